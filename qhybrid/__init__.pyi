@@ -1,0 +1,35 @@
+from . import classical as classical
+from . import templates as templates
+from .algorithms.cbqoa import CBQOA as CBQOA
+from .algorithms.grover import GroverQAOA as GroverQAOA
+from .algorithms.model import Model as Model
+from .algorithms.result import Result as Result
+from .algorithms.result import load as load
+from .algorithms.solve import solve as solve
+from .errors import FormatError as FormatError
+from .errors import InputError as InputError
+from .errors import QHybridError as QHybridError
+from .errors import QHybridWarning as QHybridWarning
+from .errors import TooLargeError as TooLargeError
+from .errors import TrainingError as TrainingError
+from .formats.reading import read as read
+from .formats.reading import read_tour as read_tour
+from .problems.base import Problem as Problem
+from .problems.custom import CustomProblem as CustomProblem
+from .problems.cuts import MaxBisection as MaxBisection
+from .problems.cuts import MaxCut as MaxCut
+from .problems.ising import Ising as Ising
+from .problems.knapsack import Knapsack as Knapsack
+from .problems.maxsat import MaxSAT as MaxSAT
+from .problems.moves import Flip as Flip
+from .problems.moves import Swap as Swap
+from .problems.portfolio import Portfolio as Portfolio
+from .problems.qubo import QUBO as QUBO
+from .problems.sets import Clique as Clique
+from .problems.sets import IndependentSet as IndependentSet
+from .problems.sets import VertexCover as VertexCover
+from .problems.tsp import TSP as TSP
+from .training.losses import cvar as cvar
+
+__version__: str
+from .samples import sample_path as sample_path

@@ -1,0 +1,65 @@
+"""Size limits, checked before anything is allocated."""
+
+import math
+import os
+from pathlib import Path
+
+import psutil
+
+from qhybrid.errors import InputError, TooLargeError
+
+#: Most nodes, variables, items or assets that a problem may declare.
+MAX_VARIABLES = 10_000_000
+#: Largest file, in bytes after decompression.
+MAX_FILE_BYTES = 2**30
+
+_GIB = 2**30
+_CGROUP_ROOT = Path("/sys/fs/cgroup")
+_OWN_CGROUPS = Path("/proc/self/cgroup")
+
+
+def _container_limits() -> list[int]:
+    """The memory limits of this process's control groups and their parents, in either version."""
+    try:
+        groups = [line.split(":", 2)[-1] for line in _OWN_CGROUPS.read_text().splitlines()]
+    except OSError:
+        groups = []
+    paths = [Path(group.lstrip("/")) for group in groups]
+    limits = []
+    for folder in {Path(), *paths, *(parent for path in paths for parent in path.parents)}:
+        for file in (folder / "memory.max", "memory" / folder / "memory.limit_in_bytes"):
+            try:
+                limits.append(int((_CGROUP_ROOT / file).read_text()))
+            except (OSError, ValueError):  # no such controller, or "max"
+                continue
+    return limits
+
+
+def available_memory() -> float:
+    """Bytes that a job may take: the least of free memory, container limit and the user's cap."""
+    used = psutil.Process().memory_info().rss
+    room = min([psutil.virtual_memory().available, *(cap - used for cap in _container_limits())])
+    setting = os.environ.get("QHYBRID_MEMORY_GIB")
+    try:
+        return min(room, float(setting) * _GIB) if setting else room
+    except ValueError:
+        raise InputError(f"QHYBRID_MEMORY_GIB must be a number, not {setting!r}.") from None
+
+
+def require_memory(size: float, job: str, way_out: str) -> None:
+    """Refuse ``job`` if it needs more than the available memory. ``size`` is in bytes."""
+    if size < 2**24 or size <= (room := available_memory()):
+        return
+    need = f"{size / _GIB:,.1f} GiB" if size < 2**60 else f"10^{math.log10(size):.0f} bytes"
+    raise TooLargeError(
+        f"{job} needs about {need} of memory, and {room / _GIB:.1f} GiB is available. {way_out}"
+    )
+
+
+def require_variables(count: int, what: str) -> None:
+    """Refuse a declared number of nodes or variables that is past the limit."""
+    if count > MAX_VARIABLES:
+        raise TooLargeError(
+            f"{count:,} {what} is past the limit of {MAX_VARIABLES:,}. "
+            f"Check the number, or renumber the {what} without gaps."
+        )
