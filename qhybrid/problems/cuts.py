@@ -1,0 +1,75 @@
+"""Maximum cut and maximum bisection."""
+
+from typing import Any
+
+import numpy as np
+
+from qhybrid._typing import Bits
+from qhybrid.problems._graph import as_graph
+from qhybrid.problems.base import Problem
+from qhybrid.problems.cost import squared_miss, z_products
+from qhybrid.problems.moves import Moves, crossing_pairs, swaps
+
+
+class MaxCut(Problem):
+    """Split the nodes in two so that the edges between the sides weigh most.
+
+    A solution lists the nodes whose bit is 1.
+
+    Args:
+        graph: A networkx graph of any kind, an adjacency matrix, a data frame or a list of
+            edges. The edge attribute ``weight`` may have either sign, and is 1 by default.
+        repeated: How to merge an edge given twice: ``"sum"``, ``"max"``, ``"min"``, ``"first"``
+            or ``"last"``. By default a multigraph's parallel edges add up; other repeats must
+            agree, and count once.
+
+    >>> MaxCut([("a", "b", 8), ("b", "c", 1), ("a", "c", 2)]).value(["a"])
+    10.0
+    """
+
+    name = "maxcut"
+    objective = "cut weight"
+    maximise = True
+    default_start = "goemans-williamson"
+    _reads = "graph"
+
+    def __init__(self, graph: Any, *, repeated: str | None = None) -> None:
+        self._graph = simple = as_graph(graph, repeated)
+        self.notes = simple.notes
+        halves = simple.weights / 2
+        super().__init__(
+            z_products(len(simple.labels), simple.ends, halves, -halves.sum()), simple.labels
+        )
+
+    @property
+    def graph(self) -> Any:
+        """The problem's graph, as a new ``networkx.Graph``."""
+        return self._graph.to_networkx()
+
+    def describe(self) -> str:
+        return self._graph.describe()
+
+    def _value_of(self, bits: Bits) -> float:
+        # Summed directly, a cut of tidy weights is free of the rounding of halves that cancel.
+        first, second = bits[self._graph.ends.T]
+        return float(self._graph.weights[first != second].sum())
+
+
+class MaxBisection(MaxCut):
+    """A maximum cut whose sides have equal sizes, or differ by one node if the count is odd.
+
+    It takes the arguments of `MaxCut`. Its moves swap a one of the start with a zero.
+    """
+
+    name = "bisection"
+    default_start = "feige-langberg"
+    _confined = True
+    _requirement = "a solution must list half of the nodes"
+
+    def __init__(self, graph: Any, *, repeated: str | None = None) -> None:
+        super().__init__(graph, repeated=repeated)
+        self._ones = self.size // 2
+        self._violation = squared_miss(np.ones(self.size), self.size / 2, -(self.size % 2) / 4)
+
+    def moves(self, start: Bits) -> Moves:
+        return swaps(crossing_pairs(np.asarray(start)))

@@ -1,0 +1,94 @@
+"""Weighted maximum satisfiability."""
+
+from collections.abc import Iterable, Sequence
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+
+from qhybrid._checks import finite_array, whole_number
+from qhybrid._limits import require_variables
+from qhybrid._typing import Bits
+from qhybrid.errors import InputError
+from qhybrid.problems.base import Problem
+from qhybrid.problems.cost import broken_clauses
+
+
+class MaxSAT(Problem):
+    """Satisfy the greatest weight of clauses. A solution lists one signed literal a variable.
+
+    Args:
+        clauses: Lists of non-zero integers; -3 is the negation of variable 3.
+        weights: One a clause, of either sign, 1 by default. ``math.inf`` makes a clause hard:
+            breaking it costs more than all soft clauses together.
+        variables: The number of variables, if more than the clauses use.
+
+    >>> problem = MaxSAT([[1, 2], [-1], [-2]], weights=[3, 1, 2])
+    >>> problem.value([1, -2])
+    5.0
+    """
+
+    name = "maxsat"
+    objective = "satisfied weight"
+    maximise = True
+    default_start = "karloff-zwick"
+    _reads = "formula"
+
+    def __init__(
+        self,
+        clauses: Iterable[Iterable[int]],
+        weights: Sequence[float] | None = None,
+        *,
+        variables: int | None = None,
+    ) -> None:
+        if not isinstance(clauses, Iterable):
+            raise InputError(f"clauses must be lists of literals, not {clauses!r}.")
+        self.clauses = tuple(_literals(clause, "A clause") for clause in clauses)
+        listed = [1.0] * len(self.clauses) if weights is None else list(weights)
+        if len(listed) != len(self.clauses):
+            raise InputError(f"There are {len(self.clauses)} clauses but {len(listed)} weights.")
+        hard = np.array([weight == np.inf for weight in listed], dtype=bool)
+        soft = finite_array("weights", [0 if w == np.inf else w for w in listed], 1)
+        self.weights = np.where(hard, np.inf, soft)
+        used = max((abs(literal) for clause in self.clauses for literal in clause), default=0)
+        size = used if variables is None else whole_number("variables", variables, used)
+        require_variables(size, "variables")
+
+        self._soft = broken_clauses(size, self.clauses, soft, -soft.sum())
+        # Twice the soft range keeps the penalty in the units of the weights, whatever they are.
+        self._penalised = np.where(hard, 2 * np.abs(soft).sum() or 1.0, soft)
+        super().__init__(
+            broken_clauses(size, self.clauses, self._penalised, -soft.sum()),
+            range(1, size + 1),
+            broken_clauses(size, self.clauses, 1.0)._select(hard) if hard.any() else None,
+        )
+
+    def describe(self) -> str:
+        hard = np.isinf(self.weights).sum()
+        return f"{self.size} variables, {len(self.clauses)} clauses" + f" ({hard} hard)" * bool(
+            hard
+        )
+
+    def encode(self, solution: Any) -> Bits:
+        literals = _literals(solution, "A solution")
+        if sorted(map(abs, literals)) != list(self.labels):
+            raise InputError(
+                f"A solution names each variable from 1 to {self.size} once, negative for false; "
+                f"this one has {len(literals)} literals."
+            )
+        return super().encode([literal for literal in literals if literal > 0])
+
+    def decode(self, bits: Any) -> list[int]:
+        return (np.where(self._row(bits), 1, -1) * np.arange(1, self.size + 1)).tolist()
+
+    def _value_of(self, bits: Bits) -> float:
+        return 0.0 - float(self._soft(bits))
+
+
+def _literals(values: Any, what: str) -> tuple[int, ...]:
+    literals = tuple(values) if isinstance(values, Iterable) else (None,)
+    if not all((type(v) is int or isinstance(v, Integral)) and v != 0 for v in literals):
+        raise InputError(
+            f"{what} is a list of non-zero whole numbers such as [1, -2], not {values!r}."
+        )
+    return tuple(map(int, literals))  # type: ignore[arg-type]

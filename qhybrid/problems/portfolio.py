@@ -1,0 +1,137 @@
+"""Discrete portfolio optimisation."""
+
+from collections.abc import Hashable, Iterable, Mapping
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+
+from qhybrid._checks import finite_array, real_number
+from qhybrid._lazy import sparse
+from qhybrid._typing import Array, Bits
+from qhybrid.errors import InputError
+from qhybrid.problems._matrix import labelled_matrix
+from qhybrid.problems.base import Problem
+from qhybrid.problems.cost import squared_miss
+from qhybrid.problems.moves import Moves, crossing_pairs, swaps
+from qhybrid.problems.qubo import quadratic_cost
+
+
+class Portfolio(Problem):
+    """Minimise risk·sᵀΣs − (1 − risk)·rᵀs over positions s of −1, 0 or 1 that sum to ``budget``.
+
+    A solution maps each asset to its position. Asset i has the bits 2i (long) and 2i + 1 (short).
+    Moves swap long bits or short bits, so each number of short bits is a part of its own, and
+    CBQOA takes a start in each.
+
+    Args:
+        returns: The expected return r of each asset.
+        covariance: Σ, which must be symmetric.
+        budget: The net number of positions; half the assets by default.
+        risk: From 0, for return alone, to 1, for variance alone.
+        long_only: Allow only 0 and 1, with one bit an asset.
+        labels: The assets' names; those of pandas inputs, or 0, 1, … by default.
+    """
+
+    name = "portfolio"
+    objective = "cost"
+    _reads = "assets"
+    _confined = True
+    _window_width = 16
+
+    def __init__(
+        self,
+        returns: Any,
+        covariance: Any,
+        budget: int | None = None,
+        risk: float = 0.5,
+        *,
+        long_only: bool = False,
+        labels: Iterable[Hashable] | None = None,
+    ) -> None:
+        if hasattr(returns, "loc") and hasattr(covariance, "columns"):
+            if set(returns.index) == set(covariance.columns):
+                returns = returns.loc[covariance.columns]
+        elif hasattr(returns, "loc") and labels is None:
+            labels = returns.index.tolist()
+        matrix, names = labelled_matrix("The covariance", covariance, labels)
+        self.returns, self.covariance = finite_array("returns", returns, 1), matrix.toarray()
+        count = len(names)
+        _check_market(self.returns, self.covariance, names)
+        self.risk, self.long_only = real_number("risk", risk, 0, 1), bool(long_only)
+        self.budget = budget = (count + 1) // 2 if budget is None else budget
+        least = 0 if long_only else -count
+        if (
+            isinstance(budget, bool)
+            or not isinstance(budget, Integral)
+            or not least <= budget <= count
+        ):
+            raise InputError(
+                f"A budget of {budget!r} is impossible: the positions in {count} assets sum to a "
+                f"whole number from {least} to {count}."
+            )
+        self._requirement = f"the positions must sum to the budget, {budget}"
+        self._ones = int(budget) if long_only else None
+        #: What each of an asset's bits adds to its position.
+        self._signs = np.array([1] if long_only else [1, -1])
+        positions = sparse.kron(sparse.eye_array(count), self._signs[None, :])
+        linear = sparse.diags_array((1 - self.risk) * self.returns @ positions)
+        cost = quadratic_cost(
+            sparse.csr_array(self.risk * positions.T @ matrix @ positions - linear)
+        )
+        super().__init__(cost, names, squared_miss(np.tile(self._signs, count), budget))
+
+    def describe(self) -> str:
+        kind = "long only" if self.long_only else "long and short"
+        return f"{len(self.labels)} assets, {kind}, budget {self.budget}, risk {self.risk:g}"
+
+    def encode(self, solution: Any) -> Bits:
+        if isinstance(solution, Mapping):
+            positions = np.zeros(len(self.labels))
+            positions[self._positions(solution)] = finite_array(
+                "Positions", list(solution.values()), 1
+            )
+        else:
+            positions = finite_array("Positions", solution, 1)
+        allowed = [*self._signs.tolist(), 0]
+        if len(positions) != len(self.labels) or not np.isin(positions, allowed).all():
+            raise InputError(f"A solution gives each asset one of the positions {sorted(allowed)}.")
+        return (positions[:, None] == self._signs).astype(np.uint8).ravel()
+
+    def decode(self, bits: Any) -> dict[Hashable, int]:
+        positions = self._row(bits).reshape(len(self.labels), -1) @ self._signs
+        return dict(zip(self.labels, positions.tolist(), strict=True))
+
+    def moves(self, start: Bits) -> Moves:
+        width, start = len(self._signs), np.asarray(start)
+        sides = [width * crossing_pairs(start[side::width]) + side for side in range(width)]
+        return swaps(np.concatenate(sides))
+
+    def random_bits(self, rng: np.random.Generator, count: int) -> Bits:
+        anchors = self._anchors()
+        rows = anchors[(np.arange(count) + rng.integers(len(anchors))) % len(anchors)]
+        return rng.permuted(rows.reshape(count, len(self.labels), -1), axis=1).reshape(count, -1)
+
+    def _anchors(self) -> Bits:
+        if self.long_only:
+            return super()._anchors()
+        count = len(self.labels)
+        shorts = np.arange(max(0, -self.budget), count - max(0, self.budget) + 1)
+        ones = np.column_stack([shorts + self.budget, shorts])
+        return (
+            (np.arange(count)[:, None] < ones[:, None, :]).astype(np.uint8).reshape(len(ones), -1)
+        )
+
+
+def _check_market(returns: Array, covariance: Array, names: Any) -> None:
+    if len(returns) != len(covariance):
+        raise InputError(f"There are {len(returns)} returns but {len(covariance)} covariance rows.")
+    gaps = np.abs(covariance - covariance.T)
+    if gaps.max(initial=0) > 1e-9 * np.abs(covariance).max(initial=0):
+        i, j = divmod(int(gaps.argmax()), len(gaps))
+        raise InputError(
+            f"The covariance is not symmetric: it has {covariance[i, j]:g} for {names[i]!r} and "
+            f"{names[j]!r}, but {covariance[j, i]:g} the other way round. Use (Σ + Σᵀ) / 2."
+        )
+    if (covariance.diagonal() < 0).any():
+        raise InputError(f"The variance of {names[covariance.diagonal().argmin()]!r} is negative.")

@@ -1,0 +1,138 @@
+"""Independent sets, vertex covers and cliques: one family, seen from three sides."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from qhybrid._checks import finite_array
+from qhybrid._limits import require_memory
+from qhybrid._typing import Array, Bits
+from qhybrid.errors import InputError
+from qhybrid.problems._graph import Graph, as_graph
+from qhybrid.problems.base import Problem
+from qhybrid.problems.cost import broken_clauses, weighted_bits
+from qhybrid.problems.moves import Moves, flips
+
+
+class _NodeSet(Problem):
+    """No two conflicting nodes may both leave their resting value."""
+
+    _reads = "graph"
+    _confined = True
+    _window_width = 20
+    #: The bit that conflicts with nothing.
+    _rest = 0
+
+    def __init__(self, graph: Any, weights: Any = None) -> None:
+        simple = as_graph(graph, repeated="first")  # edge weights play no part
+        size = len(simple.labels)
+        if isinstance(weights, Mapping):
+            if strangers := weights.keys() - set(simple.labels):
+                raise InputError(f"There is a weight for {strangers.pop()!r}, which is not a node.")
+            weights = [weights.get(label, 1) for label in simple.labels]
+        weights = simple.node_weights if weights is None else weights
+        self.weights = (
+            np.ones(size) if weights is None else finite_array("Node weights", weights, 1)
+        )
+        if len(self.weights) != size:
+            raise InputError(f"There are {size} nodes but {len(self.weights)} weights.")
+        self._graph = replace(simple, node_weights=self.weights)
+        self.notes = tuple(note.replace("(first)", "(each counts once)") for note in simple.notes)
+        pairs = self._conflicts(simple)
+        self._neighbours = Graph(simple.labels, pairs, np.ones(len(pairs))).adjacency()
+        super().__init__(
+            weighted_bits(-self.weights if self.maximise else self.weights),
+            simple.labels,
+            broken_clauses(size, (pairs + 1) * (1 if self._rest else -1), 1.0),
+        )
+
+    @property
+    def graph(self) -> Any:
+        """The problem's graph, as a new ``networkx.Graph``."""
+        return self._graph.to_networkx()
+
+    def describe(self) -> str:
+        return self._graph.describe()
+
+    def moves(self, start: Bits) -> Moves:
+        return self._moves
+
+    def random_bits(self, rng: np.random.Generator, count: int) -> Bits:
+        """Visit the nodes in random order, and toss a coin for each that is still free."""
+        taken = np.zeros((self.size, count), dtype=bool)
+        for first in range(0, count, 64):
+            columns = taken[:, first : first + 64]
+            for node in rng.permutation(self.size):
+                free = ~columns[self._around(node)].any(axis=0)
+                columns[node] = free & (rng.random(len(free)) < 0.5)
+        return np.ascontiguousarray(taken.T ^ self._rest, dtype=np.uint8)
+
+    def _conflicts(self, graph: Graph) -> Array:
+        return graph.ends
+
+    @cached_property
+    def _moves(self) -> Moves:
+        return flips(self.size, self._neighbours, self._rest)
+
+    def _around(self, node: Any) -> Array:
+        starts = self._neighbours.indptr
+        return self._neighbours.indices[starts[node] : starts[node + 1]]  # type: ignore[no-any-return]
+
+    def _anchors(self) -> Bits:
+        return np.full((1, self.size), self._rest, dtype=np.uint8)
+
+    def _construct(self, rng: np.random.Generator, count: int) -> Bits:
+        """Keep taking the free node with the most weight for each free neighbour that it blocks."""
+        rows = np.repeat(self._anchors(), count, axis=0)
+        for row in rows:
+            worth = np.maximum(self.weights, 0) * rng.uniform(1, 1.2, self.size)
+            degrees = self._neighbours @ (worth > 0).astype(float)
+            while worth.any():
+                node = (worth / (degrees + 1)).argmax()
+                row[node] ^= 1
+                for gone in [node, *self._around(node)[worth[self._around(node)] > 0]]:
+                    worth[gone] = 0
+                    degrees[self._around(gone)] -= 1
+        return rows
+
+
+class IndependentSet(_NodeSet):
+    """The heaviest set of nodes with no edge among them. A solution lists the chosen nodes.
+
+    Args:
+        graph: As for `MaxCut`. The node attribute ``weight`` is 1 by default.
+        weights: Node weights, as a list or a dict, in place of that attribute.
+    """
+
+    name = "independent-set"
+    objective = "weight of the set"
+    maximise = True
+    _requirement = "no two chosen nodes may share an edge"
+
+
+class VertexCover(_NodeSet):
+    """The lightest set of nodes that touches every edge. See `IndependentSet` for the arguments."""
+
+    name = "vertex-cover"
+    objective = "weight of the cover"
+    _requirement = "every edge needs a chosen end"
+    _rest = 1
+
+
+class Clique(_NodeSet):
+    """The heaviest set of nodes that are all joined. See `IndependentSet` for the arguments."""
+
+    name = "clique"
+    objective = "weight of the clique"
+    maximise = True
+    _requirement = "every two chosen nodes must share an edge"
+
+    def _conflicts(self, graph: Graph) -> Array:
+        size = len(graph.labels)
+        require_memory(100 * size**2, f"The complement of {size:,} nodes", "Use a smaller graph.")
+        missing = np.triu(np.ones((size, size), dtype=bool), 1)
+        missing[tuple(graph.ends.T)] = False
+        return np.argwhere(missing)
