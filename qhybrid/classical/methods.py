@@ -1,0 +1,141 @@
+"""The classical methods by name: starts for circuits, and baselines to compare them with."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from qhybrid._checks import choose, whole_number
+from qhybrid._limits import require_memory
+from qhybrid._typing import Bits
+from qhybrid.classical import roundings
+from qhybrid.classical.relaxations import MOST_KARLOFF_ZWICK_VARIABLES, relax_clauses, relax_cut
+from qhybrid.classical.roundings import Sampler
+from qhybrid.classical.search import anneal, descend
+from qhybrid.classical.tours import two_opt
+from qhybrid.errors import InputError
+from qhybrid.problems._quadratic import as_cut
+from qhybrid.problems._terms import binary
+from qhybrid.problems.base import Problem
+
+
+def _greedy(problem: Problem) -> Sampler:
+    return lambda rng, count: np.array(
+        [descend(problem, z) for z in problem._construct(rng, count)]
+    )
+
+
+def _annealing(problem: Problem) -> Sampler:
+    return lambda rng, count: np.array(
+        [anneal(problem, bits, rng) for bits in problem.random_bits(rng, count)]
+    )
+
+
+def _exact(problem: Problem) -> Sampler:
+    if problem._confined:
+        strings = problem._search_space()
+        best = strings[problem.cost(strings).argmin()]
+    else:
+        best = binary(problem.cost.table().argmin(), problem.size)  # type: ignore[arg-type]
+    return lambda rng, count: np.tile(best, (count, 1))
+
+
+METHODS: dict[str, Callable[[Problem], Sampler]] = {
+    "karloff-zwick": roundings.karloff_zwick,
+    "goemans-williamson": roundings.goemans_williamson,
+    "feige-langberg": roundings.feige_langberg,
+    "two-opt": two_opt,
+    "spectral": roundings.spectral,
+    "greedy": _greedy,
+    "annealing": _annealing,
+    "random": lambda problem: problem.random_bits,
+    "exact": _exact,
+}
+
+
+def default_method(problem: Problem) -> str:
+    """The problem's own start, unless its relaxation is too large to solve."""
+    too_large = problem.size > MOST_KARLOFF_ZWICK_VARIABLES
+    if problem.default_start == "karloff-zwick" and too_large:
+        return "greedy"
+    return problem.default_start
+
+
+def sampler(problem: Problem, start: Any) -> tuple[str, Sampler]:
+    """The name and the sampler of a start: a method's name, a function, a solution or None."""
+    if start is None or isinstance(start, str):
+        name = (start or default_method(problem)).lower()
+        return name, choose("classical method", name, METHODS)(problem)
+    if callable(start):
+        return "function", lambda rng, count: np.array(
+            [_start_bits(problem, start(problem)) for _ in range(count)]
+        )
+    bits = _start_bits(problem, start)
+    return "given", lambda rng, count: np.tile(bits, (count, 1))
+
+
+def _start_bits(problem: Problem, solution: Any) -> Bits:
+    try:
+        bits = problem.encode(solution)
+    except InputError as error:
+        raise InputError(f"The start is not a solution: {error}") from None
+    if problem._confined and not problem.feasible(bits):
+        raise InputError(
+            f"The start is infeasible for {problem.name}: {problem._requirement}. "
+            "Give a feasible start, or leave it out."
+        )
+    return bits
+
+
+def sample(problem: Problem, method: str | None = None, count: int = 1, seed: int = 0) -> Bits:
+    """``count`` independent runs of a classical method, as rows of bits.
+
+    A relaxation is solved once and rounded ``count`` times.
+
+    Args:
+        method: ``"karloff-zwick"``, ``"goemans-williamson"``, ``"feige-langberg"``,
+            ``"two-opt"``, ``"spectral"``,
+            ``"greedy"``, ``"annealing"``, ``"random"`` or ``"exact"``. By
+            default, the problem's start.
+    """
+    count = whole_number("count", count, 1)
+    require_memory(40 * count * problem.size, f"{count:,} classical runs", "Ask for fewer.")
+    return sampler(problem, method)[1](np.random.default_rng(whole_number("seed", seed)), count)
+
+
+def best(
+    problem: Problem, method: str | None = None, count: int | None = None, seed: int = 0
+) -> Any:
+    """The best solution among ``count`` runs of a classical method; see `sample`.
+
+    By default it makes one run in each part of the space that the moves cannot leave.
+
+    >>> import qhybrid as qh
+    >>> best(qh.MaxCut([(0, 1, 8), (1, 2, 1), (0, 2, 2)]), "exact")
+    [1, 2]
+    """
+    rows = sample(problem, method, len(problem._anchors()) if count is None else count, seed)
+    return problem.decode(rows[problem.cost(rows).argmin()])
+
+
+def polish(problem: Problem, solution: Any) -> Any:
+    """Improve a solution by the problem's moves until none helps."""
+    return problem.decode(descend(problem, _start_bits(problem, solution)))
+
+
+def relaxation_value(problem: Problem, solver: str | None = None) -> float:
+    """The optimum of the semidefinite relaxation of a cut, a bisection or a formula.
+
+    Args:
+        solver: For graphs, ``"cvxpy"`` or ``"low-rank"``; by default it follows from the size.
+    """
+    if solver is not None:
+        choose("solver", solver, {"cvxpy": None, "low-rank": None})
+    if problem.default_start == "karloff-zwick":
+        # The relaxation counts the hard clauses' penalties as weight, and the value does not.
+        hard = problem.cost._constant + problem.cost._terms.weights.sum()
+        return relax_clauses(problem).value - float(hard)
+    graph = as_cut(problem, "The relaxation")
+    cut = relax_cut(graph, balanced=problem._ones == problem.size // 2, solver=solver).value
+    cost = float(problem.cost(np.zeros(problem.size))) - cut
+    return -cost if problem.maximise else cost
