@@ -1,0 +1,63 @@
+"""Wide gates made of ``MultiControlledX`` and narrow rotations.
+
+PennyLane's own wide rotations and controlled phases build 4^n matrices on some devices.
+"""
+
+from collections.abc import Sequence
+from typing import Any
+
+import pennylane as qml
+from pennylane.operation import Operator
+
+from qhybrid._typing import Tensor
+from qhybrid.templates._base import undo
+
+#: Pairs (wire, the value that it must have).
+Controls = Sequence[tuple[Any, int]]
+
+
+def controlled_x(controls: Controls, target: Any) -> list[Operator]:
+    """X on ``target`` where the controls hold. Not every plugin takes controls on zero."""
+    zeros = [qml.X(wire) for wire, value in controls if not value]
+    wires = [*(wire for wire, _ in controls), target]
+    gate = {1: qml.X, 2: qml.CNOT, 3: qml.Toffoli}.get(len(wires), qml.MultiControlledX)
+    return [*zeros, gate(wires=wires), *undo(zeros)]
+
+
+def controlled_rotation(
+    gate: Any, angle: Tensor, controls: Controls, target: Any
+) -> list[Operator]:
+    """``qml.RY`` or ``qml.RZ`` on ``target`` where the controls hold."""
+    if not controls:
+        return [gate(angle, wires=[target])]
+    return [
+        gate(angle / 2, wires=[target]),
+        *controlled_x(controls, target),
+        gate(-angle / 2, wires=[target]),
+        *controlled_x(controls, target),
+    ]
+
+
+def phase_on_pattern(angle: Tensor, pattern: Controls) -> list[Operator]:
+    """exp(−i·angle) on the strings that match ``pattern``, and nothing on the others.
+
+    The last bit's projector is (1 ± Z)/2: a controlled RZ, and half the phase on the rest.
+    """
+    gates = []
+    for last in reversed(range(len(pattern))):
+        wire, value = pattern[last]
+        gates += controlled_rotation(qml.RZ, -angle if value else angle, pattern[:last], wire)
+        angle = angle / 2
+    return [*gates, qml.GlobalPhase(angle, wires=[pattern[0][0]])]
+
+
+def z_rotation(angle: Tensor, wires: Sequence[Any]) -> list[Operator]:
+    """exp(−i·angle/2 · Z⊗…⊗Z)."""
+    if len(wires) == 1:
+        return [qml.RZ(angle, wires=wires)]
+    if len(wires) == 2:
+        return [qml.IsingZZ(angle, wires=wires)]
+    if len(wires) <= 4:
+        return [qml.MultiRZ(angle, wires=wires)]
+    ladder = [qml.CNOT([wire, wires[-1]]) for wire in wires[:-1]]
+    return [*ladder, qml.RZ(angle, wires=wires[-1:]), *undo(ladder)]

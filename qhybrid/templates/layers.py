@@ -1,0 +1,64 @@
+"""The alternating layers of every QAOA-like circuit."""
+
+from typing import Any
+
+import pennylane as qml
+
+from qhybrid._typing import Tensor
+from qhybrid.errors import InputError
+from qhybrid.problems.cost import Cost
+from qhybrid.templates._base import Blueprint, Template, absorb, require_cost
+from qhybrid.templates.phase import PhaseSeparator
+
+
+class AlternatingLayers(Template):
+    """For each layer l, the phase separator at ``gamma[l]`` and then the mixer at ``beta[l]``.
+
+    One operation holds all layers, so tracing and compiling do not grow with their number.
+
+    Args:
+        gamma: One angle a layer, or one row of angles as `PhaseSeparator` takes them.
+        beta: One angle a layer, or one row of angles if the mixer takes a row.
+        cost: A problem or its cost.
+        mixer: A function from one layer's β to a template whose first parameter is β. It is
+            called once.
+
+    >>> import numpy as np, qhybrid as qh
+    >>> def mixer(beta):
+    ...     return qh.templates.ReflectionMixer(beta, qh.templates.UniformState(wires=[0, 1]))
+    >>> @qml.qnode(qml.device("qhybrid.qubit"))
+    ... def grover(gamma, beta):
+    ...     qh.templates.UniformState(wires=[0, 1])
+    ...     AlternatingLayers(gamma, beta, qh.MaxSAT([[-1, 2]]), mixer)
+    ...     return qml.probs()
+    >>> grover(np.array([np.pi]), np.array([np.pi])).round(6).tolist()
+    [0.0, 0.0, 1.0, 0.0]
+    """
+
+    def __init__(self, gamma: Tensor, beta: Tensor, cost: Any, mixer: Any) -> None:
+        shapes = tuple(qml.math.shape(gamma)), tuple(qml.math.shape(beta))
+        if not shapes[0] or shapes[0][:1] != shapes[1][:1]:
+            raise InputError(f"gamma and beta need one entry a layer, but have shapes {shapes}.")
+        blank = qml.math.zeros(shapes[1][1:])
+        first = mixer(blank)
+        blueprint = absorb(first, "The mixer")
+        if not first.data or first.data[0] is not blank:
+            raise InputError(
+                "The mixer must pass β on unchanged, as its template's first parameter."
+            )
+        cost = require_cost(cost, first.wires)
+        with qml.QueuingManager.stop_recording():
+            PhaseSeparator(qml.math.zeros(shapes[0][1:]), cost, first.wires)  # checks the shape
+        super().__init__(
+            gamma, beta, *first.data[1:], wires=first.wires, cost=cost, mixer=blueprint
+        )
+
+    @staticmethod
+    def compute_decomposition(
+        gamma: Tensor, beta: Tensor, *data: Tensor, wires: Any, cost: Cost, mixer: Blueprint
+    ) -> list[Any]:
+        gates = []
+        for layer in range(qml.math.shape(gamma)[0]):
+            gates.append(PhaseSeparator(gamma[layer], cost, wires))
+            gates.append(mixer.make([beta[layer], *data], wires))
+        return gates

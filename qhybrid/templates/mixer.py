@@ -1,0 +1,43 @@
+"""The mixer made of a problem's moves."""
+
+from typing import Any
+
+import pennylane as qml
+
+from qhybrid._typing import Tensor
+from qhybrid.problems.moves import Moves, flips
+from qhybrid.templates._base import Template, require_shape
+from qhybrid.templates._evolution import evolve, require_moves
+
+
+class MoveMixer(Template):
+    """∏_i exp(−iβH_i) over moves, the first acting first. For free flips it is RX(2β) on each wire.
+
+    Args:
+        beta: One angle, or one for each move.
+        moves: As in `QuantumWalk`; by default a flip of each wire.
+
+    >>> import numpy as np
+    >>> @qml.qnode(qml.device("qhybrid.qubit"))
+    ... def circuit(beta):
+    ...     MoveMixer(beta, wires=[0, 1])
+    ...     return qml.probs()
+    >>> circuit(np.pi / 2).round(6).tolist()
+    [0.0, 0.0, 0.0, 1.0]
+    """
+
+    def __init__(self, beta: Tensor, wires: Any, moves: Any = None) -> None:
+        moves = flips(len(qml.wires.Wires(wires))) if moves is None else require_moves(moves, wires)
+        require_shape("beta", beta, (), (len(moves),))
+        super().__init__(beta, wires=wires, moves=moves)
+
+    @staticmethod
+    def compute_decomposition(beta: Tensor, wires: Any, moves: Moves) -> list[Any]:
+        gates = []
+        for index, move in enumerate(moves):
+            angle = beta[index] if qml.math.ndim(beta) else beta
+            if moves._are_free_flips:
+                gates.append(qml.RX(2 * angle, wires=[wires[move.targets[0]]]))
+            else:
+                gates += evolve(move, -angle, wires)
+        return gates

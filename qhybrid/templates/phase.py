@@ -1,0 +1,61 @@
+"""The phase separator."""
+
+from typing import Any
+
+import pennylane as qml
+
+from qhybrid._typing import Tensor
+from qhybrid.problems._terms import MATCH
+from qhybrid.problems.cost import Cost
+from qhybrid.templates._base import Template, require_cost, require_shape
+from qhybrid.templates._gates import phase_on_pattern, z_rotation
+
+#: A clause of k literals is 2^k − 1 rotations, or about 4k gates as a controlled phase.
+_LONGEST_EXPANDED_CLAUSE = 4
+
+
+class PhaseSeparator(Template):
+    """exp(−iγH_f), where H_f holds each string's cost on its diagonal.
+
+    Args:
+        gamma: The angle γ; or one angle for each term of ``cost.hamiltonian()`` after the first,
+            which is the identity and then gets none.
+        cost: A problem or its cost. Bit i is ``wires[i]``.
+
+    >>> import numpy as np, qhybrid as qh
+    >>> @qml.qnode(qml.device("qhybrid.qubit"))
+    ... def circuit(gamma):
+    ...     qml.X("b")
+    ...     PhaseSeparator(gamma, qh.MaxCut([(0, 1, 2.0)]), wires=["a", "b"])
+    ...     return qml.state()
+    >>> np.angle(circuit(0.25).sum()).round(6).item()
+    0.5
+    """
+
+    def __init__(self, gamma: Tensor, cost: Any, wires: Any) -> None:
+        cost = require_cost(cost, wires)
+        if qml.math.ndim(gamma):
+            require_shape("gamma", gamma, (), cost._polynomial.coefficients.shape)
+        super().__init__(gamma, wires=wires, cost=cost)
+
+    @staticmethod
+    def compute_decomposition(gamma: Tensor, wires: Any, cost: Cost) -> list[Any]:
+        if qml.math.ndim(gamma):
+            products = enumerate(cost._polynomial.products())
+            return [g for k, product in products for g in _rotate(gamma[k], wires, *product)]
+        terms = cost._terms
+        long = (terms.kinds == MATCH) & (cost._lengths > _LONGEST_EXPANDED_CLAUSE)
+        polynomial = (cost._select(~long, cost._constant) if long.any() else cost)._polynomial
+        gates = [qml.GlobalPhase(gamma * polynomial.constant, wires=wires[:1])]
+        gates += [g for product in polynomial.products() for g in _rotate(gamma, wires, *product)]
+        # A clause with a literal and its negation is never broken.
+        for term in (long & (cost._form_range()[0] == 0)).nonzero()[0]:
+            own = slice(*terms.starts[term : term + 2])
+            literals = zip(terms.bits[own].tolist(), terms.slopes[own], strict=True)
+            pattern = [(wires[bit], int(slope < 0)) for bit, slope in literals]
+            gates += phase_on_pattern(gamma * float(terms.weights[term]), pattern)
+        return gates
+
+
+def _rotate(gamma: Tensor, wires: Any, bits: list[int], coefficient: float) -> list[Any]:
+    return z_rotation(2 * coefficient * gamma, [wires[bit] for bit in bits])

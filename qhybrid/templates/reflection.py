@@ -1,0 +1,49 @@
+"""The generalised reflection that CBQOA and Grover-mixer QAOA mix with."""
+
+from typing import Any
+
+import pennylane as qml
+
+from qhybrid._typing import Tensor
+from qhybrid.problems.cost import as_bits
+from qhybrid.templates._base import Blueprint, Template, absorb, require_shape
+from qhybrid.templates._gates import phase_on_pattern
+
+
+class ReflectionMixer(Template):
+    """exp(−iβ|ψ⟩⟨ψ|) with |ψ⟩ = U|start⟩, as the sandwich U · exp(−iβ|start⟩⟨start|) · U†.
+
+    Its parameters are β and then those of U, which stay trainable.
+
+    Args:
+        beta: The angle β.
+        preparation: The template U, such as a `QuantumWalk`. The mixer acts on its wires. Like
+            the argument of ``qml.adjoint``, it is taken out of the circuit, so make a new one.
+        start: The bits that U acts on; all zero by default.
+
+    >>> import numpy as np, qhybrid as qh
+    >>> @qml.qnode(qml.device("qhybrid.qubit"))
+    ... def circuit(beta):
+    ...     ReflectionMixer(beta, qh.templates.UniformState(wires=[0]))
+    ...     return qml.probs()
+    >>> circuit(np.pi).round(6).tolist()
+    [0.0, 1.0]
+    """
+
+    def __init__(self, beta: Tensor, preparation: Template, start: Any = None) -> None:
+        require_shape("beta", beta, ())
+        blueprint, wires = absorb(preparation, "The preparation"), preparation.wires
+        bits = as_bits([0] * len(wires) if start is None else start, len(wires))
+        super().__init__(
+            beta, *preparation.data, wires=wires, preparation=blueprint, start=tuple(bits.tolist())
+        )
+
+    @staticmethod
+    def compute_decomposition(
+        beta: Tensor, *data: Tensor, wires: Any, preparation: Blueprint, start: tuple[int, ...]
+    ) -> list[Any]:
+        return [
+            qml.adjoint(preparation.make(data, wires)),
+            *phase_on_pattern(beta, list(zip(wires, start, strict=True))),
+            preparation.make(data, wires),
+        ]
