@@ -1,0 +1,68 @@
+"""How a step's angles follow from a circuit's flat data, and how their gradient flows back."""
+
+from dataclasses import dataclass
+from typing import Any, Protocol
+
+import numpy as np
+
+from qhybrid._typing import Array, Tensor
+
+
+class Angles(Protocol):
+    def __call__(self, data: Tensor, layer: Any) -> Tensor:
+        """The angles, in the array library of ``data``."""
+
+    def pull(self, data: Array, layer: int, slopes: Any, gradient: Array) -> None:
+        """Add to ``gradient`` the effect of the angles' ``slopes``."""
+
+
+@dataclass(frozen=True, eq=False)
+class Slots:
+    """``scale · data[index + layer · stride] + offset``. Slot 0 always holds zero."""
+
+    index: Array
+    stride: int = 0
+    scale: Any = 1.0
+    offset: Any = 0.0
+
+    def __call__(self, data: Tensor, layer: Any) -> Tensor:
+        return self.scale * data[self.index + layer * self.stride] + self.offset
+
+    def pull(self, data: Array, layer: int, slopes: Any, gradient: Array) -> None:
+        np.add.at(gradient, self.index + layer * self.stride, self.scale * slopes)
+
+    def times(self, scale: Any, shape: tuple[int, ...] | None = None) -> "Slots":
+        """These slots scaled, and perhaps broadcast."""
+        index = self.index if shape is None else np.broadcast_to(self.index, shape)
+        return Slots(index, self.stride, self.scale * scale, self.offset * scale)
+
+    def by_layer(self) -> "Slots":
+        """The first row, which moves on by one row each layer."""
+        return Slots(self.index[0], self.index[0].size)
+
+
+def fixed(values: Any) -> Slots:
+    """Angles that no data change."""
+    return Slots(np.zeros(np.shape(values), dtype=np.int64), scale=0.0, offset=np.asarray(values))
+
+
+@dataclass(frozen=True, eq=False)
+class WalkAngles:
+    """``time · sigmoid(theta · gains)``."""
+
+    time: Slots
+    theta: Slots
+    gains: Array
+
+    def _weights(self, data: Tensor, layer: Any) -> Tensor:
+        xp = data.__array_namespace__()
+        return (1 + xp.tanh(self.theta(data, layer) * self.gains / 2)) / 2
+
+    def __call__(self, data: Tensor, layer: Any) -> Tensor:
+        return self.time(data, layer) * self._weights(data, layer)
+
+    def pull(self, data: Array, layer: int, slopes: Any, gradient: Array) -> None:
+        weights = self._weights(data, layer)
+        by_theta = self.time(data, layer) * weights * (1 - weights) * self.gains
+        self.time.pull(data, layer, slopes @ weights, gradient)
+        self.theta.pull(data, layer, slopes @ by_theta, gradient)

@@ -1,0 +1,133 @@
+"""Makes functions on NumPy arrays into JAX functions that ``jit``, ``grad`` and ``vmap`` accept.
+
+Values and reverse-mode gradients come from the fast functions. Forward mode and higher derivatives
+come from a twin in plain JAX, which is traced only if one of them is asked for.
+"""
+
+from collections.abc import Callable
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax.experimental.buffer_callback import buffer_callback
+from jax.extend.core import Primitive
+from jax.interpreters import ad, batching, mlir
+
+from qhybrid._typing import Tensor
+
+#: Fills its first arguments, the outputs, from the others.
+Filler = Callable[..., None]
+
+
+def on_host(fill: Filler, outputs: list[Any], *inputs: Tensor) -> list[Tensor]:
+    """Call ``fill`` on JAX's own buffers, with no copy. ``outputs`` gives shapes and types."""
+    shapes = [jax.ShapeDtypeStruct(output.shape, output.dtype) for output in outputs]
+    if not any(isinstance(array, jax.core.Tracer) for array in inputs):
+        results = [np.empty(shape.shape, shape.dtype) for shape in shapes]
+        fill(*results, *map(np.asarray, inputs))
+        return [jnp.asarray(result) for result in results]
+    if jax.default_backend() != "cpu":  # the buffers are not in this memory
+
+        def copying(*arrays: Tensor) -> list[Tensor]:
+            return [np.asarray(result) for result in on_host(fill, shapes, *arrays)]
+
+        return list(jax.pure_callback(copying, shapes, *inputs, vmap_method="sequential"))
+
+    def callback(context: Any, results: list[Any], *buffers: Any) -> None:
+        fill(*map(np.asarray, results), *map(np.asarray, buffers))
+
+    return list(buffer_callback(callback, shapes, vmap_method="sequential")(*inputs))
+
+
+def _differentiated_as(fast: Callable[..., Any], plain: Callable[..., Any]) -> Callable[..., Any]:
+    function = jax.custom_jvp(fast)
+    function.defjvp(lambda primals, tangents: jax.jvp(plain, primals, tangents))
+    return function
+
+
+# A linear map (data, output, tangent) → tangent that `push` evaluates and `pull` transposes. JAX's
+# own custom_vjp would forbid forward mode.
+_linear = Primitive("qhybrid_linear")
+
+
+def _push(*arrays: Tensor, push: Any, pull: Any) -> Tensor:
+    return push(*arrays)
+
+
+def _linear_jvp(primals: Any, tangents: Any, *, push: Any, pull: Any) -> Any:
+    return jax.jvp(push, tuple(primals), tuple(map(ad.instantiate_zeros, tangents)))
+
+
+def _linear_transpose(
+    cotangent: Any, data: Any, output: Any, _: Any, *, push: Any, pull: Any
+) -> Any:
+    return None, None, pull(data, output, ad.instantiate_zeros(cotangent))
+
+
+def _linear_batch(arrays: Any, axes: Any, *, push: Any, pull: Any) -> Any:
+    pairs = list(zip(arrays, axes, strict=True))
+    size = next(array.shape[axis] for array, axis in pairs if axis is not None)
+    batched = [batching.bdim_at_front(array, axis, size) for array, axis in pairs]
+    return _linear.bind(*batched, push=jax.vmap(push), pull=jax.vmap(pull)), 0
+
+
+_linear.def_impl(_push)
+_linear.def_abstract_eval(lambda data, output, tangent, **_: output)
+mlir.register_lowering(_linear, mlir.lower_fun(_push, multiple_results=False))
+ad.primitive_jvps[_linear] = _linear_jvp
+ad.primitive_transposes[_linear] = _linear_transpose
+batching.primitive_batchers[_linear] = _linear_batch
+
+
+def array_function(
+    forward: Filler, backward: Filler, plain: Callable[[Tensor], Tensor], output: Any
+) -> Callable[[Tensor], Tensor]:
+    """A function of a vector, from ``forward(output, data)`` and its vector-Jacobian product.
+
+    That is ``backward(gradient, data, output, cotangent)``.
+    """
+
+    def push(data: Tensor, _: Tensor, tangent: Tensor) -> Tensor:
+        return jax.jvp(plain, (data,), (tangent,))[1]
+
+    pull = _differentiated_as(
+        lambda data, *rest: on_host(backward, [data], data, *rest)[0],
+        lambda data, _, cotangent: jax.vjp(plain, data)[1](cotangent)[0],
+    )
+
+    @jax.custom_jvp
+    def function(data: Tensor) -> Tensor:
+        return on_host(forward, [output], data)[0]
+
+    @function.defjvp
+    def _(primals: Any, tangents: Any) -> Any:
+        value = function(*primals)
+        return value, _linear.bind(*primals, value, *tangents, push=push, pull=pull)
+
+    return function
+
+
+def scalar_function(
+    value: Filler, value_and_gradient: Filler, plain: Callable[[Tensor], Tensor]
+) -> Callable[[Tensor], Tensor]:
+    """A scalar function of a vector whose gradient takes one call, so no state passes through JAX."""
+
+    def scalar(data: Tensor) -> Any:
+        return jax.ShapeDtypeStruct((), data.dtype)
+
+    both = _differentiated_as(
+        lambda data: tuple(on_host(value_and_gradient, [scalar(data), data], data)),
+        jax.value_and_grad(plain),
+    )
+
+    @jax.custom_jvp
+    def function(data: Tensor) -> Tensor:
+        return on_host(value, [scalar(data)], data)[0]
+
+    @function.defjvp
+    def _(primals: Any, tangents: Any) -> Any:
+        result, gradient = both(*primals)
+        return result, jnp.sum(gradient * tangents[0])
+
+    return function

@@ -1,0 +1,136 @@
+"""The PennyLane device ``qhybrid.qubit``."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import jax
+import numpy as np
+import pennylane as qml
+from pennylane.devices import Device, ExecutionConfig, preprocess
+from pennylane.devices.modifiers import simulator_tracking, single_tape_support
+from pennylane.operation import Operator
+
+from qhybrid._checks import choose
+from qhybrid.errors import InputError
+from qhybrid.simulator.measurements import Readout
+from qhybrid.simulator.simulation import Options, Simulation
+
+
+@simulator_tracking
+@single_tape_support
+class QubitDevice(Device):
+    """A state-vector simulator that applies qhybrid's templates whole.
+
+    A circuit of walks, phases and reflections that begins with a basis state or a listed
+    superposition runs on the reachable states alone. Other gates work through their
+    decompositions. JAX differentiates it under ``jit`` and ``vmap``, in either mode.
+
+    Args:
+        wires: A number or labels. By default, those of each circuit.
+        seed: The seed of its draws.
+        precision: 64 or 32, the bits of each real number of the state. Under JAX, the state is
+            never wider than JAX's own setting allows.
+        kernels: ``"compiled"`` for the threaded CPU kernels with adjoint gradients, ``"jax"`` for
+            plain JAX. ``"auto"`` takes plain JAX where JAX has an accelerator.
+    """
+
+    name = "qhybrid.qubit"
+
+    def __init__(
+        self,
+        wires: Any = None,
+        shots: Any = None,
+        seed: Any = None,
+        precision: int = 64,
+        kernels: str = "auto",
+    ) -> None:
+        super().__init__(wires=wires, shots=shots)
+        if precision not in (32, 64):
+            raise InputError(f"precision must be 32 or 64, not {precision!r}.")
+        on_cpu = jax.default_backend() == "cpu"
+        compiled = choose("kernels", kernels, {"auto": on_cpu, "compiled": True, "jax": False})
+        self._options = Options(compiled, np.complex128 if precision == 64 else np.complex64)
+        if isinstance(seed, jax.Array):
+            seed = np.ravel(jax.random.key_data(seed))
+        self._rng = np.random.default_rng(seed)
+
+    def supports_derivatives(self, execution_config: Any = None, circuit: Any = None) -> bool:
+        if execution_config is None:
+            return True
+        interface = getattr(execution_config.interface, "value", execution_config.interface)
+        return (
+            execution_config.gradient_method in ("backprop", "best")
+            and interface in ("jax", "jax-jit", "auto", "numpy", None)
+            and not (circuit is not None and circuit.shots)
+        )
+
+    def setup_execution_config(self, config: Any = None, circuit: Any = None) -> ExecutionConfig:
+        config = config or ExecutionConfig()
+        if not self.supports_derivatives(config, circuit):
+            return config
+        return replace(
+            config, gradient_method="backprop", use_device_gradient=True, grad_on_execution=False
+        )
+
+    def preprocess_transforms(self, execution_config: Any = None) -> Any:
+        pipeline = qml.CompilePipeline()
+        pipeline.add_transform(qml.defer_measurements, allow_postselect=False)
+        pipeline.add_transform(preprocess.validate_device_wires, self.wires, name=self.name)
+        pipeline.add_transform(preprocess.validate_measurements, name=self.name)
+        pipeline.add_transform(qml.transforms.broadcast_expand)
+        pipeline.add_transform(_to_computational_basis)
+        return pipeline
+
+    def execute(self, circuits: Sequence[Any], execution_config: Any = None) -> Any:
+        return tuple(self._execute(circuit) for circuit in circuits)
+
+    def _simulation(self, operations: Sequence[Operator], wires: Any, measured: int) -> Simulation:
+        """A simulation whose qubits are ``wires``, of which only the first few are measured."""
+        return Simulation(operations, wires, self._options)
+
+    def _execute(self, circuit: Any) -> Any:
+        wires = self.wires or _natural_order(circuit.wires)
+        active = _active_wires(circuit.operations) or wires[:1]
+        readout = Readout(self._simulation(circuit.operations, active, len(active)), wires)
+
+        def together(results: list[Any]) -> Any:
+            return results[0] if len(results) == 1 else tuple(results)
+
+        if not circuit.shots:
+            return together([readout.exact(m) for m in circuit.measurements])
+        measured = qml.wires.Wires.all_wires([m.wires or wires for m in circuit.measurements])
+        measured = wires if len(measured) == len(wires) else measured
+        samples = readout.sample(measured, circuit.shots.total_shots, self._rng)
+        results = [
+            together(
+                [m.process_samples(samples[first:last], measured) for m in circuit.measurements]
+            )
+            for first, last in circuit.shots.bins()
+        ]
+        return tuple(results) if circuit.shots.has_partitioned_shots else results[0]
+
+
+def _active_wires(operations: Sequence[Operator]) -> qml.wires.Wires:
+    """The wires that gates touch, in the order of the widest, whose tables then fit as they are."""
+    ranked = sorted(operations, key=lambda op: (type(op) is qml.BasisState, -len(op.wires)))
+    return qml.wires.Wires.all_wires([op.wires for op in ranked])
+
+
+def _natural_order(wires: qml.wires.Wires) -> qml.wires.Wires:
+    """Wires 0 to n − 1 in that order, and others as first used, as on ``default.qubit``."""
+    numbers = range(max(len(wires), 1))
+    return qml.wires.Wires(numbers) if set(wires) <= set(numbers) else wires
+
+
+@qml.transform
+def _to_computational_basis(tape: Any) -> Any:
+    """With shots, split measurements that do not commute and rotate each into its basis."""
+    if not tape.shots or all(m.obs is None for m in tape.measurements):
+        return [tape], lambda results: results[0]
+    tapes, combine = qml.transforms.split_non_commuting(tape, grouping_strategy="wires")
+    rotated = []
+    for part in tapes:
+        gates = [gate for m in part.measurements for gate in m.diagonalizing_gates()]
+        rotated.append(part.copy(operations=[*part.operations, *gates]))
+    return rotated, combine

@@ -1,0 +1,94 @@
+"""The phase exp(−iγf), by a look-up where costs are few and by a vectorised series where not."""
+
+import math
+
+import numpy as np
+from numba import njit
+
+from qhybrid._typing import Array
+
+_CHUNK = 256
+_SINE = tuple((-1) ** k / math.factorial(2 * k + 1) for k in reversed(range(11)))
+_COSINE = tuple((-1) ** k / math.factorial(2 * k) for k in reversed(range(11)))
+# 2π in two parts, so that reducing a large angle loses nothing more than forming it did.
+_TURN, _TURN_REST = 6.283185307179586, 2.4492935982947064e-16
+
+
+@njit(cache=True, nogil=True, fastmath=True)
+def shift_by_level(state: Array, levels: Array, factors: Array) -> None:
+    """Multiply each amplitude by its level's factor."""
+    for i in range(len(state)):
+        state[i] *= factors[levels[i]]
+
+
+@njit(cache=True, nogil=True, fastmath=True)
+def unshift_by_level(
+    state: Array, costate: Array, levels: Array, inverses: Array, costs: Array
+) -> float:
+    """The backward step of ``shift_by_level`` with the factors exp(−iγ·costs)."""
+    slope = 0.0
+    for i in range(len(state)):
+        a, p, level = state[i], costate[i], levels[i]
+        slope += costs[level] * (p.real * a.imag - p.imag * a.real)
+        state[i], costate[i] = a * inverses[level], p * inverses[level]
+    return slope
+
+
+@njit(cache=True, nogil=True, fastmath={"contract"})
+def _circle(costs: Array, gamma: float, cosines: Array, sines: Array) -> None:
+    """cos and sin of γ·costs. The C library's would be called once an element."""
+    for i in range(len(costs)):
+        angle = gamma * costs[i]
+        turns = np.rint(angle * (1 / _TURN))
+        half = (angle - turns * _TURN - turns * _TURN_REST) / 2
+        square, sine, cosine = half * half, 0.0, 0.0
+        for k in range(len(_SINE)):
+            sine = sine * square + _SINE[k]
+            cosine = cosine * square + _COSINE[k]
+        sine *= half
+        cosines[i], sines[i] = cosine * cosine - sine * sine, 2 * sine * cosine
+
+
+@njit(cache=True, nogil=True, fastmath=True)
+def shift(state: Array, costs: Array, gamma: float) -> None:
+    """Multiply each amplitude by exp(−iγ·cost)."""
+    cosines, sines = np.empty(_CHUNK), np.empty(_CHUNK)
+    for first in range(0, len(state), _CHUNK):
+        part = state[first : first + _CHUNK]
+        _circle(costs[first : first + _CHUNK], -gamma, cosines, sines)
+        for i in range(len(part)):
+            part[i] *= complex(cosines[i], sines[i])
+
+
+@njit(cache=True, nogil=True, fastmath=True)
+def unshift(state: Array, costate: Array, costs: Array, gamma: float) -> float:
+    """The backward step of ``shift``."""
+    cosines, sines = np.empty(_CHUNK), np.empty(_CHUNK)
+    slope = 0.0
+    for first in range(0, len(state), _CHUNK):
+        chunk = slice(first, first + _CHUNK)
+        ours, theirs, own_costs = state[chunk], costate[chunk], costs[chunk]
+        _circle(own_costs, gamma, cosines, sines)
+        for i in range(len(ours)):
+            a, p, inverse = ours[i], theirs[i], complex(cosines[i], sines[i])
+            slope += own_costs[i] * (p.real * a.imag - p.imag * a.real)
+            ours[i], theirs[i] = a * inverse, p * inverse
+    return slope
+
+
+@njit(cache=True, inline="always")
+def parity(word: np.uint64) -> int:
+    """1 if ``word`` has an odd number of ones."""
+    for step in (32, 16, 8, 4, 2, 1):
+        word ^= word >> np.uint64(step)
+    return np.int64(word & np.uint64(1))  # type: ignore[return-value]
+
+
+@njit(cache=True, nogil=True)
+def signs_of_product(words: Array, mask: Array, signs: Array) -> None:
+    """The value of one product of Z on each packed string."""
+    for row in range(len(words)):
+        mixed = np.uint64(0)
+        for word in range(len(mask)):
+            mixed ^= words[row, word] & mask[word]
+        signs[row] = 1 - 2 * parity(mixed)

@@ -1,0 +1,142 @@
+"""Turns PennyLane operations into a program: templates whole, and other gates by decomposition."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from functools import lru_cache
+from itertools import chain, groupby
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import pennylane as qml
+from pennylane.operation import Operator
+from pennylane.wires import Wires
+
+from qhybrid._limits import require_memory
+from qhybrid._typing import Array, Tensor
+from qhybrid.problems._reach import reach
+from qhybrid.problems.moves import Moves
+from qhybrid.simulator.angles import Slots
+from qhybrid.simulator.gates import pauli_gates
+from qhybrid.simulator.origin import Origin, split_origin
+from qhybrid.simulator.program import Program, Step
+from qhybrid.simulator.rules import RULES, Context, Rule
+from qhybrid.simulator.spaces import ListedSpace, Space, full_space
+from qhybrid.simulator.steps.gates import Gates
+from qhybrid.simulator.steps.sources import CopyAxis
+
+
+class DataTable:
+    """The parameters of a circuit, each distinct object once, as slots of one flat vector."""
+
+    def __init__(self) -> None:
+        self.entries: list[Tensor] = [np.zeros(())]
+        self._slots: dict[int, Array] = {}
+        self._size = 1
+
+    def slots(self, datum: Tensor) -> Array:
+        """The slots of ``datum``, in its shape."""
+        if id(datum) not in self._slots:
+            shape = np.shape(datum)
+            self._slots[id(datum)] = self._size + np.arange(np.prod(shape, dtype=int)).reshape(
+                shape
+            )
+            self._size += self._slots[id(datum)].size
+            self.entries.append(datum)  # also keeps it alive, so that its id stays its own
+        return self._slots[id(datum)]
+
+    def flat(self) -> Tensor:
+        """The vector: a JAX array if any entry is one, and a NumPy array if not."""
+        if any(isinstance(entry, jax.Array) for entry in self.entries):
+            return jnp.concatenate([jnp.ravel(jnp.asarray(entry, float)) for entry in self.entries])
+        return np.concatenate(
+            [np.ravel(qml.math.toarray(entry)) for entry in self.entries], dtype=float
+        )
+
+
+def lower(operations: Sequence[Operator], wires: Wires, itemsize: int) -> tuple[Program, DataTable]:
+    """The program of a circuit, on the reachable states alone where the circuit allows that.
+
+    Its qubits are ``wires``, and ``itemsize`` is the bytes of an amplitude.
+    """
+    table = DataTable()
+    origin, rest = split_origin(list(operations), wires)
+    with qml.QueuingManager.stop_recording():
+        items = list(_expand(rest, wires, table))
+    context = Context(_space(origin, items, itemsize))
+    first = items.pop(0) if items and isinstance(items[0], Rule) else None
+    later = _steps(context, items)
+    axis = context.axes.get((origin, first.key())) if first else None
+    if axis:
+        head: list[Step] = [CopyAxis(axis)]
+    else:
+        head = first.first_steps(context, origin) if first else [origin.step(context.space)]
+    return Program(context.space, (*head, *later)), table
+
+
+def _expand(operations: list[Operator], wires: Wires, table: DataTable) -> Iterator[Any]:
+    """Each operation as a rule or as Pauli gates."""
+    masks = {wire: 1 << (len(wires) - 1 - place) for place, wire in enumerate(wires)}
+    pending = operations[::-1]
+    while pending:
+        op = pending.pop()
+        if type(op) in RULES:
+            slots = tuple(Slots(table.slots(datum)) for datum in op.data)
+            qubits = np.array(wires.indices(op.wires))
+            rule = RULES[type(op)](op.hyperparameters, slots, qubits, len(wires))
+            if rule.applies():
+                yield rule
+                continue
+        gates = pauli_gates(op, masks, lambda datum: int(table.slots(datum)))
+        if gates is not None:
+            yield from gates
+        elif op.has_decomposition:
+            pending += op.decomposition()[::-1]
+        else:
+            raise qml.exceptions.DeviceError(
+                f"qhybrid.qubit cannot apply {op.name}: it is not a unitary with a decomposition. "
+                "For noise, use default.mixed."
+            )
+
+
+def _space(origin: Origin, items: list[Any], itemsize: int) -> Space:
+    qubits = len(origin.qubits)
+    needs = [item.needs() if isinstance(item, Rule) else None for item in items]
+    if origin.is_listed and None not in needs:
+        listed = [origin, *(need for some in needs for need in some or ())]
+        space = _reachable(qubits, tuple(dict.fromkeys(listed)))
+    else:
+        space = full_space(qubits)
+    # State and costate, both again for a reflection's axis, probabilities, and the cost table.
+    states = 4 if any(isinstance(item, Rule) and item.reflects for item in items) else 2
+    count = f"2^{qubits}" if space.size == 1 << qubits else f"{space.size:,}"
+    require_memory(
+        space.size * (states * itemsize + itemsize // 2 + 10),
+        f"Simulating {count} states on {qubits} qubits",
+        "Use fewer qubits, CBQOA with a window, or QEMC for a cut.",
+    )
+    return space
+
+
+@lru_cache(maxsize=1)
+def _reachable(qubits: int, needs: tuple[Origin | Moves, ...]) -> Space:
+    """The strings of some origins, and all that some moves reach from them."""
+    origins = [need.words() for need in needs if isinstance(need, Origin)]
+    words = origins[0] if len(origins) == 1 else np.unique(np.concatenate(origins), axis=0)
+    lists = [need for need in needs if isinstance(need, Moves)]
+    if lists:
+        moves = lists[0] if len(lists) == 1 else Moves(chain(*lists))
+        words = reach(moves, words, qubits)
+    return ListedSpace(qubits, words)
+
+
+def _steps(context: Context, items: list[Any]) -> list[Step]:
+    steps: list[Step] = []
+    for are_rules, run in groupby(items, lambda item: isinstance(item, Rule)):
+        if are_rules:
+            steps += [step for rule in run for step in rule.steps(context)]
+        else:
+            steps.append(Gates(list(run)))
+    return steps

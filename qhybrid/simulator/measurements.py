@@ -1,0 +1,100 @@
+"""PennyLane's measurements on a simulation, without expanding a listed space where possible."""
+
+from functools import cached_property
+from typing import Any
+
+import jax.numpy as jnp
+import numpy as np
+import pennylane as qml
+from pennylane.measurements import ExpectationMP, ProbabilityMP, VarianceMP
+
+from qhybrid._limits import require_memory
+from qhybrid._typing import Array, Bits, Tensor
+from qhybrid.problems.cost import Cost, z_products
+from qhybrid.simulator.simulation import Simulation
+from qhybrid.simulator.spaces import FullSpace
+
+
+def draw(probabilities: Array, shots: int, rng: np.random.Generator) -> Array:
+    """Positions drawn with the given probabilities."""
+    reached = np.cumsum(probabilities, dtype=float)
+    if not np.isfinite(reached[-1]):
+        raise ValueError("The probabilities are not finite. Check the circuit's parameters.")
+    return np.searchsorted(reached, rng.random(shots) * reached[-1], side="right")
+
+
+class Readout:
+    """The output of one execution. Wires that no gate touched are in |0⟩."""
+
+    def __init__(self, simulation: Simulation, wires: qml.wires.Wires) -> None:
+        self._simulation, self._space, self._wires = simulation, simulation.space, wires
+        self._data = simulation.table.flat()
+
+    @cached_property
+    def _probabilities(self) -> Tensor:
+        return self._simulation.probabilities(self._data)[0]
+
+    def sample(self, wires: qml.wires.Wires, shots: int, rng: np.random.Generator) -> Bits:
+        """Draws of ``wires`` in the computational basis."""
+        own, places = self._places(wires)
+        bits = np.zeros((shots, len(wires)), dtype=np.int64)
+        bits[:, places] = self._space.bits(draw(np.asarray(self._probabilities), shots, rng))[
+            :, own
+        ]
+        return bits
+
+    def exact(self, measurement: Any) -> Tensor:
+        """A measurement without shots."""
+        wires = measurement.wires or self._wires
+        if isinstance(measurement, ProbabilityMP) and measurement.obs is None:
+            return self._spread(self._probabilities, wires)
+        if isinstance(measurement, ExpectationMP | VarianceMP) and (
+            cost := self._cost(measurement)
+        ):
+            costs = self._space.spectrum(cost).costs
+            mean = (self._probabilities * costs).sum()
+            if isinstance(measurement, ExpectationMP):
+                return mean
+            return (self._probabilities * (costs - mean) ** 2).sum()
+        state = self._spread(self._simulation.state(self._data), self._wires)
+        numbered = measurement.map_wires({wire: k for k, wire in enumerate(self._wires)})
+        return qml.devices.qubit.measure(numbered, state.reshape((2,) * len(self._wires)))
+
+    def _places(self, wires: qml.wires.Wires) -> tuple[list[int], list[int]]:
+        """For the simulated ones among ``wires``: their qubits, and their places in ``wires``."""
+        qubit = {wire: index for index, wire in enumerate(self._simulation.wires)}
+        places = [place for place, wire in enumerate(wires) if wire in qubit]
+        return [qubit[wires[place]] for place in places], places
+
+    def _spread(self, values: Tensor, wires: qml.wires.Wires) -> Tensor:
+        """Sum values over the space into an array over all strings of ``wires``."""
+        own, places = self._places(wires)
+        if isinstance(self._space, FullSpace) and len(own) == len(wires):
+            if own == list(range(self._space.qubits)):
+                return values
+            others = [qubit for qubit in range(self._space.qubits) if qubit not in own]
+            tensor = values.reshape((2,) * self._space.qubits).transpose(own + others)
+            return tensor.reshape(1 << len(own), -1).sum(axis=1)
+        require_memory(
+            2 * values.dtype.itemsize << len(wires),
+            f"An array over all 2^{len(wires)} strings",
+            "Measure fewer wires, use shots, or ask model.distribution for the feasible states.",
+        )
+        weights = np.zeros(self._space.qubits, dtype=np.int64)
+        weights[own] = 1 << (len(wires) - 1 - np.array(places, dtype=np.int64))
+        numbers = self._space.numbers(weights)
+        if not isinstance(values, np.ndarray):
+            return jnp.zeros(1 << len(wires), values.dtype).at[numbers].add(values)
+        spread = np.zeros(1 << len(wires), values.dtype)
+        np.add.at(spread, numbers, values)
+        return spread
+
+    def _cost(self, measurement: Any) -> Cost | None:
+        """The observable as a cost, if it is a fixed, real sum of products of Z."""
+        sentence = getattr(measurement.obs, "pauli_rep", None)
+        if sentence is None or any(set(word.values()) - {"Z"} for word in sentence):
+            return None
+        if any(qml.math.is_abstract(c) or qml.math.requires_grad(c) for c in sentence.values()):
+            return None
+        products = [self._places(qml.wires.Wires(list(word)))[0] for word in sentence]
+        return z_products(self._space.qubits, products, np.real(list(sentence.values())))

@@ -1,0 +1,207 @@
+"""How the device applies each template whole. A new fast path is one more rule here."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from qhybrid import templates
+from qhybrid._typing import Array
+from qhybrid.problems import _reach
+from qhybrid.problems.moves import Moves
+from qhybrid.simulator.angles import Angles, Slots, WalkAngles, fixed
+from qhybrid.simulator.origin import Origin
+from qhybrid.simulator.program import Program, Repeat, Step
+from qhybrid.simulator.spaces import FullSpace, Space
+from qhybrid.simulator.steps.diagonal import Phase, TermPhases
+from qhybrid.simulator.steps.mixers import Exchange, Reflect
+from qhybrid.simulator.steps.one_qubit import YLayer, ZLayer
+from qhybrid.simulator.steps.sources import Product
+
+
+@dataclass
+class Context:
+    """The space being lowered to, and the states that its reflections are about."""
+
+    space: Space
+    axes: dict[Any, Program] = field(default_factory=dict)
+
+
+@dataclass(frozen=True, eq=False)
+class Rule:
+    """One use of a template: its settings, its parameters' slots, and its qubits among ``count``."""
+
+    settings: Mapping[str, Any]
+    slots: tuple[Slots, ...]
+    qubits: Array
+    count: int
+
+    #: Whether it reflects about a state, which doubles the memory.
+    reflects = False
+
+    def applies(self) -> bool:
+        """Whether the rule covers this use. If not, the template is decomposed."""
+        return True
+
+    def needs(self) -> list[Origin | Moves] | None:
+        """The states and moves that a listed space must hold; None if only the full one will do."""
+        return None
+
+    def steps(self, context: Context) -> list[Step]:
+        raise NotImplementedError
+
+    def first_steps(self, context: Context, origin: Origin) -> list[Step]:
+        """The steps when nothing but ``origin`` comes before."""
+        return [origin.step(context.space), *self.steps(context)]
+
+    def key(self) -> Any:
+        """Equal for uses that are the same unitary whatever the data."""
+        slots = tuple((slots.index.tobytes(), slots.stride) for slots in self.slots)
+        return type(self), tuple(self.settings.items()), slots, self.qubits.tobytes()
+
+    def inner(self, blueprint: Any, slots: tuple[Slots, ...]) -> Rule | None:
+        """The rule for a template held by this one."""
+        kind = RULES.get(blueprint.kind)
+        rule = kind and kind(dict(blueprint.settings), slots, self.qubits, self.count)
+        return rule if rule and rule.applies() else None
+
+    @property
+    def spans_all(self) -> bool:
+        """Whether it acts on every qubit, in order."""
+        return np.array_equal(self.qubits, np.arange(self.count))
+
+
+class PhaseRule(Rule):
+    def needs(self) -> list[Origin | Moves]:
+        return []
+
+    def steps(self, context: Context) -> list[Step]:
+        cost, gamma = self.settings["cost"], self.slots[0]
+        if gamma.index.ndim == 0:
+            placed = cost if self.spans_all else cost._placed(self.qubits, self.count)
+            return [Phase(context.space.spectrum(placed), gamma)]
+        polynomial = cost._polynomial
+        masks = np.zeros((gamma.index.size, self.count), dtype=np.uint8)
+        for row, (bits, _) in enumerate(polynomial.products()):
+            masks[row, self.qubits[bits]] = 1
+        angles = gamma.times(polynomial.coefficients)
+        return [TermPhases(context.space.words, _reach.pack(masks), angles)]
+
+
+class _MovesRule(Rule):
+    """exp(+i·a_k·H_k) over moves."""
+
+    def angles(self) -> Angles:
+        raise NotImplementedError
+
+    @property
+    def moves(self) -> Moves:
+        moves: Moves = self.settings["moves"]
+        return moves if self.spans_all else moves._placed(self.qubits)
+
+    def needs(self) -> list[Origin | Moves] | None:
+        moves = self.moves
+        return None if len(moves) and moves._are_free_flips else [moves]
+
+    def steps(self, context: Context) -> list[Step]:
+        moves = self.moves
+        if not len(moves):
+            return []
+        if moves._are_free_flips:
+            return x_layer(self.count, moves._arrays.targets, self.angles(), -2)
+        return [Exchange(*context.space.pairs(moves), self.angles(), self.settings.get("steps", 1))]
+
+    def first_steps(self, context: Context, origin: Origin) -> list[Step]:
+        moves = self.moves
+        if not (
+            isinstance(context.space, FullSpace) and origin.is_product and moves._are_free_flips
+        ):
+            return super().first_steps(context, origin)
+        qubits = moves._arrays.targets
+        return [Product(origin.factors, qubits, 1j * origin.factors[qubits, ::-1], self.angles())]
+
+
+class WalkRule(_MovesRule):
+    def angles(self) -> Angles:
+        time, theta = self.slots
+        gains = np.array(self.settings["gains"])
+        return WalkAngles(time.times(1 / self.settings["steps"]), theta, gains)
+
+
+class MoveMixerRule(_MovesRule):
+    def angles(self) -> Angles:
+        return self.slots[0].times(-1, (len(self.settings["moves"]),))
+
+
+def x_layer(count: int, qubits: Array, angles: Angles, scale: float) -> list[Step]:
+    """RX(scale · angles), as RY between two fixed RZ."""
+    quarter = fixed(np.full(len(qubits), np.pi / 2))
+    return [
+        ZLayer(count, qubits, quarter),
+        YLayer(count, qubits, angles, scale),
+        ZLayer(count, qubits, quarter, -1),
+    ]
+
+
+class ReflectionRule(Rule):
+    reflects = True
+
+    def _axis(self) -> tuple[Origin, Rule | None] | None:
+        """The origin and the template that prepare the axis, if the device knows them."""
+        blueprint, start = self.settings["preparation"], self.settings["start"]
+        if blueprint.kind is templates.UniformState and not any(start):
+            return Origin.uniform(self.count, **dict(blueprint.settings)), None
+        rule = self.inner(blueprint, self.slots[1:])
+        return (Origin(start), rule) if rule and not rule.reflects else None
+
+    def applies(self) -> bool:
+        return self.spans_all and self._axis() is not None
+
+    def needs(self) -> list[Origin | Moves] | None:
+        origin, rule = self._axis()  # type: ignore[misc]
+        needs = rule.needs() if rule else []
+        return [origin, *needs] if origin.is_listed and needs is not None else None
+
+    def steps(self, context: Context) -> list[Step]:
+        origin, rule = self._axis()  # type: ignore[misc]
+        key = origin, rule and rule.key()
+        if key not in context.axes:
+            steps = rule.first_steps(context, origin) if rule else [origin.step(context.space)]
+            context.axes[key] = Program(context.space, tuple(steps))
+        return [Reflect(context.axes[key], self.slots[0])]
+
+
+class LayersRule(Rule):
+    @property
+    def _mixer(self) -> Any:
+        return self.inner(self.settings["mixer"], (self.slots[1].by_layer(), *self.slots[2:]))
+
+    @property
+    def reflects(self) -> bool:  # type: ignore[override]
+        return bool(self._mixer.reflects)
+
+    def applies(self) -> bool:
+        return len(self.slots[0].index) > 0 and self._mixer is not None
+
+    def needs(self) -> list[Origin | Moves] | None:
+        return self._mixer.needs()  # type: ignore[no-any-return]
+
+    def steps(self, context: Context) -> list[Step]:
+        phase = PhaseRule(self.settings, (self.slots[0].by_layer(),), self.qubits, self.count)
+        layers, mixer = len(self.slots[0].index), self._mixer.steps(context)
+        if isinstance(self._mixer, _MovesRule) and len(mixer) == 3:
+            # An X layer's fixed RZ commute with the phase, and cancel between layers.
+            return [mixer[0], Repeat(layers, (*phase.steps(context), mixer[1])), mixer[2]]
+        return [Repeat(layers, (*phase.steps(context), *mixer))]
+
+
+RULES: dict[type, type[Rule]] = {
+    templates.PhaseSeparator: PhaseRule,
+    templates.QuantumWalk: WalkRule,
+    templates.MoveMixer: MoveMixerRule,
+    templates.ReflectionMixer: ReflectionRule,
+    templates.AlternatingLayers: LayersRule,
+}

@@ -1,0 +1,109 @@
+"""A circuit made ready to run, by the compiled kernels or in plain JAX."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import jax
+import numpy as np
+from pennylane.operation import Operator
+
+from qhybrid._typing import Array, Tensor
+from qhybrid.simulator import bridge
+from qhybrid.simulator.angles import fixed
+from qhybrid.simulator.kernels import readout
+from qhybrid.simulator.kernels.threads import over_slices
+from qhybrid.simulator.lowering import lower
+from qhybrid.simulator.program import Pass, Step, aligned
+from qhybrid.simulator.steps.one_qubit import YLayer, ZLayer
+
+
+@dataclass(frozen=True)
+class Options:
+    """What a device was asked for."""
+
+    compiled: bool
+    dtype: Any
+
+
+class Simulation:
+    """The state and probabilities of one circuit as functions of its flat data.
+
+    They are arrays over ``space``, whose qubits are ``wires``. NumPy data give NumPy arrays, and
+    JAX data give JAX arrays that can be differentiated.
+    """
+
+    def __init__(self, operations: Sequence[Operator], wires: Any, options: Options) -> None:
+        self.options, self.wires = options, wires
+        self.program, self.table = lower(operations, wires, np.dtype(options.dtype).itemsize)
+        self.space = self.program.space
+
+    def state(self, data: Tensor) -> Tensor:
+        if not self.options.compiled:
+            return self._plain_state(data)
+        if isinstance(data, np.ndarray):
+            return self.program.forward(self._start(data))
+        output = jax.ShapeDtypeStruct((self.space.size,), self._jax_dtype)
+        return bridge.array_function(self._forward, self._backward, self._plain_state, output)(data)
+
+    def probabilities(self, data: Tensor, bases: str = "Z", plain: bool = False) -> list[Tensor]:
+        """The probabilities with every qubit measured in each of ``bases``."""
+        state = self._plain_state(data) if plain else self.state(data)
+        results = []
+        for basis in bases:
+            turned = state
+            for step in self._rotation(basis):
+                turned = step.plain(Pass(data, state.dtype), turned, 0)
+            results.append(turned.real**2 + turned.imag**2)
+        return results
+
+    def run(self, data: Array, bases: str = "Z") -> tuple[list[Array], Callable[..., Array]]:
+        """Probabilities by the compiled kernels, and a function from each dL/dp to the gradient.
+
+        The function may be called once.
+        """
+        run = self._start(data)
+        state = self.program.forward(run)
+        turned = [state if basis == "Z" else state.copy() for basis in bases]
+        probabilities = [np.empty(len(state), state.real.dtype) for _ in bases]
+        for basis, own, squares in zip(bases, turned, probabilities, strict=True):
+            for step in self._rotation(basis):
+                step.forward(run, own, 0)
+            over_slices(readout.square, (own, squares))
+
+        def pull(slopes: Sequence[Array]) -> Array:
+            costates = [aligned(len(state), state.dtype) for _ in bases]
+            for basis, own, slope, costate in zip(bases, turned, slopes, costates, strict=True):
+                over_slices(readout.weigh, (own, slope, costate))
+                for step in reversed(self._rotation(basis)):
+                    step.backward(run, own, costate, 0)
+            return self.program.backward(run, state, sum(costates[1:], costates[0]))
+
+        return probabilities, pull
+
+    def _rotation(self, basis: str) -> list[Step]:
+        """The steps that turn a basis into the computational one."""
+        layers = {"X": [YLayer], "Y": [ZLayer, YLayer], "Z": []}[basis]
+        count = self.space.qubits
+        return [layer(count, np.arange(count), fixed([-np.pi / 2] * count)) for layer in layers]
+
+    def _plain_state(self, data: Tensor) -> Tensor:
+        return self.program.plain(jax.numpy.asarray(data), self._jax_dtype)
+
+    def _start(self, data: Array, dtype: Any = None) -> Pass:
+        return Pass(np.asarray(data, dtype=float), dtype or self.options.dtype, np.zeros(len(data)))
+
+    @property
+    def _jax_dtype(self) -> Any:
+        return jax.dtypes.canonicalize_dtype(self.options.dtype)
+
+    def _forward(self, state: Array, data: Array) -> None:
+        self.program.forward(self._start(data, state.dtype), state)
+
+    def _backward(self, gradient: Array, data: Array, final: Array, cotangent: Array) -> None:
+        state, costate = aligned(len(final), final.dtype), aligned(len(final), final.dtype)
+        state[:] = final
+        np.conjugate(cotangent, out=costate)  # JAX pairs cotangents without conjugating
+        gradient[:] = self.program.backward(self._start(data, final.dtype), state, costate)

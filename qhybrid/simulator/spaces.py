@@ -1,0 +1,108 @@
+"""The strings that a state has amplitudes for: all of them, or a list."""
+
+from abc import ABC, abstractmethod
+from collections import OrderedDict
+from collections.abc import Iterator
+from functools import lru_cache
+
+import numpy as np
+
+from qhybrid._limits import require_memory
+from qhybrid._typing import Array, Bits
+from qhybrid.problems import _reach
+from qhybrid.problems._terms import binary
+from qhybrid.problems.cost import Cost
+from qhybrid.problems.moves import Moves
+from qhybrid.simulator.spectrum import Spectrum
+
+_CACHED_TABLES = 3
+_ROWS_AT_ONCE = 2**16
+
+
+class Space(ABC):
+    """An ordered set of strings of ``qubits`` bits. It keeps the tables that were built on it."""
+
+    def __init__(self, qubits: int, size: int) -> None:
+        self.qubits, self.size = qubits, size
+        self._spectra: OrderedDict[Cost, Spectrum] = OrderedDict()
+        self._pairs: dict[Moves, tuple[Array, Array]] = {}
+
+    @property
+    @abstractmethod
+    def words(self) -> Array:
+        """All strings, packed."""
+
+    @abstractmethod
+    def bits(self, positions: Array) -> Bits:
+        """The strings at ``positions``."""
+
+    @abstractmethod
+    def _costs(self, cost: Cost) -> Array: ...
+
+    def spectrum(self, cost: Cost) -> Spectrum:
+        """The table of ``cost``, built once."""
+        spectrum = self._spectra.pop(cost, None) or Spectrum(self._costs(cost), cost._tolerance)
+        self._spectra[cost] = spectrum
+        if len(self._spectra) > _CACHED_TABLES:
+            self._spectra.popitem(last=False)
+        return spectrum
+
+    def pairs(self, moves: Moves) -> tuple[Array, Array]:
+        """The pairs of positions that each move exchanges, built once."""
+        if moves not in self._pairs:
+            require_memory(
+                2 * len(moves) * self.size,
+                f"Pairing {self.size:,} states by {len(moves)} moves",
+                "Use CBQOA with a window, or a smaller problem.",
+            )
+            self._pairs = {moves: _reach.pair_up(moves, self.words)}
+        return self._pairs[moves]
+
+    def numbers(self, weights: Array) -> Array:
+        """For each string, the sum of the weights of its ones."""
+        return np.concatenate([rows @ weights for rows in self._chunks()])
+
+    def _chunks(self) -> Iterator[Bits]:
+        firsts = range(0, self.size, _ROWS_AT_ONCE)
+        return map(self.bits, (np.arange(k, min(k + _ROWS_AT_ONCE, self.size)) for k in firsts))
+
+
+class FullSpace(Space):
+    """All 2^n strings, in binary order."""
+
+    def __init__(self, qubits: int) -> None:
+        super().__init__(qubits, 1 << qubits)
+
+    @property
+    def words(self) -> Array:
+        return np.arange(self.size, dtype=np.uint64)[:, None] << np.uint64(64 - self.qubits)
+
+    def bits(self, positions: Array) -> Bits:
+        return binary(positions, self.qubits)
+
+    def _costs(self, cost: Cost) -> Array:
+        return cost.table()
+
+
+class ListedSpace(Space):
+    """Sorted, packed strings of any width: a feasible set, or what a device drew."""
+
+    def __init__(self, qubits: int, words: Array) -> None:
+        super().__init__(qubits, len(words))
+        self._words = words
+
+    @property
+    def words(self) -> Array:
+        return self._words
+
+    def bits(self, positions: Array) -> Bits:
+        return _reach.unpack(self._words[positions], self.qubits)
+
+    def _costs(self, cost: Cost) -> Array:
+        return np.concatenate([cost(rows) for rows in self._chunks()])
+
+
+@lru_cache(maxsize=2)
+def full_space(qubits: int) -> FullSpace:
+    """The full space, shared so that a second circuit finds its cost table ready."""
+    return FullSpace(qubits)

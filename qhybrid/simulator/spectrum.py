@@ -1,0 +1,107 @@
+"""The costs of a space's strings, grouped into levels so that nothing is sorted twice."""
+
+from functools import cached_property
+
+import numpy as np
+
+from qhybrid._typing import Array
+from qhybrid.simulator.kernels import readout
+from qhybrid.simulator.kernels.threads import over_slices
+
+#: With more distinct costs than this, a level is a bin.
+MOST_LEVELS = 1024
+_SAMPLE = 2**17
+
+
+class Spectrum:
+    """Each string's cost level. Levels are exact where the costs are few, and bins otherwise.
+
+    Only the approximate ``histogram`` depends on the bins: phases and CVaR are always exact.
+    """
+
+    def __init__(self, costs: Array, tolerance: float) -> None:
+        self._tolerance = tolerance
+        floors = self._distinct(costs)
+        #: Whether all strings of a level have one cost. Then two bytes a string hold the table.
+        self.exact = floors is not None
+        self._costs = None if self.exact else costs
+        #: The lowest cost of each level, ascending.
+        self.floors: Array = _bins(costs) if floors is None else floors
+        self.levels = np.empty(len(costs), dtype=np.uint16)
+        over_slices(readout.find_levels, (costs, self.levels), self.floors)
+
+    def _distinct(self, costs: Array) -> Array | None:
+        found = np.empty(0)
+        for first in range(0, len(costs), _SAMPLE):
+            found = np.sort(np.concatenate([found, costs[first : first + _SAMPLE]]))
+            found = found[np.diff(found, prepend=-np.inf) > self._tolerance]
+            if len(found) > MOST_LEVELS:
+                return None
+        return found
+
+    @property
+    def costs(self) -> Array:
+        """The cost of each string."""
+        return self.floors[self.levels] if self._costs is None else self._costs
+
+    def histogram(self, probabilities: Array) -> tuple[Array, Array]:
+        """The ascending levels' mean costs and their probabilities."""
+        mass = self._mass(probabilities)
+        if self.exact:
+            return self.floors, mass
+        sums = self._mass(probabilities * self.costs)
+        return np.divide(sums, mass, out=self.floors.copy(), where=mass > 1e-200), mass
+
+    def boundary(self, probabilities: Array, alpha: float) -> float:
+        """The cost at which the lowest ``alpha`` of the probability is complete."""
+        if alpha == 1:
+            return self._highest
+        reached = np.cumsum(self._mass(probabilities))
+        level = min(int(np.searchsorted(reached, alpha)), len(reached) - 1)
+        if self.exact:
+            return float(self.floors[level])
+        members = np.flatnonzero(self.levels == level)
+        members = members[np.argsort(self.costs[members])]
+        within = np.cumsum(probabilities[members]) + (reached[level - 1] if level else 0)
+        return float(self.costs[members[min(np.searchsorted(within, alpha), len(members) - 1)]])
+
+    def cvar(self, probabilities: Array, boundary: float, alpha: float, slopes: Array) -> float:
+        """CVaR, given its ``boundary``. Fills ``slopes``, its derivative by each probability."""
+        if self.exact:
+            table = np.minimum(self.floors - boundary, 0) / alpha
+            parts = over_slices(readout.look_up, (self.levels, probabilities, slopes), table)
+        else:
+            arrays = self.costs, probabilities, slopes
+            parts = over_slices(readout.shortfall, arrays, boundary, float(alpha))
+        return boundary + float(sum(parts))
+
+    def lowest(self) -> Array:
+        """The positions of the strings of least cost."""
+        if self.exact:
+            return np.flatnonzero(self.levels == 0)
+        return np.flatnonzero(self.costs <= self.floors[0] + self._tolerance)
+
+    @cached_property
+    def _highest(self) -> float:
+        return float(self.floors[-1] if self.exact else self.costs.max())
+
+    def _mass(self, weights: Array) -> Array:
+        parts = over_slices(readout.histogram, (self.levels, weights), len(self.floors))
+        return np.sum(parts, axis=0)
+
+
+def _bins(costs: Array) -> Array:
+    """Floors of the narrowest equal bins of which at most ``MOST_LEVELS`` are occupied.
+
+    Counting only occupied bins keeps them narrow when a penalty spreads the costs far apart.
+    """
+    stride = len(costs) // _SAMPLE | 1
+    sample = np.sort(np.concatenate([costs[::stride], [costs.min(), costs.max()]]))
+    width = (sample[-1] - sample[0]) / (MOST_LEVELS - 1)
+    floors = sample[:1]
+    for _ in range(64):
+        finer = sample[np.diff((sample - sample[0]) // width, prepend=-1) > 0]
+        if len(finer) > MOST_LEVELS:
+            break
+        floors, width = finer, width * min(0.5, len(finer) / MOST_LEVELS)
+    return floors

@@ -1,0 +1,86 @@
+"""Phase separators."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from qhybrid._typing import Array, Tensor
+from qhybrid.simulator.angles import Angles
+from qhybrid.simulator.kernels import phases
+from qhybrid.simulator.kernels.threads import over_slices
+from qhybrid.simulator.program import Pass, Step
+from qhybrid.simulator.spectrum import Spectrum
+
+
+@dataclass(frozen=True, eq=False)
+class Phase(Step):
+    """exp(−iγf) as one elementwise product."""
+
+    spectrum: Spectrum
+    gamma: Angles
+
+    def forward(self, run: Pass, state: Array, layer: int) -> None:
+        table, gamma = self.spectrum, float(self.gamma(run.data, layer))
+        if table.exact:
+            factors = np.exp(-1j * gamma * table.floors)
+            over_slices(phases.shift_by_level, (state, table.levels), factors)
+        else:
+            over_slices(phases.shift, (state, table.costs), gamma)
+
+    def backward(self, run: Pass, state: Array, costate: Array, layer: int) -> None:
+        table, gamma = self.spectrum, float(self.gamma(run.data, layer))
+        if table.exact:
+            tables = np.exp(1j * gamma * table.floors), table.floors
+            parts = over_slices(phases.unshift_by_level, (state, costate, table.levels), *tables)
+        else:
+            parts = over_slices(phases.unshift, (state, costate, table.costs), gamma)
+        self.gamma.pull(run.data, layer, sum(parts), run.gradient)
+
+    def plain(self, run: Pass, state: Tensor, layer: Any) -> Tensor:
+        return state * jnp.exp(-1j * self.gamma(run.data, layer) * self.spectrum.costs)
+
+
+@dataclass(frozen=True, eq=False)
+class TermPhases(Step):
+    """exp(−i Σ_k a_k Z_k), with an angle for each product of Z. ``masks`` are packed like ``words``."""
+
+    words: Array
+    masks: Array
+    angles: Angles
+
+    def _signs(self) -> Any:
+        signs = np.empty(len(self.words))
+        for mask in self.masks:
+            phases.signs_of_product(self.words, mask, signs)
+            yield signs
+
+    def _total(self, run: Pass, layer: int) -> Array:
+        total = np.zeros(len(self.words))
+        for angle, signs in zip(self.angles(run.data, layer), self._signs(), strict=True):
+            total += angle * signs
+        return total
+
+    def forward(self, run: Pass, state: Array, layer: int) -> None:
+        over_slices(phases.shift, (state, self._total(run, layer)), 1.0)
+
+    def backward(self, run: Pass, state: Array, costate: Array, layer: int) -> None:
+        crossed = (costate.conj() * state).imag.astype(float)
+        slopes = np.array([crossed @ signs for signs in self._signs()])
+        self.angles.pull(run.data, layer, slopes, run.gradient)
+        over_slices(phases.unshift, (state, costate, self._total(run, layer)), 1.0)
+
+    def plain(self, run: Pass, state: Tensor, layer: Any) -> Tensor:
+        words = self.words.view(np.uint32)  # JAX may have no 64-bit integers
+
+        def add(total: Tensor, term: tuple[Tensor, Tensor]) -> tuple[Tensor, None]:
+            odd = jax.lax.population_count(words & term[0]).sum(axis=1) % 2
+            return total + jnp.where(odd, -term[1], term[1]), None
+
+        angles = self.angles(run.data, layer)
+        zero = jnp.zeros(len(words), angles.dtype)
+        return state * jnp.exp(
+            -1j * jax.lax.scan(add, zero, (self.masks.view(np.uint32), angles))[0]
+        )

@@ -1,0 +1,79 @@
+"""Steps that move probability between the strings of any space."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from qhybrid._limits import require_memory
+from qhybrid._typing import Array, Tensor
+from qhybrid.problems._terms import row_owners
+from qhybrid.simulator.angles import Angles
+from qhybrid.simulator.kernels import pairs, reflections
+from qhybrid.simulator.program import Pass, Program, Step
+
+
+@dataclass(frozen=True, eq=False)
+class Exchange(Step):
+    """exp(+i·a_k·H_k) for each move in turn, all ``repeats`` times."""
+
+    table: Array
+    starts: Array
+    angles: Angles
+    repeats: int = 1
+
+    def forward(self, run: Pass, state: Array, layer: int) -> None:
+        angles = self.angles(run.data, layer)
+        for _ in range(self.repeats):
+            pairs.mix(state, self.table, self.starts, angles)
+
+    def backward(self, run: Pass, state: Array, costate: Array, layer: int) -> None:
+        settings = self.table, self.starts, self.angles(run.data, layer)
+        slopes = sum(pairs.unmix(state, costate, *settings) for _ in range(self.repeats))
+        self.angles.pull(run.data, layer, slopes, run.gradient)
+
+    def plain(self, run: Pass, state: Tensor, layer: Any) -> Tensor:
+        count, own = len(self.starts) - 1, np.arange(len(state), dtype=np.int32)
+        require_memory(24 * count * len(own), "The walk in plain JAX", "Use the compiled kernels.")
+        partners, owners = np.tile(own, (count, 1)), row_owners(self.starts)
+        partners[owners, self.table[:, 0]] = self.table[:, 1]
+        partners[owners, self.table[:, 1]] = self.table[:, 0]
+
+        # Checkpoints keep one state a move, of one repeat, rather than several for every gate.
+        @jax.checkpoint
+        def gate(state: Tensor, move: tuple[Tensor, Tensor]) -> tuple[Tensor, None]:
+            partner, angle = move
+            mixed = jnp.cos(angle) * state + 1j * jnp.sin(angle) * state[partner]
+            return jnp.where(partner == own, state, mixed.astype(run.dtype)), None
+
+        @jax.checkpoint
+        def repeat(state: Tensor, _: None) -> tuple[Tensor, None]:
+            return jax.lax.scan(gate, state, (partners, self.angles(run.data, layer)))[0], None
+
+        return jax.lax.scan(repeat, state, length=self.repeats)[0]
+
+
+@dataclass(frozen=True, eq=False)
+class Reflect(Step):
+    """exp(−iβ|φ⟩⟨φ|) as a rank-one update, with φ the state of ``axis``."""
+
+    axis: Program
+    beta: Angles
+
+    @property
+    def axes(self) -> tuple[Program, ...]:  # type: ignore[override]
+        return (self.axis,)
+
+    def forward(self, run: Pass, state: Array, layer: int) -> None:
+        reflections.reflect(state, run.axis(self.axis), self.beta(run.data, layer))
+
+    def backward(self, run: Pass, state: Array, costate: Array, layer: int) -> None:
+        about = run.axis(self.axis), run.axis_costate(self.axis)
+        slope = reflections.unreflect(state, costate, *about, self.beta(run.data, layer))
+        self.beta.pull(run.data, layer, slope, run.gradient)
+
+    def plain(self, run: Pass, state: Tensor, layer: Any) -> Tensor:
+        axis, turn = run.axes[self.axis], jnp.exp(-1j * self.beta(run.data, layer)) - 1
+        return state + turn * jnp.sum(axis.conj() * state) * axis

@@ -1,0 +1,82 @@
+"""Layers of one-qubit rotations on the full space."""
+
+from dataclasses import dataclass
+from functools import reduce
+from typing import Any
+
+import jax.numpy as jnp
+import numpy as np
+
+from qhybrid._typing import Array, Tensor
+from qhybrid.simulator.angles import Angles
+from qhybrid.simulator.kernels import products, rotations
+from qhybrid.simulator.program import Pass, Step
+
+#: Plain JAX applies this many gates as one matrix product.
+_FUSED = 4
+
+
+def plain_layer(state: Tensor, matrices: Tensor) -> Tensor:
+    """Apply a 2 by 2 matrix to each qubit. Each product moves its qubits to the back."""
+    for first in range(0, len(matrices), _FUSED):
+        block = reduce(jnp.kron, matrices[first : first + _FUSED])
+        state = jnp.matmul(state.reshape(len(block), -1).T, block.T, precision="highest").ravel()
+    return state
+
+
+def plain_ry(angles: Tensor) -> Tensor:
+    """The matrices of RY."""
+    cosines, sines = jnp.cos(angles / 2), jnp.sin(angles / 2)
+    return jnp.stack([cosines, -sines, sines, cosines], axis=-1).reshape(-1, 2, 2)
+
+
+def plain_rz(angles: Tensor) -> Tensor:
+    """The diagonals of RZ."""
+    return jnp.exp(0.5j * angles[:, None] * np.array([-1, 1]))
+
+
+@dataclass(frozen=True, eq=False)
+class _Layer(Step):
+    """Rotations of ``qubits``, among ``count``, by ``scale · angles``."""
+
+    count: int
+    qubits: Array
+    angles: Angles
+    scale: float = 1.0
+
+    def _all(self, run: Pass, layer: int) -> Array:
+        angles = np.zeros(self.count)
+        angles[self.qubits] = self.scale * self.angles(run.data, layer)
+        return angles
+
+    def _plain_all(self, run: Pass, layer: Any) -> Tensor:
+        return jnp.zeros(self.count).at[self.qubits].set(self.scale * self.angles(run.data, layer))
+
+    def _pull(self, run: Pass, layer: int, slopes: Array) -> None:
+        self.angles.pull(run.data, layer, self.scale * slopes[self.qubits], run.gradient)
+
+
+class YLayer(_Layer):
+    """RY gates."""
+
+    def forward(self, run: Pass, state: Array, layer: int) -> None:
+        rotations.rotate(state, self._all(run, layer))
+
+    def backward(self, run: Pass, state: Array, costate: Array, layer: int) -> None:
+        self._pull(run, layer, rotations.unrotate(state, costate, self._all(run, layer)))
+
+    def plain(self, run: Pass, state: Tensor, layer: Any) -> Tensor:
+        return plain_layer(state, plain_ry(self._plain_all(run, layer)))
+
+
+class ZLayer(_Layer):
+    """RZ gates."""
+
+    def forward(self, run: Pass, state: Array, layer: int) -> None:
+        products.twist(state, self._all(run, layer))
+
+    def backward(self, run: Pass, state: Array, costate: Array, layer: int) -> None:
+        self._pull(run, layer, products.untwist(state, costate, self._all(run, layer)))
+
+    def plain(self, run: Pass, state: Tensor, layer: Any) -> Tensor:
+        return state * reduce(jnp.kron, plain_rz(self._plain_all(run, layer)))
