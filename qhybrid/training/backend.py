@@ -1,0 +1,151 @@
+"""A device as a run sees it: opened at the widths needed, seeded, and counted."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pennylane as qml
+from pennylane.devices import ExecutionConfig
+
+from qhybrid._typing import Params
+from qhybrid.errors import InputError
+from qhybrid.simulator.device import QubitDevice
+from qhybrid.templates._decompose import as_gates
+from qhybrid.training import devices
+from qhybrid.training.backprop import BackpropRunner
+from qhybrid.training.circuit import Circuit
+from qhybrid.training.gate_device import GateRunner
+from qhybrid.training.own_device import KernelRunner
+from qhybrid.training.runner import Runner
+
+
+@dataclass
+class Ledger:
+    """What has been run so far, on all the devices of a run."""
+
+    circuits: int = 0
+    shots: int = 0
+
+
+class Backend:
+    """A device's name or object, with the shots and gradient method asked of it."""
+
+    def __init__(
+        self,
+        device: Any,
+        shots: int | None = None,
+        options: Mapping[str, Any] | None = None,
+        gradient: str = "auto",
+        seed: int = 0,
+        ledger: Ledger | None = None,
+    ) -> None:
+        self._opened: dict[int, Any] = {}
+        self._options, self._seed = dict(options or {}), seed
+        self.gradient, self.ledger = gradient, ledger or Ledger()
+        if isinstance(device, str):
+            devices.require_installed(device)
+            self._given, self.name, self.is_own = None, device, device == devices.OWN
+        elif isinstance(device, qml.devices.Device):
+            if self._options:
+                raise InputError(
+                    "Device options go with a device's name, not with a device object."
+                )
+            self._given, self.name = device, getattr(device, "short_name", device.name)
+            self.is_own = type(device) is QubitDevice  # a subclass must see every execution
+            shots = shots or device.shots.total_shots
+        else:
+            raise InputError(f"device must be a name or a PennyLane device, not {device!r}.")
+        self.shots = shots
+
+    @property
+    def width(self) -> int | None:
+        """The number of wires, if the user fixed it."""
+        wires = self._options.get("wires") if self._given is None else self._given.wires
+        return wires if wires is None or isinstance(wires, int) else len(wires)
+
+    def open(self, qubits: int) -> tuple[Any, Any]:
+        """A device for a circuit of ``qubits``, and the wires to use."""
+        device = self._given or self._opened.get(qubits)
+        if device is None:
+            device = self._opened[qubits] = devices.create(self.name, qubits, self._options)
+        return device, devices.wires_of(device, self.name, qubits)
+
+    def qnode(self, circuit: Circuit) -> qml.QNode:
+        """The circuit as a QNode from parameters to probabilities."""
+        device, wires = self.open(circuit.qubits)
+
+        def probabilities(params: Params) -> Any:
+            arrays = {
+                k: np.array(v) if isinstance(v, list | tuple) else v for k, v in params.items()
+            }
+            circuit.gates(arrays, wires)
+            results = [qml.probs(**arguments) for arguments in circuit.observables(wires)]
+            return results[0] if len(results) == 1 else tuple(results)
+
+        qnode = qml.QNode(probabilities, device, shots=self.shots)
+        if self.is_own:
+            return qnode
+        several = len(circuit.bases) > 1
+        return as_gates(qml.transforms.split_non_commuting(qnode) if several else qnode)
+
+    def runner(self, circuit: Circuit, example: Params) -> Runner:
+        """The runner whose gradient suits the device, or the one that was asked for."""
+        device, _ = self.open(circuit.qubits)
+        offered = [
+            method
+            for method in ("adjoint", "backprop")
+            if self.shots is None and self._offers(device, method)
+        ]
+        if self.gradient in ("adjoint", "backprop") and self.gradient not in offered:
+            raise InputError(
+                f"{self.name}{' with shots' if self.shots else ''} has no {self.gradient} gradient. "
+                f"Choose from: {', '.join(['auto', *offered, 'parameter-shift', 'spsa'])}."
+            )
+        automatic = self.gradient in ("auto", "spsa") and offered
+        method = offered[0] if automatic else self.gradient
+        if self.is_own and method == "adjoint":
+            runner = KernelRunner(self, circuit, example)
+            return runner if runner.is_direct else BackpropRunner(self, circuit)
+        if method == "backprop":
+            return BackpropRunner(self, circuit)
+        return GateRunner(self, circuit, example, adjoint=method == "adjoint")
+
+    def _offers(self, device: Any, method: str) -> bool:
+        if self.is_own:
+            return method == "backprop" or bool(device._options.compiled)
+        # Other plugins' adjoint methods do not take the sparse observable that ours needs.
+        if method == "adjoint" and not self.name.startswith(("default.qubit", "lightning.")):
+            return False
+        config = ExecutionConfig(gradient_method=method, interface="jax")
+        return bool(device.supports_derivatives(config))
+
+    def spend(self, circuits: int, track: Any = None) -> None:
+        """Count circuits. ``track`` is a device that ran them without its ``execute``."""
+        self.ledger.circuits += circuits
+        self.ledger.shots += circuits * (self.shots or 0)
+        if track is not None and track.tracker.active:
+            track.tracker.update(batches=1, simulations=circuits, executions=circuits)
+            track.tracker.record()
+
+    @contextmanager
+    def untracked(self, device: Any) -> Iterator[None]:
+        """A context in which the device's tracker counts nothing."""
+        active, device.tracker.active = device.tracker.active, False
+        try:
+            yield
+        finally:
+            device.tracker.active = active
+
+    def execute(self, device: Any, tapes: list[Any], gradient: str | None = None) -> Any:
+        """Send tapes. Their draws depend on the seed and on how many circuits came before."""
+        if self.shots:
+            stream = np.random.SeedSequence([self._seed, self.ledger.circuits], spawn_key=[1])
+            devices.reseed(device, int(stream.generate_state(1)[0] >> 1))
+        interface = "autograd" if gradient else None
+        results = qml.execute(tapes, device, diff_method=gradient, interface=interface, cache=False)
+        self.spend(len(tapes))
+        return results

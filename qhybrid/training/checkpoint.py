@@ -1,0 +1,89 @@
+"""The record of a run, from which a broken run resumes to the result of an unbroken one.
+
+A run is a fixed sequence of pieces of work: classical starts, stages of training, draws. The journal
+holds the outcome of each finished piece and the state of the unfinished one. Resuming replays the
+run, taking outcomes from the journal until it ends. Every random generator is derived from the seed
+and a position in the run, so the journal's length and the circuit count are the random state.
+"""
+
+import json
+import time
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from qhybrid._files import read_versioned, require_writable, write_atomically
+from qhybrid.errors import FormatError, InputError
+
+FORMAT, VERSION = "qhybrid-checkpoint", 1
+
+
+def _encode(value: Any) -> Any:
+    array = np.asarray(value)
+    if array.dtype.kind not in "biuf":
+        raise InputError(f"A checkpoint holds real arrays only, but the run has {value!r}.")
+    return {"dtype": array.dtype.name, "shape": array.shape, "array": array.ravel().tolist()}
+
+
+def _decode(value: Any) -> Any:
+    if isinstance(value, list):
+        return [_decode(entry) for entry in value]
+    if not isinstance(value, dict):
+        return value
+    if value.keys() == {"dtype", "shape", "array"}:
+        return np.array(value["array"], dtype=value["dtype"]).reshape(value["shape"])
+    return {key: _decode(entry) for key, entry in value.items()}
+
+
+class Journal:
+    """Finished pieces of work, and a function that gives the state of the current one."""
+
+    def __init__(self, path: Any, settings: dict[str, Any]) -> None:
+        self.path = None if path is None else require_writable(path)
+        self.settings = settings
+        self.finished: list[dict[str, Any]] = []
+        self.unfinished: Any = None
+        #: Set when the circuit cap cuts the run short, so that a higher cap resumes from there.
+        self.closed = False
+        self._next_write = 0.0
+        if self.path is not None and self.path.exists() and self.path.stat().st_size:
+            self._load(self.path)
+
+    def _load(self, path: Path) -> None:
+        content = read_versioned(path, FORMAT, VERSION)
+        try:
+            stored, self.finished = content["settings"], _decode(content["finished"])
+            unfinished = _decode(content["unfinished"])
+            # A setting that a later release added cannot have shaped a stored run.
+            different = [key for key in stored if stored[key] != self.settings.get(key)]
+        except (KeyError, TypeError, ValueError) as error:
+            raise FormatError(f"The checkpoint {path} is damaged ({error!r}). Delete it.") from None
+        self.unfinished = unfinished and (lambda: unfinished)
+        if different:
+            what = (
+                "another problem"
+                if "problem" in different
+                else "other settings: "
+                + ", ".join(
+                    f"{k} was {stored[k]!r}, not {self.settings.get(k)!r}" for k in different
+                )
+            )
+            raise InputError(
+                f"The checkpoint {path} belongs to {what}. Run as before, or choose another path."
+            )
+
+    def write(self, when_due: bool = False) -> None:
+        """Save, if there is a path. ``when_due`` keeps the saving to a small share of the time."""
+        began = time.monotonic()
+        if self.path is None or self.closed or (when_due and began < self._next_write):
+            return
+        content = {
+            "format": FORMAT,
+            "version": VERSION,
+            "settings": self.settings,
+            "finished": self.finished,
+            "unfinished": self.unfinished and self.unfinished(),
+        }
+        write_atomically(self.path, json.dumps(content, default=_encode))
+        self._next_write = began + 20 * (time.monotonic() - began)

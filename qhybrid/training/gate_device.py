@@ -1,0 +1,202 @@
+"""Runs a circuit as gates on any PennyLane device, with adjoint or parameter-shift gradients.
+
+Each gate's angle is a cheap function of the parameters. autograd, which PennyLane brings, records
+that function while the templates decompose; compiling it with JAX would take far longer.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import autograd
+import jax
+import jax.numpy as jnp
+import numpy as np
+import pennylane as qml
+from jax.flatten_util import ravel_pytree
+from scipy import sparse
+
+from qhybrid._limits import require_memory
+from qhybrid._typing import Array, Bits, Params, Tensor
+from qhybrid.errors import InputError
+from qhybrid.problems._reach import pack
+from qhybrid.simulator.bridge import on_host
+from qhybrid.simulator.spaces import ListedSpace, full_space
+from qhybrid.templates._decompose import ROTATIONS, is_elementary, to_gates
+from qhybrid.training.circuit import Circuit, Distribution, Loss, Outcome, Slopes
+from qhybrid.training.runner import Runner
+
+if TYPE_CHECKING:
+    from qhybrid.training.backend import Backend
+
+#: Shifted circuits are sent this many at a time, which bounds the memory of their results.
+_BATCH = 64
+
+
+def tally(samples: Bits) -> Distribution:
+    """The distinct strings among draws, and their frequencies."""
+    words, counts = np.unique(pack(samples.astype(np.uint8)), axis=0, return_counts=True)
+    return Distribution(ListedSpace(samples.shape[1], words), counts / len(samples), len(samples))
+
+
+def _is_traced(op: Any) -> bool:
+    return any(autograd.tracer.isbox(datum) for datum in op.data)
+
+
+class GateRunner(Runner):
+    """With shots it handles only the strings that were drawn, never an array of 2^n."""
+
+    def __init__(self, backend: Backend, circuit: Circuit, example: Params, adjoint: bool) -> None:
+        super().__init__(backend, circuit)
+        self.gradient = "adjoint" if adjoint else "parameter-shift"
+        self._example = example
+
+    @cached_property
+    def circuits_per_gradient(self) -> int:  # type: ignore[override]
+        further = 1 if self.gradient == "adjoint" else 2 * len(self._decomposed(self._example)[1])
+        return len(self.circuit.bases) * (1 + further)
+
+    def measure(self, params: Params) -> Outcome:
+        operations = self.circuit.operations(params, self.wires)
+        return self._outcomes([operations if self.backend.is_own else to_gates(operations)])[0]
+
+    def differentiate(self, params: Params) -> tuple[Outcome, Callable[[Slopes], Params]]:
+        gates, trained, pull = self._decomposed(params)
+        outcome = self._outcomes([gates])[0]
+
+        def gradient(slopes: Slopes) -> Params:
+            if not trained:
+                return {name: np.zeros(np.shape(value)) for name, value in params.items()}
+            if self.gradient == "adjoint":
+                parts = [
+                    self._adjoint(gates, trained, k, slopes(k, own))
+                    for k, own in enumerate(outcome)
+                ]
+                return pull(np.sum(parts, axis=0))
+            return pull(self._shifted(gates, trained, slopes))
+
+        return outcome, gradient
+
+    def _decomposed(self, params: Params) -> tuple[list[Any], list[int], Callable[[Array], Params]]:
+        """The gates, the places of those that depend on the parameters, and the angles' pull-back."""
+        gates: list[Any] = []
+
+        def angles(boxed: Params) -> Any:
+            def keep(op: Any) -> bool:
+                return op.name in ROTATIONS or (is_elementary(op) and not _is_traced(op))
+
+            gates[:] = to_gates(
+                self.circuit.operations({k: boxed[k] for k in params}, self.wires), keep
+            )
+            return autograd.builtins.list([gate.data[0] for gate in gates if _is_traced(gate)])
+
+        try:
+            pull, values = autograd.make_vjp(angles)(
+                {k: np.array(v, float) for k, v in params.items()}
+            )
+        except TypeError as error:
+            raise InputError(
+                f"The circuit cannot be differentiated on {self.backend.name}: {error} "
+                "In an ansatz, compute with qml.math rather than with JAX."
+            ) from error
+        trained = [place for place, gate in enumerate(gates) if _is_traced(gate)]
+        for place, angle in zip(trained, values, strict=True):
+            gates[place] = _turned(gates[place], float(angle))
+        return gates, trained, lambda slopes: pull(list(slopes))
+
+    def _rotation(self, basis: int) -> list[Any]:
+        letter, wires = self.circuit.bases[basis], self.wires[: self.circuit.measured]
+        gates = {"X": [qml.RY], "Y": [qml.RZ, qml.RY], "Z": []}[letter]
+        return [gate(-np.pi / 2, wires=[wire]) for gate in gates for wire in wires]
+
+    def _outcomes(self, circuits: list[list[Any]]) -> list[Outcome]:
+        shots, count, bases = self.backend.shots, self.circuit.measured, len(self.circuit.bases)
+        measurement = (qml.sample if shots else qml.probs)(wires=self.wires[:count])
+        tapes = [
+            qml.tape.QuantumScript([*gates, *self._rotation(basis)], [measurement], shots, [])
+            for gates in circuits
+            for basis in range(bases)
+        ]
+        found = [
+            tally(np.reshape(result, (-1, count)))
+            if shots
+            else Distribution(full_space(count), np.array(result, float))
+            for result in self.backend.execute(self.device, tapes)
+        ]
+        return [found[first : first + bases] for first in range(0, len(found), bases)]
+
+    def _shifted(self, gates: list[Any], trained: list[int], slopes: Slopes) -> Array:
+        """Probabilities obey the shift rule, and the loss is linear in them to first order."""
+        shifts = [(place, sign) for place in trained for sign in (1, -1)]
+        means = []
+        for first in range(0, len(shifts), _BATCH):
+            circuits = [
+                [
+                    *gates[:at],
+                    _turned(gates[at], gates[at].data[0] + sign * np.pi / 2),
+                    *gates[at + 1 :],
+                ]
+                for at, sign in shifts[first : first + _BATCH]
+            ]
+            for outcome in self._outcomes(circuits):
+                means.append(sum(slopes(k, d) @ d.probabilities for k, d in enumerate(outcome)))
+        return np.subtract(means[::2], means[1::2]) / 2  # type: ignore[no-any-return]
+
+    def _adjoint(self, gates: list[Any], trained: list[int], basis: int, slopes: Array) -> Array:
+        """The loss has the gradient of ⟨dL/dp⟩ with dL/dp held fixed: one adjoint pass."""
+        wires = self.device.wires or self.wires  # Lightning wants the observable on all of them
+        diagonal = np.repeat(slopes.astype(complex), 1 << (len(wires) - self.circuit.measured))
+        observable = qml.SparseHamiltonian(sparse.diags(diagonal, format="csr"), wires=wires)
+        gates = [*gates, *self._rotation(basis)]
+
+        def expectation(*angles: Any) -> Any:
+            for place, angle in zip(trained, angles, strict=True):
+                gates[place] = _turned(gates[place], angle)
+            tape = qml.tape.QuantumScript(gates, [qml.expval(observable)])
+            return self.backend.execute(self.device, [tape], "adjoint")[0]
+
+        pull, _ = autograd.make_vjp(expectation, list(range(len(trained))))(
+            *(gates[place].data[0] for place in trained)
+        )
+        return np.array(pull(1.0), float)
+
+    def traced_loss(self, loss: Loss, params: Params, fraction: Any) -> Tensor:
+        count = self.circuit.measured
+        require_memory(
+            64 << count, f"A loss over 2^{count} strings", "Use qhybrid.solve with shots."
+        )
+        space = full_space(count)
+        flat = ravel_pytree(params)[0]
+        names = sorted(params)
+        cuts = np.cumsum([np.size(params[name]) for name in names])[:-1]
+        shapes = {name: np.shape(params[name]) for name in names}
+
+        def named(data: Array) -> Params:
+            pieces = zip(names, np.split(data.astype(float), cuts), strict=True)
+            return {name: piece.reshape(shapes[name]) for name, piece in pieces}
+
+        def places(own: Distribution) -> Any:
+            return own.space.numbers(1 << np.arange(count)[::-1]) if own.shots else slice(None)
+
+        def forward(out: Array, data: Array) -> None:
+            out.fill(0)
+            for row, own in zip(out, self.measure(named(data)), strict=True):
+                row[places(own)] = own.probabilities
+
+        def backward(out: Array, data: Array, weights: Array) -> None:
+            gradient = self.differentiate(named(data))[1](lambda k, own: weights[k][places(own)])
+            out[:] = np.concatenate([np.ravel(gradient[name]) for name in names])
+
+        output = jax.ShapeDtypeStruct((len(self.circuit.bases), space.size), flat.dtype)
+        function = jax.custom_vjp(lambda data: on_host(forward, [output], data)[0])
+        function.defvjp(
+            lambda data: (function(data), data),
+            lambda data, weights: tuple(on_host(backward, [data], data, weights)),
+        )
+        return loss.traced(space, list(function(jnp.asarray(flat))), fraction)
+
+
+def _turned(gate: Any, angle: Any) -> Any:
+    return type(gate)(angle, wires=gate.wires)

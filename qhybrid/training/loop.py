@@ -1,0 +1,209 @@
+"""The one training loop."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, field, replace
+from functools import cache, partial
+from typing import Any, NamedTuple, Protocol
+
+import jax
+import numpy as np
+import optax
+
+from qhybrid._typing import Array, Bits, Params
+from qhybrid.errors import InputError, TrainingError
+from qhybrid.simulator.bridge import on_host
+
+
+class Point(NamedTuple):
+    """Losses and gradients at a batch of parameters, and the solutions decoded there, if any."""
+
+    losses: Array
+    gradients: Params
+    costs: Array | None = None
+    bits: Bits | None = None
+
+
+class Objective(Protocol):
+    #: The circuits that one set of parameters costs.
+    circuits: int
+    #: Whether the loss comes from samples, so that a small change proves nothing.
+    noisy: bool
+
+    def __call__(self, batch: Params, fraction: float, rng: Callable[[], Any]) -> Point: ...
+
+
+@dataclass(frozen=True)
+class Plan:
+    """How one stage trains.
+
+    The optimiser sees each parameter divided by its entry in ``units``, and the loss divided by
+    ``loss_unit``, so that one step size suits weights of any scale.
+    """
+
+    steps: int
+    optimizer: Any
+    units: Mapping[str, Any] = field(default_factory=dict)
+    loss_unit: float = 1.0
+    #: Stop when ``patience`` steps gained no more than atol + rtol · loss_unit. None never stops.
+    atol: float | None = None
+    rtol: float | None = None
+    patience: int = 10
+
+
+@dataclass(frozen=True)
+class State:
+    """Everything that the next step depends on, and the best point so far."""
+
+    step: int
+    scaled: Params
+    optimizer_state: Any
+    best_params: Params
+    best_loss: float = np.inf
+    #: The decoded cost, where there is one: then it decides which point is best.
+    best_cost: float | None = None
+    best_bits: Bits | None = None
+    #: The loss that the tolerances measure progress from, and the step that reached it.
+    mark: float = np.inf
+    mark_step: int = 0
+    losses: tuple[float, ...] = ()
+    costs: tuple[float | None, ...] = ()
+    reason: str | None = None
+
+
+def double_precision() -> Any:
+    """A context in which JAX computes in 64 bits, leaving its global setting alone."""
+    home: Any = jax if hasattr(jax, "enable_x64") else jax.experimental  # it moved in JAX 0.8
+    return home.enable_x64(True)
+
+
+@cache
+def adam(step_size: float, b2: float = 0.999, b1: float = 0.9) -> Any:
+    """Adam, as the same object each time, so that its compiled update is reused."""
+    return optax.adam(step_size, b1=b1, b2=b2)
+
+
+def first_state(plan: Plan, batch: Params) -> State:
+    """The state before any step. Each array of ``batch`` has one row for each initial point."""
+    scaled = {k: np.asarray(rows, float) / plan.units.get(k, 1.0) for k, rows in batch.items()}
+    best = {name: np.array(rows[0], float) for name, rows in batch.items()}
+    return State(0, scaled, _initialise(plan.optimizer, scaled), best)
+
+
+@partial(jax.jit, static_argnums=0)
+def _initialise(optimizer: Any, scaled: Params) -> Any:
+    return jax.vmap(optimizer.init)(scaled)
+
+
+@partial(jax.jit, static_argnums=(0, 1))
+def _update(
+    optimizer: Any, value_fn: Any, scaled: Params, state: Any, losses: Any, grads: Params
+) -> Any:
+    def one(params: Params, state: Any, loss: Any, grad: Params) -> Any:
+        extra = {"value": loss, "grad": grad, "value_fn": value_fn}
+        updates, state = optax.with_extra_args_support(optimizer).update(
+            grad, state, params, **extra
+        )
+        return optax.apply_updates(params, updates), state
+
+    return jax.vmap(one)(scaled, state, losses, grads)
+
+
+class _WantsLineSearchError(Exception):
+    """The optimiser evaluates the loss itself."""
+
+
+def _no_line_search(params: Params, **_: Any) -> Any:
+    raise _WantsLineSearchError
+
+
+def train(
+    objective: Objective, plan: Plan, state: State, rng: Callable[[int], Any], line_search: bool
+) -> Iterator[State]:
+    """Yield the state after each step, until one carries a reason for stopping.
+
+    A step evaluates the loss, keeps the best point seen and then moves. ``rng`` gives a step's own
+    random generator, so that a resumed run repeats an unbroken one.
+    """
+    value_fn: Any = _no_line_search
+    fraction = 0.0
+
+    def evaluate(scaled: Params) -> tuple[Params, Point, Params]:
+        batch = {name: rows * plan.units.get(name, 1.0) for name, rows in scaled.items()}
+        point = objective(batch, fraction, partial(rng, state.step))
+        factors = {name: plan.units.get(name, 1.0) / plan.loss_unit for name in scaled}
+        return batch, point, {name: point.gradients[name] * factors[name] for name in scaled}
+
+    while state.reason is None:
+        fraction = state.step / max(plan.steps - 1, 1)
+        batch, point, gradients = evaluate(state.scaled)
+        if not all(np.isfinite(array).all() for array in (point.losses, *gradients.values())):
+            raise TrainingError(
+                f"The loss or its gradient is not finite at step {state.step + 1}. Lower the "
+                "optimiser's step size, or check the loss and the initial parameters."
+            )
+        state = _record(state, batch, point, plan, objective.noisy)
+        if state.reason is None:
+            inputs = state.scaled, state.optimizer_state, point.losses / plan.loss_unit, gradients
+            try:
+                scaled, optimizer_state = _update(plan.optimizer, value_fn, *inputs)
+            except _WantsLineSearchError:
+                if not line_search:
+                    raise InputError(
+                        "This optimiser searches along a line, which needs exact losses on "
+                        "qhybrid.qubit with no circuit cap. Use one such as optax.adam."
+                    ) from None
+                value_fn = _as_jax_function(evaluate, plan.loss_unit)
+                scaled, optimizer_state = _update(plan.optimizer, value_fn, *inputs)
+            scaled = {name: np.asarray(rows) for name, rows in scaled.items()}
+            state = replace(state, scaled=scaled, optimizer_state=optimizer_state)
+        yield state
+
+
+def _record(state: State, batch: Params, point: Point, plan: Plan, noisy: bool) -> State:
+    """Add one evaluation to the history, and decide whether to stop."""
+    step, loss = state.step + 1, float(point.losses.min())
+    row = int((point.losses if point.costs is None else point.costs).argmin())
+    cost = None if point.costs is None else float(point.costs[row])
+    changes: dict[str, Any] = {"losses": (*state.losses, loss), "costs": (*state.costs, cost)}
+    if cost is None:
+        better = loss < state.best_loss
+    else:
+        better = state.best_cost is None or cost <= state.best_cost
+    if better:
+        changes |= {
+            "best_params": {name: np.array(rows[row]) for name, rows in batch.items()},
+            "best_loss": float(point.losses[row]),
+            "best_cost": cost,
+            "best_bits": None if point.bits is None else point.bits[row],
+        }
+    tolerance = (plan.atol or 0.0) + (plan.rtol or 0.0) * plan.loss_unit
+    watching = not noisy and (plan.atol is not None or plan.rtol is not None)
+    if loss < state.mark - tolerance:
+        changes |= {"mark": loss, "mark_step": step}
+    elif watching and step - state.mark_step >= plan.patience:
+        changes["reason"] = "converged"
+    if step >= plan.steps:
+        changes.setdefault("reason", "steps")
+    return replace(state, step=step, **changes)
+
+
+def _as_jax_function(evaluate: Callable[[Params], Any], loss_unit: float) -> Any:
+    """The scaled loss of one point, for optimisers such as L-BFGS that call it under ``jit``."""
+
+    def both(params: Params) -> tuple[Any, Params]:
+        def fill(value: Array, *arrays: Array) -> None:
+            given = zip(params, arrays[len(params) :], strict=True)
+            with double_precision():
+                _, point, gradients = evaluate({name: array[None] for name, array in given})
+            value[...] = point.losses[0] / loss_unit
+            for name, out in zip(params, arrays, strict=False):
+                out[...] = gradients[name][0]
+
+        value, *gradients = on_host(fill, [np.zeros(()), *params.values()], *params.values())
+        return value, dict(zip(params, gradients, strict=True))
+
+    function = jax.custom_vjp(lambda params: both(params)[0])
+    function.defvjp(both, lambda gradients, out: (jax.tree.map(lambda g: g * out, gradients),))
+    return lambda params: function(params)

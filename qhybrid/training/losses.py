@@ -1,0 +1,65 @@
+"""The conditional value at risk of the cost."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import jax.numpy as jnp
+import numpy as np
+
+from qhybrid._checks import real_number
+from qhybrid._typing import Array, Tensor
+from qhybrid.problems.cost import Cost
+from qhybrid.simulator.spaces import Space
+from qhybrid.training.circuit import Distribution, Evaluation, Outcome
+
+
+def cvar(values: Any, probabilities: Any, alpha: float) -> Tensor:
+    """The mean of the lowest ``alpha`` of the probability, the boundary value counted in part.
+
+    JAX differentiates it with respect to both arrays.
+
+    >>> round(float(cvar([0, 1, 2], [0.2, 0.5, 0.3], 0.5)), 6)
+    0.6
+    """
+    real_number("alpha", alpha, 0, 1, above=True)
+    values, probabilities = (
+        np.asarray(a) if isinstance(a, list | tuple) else a for a in (values, probabilities)
+    )
+    if alpha == 1:
+        return jnp.sum(values * probabilities)
+    order = values.argsort()  # fixed values are sorted now, not at each step
+    return sorted_cvar(jnp.asarray(values[order]), jnp.asarray(probabilities)[order], alpha)
+
+
+def sorted_cvar(values: Tensor, probabilities: Tensor, alpha: Any) -> Tensor:
+    """CVaR of ascending values: the boundary value, less the mean shortfall below it over α."""
+    boundary = values[jnp.sum(jnp.cumsum(probabilities[:-1]) < alpha)]
+    return boundary + jnp.sum(probabilities * jnp.minimum(values - boundary, 0)) / alpha
+
+
+@dataclass(frozen=True)
+class CVaR:
+    """The loss of every algorithm whose draws are solutions."""
+
+    cost: Cost
+    alpha: float
+
+    def evaluate(self, outcome: Outcome, fraction: float) -> Evaluation:
+        (own,) = outcome
+        spectrum = own.space.spectrum(self.cost)
+        boundary = spectrum.boundary(own.probabilities, self.alpha)
+        own_slopes = np.empty_like(own.probabilities)
+        value = spectrum.cvar(own.probabilities, boundary, self.alpha, own_slopes)
+
+        def slopes(basis: int, other: Distribution) -> Array:
+            if other.space is own.space:
+                return own_slopes
+            above = other.space.spectrum(self.cost).costs - boundary
+            # A mean has no boundary: a shifted circuit's draws count even if they are the worst yet.
+            return above if self.alpha == 1 else np.minimum(above, 0) / self.alpha
+
+        return Evaluation(value, slopes)
+
+    def traced(self, space: Space, probabilities: Sequence[Tensor], fraction: Any) -> Tensor:
+        return cvar(space.spectrum(self.cost).costs, probabilities[0], self.alpha)

@@ -1,0 +1,92 @@
+"""Runs a circuit on ``qhybrid.qubit``'s compiled kernels, lowered once and with nothing to trace."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any
+
+import jax.numpy as jnp
+import numpy as np
+
+from qhybrid._typing import Array, Params, Tensor
+from qhybrid.simulator import bridge
+from qhybrid.training.circuit import Circuit, Distribution, Loss, Outcome, Slopes
+from qhybrid.training.losses import CVaR
+from qhybrid.training.runner import Runner
+
+if TYPE_CHECKING:
+    from qhybrid.training.backend import Backend
+
+
+class KernelRunner(Runner):
+    """For circuits whose templates take the parameters as they are; see ``is_direct``."""
+
+    gradient = "adjoint"
+
+    def __init__(self, backend: Backend, circuit: Circuit, example: Params) -> None:
+        super().__init__(backend, circuit)
+        rng = np.random.default_rng(0)
+        probes = [
+            {k: np.asarray(rng.random(np.shape(v))) for k, v in example.items()} for _ in "ab"
+        ]
+        operations = circuit.operations(probes[0], self.wires)
+        self._simulation = self.device._simulation(operations, self.wires, circuit.measured)
+        self._shapes = {name: np.shape(value) for name, value in example.items()}
+        names = {id(value): name for name, value in probes[0].items()}
+        entries = self._simulation.table.entries
+        #: The flat data in pieces: a parameter's name, or a constant.
+        self._pieces = [names.get(id(entry), entry) for entry in entries]
+        others = {id(entry) for entry in entries[1:]} - names.keys()
+        if others:  # constants, if they are the same at other parameters
+            twins = circuit.operations(probes[1], self.wires)
+            for op, twin in zip(operations, twins, strict=False):
+                pairs = zip(op.data, twin.data, strict=False)
+                others -= {id(datum) for datum, again in pairs if np.array_equal(datum, again)}
+        #: False if the circuit computes with its parameters, which then has to be traced.
+        self.is_direct = not others
+
+    def _data(self, params: Params, xp: Any = np) -> Tensor:
+        pieces = [params[piece] if isinstance(piece, str) else piece for piece in self._pieces]
+        return xp.concatenate([xp.asarray(piece, float).ravel() for piece in pieces])
+
+    def _named(self, flat: Array) -> Params:
+        gradient = {name: np.zeros(shape) for name, shape in self._shapes.items()}
+        first = 0
+        for piece in self._pieces:
+            size = gradient[piece].size if isinstance(piece, str) else np.size(piece)
+            if isinstance(piece, str):
+                gradient[piece] = flat[first : first + size].reshape(self._shapes[piece])
+            first += size
+        return gradient
+
+    def _run(self, data: Array) -> tuple[Outcome, Callable[[Slopes], Array]]:
+        probabilities, pull = self._simulation.run(data, self.circuit.bases)
+        outcome = [Distribution(self._simulation.space, own) for own in probabilities]
+        return outcome, lambda slopes: pull([slopes(*pair) for pair in enumerate(outcome)])
+
+    def measure(self, params: Params) -> Outcome:
+        return self.differentiate(params)[0]
+
+    def differentiate(self, params: Params) -> tuple[Outcome, Callable[[Slopes], Params]]:
+        self.backend.spend(len(self.circuit.bases), track=self.device)
+        outcome, pull = self._run(self._data(params))
+        return outcome, lambda slopes: self._named(pull(slopes))
+
+    def traced_loss(self, loss: Loss, params: Params, fraction: Any) -> Tensor:
+        def through_jax(data: Tensor, plain: bool) -> Tensor:
+            probabilities = self._simulation.probabilities(data, self.circuit.bases, plain)
+            return loss.traced(self._simulation.space, probabilities, fraction)
+
+        if not isinstance(loss, CVaR):
+            return through_jax(self._data(params, jnp), plain=False)
+
+        # CVaR has kernels of its own, so neither a state nor a cost table passes through JAX.
+        def fill(value: Array, *rest: Array) -> None:
+            outcome, pull = self._run(rest[-1])
+            at = loss.evaluate(outcome, 1.0)
+            value[...] = at.loss
+            if len(rest) == 2:
+                rest[0][...] = pull(at.slopes)
+
+        function = bridge.scalar_function(fill, fill, lambda data: through_jax(data, plain=True))
+        return function(self._data(params, jnp))
