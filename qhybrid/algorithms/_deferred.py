@@ -1,0 +1,26 @@
+"""The modules that load PennyLane, JAX or numba, imported on first use.
+
+An algorithm's settings are also the command line's flags, so its file must import quickly.
+"""
+
+from typing import TYPE_CHECKING
+
+from qhybrid._lazy import LazyModule
+
+if TYPE_CHECKING:
+    from qhybrid.simulator import measurements, spaces
+    from qhybrid.templates import uniform
+    from qhybrid.training import backend as backends
+    from qhybrid.training import levels, loop, losses
+    from qhybrid.training import run as runs
+else:
+    backends = LazyModule("qhybrid.training.backend")
+    levels = LazyModule("qhybrid.training.levels")
+    loop = LazyModule("qhybrid.training.loop")
+    losses = LazyModule("qhybrid.training.losses")
+    measurements = LazyModule("qhybrid.simulator.measurements")
+    runs = LazyModule("qhybrid.training.run")
+    spaces = LazyModule("qhybrid.simulator.spaces")
+    uniform = LazyModule("qhybrid.templates.uniform")
+
+__all__ = ["backends", "levels", "loop", "losses", "measurements", "runs", "spaces", "uniform"]

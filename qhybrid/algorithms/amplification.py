@@ -1,0 +1,100 @@
+"""A prepared state followed by phases and reflections about it: CBQOA and Grover-mixer QAOA."""
+
+from __future__ import annotations
+
+from abc import abstractmethod
+from collections.abc import Callable, Mapping
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from qhybrid import templates
+from qhybrid._lazy import qml
+from qhybrid._typing import Array, Bits, Params
+from qhybrid.algorithms._deferred import levels, loop
+from qhybrid.algorithms.model import as_batch
+from qhybrid.algorithms.sampling import Register, SamplingModel
+from qhybrid.problems.base import Problem
+from qhybrid.training.circuit import Circuit
+
+if TYPE_CHECKING:
+    from qhybrid.training.backend import Backend
+    from qhybrid.training.run import Run
+
+#: Training on cost levels is cheap, so it runs from this many initial angles at once.
+ANGLE_SETS = 8
+
+
+class AmplificationModel(SamplingModel):
+    """``prepare(params, wires)`` makes the template U, and the layers reflect about U|start⟩."""
+
+    def __init__(
+        self,
+        problem: Problem,
+        backend: Backend,
+        register: Register,
+        alpha: float,
+        layers: int,
+        prepare: Callable[[Params, Any], Any],
+        shapes: Mapping[str, Any],
+        start: Bits | None = None,
+    ) -> None:
+        def prepared(params: Params, wires: Any) -> None:
+            if start is not None:
+                qml.BasisState(start.astype(int), wires=wires)
+            prepare(params, wires)
+
+        def gates(params: Params, wires: Any) -> None:
+            prepared(params, wires)
+            if layers:
+                templates.AlternatingLayers(
+                    params["gamma"],
+                    params["beta"],
+                    register.cost,
+                    lambda beta: templates.ReflectionMixer(beta, prepare(params, wires), start),
+                )
+
+        size, angles = register.cost.size, {"gamma": (layers,), "beta": (layers,)}
+        circuit = Circuit(gates, size, size)
+        super().__init__(problem, backend, circuit, {**shapes, **angles}, register, alpha)
+        self._layers = layers
+        example = {name: self._example[name] for name in shapes}
+        self._prepared = backend.runner(Circuit(prepared, size, size), example)
+
+    @abstractmethod
+    def _fit_preparation(self, run: Run, given: Params | None) -> tuple[Params, str]:
+        """Stage one: the parameters of U, and the reason for stopping."""
+
+    def _angle_sets(self, rng: np.random.Generator, spread: float) -> list[Params]:
+        """Initial angles. Low costs grow where γ and β have opposite signs; zero is stationary."""
+        shape = (ANGLE_SETS, self._layers)
+        gamma = np.geomspace(0.25, 1.5, ANGLE_SETS)[:, None] * rng.uniform(0.7, 1.3, shape) / spread
+        beta = -rng.uniform(0.3, np.pi, (ANGLE_SETS, 1)) * rng.uniform(0.7, 1.3, shape)
+        return [{"gamma": g, "beta": b} for g, b in zip(gamma, beta, strict=True)]
+
+    def _fit(self, run: Run) -> tuple[Params, str]:
+        given = None if run.params is None else self._checked(run.params)
+        params, reason = self._fit_preparation(run, given)
+        rng = run.rng()
+        angles = {k: given[k] if given else np.zeros(self._layers) for k in ("gamma", "beta")}
+        if not self._layers or (given and run.steps == 0):
+            return params | angles, reason
+        histogram = run.once(lambda: self._histogram(params) if run.affords(2) else {})
+        if not np.sum(histogram.get("mass", 0)):
+            return params | angles, reason
+        objective = levels.LevelObjective(histogram["costs"], histogram["mass"], self._alpha)
+        # Where the state has one cost, the layers can change nothing.
+        spread = objective.spread if objective.spread > self._register.cost._tolerance else 1.0
+        batch = as_batch(angles) if given else as_batch(*self._angle_sets(rng, spread))
+        plan = loop.Plan(120, loop.adam(0.1), {"gamma": 1 / spread}, spread, rtol=1e-3)
+        state = run.train("layers", objective, batch, plan, reserve=1)
+        return params | state.best_params, str(state.reason)
+
+    def _histogram(self, params: Params) -> dict[str, Array]:
+        """The probability of each cost level in the prepared state: one circuit."""
+        ((space, probabilities, _),) = self._prepared.measure(params)
+        violation = self._register.violation
+        if violation and self.problem._confined and not self._stays_feasible:
+            probabilities = probabilities * (space.spectrum(violation).costs < 0.5)
+        costs, mass = space.spectrum(self._register.cost).histogram(probabilities)
+        return {"costs": costs, "mass": mass}

@@ -1,0 +1,179 @@
+"""The classically-boosted quantum optimisation algorithm, with rounds, restarts and windows."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from qhybrid._checks import choose, whole_number
+from qhybrid._typing import Bits
+from qhybrid.algorithms.base import Algorithm, Finding, Layout, start_of
+from qhybrid.algorithms.settings import ALPHA_HELP, LAYERS_HELP, at_least, setting, share
+from qhybrid.algorithms.walk import Walk, WalkModel
+from qhybrid.algorithms.widths import Scope, choose_scope
+from qhybrid.classical.methods import METHODS, sampler
+from qhybrid.problems.base import Problem
+
+if TYPE_CHECKING:
+    from qhybrid.training.backend import Backend
+    from qhybrid.training.run import Run
+
+START_HELP = "The classical start: a method's name, or a solution. By default, the problem's own."
+
+
+def check_start(name: str, value: Any) -> Any:
+    if isinstance(value, str):
+        choose("classical method", value, METHODS)
+    return value
+
+
+def _check_window(name: str, value: Any) -> Any:
+    if value is None or value in (0, "none"):
+        return None
+    return value if value == "auto" else whole_number("window (or 'auto' or 'none')", value, 1)
+
+
+@dataclass(frozen=True, kw_only=True)
+class CBQOA(Algorithm):
+    """A quantum walk from a classical solution, then layers that amplify its best outcomes.
+
+    See Wang, *Classically-Boosted Quantum Optimization Algorithm*. Its parameters are ``time``,
+    ``theta``, ``gamma[layers]`` and ``beta[layers]``.
+
+    Args:
+        layers: Pairs of phase separator and reflection after the walk. With 0, the walk alone.
+        start: A solution, a classical method's name, or a function of the problem.
+        alpha: The share of the lowest costs whose mean (CVaR) is the loss.
+        trotter_steps: Trotter steps of a walk whose moves do not commute.
+        rounds: The most rounds. Each restarts from the best draw so far, or from a new start
+            when rounds stop helping. By default it follows from the size and the device.
+        window: The most qubits of a round; the other bits stay fixed, and each round chooses
+            afresh. ``"auto"`` uses windows only when they are needed, and None never does.
+    """
+
+    name = "cbqoa"
+
+    layers: int = setting(3, at_least(0), LAYERS_HELP)
+    start: Any = setting(None, check_start, START_HELP)
+    alpha: float = setting(0.5, share, ALPHA_HELP)
+    trotter_steps: int = setting(3, at_least(1), "Trotter steps of the walk.")
+    rounds: int | None = setting(None, at_least(1), "The most rounds, each from the best draw.")
+    window: int | str | None = setting("auto", _check_window, "Qubits a round: N, auto or none.")
+
+    def _layout(self, problem: Problem, backend: Backend, rng: np.random.Generator) -> Layout:
+        # A model is the whole circuit unless a window was asked for by its width.
+        scope = choose_scope(problem, backend, None if self.window == "auto" else self.window, 1)
+        method, draw = sampler(problem, self.start)
+        start = _best_first(problem, draw(rng, len(problem._anchors())))[0]
+        return _round_layout(problem, method, start, scope, rng)
+
+    def _model(self, problem: Problem, layout: Layout, backend: Backend) -> WalkModel:
+        free = None if layout["window"] is None else np.array(layout["window"])
+        walk = Walk(problem._window(np.array(layout["start"], np.uint8), free), self.trotter_steps)
+        return WalkModel(problem, backend, walk, self.alpha, self.layers, whole=free is None)
+
+    def _scope(self, problem: Problem, run: Run) -> Scope:
+        narrowest = min(run.backend, run.sampler, key=lambda b: (b.is_own, b.width or np.inf))
+        return choose_scope(problem, narrowest, self.window, self.rounds)
+
+    def _most_rounds(self, problem: Problem, run: Run) -> int:
+        return 1 if run.params is not None else self._scope(problem, run).rounds
+
+    def _first_model(self, problem: Problem, run: Run) -> Any:
+        width = self._scope(problem, run).width
+        return Algorithm._first_model(replace(self, window=width), problem, run)
+
+    def _solve(self, problem: Problem, run: Run) -> Finding:
+        if run.params is not None:  # saved parameters belong to one circuit
+            return super()._solve(problem, run)
+        return _Search(self, problem, run).find()
+
+
+def _best_first(problem: Problem, rows: Bits) -> list[Bits]:
+    return list(rows[np.argsort(problem.cost(rows), kind="stable")])
+
+
+def _round_layout(
+    problem: Problem, method: str, start: Bits, scope: Scope, rng: np.random.Generator
+) -> Layout:
+    free = None if scope.width is None else problem._choose_window(start, scope.width, rng).tolist()
+    return {"method": method, "start": start.tolist(), "window": free}
+
+
+class _Search:
+    """Rounds of CBQOA. It keeps the best classical start apart from the best draw."""
+
+    def __init__(self, algorithm: CBQOA, problem: Problem, run: Run) -> None:
+        self._algorithm, self._problem, self._run = algorithm, problem, run
+        self._scope = algorithm._scope(problem, run)
+        run.report("classical start")
+        self._method, self._draw = sampler(problem, algorithm.start)
+        self._waiting: list[Bits] = []
+        self._used: list[Bits] = []
+
+    def _gain(self, before: Bits | None, after: Bits | None) -> float:
+        """How much cheaper ``after`` is, with differences of rounding taken as none."""
+        cost = self._problem.cost
+        if before is None or after is None:
+            return -np.inf if after is None else np.inf
+        gain = float(cost(before) - cost(after))
+        return gain if abs(gain) > cost._tolerance else 0.0
+
+    def _next_start(self) -> Bits:
+        """A classical start. Each part of the space gets one before any gets a second."""
+        if not self._waiting:
+            rng, parts = self._run.rng(), len(self._problem._anchors())
+            rows = self._run.once(lambda: {"starts": self._draw(rng, parts)})["starts"]
+            self._waiting = _best_first(self._problem, rows)
+        self._used.append(self._waiting.pop(0))
+        return self._used[-1]
+
+    def _round(self, start: Bits) -> Finding:
+        run = self._run
+        layout = _round_layout(self._problem, self._method, start, self._scope, run.rng())
+        model = self._algorithm._model(self._problem, layout, run.backend)
+        readout = self._algorithm._sampling_model(model, layout, run)
+        params, reason, reading = model._fit_and_read(run, readout)
+        return Finding(reading, params, layout, model.qubits, reason, start_of(layout))
+
+    def find(self) -> Finding:
+        run, scope, cost = self._run, self._scope, self._problem.cost
+        current, stalled = self._next_start(), 0
+        best: Finding | None = None
+        samples = infeasible = qubits = 0
+        reason = "rounds"
+        for run.round in range(1, scope.rounds + 1):
+            run.report("round", run.round, scope.rounds)
+            found = self._round(current)
+            drawn = found.reading.bits
+            samples += found.reading.samples
+            infeasible += found.reading.infeasible_samples
+            qubits = max(qubits, found.qubits)
+            if best is None or self._gain(best.reading.bits, drawn) > 0:
+                best = found
+            gain = self._gain(current, drawn)
+            current, stalled = drawn if gain >= 0 else current, 0 if gain > 0 else stalled + 1
+            if run.round == scope.rounds:
+                break
+            if drawn is not None and cost(drawn) <= cost._bounds[0] + cost._tolerance:
+                reason = "bound"  # such as every clause satisfied: known without solving
+                break
+            if stalled >= scope.patience and self._method == "given":
+                if self._algorithm.rounds is None:
+                    reason = "stalled"
+                    break
+            elif stalled >= scope.patience:
+                current, stalled = self._next_start(), 0
+            if run.capped or not run.affords(1):
+                break
+        assert best is not None
+        return replace(
+            best,
+            reading=replace(best.reading, samples=samples, infeasible_samples=infeasible),
+            qubits=qubits,
+            reason=reason if scope.rounds > 1 else best.reason,
+            start=_best_first(self._problem, np.array(self._used))[0],
+            rounds=run.round,
+        )

@@ -1,0 +1,181 @@
+"""The outcome of ``solve``, and its stored form."""
+
+from __future__ import annotations
+
+import json
+import os
+from collections.abc import Mapping
+from dataclasses import dataclass, field, fields
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from qhybrid._files import plain, read_versioned, write_atomically
+from qhybrid._typing import Params
+from qhybrid.algorithms._deferred import backends
+from qhybrid.algorithms.base import Algorithm, Layout, make_algorithm, require_problem
+from qhybrid.algorithms.model import Model
+from qhybrid.errors import FormatError, InputError
+from qhybrid.problems.base import Problem
+
+FORMAT, VERSION = "qhybrid-result", 1
+
+
+class Step(NamedTuple):
+    """One step of training."""
+
+    stage: str
+    round: int
+    #: The lowest loss among the points trained at once, in the units of the cost.
+    loss: float
+    #: The value of the solution decoded at this step, for algorithms that decode one.
+    value: float | None
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Result:
+    """An answer, and who did the work: the classical start, the circuit or local search."""
+
+    #: The names of the problem, the algorithm and the device that trained.
+    problem: str
+    algorithm: str
+    device: str
+    #: The width of the widest circuit.
+    qubits: int
+    #: The best of start, circuit and polishing. None if there was no feasible draw and no start.
+    solution: Any
+    value: float | None
+    feasible: bool
+    #: The best classical start, its value and its method; None if there was none.
+    start: Any
+    start_value: float | None
+    start_method: str | None
+    #: The best value read out of the circuit, before any classical improvement.
+    circuit_value: float | None
+    #: Whether local search ran afterwards.
+    polished: bool
+    #: The draws (or decodings) that the answer was chosen from, and how many were infeasible.
+    samples: int
+    infeasible_samples: int
+    #: The chance that a draw of the circuit that found the answer is feasible.
+    feasible_probability: float | None
+    #: Where the space was enumerated: the optimum, and that circuit's chance of drawing it.
+    optimum: float | None
+    optimum_probability: float | None
+    #: Why the run stopped: "steps", "converged", "rounds", "stalled", "bound" or "max_circuits".
+    reason: str
+    rounds: int
+    #: How gradients of circuits were taken; None if none was.
+    gradient: str | None
+    #: Shots a circuit in training; and the circuits and shots run in all, on both devices.
+    shots: int | None
+    circuits: int
+    total_shots: int
+    #: The device that the answer was drawn on, if another.
+    sample_device: str | None
+    seed: int
+    seconds: float
+    #: The algorithm's settings.
+    settings: dict[str, Any] = field(repr=False)
+    #: The other arguments of ``solve`` that shaped the run.
+    options: dict[str, Any] = field(repr=False)
+    #: The parameters of the circuit that found the answer, in the units of the formulas.
+    params: Params = field(repr=False)
+    history: tuple[Step, ...] = field(repr=False)
+    #: The problem's size in words, the format of its file, and what was merged or dropped.
+    description: str = field(repr=False)
+    file_format: str | None = field(repr=False)
+    notes: tuple[str, ...] = field(repr=False)
+    #: The problem's fingerprint, and the versions of the packages that ran.
+    fingerprint: str = field(repr=False)
+    versions: dict[str, str] = field(repr=False)
+    _layout: Layout = field(repr=False)
+    _algorithm: Algorithm | None = field(default=None, repr=False)
+
+    def to_dict(self) -> dict[str, Any]:
+        """Everything, in JSON's types: what ``save`` writes."""
+        content = {f.name: getattr(self, f.name) for f in fields(self) if f.name[0] != "_"}
+        content["history"] = {
+            name: [getattr(step, name) for step in self.history] for name in Step._fields
+        }
+        # JSON's keys are text, so the labels of a solution that is a dict are kept beside it.
+        keys = list(self.solution) if isinstance(self.solution, dict) else None
+        extra = {"solution_keys": keys, "layout": self._layout}
+        return plain({"format": FORMAT, "version": VERSION, **content, **extra})  # type: ignore[no-any-return]
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write versioned JSON, atomically. `load` reads it."""
+        write_atomically(path, json.dumps(self.to_dict(), allow_nan=False) + "\n")
+
+    def model(
+        self,
+        problem: Problem,
+        device: Any = "qhybrid.qubit",
+        *,
+        shots: int | None = None,
+        device_options: Mapping[str, Any] | None = None,
+        algorithm: Algorithm | None = None,
+    ) -> Model:
+        """The circuit that ``params`` belong to, built again on any device.
+
+        Args:
+            problem: The problem that was solved.
+            algorithm: Needed only for a loaded result whose algorithm held your own functions.
+        """
+        self._require_same(problem)
+        backend = backends.Backend(device, shots, device_options, seed=self.seed)
+        return (algorithm or self._rebuilt())._model(problem, self._layout, backend)
+
+    def _require_same(self, problem: Problem) -> None:
+        require_problem(problem)
+        if problem.fingerprint() != self.fingerprint:
+            raise InputError(
+                f"The result belongs to another problem than this {problem.name} one. "
+                "Read the same file with the same settings."
+            )
+
+    def _rebuilt(self) -> Algorithm:
+        if self._algorithm is not None:
+            return self._algorithm
+        # The layout holds the start itself, so a function that made it is not needed again.
+        settings = {key: value for key, value in self.settings.items() if key != "start"}
+        for key, value in settings.items():
+            if isinstance(value, str) and value.startswith("<"):
+                raise InputError(
+                    f"The result's {key} was your own {value}, which a file cannot hold. "
+                    "Pass the algorithm again."
+                )
+        return make_algorithm(self.algorithm, settings)
+
+
+def _label(value: Any) -> Any:
+    """Labels are hashable, so one that JSON made a list was a tuple."""
+    return tuple(map(_label, value)) if isinstance(value, list) else value
+
+
+def _solution(stored: Any, keys: list[Any] | None) -> Any:
+    if isinstance(stored, dict):
+        return dict(zip(map(_label, keys or stored), stored.values(), strict=True))
+    return stored and list(_label(stored))
+
+
+def from_dict(content: dict[str, Any]) -> Result:
+    values = {f.name: content[f.name] for f in fields(Result) if f.name[0] != "_"}
+    columns = (content["history"][name] for name in Step._fields)
+    values |= {
+        "solution": _solution(content["solution"], content["solution_keys"]),
+        "start": _solution(content["start"], content["solution_keys"]),
+        "params": {name: np.array(value, float) for name, value in content["params"].items()},
+        "history": tuple(Step(*row) for row in zip(*columns, strict=True)),
+        "notes": tuple(content["notes"]),
+    }
+    return Result(**values, _layout=content["layout"])
+
+
+def load(path: str | os.PathLike[str]) -> Result:
+    """Read a result that `Result.save` or ``--out`` wrote, in this or an earlier release."""
+    content = read_versioned(path, FORMAT, VERSION)
+    try:
+        return from_dict(content)
+    except (KeyError, TypeError, ValueError, AttributeError) as error:
+        raise FormatError(f"The result {path} is damaged: {error!r}.") from None
