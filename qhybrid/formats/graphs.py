@@ -1,0 +1,77 @@
+"""What the graph formats share."""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+
+from qhybrid._typing import Array
+from qhybrid.formats.source import Source
+from qhybrid.problems._graph import Graph
+
+
+def graph_readers(
+    parse: Callable[[Source], Graph],
+) -> dict[str, Callable[[Source], dict[str, Any]]]:
+    """A graph can stand for itself, or for the couplings of an Ising model."""
+
+    def couplings(source: Source) -> dict[str, Any]:
+        graph = parse(source)
+        loops = graph.ends[:, 0] == graph.ends[:, 1]
+        if loops.any():
+            source.notes.append("read self-loops as fields")
+        fields = np.bincount(graph.ends[loops, 0], graph.weights[loops], len(graph.labels))
+        rest = Graph(graph.labels, graph.ends[~loops], graph.weights[~loops])
+        simple = rest.simple(source.options.repeated)
+        source.notes += simple.notes
+        return {"couplings": simple, "fields": fields if loops.any() else None}
+
+    return {"graph": lambda source: {"graph": parse(source)}, "couplings": couplings}
+
+
+def graph_problem(source: Source) -> str:
+    """MaxCut, unless the extension is one that a benchmark of another problem uses."""
+    hints = {".clq": "clique", ".gph": "independent-set", ".mis": "independent-set"}
+    return hints.get(source.suffix, "maxcut")
+
+
+def numbered_edges(
+    source: Source, rows: Sequence[Sequence[str]], lines: Sequence[int], size: int
+) -> tuple[Array, Array]:
+    """Ends and weights from rows ``i j`` or ``i j weight``, numbered from 1 to ``size``."""
+    weighted = any(len(row) > 2 for row in rows[:2])
+    form = "two nodes and a weight" if weighted else "two nodes"
+    columns = source.columns(rows, lines, 2 + weighted, form)
+    ends = np.column_stack([source.positions(ids, lines, size, "node") for ids in columns[:2]])
+    if weighted and not ignores_weights(source):
+        return ends, source.numbers(columns[2], lines, "a weight")
+    return ends, np.ones(len(rows))
+
+
+def ignores_weights(source: Source) -> bool:
+    return str(source.options.weight).lower() == "none"
+
+
+def as_labels(names: Sequence[str]) -> list[Any]:
+    """Integers if every name is written as one, and otherwise the names, so 007 stays 007."""
+    try:
+        numbers = list(map(int, names))
+    except ValueError:
+        return list(names)
+    return numbers if list(map(str, numbers)) == list(names) else list(names)
+
+
+def weight_attribute(source: Source, present: Sequence[str]) -> str | None:
+    """Which of the edges' attributes holds their weights."""
+    wanted = source.options.weight
+    if ignores_weights(source):
+        return None
+    for name in [str(wanted)] if wanted else ["weight", "value"]:
+        found = next((own for own in present if own.lower() == name.lower()), None)
+        if found is not None:
+            return found
+    if wanted:
+        raise source.error(None, f"no edge has {wanted!r}; they have {sorted(present)}.")
+    if present:
+        source.notes.append(f"every edge weighs 1; --weight can name one of {sorted(present)}")
+    return None

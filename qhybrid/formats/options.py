@@ -1,0 +1,30 @@
+"""The settings of ``read``, each defined once for Python, the command line and studies."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+
+def _option(help: str) -> Any:
+    return field(default=None, metadata={"help": help})
+
+
+@dataclass(frozen=True, kw_only=True)
+class ReadOptions:
+    """What settles an ambiguous file, and the settings of problems that files leave open."""
+
+    text_encoding: str | None = _option("The text encoding, such as cp1251, if it is not Unicode.")
+    decimal: str | None = _option("The decimal mark: '.' or ','.")
+    header: bool | None = _option("Whether the first row of an edge list is a header.")
+    weight: str | None = _option("The column or attribute with edge weights, or 'none'.")
+    repeated: str | None = _option("How to merge an edge given twice: sum, max, min, first, last.")
+    sheet: str | None = _option("The sheet of a workbook.")
+    date_format: str | None = _option("The form of a price history's dates, such as %d/%m/%Y.")
+    assets: Any = _option("A portfolio's assets: how many of the first, or names with commas.")
+    budget: int | None = _option("The net number of a portfolio's positions; by default half.")
+    risk: float | None = _option("A portfolio's weight on variance, from 0 to 1; by default 0.5.")
+    long_only: bool | None = _option("Whether a portfolio has no short positions.")
+    capacity: float | None = _option("A knapsack's capacity, in place of the file's.")
+
+
+#: The options that go to the problem's constructor.
+PROBLEM_SETTINGS = ("budget", "risk", "long_only", "capacity")

@@ -1,0 +1,103 @@
+"""``read``: from a file to a problem."""
+
+import gc
+import inspect
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import fields
+from typing import Any
+
+from qhybrid._checks import choose, unknown
+from qhybrid.errors import FormatError, InputError, TooLargeError
+from qhybrid.formats.decoding import open_source
+from qhybrid.formats.detection import FORMATS, detect
+from qhybrid.formats.options import PROBLEM_SETTINGS, ReadOptions
+from qhybrid.formats.source import Source
+from qhybrid.formats.tsplib import parse_tour
+from qhybrid.problems.base import PROBLEMS, Problem
+
+
+def readable_problems() -> dict[str, type[Problem]]:
+    """The problems that files can hold, by name."""
+    return {name: kind for name, kind in PROBLEMS.items() if kind._reads}
+
+
+def read(
+    path: Any, problem: str | None = None, format: str | None = None, **options: Any
+) -> Problem:
+    """Read a problem from a file, which may be compressed.
+
+    The problem's ``format`` and ``notes`` say how it was read, and what was merged or dropped.
+
+    Args:
+        path: A path, ``"-"`` for standard input, or an open file.
+        problem: The problem's name, such as ``"bisection"``. By default, the format's usual one.
+        format: The format's name. By default it follows from the content.
+        **options: ``text_encoding``, ``decimal``, ``header``, ``weight``, ``repeated``, ``sheet``
+            and ``date_format`` settle ambiguous files. ``assets``, ``budget``, ``risk``,
+            ``long_only`` and ``capacity`` are settings of problems.
+
+    Raises:
+        FormatError: If the file is missing, malformed or ambiguous.
+        TooLargeError: If it is past a limit.
+
+    >>> import io
+    >>> read(io.StringIO("source,target,weight\\nAda,Bo,2.5\\nBo,Cy,1\\n"))
+    <MaxCut: 3 nodes, 2 edges>
+    """
+    known = [entry.name for entry in fields(ReadOptions)]
+    for key in options:
+        if key not in known:
+            raise unknown("option of read", key, known)
+    if options.get("decimal") not in (None, ".", ","):
+        raise InputError(f"decimal must be '.' or ',', not {options['decimal']!r}.")
+    kind = None if problem is None else choose("problem", problem, readable_problems())
+    reader = None if format is None else choose("format", format, FORMATS)
+    source = open_source(path, ReadOptions(**options))
+    with _reading(source):
+        reader = reader or detect(source, kind and kind._reads)
+        kind = kind or PROBLEMS[reader.problem(source)]
+        if kind._reads not in reader.readers:
+            able = [
+                name for name, own in readable_problems().items() if own._reads in reader.readers
+            ]
+            raise source.error(
+                None,
+                f"a {reader.name} file cannot hold {kind.name}. It can hold: {', '.join(able)}.",
+            )
+        made = kind(**reader.readers[kind._reads](source) | _settings(kind, source.options))
+    made.format, made.notes = reader.name, (*source.notes, *made.notes)
+    return made
+
+
+def read_tour(path: Any) -> list[int]:
+    """Read a TSPLIB tour, as a solution of the instance that it belongs to."""
+    return parse_tour(open_source(path, ReadOptions()))
+
+
+def _settings(kind: type[Problem], options: ReadOptions) -> dict[str, Any]:
+    given = {key: getattr(options, key) for key in (*PROBLEM_SETTINGS, "repeated", "assets")}
+    given = {key: value for key, value in given.items() if value is not None}
+    taken = {key: given[key] for key in inspect.signature(kind).parameters if key in given}
+    for key in given.keys() - taken.keys() - {"repeated"}:
+        if key != "assets" or kind._reads != "assets":
+            raise InputError(f"{kind.name} has no setting {key}. Leave it out, or give --problem.")
+    return taken
+
+
+@contextmanager
+def _reading(source: Source) -> Iterator[None]:
+    """Name the file in every error, and keep reading linear in its size."""
+    collecting = gc.isenabled()
+    gc.disable()  # it would scan the millions of rows again and again
+    try:
+        yield
+    except InputError as error:
+        if str(error).startswith(source.name):
+            raise
+        family = TooLargeError if isinstance(error, TooLargeError) else FormatError
+        raise family(f"{source.name}: {error}") from None
+    finally:
+        source.parsed.clear()
+        if collecting:
+            gc.enable()

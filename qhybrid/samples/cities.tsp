@@ -1,0 +1,14 @@
+NAME: cities
+COMMENT: Random points, made for qhybrid
+TYPE: TSP
+DIMENSION: 7
+EDGE_WEIGHT_TYPE: EUC_2D
+NODE_COORD_SECTION
+1 82 13
+2 35 17
+3 94 28
+4 86 96
+5 21 2
+6 1 18
+7 40 16
+EOF
