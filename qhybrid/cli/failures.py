@@ -1,0 +1,45 @@
+"""One message and an exit status in place of a traceback."""
+
+import os
+import sys
+import warnings
+from collections.abc import Callable
+from functools import wraps
+from typing import Any
+
+import typer
+
+from qhybrid._text import printable
+from qhybrid.errors import InputError, QHybridError
+
+
+def say(message: Any) -> None:
+    """A line on standard error."""
+    print(printable(message), file=sys.stderr, flush=True)
+
+
+def reporting_failures(command: Callable[..., None]) -> Callable[..., None]:
+    """Exit with 2 on bad input and with 1 on anything else. QHYBRID_DEBUG shows the traceback."""
+
+    @wraps(command)
+    def guarded(*args: Any, **kwargs: Any) -> None:
+        try:
+            with warnings.catch_warnings():
+                warnings.showwarning = lambda message, *_, **__: say(f"Warning: {message}")
+                command(*args, **kwargs)
+        except (typer.Exit, BrokenPipeError):
+            raise
+        except (Exception, KeyboardInterrupt) as error:
+            if os.environ.get("QHYBRID_DEBUG"):
+                raise
+            if isinstance(error, QHybridError):
+                say(f"Error: {error}")
+            elif isinstance(error, KeyboardInterrupt):
+                say("Interrupted.")
+            else:
+                say(f"Error: {type(error).__name__}: {error} (QHYBRID_DEBUG=1 shows the traceback)")
+            for note in getattr(error, "__notes__", ()):
+                say(note)
+            raise typer.Exit(2 if isinstance(error, InputError) else 1) from None
+
+    return guarded

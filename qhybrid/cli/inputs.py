@@ -1,0 +1,53 @@
+"""From flags to a problem and an algorithm."""
+
+import os
+import re
+from typing import Any
+
+from qhybrid.algorithms.base import Algorithm, make_algorithm
+from qhybrid.algorithms.choice import suggest
+from qhybrid.algorithms.result import Result
+from qhybrid.classical.methods import METHODS
+from qhybrid.cli.flags import parse_value
+from qhybrid.formats.reading import read, read_tour
+from qhybrid.problems.base import Problem
+from qhybrid.samples import sample_path
+
+
+def read_problem(
+    file: str, name: str | None, format: str | None, reading: dict[str, Any]
+) -> Problem:
+    """``sample:NAME`` stands for one of the files that qhybrid ships."""
+    shipped = file.startswith("sample:") and not os.path.exists(file)
+    return read(
+        sample_path(file.removeprefix("sample:")) if shipped else file, name, format, **reading
+    )
+
+
+def pick_algorithm(
+    problem: Problem, name: str | None, settings: dict[str, Any], saved: Result | None = None
+) -> Algorithm:
+    if "start" in settings:
+        settings = settings | {"start": _start(problem, settings["start"])}
+    if saved is not None and name in (None, saved.algorithm):
+        kept = {key: value for key, value in saved.settings.items() if key != "start"}
+        return make_algorithm(saved.algorithm, kept | settings)
+    return suggest(problem, settings) if name is None else make_algorithm(name, settings)
+
+
+def _start(problem: Problem, text: str) -> Any:
+    """A method's name, a tour's file, JSON, or labels with commas or spaces between them."""
+    if text.lower() in METHODS:
+        return text
+    if os.path.isfile(text):
+        return read_tour(text)
+    labels = {str(label): label for label in problem.labels}
+    parsed = parse_value(text)
+    if isinstance(parsed, dict):
+        return {labels.get(key, key): value for key, value in parsed.items()}
+    if isinstance(parsed, list):
+        return parsed
+    words = [word for word in re.split(r"\s*,\s*" if "," in text else r"\s+", text.strip()) if word]
+    if len(words) == 1 and text not in labels and isinstance(parsed, str):
+        return text  # a mistyped method, which the algorithm will name the nearest of
+    return [labels[word] if word in labels else parse_value(word) for word in words]

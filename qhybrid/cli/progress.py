@@ -1,0 +1,61 @@
+"""Progress on standard error: a live line on a terminal, and occasional lines in a log."""
+
+import sys
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+
+from qhybrid._text import printable
+from qhybrid.cli.failures import say
+
+Report = Callable[[str, int, int], None]
+_SECONDS_BETWEEN_LINES = 2.0
+
+
+def _describing(show: Report) -> Report:
+    """Put the current round in front of each stage's name."""
+    prefix = ""
+
+    def report(stage: str, done: int, total: int) -> None:
+        nonlocal prefix
+        if stage == "round":
+            prefix = f"round {done} of at most {total}: " * (total > 1)
+        else:
+            show(prefix + printable(stage), done, total)
+
+    return report
+
+
+@contextmanager
+def showing_progress(quiet: bool) -> Iterator[Report | None]:
+    """A ``progress`` callback for ``solve``."""
+    if quiet:
+        yield None
+    elif sys.stderr.isatty():
+        from rich import console, progress
+
+        columns = (
+            progress.TextColumn("{task.description}", markup=False),
+            progress.BarColumn(),
+            progress.TimeElapsedColumn(),
+        )
+        with progress.Progress(
+            *columns, console=console.Console(stderr=True), transient=True
+        ) as bar:
+            task = bar.add_task("loading", total=None)
+            # A full bar would stop rich's clock, and another stage may follow.
+            yield _describing(
+                lambda text, done, total: bar.update(
+                    task, description=text, completed=done, total=total + 1
+                )
+            )
+    else:
+        due = 0.0
+
+        def log(text: str, done: int, total: int) -> None:
+            nonlocal due
+            if time.monotonic() >= due:
+                due = time.monotonic() + _SECONDS_BETWEEN_LINES
+                say(f"{text}, {done} of {total}" if total else text)
+
+        yield _describing(log)

@@ -1,0 +1,94 @@
+"""Results as text for a person."""
+
+import json
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+from qhybrid._text import number, printable
+from qhybrid.algorithms.result import Result
+from qhybrid.problems.base import Problem
+
+_REASONS = {
+    "steps": "all steps done",
+    "converged": "the loss stopped falling",
+    "rounds": "all rounds done",
+    "stalled": "rounds stopped helping",
+    "bound": "no solution can be better",
+    "max_circuits": "the cap on circuits was reached",
+}
+Rows = list[tuple[str, str]]
+
+
+def print_rows(rows: Iterable[Sequence[Any]]) -> None:
+    """Aligned columns. Nothing in a cell is markup."""
+    cells = [[printable(cell) for cell in row] for row in rows]
+    widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
+    for row in cells:
+        print("  ".join(map(str.ljust, row, [*widths[:-1], 0])).rstrip())
+
+
+def print_json(content: Any) -> None:
+    print(json.dumps(content, allow_nan=False))
+
+
+def problem_rows(problem: Problem) -> Rows:
+    """How the file was read."""
+    rows = [("Problem", f"{problem.name}: {problem.describe()} (read as {problem.format})")]
+    return rows + [("Note", note) for note in problem.notes]
+
+
+def _solution(solution: Any) -> str:
+    if solution is None:
+        return "none: no draw was feasible. Try more shots or layers, or less noise."
+    if isinstance(solution, dict):
+        return ", ".join(f"{label}: {position}" for label, position in solution.items())
+    return (", " if any(" " in str(item) for item in solution) else " ").join(
+        map(str, solution)
+    ) or "(empty)"
+
+
+def result_rows(problem: Problem, result: Result) -> Rows:
+    """The answer, and who did the work."""
+    settings = ", ".join(
+        f"{key} {result.settings[key]}" for key in ("layers", "loss") if result.settings.get(key)
+    )
+    where = result.device + (f", sampled on {result.sample_device}" if result.sample_device else "")
+    rows = [
+        *problem_rows(problem),
+        (
+            "Algorithm",
+            f"{result.algorithm}{f' ({settings})' * bool(settings)}, {result.qubits} qubits on {where}",
+        ),
+        ("Solution", _solution(result.solution)),
+        ("Value", f"{number(result.value)} ({problem.objective})"),
+    ]
+    if result.solution is not None and not result.feasible:
+        rows.append(("Feasible", "NO: this solution is infeasible, it breaks a hard constraint"))
+    circuit = f"{number(result.circuit_value)}, the best of {result.samples:,} samples"
+    if result.start_value is None:
+        rows.append(("Classical start", "none"))
+    else:
+        broken = not problem.feasible(problem.encode(result.start))
+        start = f"{number(result.start_value)} ({result.start_method}{', infeasible' * broken})"
+        rows.append(("Classical start", start))
+        if result.circuit_value is not None and not broken:
+            gain = (result.circuit_value - result.start_value) * (1 if problem.maximise else -1)
+            circuit += (
+                f"; {number(gain)} better than the start" if gain > 0 else "; no gain on the start"
+            )
+    rows.append(("Circuit", circuit))
+    if result.polished:
+        rows.append(("Local search", number(result.value)))
+    if result.optimum is not None:
+        chance = f"drawn with probability {result.optimum_probability:.4g}"
+        rows.append(("Optimum", f"{number(result.optimum)}, {chance}"))
+    if result.feasible_probability is not None and result.feasible_probability < 1 - 1e-9:
+        dropped = f"{result.infeasible_samples:,} samples were infeasible"
+        rows.append(("Feasible draws", f"probability {result.feasible_probability:.4g}; {dropped}"))
+    work = [f"{result.rounds} rounds"] * (result.rounds > 1) + [f"{result.circuits:,} circuits"]
+    work += [f"{result.total_shots:,} shots"] * bool(result.total_shots)
+    work += [f"{result.gradient} gradients"] * bool(result.gradient)
+    return [
+        *rows,
+        ("Work", f"{', '.join(work)}, {result.seconds:.1f} s; {_REASONS[result.reason]}"),
+    ]

@@ -1,0 +1,91 @@
+"""``qhybrid solve``."""
+
+from typing import Annotated, Any
+
+from qhybrid._files import require_writable
+from qhybrid.algorithms.arguments import GRADIENTS
+from qhybrid.algorithms.result import load
+from qhybrid.algorithms.solve import solve
+from qhybrid.cli import flags
+from qhybrid.cli.flags import option
+from qhybrid.cli.inputs import pick_algorithm, read_problem
+from qhybrid.cli.progress import showing_progress
+from qhybrid.cli.report import print_json, print_rows, result_rows
+
+Count = int | None
+Text = str | None
+
+
+@flags.with_derived_flags
+def command(
+    file: flags.File,
+    *,
+    problem: flags.ProblemName = None,
+    format: flags.FormatName = None,
+    algorithm: flags.AlgorithmName = None,
+    steps: flags.Steps = None,
+    device: flags.Device = "qhybrid.qubit",
+    device_option: flags.DeviceOptions = None,
+    shots: flags.Shots = None,
+    seed: flags.Seed = 0,
+    polish: Annotated[bool, option("Improve the answer by local search.", "--polish")] = False,
+    as_json: flags.Json = False,
+    quiet: flags.Quiet = False,
+    out: Annotated[Text, option("Save the result.", metavar="RUN.json")] = None,
+    params: flags.Saved = None,
+    samples: Annotated[
+        int, option("Draws a round without shots; 1024 by default.", metavar="N")
+    ] = 1024,
+    atol: Annotated[
+        float | None, option("Stop a stage when the loss falls less than this.")
+    ] = None,
+    rtol: Annotated[float | None, option("The same, relative to the cost's scale.")] = None,
+    gradient: Annotated[str, option(f"One of {', '.join(GRADIENTS)}.", metavar="G")] = "auto",
+    sample_device: Annotated[
+        Text, option("Draw the answer on another device.", metavar="D")
+    ] = None,
+    sample_device_option: flags.DeviceOptions = None,
+    sample_shots: Annotated[Count, option("The shots of that draw.", metavar="N")] = None,
+    max_circuits: Annotated[
+        Count, option("Never run more circuits than this.", metavar="N")
+    ] = None,
+    checkpoint: Annotated[
+        Text, option("Save progress here, and resume from it.", metavar="FILE")
+    ] = None,
+    settings: dict[str, Any],
+    reading: dict[str, Any],
+) -> None:
+    """Train an algorithm on the problem in FILE, and print the answer."""
+    if out is not None:
+        require_writable(out)
+    instance = read_problem(file, problem, format, reading)
+    saved = None if params is None else load(params)
+    chosen = pick_algorithm(instance, algorithm, settings, saved)
+    arguments: dict[str, Any] = {
+        "device": device,
+        "device_options": flags.parse_pairs(device_option),
+        "shots": shots,
+        "seed": seed,
+        "steps": steps,
+        "samples": samples,
+        "atol": atol,
+        "rtol": rtol,
+        "gradient": gradient,
+        "sample_device": sample_device,
+        "sample_device_options": flags.parse_pairs(sample_device_option),
+        "sample_shots": sample_shots,
+        "params": saved,
+        "max_circuits": max_circuits,
+    }
+    with showing_progress(quiet) as progress:
+        result = solve(
+            instance, chosen, polish=polish, checkpoint=checkpoint, progress=progress, **arguments
+        )
+    try:  # the answer is shown even if saving fails, and saved even if no one reads it
+        if as_json:
+            print_json(result.to_dict())
+        else:
+            print_rows(result_rows(instance, result))
+    finally:
+        if out is not None:
+            result.save(out)
