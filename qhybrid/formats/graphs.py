@@ -49,7 +49,7 @@ def numbered_edges(
 
 
 def ignores_weights(source: Source) -> bool:
-    return str(source.options.weight).lower() == "none"
+    return source.options.weight in ("none", "None")
 
 
 def as_labels(names: Sequence[str]) -> list[Any]:
