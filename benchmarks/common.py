@@ -15,7 +15,9 @@ from typing import Any
 def data_folder() -> Path:
     """The public instance files, which the project does not ship."""
     if not os.environ.get("QHYBRID_DATA"):
-        sys.exit("Set QHYBRID_DATA to the folder of public instances; docs/development.md lists them.")
+        sys.exit(
+            "Set QHYBRID_DATA to the folder of public instances; docs/development.md lists them."
+        )
     return Path(os.environ["QHYBRID_DATA"])
 
 

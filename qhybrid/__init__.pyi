@@ -32,4 +32,8 @@ from .problems.tsp import TSP as TSP
 from .training.losses import cvar as cvar
 
 __version__: str
+from .algorithms.compressed.ansatze import Ansatz as Ansatz
+from .algorithms.compressed.iqaqe import IQAQE as IQAQE
+from .algorithms.compressed.pce import PCE as PCE
+from .algorithms.compressed.qemc import QEMC as QEMC
 from .samples import sample_path as sample_path

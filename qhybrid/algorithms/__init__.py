@@ -1,3 +1,5 @@
 """The circuit, loss and decoding of each algorithm; ``solve`` and ``Result``."""
 
-from qhybrid.algorithms import cbqoa, grover  # noqa: F401  (importing an algorithm registers it)
+# Importing an algorithm registers it.
+from qhybrid.algorithms import cbqoa, grover  # noqa: F401
+from qhybrid.algorithms.compressed import iqaqe, pce, qemc  # noqa: F401

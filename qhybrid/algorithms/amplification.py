@@ -72,12 +72,15 @@ class AmplificationModel(SamplingModel):
         beta = -rng.uniform(0.3, np.pi, (ANGLE_SETS, 1)) * rng.uniform(0.7, 1.3, shape)
         return [{"gamma": g, "beta": b} for g, b in zip(gamma, beta, strict=True)]
 
+    def _trains_layers(self, run: Run) -> bool:
+        return bool(self._layers) and not (run.params and run.steps == 0)
+
     def _fit(self, run: Run) -> tuple[Params, str]:
         given = None if run.params is None else self._checked(run.params)
         params, reason = self._fit_preparation(run, given)
         rng = run.rng()
         angles = {k: given[k] if given else np.zeros(self._layers) for k in ("gamma", "beta")}
-        if not self._layers or (given and run.steps == 0):
+        if not self._trains_layers(run):
             return params | angles, reason
         histogram = run.once(lambda: self._histogram(params) if run.affords(2) else {})
         if not np.sum(histogram.get("mass", 0)):

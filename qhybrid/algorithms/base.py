@@ -107,16 +107,16 @@ class Algorithm(ABC):
         rng = run.rng()
         run.report("setting up")
         layout = run.once(lambda: run.layout or self._layout(problem, run.backend, rng))
-        model = self._model(problem, layout, run.backend)
-        readout = self._sampling_model(model, layout, run)
-        params, reason, reading = model._fit_and_read(run, readout)
-        return Finding(reading, params, layout, model.qubits, reason, start_of(layout))
+        return self._attempt(problem, layout, run)
 
-    def _sampling_model(self, model: Model, layout: Layout, run: Run) -> Model:
-        """The same model where the answer is drawn, opened early so that a refusal costs nothing."""
-        return (
-            model if run.sampler is run.backend else self._model(model.problem, layout, run.sampler)
-        )
+    def _attempt(self, problem: Problem, layout: Layout, run: Run) -> Finding:
+        """Train and read one circuit."""
+        model = readout = self._model(problem, layout, run.backend)
+        if run.sampler is not run.backend:  # opened now, so that a refusal costs nothing
+            readout = self._model(problem, layout, run.sampler)
+        params, reason, reading = model._fit_and_read(run, readout)
+        start = np.array(layout["start"], dtype=np.uint8) if "start" in layout else None
+        return Finding(reading, params, layout, model.qubits, reason, start)
 
     def _first_model(self, problem: Problem, run: Run) -> Model:
         """The model that a run begins with."""
@@ -126,10 +126,6 @@ class Algorithm(ABC):
     def _most_rounds(self, problem: Problem, run: Run) -> int:
         """How many times a run may train and read a circuit like its first."""
         return 1
-
-
-def start_of(layout: Layout) -> Bits | None:
-    return None if "start" not in layout else np.array(layout["start"], dtype=np.uint8)
 
 
 def require_problem(problem: Any) -> None:

@@ -9,7 +9,7 @@ import numpy as np
 
 from qhybrid._checks import choose, whole_number
 from qhybrid._typing import Bits
-from qhybrid.algorithms.base import Algorithm, Finding, Layout, start_of
+from qhybrid.algorithms.base import Algorithm, Finding, Layout
 from qhybrid.algorithms.settings import ALPHA_HELP, LAYERS_HELP, at_least, setting, share
 from qhybrid.algorithms.walk import Walk, WalkModel
 from qhybrid.algorithms.widths import Scope, choose_scope
@@ -133,10 +133,7 @@ class _Search:
     def _round(self, start: Bits) -> Finding:
         run = self._run
         layout = _round_layout(self._problem, self._method, start, self._scope, run.rng())
-        model = self._algorithm._model(self._problem, layout, run.backend)
-        readout = self._algorithm._sampling_model(model, layout, run)
-        params, reason, reading = model._fit_and_read(run, readout)
-        return Finding(reading, params, layout, model.qubits, reason, start_of(layout))
+        return self._algorithm._attempt(self._problem, layout, run)
 
     def find(self) -> Finding:
         run, scope, cost = self._run, self._scope, self._problem.cost

@@ -63,5 +63,5 @@ class UniformModel(AmplificationModel):
     def _fit_preparation(self, run: Run, given: Params | None) -> tuple[Params, str]:
         return {}, "steps"
 
-    def _training_circuits(self, run: Run) -> tuple[int, str | None]:
-        return int(not (run.params and run.steps == 0)), None
+    def _circuits(self, run: Run) -> tuple[int, int, str | None]:
+        return int(self._trains_layers(run)), 1, None

@@ -104,19 +104,18 @@ class Model(ABC):
         """Train. Returns the best parameters and the reason for stopping."""
 
     @abstractmethod
-    def _training_circuits(self, run: Run) -> tuple[int, str | None]:
-        """The most circuits that ``_fit`` runs, and its gradient method."""
+    def _circuits(self, run: Run) -> tuple[int, int, str | None]:
+        """The most circuits that training runs, those that reading does, and the gradient method."""
 
     def _fit_and_read(self, run: Run, readout: Model) -> tuple[Params, str, Reading]:
         """Train here, and read the answer from ``readout``, which may be on another device."""
         params, reason = self._fit(run)
+        return params, reason, readout._final_reading(run, params)
+
+    def _final_reading(self, run: Run, params: Params) -> Reading:
         rng = run.rng()
         run.report("reading the answer")
-        return (
-            params,
-            reason,
-            Reading(**run.once(lambda: vars(readout._read(params, run.samples, rng)))),
-        )
+        return Reading(**run.once(lambda: vars(self._read(params, run.samples, rng))))
 
 
 def as_batch(*points: Params) -> Params:

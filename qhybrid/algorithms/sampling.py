@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -13,7 +13,7 @@ from qhybrid._limits import require_memory
 from qhybrid._typing import Array, Bits, Params
 from qhybrid.algorithms._deferred import losses, measurements
 from qhybrid.algorithms.base import Reading
-from qhybrid.algorithms.model import Model
+from qhybrid.algorithms.model import Model, as_batch
 from qhybrid.errors import TooLargeError
 from qhybrid.problems.base import Problem
 from qhybrid.problems.cost import Cost
@@ -21,6 +21,9 @@ from qhybrid.training.circuit import Circuit, Distribution
 
 if TYPE_CHECKING:
     from qhybrid.training.backend import Backend
+    from qhybrid.training.loop import Plan, State
+    from qhybrid.training.run import Run
+    from qhybrid.training.runner import Runner
 
 
 @dataclass(frozen=True)
@@ -130,7 +133,46 @@ class SamplingModel(Model):
                 bits, chance = strings[costs.argmin()], 0.0
         return {"optimum_bits": bits, "optimum_probability": chance}
 
+    def _descend(
+        self,
+        run: Run,
+        stage: str,
+        runner: Runner,
+        points: list[Params],
+        plan: Plan,
+        reserve: int = 1,
+    ) -> State:
+        """Try each initial point with one circuit, and train from the best."""
+
+        def loss_at(point: Params) -> dict[str, float | None]:
+            if not run.affords(1 + reserve):
+                return {"loss": None}
+            return {"loss": self._loss.evaluate(runner.measure(point), 0.0).loss}
+
+        best, lowest = points[0], np.inf
+        for point in _to_try(run, points):
+            loss = run.once(partial(loss_at, point))["loss"]
+            if (
+                loss is not None and loss < lowest - 1e-9 * plan.loss_unit
+            ):  # rounding settles no tie
+                best, lowest = point, loss
+        objective = run.objective(runner, self._loss, dict(plan.units))
+        return run.train(stage, objective, as_batch(best), plan, reserve)
+
+    def _descent_circuits(
+        self, run: Run, runner: Runner, points: list[Params], plan: Plan
+    ) -> tuple[int, str]:
+        """The most circuits that ``_descend`` runs, and its gradient method."""
+        objective = run.objective(runner, self._loss, dict(plan.units))
+        return len(_to_try(run, points)) + run.plan(
+            plan
+        ).steps * objective.circuits, objective.gradient
+
     def _cost_spread(self) -> float:
         """The cost's standard deviation over random solutions: the scale of losses and of 1/γ."""
         rng = np.random.default_rng(0)
         return float(np.std(self.problem.cost(self.problem.random_bits(rng, 512)))) or 1.0
+
+
+def _to_try(run: Run, points: list[Params]) -> list[Params]:
+    return points if len(points) > 1 and run.steps != 0 else []

@@ -10,7 +10,6 @@ from qhybrid import templates
 from qhybrid._typing import Params
 from qhybrid.algorithms._deferred import loop
 from qhybrid.algorithms.amplification import AmplificationModel
-from qhybrid.algorithms.model import as_batch
 from qhybrid.algorithms.sampling import Register
 from qhybrid.problems.base import Problem
 from qhybrid.problems.window import Window
@@ -22,9 +21,9 @@ if TYPE_CHECKING:
 
 # Training begins from the best of a small grid, because the loss has several minima in t.
 #: The expected number of moves that the walk makes.
-_REACHES = (0.6, 1.5, 3.5)
+_REACHES = (1.5, 0.6, 3.5)
 #: θ times the mean size of the gains.
-_SHARPNESSES = (0.3, 1.2, 3.0)
+_SHARPNESSES = (1.2, 0.3, 3.0)
 
 
 class Walk:
@@ -55,9 +54,13 @@ class Walk:
         )
         return {"time": time, "theta": sharpness / self.gain}
 
-    @property
-    def units(self) -> Params:
-        return {"time": self.point()["time"], "theta": 3 / self.gain}
+    def points(self) -> list[Params]:
+        """The grid, with its middle first."""
+        return [self.point(reach, sharpness) for reach in _REACHES for sharpness in _SHARPNESSES]
+
+    def plan(self) -> Plan:
+        units = {"time": self.point()["time"], "theta": 3 / self.gain}
+        return loop.Plan(40, loop.adam(0.08, b1=0.7), units, self.gain, rtol=2e-3, patience=4)
 
 
 class WalkModel(AmplificationModel):
@@ -76,36 +79,15 @@ class WalkModel(AmplificationModel):
         point = self._walk.point(1.5 * rng.uniform(0.8, 1.2), 1.2 * rng.uniform(0.8, 1.2))
         return point | self._angle_sets(rng, 1.5 * self._walk.gain)[3]
 
-    def _plan(self) -> Plan:
-        units, gain = self._walk.units, self._walk.gain
-        return loop.Plan(40, loop.adam(0.08, b1=0.7), units, gain, rtol=2e-3, patience=4)
-
-    def _grid(self, run: Run) -> list[Params]:
-        if run.params is not None or run.steps == 0:
-            return []
-        return [self._walk.point(reach, sharp) for reach in _REACHES for sharp in _SHARPNESSES]
+    def _points(self, given: Params | None) -> list[Params]:
+        return [{name: given[name] for name in ("time", "theta")}] if given else self._walk.points()
 
     def _fit_preparation(self, run: Run, given: Params | None) -> tuple[Params, str]:
-        point = {k: given[k] for k in ("time", "theta")} if given else self._walk.point()
-        reserve = 1 + bool(self._layers)
-
-        def loss_at(params: Params) -> dict[str, float]:
-            if not run.affords(1 + reserve):
-                return {"loss": np.inf}
-            outcome = self._prepared.measure(params)
-            return {"loss": self._loss.evaluate(outcome, 0.0).loss}
-
-        lowest = np.inf
-        for candidate in self._grid(run):
-            loss = run.once(lambda params=candidate: loss_at(params))["loss"]  # type: ignore[misc]
-            if loss < lowest - 1e-9 * self._walk.gain:  # rounding must not settle a tie
-                lowest, point = loss, candidate
-        objective = run.objective(self._prepared, self._loss, self._walk.units)
-        state = run.train("walk", objective, as_batch(point), self._plan(), reserve)
+        points, reserve = self._points(given), 1 + bool(self._layers)
+        state = self._descend(run, "walk", self._prepared, points, self._walk.plan(), reserve)
         return state.best_params, str(state.reason)
 
-    def _training_circuits(self, run: Run) -> tuple[int, str | None]:
-        objective = run.objective(self._prepared, self._loss, self._walk.units)
-        histograms = bool(self._layers) and not (run.params and run.steps == 0)
-        steps = run.plan(self._plan()).steps
-        return len(self._grid(run)) + steps * objective.circuits + histograms, objective.gradient
+    def _circuits(self, run: Run) -> tuple[int, int, str | None]:
+        points = self._points(run.params)
+        circuits, gradient = self._descent_circuits(run, self._prepared, points, self._walk.plan())
+        return circuits + self._trains_layers(run), 1, gradient

@@ -52,6 +52,8 @@ class Problem(ABC):
     _ones: int | None = None
     #: Whether the moves keep feasibility. If not, the cost itself holds the penalty.
     _confined = False
+    #: Whether it is a cut as it stands, so that QEMC is the choice when it is large.
+    _is_native_cut = False
     #: The qubits of a default window: as many as leave a few thousand states.
     _window_width = 13
     #: The constraint in words, for messages.

@@ -32,6 +32,7 @@ class MaxCut(Problem):
     maximise = True
     default_start = "goemans-williamson"
     _reads = "graph"
+    _is_native_cut = True
 
     def __init__(self, graph: Any, *, repeated: str | None = None) -> None:
         self._graph = simple = as_graph(graph, repeated)

@@ -7,16 +7,20 @@ from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
+import pennylane as qml
 
 from qhybrid import templates
 from qhybrid._typing import Array
 from qhybrid.problems import _reach
 from qhybrid.problems.moves import Moves
 from qhybrid.simulator.angles import Angles, Slots, WalkAngles, fixed
+from qhybrid.simulator.gates import pauli_gates
 from qhybrid.simulator.origin import Origin
 from qhybrid.simulator.program import Program, Repeat, Step
 from qhybrid.simulator.spaces import FullSpace, Space
 from qhybrid.simulator.steps.diagonal import Phase, TermPhases
+from qhybrid.simulator.steps.entangling import Entangling
+from qhybrid.simulator.steps.gates import Gates
 from qhybrid.simulator.steps.mixers import Exchange, Reflect
 from qhybrid.simulator.steps.one_qubit import YLayer, ZLayer
 from qhybrid.simulator.steps.sources import Product
@@ -198,10 +202,39 @@ class LayersRule(Rule):
         return [Repeat(layers, (*phase.steps(context), *mixer))]
 
 
+class EntanglingRule(Rule):
+    def applies(self) -> bool:
+        return (
+            self.spans_all
+            and self.settings["imprimitive"] is qml.CNOT
+            and len(self.settings["ranges"]) > 0
+        )
+
+    def steps(self, context: Context) -> list[Step]:
+        return [Entangling(self.slots[0], self.settings["ranges"])]
+
+
+class SoftEntanglingRule(Rule):
+    """Its decomposition only picks entries of the weights, so it can be run on their slots."""
+
+    def applies(self) -> bool:
+        return self.slots[0].index.size > 0
+
+    def steps(self, context: Context) -> list[Step]:
+        masks = {qubit: 1 << (self.count - 1 - qubit) for qubit in self.qubits.tolist()}
+        with qml.QueuingManager.stop_recording():
+            ops = templates.SoftEntanglingLayers.compute_decomposition(
+                self.slots[0].index, list(masks)
+            )
+        return [Gates([gate for op in ops for gate in pauli_gates(op, masks, int) or ()])]
+
+
 RULES: dict[type, type[Rule]] = {
     templates.PhaseSeparator: PhaseRule,
     templates.QuantumWalk: WalkRule,
     templates.MoveMixer: MoveMixerRule,
     templates.ReflectionMixer: ReflectionRule,
     templates.AlternatingLayers: LayersRule,
+    qml.StronglyEntanglingLayers: EntanglingRule,
+    templates.SoftEntanglingLayers: SoftEntanglingRule,
 }

@@ -11,6 +11,7 @@ import jax
 import numpy as np
 
 from qhybrid._typing import Params
+from qhybrid.errors import InputError
 from qhybrid.training import loop
 from qhybrid.training.backend import Backend
 from qhybrid.training.checkpoint import Journal
@@ -69,6 +70,11 @@ class Run:
         self.capped = self.journal.closed = True
         return False
 
+    def require(self, circuits: int) -> None:
+        """Refuse a cap that leaves no room even to read an answer."""
+        if self.max_circuits is not None and self.max_circuits < circuits:
+            raise InputError(f"Reading an answer takes {circuits} circuits. Raise max_circuits.")
+
     def once(self, work: Callable[[], dict[str, Any]]) -> dict[str, Any]:
         """The outcome of a piece of work, from the journal if it was done before."""
         journal, ledger = self.journal, self.backend.ledger
@@ -87,7 +93,11 @@ class Run:
         spsa = self.backend.gradient == "spsa" or (
             self.backend.gradient == "auto"
             and self.backend.shots is not None
-            and runner.circuits_per_gradient > MOST_SHIFT_CIRCUITS
+            # A wide circuit has too many gates, and counting them would take long.
+            and (
+                2 * runner.circuit.qubits > MOST_SHIFT_CIRCUITS
+                or runner.circuits_per_gradient > MOST_SHIFT_CIRCUITS
+            )
         )
         return CircuitObjective(runner, loss, units if spsa else None)
 

@@ -76,11 +76,11 @@ def unprepare(costate: Array, factors: Array) -> Array:
 
 
 @njit(cache=True, nogil=True)
-def z_tables(angles: Array) -> tuple[Array, Array]:
-    """A layer of RZ as two short diagonals, for the high and the low qubits (a real view)."""
+def z_tables(angles: Array, sign: float) -> tuple[Array, Array]:
+    """RZ(sign · angles) as two short diagonals: the high qubits', and a real view of the low."""
     factors = np.empty((len(angles), 2), np.complex128)
     for qubit in range(len(angles)):
-        factors[qubit, 1] = complex(np.cos(angles[qubit] / 2), np.sin(angles[qubit] / 2))
+        factors[qubit, 1] = complex(np.cos(angles[qubit] / 2), sign * np.sin(angles[qubit] / 2))
         factors[qubit, 0] = factors[qubit, 1].conjugate()
     half = len(angles) // 2
     return outer(factors[:half]), outer(factors[half:]).view(np.float64)
@@ -133,14 +133,14 @@ def z_slopes(sums: Array, slopes: Array) -> None:
 
 def twist(state: Array, angles: Array) -> None:
     """Apply RZ(angles[q]) to each qubit q, in place."""
-    high, low = z_tables(angles)
+    high, low = z_tables(angles, 1.0)
     x = state.view(state.real.dtype).reshape(len(high), -1)
     in_parts(lambda a, b: twist_rows(x[a:b].ravel(), high[a:b], low), len(high), len(low) // 2)
 
 
 def untwist(state: Array, costate: Array, angles: Array) -> Array:
     """The backward step of ``twist``."""
-    high, low = z_tables(-angles)
+    high, low = z_tables(angles, -1.0)
     x, y = (array.view(array.real.dtype).reshape(len(high), -1) for array in (state, costate))
     by_row, slopes = np.empty(len(high)), np.empty(len(angles))
     by_column = in_parts(

@@ -1,0 +1,107 @@
+"""Losses of the nodes' signals. Each works on arrays of edges; nothing is dense in the nodes."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from qhybrid._lazy import jnp
+from qhybrid._typing import Tensor
+from qhybrid.algorithms.compressed.encodings import Encoding
+from qhybrid.classical.roundings import lowest_eigenpair
+from qhybrid.problems._graph import Graph
+
+
+class CutLoss(ABC):
+    """``ones`` is the number of nodes on side 1, where the problem fixes it."""
+
+    def __init__(self, graph: Graph, encoding: Encoding, ones: int | None) -> None:
+        self._graph, self._encoding, self._ones = graph, encoding, ones
+        self._first, self._second = np.ascontiguousarray(graph.ends.T, dtype=np.int32)
+        self._weights = graph.weights
+
+    @abstractmethod
+    def __call__(self, signals: Tensor, fraction: Any) -> Tensor: ...
+
+    def margins(self, signals: Tensor) -> Tensor:
+        """Positive for the nodes on side 1."""
+        return self._encoding.leaning(signals)
+
+    @property
+    def unit(self) -> float:
+        """About the size of the loss."""
+        return float(np.abs(self._weights).sum()) or 1.0
+
+    @cached_property
+    def _depth(self) -> float:
+        """λ, where −λ is the lowest eigenvalue of the weight matrix."""
+        return -lowest_eigenpair(self._graph.adjacency())[0]
+
+    def _soft_cut(self, spins: Tensor) -> Tensor:
+        """Σ w_ij·s_i·s_j, and where the sides' sizes are fixed, a pull towards them."""
+        energy = jnp.sum(self._weights * spins[self._first] * spins[self._second])
+        if self._ones is None:
+            return energy
+        return energy + self._depth * (spins.sum() - 2 * self._ones + len(spins)) ** 2 / len(spins)
+
+
+class Threshold(CutLoss):
+    """The published loss. It pulls one end of each edge to 1/B and the other to 0."""
+
+    def __init__(self, graph: Graph, encoding: Encoding, ones: int | None, side: int) -> None:
+        super().__init__(graph, encoding, ones)
+        self._height = 1 / side
+
+    def __call__(self, signals: Tensor, fraction: Any) -> Tensor:
+        first, second, height = signals[self._first], signals[self._second], self._height
+        gap, excess = jnp.abs(first - second), first + second - height
+        apart = (gap - height) ** 2 + excess**2
+        if (self._weights >= 0).all():
+            return jnp.sum(self._weights * apart)
+        # A negative edge wants both ends at 0 or both at 1/B, and pays as much when it is cut.
+        return jnp.sum(np.abs(self._weights) * jnp.where(self._weights >= 0, apart, 2 * gap**2))
+
+    def margins(self, signals: Tensor) -> Tensor:
+        return signals - self._height / 2
+
+    @property
+    def unit(self) -> float:
+        return super().unit * self._height**2
+
+
+class Annealed(CutLoss):
+    """Mean-field annealing: soft spins in a confining well that flattens as training goes on."""
+
+    def __call__(self, signals: Tensor, fraction: Any) -> Tensor:
+        spins = jnp.tanh(self._encoding.leaning(signals))
+        return self._soft_cut(spins) + 0.9 * (1 - fraction) / 2 * self._depth * jnp.sum(spins**2)
+
+
+class Correlation(CutLoss):
+    """The loss of Pauli-correlation encoding, with ν in the units of the weights."""
+
+    def __call__(self, signals: Tensor, fraction: Any) -> Tensor:
+        spins, sizes = jnp.tanh(self._encoding.leaning(signals)), np.abs(self._weights)
+        nu = sizes.sum() / 2 + (len(spins) - 1) / 4 * sizes.sum() / max(len(sizes), 1)
+        return self._soft_cut(spins) + nu / 2 * jnp.mean(spins**2) ** 2
+
+
+class Custom(CutLoss):
+    """The user's ``function(signals, edges, weights, fraction)``."""
+
+    def __init__(
+        self, graph: Graph, encoding: Encoding, ones: int | None, function: Callable[..., Tensor]
+    ) -> None:
+        super().__init__(graph, encoding, ones)
+        self._function = function
+
+    def __call__(self, signals: Tensor, fraction: Any) -> Tensor:
+        return self._function(signals, self._graph.ends, self._weights, fraction)
+
+    @property
+    def unit(self) -> float:
+        return 1.0

@@ -1,0 +1,50 @@
+"""``qml.StronglyEntanglingLayers`` as one step."""
+
+from typing import Any
+
+import jax
+import numpy as np
+
+from qhybrid._typing import Array, Tensor
+from qhybrid.simulator.angles import Slots
+from qhybrid.simulator.kernels import entangling
+from qhybrid.simulator.program import Pass, Step, aligned
+from qhybrid.simulator.steps.one_qubit import plain_layer, plain_ry, plain_rz
+
+
+class Entangling(Step):
+    """``weights`` has PennyLane's shape, (layers, qubits, 3), and ``ranges`` one entry a layer."""
+
+    def __init__(self, weights: Slots, ranges: Any) -> None:
+        qubits = weights.index.shape[1]
+        self._angles = Slots(np.ascontiguousarray(weights.index.transpose(0, 2, 1)))
+        self._ranges = np.array(ranges, dtype=np.int64) % qubits
+        self._rings, self._rows = entangling.ring_tables(qubits), 1 << qubits // 2
+
+    def _in_place(self, kernel: Any, run: Pass, *arrays: Array) -> Any:
+        own = [array.view(array.real.dtype) for array in arrays]
+        spares = [aligned(len(view), view.dtype) for view in own]
+        result = kernel(*own, *spares, self._angles(run.data, 0), self._ranges, self._rings)
+        if len(self._ranges) % 2:
+            for view, spare in zip(own, spares, strict=True):
+                view[:] = spare
+        return result
+
+    def forward(self, run: Pass, state: Array, layer: int) -> None:
+        self._in_place(entangling.entangle, run, state)
+
+    def backward(self, run: Pass, state: Array, costate: Array, layer: int) -> None:
+        slopes = self._in_place(entangling.unentangle, run, state, costate)
+        run.gradient[self._angles.index] += slopes  # each slot occurs once
+
+    def plain(self, run: Pass, state: Tensor, layer: Any) -> Tensor:
+        @jax.checkpoint
+        def one_layer(state: Tensor, inputs: tuple[Tensor, Tensor]) -> tuple[Tensor, None]:
+            (phi, theta, omega), ring = inputs
+            gates = plain_rz(omega)[:, :, None] * plain_ry(theta) * plain_rz(phi)[:, None, :]
+            sources = (ring[: self._rows, None] ^ ring[self._rows :]).ravel()
+            return plain_layer(state, gates.astype(run.dtype))[sources], None
+
+        return jax.lax.scan(
+            one_layer, state, (self._angles(run.data, 0), self._rings[self._ranges])
+        )[0]
