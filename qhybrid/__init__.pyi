@@ -32,8 +32,13 @@ from .problems.tsp import TSP as TSP
 from .training.losses import cvar as cvar
 
 __version__: str
+from .algorithms.cnr import CNR as CNR
 from .algorithms.compressed.ansatze import Ansatz as Ansatz
 from .algorithms.compressed.iqaqe import IQAQE as IQAQE
 from .algorithms.compressed.pce import PCE as PCE
 from .algorithms.compressed.qemc import QEMC as QEMC
+from .algorithms.qaoa import QAOA as QAOA
+from .algorithms.qaoa import AlternatingQAOA as AlternatingQAOA
+from .algorithms.qaoa import WarmStartQAOA as WarmStartQAOA
+from .algorithms.qwoa import QWOA as QWOA
 from .samples import sample_path as sample_path

@@ -9,7 +9,7 @@ from qhybrid._lazy import LazyModule
 
 if TYPE_CHECKING:
     from qhybrid.simulator import measurements, spaces
-    from qhybrid.templates import uniform
+    from qhybrid.templates import tournament, uniform
     from qhybrid.training import backend as backends
     from qhybrid.training import levels, loop, losses
     from qhybrid.training import run as runs
@@ -21,6 +21,17 @@ else:
     measurements = LazyModule("qhybrid.simulator.measurements")
     runs = LazyModule("qhybrid.training.run")
     spaces = LazyModule("qhybrid.simulator.spaces")
+    tournament = LazyModule("qhybrid.templates.tournament")
     uniform = LazyModule("qhybrid.templates.uniform")
 
-__all__ = ["backends", "levels", "loop", "losses", "measurements", "runs", "spaces", "uniform"]
+__all__ = [
+    "backends",
+    "levels",
+    "loop",
+    "losses",
+    "measurements",
+    "runs",
+    "spaces",
+    "tournament",
+    "uniform",
+]

@@ -14,6 +14,7 @@ from qhybrid._typing import Array, Bits, Params
 from qhybrid.algorithms._deferred import levels, loop
 from qhybrid.algorithms.model import as_batch
 from qhybrid.algorithms.sampling import Register, SamplingModel
+from qhybrid.algorithms.schedules import Schedule
 from qhybrid.problems.base import Problem
 from qhybrid.training.circuit import Circuit
 
@@ -21,8 +22,17 @@ if TYPE_CHECKING:
     from qhybrid.training.backend import Backend
     from qhybrid.training.run import Run
 
-#: Training on cost levels is cheap, so it runs from this many initial angles at once.
-ANGLE_SETS = 8
+#: Training on cost levels is cheap, so it runs from all these sizes of γ and β at once.
+_SCALES = (
+    (0.6, 1.5),
+    (0.2, 2.5),
+    (0.3, 1),
+    (0.45, 2.8),
+    (0.8, 0.7),
+    (0.9, 2.2),
+    (1.3, 1.2),
+    (1.8, 2),
+)
 
 
 class AmplificationModel(SamplingModel):
@@ -38,6 +48,7 @@ class AmplificationModel(SamplingModel):
         prepare: Callable[[Params, Any], Any],
         shapes: Mapping[str, Any],
         start: Bits | None = None,
+        angles: Any = "ramp",
     ) -> None:
         def prepared(params: Params, wires: Any) -> None:
             if start is not None:
@@ -54,10 +65,10 @@ class AmplificationModel(SamplingModel):
                     lambda beta: templates.ReflectionMixer(beta, prepare(params, wires), start),
                 )
 
-        size, angles = register.cost.size, {"gamma": (layers,), "beta": (layers,)}
+        size, layered = register.cost.size, {"gamma": (layers,), "beta": (layers,)}
         circuit = Circuit(gates, size, size)
-        super().__init__(problem, backend, circuit, {**shapes, **angles}, register, alpha)
-        self._layers = layers
+        super().__init__(problem, backend, circuit, {**shapes, **layered}, register, alpha)
+        self._layers, self._angles = layers, angles
         example = {name: self._example[name] for name in shapes}
         self._prepared = backend.runner(Circuit(prepared, size, size), example)
 
@@ -65,12 +76,9 @@ class AmplificationModel(SamplingModel):
     def _fit_preparation(self, run: Run, given: Params | None) -> tuple[Params, str]:
         """Stage one: the parameters of U, and the reason for stopping."""
 
-    def _angle_sets(self, rng: np.random.Generator, spread: float) -> list[Params]:
-        """Initial angles. Low costs grow where γ and β have opposite signs; zero is stationary."""
-        shape = (ANGLE_SETS, self._layers)
-        gamma = np.geomspace(0.25, 1.5, ANGLE_SETS)[:, None] * rng.uniform(0.7, 1.3, shape) / spread
-        beta = -rng.uniform(0.3, np.pi, (ANGLE_SETS, 1)) * rng.uniform(0.7, 1.3, shape)
-        return [{"gamma": g, "beta": b} for g, b in zip(gamma, beta, strict=True)]
+    def _schedule(self, spread: float) -> Schedule:
+        units = {"gamma": 1 / spread, "beta": 1.0}
+        return Schedule(self._angles, self._layers, units, _SCALES, {"gamma": (), "beta": ()})
 
     def _trains_layers(self, run: Run) -> bool:
         return bool(self._layers) and not (run.params and run.steps == 0)
@@ -88,9 +96,13 @@ class AmplificationModel(SamplingModel):
         objective = levels.LevelObjective(histogram["costs"], histogram["mass"], self._alpha)
         # Where the state has one cost, the layers can change nothing.
         spread = objective.spread if objective.spread > self._register.cost._tolerance else 1.0
-        batch = as_batch(angles) if given else as_batch(*self._angle_sets(rng, spread))
-        plan = loop.Plan(120, loop.adam(0.1), {"gamma": 1 / spread}, spread, rtol=1e-3)
-        state = run.train("layers", objective, batch, plan, reserve=1)
+        schedule = self._schedule(spread)
+        plan = loop.Plan(120, loop.adam(0.1), schedule.units, spread, rtol=1e-3)
+        state = schedule.train(
+            lambda _, points: run.train("layers", objective, as_batch(*points), plan, reserve=1),
+            rng,
+            given,
+        )
         return params | state.best_params, str(state.reason)
 
     def _histogram(self, params: Params) -> dict[str, Array]:

@@ -92,7 +92,13 @@ class Algorithm(ABC):
         shots = shots if shots is None else whole_number("shots", shots, 1)
         backend = backends.Backend(device, shots, device_options, seed=whole_number("seed", seed))
         layout = self._layout(problem, backend, np.random.default_rng([seed, 0]))
-        return self._model(problem, layout, backend)
+        return self._built(problem, layout, backend)
+
+    def _built(self, problem: Problem, layout: Layout, backend: Backend) -> Model:
+        """The model as users get it."""
+        model = self._model(problem, layout, backend)
+        model.start = problem.decode(layout["start"]) if "start" in layout else None
+        return model
 
     def _layout(self, problem: Problem, backend: Backend, rng: np.random.Generator) -> Layout:
         """Make the classical choices. A key ``start`` holds the bits of a classical start."""

@@ -7,26 +7,19 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from qhybrid._checks import choose, whole_number
+from qhybrid._checks import whole_number
 from qhybrid._typing import Bits
 from qhybrid.algorithms.base import Algorithm, Finding, Layout
 from qhybrid.algorithms.settings import ALPHA_HELP, LAYERS_HELP, at_least, setting, share
+from qhybrid.algorithms.starts import START_HELP, best_first, check_start, start_layout
 from qhybrid.algorithms.walk import Walk, WalkModel
 from qhybrid.algorithms.widths import Scope, choose_scope
-from qhybrid.classical.methods import METHODS, sampler
+from qhybrid.classical.methods import sampler
 from qhybrid.problems.base import Problem
 
 if TYPE_CHECKING:
     from qhybrid.training.backend import Backend
     from qhybrid.training.run import Run
-
-START_HELP = "The classical start: a method's name, or a solution. By default, the problem's own."
-
-
-def check_start(name: str, value: Any) -> Any:
-    if isinstance(value, str):
-        choose("classical method", value, METHODS)
-    return value
 
 
 def _check_window(name: str, value: Any) -> Any:
@@ -65,9 +58,7 @@ class CBQOA(Algorithm):
     def _layout(self, problem: Problem, backend: Backend, rng: np.random.Generator) -> Layout:
         # A model is the whole circuit unless a window was asked for by its width.
         scope = choose_scope(problem, backend, None if self.window == "auto" else self.window, 1)
-        method, draw = sampler(problem, self.start)
-        start = _best_first(problem, draw(rng, len(problem._anchors())))[0]
-        return _round_layout(problem, method, start, scope, rng)
+        return _with_window(problem, start_layout(problem, self.start, rng), scope, rng)
 
     def _model(self, problem: Problem, layout: Layout, backend: Backend) -> WalkModel:
         free = None if layout["window"] is None else np.array(layout["window"])
@@ -91,15 +82,13 @@ class CBQOA(Algorithm):
         return _Search(self, problem, run).find()
 
 
-def _best_first(problem: Problem, rows: Bits) -> list[Bits]:
-    return list(rows[np.argsort(problem.cost(rows), kind="stable")])
-
-
-def _round_layout(
-    problem: Problem, method: str, start: Bits, scope: Scope, rng: np.random.Generator
+def _with_window(
+    problem: Problem, layout: Layout, scope: Scope, rng: np.random.Generator
 ) -> Layout:
-    free = None if scope.width is None else problem._choose_window(start, scope.width, rng).tolist()
-    return {"method": method, "start": start.tolist(), "window": free}
+    if scope.width is None:
+        return layout | {"window": None}
+    start = np.array(layout["start"], dtype=np.uint8)
+    return layout | {"window": problem._choose_window(start, scope.width, rng).tolist()}
 
 
 class _Search:
@@ -126,13 +115,14 @@ class _Search:
         if not self._waiting:
             rng, parts = self._run.rng(), len(self._problem._anchors())
             rows = self._run.once(lambda: {"starts": self._draw(rng, parts)})["starts"]
-            self._waiting = _best_first(self._problem, rows)
+            self._waiting = best_first(self._problem, rows)
         self._used.append(self._waiting.pop(0))
         return self._used[-1]
 
     def _round(self, start: Bits) -> Finding:
         run = self._run
-        layout = _round_layout(self._problem, self._method, start, self._scope, run.rng())
+        layout = {"method": self._method, "start": start.tolist()}
+        layout = _with_window(self._problem, layout, self._scope, run.rng())
         return self._algorithm._attempt(self._problem, layout, run)
 
     def find(self) -> Finding:
@@ -171,6 +161,6 @@ class _Search:
             reading=replace(best.reading, samples=samples, infeasible_samples=infeasible),
             qubits=qubits,
             reason=reason if scope.rounds > 1 else best.reason,
-            start=_best_first(self._problem, np.array(self._used))[0],
+            start=best_first(self._problem, np.array(self._used))[0],
             rounds=run.round,
         )

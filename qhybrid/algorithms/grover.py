@@ -11,9 +11,9 @@ from qhybrid import templates
 from qhybrid._typing import Params
 from qhybrid.algorithms._deferred import uniform
 from qhybrid.algorithms.amplification import AmplificationModel
-from qhybrid.algorithms.base import Algorithm, Layout
-from qhybrid.algorithms.sampling import Register
-from qhybrid.algorithms.settings import ALPHA_HELP, LAYERS_HELP, at_least, setting, share
+from qhybrid.algorithms.base import Layout
+from qhybrid.algorithms.layered import Layered
+from qhybrid.algorithms.sampling import Register, cost_spread
 from qhybrid.problems.base import Problem
 
 if TYPE_CHECKING:
@@ -22,17 +22,14 @@ if TYPE_CHECKING:
 
 
 @dataclass(frozen=True, kw_only=True)
-class GroverQAOA(Algorithm):
+class GroverQAOA(Layered):
     """QAOA that starts from the uniform state over the feasible set and reflects about it.
 
     See Bärtschi and Eidenbenz, *Grover Mixers for QAOA*. It is CBQOA's layers on another state.
-    Its parameters are ``gamma[layers]`` and ``beta[layers]``.
+    `QAOA` describes ``layers``, ``alpha`` and ``angles``.
     """
 
     name = "gm-qaoa"
-
-    layers: int = setting(3, at_least(1), LAYERS_HELP)
-    alpha: float = setting(0.5, share, ALPHA_HELP)
 
     def _model(self, problem: Problem, layout: Layout, backend: Backend) -> AmplificationModel:
         feasible = uniform_settings(problem)
@@ -44,6 +41,7 @@ class GroverQAOA(Algorithm):
             self.layers,
             lambda params, wires: templates.UniformState(wires, **feasible),
             shapes={},
+            angles=self.angles,
         )
 
 
@@ -58,7 +56,7 @@ class UniformModel(AmplificationModel):
     """The prepared state has no parameters, so training is one histogram and no gradient circuit."""
 
     def _initial(self, rng: np.random.Generator) -> Params:
-        return self._angle_sets(rng, self._cost_spread())[3]
+        return self._schedule(cost_spread(self.problem)).points(self._layers, rng)[0]
 
     def _fit_preparation(self, run: Run, given: Params | None) -> tuple[Params, str]:
         return {}, "steps"

@@ -124,7 +124,7 @@ class Result:
         """
         self._require_same(problem)
         backend = backends.Backend(device, shots, device_options, seed=self.seed)
-        return (algorithm or self._rebuilt())._model(problem, self._layout, backend)
+        return (algorithm or self._rebuilt())._built(problem, self._layout, backend)
 
     def _require_same(self, problem: Problem) -> None:
         require_problem(problem)

@@ -39,6 +39,8 @@ class Register:
     whole: bool = True
     #: A string to move away from when others tie with it.
     start: Bits | None = None
+    #: Whether our device holds only the feasible strings of a circuit that keeps to them.
+    confines: bool = True
 
     @classmethod
     def of(cls, problem: Problem) -> Register:
@@ -61,7 +63,7 @@ class SamplingModel(Model):
         super().__init__(problem, backend, circuit, shapes)
         self._register, self._alpha = register, alpha
         # Our device keeps such a circuit feasible. Elsewhere, noise may not.
-        self._stays_feasible = backend.is_own and penalised is None
+        self._stays_feasible = backend.is_own and penalised is None and register.confines
         self._loss = losses.CVaR(penalised or self._ranking, alpha)
 
     @cached_property
@@ -168,10 +170,11 @@ class SamplingModel(Model):
             plan
         ).steps * objective.circuits, objective.gradient
 
-    def _cost_spread(self) -> float:
-        """The cost's standard deviation over random solutions: the scale of losses and of 1/γ."""
-        rng = np.random.default_rng(0)
-        return float(np.std(self.problem.cost(self.problem.random_bits(rng, 512)))) or 1.0
+
+def cost_spread(problem: Problem) -> float:
+    """The cost's standard deviation over random solutions: the scale of losses and of 1/γ."""
+    costs = problem.cost(problem.random_bits(np.random.default_rng(0), 512))
+    return float(costs.std()) if costs.std() > problem.cost._tolerance else 1.0
 
 
 def _to_try(run: Run, points: list[Params]) -> list[Params]:

@@ -73,11 +73,10 @@ class WalkModel(AmplificationModel):
         register = Register(window.cost, window.violation, window.lift, whole, window.start)
         shapes = {"time": (), "theta": ()}
         super().__init__(problem, backend, register, alpha, layers, walk, shapes, window.start)
-        self.start = problem.decode(window.around)
 
     def _initial(self, rng: np.random.Generator) -> Params:
         point = self._walk.point(1.5 * rng.uniform(0.8, 1.2), 1.2 * rng.uniform(0.8, 1.2))
-        return point | self._angle_sets(rng, 1.5 * self._walk.gain)[3]
+        return point | self._schedule(1.5 * self._walk.gain).points(self._layers, rng)[0]
 
     def _points(self, given: Params | None) -> list[Params]:
         return [{name: given[name] for name in ("time", "theta")}] if given else self._walk.points()

@@ -135,6 +135,21 @@ class Problem(ABC):
         cost = float(self.cost(bits))
         return 0.0 - cost if self.maximise else cost
 
+    def _penalised_cost(self) -> Cost:
+        """The cost for circuits that ignore the constraints.
+
+        Each unit of violation costs half as much again as one bit can change the cost, so that
+        every minimum is feasible.
+        """
+        if not self._confined:
+            return self.cost
+        if self._violation is None:
+            raise InputError(
+                "This algorithm needs a penalty, but the problem has moves and no constraints. "
+                "Give it constraints, or use CBQOA or AlternatingQAOA."
+            )
+        return self.cost + self._violation * (1.5 * self.cost._largest_change() or 1.0)
+
     def _anchors(self) -> Bits:
         """One string in each part of the search space that the moves cannot leave."""
         return (np.arange(self.size) < (self._ones or 0)).astype(np.uint8)[None, :]

@@ -96,6 +96,15 @@ class Cost(ByContent):
     @cached_property
     def _bounds(self) -> tuple[float, float]:
         """A lower and an upper bound that need no solving: each term at its own extreme."""
+        lowest, highest = self._term_ranges()
+        return self._constant + lowest.sum(), self._constant + highest.sum()
+
+    def _largest_change(self) -> float:
+        """A bound on what flipping one bit does to the cost."""
+        spans = np.repeat(np.ptp(self._term_ranges(), axis=0), self._lengths)
+        return float(np.bincount(self._terms.bits, spans, self.size).max())
+
+    def _term_ranges(self) -> tuple[Array, Array]:
         terms = self._terms
         least, most = self._form_range()
         spans_zero = (least <= 0) & (most >= 0)
@@ -112,7 +121,7 @@ class Cost(ByContent):
         ends = [
             np.select(of_kind, end) * terms.weights for end in zip(*shapes.values(), strict=True)
         ]
-        return self._constant + np.minimum(*ends).sum(), self._constant + np.maximum(*ends).sum()
+        return np.minimum(*ends), np.maximum(*ends)
 
     @property
     def _tolerance(self) -> float:
@@ -236,3 +245,9 @@ def weighted_bits(weights: Array) -> Cost:
 def squared_miss(slopes: Array, target: float, constant: float = 0.0) -> Cost:
     """``constant + (slopes · x − target)²``."""
     return linear_terms(_terms.SQUARE, slopes[None, :], -target, 1.0, constant)
+
+
+def tabulated(values: Array, size: int, rest: float = 0.0) -> Cost:
+    """``values[k]`` on the string of ``size`` bits that spells k, and ``rest`` on later ones."""
+    table = np.pad(np.asarray(values, float), (0, (1 << size) - len(values)), constant_values=rest)
+    return linear_terms(_terms.LOOKUP, 2.0 ** np.arange(size)[None, ::-1], 0.0, 1.0, table=table)

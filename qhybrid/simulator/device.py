@@ -13,8 +13,9 @@ from pennylane.operation import Operator
 
 from qhybrid._checks import choose
 from qhybrid.errors import InputError
-from qhybrid.simulator.measurements import Readout
+from qhybrid.simulator.measurements import Readout, is_diagonal
 from qhybrid.simulator.simulation import Options, Simulation
+from qhybrid.simulator.tournament import TournamentSimulation, is_modelled
 
 
 @simulator_tracking
@@ -85,21 +86,27 @@ class QubitDevice(Device):
     def execute(self, circuits: Sequence[Any], execution_config: Any = None) -> Any:
         return tuple(self._execute(circuit) for circuit in circuits)
 
-    def _simulation(self, operations: Sequence[Operator], wires: Any, measured: int) -> Simulation:
-        """A simulation whose qubits are ``wires``, of which only the first few are measured."""
+    def _simulation(
+        self, operations: Sequence[Operator], wires: Any, read: Any = None
+    ) -> Simulation:
+        """A simulation on ``wires``. ``read`` are those measured, if only in the computational basis."""
+        if read is not None and is_modelled(operations, read):
+            return TournamentSimulation(operations[0], self._options)
         return Simulation(operations, wires, self._options)
 
     def _execute(self, circuit: Any) -> Any:
         wires = self.wires or _natural_order(circuit.wires)
+        measured = qml.wires.Wires.all_wires([m.wires or wires for m in circuit.measurements])
+        diagonal = circuit.shots or all(map(is_diagonal, circuit.measurements))
         active = _active_wires(circuit.operations) or wires[:1]
-        readout = Readout(self._simulation(circuit.operations, active, len(active)), wires)
+        simulation = self._simulation(circuit.operations, active, measured if diagonal else None)
+        readout = Readout(simulation, wires)
 
         def together(results: list[Any]) -> Any:
             return results[0] if len(results) == 1 else tuple(results)
 
         if not circuit.shots:
             return together([readout.exact(m) for m in circuit.measurements])
-        measured = qml.wires.Wires.all_wires([m.wires or wires for m in circuit.measurements])
         measured = wires if len(measured) == len(wires) else measured
         samples = readout.sample(measured, circuit.shots.total_shots, self._rng)
         results = [

@@ -3,6 +3,7 @@
 from functools import cached_property
 from typing import Any
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 import pennylane as qml
@@ -21,6 +22,17 @@ def draw(probabilities: Array, shots: int, rng: np.random.Generator) -> Array:
     if not np.isfinite(reached[-1]):
         raise ValueError("The probabilities are not finite. Check the circuit's parameters.")
     return np.searchsorted(reached, rng.random(shots) * reached[-1], side="right")
+
+
+def is_diagonal(measurement: Any) -> bool:
+    """Whether probabilities settle it: they themselves, or a moment of a fixed sum of Z products."""
+    if isinstance(measurement, ProbabilityMP):
+        return measurement.obs is None
+    sentence = getattr(measurement.obs, "pauli_rep", None)
+    if not isinstance(measurement, ExpectationMP | VarianceMP) or not sentence:
+        return False
+    fixed = not any(isinstance(coefficient, jax.core.Tracer) for coefficient in sentence.values())
+    return fixed and all(set(word.values()) <= {"Z"} for word in sentence)
 
 
 class Readout:
@@ -46,11 +58,10 @@ class Readout:
     def exact(self, measurement: Any) -> Tensor:
         """A measurement without shots."""
         wires = measurement.wires or self._wires
-        if isinstance(measurement, ProbabilityMP) and measurement.obs is None:
-            return self._spread(self._probabilities, wires)
-        if isinstance(measurement, ExpectationMP | VarianceMP) and (
-            cost := self._cost(measurement)
-        ):
+        if is_diagonal(measurement):
+            if isinstance(measurement, ProbabilityMP):
+                return self._spread(self._probabilities, wires)
+            cost = self._cost(measurement.obs.pauli_rep)
             costs = self._space.spectrum(cost).costs
             mean = (self._probabilities * costs).sum()
             if isinstance(measurement, ExpectationMP):
@@ -89,12 +100,6 @@ class Readout:
         np.add.at(spread, numbers, values)
         return spread
 
-    def _cost(self, measurement: Any) -> Cost | None:
-        """The observable as a cost, if it is a fixed, real sum of products of Z."""
-        sentence = getattr(measurement.obs, "pauli_rep", None)
-        if sentence is None or any(set(word.values()) - {"Z"} for word in sentence):
-            return None
-        if any(qml.math.is_abstract(c) or qml.math.requires_grad(c) for c in sentence.values()):
-            return None
+    def _cost(self, sentence: Any) -> Cost:
         products = [self._places(qml.wires.Wires(list(word)))[0] for word in sentence]
         return z_products(self._space.qubits, products, np.real(list(sentence.values())))

@@ -18,6 +18,7 @@ from qhybrid.simulator.gates import pauli_gates
 from qhybrid.simulator.origin import Origin
 from qhybrid.simulator.program import Program, Repeat, Step
 from qhybrid.simulator.spaces import FullSpace, Space
+from qhybrid.simulator.steps.circulant import Circulant
 from qhybrid.simulator.steps.diagonal import Phase, TermPhases
 from qhybrid.simulator.steps.entangling import Entangling
 from qhybrid.simulator.steps.gates import Gates
@@ -202,6 +203,37 @@ class LayersRule(Rule):
         return [Repeat(layers, (*phase.steps(context), *mixer))]
 
 
+class ProductRule(Rule):
+    def steps(self, context: Context) -> list[Step]:
+        return [YLayer(self.count, self.qubits, self.slots[0])]
+
+    def first_steps(self, context: Context, origin: Origin) -> list[Step]:
+        if not origin.is_product:
+            return super().first_steps(context, origin)
+        turned = origin.factors[self.qubits, ::-1] * [-1, 1]
+        return [Product(origin.factors, self.qubits, turned, self.slots[0].times(0.5))]
+
+
+class WarmStartMixerRule(Rule):
+    def steps(self, context: Context) -> list[Step]:
+        angles, beta = fixed(self.settings["angles"]), self.slots[0].times(-2, self.qubits.shape)
+        return [
+            YLayer(self.count, self.qubits, angles, -1),
+            ZLayer(self.count, self.qubits, beta),
+            YLayer(self.count, self.qubits, angles),
+        ]
+
+
+class CirculantRule(Rule):
+    def applies(self) -> bool:
+        return self.spans_all
+
+    def steps(self, context: Context) -> list[Step]:
+        return [
+            Circulant(self.settings["count"], self.settings["graph"] == "complete", self.slots[0])
+        ]
+
+
 class EntanglingRule(Rule):
     def applies(self) -> bool:
         return (
@@ -235,6 +267,9 @@ RULES: dict[type, type[Rule]] = {
     templates.MoveMixer: MoveMixerRule,
     templates.ReflectionMixer: ReflectionRule,
     templates.AlternatingLayers: LayersRule,
+    templates.ProductState: ProductRule,
+    templates.WarmStartMixer: WarmStartMixerRule,
+    templates.CirculantMixer: CirculantRule,
     qml.StronglyEntanglingLayers: EntanglingRule,
     templates.SoftEntanglingLayers: SoftEntanglingRule,
 }

@@ -1,7 +1,13 @@
+from .circulant import CirculantMixer as CirculantMixer
 from .layers import AlternatingLayers as AlternatingLayers
 from .mixer import MoveMixer as MoveMixer
 from .phase import PhaseSeparator as PhaseSeparator
+from .product import ProductState as ProductState
+from .product import WarmStartMixer as WarmStartMixer
 from .reflection import ReflectionMixer as ReflectionMixer
 from .soft_entangling import SoftEntanglingLayers as SoftEntanglingLayers
+from .tournament import Comparison as Comparison
+from .tournament import Overwrite as Overwrite
+from .tournament import Tournament as Tournament
 from .uniform import UniformState as UniformState
 from .walk import QuantumWalk as QuantumWalk

@@ -6,6 +6,8 @@ from typing import Any
 import pennylane as qml
 from pennylane.operation import Operator
 
+from qhybrid.templates._gates import z_rotation
+
 #: Gates exp(−iθ/2·P), up to a phase: every device has them, and two shifts differentiate them.
 ROTATIONS = {"RX", "RY", "RZ", "PhaseShift", "IsingXX", "IsingYY", "IsingZZ", "MultiRZ"}
 _FIXED = {
@@ -42,11 +44,21 @@ def to_gates(
                 op.name == "PauliRot" and op.hyperparameters["pauli_word"]
             ):
                 pending.append(rotation(*op.data, wires=op.wires))
+            elif isinstance(op, qml.ops.Controlled) and (halves := _controlled_z_rotation(op)):
+                pending += halves
             elif op.has_decomposition:
                 pending += op.decomposition()[::-1]
             else:
                 gates.append(op)
     return gates
+
+
+def _controlled_z_rotation(op: Any) -> list[Operator]:
+    """One control is (1 − Z)/2, so a rotation about Zs becomes two, with no Toffoli."""
+    if op.base.name not in ("RZ", "IsingZZ", "MultiRZ") or list(op.control_values) != [1]:
+        return []
+    half = op.base.data[0] / 2
+    return [*z_rotation(half, op.base.wires), *z_rotation(-half, op.wires)][::-1]
 
 
 @qml.transform

@@ -38,6 +38,9 @@ class PhaseSeparator(Template):
             require_shape("gamma", gamma, (), cost._polynomial.coefficients.shape)
         super().__init__(gamma, wires=wires, cost=cost)
 
+    def pow(self, z: float) -> list[Any]:
+        return [self._blueprint.make([self.data[0] * z], self.wires)]
+
     @staticmethod
     def compute_decomposition(gamma: Tensor, wires: Any, cost: Cost) -> list[Any]:
         if qml.math.ndim(gamma):

@@ -89,6 +89,10 @@ def _tree(rows: Bits, wires: Any, path: Controls) -> list[Any]:
     """Prepare ``rows`` on the branch that ``path``, the bits at earlier forks, picks out."""
     gates = []
     for bit, wire in enumerate(wires):
+        if len(rows) == 1 << (len(wires) - bit):  # every ending occurs, so nothing forks any more
+            return gates + [
+                g for w in wires[bit:] for g in controlled_rotation(qml.RY, np.pi / 2, path, w)
+            ]
         share = rows[:, bit].mean()
         if share == 1:
             gates += controlled_x(path, wire)

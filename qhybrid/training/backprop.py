@@ -34,7 +34,9 @@ class BackpropRunner(Runner):
                 output = self.backend.qnode(self.circuit)(params)
                 return list(output) if isinstance(output, tuple) else [output]
         operations = self.circuit.operations(params, self.wires)
-        simulation = self.device._simulation(operations, self.wires, self.circuit.measured)
+        simulation = self.device._simulation(
+            operations, self.wires, self.wires[: self.circuit.measured]
+        )
         self._space = simulation.space
         data = jax.numpy.asarray(simulation.table.flat())
         return list(simulation.probabilities(data, self.circuit.bases))

@@ -174,7 +174,7 @@ class GateRunner(Runner):
         shapes = {name: np.shape(params[name]) for name in names}
 
         def named(data: Array) -> Params:
-            pieces = zip(names, np.split(data.astype(float), cuts), strict=True)
+            pieces = zip(names, np.split(data.astype(float), cuts), strict=False)
             return {name: piece.reshape(shapes[name]) for name, piece in pieces}
 
         def places(own: Distribution) -> Any:

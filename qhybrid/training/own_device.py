@@ -30,7 +30,9 @@ class KernelRunner(Runner):
             {k: np.asarray(rng.random(np.shape(v))) for k, v in example.items()} for _ in "ab"
         ]
         operations = circuit.operations(probes[0], self.wires)
-        self._simulation = self.device._simulation(operations, self.wires, circuit.measured)
+        self._simulation = self.device._simulation(
+            operations, self.wires, self.wires[: circuit.measured]
+        )
         self._shapes = {name: np.shape(value) for name, value in example.items()}
         names = {id(value): name for name, value in probes[0].items()}
         entries = self._simulation.table.entries

@@ -144,8 +144,9 @@ class Compressed(Algorithm):
             values = [model._loss.evaluate(outcome, 0.5).loss for outcome in outcomes]
         if np.ptp(values) <= 1e-12 * model._loss.loss.unit:
             raise InputError(
-                "The loss is constant: with this ansatz and encoding, a symmetry keeps every node's "
-                "signal fixed, so training could do nothing. Change the ansatz, the encoding or its order."
+                "The loss is constant: with this ansatz and encoding, a symmetry keeps every "
+                "node's signal fixed, so training could do nothing. Change the ansatz, the encoding "
+                "or its order."
             )
 
     def _most_rounds(self, problem: Problem, run: Run) -> int:

@@ -1,0 +1,92 @@
+"""Initial angles of alternating layers: a ramp, growing the depth, random, or the user's own."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from qhybrid._checks import finite_array
+from qhybrid._typing import Array, Params
+from qhybrid.algorithms.settings import one_of
+from qhybrid.errors import InputError
+
+if TYPE_CHECKING:
+    from qhybrid.training.loop import State
+
+ANGLES_HELP = "Initial angles: ramp, interpolate, random, or a dict with gamma and beta."
+check_angles = one_of(
+    "ramp",
+    "interpolate",
+    "random",
+    or_else=lambda value: isinstance(value, Mapping) and value.keys() == {"gamma", "beta"},
+)
+
+
+@dataclass(frozen=True)
+class Schedule:
+    """``choice`` is the setting ``angles``; ``units`` are the sizes of a good γ and β."""
+
+    choice: Any
+    layers: int
+    units: Params
+    #: The multiples of the units that are tried.
+    scales: Sequence[tuple[float, float]]
+    #: The shape of one layer's γ and β.
+    shapes: Mapping[str, tuple[int, ...]]
+
+    def depths(self, given: Params | None) -> range:
+        """The depths that are trained, one after the other."""
+        growing = self.choice == "interpolate" and given is None
+        return range(1 if growing else self.layers, self.layers + 1)
+
+    def points(
+        self, depth: int, rng: np.random.Generator, given: Params | None = None
+    ) -> list[Params]:
+        """Points to begin from, the likeliest first."""
+        own = given or (self.choice if isinstance(self.choice, Mapping) else None)
+        if own is not None:
+            return [{name: self._fitted(name, own[name], depth) for name in self.shapes}]
+        # The uniform state is the mixer's top eigenstate and the cost is minimised, so β is negative.
+        rising = (2 * np.arange(depth) + 1) / depth
+        points = []
+        for gamma, beta in self.scales:
+            ramp = {"gamma": gamma * rising, "beta": -beta * rising[::-1]}
+            point = {
+                name: self._fitted(name, ramp[name] * self.units[name], depth) for name in ramp
+            }
+            if self.choice == "random":
+                point = {
+                    k: 2 * v.mean() * rng.random(v.shape) if v.size else v for k, v in point.items()
+                }
+            points.append(point)
+        return points
+
+    def train(
+        self,
+        descend: Callable[[int, list[Params]], State],
+        rng: np.random.Generator,
+        given: Params | None,
+    ) -> State:
+        """Train each depth by ``descend(depth, points)``, from the stretched result of the last."""
+        first, *later = self.depths(given)
+        state = descend(first, self.points(first, rng, given))
+        for depth in later:
+            state = descend(depth, [{k: _stretched(v) for k, v in state.best_params.items()}])
+        return state
+
+    def _fitted(self, name: str, values: Any, depth: int) -> Array:
+        """One angle a layer, repeated where a layer takes several."""
+        angles, shape = finite_array(name, values), (depth, *self.shapes[name])
+        if angles.shape not in (shape, shape[:1]):
+            raise InputError(f"{name} must have the shape {shape}, not {angles.shape}.")
+        return np.broadcast_to(angles.T, shape[::-1]).T.copy()
+
+
+def _stretched(angles: Array) -> Array:
+    """The same curve over one more layer (the interpolation of Zhou, Wang, Choi, Pichler and Lukin)."""
+    depth, blank = len(angles), np.zeros_like(angles[:1])
+    share = (np.arange(depth + 1) / depth).reshape(-1, *[1] * (angles.ndim - 1))
+    return share * np.concatenate([blank, angles]) + (1 - share) * np.concatenate([angles, blank])  # type: ignore[no-any-return]

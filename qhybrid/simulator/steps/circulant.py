@@ -1,0 +1,45 @@
+"""A walk on a complete graph or a cycle over the first amplitudes."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import jax.numpy as jnp
+import numpy as np
+
+from qhybrid._typing import Array, Tensor
+from qhybrid.simulator.angles import Angles
+from qhybrid.simulator.program import Pass, Step
+from qhybrid.templates.circulant import cycle_eigenvalues
+
+
+@dataclass(frozen=True, eq=False)
+class Circulant(Step):
+    """exp(−iβC), as ``CirculantMixer`` defines it."""
+
+    count: int
+    complete: bool
+    beta: Angles
+
+    def _function(self, state: Tensor, function: Any, xp: Any) -> Tensor:
+        """function(C)·state."""
+        own, rest = state[: self.count], state[self.count :]
+        if self.complete:
+            own = function(-1.0) * own + (function(self.count - 1.0) - function(-1.0)) * own.mean()
+        else:
+            own = xp.fft.ifft(function(cycle_eigenvalues(self.count)) * xp.fft.fft(own))
+        return xp.concatenate([own, function(-1.0 * self.complete) * rest])
+
+    def _evolved(self, state: Tensor, beta: Tensor, xp: Any = np) -> Tensor:
+        return self._function(state, lambda value: xp.exp(-1j * beta * value), xp)
+
+    def forward(self, run: Pass, state: Array, layer: int) -> None:
+        state[:] = self._evolved(state, self.beta(run.data, layer))
+
+    def backward(self, run: Pass, state: Array, costate: Array, layer: int) -> None:
+        slope = (costate.conj() * self._function(state, lambda value: value, np)).imag.sum()
+        self.beta.pull(run.data, layer, slope, run.gradient)
+        for array in (state, costate):
+            array[:] = self._evolved(array, -self.beta(run.data, layer))
+
+    def plain(self, run: Pass, state: Tensor, layer: Any) -> Tensor:
+        return self._evolved(state, self.beta(run.data, layer), jnp)
