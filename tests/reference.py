@@ -1,0 +1,319 @@
+"""Every algorithm by dense matrices and matrix exponentials, straight from its formulas.
+
+Each function takes an instance, the algorithm's settings and parameters, and returns the
+probabilities and the loss.
+"""
+
+from functools import reduce
+from itertools import combinations, product
+from math import comb
+
+import numpy as np
+from scipy.linalg import expm
+from scipy.special import expit
+
+import qhybrid as qh
+from tests.instances import flip
+
+X, Y, Z = np.array([[0, 1], [1, 0]]), np.array([[0, -1j], [1j, 0]]), np.diag([1, -1])
+
+
+def kron(factors):
+    return reduce(np.kron, factors)
+
+
+def on(qubit, gate, count):
+    return kron([gate if k == qubit else np.eye(2) for k in range(count)])
+
+
+def turn(pauli, angle):
+    return expm(-0.5j * angle * pauli)
+
+
+def cvar(costs, probabilities, alpha):
+    total, left = 0.0, alpha
+    for cost, probability in sorted(zip(costs, probabilities, strict=True)):
+        total += cost * min(probability, left)
+        left -= min(probability, left)
+    return total / alpha
+
+
+def adjacency(move, strings):
+    matrix = np.zeros((len(strings),) * 2)
+    for column, x in enumerate(strings):
+        if move(x) != x:
+            matrix[strings.index(move(x)), column] = 1
+    return matrix
+
+
+def basis_state(instance):
+    return np.array([x == instance.start_bits for x in instance.strings], complex)
+
+
+def walk_state(instance, params, steps=3):
+    z, state = instance.start_bits, basis_state(instance)
+    for move in instance.moves(z) * steps:
+        weight = expit(params["theta"] * (instance.cost(z) - instance.cost(move(z))))
+        state = (
+            expm(1j * weight * params["time"] / steps * adjacency(move, instance.strings)) @ state
+        )
+    return state
+
+
+def uniform_state(instance):
+    ones = instance.problem._ones
+    inside = np.array(
+        [instance.confined_to(x) and ones in (None, sum(x)) for x in instance.strings]
+    )
+    return inside / np.sqrt(inside.sum())
+
+
+def layered(state, costs, params, mixer, alpha, phases=None):
+    for gamma, beta in zip(params["gamma"], params["beta"], strict=True):
+        state = mixer(beta) @ (np.exp(-1j * (phases(gamma) if phases else gamma * costs)) * state)
+    return np.abs(state) ** 2, cvar(costs, np.abs(state) ** 2, alpha)
+
+
+def amplified(state, instance, settings, params):
+    projector = np.outer(state, state.conj())
+    return layered(
+        state, instance.costs, params, lambda b: expm(-1j * b * projector), settings.alpha
+    )
+
+
+def cbqoa(instance, settings, params):
+    return amplified(
+        walk_state(instance, params, settings.trotter_steps), instance, settings, params
+    )
+
+
+def grover(instance, settings, params):
+    return amplified(uniform_state(instance), instance, settings, params)
+
+
+def penalised_costs(instance):
+    """The penalty is the project's own choice; the tests of problems check what it must do."""
+    problem = instance.problem
+    return problem._penalised_cost()(instance.strings) if problem._confined else instance.costs
+
+
+def by_moves(state, costs, moves, instance, settings, params):
+    matrices = [adjacency(move, instance.strings) for move in moves]
+
+    def mixer(beta):
+        pairs = zip(np.broadcast_to(beta, len(moves)), matrices, strict=True)
+        return reduce(
+            lambda done, pair: expm(-1j * pair[0] * pair[1]) @ done, pairs, np.eye(len(state))
+        )
+
+    def each_term(gamma):
+        wires = range(instance.problem.size)
+        terms = list(zip(*instance.problem.hamiltonian().terms(), strict=True))[1:]
+        return sum(
+            g * c * op.matrix(wires).diagonal() for g, (c, op) in zip(gamma, terms, strict=True)
+        )
+
+    return layered(state, costs, params, mixer, settings.alpha, settings.multi_angle and each_term)
+
+
+def qaoa(instance, settings, params):
+    size = instance.problem.size
+    state, moves = np.full(2**size, 2 ** (-size / 2)), [flip(i) for i in range(size)]
+    return by_moves(state, penalised_costs(instance), moves, instance, settings, params)
+
+
+def alternating(instance, settings, params):
+    moves = instance.moves(instance.start_bits)
+    return by_moves(basis_state(instance), instance.costs, moves, instance, settings, params)
+
+
+def warm_start(instance, settings, params):
+    rounded = settings.relaxation is None
+    values = (
+        np.clip(instance.start_bits, 0.25, 0.75)
+        if rounded
+        else np.clip(settings.relaxation, 0.1, 0.9)
+    )
+    angles, sign = 2 * np.arcsin(np.sqrt(values)), -1 if rounded else 1
+
+    def mixer(beta):
+        return kron(turn(Y, sign * a) @ turn(Z, -2 * beta) @ turn(Y, -sign * a) for a in angles)
+
+    state = kron(turn(Y, angle)[:, 0] for angle in angles)
+    return layered(state, penalised_costs(instance), params, mixer, settings.alpha)
+
+
+def qwoa(instance, settings, params):
+    costs = instance.costs[uniform_state(instance) > 0]
+    count = len(costs)
+    gaps = (np.arange(count)[:, None] - np.arange(count)) % count
+    graph = gaps != 0 if settings.graph == "complete" else np.isin(gaps, (1, count - 1))
+    state = np.full(count, count**-0.5)
+    probabilities, loss = layered(
+        state, costs, params, lambda b: expm(-1j * b * graph), settings.alpha
+    )
+    return np.pad(probabilities, (0, 2 ** (count - 1).bit_length() - count)), loss
+
+
+def cnr(instance, settings, params):
+    if settings.initial == "product":
+        state = kron(turn(Y, angle)[:, 0] for angle in params["angles"])
+    else:
+        state = (
+            walk_state(instance, params) if settings.initial == "walk" else uniform_state(instance)
+        )
+    probabilities, costs, readings = np.abs(state) ** 2, instance.costs, 2**settings.precision
+    phases = (costs[None, :] - costs[:, None]) / (2 * np.pi * settings.scale)
+    replaced = (
+        sum(
+            np.abs(
+                sum(np.exp(2j * np.pi * k * (phases - reading / readings)) for k in range(readings))
+            )
+            ** 2
+            for reading in range(readings // 2, readings)
+        )
+        / readings**2
+    )
+    for _ in range(settings.levels):
+        probabilities = probabilities * ((1 - replaced) @ probabilities + probabilities @ replaced)
+    return probabilities, cvar(costs, probabilities, settings.alpha)
+
+
+def entangled(weights):
+    count = weights.shape[1]
+    state, one = np.full(2**count, 2 ** (-count / 2), complex), np.diag([0, 1])
+    for layer, rows in enumerate(weights):
+        state = kron(turn(Z, row[2]) @ turn(Y, row[1]) @ turn(Z, row[0]) for row in rows) @ state
+        for control, row in enumerate(rows):
+            if len(row) == 4:
+                state = on(control, turn(X, row[3]), count) @ state
+            if count > 1:
+                target = (control + layer % (count - 1) + 1) % count
+                state = state + on(control, one, count) @ on(target, X - np.eye(2), count) @ state
+    return state
+
+
+def edges_of(instance):
+    """The cut's edges, read off the cost. Fields become edges to one more node."""
+    size, spins = instance.problem.size, 1 - 2 * np.array(instance.strings)
+    costs = np.array([instance.cost(x) for x in instance.strings])
+    spins = np.column_stack([spins, np.ones(len(spins))])
+    edges = [
+        (a, b, 2 * np.mean(costs * spins[:, a] * spins[:, b]))
+        for a, b in combinations(range(size + 1), 2)
+    ]
+    edges = [edge for edge in edges if abs(edge[2]) > 1e-12]
+    return edges, max(size, 1 + max(b for _, b, _ in edges))
+
+
+def cut_loss(instance, settings, signals, leaning):
+    """The loss halfway through training."""
+    edges, nodes = edges_of(instance)
+    if settings.loss == "threshold":
+        height, loss = 1 / (settings.side or nodes // 2), 0
+        for a, b, weight in edges:
+            gap, both = abs(signals[a] - signals[b]), signals[a] + signals[b]
+            loss += weight * (
+                (gap - height) ** 2 + (both - height) ** 2 if weight > 0 else -2 * gap**2
+            )
+        return loss
+    spins, matrix = np.tanh(leaning), np.zeros((nodes, nodes))
+    for a, b, weight in edges:
+        matrix[a, b] = matrix[b, a] = weight
+    energy, depth = spins @ matrix @ spins / 2, -np.linalg.eigvalsh(matrix)[0]
+    if instance.problem._ones is not None:
+        energy += depth * (spins.sum() + nodes - 2 * instance.problem._ones) ** 2 / nodes
+    if settings.loss == "annealed":
+        return energy + 0.45 / 2 * depth * spins @ spins
+    sizes = [abs(weight) for *_, weight in edges]
+    return energy + (sum(sizes) / 2 + (nodes - 1) / 4 * np.mean(sizes)) / 2 * np.mean(spins**2) ** 2
+
+
+def qemc(instance, settings, params):
+    probabilities = np.abs(entangled(params["weights"])) ** 2
+    signals = probabilities[: edges_of(instance)[1]]
+    return probabilities, cut_loss(
+        instance, settings, signals, 1.5 * (signals * len(probabilities) - 1)
+    )
+
+
+def iqaqe(instance, settings, params):
+    edges, nodes = edges_of(instance)
+    if settings.order:
+        count = next(n for n in range(settings.order, 99) if comb(n, settings.order) >= nodes)
+        subsets = list(combinations(range(count), settings.order))[:nodes]
+        rule = {
+            "polynomial": all,
+            "correlation": lambda b: len(set(b)) == 1,
+            "parity": lambda b: sum(b) % 2 == 0,
+        }
+        strings = list(product((0, 1), repeat=count))
+        lists = [
+            [k for k, x in enumerate(strings) if rule[settings.encoding]([x[q] for q in s])]
+            for s in subsets
+        ]
+    elif settings.encoding == "extended":
+        block = 2 ** (settings.qubits - (nodes - 1).bit_length())
+        lists = [
+            range(node * block, node * block + (settings.cardinality or block))
+            for node in range(nodes)
+        ]
+    else:
+        lists = settings.encoding
+    if settings.ansatz == "parity":
+        signs = 1 - 2 * np.array(strings)
+        costs = sum(
+            w * signs[:, list({*subsets[a]} ^ {*subsets[b]})].prod(axis=1) for a, b, w in edges
+        )
+        state = np.full(2**count, 2 ** (-count / 2))
+        probabilities = layered(state, costs, params, lambda b: kron([turn(X, 2 * b)] * count), 1)[
+            0
+        ]
+    else:
+        probabilities = np.abs(entangled(params["weights"])) ** 2
+    combine = {"sum": np.sum, "mean": np.mean, "geometric": lambda p: np.exp(np.log(p).mean())}
+
+    def signals(of):
+        raw = np.array([combine[settings.combine](of[list(own)]) for own in lists])
+        return raw / raw.sum()
+
+    leaning = 1.5 * (signals(probabilities) / signals(np.ones(len(probabilities))) - 1)
+    return probabilities, cut_loss(instance, settings, signals(probabilities), leaning)
+
+
+def pce(instance, settings, params):
+    state, count, nodes = (
+        entangled(params["weights"]),
+        params["weights"].shape[1],
+        edges_of(instance)[1],
+    )
+    strings = [
+        (pauli, s) for pauli in (X, Y, Z) for s in combinations(range(count), settings.order)
+    ][:nodes]
+    matrices = [
+        kron([pauli if q in s else np.eye(2) for q in range(count)]) for pauli, s in strings
+    ]
+    signals = np.array([(state.conj() @ matrix @ state).real for matrix in matrices])
+    bases = [
+        np.array([[1, 1], [1, -1]]) / 2**0.5,
+        np.array([[1, -1j], [1, 1j]]) / 2**0.5,
+        np.eye(2),
+    ]
+    probabilities = [np.abs(kron([basis] * count) @ state) ** 2 for basis in bases]
+    used = -(-nodes // comb(count, settings.order))
+    leaning = 1.5 * count ** (settings.order // 2) * signals
+    return np.squeeze(probabilities[:used]), cut_loss(instance, settings, signals, leaning)
+
+
+REFERENCES = {
+    qh.CBQOA: cbqoa,
+    qh.GroverQAOA: grover,
+    qh.QAOA: qaoa,
+    qh.WarmStartQAOA: warm_start,
+    qh.AlternatingQAOA: alternating,
+    qh.QWOA: qwoa,
+    qh.CNR: cnr,
+    qh.QEMC: qemc,
+    qh.IQAQE: iqaqe,
+    qh.PCE: pce,
+}
