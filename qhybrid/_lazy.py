@@ -1,7 +1,23 @@
 """Heavy libraries, imported on first use so that ``--help`` and file errors do not wait."""
 
+import gc
 import importlib
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import cached_property
 from typing import TYPE_CHECKING, Any
+
+
+@contextmanager
+def collector_paused() -> Iterator[None]:
+    """For work that makes millions of lasting objects, which the collector would scan repeatedly."""
+    collecting = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if collecting:
+            gc.enable()
 
 
 class LazyModule:
@@ -13,7 +29,12 @@ class LazyModule:
     def __getattr__(self, attribute: str) -> Any:
         if attribute.startswith("__"):  # introspection must not trigger the import
             raise AttributeError(attribute)
-        return getattr(importlib.import_module(self._name), attribute)
+        return getattr(self._module, attribute)
+
+    @cached_property
+    def _module(self) -> Any:
+        with collector_paused():
+            return importlib.import_module(self._name)
 
 
 if TYPE_CHECKING:
@@ -33,4 +54,4 @@ else:
     qml = LazyModule("pennylane")
     sparse = LazyModule("scipy.sparse")
 
-__all__ = ["LazyModule", "cvxpy", "jax", "jnp", "nx", "optax", "qml", "sparse"]
+__all__ = ["LazyModule", "collector_paused", "cvxpy", "jax", "jnp", "nx", "optax", "qml", "sparse"]

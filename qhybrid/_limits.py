@@ -2,6 +2,9 @@
 
 import math
 import os
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from pathlib import Path
 
 import psutil
@@ -12,6 +15,8 @@ from qhybrid.errors import InputError, TooLargeError
 MAX_VARIABLES = 10_000_000
 #: Largest file, in bytes after decompression.
 MAX_FILE_BYTES = 2**30
+
+state_limit: ContextVar[float] = ContextVar("state_limit", default=math.inf)
 
 _GIB = 2**30
 _CGROUP_ROOT = Path("/sys/fs/cgroup")
@@ -54,6 +59,24 @@ def require_memory(size: float, job: str, way_out: str) -> None:
     raise TooLargeError(
         f"{job} needs about {need} of memory, and {room / _GIB:.1f} GiB is available. {way_out}"
     )
+
+
+@contextmanager
+def limiting_states(count: int) -> Iterator[None]:
+    """Refuse simulations of more states than ``count``, however much memory there is."""
+    token = state_limit.set(count)
+    try:
+        yield
+    finally:
+        state_limit.reset(token)
+
+
+def require_states(count: int) -> None:
+    if count > state_limit.get():
+        states = f"{count:,}" if count < 2**40 else f"2^{count.bit_length() - 1}"
+        raise TooLargeError(
+            f"{states} states are past the limit of {state_limit.get():,} (--max-states)."
+        )
 
 
 def require_variables(count: int, what: str) -> None:

@@ -11,10 +11,11 @@ if TYPE_CHECKING:
     from qhybrid.simulator import measurements, spaces
     from qhybrid.templates import tournament, uniform
     from qhybrid.training import backend as backends
-    from qhybrid.training import levels, loop, losses
+    from qhybrid.training import export, levels, loop, losses
     from qhybrid.training import run as runs
 else:
     backends = LazyModule("qhybrid.training.backend")
+    export = LazyModule("qhybrid.training.export")
     levels = LazyModule("qhybrid.training.levels")
     loop = LazyModule("qhybrid.training.loop")
     losses = LazyModule("qhybrid.training.losses")
@@ -26,6 +27,7 @@ else:
 
 __all__ = [
     "backends",
+    "export",
     "levels",
     "loop",
     "losses",

@@ -107,9 +107,7 @@ class AmplificationModel(SamplingModel):
 
     def _histogram(self, params: Params) -> dict[str, Array]:
         """The probability of each cost level in the prepared state: one circuit."""
-        ((space, probabilities, _),) = self._prepared.measure(params)
-        violation = self._register.violation
-        if violation and self.problem._confined and not self._stays_feasible:
-            probabilities = probabilities * (space.spectrum(violation).costs < 0.5)
-        costs, mass = space.spectrum(self._register.cost).histogram(probabilities)
+        strays = self.problem._confined and not self._stays_feasible
+        violation = self._register.violation if strays else None
+        costs, mass = self._feasible_histogram(self._prepared.measure(params)[0], violation)
         return {"costs": costs, "mass": mass}

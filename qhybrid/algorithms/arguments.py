@@ -81,7 +81,8 @@ def make_run(problem: Problem, algorithm: Algorithm, given: Mapping[str, Any]) -
             raise InputError(
                 f"The saved parameters are {params.algorithm}'s, not {algorithm.name}'s."
             )
-        params, layout = params.params, params._layout
+        layout = params._layout
+        params = params.params
     if params is not None:
         if not isinstance(params, Mapping):
             raise InputError(f"params must be a result or a dict of arrays, not {params!r}.")

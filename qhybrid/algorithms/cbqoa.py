@@ -141,7 +141,9 @@ class _Search:
             if best is None or self._gain(best.reading.bits, drawn) > 0:
                 best = found
             gain = self._gain(current, drawn)
-            current, stalled = drawn if gain >= 0 else current, 0 if gain > 0 else stalled + 1
+            if drawn is not None and gain >= 0:  # ties are accepted, to cross plateaus
+                current = drawn
+            stalled = 0 if gain > 0 else stalled + 1
             if run.round == scope.rounds:
                 break
             if drawn is not None and cost(drawn) <= cost._bounds[0] + cost._tolerance:

@@ -12,6 +12,7 @@ import numpy as np
 from qhybrid._checks import whole_number
 from qhybrid._lazy import jnp
 from qhybrid._typing import Array, Bits, Params, Tensor
+from qhybrid.algorithms._deferred import export
 from qhybrid.algorithms.base import Reading
 from qhybrid.errors import InputError
 from qhybrid.problems.base import Problem
@@ -19,6 +20,7 @@ from qhybrid.training.circuit import Circuit, Loss
 
 if TYPE_CHECKING:
     from qhybrid.training.backend import Backend
+    from qhybrid.training.export import Resources
     from qhybrid.training.run import Run
     from qhybrid.training.runner import Runner
 
@@ -75,6 +77,18 @@ class Model(ABC):
         bits = self._read(self._checked(params), whole_number("samples", samples, 1), rng).bits
         return None if bits is None else self.problem.decode(bits)
 
+    def resources(self, params: Params) -> Resources:
+        """Counts of the circuit as one-qubit gates and CNOTs, before any routing on hardware."""
+        return export.resources(self._circuit, self._checked(params))
+
+    def qasm(self, params: Params, basis: str | None = None) -> str:
+        """The circuit as OpenQASM 2, with wire i as ``q[i]``.
+
+        Args:
+            basis: For `PCE`, the setting to measure in: ``"X"`` (the default), ``"Y"`` or ``"Z"``.
+        """
+        return export.qasm(self._circuit, self._checked(params), basis)
+
     @cached_property
     def _runner(self) -> Runner:
         return self._backend.runner(self._circuit, self._example)
@@ -90,6 +104,10 @@ class Model(ABC):
         if not isinstance(params, Mapping) or given != self._shapes:
             raise InputError(f"params must be a dict with the shapes {self._shapes}, not {given}.")
         return {name: xp.asarray(params[name], float) for name in self._shapes}
+
+    def _costs_drawn(self, params: Params) -> tuple[Array, Array] | None:
+        """The costs of feasible draws and their probabilities, where draws are solutions."""
+        return None
 
     @abstractmethod
     def _initial(self, rng: np.random.Generator) -> Params:

@@ -101,7 +101,7 @@ class Result:
         # JSON's keys are text, so the labels of a solution that is a dict are kept beside it.
         keys = list(self.solution) if isinstance(self.solution, dict) else None
         extra = {"solution_keys": keys, "layout": self._layout}
-        return plain({"format": FORMAT, "version": VERSION, **content, **extra})  # type: ignore[no-any-return]
+        return plain({"format": FORMAT, "version": VERSION, **content, **extra})
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write versioned JSON, atomically. `load` reads it."""

@@ -100,13 +100,25 @@ class SamplingModel(Model):
             **known,
         )
 
+    def _costs_drawn(self, params: Params) -> tuple[Array, Array]:
+        return self._feasible_histogram(self._runner.measure(params)[0], self._register.violation)
+
+    def _feasible_histogram(
+        self, output: Distribution, violation: Cost | None
+    ) -> tuple[Array, Array]:
+        """The probability of each cost level, without the strings that ``violation`` rules out."""
+        space, probabilities, _ = output
+        if violation is not None:
+            probabilities = probabilities * (space.spectrum(violation).costs < 0.5)
+        return space.spectrum(self._register.cost).histogram(probabilities)
+
     def _best(self, drawn: Bits, rng: np.random.Generator) -> Bits:
         register = self._register
         costs = register.cost(drawn)
         ties = drawn[costs <= costs.min() + register.cost._tolerance]
         if len(ties) > 1 and register.start is not None:
             ties = ties[(ties != register.start).any(axis=1)]
-        return register.lift(ties[[rng.integers(len(ties))]])[0]  # type: ignore[no-any-return]
+        return register.lift(ties[[rng.integers(len(ties))]])[0]
 
     def _feasible_probability(self, output: Distribution) -> float:
         violation = self._register.violation

@@ -89,4 +89,4 @@ def _stretched(angles: Array) -> Array:
     """The same curve over one more layer (the interpolation of Zhou, Wang, Choi, Pichler and Lukin)."""
     depth, blank = len(angles), np.zeros_like(angles[:1])
     share = (np.arange(depth + 1) / depth).reshape(-1, *[1] * (angles.ndim - 1))
-    return share * np.concatenate([blank, angles]) + (1 - share) * np.concatenate([angles, blank])  # type: ignore[no-any-return]
+    return share * np.concatenate([blank, angles]) + (1 - share) * np.concatenate([angles, blank])

@@ -141,7 +141,7 @@ def _result(
     began: float,
 ) -> Result:
     def value(bits: Bits | None) -> float | None:
-        return None if bits is None else problem._value_of(bits)
+        return None if bits is None else problem.value(problem.decode(bits))
 
     reading = finding.reading
     candidates = [bits for bits in (reading.bits, finding.start) if bits is not None]

@@ -35,4 +35,4 @@ def relax_to_box(cost: Cost) -> Array:
     held = all(degree % 2 == 0 for degree in polynomial.degrees)
     bounds = [(1 if held else -1, 1)] + [(-1, 1)] * (size - 1)
     found = _optimize.minimize(energy, np.zeros(size), jac=True, method="L-BFGS-B", bounds=bounds)
-    return (1 - found.x) / 2  # type: ignore[no-any-return]
+    return (1 - found.x) / 2

@@ -112,7 +112,9 @@ def _clause_bounds(literals: list[int], upper: bool) -> list[tuple[float, list[A
 
 def _solve(objective: Any, constraints: list[Any], size: int) -> None:
     programme = cvxpy.Problem(objective, constraints)
-    solvers = [("CLARABEL", {})] * (size <= _MOST_FOR_CLARABEL) + [("SCS", {"max_iters": 2000})]
+    solvers: list[Any] = [("CLARABEL", {})] * (size <= _MOST_FOR_CLARABEL) + [
+        ("SCS", {"max_iters": 2000})
+    ]
     for solver, options in solvers:
         with warnings.catch_warnings():
             # A rounding does not need the last digits.

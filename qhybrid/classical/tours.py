@@ -18,7 +18,7 @@ def two_opt(problem: Problem) -> Sampler:
 
     def sample(rng: np.random.Generator, count: int) -> Bits:
         tours = tsp._tours(tsp._construct(rng, count))
-        return tsp._bits(np.array([_improve(tsp.distances, tour) for tour in tours]))  # type: ignore[no-any-return]
+        return tsp._bits(np.array([_improve(tsp.distances, tour) for tour in tours]))
 
     return sample
 

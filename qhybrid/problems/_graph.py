@@ -92,8 +92,8 @@ def as_graph(source: Any, repeated: str | None = None) -> Graph:
         graph = source
     elif hasattr(source, "is_multigraph"):
         graph = _from_networkx(source)
-        if source.is_multigraph():  # parallel edges are what a multigraph is for
-            repeated = repeated or "sum"
+        if source.is_multigraph() and repeated is None:
+            graph = _parallel_added(graph)
     elif columns := edge_columns(getattr(source, "columns", ())):
         graph = from_edges(source.iloc[:, columns].itertuples(index=False, name=None))
     elif is_matrix(source):
@@ -153,6 +153,14 @@ def from_matrix(matrix: Any, labels: Sequence[Hashable]) -> Graph:
     """A graph from a sparse adjacency matrix, which may be symmetric or hold one triangle."""
     entries = sparse.coo_array(sparse.triu(matrix) if (matrix != matrix.T).nnz == 0 else matrix)
     return Graph(labels, np.column_stack(entries.coords).astype(np.int64), entries.data)
+
+
+def _parallel_added(graph: Graph) -> Graph:
+    """Parallel edges are what a multigraph is for. Opposite directions still count as repeats."""
+    ends, group = np.unique(graph.ends, axis=0, return_inverse=True)
+    added = len(graph.ends) - len(ends)
+    notes = (f"added up {added} parallel edges",) * bool(added)
+    return replace(graph, ends=ends, weights=np.bincount(group.ravel(), graph.weights), notes=notes)
 
 
 def _from_networkx(source: Any) -> Graph:

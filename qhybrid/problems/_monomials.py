@@ -31,7 +31,7 @@ def collect_labels(
     if used and all(isinstance(label, Integral) and label >= 0 for label in used):  # type: ignore[operator]
         require_variables(max(used) + 1, "variables")
         return range(max(used) + 1)
-    return used  # type: ignore[no-any-return]
+    return used
 
 
 def z_monomials(hamiltonian: Any) -> dict[tuple[Hashable, ...], Any]:

@@ -7,7 +7,7 @@ sorting the words sorts the strings.
 import numpy as np
 from numba import njit
 
-from qhybrid._limits import available_memory
+from qhybrid._limits import available_memory, state_limit
 from qhybrid._typing import Array, Bits
 from qhybrid.errors import TooLargeError
 from qhybrid.problems._terms import MoveArrays, row_owners
@@ -36,7 +36,8 @@ def reach(moves: Moves, starts: Array, size: int, limit: int | None = None) -> A
     """
     width = starts.shape[1]
     if limit is None:
-        limit = min(int(available_memory() / (100 + 24 * width + 2 * len(moves))), 2**31 - 2)
+        room = available_memory() / (100 + 24 * width + 2 * len(moves))
+        limit = int(min(room, state_limit.get(), 2**31 - 2))
     refusal = TooLargeError(
         f"More than {limit:,} feasible states on {size} qubits are reachable, which is too many "
         "to list. Use CBQOA with a window, or a smaller problem."
@@ -48,9 +49,9 @@ def reach(moves: Moves, starts: Array, size: int, limit: int | None = None) -> A
     while explored < count:
         if count > limit:
             raise refusal
-        room = np.empty((min(4 * count + 1024, limit + 1) + len(moves), width), np.uint64)
-        room[:count] = states[:count]
-        states = room
+        larger = np.empty((min(4 * count + 1024, limit + 1) + len(moves), width), np.uint64)
+        larger[:count] = states[:count]
+        states = larger
         slots = _index(states[:count], len(states))
         count, explored = _explore(moves._arrays, *masks, states, slots, count, explored)
     return states[np.lexsort(states[:count].T[::-1])]

@@ -95,7 +95,7 @@ class Problem(ABC):
 
     def decode(self, bits: Any) -> Any:
         """The solution that one row of bits stands for."""
-        return [self.labels[bit] for bit in np.flatnonzero(self._row(bits))]
+        return [self.labels[bit] for bit in np.flatnonzero(self._row(bits)).tolist()]
 
     def value(self, solution: Any) -> float:
         """The objective of a solution, in the user's own sense and units."""

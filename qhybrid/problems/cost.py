@@ -60,7 +60,7 @@ class Cost(ByContent):
         products = list(self._polynomial.products())
         with qml.QueuingManager.stop_recording():
             words = [qml.Identity(labels)]
-            words += [qml.prod(*(qml.Z(labels[bit]) for bit in bits)) for bits, _ in products]
+            words += [qml.prod(*(qml.Z([labels[bit]]) for bit in bits)) for bits, _ in products]
             return qml.Hamiltonian([self._polynomial.constant, *(c for _, c in products)], words)
 
     def table(self) -> Array:
@@ -150,7 +150,10 @@ class Cost(ByContent):
             _terms.row_starts(self._lengths[rows]),
             terms.bits[entries],
             terms.slopes[entries],
-            *(a[rows] for a in (terms.offsets, terms.weights, terms.kinds, terms.table_starts)),
+            terms.offsets[rows],
+            terms.weights[rows],
+            terms.kinds[rows],
+            terms.table_starts[rows],
             terms.tables,
         )
         return Cost(self.size, kept, constant)

@@ -91,4 +91,4 @@ def _literals(values: Any, what: str) -> tuple[int, ...]:
         raise InputError(
             f"{what} is a list of non-zero whole numbers such as [1, -2], not {values!r}."
         )
-    return tuple(map(int, literals))  # type: ignore[arg-type]
+    return tuple(map(int, literals))

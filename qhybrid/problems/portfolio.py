@@ -73,7 +73,7 @@ class Portfolio(Problem):
         self._requirement = f"the positions must sum to the budget, {budget}"
         self._ones = int(budget) if long_only else None
         #: What each of an asset's bits adds to its position.
-        self._signs = np.array([1] if long_only else [1, -1])
+        self._signs: Array = np.array([1] if long_only else [1, -1])
         positions = sparse.kron(sparse.eye_array(count), self._signs[None, :])
         linear = sparse.diags_array((1 - self.risk) * self.returns @ positions)
         cost = quadratic_cost(

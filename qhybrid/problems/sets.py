@@ -67,7 +67,7 @@ class _NodeSet(Problem):
             columns = taken[:, first : first + 64]
             for node in rng.permutation(self.size):
                 free = ~columns[self._around(node)].any(axis=0)
-                columns[node] = free & (rng.random(len(free)) < 0.5)
+                columns[node] = free & (rng.random(columns.shape[1]) < 0.5)
         return np.ascontiguousarray(taken.T ^ self._rest, dtype=np.uint8)
 
     def _conflicts(self, graph: Graph) -> Array:
@@ -79,7 +79,7 @@ class _NodeSet(Problem):
 
     def _around(self, node: Any) -> Array:
         starts = self._neighbours.indptr
-        return self._neighbours.indices[starts[node] : starts[node + 1]]  # type: ignore[no-any-return]
+        return self._neighbours.indices[starts[node] : starts[node + 1]]
 
     def _anchors(self) -> Bits:
         return np.full((1, self.size), self._rest, dtype=np.uint8)

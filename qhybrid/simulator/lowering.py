@@ -14,7 +14,7 @@ import pennylane as qml
 from pennylane.operation import Operator
 from pennylane.wires import Wires
 
-from qhybrid._limits import require_memory
+from qhybrid._limits import require_memory, require_states
 from qhybrid._typing import Array, Tensor
 from qhybrid.problems._reach import reach
 from qhybrid.problems.moves import Moves
@@ -109,6 +109,7 @@ def _space(origin: Origin, items: list[Any], itemsize: int) -> Space:
         space = _reachable(qubits, tuple(dict.fromkeys(listed)))
     else:
         space = full_space(qubits)
+    require_states(space.size)
     # State and costate, both again for a reflection's axis, probabilities, and the cost table.
     states = 4 if any(isinstance(item, Rule) and item.reflects for item in items) else 2
     count = f"2^{qubits}" if space.size == 1 << qubits else f"{space.size:,}"

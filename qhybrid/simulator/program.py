@@ -34,7 +34,7 @@ class Pass:
         """The state of a sub-program, computed once."""
         if program not in self.axes:
             self.axes[program] = program.forward(self)
-        return self.axes[program]  # type: ignore[no-any-return]
+        return self.axes[program]
 
     def axis_costate(self, program: Program) -> Array:
         """Where the reflections collect the costate of a sub-program's state."""
@@ -92,7 +92,7 @@ class Program:
             step.backward(run, state, costate, 0)
         for axis in self.axes:
             axis.backward(run, run.axis(axis), run.axis_costate(axis))
-        return run.gradient  # type: ignore[no-any-return]
+        return run.gradient
 
     def plain(self, data: Tensor, dtype: Any) -> Tensor:
         """The final state in plain JAX."""

@@ -70,7 +70,7 @@ class Rule:
     def inner(self, blueprint: Any, slots: tuple[Slots, ...]) -> Rule | None:
         """The rule for a template held by this one."""
         kind = RULES.get(blueprint.kind)
-        rule = kind and kind(dict(blueprint.settings), slots, self.qubits, self.count)
+        rule = kind(dict(blueprint.settings), slots, self.qubits, self.count) if kind else None
         return rule if rule and rule.applies() else None
 
     @property
@@ -192,7 +192,7 @@ class LayersRule(Rule):
         return len(self.slots[0].index) > 0 and self._mixer is not None
 
     def needs(self) -> list[Origin | Moves] | None:
-        return self._mixer.needs()  # type: ignore[no-any-return]
+        return self._mixer.needs()
 
     def steps(self, context: Context) -> list[Step]:
         phase = PhaseRule(self.settings, (self.slots[0].by_layer(),), self.qubits, self.count)

@@ -85,7 +85,7 @@ class Simulation:
 
     def _rotation(self, basis: str) -> list[Step]:
         """The steps that turn a basis into the computational one."""
-        layers = {"X": [YLayer], "Y": [ZLayer, YLayer], "Z": []}[basis]
+        layers: Any = {"X": [YLayer], "Y": [ZLayer, YLayer], "Z": []}[basis]
         count = self.space.qubits
         return [layer(count, np.arange(count), fixed([-np.pi / 2] * count)) for layer in layers]
 

@@ -63,7 +63,9 @@ class Spectrum:
         members = np.flatnonzero(self.levels == level)
         members = members[np.argsort(self.costs[members])]
         within = np.cumsum(probabilities[members]) + (reached[level - 1] if level else 0)
-        return float(self.costs[members[min(np.searchsorted(within, alpha), len(members) - 1)]])
+        return float(
+            self.costs[members[min(int(np.searchsorted(within, alpha)), len(members) - 1)]]
+        )
 
     def cvar(self, probabilities: Array, boundary: float, alpha: float, slopes: Array) -> float:
         """CVaR, given its ``boundary``. Fills ``slopes``, its derivative by each probability."""

@@ -48,7 +48,7 @@ class TournamentSimulation(Simulation):
         self._rounds, readings = settings["levels"], 1 << settings["precision"]
         spectrum = self.space.spectrum(settings["cost"])
         costs = spectrum.floors if spectrum.exact else spectrum.costs
-        self._levels = spectrum.levels if spectrum.exact else np.arange(len(costs))
+        self._levels: Array = spectrum.levels if spectrum.exact else np.arange(len(costs))
         require_memory(
             16 * len(costs) * readings,
             f"Comparing {len(costs):,} costs with {settings['precision']} ancillas",
@@ -61,6 +61,7 @@ class TournamentSimulation(Simulation):
 
     def _advantage(self, weights: Tensor) -> Tensor:
         """A·weights."""
+        mass: Tensor
         if isinstance(weights, np.ndarray):
             mass = np.bincount(self._levels, weights, len(self._sines))
         else:

@@ -36,7 +36,12 @@ def _hamiltonian(first: tuple[Any, ...], second: tuple[Any, ...]) -> Operator:
         words = [dict(zip(first + second, letters * 2, strict=True)) for letters in spellings]
         words = words[1:]  # the identity is a global phase
     with qml.QueuingManager.stop_recording():
-        terms = [qml.pauli.PauliWord(word).operation() for word in words]
+        terms = [
+            qml.prod(
+                *(getattr(qml, letter)([wire]) for wire, letter in word.items() if letter != "I")
+            )
+            for word in words
+        ]
         return qml.Hamiltonian([0.5 ** len(second)] * len(terms), terms)
 
 

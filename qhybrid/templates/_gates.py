@@ -4,6 +4,7 @@ PennyLane's own wide rotations and controlled phases build 4^n matrices on some 
 """
 
 from collections.abc import Sequence
+from functools import partial
 from typing import Any
 
 import pennylane as qml
@@ -16,11 +17,15 @@ from qhybrid.templates._base import undo
 Controls = Sequence[tuple[Any, int]]
 
 
-def controlled_x(controls: Controls, target: Any) -> list[Operator]:
-    """X on ``target`` where the controls hold. Not every plugin takes controls on zero."""
-    zeros = [qml.X(wire) for wire, value in controls if not value]
+def controlled_x(controls: Controls, target: Any, idle: Sequence[Any] = ()) -> list[Operator]:
+    """X on ``target`` where the controls hold. Not every plugin takes controls on zero.
+
+    Hardware may borrow the ``idle`` wires, in any state, to make the gate's length linear.
+    """
+    zeros = [qml.X([wire]) for wire, value in controls if not value]
     wires = [*(wire for wire, _ in controls), target]
-    gate = {1: qml.X, 2: qml.CNOT, 3: qml.Toffoli}.get(len(wires), qml.MultiControlledX)
+    wide = partial(qml.MultiControlledX, work_wires=idle)
+    gate = {1: qml.X, 2: qml.CNOT, 3: qml.Toffoli}.get(len(wires), wide)
     return [*zeros, gate(wires=wires), *undo(zeros)]
 
 
@@ -30,12 +35,16 @@ def controlled_rotation(
     """``qml.RY`` or ``qml.RZ`` on ``target`` where the controls hold."""
     if not controls:
         return [gate(angle, wires=[target])]
-    return [
-        gate(angle / 2, wires=[target]),
-        *controlled_x(controls, target),
-        gate(-angle / 2, wires=[target]),
-        *controlled_x(controls, target),
-    ]
+    # Each half of the controls reverses the rotation, and lends its wires to the other half's gate.
+    # The pieces cancel unless both halves hold.
+    halves = [half for half in (controls[::2], controls[1::2]) if half]
+    gates = []
+    for piece, half in enumerate(halves * 2):
+        gates.append(gate(angle * (-1) ** piece / (2 * len(halves)), wires=[target]))
+        gates += controlled_x(
+            half, target, [wire for wire, value in controls if (wire, value) not in half]
+        )
+    return gates
 
 
 def phase_on_pattern(angle: Tensor, pattern: Controls) -> list[Operator]:

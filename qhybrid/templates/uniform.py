@@ -87,7 +87,7 @@ def _dicke(wires: Any, ones: int) -> list[Any]:
 
 def _tree(rows: Bits, wires: Any, path: Controls) -> list[Any]:
     """Prepare ``rows`` on the branch that ``path``, the bits at earlier forks, picks out."""
-    gates = []
+    gates: list[Any] = []
     for bit, wire in enumerate(wires):
         if len(rows) == 1 << (len(wires) - bit):  # every ending occurs, so nothing forks any more
             return gates + [

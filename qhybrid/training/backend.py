@@ -72,6 +72,8 @@ class Backend:
         device = self._given or self._opened.get(qubits)
         if device is None:
             device = self._opened[qubits] = devices.create(self.name, qubits, self._options)
+        if self.shots is None and devices.needs_shots(device, self.name):
+            raise InputError(f"{self.name} only draws samples. Give shots, such as --shots 1000.")
         return device, devices.wires_of(device, self.name, qubits)
 
     def qnode(self, circuit: Circuit) -> qml.QNode:
@@ -118,7 +120,9 @@ class Backend:
         if self.is_own:
             return method == "backprop" or bool(device._options.compiled)
         # Other plugins' adjoint methods do not take the sparse observable that ours needs.
-        if method == "adjoint" and not self.name.startswith(("default.qubit", "lightning.")):
+        # Nor can it follow the gates that a noise model adds.
+        known = self.name.startswith(("default.qubit", "lightning."))
+        if method == "adjoint" and (not known or hasattr(device, "original_device")):
             return False
         config = ExecutionConfig(gradient_method=method, interface="jax")
         return bool(device.supports_derivatives(config))
@@ -140,12 +144,11 @@ class Backend:
         finally:
             device.tracker.active = active
 
-    def execute(self, device: Any, tapes: list[Any], gradient: str | None = None) -> Any:
+    def execute(self, device: Any, tapes: list[Any]) -> Any:
         """Send tapes. Their draws depend on the seed and on how many circuits came before."""
         if self.shots:
             stream = np.random.SeedSequence([self._seed, self.ledger.circuits], spawn_key=[1])
             devices.reseed(device, int(stream.generate_state(1)[0] >> 1))
-        interface = "autograd" if gradient else None
-        results = qml.execute(tapes, device, diff_method=gradient, interface=interface, cache=False)
+        results = qml.execute(tapes, device, diff_method=None, interface=None, cache=False)
         self.spend(len(tapes))
         return results

@@ -7,9 +7,11 @@ from typing import TYPE_CHECKING, Any
 
 import jax
 import numpy as np
+import pennylane as qml
 
 from qhybrid._typing import Params, Tensor
 from qhybrid.simulator.spaces import Space, full_space
+from qhybrid.templates._decompose import to_gates
 from qhybrid.training.circuit import Circuit, Distribution, Loss, Outcome, Slopes
 from qhybrid.training.runner import Runner
 
@@ -29,10 +31,9 @@ class BackpropRunner(Runner):
         self._pull = jax.jit(lambda params, out: jax.vjp(self._probabilities, params)[1](out)[0])
 
     def _probabilities(self, params: Params) -> list[Tensor]:
-        with self.backend.untracked(self.device):  # tracing runs nothing
-            if not self.backend.is_own:
-                output = self.backend.qnode(self.circuit)(params)
-                return list(output) if isinstance(output, tuple) else [output]
+        if not self.backend.is_own:
+            with self.backend.untracked(self.device):  # tracing runs nothing
+                return [self._on_gates(params, basis) for basis in range(len(self.circuit.bases))]
         operations = self.circuit.operations(params, self.wires)
         simulation = self.device._simulation(
             operations, self.wires, self.wires[: self.circuit.measured]
@@ -41,10 +42,21 @@ class BackpropRunner(Runner):
         data = jax.numpy.asarray(simulation.table.flat())
         return list(simulation.probabilities(data, self.circuit.bases))
 
+    def _on_gates(self, params: Params, basis: int) -> Tensor:
+        # default.mixed takes square roots for qml.probs, whose gradient is NaN where one is zero.
+        mixed, read = self.backend.name == "default.mixed", self.wires[: self.circuit.measured]
+        gates = to_gates(self.circuit.operations(params, self.wires))
+        gates += self.circuit.rotation(basis, self.wires)
+        tape = qml.tape.QuantumScript(
+            gates, [qml.density_matrix(read) if mixed else qml.probs(read)]
+        )
+        (output,) = qml.execute([tape], self.device, diff_method="backprop", interface="jax")
+        return jax.numpy.diagonal(output).real if mixed else output
+
     def measure(self, params: Params) -> Outcome:
         self.backend.spend(len(self.circuit.bases), track=self.device)
         arrays = self._forward(params)
-        return [Distribution(self._space, np.array(array)) for array in arrays]
+        return [Distribution(self._space, np.abs(np.array(array))) for array in arrays]
 
     def differentiate(self, params: Params) -> tuple[Outcome, Callable[[Slopes], Params]]:
         outcome = self.measure(params)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from math import pi
 from typing import TYPE_CHECKING, Any, NamedTuple, Protocol
 
 from qhybrid._lazy import qml
@@ -27,6 +28,11 @@ class Circuit:
         with qml.queuing.AnnotatedQueue() as queue:
             self.gates(params, wires)
         return list(queue.queue)
+
+    def rotation(self, basis: int, wires: Any) -> list[Any]:
+        """The gates that turn one of the bases into the computational one."""
+        gates = {"X": [qml.RY], "Y": [qml.RZ, qml.RY], "Z": []}[self.bases[basis]]
+        return [gate(-pi / 2, wires=[wire]) for gate in gates for wire in wires[: self.measured]]
 
     def observables(self, wires: Any) -> list[dict[str, Any]]:
         """For each basis, the arguments of ``qml.probs``."""

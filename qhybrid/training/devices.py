@@ -1,15 +1,18 @@
 """Opening a device by name, and what can be known about one without running anything."""
 
+import importlib
 from collections.abc import Mapping
 from importlib import metadata
 from typing import Any
 
+import jax
 import numpy as np
+import pennylane as qml
 
-from qhybrid._checks import unknown
-from qhybrid._lazy import qml
+from qhybrid._checks import choose, unknown
 from qhybrid._limits import require_memory
 from qhybrid.errors import InputError, TooLargeError
+from qhybrid.simulator.device import QubitDevice
 
 OWN = "qhybrid.qubit"
 _INSTALL = {
@@ -31,7 +34,7 @@ _DENSE = {
 
 
 def require_installed(name: str) -> None:
-    """Refuse a name that no installed plugin offers. This imports nothing."""
+    """Refuse a name that no installed plugin offers."""
     known = sorted({entry.name for entry in metadata.entry_points(group="pennylane.plugins")})
     if name in known or name == OWN:
         return
@@ -55,10 +58,10 @@ def require_room(name: str, qubits: int) -> None:
 
 def create(name: str, qubits: int, options: Mapping[str, Any]) -> Any:
     """The named device with ``qubits`` wires, unless the options give its wires."""
-    from qhybrid.simulator.device import QubitDevice
-
     require_room(name, qubits)
     settings = {"wires": qubits, **options}
+    if name == "qiskit.remote" and isinstance(settings.get("backend"), str):
+        settings["backend"] = _ibm_backend(settings["backend"])
     try:
         return QubitDevice(**settings) if name == OWN else qml.device(name, **settings)
     except InputError:
@@ -80,8 +83,41 @@ def wires_of(device: Any, name: str, qubits: int) -> Any:
     return device.wires[:qubits]
 
 
+def needs_shots(device: Any, name: str) -> bool:
+    """Whether exact probabilities are not to be had. Qiskit would silently take 1024 shots."""
+    if name.startswith("qiskit.") or hasattr(device, "_transpile_args"):
+        return not getattr(device, "_is_state_backend", False)
+    return name == "braket.aws.qubit" and "simulator" not in str(device._device.type).lower()
+
+
 def reseed(device: Any, seed: int) -> None:
-    """Make the next draws of a simulator a function of ``seed``. PennyLane has no call for it."""
+    """Make the next draws of a simulator a function of ``seed``. PennyLane has no call for it.
+
+    Braket's local simulator takes no seed.
+    """
     device = getattr(device, "original_device", device)  # under a noise model
     if isinstance(getattr(device, "_rng", None), np.random.Generator):
-        device._rng = np.random.default_rng(seed)
+        # In place, because Lightning's state vector holds the same generator.
+        device._rng.bit_generator.state = type(device._rng.bit_generator)(seed).state
+    if getattr(device, "_prng_key", None) is not None:
+        device._prng_key = jax.random.PRNGKey(seed)
+    if getattr(device, "short_name", "") == "qiskit.aer":
+        device.run_args["seed_simulator"] = seed
+    if hasattr(device, "_transpile_args") and device.service is None:  # a fake or local back end
+        device._transpile_args.setdefault("seed_transpiler", 0)
+        device._kwargs["simulator"] = {
+            **device._kwargs.get("simulator", {}),
+            "seed_simulator": seed,
+        }
+
+
+def _ibm_backend(name: str) -> Any:
+    """A back end by its name, as the command line must give it: a fake one, or the account's."""
+    runtime = importlib.import_module("qiskit_ibm_runtime")
+    if not name.lower().startswith("fake"):
+        return runtime.QiskitRuntimeService().backend(name)
+    classes = vars(importlib.import_module("qiskit_ibm_runtime.fake_provider"))
+    fakes = {
+        kind.backend_name: kind for kind in classes.values() if getattr(kind, "backend_name", None)
+    }
+    return (classes.get(name) or choose("fake back end", name, fakes))()

@@ -16,10 +16,11 @@ import jax.numpy as jnp
 import numpy as np
 import pennylane as qml
 from jax.flatten_util import ravel_pytree
+from pennylane.devices import ExecutionConfig
 from scipy import sparse
 
 from qhybrid._limits import require_memory
-from qhybrid._typing import Array, Bits, Params, Tensor
+from qhybrid._typing import Array, Params, Tensor
 from qhybrid.errors import InputError
 from qhybrid.problems._reach import pack
 from qhybrid.simulator.bridge import on_host
@@ -35,10 +36,15 @@ if TYPE_CHECKING:
 _BATCH = 64
 
 
-def tally(samples: Bits) -> Distribution:
-    """The distinct strings among draws, and their frequencies."""
-    words, counts = np.unique(pack(samples.astype(np.uint8)), axis=0, return_counts=True)
-    return Distribution(ListedSpace(samples.shape[1], words), counts / len(samples), len(samples))
+def _tally(drawn: Any, width: int) -> Distribution:
+    """The distinct strings among samples or counts, and their frequencies."""
+    if isinstance(drawn, dict):
+        drawn = np.repeat(
+            [list(map(int, string)) for string in drawn], list(drawn.values()), axis=0
+        )
+    samples = np.reshape(drawn, (-1, width)).astype(np.uint8)  # Qiskit adds an axis
+    words, counts = np.unique(pack(samples), axis=0, return_counts=True)
+    return Distribution(ListedSpace(width, words), counts / len(samples), len(samples))
 
 
 def _is_traced(op: Any) -> bool:
@@ -54,8 +60,9 @@ class GateRunner(Runner):
         self._example = example
 
     @cached_property
-    def circuits_per_gradient(self) -> int:  # type: ignore[override]
-        further = 1 if self.gradient == "adjoint" else 2 * len(self._decomposed(self._example)[1])
+    def circuits_per_gradient(self) -> int:
+        # Like qml.Tracker, it counts an adjoint pass as a derivative and not as a circuit.
+        further = 0 if self.gradient == "adjoint" else 2 * len(self._decomposed(self._example)[1])
         return len(self.circuit.bases) * (1 + further)
 
     def measure(self, params: Params) -> Outcome:
@@ -106,21 +113,20 @@ class GateRunner(Runner):
             gates[place] = _turned(gates[place], float(angle))
         return gates, trained, lambda slopes: pull(list(slopes))
 
-    def _rotation(self, basis: int) -> list[Any]:
-        letter, wires = self.circuit.bases[basis], self.wires[: self.circuit.measured]
-        gates = {"X": [qml.RY], "Y": [qml.RZ, qml.RY], "Z": []}[letter]
-        return [gate(-np.pi / 2, wires=[wire]) for gate in gates for wire in wires]
-
     def _outcomes(self, circuits: list[list[Any]]) -> list[Outcome]:
         shots, count, bases = self.backend.shots, self.circuit.measured, len(self.circuit.bases)
-        measurement = (qml.sample if shots else qml.probs)(wires=self.wires[:count])
+        # Braket has no qml.sample of bare wires; elsewhere counts are slower, and limited in width.
+        drawing = qml.counts if "braket" in self.backend.name else qml.sample
+        measurement = (drawing if shots else qml.probs)(wires=self.wires[:count])
         tapes = [
-            qml.tape.QuantumScript([*gates, *self._rotation(basis)], [measurement], shots, [])
+            qml.tape.QuantumScript(
+                [*gates, *self.circuit.rotation(basis, self.wires)], [measurement], shots, []
+            )
             for gates in circuits
             for basis in range(bases)
         ]
         found = [
-            tally(np.reshape(result, (-1, count)))
+            _tally(result, count)
             if shots
             else Distribution(full_space(count), np.array(result, float))
             for result in self.backend.execute(self.device, tapes)
@@ -130,7 +136,7 @@ class GateRunner(Runner):
     def _shifted(self, gates: list[Any], trained: list[int], slopes: Slopes) -> Array:
         """Probabilities obey the shift rule, and the loss is linear in them to first order."""
         shifts = [(place, sign) for place in trained for sign in (1, -1)]
-        means = []
+        means: list[Any] = []
         for first in range(0, len(shifts), _BATCH):
             circuits = [
                 [
@@ -142,25 +148,33 @@ class GateRunner(Runner):
             ]
             for outcome in self._outcomes(circuits):
                 means.append(sum(slopes(k, d) @ d.probabilities for k, d in enumerate(outcome)))
-        return np.subtract(means[::2], means[1::2]) / 2  # type: ignore[no-any-return]
+        return np.subtract(means[::2], means[1::2]) / 2
 
     def _adjoint(self, gates: list[Any], trained: list[int], basis: int, slopes: Array) -> Array:
         """The loss has the gradient of ⟨dL/dp⟩ with dL/dp held fixed: one adjoint pass."""
         wires = self.device.wires or self.wires  # Lightning wants the observable on all of them
         diagonal = np.repeat(slopes.astype(complex), 1 << (len(wires) - self.circuit.measured))
         observable = qml.SparseHamiltonian(sparse.diags(diagonal, format="csr"), wires=wires)
-        gates = [*gates, *self._rotation(basis)]
+        gates = [*gates, *self.circuit.rotation(basis, self.wires)]
 
-        def expectation(*angles: Any) -> Any:
-            for place, angle in zip(trained, angles, strict=True):
-                gates[place] = _turned(gates[place], angle)
-            tape = qml.tape.QuantumScript(gates, [qml.expval(observable)])
-            return self.backend.execute(self.device, [tape], "adjoint")[0]
-
-        pull, _ = autograd.make_vjp(expectation, list(range(len(trained))))(
-            *(gates[place].data[0] for place in trained)
+        for place in trained:
+            gates[place] = _turned(gates[place], qml.numpy.array(gates[place].data[0]))
+        tape = qml.tape.QuantumScript(gates, [qml.expval(observable)])
+        # Straight to the device: qml.execute would also ask for the value, which is not needed.
+        config = self.device.setup_execution_config(
+            ExecutionConfig(gradient_method="adjoint"), tape
         )
-        return np.array(pull(1.0), float)
+        (tape,), _ = self.device.preprocess_transforms(config)([tape])
+        data = tape.get_parameters(trainable_only=False)
+        tape.trainable_params = [
+            k
+            for k, datum in enumerate(data)
+            if isinstance(datum, qml.numpy.tensor) and datum.requires_grad
+        ]
+        (tape,), _ = qml.transforms.convert_to_numpy_parameters(tape)
+        return np.array(self.device.compute_derivatives([tape], config)[0], float).reshape(
+            len(trained)
+        )
 
     def traced_loss(self, loss: Loss, params: Params, fraction: Any) -> Tensor:
         count = self.circuit.measured

@@ -79,14 +79,14 @@ class Run:
         """The outcome of a piece of work, from the journal if it was done before."""
         journal, ledger = self.journal, self.backend.ledger
         if self._position == len(journal.finished):
-            entry = {"outcome": work(), "spent": [ledger.circuits, ledger.shots]}
+            entry: dict[str, Any] = {"outcome": work(), "spent": [ledger.circuits, ledger.shots]}
             journal.unfinished = None
             journal.finished.append(entry)
             journal.write(when_due=True)
         entry = journal.finished[self._position]
         self._position += 1
-        ledger.circuits, ledger.shots = entry["spent"]  # type: ignore[misc]
-        return entry["outcome"]  # type: ignore[return-value]
+        ledger.circuits, ledger.shots = entry["spent"]
+        return entry["outcome"]
 
     def objective(self, runner: Runner, loss: Loss, units: Params) -> CircuitObjective:
         """``loss`` of a circuit, by its runner's gradient or by SPSA."""
@@ -160,7 +160,9 @@ def _stored(state: State, resumable: bool) -> dict[str, Any]:
 
 
 def _restored(first: State, stored: dict[str, Any]) -> State:
-    values = dict(stored, losses=tuple(stored["losses"]), costs=tuple(stored["costs"]))
+    values: dict[str, Any] = dict(
+        stored, losses=tuple(stored["losses"]), costs=tuple(stored["costs"])
+    )
     if "optimizer_state" in stored:
         structure = jax.tree.structure(first.optimizer_state)
         values["optimizer_state"] = jax.tree.unflatten(structure, stored["optimizer_state"])

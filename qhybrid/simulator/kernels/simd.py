@@ -125,7 +125,9 @@ def lanes(typing: Any, value: Any) -> Any:
 
 def _permutation(order: list[int]) -> Any:
     def permute(typing: Any, value: Any) -> Any:
-        return _VECTOR(_VECTOR), lambda _, builder, __, args: _shuffle(builder, *args, *args, order)
+        return _VECTOR(_VECTOR), lambda _, builder, __, args: _shuffle(
+            builder, args[0], args[0], order
+        )
 
     return intrinsic(permute)
 
