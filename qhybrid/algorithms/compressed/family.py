@@ -89,13 +89,18 @@ class Compressed(Algorithm):
         return {}
 
     def _depth(self, encoding: Encoding) -> int:
-        """Enough layers for a little over two angles a node."""
+        """Enough layers for two or three angles a node, and a few more for small graphs."""
         if self.ansatz == "parity":
             return 8
-        return max(math.ceil(2.2 * encoding.nodes / (3 * encoding.qubits)), 4)
+        angles = (3.0 if self.loss == "threshold" else 2.2) * encoding.nodes
+        return math.ceil(angles / (3 * encoding.qubits)) + 3
 
     def _recipe(self, encoding: Encoding, layers: int) -> Recipe:
-        return Recipe(1000, 0.03)
+        """All layers move the state at once, so the step shrinks as the root of their number."""
+        step_size = min((0.33 if self.loss == "threshold" else 0.23) / math.sqrt(layers), 0.08)
+        steps = int(np.clip(60 * math.sqrt(encoding.nodes), 200, 1500))
+        # Small graphs are cheap, and their cuts vary most from one initial point to another.
+        return Recipe(steps, step_size, points=4 if 24 <= encoding.nodes <= 200 else 1)
 
     def _cut_loss(
         self, graph: Graph, encoding: Encoding, ones: int | None, side: Any

@@ -4,13 +4,14 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from qhybrid._lazy import jnp
-from qhybrid._typing import Tensor
+from qhybrid._typing import Array, Tensor
 from qhybrid.algorithms.compressed.encodings import Encoding
 from qhybrid.classical.roundings import lowest_eigenpair
 from qhybrid.problems._graph import Graph
@@ -26,6 +27,10 @@ class CutLoss(ABC):
 
     @abstractmethod
     def __call__(self, signals: Tensor, fraction: Any) -> Tensor: ...
+
+    def trained(self, signals: Tensor, fraction: Any) -> Tensor:
+        """What ``solve`` descends when that fraction of its steps is done."""
+        return self(signals, fraction)
 
     def margins(self, signals: Tensor) -> Tensor:
         """Positive for the nodes on side 1."""
@@ -77,8 +82,36 @@ class Annealed(CutLoss):
     """Mean-field annealing: soft spins in a confining well that flattens as training goes on."""
 
     def __call__(self, signals: Tensor, fraction: Any) -> Tensor:
+        return self._in_wells(signals, 0.9 * (1 - fraction) * self._depth)
+
+    def trained(self, signals: Tensor, fraction: Any) -> Tensor:
+        """The same loss at the end, reached by a path that cuts better.
+
+        One well for all lets the hubs settle long before the other nodes, so each node gets a well
+        to match its edges. They begin deep enough to erase the random initial state, and flatten
+        in the first 60% of the steps. Then they return eight times at 45%, which frees spins that
+        settled wrongly.
+        """
+        later = (jnp.minimum(fraction, 0.999) - 0.6) / 0.4
+        returning = 0.45 * jnp.maximum(1 - 1.3 * (8 * later % 1), 0)
+        depth = jnp.where(later < 0, 1.1 * (1 - fraction / 0.6), returning)
+        return self._in_wells(signals, depth * self._wells)
+
+    def _in_wells(self, signals: Tensor, wells: Tensor) -> Tensor:
         spins = jnp.tanh(self._encoding.leaning(signals))
-        return self._soft_cut(spins) + 0.9 * (1 - fraction) / 2 * self._depth * jnp.sum(spins**2)
+        return self._soft_cut(spins) + jnp.sum(wells * spins**2) / 2
+
+    @cached_property
+    def _wells(self) -> Array:
+        """Growing with each node's sum of squared weights, and just enough to hold all spins at 0."""
+        squares = np.bincount(
+            self._graph.ends.ravel(), np.repeat(self._weights**2, 2), len(self._graph.labels)
+        )
+        sizes = np.where(squares > 0, squares**0.75, 1.0)
+        scaled = replace(
+            self._graph, weights=self._weights / np.sqrt(sizes[self._first] * sizes[self._second])
+        )
+        return -lowest_eigenpair(scaled.adjacency())[0] * sizes * (squares > 0)
 
 
 class Correlation(CutLoss):

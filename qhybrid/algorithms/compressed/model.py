@@ -34,10 +34,8 @@ class Recipe:
 
     steps: int
     step_size: float
-    #: Initial points trained at once, where circuits are cheap.
+    #: Initial points trained at once, where there are no shots to pay for.
     points: int = 1
-    b1: float = 0.9
-    b2: float = 0.99
 
 
 class NodeLoss:
@@ -49,15 +47,17 @@ class NodeLoss:
         self._uncut_cost = float(problem.cost(np.zeros(problem.size)))
 
     def traced(self, space: Any, probabilities: Sequence[Tensor], fraction: Any) -> Tensor:
-        return self._of_probabilities(probabilities, fraction)[0]
+        return self.loss(self._encoding.signals(self._sums(probabilities)), fraction)
+
+    def _sums(self, probabilities: Sequence[Tensor]) -> Tensor:
+        return self._encoding.sums([self._encoding.summand(own) for own in probabilities])
 
     def _of_sums(self, sums: Tensor, fraction: Any) -> tuple[Tensor, Tensor]:
         signals = self._encoding.signals(sums)
-        return self.loss(signals, fraction), self.loss.margins(signals)
+        return self.loss.trained(signals, fraction), self.loss.margins(signals)
 
     def _of_probabilities(self, probabilities: Sequence[Tensor], fraction: Any) -> Any:
-        summands = [self._encoding.summand(own) for own in probabilities]
-        return self._of_sums(self._encoding.sums(summands), fraction)
+        return self._of_sums(self._sums(probabilities), fraction)
 
     @cached_property
     def _exact(self) -> Any:
@@ -86,7 +86,7 @@ class NodeLoss:
 
         def slopes(basis: int, drawn: Distribution) -> Array:
             linear = members(basis, drawn) @ np.asarray(by_sum)
-            return linear * _log_slopes(outcome[basis], drawn) if summand else linear  # type: ignore[no-any-return]
+            return linear * _log_slopes(outcome[basis], drawn) if summand else linear
 
         return Evaluation(float(value), slopes, *self._decode(np.asarray(margins)))
 
@@ -129,12 +129,13 @@ class NodeModel(Model):
         return Reading(self._loss.evaluate(self._runner.measure(params), 1.0).bits, samples=1)
 
     def _plan(self) -> Plan:
-        recipe = self._recipe
-        optimizer = loop.adam(recipe.step_size, recipe.b2, recipe.b1)
-        return loop.Plan(recipe.steps, optimizer, self._units, self._loss.loss.unit)
+        optimizer = loop.adam(
+            self._recipe.step_size, b2=0.99
+        )  # PennyLane's b2, as QEMC's authors used
+        return loop.Plan(self._recipe.steps, optimizer, self._units, self._loss.loss.unit)
 
     def _points(self, run: Run) -> int:
-        cheap = run.backend.is_own and run.backend.shots is None and run.max_circuits is None
+        cheap = run.backend.shots is None and run.max_circuits is None
         return self._recipe.points if cheap and run.params is None else 1
 
     def _train(self, run: Run) -> State:
