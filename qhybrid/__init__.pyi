@@ -32,13 +32,21 @@ from .problems.tsp import TSP as TSP
 from .training.losses import cvar as cvar
 
 __version__: str
+from . import plots as plots
 from .algorithms.cnr import CNR as CNR
 from .algorithms.compressed.ansatze import Ansatz as Ansatz
 from .algorithms.compressed.iqaqe import IQAQE as IQAQE
 from .algorithms.compressed.pce import PCE as PCE
 from .algorithms.compressed.qemc import QEMC as QEMC
+from .algorithms.estimate import estimate as estimate
 from .algorithms.qaoa import QAOA as QAOA
 from .algorithms.qaoa import AlternatingQAOA as AlternatingQAOA
 from .algorithms.qaoa import WarmStartQAOA as WarmStartQAOA
 from .algorithms.qwoa import QWOA as QWOA
 from .samples import sample_path as sample_path
+from .studies import cnr_analysis as cnr_analysis
+from .studies import generators as generators
+from .studies import metrics as metrics
+from .studies.comparison import compare as compare
+from .studies.folder import load_study as load_study
+from .studies.running import run_study as run_study

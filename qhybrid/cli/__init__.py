@@ -1,12 +1,14 @@
 """The ``qhybrid`` command. Results go to standard output, and progress to standard error."""
 
+import atexit
+import gc
 import sys
 from typing import Annotated
 
 import typer
 
 import qhybrid
-from qhybrid.cli import solve
+from qhybrid.cli import circuit, compare, solve, study
 from qhybrid.cli.failures import reporting_failures
 
 app = typer.Typer(
@@ -15,8 +17,8 @@ app = typer.Typer(
     rich_markup_mode=None,
     pretty_exceptions_enable=False,
 )
-for _name, _command in {"solve": solve.command}.items():
-    app.command(_name)(reporting_failures(_command))
+for _module in (solve, compare, circuit, study):
+    app.command(_module.__name__.rpartition(".")[2])(reporting_failures(_module.command))
 
 
 def _print_version(wanted: bool) -> None:
@@ -45,4 +47,7 @@ def main() -> None:
     for stream in (sys.stdout, sys.stderr):  # a label may not fit the terminal's encoding
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")
+    # Importing PennyLane makes a million objects. Scanning them, now and at exit, takes seconds.
+    gc.set_threshold(200_000, 20, 100)
+    atexit.register(gc.freeze)
     app(prog_name="qhybrid")

@@ -4,14 +4,26 @@ import os
 import re
 from typing import Any
 
+from qhybrid._files import require_writable
+from qhybrid._lazy import LazyModule
 from qhybrid.algorithms.base import Algorithm, make_algorithm
 from qhybrid.algorithms.choice import suggest
 from qhybrid.algorithms.result import Result
 from qhybrid.classical.methods import METHODS
 from qhybrid.cli.flags import parse_value
+from qhybrid.errors import InputError
 from qhybrid.formats.reading import read, read_tour
 from qhybrid.problems.base import Problem
 from qhybrid.samples import sample_path
+
+plots = LazyModule("qhybrid.plots")
+_PICTURES = (".png", ".pdf", ".svg", ".jpg", ".jpeg")
+
+
+def require_picture(path: str) -> None:
+    """Fail before the work if a plot could not be saved there."""
+    if require_writable(path).suffix.lower() not in _PICTURES:
+        raise InputError(f"Cannot save a plot as {path}. End its name in {', '.join(_PICTURES)}.")
 
 
 def read_problem(

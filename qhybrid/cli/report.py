@@ -5,6 +5,7 @@ from collections.abc import Iterable, Sequence
 from typing import Any
 
 from qhybrid._text import number, printable
+from qhybrid.algorithms.estimate import Estimate
 from qhybrid.algorithms.result import Result
 from qhybrid.problems.base import Problem
 
@@ -35,6 +36,29 @@ def problem_rows(problem: Problem) -> Rows:
     """How the file was read."""
     rows = [("Problem", f"{problem.name}: {problem.describe()} (read as {problem.format})")]
     return rows + [("Note", note) for note in problem.notes]
+
+
+def gate_rows(counts: Any) -> Rows:
+    return [
+        ("Qubits", f"{counts.qubits:,}"),
+        ("Depth", f"{counts.depth:,}"),
+        ("Gates", f"{counts.gates:,}"),
+        ("Two-qubit gates", f"{counts.two_qubit_gates:,} (CNOTs, before routing)"),
+    ]
+
+
+def estimate_rows(planned: Estimate) -> Rows:
+    return [
+        ("Dry run", f"{planned.algorithm} on {planned.device}; nothing was sent"),
+        *gate_rows(planned),
+        ("Gradient", planned.gradient or "none"),
+        (
+            "Circuits",
+            f"at most {planned.circuits:,}"
+            + f", in {planned.rounds} rounds" * (planned.rounds > 1),
+        ),
+        ("Shots", f"at most {planned.shots:,}" if planned.shots else "none: exact probabilities"),
+    ]
 
 
 def _solution(solution: Any) -> str:

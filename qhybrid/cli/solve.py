@@ -1,16 +1,18 @@
 """``qhybrid solve``."""
 
+from dataclasses import asdict
 from typing import Annotated, Any
 
 from qhybrid._files import require_writable
 from qhybrid.algorithms.arguments import GRADIENTS
+from qhybrid.algorithms.estimate import estimate
 from qhybrid.algorithms.result import load
 from qhybrid.algorithms.solve import solve
 from qhybrid.cli import flags
 from qhybrid.cli.flags import option
-from qhybrid.cli.inputs import pick_algorithm, read_problem
+from qhybrid.cli.inputs import pick_algorithm, plots, read_problem, require_picture
 from qhybrid.cli.progress import showing_progress
-from qhybrid.cli.report import print_json, print_rows, result_rows
+from qhybrid.cli.report import estimate_rows, print_json, print_rows, problem_rows, result_rows
 
 Count = int | None
 Text = str | None
@@ -32,6 +34,10 @@ def command(
     as_json: flags.Json = False,
     quiet: flags.Quiet = False,
     out: Annotated[Text, option("Save the result.", metavar="RUN.json")] = None,
+    plot: Annotated[Text, option("Save a picture of the run.", metavar="FILE.png")] = None,
+    dry_run: Annotated[
+        bool, option("Report gates, circuits and shots; run nothing.", "--dry-run")
+    ] = False,
     params: flags.Saved = None,
     samples: Annotated[
         int, option("Draws a round without shots; 1024 by default.", metavar="N")
@@ -58,6 +64,8 @@ def command(
     """Train an algorithm on the problem in FILE, and print the answer."""
     if out is not None:
         require_writable(out)
+    if plot is not None:
+        require_picture(plot)
     instance = read_problem(file, problem, format, reading)
     saved = None if params is None else load(params)
     chosen = pick_algorithm(instance, algorithm, settings, saved)
@@ -77,6 +85,13 @@ def command(
         "params": saved,
         "max_circuits": max_circuits,
     }
+    if dry_run:
+        planned = estimate(instance, chosen, **arguments)
+        if as_json:
+            print_json(asdict(planned))
+        else:
+            print_rows([*problem_rows(instance), *estimate_rows(planned)])
+        return
     with showing_progress(quiet) as progress:
         result = solve(
             instance, chosen, polish=polish, checkpoint=checkpoint, progress=progress, **arguments
@@ -89,3 +104,5 @@ def command(
     finally:
         if out is not None:
             result.save(out)
+    if plot is not None:
+        plots.summary(result, instance).savefig(plot)

@@ -14,6 +14,7 @@ _NOT_FINITE = {"nan", "inf", "-inf", "infinity", "-infinity"}
 
 
 def _split_header(source: Source) -> tuple[list[str] | None, Table]:
+    header: list[str] | None
     table, said = table_of(source), source.options.header
     named = next((k for k, row in enumerate(table.rows[:20]) if edge_columns(row)), None)
     if (

@@ -29,7 +29,7 @@ def _parse(source: Source) -> Graph:
     ) as error:
         line = re.search(r" at \((\d+), \d+\)", str(error))
         cause = str(error).replace(line[0], "") if line else error
-        raise source.error(line and int(line[1]), f"this is not valid GML: {cause}.") from None  # type: ignore[arg-type]
+        raise source.error(line and int(line[1]), f"this is not valid GML: {cause}.") from None
     present = {key for *_, data in graph.edges(data=True) for key in data} - {"id", "label"}
     key = weight_attribute(source, sorted(present))
     parsed = from_edges(

@@ -45,9 +45,8 @@ def _elements(source: Source) -> dict[str, list[_Element]]:
     parser.StartElementHandler, parser.CharacterDataHandler = start, text
     parser.EndElementHandler = lambda tag: stack.pop()
     try:
-        body = source.text.lstrip()
-        parser.Parse(body, True)
-    except (expat.ExpatError, ValueError) as error:
+        parser.Parse(source.text.lstrip(), True)
+    except (expat.ExpatError, UnicodeError) as error:
         cause = expat.ErrorString(parser.ErrorCode) or error
         raise source.error(
             parser.ErrorLineNumber, f"this is not whole, valid XML: {cause}."

@@ -52,7 +52,8 @@ def _layout(source: Source) -> tuple[Table, list[str] | None, bool] | None:
         numeric = all(map(is_number, first))
         if numeric and len(first) == count:
             return table, None, False
-        if not numeric and len(first) == count - 1 == table.width > 1:
+        headed = not any(map(is_number, first)) and all(map(is_number, table.rows[-1]))
+        if headed and len(first) == count - 1 == table.width > 1:
             return table.after(1), first, False
         if (
             len(first) == count + 1 == table.width

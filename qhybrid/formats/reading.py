@@ -1,6 +1,5 @@
 """``read``: from a file to a problem."""
 
-import gc
 import inspect
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -8,6 +7,7 @@ from dataclasses import fields
 from typing import Any
 
 from qhybrid._checks import choose, unknown
+from qhybrid._lazy import collector_paused
 from qhybrid.errors import FormatError, InputError, TooLargeError
 from qhybrid.formats.decoding import open_source
 from qhybrid.formats.detection import FORMATS, detect
@@ -55,9 +55,9 @@ def read(
     reader = None if format is None else choose("format", format, FORMATS)
     source = open_source(path, ReadOptions(**options))
     with _reading(source):
-        reader = reader or detect(source, kind and kind._reads)
+        reader = reader or detect(source, kind._reads if kind else None)
         kind = kind or PROBLEMS[reader.problem(source)]
-        if kind._reads not in reader.readers:
+        if kind._reads is None or kind._reads not in reader.readers:
             able = [
                 name for name, own in readable_problems().items() if own._reads in reader.readers
             ]
@@ -88,16 +88,12 @@ def _settings(kind: type[Problem], options: ReadOptions) -> dict[str, Any]:
 @contextmanager
 def _reading(source: Source) -> Iterator[None]:
     """Name the file in every error, and keep reading linear in its size."""
-    collecting = gc.isenabled()
-    gc.disable()  # it would scan the millions of rows again and again
     try:
-        yield
+        with collector_paused():
+            yield
+            source.parsed.clear()
     except InputError as error:
         if str(error).startswith(source.name):
             raise
         family = TooLargeError if isinstance(error, TooLargeError) else FormatError
         raise family(f"{source.name}: {error}") from None
-    finally:
-        source.parsed.clear()
-        if collecting:
-            gc.enable()

@@ -130,7 +130,7 @@ def once(parse: Callable[[Source], T]) -> Callable[[Source], T]:
     def remembered(source: Source) -> T:
         if parse not in source.parsed:
             source.parsed[parse] = parse(source)
-        return source.parsed[parse]  # type: ignore[no-any-return]
+        return source.parsed[parse]
 
     return remembered
 

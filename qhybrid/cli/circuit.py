@@ -1,0 +1,88 @@
+"""``qhybrid circuit``."""
+
+from dataclasses import asdict
+from typing import Annotated, Any
+
+from qhybrid._files import plain, require_writable, write_atomically
+from qhybrid._lazy import LazyModule, qml
+from qhybrid.algorithms.model import Model
+from qhybrid.algorithms.result import load
+from qhybrid.algorithms.solve import solve
+from qhybrid.cli import flags
+from qhybrid.cli.flags import option
+from qhybrid.cli.inputs import pick_algorithm, read_problem
+from qhybrid.cli.progress import showing_progress
+from qhybrid.cli.report import gate_rows, print_json, print_rows, problem_rows
+
+_decompose = LazyModule("qhybrid.templates._decompose")
+
+
+@flags.with_derived_flags
+def command(
+    file: flags.File,
+    *,
+    problem: flags.ProblemName = None,
+    format: flags.FormatName = None,
+    algorithm: flags.AlgorithmName = None,
+    steps: flags.Steps = None,
+    seed: flags.Seed = 0,
+    params: flags.Saved = None,
+    qasm: Annotated[
+        str | None, option("Write OpenQASM 2; - prints it alone.", metavar="FILE")
+    ] = None,
+    basis: Annotated[str | None, option("PCE's measurement setting in it: X, Y or Z.")] = None,
+    gates: Annotated[bool, option("Draw every gate rather than the templates.", "--gates")] = False,
+    as_json: flags.Json = False,
+    quiet: flags.Quiet = False,
+    settings: dict[str, Any],
+    reading: dict[str, Any],
+) -> None:
+    """Draw the trained circuit for FILE, count its gates, and export it.
+
+    It trains on qhybrid.qubit first, unless --params gives a saved result.
+    """
+    if qasm not in (None, "-"):
+        require_writable(str(qasm))
+    instance = read_problem(file, problem, format, reading)
+    saved = None if params is None else load(params)
+    chosen = pick_algorithm(instance, algorithm, settings, saved)
+    with showing_progress(quiet) as progress:
+        result = saved or solve(instance, chosen, seed=seed, steps=steps, progress=progress)
+    model = result.model(instance, algorithm=chosen)
+    if qasm == "-":
+        print(model.qasm(result.params, basis), end="")
+        return
+    counts = model.resources(result.params)
+    if qasm is not None:
+        write_atomically(qasm, model.qasm(result.params, basis))
+    drawing = _drawing(model, result.params, gates)
+    if as_json:
+        print_json(
+            plain(
+                {
+                    "algorithm": chosen.name,
+                    **asdict(counts),
+                    "params": result.params,
+                    "drawing": drawing,
+                }
+            )
+        )
+    else:
+        print(drawing, end="\n\n")
+        print_rows([*problem_rows(instance), ("Algorithm", chosen.name), *gate_rows(counts)])
+
+
+def _drawing(model: Model, params: dict[str, Any], gates: bool) -> str:
+    wires = qml.wires.Wires(range(model.qubits))
+    operations = model._circuit.operations(params, wires)
+    if gates:
+        operations = _decompose.to_gates(operations)
+    else:  # one level down shows each layer
+        layered = ("AlternatingLayers", "Tournament")
+        operations = [
+            part
+            for op in operations
+            for part in (op.decomposition() if op.name in layered else [op])
+        ]
+    tape = qml.tape.QuantumScript(operations, [qml.probs(wires[: model._circuit.measured])])
+    return str(qml.drawer.tape_text(tape, wire_order=wires, decimals=2, show_matrices=False))

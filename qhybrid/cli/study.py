@@ -1,0 +1,51 @@
+"""``qhybrid study``."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from qhybrid.cli import flags
+from qhybrid.cli.flags import option
+from qhybrid.cli.inputs import plots, require_picture
+from qhybrid.cli.progress import showing_progress
+from qhybrid.cli.report import print_rows
+from qhybrid.studies.running import run_study
+
+
+def command(
+    file: Annotated[str, typer.Argument(metavar="STUDY.toml", help="The instances and the grid.")],
+    out: Annotated[str, option("The study's folder. Finished runs in it are kept.", metavar="DIR")],
+    workers: Annotated[int, option("Local processes; 1 by default.", metavar="N")] = 1,
+    scheduler: Annotated[
+        str | None, option("A Dask scheduler to run on.", metavar="ADDRESS")
+    ] = None,
+    retry_failed: Annotated[bool, option("Run failed runs again.", "--retry-failed")] = False,
+    plot: Annotated[
+        str | None, option("Save a picture of the mean values.", metavar="FILE.png")
+    ] = None,
+    quiet: flags.Quiet = False,
+) -> None:
+    """Run a grid of algorithms, instances and seeds. Running it again does only what is missing."""
+    if plot is not None and Path(plot).parent != Path(out):
+        require_picture(plot)
+    with showing_progress(quiet) as progress:
+        runs = run_study(
+            file,
+            out,
+            workers=workers,
+            scheduler=scheduler,
+            retry_failed=retry_failed,
+            progress=progress,
+        )
+    failed = [run for run in runs if run.error]
+    rows = [
+        ("Runs", f"{len(runs)}, of which {len(failed)} failed"),
+        ("Table", str(Path(out) / "results.csv")),
+    ]
+    print_rows(
+        rows + [("Failed", f"{run.method} on {run.instance}: {run.error}") for run in failed[:5]]
+    )
+    if plot is not None:
+        require_picture(plot)
+        plots.study(runs).savefig(plot)

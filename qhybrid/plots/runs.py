@@ -1,0 +1,111 @@
+"""Plots of one result."""
+
+from itertools import groupby
+from typing import Any
+
+import numpy as np
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+
+from qhybrid._typing import Array
+from qhybrid.algorithms.result import Result
+from qhybrid.errors import TooLargeError
+from qhybrid.plots import answers
+from qhybrid.plots._style import BLUE, GREEN, GREY, ORANGE, RED, new_axes, series
+from qhybrid.problems.base import Problem
+
+_BINS = 40
+
+
+def training(result: Result, *, axes: Any = None) -> Figure:
+    """The loss at each step, with a line for each stage of each round."""
+    axes, styles, done = new_axes(axes), series(), 0
+    seen: dict[str, Any] = {}
+    for (stage, _), steps in groupby(result.history, lambda step: step[:2]):
+        losses, label = [step.loss for step in steps], None if stage in seen else stage
+        colour, line = seen[stage] = seen.get(stage) or next(styles)
+        axes.plot(done + 1 + np.arange(len(losses)), losses, line, color=colour, label=label)
+        done += len(losses)
+    if len(seen) > 1:
+        axes.legend(frameon=False, fontsize=8)
+    if not seen:
+        axes.text(0.5, 0.5, "nothing was trained", ha="center", transform=axes.transAxes)
+    axes.xaxis.set_major_locator(MaxNLocator(6, integer=True))
+    rounds = f", {result.rounds} rounds" * (result.rounds > 1)
+    axes.set(xlabel="step", ylabel="loss", title=f"Training of {result.algorithm}{rounds}")
+    return axes.figure
+
+
+def _distributions(result: Result, problem: Problem) -> list[tuple[str, str, Array, Array]]:
+    """Rows of a name, a colour, costs and their probabilities."""
+    guesses = problem.random_bits(
+        np.random.default_rng(0), int(np.clip(2**22 / problem.size, 200, 20_000))
+    )
+    rows = [
+        ("random guesses", GREY, problem.cost(guesses), problem.feasible(guesses) / len(guesses))
+    ]
+    sign = -1 if problem.maximise else 1
+    decoded = np.array([sign * step.value for step in result.history if step.value is not None])
+    if len(decoded):
+        return [
+            *rows,
+            ("decoded during training", BLUE, decoded, np.full(len(decoded), 1 / len(decoded))),
+        ]
+    try:
+        model = result.model(problem)
+        after = model._costs_drawn(result.params)
+    except TooLargeError:  # it ran on a wider device than can be simulated
+        return rows
+    if after and result.start is not None and np.size(result.params.get("beta", ())):
+        blank = {name: 0 * result.params[name] for name in ("gamma", "beta")}
+        rows.append(("before the layers", ORANGE, *model._costs_drawn(result.params | blank)))  # type: ignore[arg-type,misc]
+    return [*rows, ("after the circuit", BLUE, *after)] if after else rows
+
+
+def costs(result: Result, problem: Problem, *, axes: Any = None) -> Figure:
+    """The values of feasible draws before and after the circuit, with start and optimum marked.
+
+    The circuit is the one that found the answer, simulated exactly.
+    """
+    axes, sign = new_axes(axes), -1 if problem.maximise else 1
+    rows = _distributions(result, problem)
+    values = sign * np.concatenate([own[mass > 1e-6] for _, _, own, mass in rows])
+    low, high = (values.min(), values.max()) if len(values) else (0.0, 0.0)
+    # Whole values get bins of a whole width, or some bins would hold more of them than others.
+    whole = np.allclose(values, values.round()) or low == high
+    width = np.ceil((high - low + 1) / _BINS) if whole else (high - low) / _BINS
+    edges = (
+        low - (0.5 if whole else width / 2) + width * np.arange(int((high - low) / width + 0.5) + 2)
+    )
+    for name, colour, own, mass in rows:
+        look = {"fill": True, "alpha": 0.4} if colour == GREY else {"linewidth": 1.8}
+        heights = np.histogram(sign * own, edges, weights=mass)[0]
+        axes.stairs(
+            heights,
+            edges,
+            color=colour,
+            label=name,
+            linestyle="--" if colour == ORANGE else "-",
+            **look,
+        )
+    marks = (
+        ("classical start", result.start_value, RED, ":"),
+        ("optimum", result.optimum, GREEN, "-."),
+    )
+    for name, value, colour, line in marks:
+        if value is not None:
+            axes.axvline(value, color=colour, linestyle=line, label=name)
+    axes.legend(frameon=False, fontsize=8)
+    axes.set(xlabel=problem.objective, ylabel="probability", title="What the circuit draws")
+    return axes.figure
+
+
+def summary(result: Result, problem: Problem) -> Figure:
+    """`training`, `costs` and `solution` side by side, as ``--plot`` saves them."""
+    figure = Figure((13, 4), dpi=110, layout="constrained")
+    panels = figure.subplots(1, 2 + (result.solution is not None))
+    training(result, axes=panels[0])
+    costs(result, problem, axes=panels[1])
+    if result.solution is not None:
+        answers.solution(problem, result.solution, axes=panels[2])
+    return figure

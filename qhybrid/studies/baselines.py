@@ -1,0 +1,36 @@
+"""A classical method run as a baseline, in comparisons and studies alike."""
+
+import time
+from typing import Any
+
+import numpy as np
+
+from qhybrid.classical.methods import sampler
+from qhybrid.problems.base import Problem
+
+#: Random guesses and roundings are made this many bits at a time.
+_BITS_AT_ONCE = 2**22
+
+
+def run_baseline(problem: Problem, method: str, samples: int | None, seed: int) -> dict[str, Any]:
+    """The best of ``samples`` runs; by default one in each part of the space."""
+    began, rng = time.perf_counter(), np.random.default_rng(seed)
+    draw, samples = sampler(problem, method)[1], samples or len(problem._anchors())
+    batch, winners = max(_BITS_AT_ONCE // problem.size, 1), []
+    for first in range(0, samples, batch):
+        rows = draw(rng, min(batch, samples - first))
+        winners.append(rows[problem.cost(rows).argmin()].copy())
+    best = min(winners, key=problem.cost)
+    return {
+        "solution": problem.decode(best),
+        "value": problem._value_of(best),
+        "feasible": bool(problem.feasible(best)),
+        "samples": samples,
+        "seconds": time.perf_counter() - began,
+    }
+
+
+def describe_error(error: Exception) -> str:
+    """One line on why a run failed."""
+    own = type(error).__module__ == "qhybrid.errors"
+    return str(error) if own else f"{type(error).__name__}: {error}"

@@ -1,0 +1,122 @@
+"""The analysis of Lv and Wang, *A Pure Quantum Approximate Optimization Algorithm Based on CNR
+Operation*. Energy levels count from the lowest, and a neighbourhood of width β is the first β + 1.
+"""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from qhybrid._checks import real_number, whole_number
+from qhybrid._typing import Array
+from qhybrid.algorithms._deferred import tournament
+from qhybrid.errors import InputError
+from qhybrid.problems.base import Problem
+from qhybrid.studies.metrics import _feasible_costs
+
+__all__ = ["EnergyLevels", "levels_needed", "qubit_count", "success_probability"]
+
+
+def success_probability(good: Any, strings: int, levels: int) -> Any:
+    """1 − (1 − good/strings)^(2^p): an ideal tournament's chance of one of the ``good`` best strings.
+
+    >>> round(float(success_probability(58, 2**10, 4)), 4)
+    0.6066
+    """
+    return 1 - (1 - np.asarray(good) / strings) ** 2.0 ** whole_number("levels", levels)
+
+
+def levels_needed(good: int, strings: int, probability: float) -> int:
+    """The least p whose `success_probability` reaches ``probability``.
+
+    The paper's Eq. 20 is a bound on this, which may be one higher.
+    """
+    if real_number("probability", probability, 0, 1) == 1:
+        raise InputError(
+            "No number of levels makes success certain. Ask for a probability below 1."
+        )
+    if whole_number("good", good, 1) >= strings or probability == 0:
+        return 0
+    return max(
+        math.ceil(math.log2(math.log1p(-probability) / math.log1p(-good / strings)) - 1e-12), 0
+    )
+
+
+def qubit_count(bits: int, levels: int, precision: int) -> int:
+    """2^p·n + (2^p − 1)·t.
+
+    >>> qubit_count(10, 9, 7)
+    8697
+    """
+    return tournament.tournament_qubits(bits, levels, precision)
+
+
+@dataclass(frozen=True, init=False, eq=False)
+class EnergyLevels:
+    """The distinct costs of a problem's feasible strings, by enumeration, and their counts."""
+
+    energies: Array
+    counts: Array
+
+    def __init__(self, problem: Problem) -> None:
+        costs = np.sort(_feasible_costs(problem))
+        firsts = np.flatnonzero(np.diff(costs, prepend=-np.inf) > problem.cost._tolerance)
+        object.__setattr__(self, "energies", costs[firsts])
+        object.__setattr__(self, "counts", np.diff(firsts, append=len(costs)))
+
+    def relative_error(self, cost: Any) -> Any:
+        """(cost − min) / (max − min): Eq. 14."""
+        return (np.asarray(cost) - self.energies[0]) / (np.ptp(self.energies) or 1)
+
+    def ideal(self, levels: int) -> Array:
+        """The probability of each energy level after an ideal tournament: Eq. 13."""
+        return np.diff(
+            success_probability(self.counts.cumsum(), self.counts.sum(), levels), prepend=0
+        )
+
+    def measured(self, costs: Any, probabilities: Any) -> Array:
+        """The probability of each energy level, from those of strings with the given costs."""
+        places = np.searchsorted((self.energies[1:] + self.energies[:-1]) / 2, costs)
+        return np.bincount(places, probabilities, len(self.energies))
+
+    def cumulative_probability(self, by_level: Array, width: int) -> float:
+        """The probability of the neighbourhood, from `ideal` or `measured`: Eq. 15."""
+        return float(by_level[: width + 1].sum())
+
+    def mean_relative_error(self, by_level: Array, width: int) -> float:
+        """The mean relative error within the neighbourhood: Eq. 21."""
+        return float(
+            np.average(
+                self.relative_error(self.energies[: width + 1]), weights=by_level[: width + 1]
+            )
+        )
+
+    def width(self, error: float) -> int:
+        """The widest neighbourhood whose relative errors are all at most ``error``."""
+        return (
+            int(
+                (self.relative_error(self.energies) <= real_number("error", error, 0) + 1e-12).sum()
+            )
+            - 1
+        )
+
+    def critical_slope(self) -> float:
+        """The least slope of a line from the lowest level that no level is above: Eq. 22."""
+        return float(
+            ((self.energies[1:] - self.energies[0]) / np.arange(1, len(self.energies))).max(
+                initial=0
+            )
+        )
+
+    def line_width(self, error: float) -> int:
+        """The widest neighbourhood that such a line can vouch for: Eq. 24."""
+        rise = real_number("error", error, 0) * np.ptp(self.energies)
+        return min(math.floor(rise / (self.critical_slope() or 1) + 1e-9), len(self.energies) - 1)
+
+    def upper_bound_line(self, error: float) -> Array:
+        """The line of Eq. 23 at each level. With a width of 0 it is vertical."""
+        width, steps = self.line_width(error), np.arange(len(self.energies))
+        if width == 0:
+            return np.where(steps, np.inf, self.energies[0])
+        return self.energies[0] + error * np.ptp(self.energies) / width * steps

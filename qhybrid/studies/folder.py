@@ -1,0 +1,120 @@
+"""A study's folder: one versioned JSON file a run, and a table of them all."""
+
+from __future__ import annotations
+
+import csv
+import io
+import json
+import os
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from qhybrid._files import read_versioned, require_writable, write_atomically
+from qhybrid._text import for_spreadsheet
+from qhybrid.algorithms.result import Result, from_dict
+from qhybrid.errors import FormatError, InputError
+
+FORMAT, VERSION = "qhybrid-run", 1
+_OUTCOMES = (
+    *("value", "feasible", "start_value", "circuit_value", "optimum", "optimum_probability"),
+    *("samples", "qubits", "circuits", "total_shots", "reason", "seconds"),
+)
+
+
+@dataclass(frozen=True, eq=False)
+class StudyRun:
+    """One run of a study."""
+
+    #: The name of its file.
+    key: str
+    instance: str
+    #: The name of the algorithm or the classical method.
+    method: str
+    seed: int
+    #: Why it failed, or None.
+    error: str | None
+    #: An algorithm's whole result; None for a classical method or a failure.
+    result: Result | None
+    #: The settings and options that differ from their defaults.
+    settings: dict[str, Any]
+    #: Its line of ``results.csv``.
+    row: dict[str, Any]
+
+
+class Folder:
+    def __init__(self, path: str | os.PathLike[str]) -> None:
+        self.path = Path(path)
+        self._runs = self.path / "runs"
+
+    def create(self) -> None:
+        try:
+            self._runs.mkdir(parents=True, exist_ok=True)
+        except OSError as error:
+            raise InputError(
+                f"Cannot write {self._runs}: {error.strerror}. Choose another path."
+            ) from None
+        require_writable(self.path / "results.csv")
+
+    def save(self, record: dict[str, Any]) -> None:
+        text = json.dumps({"format": FORMAT, "version": VERSION, **record}, allow_nan=False)
+        write_atomically(self._runs / f"{record['key']}.json", text + "\n")
+
+    def runs(self) -> list[StudyRun]:
+        """Every run in the folder, in an order that does not depend on when each finished."""
+        if not self._runs.is_dir():
+            raise FormatError(f"{self.path} is not a study's folder: it has no runs/.")
+        runs = [_load(file) for file in self._runs.glob("[!.]*.json")]
+        return sorted(
+            runs, key=lambda r: (r.instance, r.method, _sortable(r.settings), r.seed, r.key)
+        )
+
+    def write_table(self, runs: list[StudyRun]) -> None:
+        last = [*_OUTCOMES, "error", "key"]
+        columns = [*dict.fromkeys(key for run in runs for key in run.row if key not in last), *last]
+        text = io.StringIO()
+        writer = csv.writer(text, lineterminator="\n")
+        writer.writerow(columns)
+        for run in runs:
+            cells = (run.row.get(column) for column in columns)
+            writer.writerow(
+                for_spreadsheet(json.dumps(c) if isinstance(c, list | dict) else c) for c in cells
+            )
+        write_atomically(self.path / "results.csv", text.getvalue())
+
+
+def _sortable(settings: dict[str, Any]) -> list[Any]:
+    return [
+        (k, v if isinstance(v, int | float) else 0, str(v)) for k, v in sorted(settings.items())
+    ]
+
+
+def _load(file: Path) -> StudyRun:
+    record = read_versioned(file, FORMAT, VERSION)
+    try:
+        outcome = record["outcome"] or {}
+        result = from_dict(outcome) if "history" in outcome else None
+        names = {
+            "instance": record["instance"],
+            "problem": record["problem"],
+            "algorithm": record["method"],
+        }
+        # An option that shares its name with an outcome, as samples does, gets a column of its own.
+        asked = {f"{k}_asked" if k in _OUTCOMES else k: v for k, v in record["settings"].items()}
+        ran = {key: outcome[key] for key in ("device", "shots") if key in outcome}
+        row = {**names, "seed": record["seed"], **outcome.get("settings", {}), **asked, **ran}
+        row |= {key: outcome.get(key) for key in _OUTCOMES} | {
+            "error": record["error"],
+            "key": record["key"],
+        }
+        own = (record[key] for key in ("key", "instance", "method", "seed", "error"))
+        return StudyRun(*own, result=result, settings=record["settings"], row=row)  # type: ignore[misc]
+    except (KeyError, TypeError, ValueError, AttributeError) as error:
+        raise FormatError(
+            f"The run {file} is damaged ({error!r}). Delete it to run it again."
+        ) from None
+
+
+def load_study(folder: str | os.PathLike[str]) -> list[StudyRun]:
+    """The runs in a study's folder, from this or an earlier release."""
+    return Folder(folder).runs()

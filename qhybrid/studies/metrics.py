@@ -1,0 +1,108 @@
+"""Measures of solutions and of runs."""
+
+from typing import Any
+
+import numpy as np
+
+from qhybrid._checks import choose, finite_array, real_number, whole_number
+from qhybrid._lazy import LazyModule
+from qhybrid._typing import Array
+from qhybrid.errors import InputError
+from qhybrid.problems.base import Problem
+
+__all__ = [
+    "approximation_ratio",
+    "best_of",
+    "best_so_far",
+    "confidence_interval",
+    "pogs",
+    "quality",
+    "random_values",
+]
+
+_stats = LazyModule("scipy.stats")
+
+
+def _feasible_costs(problem: Problem) -> Array:
+    """The cost of every feasible string, by enumeration."""
+    if problem._confined:
+        return problem.cost(problem._search_space())
+    costs, violation = problem.cost.table(), problem._violation
+    costs = costs if violation is None else costs[violation.table() < 0.5]
+    if not len(costs):
+        raise InputError("No solution is feasible, so there is no optimum to compare with.")
+    return costs
+
+
+def quality(problem: Problem, bits: Any) -> Array:
+    """Wang's ratio (mean f − f(x)) / (mean f − min f) over the feasible set, for rows of bits.
+
+    It is 1 at the optimum and 0 for an average guess. The feasible set is enumerated.
+    """
+    costs = _feasible_costs(problem)
+    lead = costs.mean() - costs.min()
+    if lead <= problem.cost._tolerance:
+        return np.ones(np.shape(bits)[:-1])
+    return (costs.mean() - problem.cost(bits)) / lead
+
+
+def pogs(problem: Problem, bits: Any, probabilities: Any = None, *, threshold: float) -> float:
+    """The probability of a good solution: a feasible one whose `quality` reaches ``threshold``.
+
+    Args:
+        bits: Rows of bits, from ``model.distribution`` or ``classical.sample``.
+        probabilities: Those of the rows; all equal by default.
+    """
+    good = (quality(problem, bits) >= threshold - 1e-12) & problem.feasible(bits)
+    return float(np.mean(good) if probabilities is None else np.asarray(probabilities) @ good)
+
+
+def best_of(probability: Any, runs: int) -> Any:
+    """The chance of at least one success in ``runs`` independent tries.
+
+    >>> float(best_of(0.5, 3))
+    0.875
+    """
+    return 1 - (1 - np.asarray(probability, float)) ** whole_number("runs", runs, 1)
+
+
+def approximation_ratio(value: float, best: float) -> float | None:
+    """``value`` over ``best``; None where the best is zero and the value is not.
+
+    It is above 1 for a worse solution where a positive value is minimised, as a tour's length is.
+    """
+    return 1.0 if value == best else value / best if best else None
+
+
+def best_so_far(runs: Any, average: str | None = "mean", *, maximise: bool = True) -> Array:
+    """Each run's running best, then the ``"mean"`` or ``"median"`` over runs, or None for each run.
+
+    A run that ended early keeps its last best. The measure rewards noise, so show it beside
+    that of `random_values`.
+
+    >>> best_so_far([[0.6, 1.0, 0.7], [0.8, 0.6, 0.9]]).round(2).tolist()
+    [0.7, 0.9, 0.95]
+    """
+    rows = [finite_array("A run's values", run, 1) for run in runs]
+    if not rows or not all(map(len, rows)):
+        raise InputError("best_so_far needs at least one run, and a value in each.")
+    padded = [np.pad(row, (0, max(map(len, rows)) - len(row)), "edge") for row in rows]
+    curves = (np.maximum if maximise else np.minimum).accumulate(padded, axis=1)
+    averages: dict[str, Any] = {"mean": np.mean, "median": np.median}
+    return curves if average is None else choose("average", average, averages)(curves, axis=0)
+
+
+def random_values(problem: Problem, count: int, seed: int = 0) -> Array:
+    """The values of ``count`` random guesses, in the order drawn."""
+    rows = problem.random_bits(np.random.default_rng(seed), whole_number("count", count, 1))
+    return np.array([problem._value_of(row) for row in rows])
+
+
+def confidence_interval(values: Any, level: float = 0.95) -> tuple[Any, Any]:
+    """Student's interval for the mean over the first axis, such as over seeds."""
+    samples = finite_array("values", values)
+    if samples.ndim == 0 or len(samples) < 2:
+        raise InputError("A confidence interval needs at least two values.")
+    factor = _stats.t.ppf((1 + real_number("level", level, 0, 1, above=True)) / 2, len(samples) - 1)
+    margin = factor * samples.std(axis=0, ddof=1) / np.sqrt(len(samples))
+    return samples.mean(axis=0) - margin, samples.mean(axis=0) + margin

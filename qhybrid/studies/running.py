@@ -1,0 +1,157 @@
+"""Runs a study's missing runs: in this process, in local processes, or on a Dask cluster."""
+
+from __future__ import annotations
+
+import os
+import threading
+from collections.abc import Callable, Iterator, Mapping
+from concurrent.futures import BrokenExecutor, as_completed
+from contextlib import ExitStack, closing
+from typing import Any
+
+from qhybrid._checks import whole_number
+from qhybrid._files import plain
+from qhybrid._lazy import LazyModule
+from qhybrid.algorithms.solve import solve
+from qhybrid.errors import InputError
+from qhybrid.studies.baselines import describe_error, run_baseline
+from qhybrid.studies.folder import Folder, StudyRun
+from qhybrid.studies.specification import Task, load_tasks
+
+loky = LazyModule("loky")
+Record = dict[str, Any]
+
+#: PennyLane records gates in one global queue, so a worker's threads must take turns.
+_ONE_AT_A_TIME = threading.Lock()
+
+
+def run_study(
+    study: str | os.PathLike[str] | Mapping[str, Any],
+    out: str | os.PathLike[str],
+    *,
+    workers: int = 1,
+    scheduler: Any = None,
+    retry_failed: bool = False,
+    progress: Callable[[str, int, int], None] | None = None,
+) -> list[StudyRun]:
+    """Run what is missing from a study, and return all runs in its folder.
+
+    Each run is saved as it finishes, and a failed one is recorded with its error.
+
+    Args:
+        study: A TOML file, or a dict of the same shape, whose instances may also be problems.
+        out: The folder, for ``runs/*.json`` and ``results.csv``.
+        workers: Local processes.
+        scheduler: A Dask scheduler's address, or a ``dask.distributed.Client``. Its workers need
+            qhybrid installed, and no shared file system.
+        retry_failed: Whether runs that failed before count as missing.
+        progress: As for `solve`.
+    """
+    if whole_number("workers", workers, 1) > 1 and scheduler is not None:
+        raise InputError("Give workers or a scheduler, not both.")
+    tasks, folder = load_tasks(study), Folder(out)
+    folder.create()
+    done = {run.key for run in folder.runs() if not (run.error and retry_failed)}
+    missing = [task for task in tasks if task.key not in done]
+    if scheduler is not None:
+        records = _on_dask(missing, scheduler)
+    else:
+        records = (
+            _in_processes(missing, workers) if workers > 1 else (perform(task) for task in missing)
+        )
+    try:
+        with closing(records):  # type: ignore[type-var]
+            for count, record in enumerate(records, len(tasks) - len(missing) + 1):
+                folder.save(record)
+                if progress is not None:
+                    progress("runs", count, len(tasks))
+    finally:
+        runs = folder.runs()
+        folder.write_table(runs)
+    return runs
+
+
+def _record(task: Task, outcome: Record | None, error: str | None) -> Record:
+    problem = task.instance.problem
+    return {
+        "key": task.key,
+        "instance": task.instance.name,
+        "fingerprint": task.instance.fingerprint,
+        "problem": problem and problem.name,
+        "method": task.method.name,
+        "settings": task.method.settings,
+        "seed": task.seed,
+        "error": error,
+        "outcome": outcome,
+    }
+
+
+def perform(task: Task) -> Record:
+    """One run. It touches no file, so it can run anywhere."""
+    problem, method = task.instance.problem, task.method
+    if problem is None:
+        return _record(task, None, task.instance.error)
+    try:
+        with _ONE_AT_A_TIME:
+            if method.algorithm is None:
+                outcome = plain(
+                    run_baseline(problem, method.name, method.options.get("samples"), task.seed)
+                )
+            else:
+                outcome = solve(
+                    problem, method.algorithm, seed=task.seed, **method.options
+                ).to_dict()
+    except Exception as error:
+        return _record(task, None, describe_error(error))
+    return _record(task, outcome, None)
+
+
+def _in_processes(tasks: list[Task], workers: int) -> Iterator[Record]:
+    """A process that dies breaks its pool. The runs that may have done it are then tried alone."""
+    while tasks:
+        pool = loky.ProcessPoolExecutor(workers, timeout=30)
+        futures = {pool.submit(perform, task): task for task in tasks}
+        try:
+            for future in as_completed(list(futures)):
+                if not isinstance(future.exception(), BrokenExecutor):
+                    del futures[future]
+                    yield future.result()
+        finally:
+            pool.shutdown(kill_workers=True)
+        left = list(futures.values())
+        suspects, tasks = left[:workers], left[workers:]
+        for task in suspects:
+            if workers == 1:
+                yield _record(task, None, "Its process died, perhaps for lack of memory.")
+            else:
+                yield from _in_processes([task], 1)
+
+
+def _on_dask(tasks: list[Task], scheduler: Any) -> Iterator[Record]:
+    """Dask itself gives a lost worker's runs to the others."""
+    try:
+        import distributed
+    except ImportError:
+        raise InputError(
+            'A scheduler needs Dask: pip install "dask[distributed]" (the extra qhybrid[dask]).'
+        ) from None
+    with ExitStack() as stack:
+        client = scheduler
+        if isinstance(scheduler, str):
+            try:
+                client = stack.enter_context(
+                    distributed.Client(scheduler, timeout=15, set_as_default=False)
+                )
+            except (OSError, ValueError) as error:
+                raise InputError(
+                    f"Cannot reach a Dask scheduler at {scheduler}: {error}."
+                ) from None
+        futures = {client.submit(perform, task, pure=False): task for task in tasks}
+        for future in distributed.as_completed(list(futures), loop=client.loop):
+            task = futures.pop(future)
+            try:
+                yield future.result()
+            except distributed.KilledWorker:
+                yield _record(
+                    task, None, "Each worker that took it died, perhaps for lack of memory."
+                )

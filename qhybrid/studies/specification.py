@@ -1,0 +1,235 @@
+"""From a study's description to its runs. Every key and value is checked before any run."""
+
+from __future__ import annotations
+
+import glob
+import hashlib
+import inspect
+import json
+import os
+import tomllib
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, fields
+from functools import partial
+from itertools import product
+from pathlib import Path
+from typing import Any
+
+from qhybrid._checks import choose, unknown, whole_number
+from qhybrid._files import plain
+from qhybrid._lazy import LazyModule
+from qhybrid.algorithms.arguments import check_options
+from qhybrid.algorithms.base import ALGORITHMS, Algorithm, make_algorithm
+from qhybrid.algorithms.solve import solve
+from qhybrid.classical.methods import METHODS
+from qhybrid.errors import FormatError, InputError
+from qhybrid.formats.detection import FORMATS
+from qhybrid.formats.options import ReadOptions
+from qhybrid.formats.reading import read, readable_problems
+from qhybrid.problems.base import Problem
+from qhybrid.studies import generators
+from qhybrid.studies.comparison import changed_settings
+
+_devices = LazyModule("qhybrid.training.devices")
+
+_NOT_IN_STUDIES = {
+    "problem",
+    "algorithm",
+    "seed",
+    "start",
+    "optimizer",
+    "params",
+    "checkpoint",
+    "progress",
+}
+#: The arguments of ``solve`` that a study may set, with their defaults.
+_OPTIONS = {
+    k: p.default for k, p in inspect.signature(solve).parameters.items() if k not in _NOT_IN_STUDIES
+}
+_READING = ["problem", "format", *(entry.name for entry in fields(ReadOptions))]
+_GENERATORS = {name.replace("_", "-"): getattr(generators, name) for name in generators.__all__}
+
+
+@dataclass(frozen=True)
+class Instance:
+    """A problem, or the reason that its file could not be read."""
+
+    name: str
+    #: A hash of its content.
+    fingerprint: str
+    problem: Problem | None
+    error: str | None = None
+
+
+@dataclass(frozen=True)
+class Method:
+    """An algorithm, or a classical method's name, with the options that differ from the defaults."""
+
+    name: str
+    algorithm: Algorithm | None
+    options: dict[str, Any]
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        own = {} if self.algorithm is None else changed_settings(self.algorithm)
+        return plain(own | self.options)
+
+
+@dataclass(frozen=True)
+class Task:
+    instance: Instance
+    method: Method
+    seed: int
+
+    @property
+    def key(self) -> str:
+        """Names the run's file. Defaults are left out, so a new setting does not rename old runs."""
+        identity = [self.instance.fingerprint, self.method.name, self.method.settings, self.seed]
+        return hashlib.sha256(json.dumps(identity, sort_keys=True).encode()).hexdigest()[:20]
+
+
+def load_tasks(study: Any) -> list[Task]:
+    """The distinct runs of a TOML file, or of a dict of the same shape."""
+    spec, folder = (
+        (study, Path()) if isinstance(study, Mapping) else (_read_toml(study), Path(study).parent)
+    )
+    _require_known(
+        spec, ["instances", "algorithm", "seeds", *_READING, *_OPTIONS], "key of a study"
+    )
+    for key in ("instances", "algorithm"):
+        if not spec.get(key):
+            raise InputError(f"The study needs the key {key!r}, with at least one entry.")
+    shared = {key: spec[key] for key in _OPTIONS if key in spec}
+    methods = [method for table in _listed(spec["algorithm"]) for method in _methods(table, shared)]
+    seeds = spec.get("seeds", 1)
+    seeds = seeds if isinstance(seeds, list | range) else range(whole_number("seeds", seeds, 1))
+    seeds = [whole_number("A seed", seed) for seed in seeds]
+    readings = list(_grid({key: spec[key] for key in _READING if key in spec}))
+    makers = [
+        m
+        for entry in _listed(spec["instances"])
+        for r in readings
+        for m in _makers(entry, r, folder)
+    ]
+    tasks = [Task(*run) for run in product([make() for make in makers], methods, seeds)]
+    return list({task.key: task for task in tasks[::-1]}.values())[::-1]
+
+
+def _read_toml(path: Any) -> dict[str, Any]:
+    try:
+        return tomllib.loads(Path(path).read_text(encoding="utf-8-sig"))
+    except OSError as error:
+        raise FormatError(f"Cannot read {path}: {error.strerror}. Check the path.") from None
+    except ValueError as error:
+        raise FormatError(f"{path} is not valid TOML: {error}.") from None
+
+
+def _require_known(table: Mapping[str, Any], known: list[str], what: str) -> None:
+    for key in table:
+        if key not in known:
+            raise unknown(what, key, known)
+
+
+def _listed(value: Any) -> list[Any]:
+    return value if isinstance(value, list) else [value]
+
+
+def _grid(table: Mapping[str, Any]) -> Iterator[dict[str, Any]]:
+    """Every combination: a list is an axis."""
+    for key, value in table.items():
+        if isinstance(value, list) and not value:
+            raise InputError(f"The list for {key!r} is empty, so there would be no runs.")
+    return (dict(zip(table, row, strict=True)) for row in product(*map(_listed, table.values())))
+
+
+def _methods(table: Any, shared: dict[str, Any]) -> Iterator[Method]:
+    if not isinstance(table, Mapping) or "name" not in table:
+        raise InputError("Each [[algorithm]] is a table with a name, such as name = 'qaoa'.")
+    for name in _listed(table["name"]):
+        choose("algorithm", name, {**ALGORITHMS, **METHODS})
+        name, own = name.lower(), {key: value for key, value in table.items() if key != "name"}
+        if name in METHODS:
+            _require_known(own, ["samples"], f"key of the classical method {name}")
+            for options in _grid(own):
+                check_options(options)
+                yield Method(name, None, options)
+            continue
+        _require_known(
+            own, [*(f.name for f in fields(ALGORITHMS[name])), *_OPTIONS], f"key of {name}"
+        )
+        for row in _grid(shared | own):
+            options = {k: v for k, v in row.items() if k in _OPTIONS and v != _OPTIONS[k]}
+            check_options(options)
+            for key in options.keys() & {"device", "sample_device"}:
+                _devices.require_installed(str(options[key]))
+            yield Method(
+                name,
+                make_algorithm(name, {k: v for k, v in row.items() if k not in _OPTIONS}),
+                options,
+            )
+
+
+def _makers(entry: Any, reading: dict[str, Any], folder: Path) -> Iterator[Any]:
+    """Functions that make the entry's instances, which may take long and so wait for all checks."""
+    if isinstance(entry, Problem):
+        yield lambda: Instance(
+            f"{entry.name} {entry.fingerprint()[:8]}", entry.fingerprint(), entry
+        )
+    elif isinstance(entry, Mapping):
+        function = choose("generator", entry.get("generator"), _GENERATORS)
+        parameters = inspect.signature(function).parameters
+        _require_known(entry, ["generator", "count", *parameters], f"key of {entry['generator']}")
+        own = {k: reading[k] for k in ("problem",) if k in reading and k in parameters}
+        for row in _grid(own | {k: v for k, v in entry.items() if k in parameters}):
+            if missing := [
+                k for k, p in parameters.items() if p.default is p.empty and k not in row
+            ]:
+                raise InputError(
+                    f"The generator {entry['generator']} needs the key {missing[0]!r}."
+                )
+            first = whole_number("seed", row.get("seed", 0))
+            for seed in range(first, first + whole_number("count", entry.get("count", 1), 1)):
+                yield partial(_generated, entry["generator"], function, row | {"seed": seed})
+    elif isinstance(entry, str | os.PathLike):
+        for key, options in (("problem", readable_problems()), ("format", FORMATS)):
+            if key in reading:
+                choose(key, reading[key], options)
+        for name in _matching(os.fspath(entry), folder):
+            yield partial(_from_file, name, folder / name, reading)
+    else:
+        raise InputError(f"An instance is a path, a glob or a generator's table, not {entry!r}.")
+
+
+def _matching(pattern: str, folder: Path) -> list[str]:
+    names = (
+        [pattern]
+        if (folder / pattern).is_file()
+        else glob.glob(pattern, root_dir=folder, recursive=True)
+    )
+    files = sorted(name for name in names if (folder / name).is_file())
+    if not files:
+        raise InputError(f"No file matches {pattern!r}. Paths are relative to {folder.resolve()}.")
+    return files
+
+
+def _titled(name: str, settings: Mapping[str, Any]) -> str:
+    return " ".join([name, *(f"{key}={value}" for key, value in settings.items())])
+
+
+def _generated(name: str, function: Any, arguments: dict[str, Any]) -> Instance:
+    problem = function(**arguments)
+    return Instance(_titled(name, arguments), problem.fingerprint(), problem)
+
+
+def _from_file(name: str, path: Path, reading: dict[str, Any]) -> Instance:
+    title = _titled(name, {k: v for k, v in reading.items() if k not in ("problem", "format")})
+    try:
+        problem = read(path, **reading)
+    except InputError as error:
+        return Instance(
+            title,
+            hashlib.sha256(f"{title} {error}".encode(errors="replace")).hexdigest(),
+            None,
+            str(error),
+        )
+    return Instance(title, problem.fingerprint(), problem)
