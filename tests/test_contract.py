@@ -139,7 +139,8 @@ def test_published_small_cases(data, index, device):
         k: case[k]
         for k in case.keys() - {"algorithm", "problem", "params", "probabilities", "loss"}
     }
-    settings |= {"layers": len(params[k]) for k in ("gamma", "weights") if k in params}
+    if params:
+        settings["layers"] = len(params["gamma" if "gamma" in params else "weights"])
     algorithm = make_algorithm(case["algorithm"], settings)
     if settings.get("levels") == 3 and device != "compiled":
         with pytest.raises(qh.TooLargeError, match="52 qubits"):

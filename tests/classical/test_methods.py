@@ -1,0 +1,102 @@
+from itertools import permutations
+
+import networkx as nx
+import numpy as np
+import pytest
+
+import qhybrid as qh
+from qhybrid import classical
+from qhybrid.classical.box import relax_to_box
+from tests.instances import INSTANCES, weighted_graph
+
+
+@pytest.mark.parametrize("instance", INSTANCES.values(), ids=INSTANCES)
+def test_every_problem_has_a_start_an_annealer_and_an_optimum(instance):
+    problem = instance.problem
+    optimum = min(instance.cost(x) for x in instance.strings if instance.feasible(x))
+    for method in ("exact", "annealing"):
+        assert problem.cost(problem.encode(classical.best(problem, method))) == pytest.approx(
+            optimum
+        )
+    for method in (None, "greedy", "random"):
+        rows = classical.sample(problem, method, 5, seed=1)
+        assert all(instance.confined_to(tuple(row.tolist())) for row in rows)
+        assert (rows == classical.sample(problem, method, 5, seed=1)).all()
+    polished = problem.encode(classical.polish(problem, instance.start))
+    assert problem.moves(polished).gains(problem.cost, polished).max() <= 1e-12
+
+
+@pytest.mark.parametrize("literal", [1, -1])
+def test_karloff_zwick_rounds_with_the_right_sign(literal):
+    problem = qh.MaxSAT([[literal]])
+    assert (classical.sample(problem, "karloff-zwick", 200) == (literal > 0)).mean() > 0.99
+
+
+def test_karloff_zwick_bounds_the_optimum_with_any_clauses():
+    problem = INSTANCES["maxsat"].problem
+    optimum = problem.value(classical.best(problem, "exact"))
+    assert optimum - 1e-6 <= classical.relaxation_value(problem) <= optimum + 0.5
+
+
+@pytest.mark.parametrize("nodes", [2, 3, 8, 11, 60])
+def test_feige_langberg_gives_good_bisections(nodes):
+    problem = qh.MaxBisection(weighted_graph(nodes, nodes))
+    rows = classical.sample(problem, "feige-langberg", 10_000)
+    assert (rows.sum(axis=1) == nodes // 2).all()
+    best = problem.value(classical.best(problem, "annealing"))
+    assert -problem.cost(rows).min() >= best - 0.03 * abs(best)
+
+
+def test_goemans_williamson_on_the_five_cycle():
+    problem = qh.MaxCut(nx.cycle_graph(5))
+    assert classical.relaxation_value(problem) == pytest.approx((25 + 5 * 5**0.5) / 8, abs=1e-5)
+    assert (problem.cost(classical.sample(problem, count=1000)) == -4).all()
+
+
+@pytest.mark.parametrize("kind", [qh.MaxCut, qh.MaxBisection])
+def test_the_low_rank_solver_agrees_with_cvxpy(kind):
+    problem = kind(weighted_graph(24, 3, 0.4))
+    exact = classical.relaxation_value(problem, "cvxpy")
+    assert classical.relaxation_value(problem, "low-rank") == pytest.approx(exact, rel=1e-4)
+
+
+@pytest.mark.parametrize(("name", "value"), [("G11", 629), ("G14", 3192), ("G43", 7032)])
+def test_published_relaxation_values(data, name, value):
+    assert classical.relaxation_value(qh.read(data / "gset" / name)) == pytest.approx(value, abs=1)
+
+
+def test_the_spectral_cut_finds_a_planted_one():
+    problem = qh.MaxCut(nx.convert_node_labels_to_integers(nx.grid_2d_graph(9, 9)))
+    assert problem.value(classical.best(problem, "spectral")) == 144
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_two_opt_leaves_no_better_reversal_or_relocation(seed):
+    problem = qh.TSP(np.random.default_rng(seed).random((9, 9)))
+    tour = classical.best(problem, "two-opt", seed=seed)
+    for i, j in permutations(range(1, 10), 2):
+        reversal = tour[:i] + tour[i:j][::-1] + tour[j:] if i < j else tour
+        moved = tour.copy()
+        moved.insert(j - 1, moved.pop(i - 1))
+        assert min(problem.value(reversal), problem.value(moved)) >= problem.value(tour) - 1e-12
+
+
+def test_the_box_relaxation_of_a_convex_programme():
+    # With μ = 1 the relaxed cost is (x + y)² − 0.6·x − 0.2·y, least at x = 0.3, y = 0.
+    values = relax_to_box(qh.QUBO([[0.4, 2], [0, 0.8]]).cost)
+    np.testing.assert_allclose(values, [0.3, 0], atol=1e-5)
+
+
+@pytest.mark.parametrize(
+    ("name", "method"),
+    [
+        ("maxcut", "karloff-zwick"),
+        ("bisection", "goemans-williamson"),
+        ("maxcut", "feige-langberg"),
+        ("maxsat", "spectral"),
+        ("qubo", "two-opt"),
+    ],
+)
+def test_a_method_for_another_problem_is_refused(name, method):
+    with pytest.raises(qh.InputError, match=r"needs|ignores"):
+        classical.sample(INSTANCES[name].problem, method)
