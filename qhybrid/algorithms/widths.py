@@ -68,6 +68,6 @@ def choose_scope(problem: Problem, backend: Backend, window: Any, rounds: int | 
         return Scope(window, rounds or default, patience=5 * sweep)
     if rounds is None:
         work = (whole_work(problem) or np.inf) if fast else np.inf
-        enough = max(np.log2(min(work, _MOST_WORK)) - 2, 2 * len(problem._anchors()))
+        enough = max(np.log2(min(work, _MOST_WORK)) / 2, 2 * len(problem._anchors()))
         rounds = int(np.clip(4 * _MOST_WORK / work, 1, enough))
     return Scope(None, rounds, patience=1 if len(problem._anchors()) > 1 else 2)

@@ -80,7 +80,8 @@ def walsh_hadamard(values: Array) -> None:
             half *= 2
 
 
-@njit(cache=True, inline="always")
+# _nrt=False drops reference counting, which otherwise takes most of the time of these loops.
+@njit(cache=True, _nrt=False)
 def changed_bits(moves: MoveArrays, move: int, bits: Bits, changed: Array) -> int:
     """Write the bits that ``move`` would flip into ``changed``, and return their number."""
     for entry in range(moves.control_starts[move], moves.control_starts[move + 1]):
@@ -98,7 +99,7 @@ def changed_bits(moves: MoveArrays, move: int, bits: Bits, changed: Array) -> in
     return count
 
 
-@njit(cache=True, inline="always")
+@njit(cache=True, _nrt=False)
 def flip(
     terms: Terms, incidence: Incidence, bits: Bits, forms: Array, changed: Array, count: int
 ) -> float:

@@ -44,7 +44,7 @@ def reach(moves: Moves, starts: Array, size: int, limit: int | None = None) -> A
     )
     if max(len(starts), moves._least_reach(unpack(starts[:1], size)[0])) > limit:
         raise refusal
-    masks = _control_masks(moves, width)
+    masks, moved = _control_masks(moves, width), np.empty(width, np.uint64)
     states, count, explored = starts, len(starts), 0
     while explored < count:
         if count > limit:
@@ -53,14 +53,22 @@ def reach(moves: Moves, starts: Array, size: int, limit: int | None = None) -> A
         larger[:count] = states[:count]
         states = larger
         slots = _index(states[:count], len(states))
-        count, explored = _explore(moves._arrays, *masks, states, slots, count, explored)
+        count, explored = _explore(moves._arrays, *masks, states, slots, count, explored, moved)
     return states[np.lexsort(states[:count].T[::-1])]
 
 
 def pair_up(moves: Moves, states: Array) -> tuple[Array, Array]:
     """The index pairs that each move exchanges among ``states``, and where each move's begin."""
     masks = _control_masks(moves, states.shape[1])
-    return _pairs(moves._arrays, *masks, states, _index(states, len(states)))
+    slots, moved = _index(states, len(states)), np.empty(states.shape[1], np.uint64)
+    # Only the pages that are written take memory, so the bound on the length costs nothing.
+    pairs, starts = np.empty((len(moves) * (len(states) // 2), 2), np.uint32), [0]
+    for move in range(len(moves)):
+        starts.append(
+            starts[-1]
+            + _pairs(moves._arrays, *masks, move, states, slots, pairs[starts[-1] :], moved)
+        )
+    return pairs[: starts[-1]], np.array(starts)
 
 
 def locate(states: Array, wanted: Array) -> Array:
@@ -131,13 +139,14 @@ def _index(states: Array, capacity: int) -> Array:
     return slots
 
 
-@njit(cache=True, nogil=True)
+# _nrt=False drops reference counting, which otherwise takes most of the time of these loops.
+@njit(cache=True, nogil=True, _nrt=False)
 def _fill(states: Array, slots: Array) -> None:
     for row in range(len(states)):
         slots[_slot(states, slots, states[row])] = row
 
 
-@njit(cache=True, nogil=True)
+@njit(cache=True, nogil=True, _nrt=False)
 def _explore(
     moves: MoveArrays,
     masks: Array,
@@ -146,9 +155,9 @@ def _explore(
     slots: Array,
     count: int,
     explored: int,
+    moved: Array,
 ) -> tuple[int, int]:
     """Search breadth first until nothing is new or ``states`` is nearly full."""
-    moved = np.empty(states.shape[1], np.uint64)
     while explored < count and count + len(masks) <= len(states):
         for move in range(len(masks)):
             if _apply(moves, masks, values, move, states, explored, moved):
@@ -162,20 +171,22 @@ def _explore(
     return count, explored
 
 
-@njit(cache=True, nogil=True)
+@njit(cache=True, nogil=True, _nrt=False)
 def _pairs(
-    moves: MoveArrays, masks: Array, values: Array, states: Array, slots: Array
-) -> tuple[Array, Array]:
-    # Only the pages that are written take memory, so the bound on the length costs nothing.
-    pairs = np.empty((len(masks) * (len(states) // 2), 2), np.uint32)
-    starts = np.zeros(len(masks) + 1, np.int64)
-    moved = np.empty(states.shape[1], np.uint64)
+    moves: MoveArrays,
+    masks: Array,
+    values: Array,
+    move: int,
+    states: Array,
+    slots: Array,
+    pairs: Array,
+    moved: Array,
+) -> int:
+    """Write one move's pairs, and return their number."""
     count = 0
-    for move in range(len(masks)):
-        for row in range(len(states)):
-            if _apply(moves, masks, values, move, states, row, moved) > 0:
-                pairs[count, 0] = row
-                pairs[count, 1] = slots[_slot(states, slots, moved)]
-                count += 1
-        starts[move + 1] = count
-    return pairs[:count], starts
+    for row in range(len(states)):
+        if _apply(moves, masks, values, move, states, row, moved) > 0:
+            pairs[count, 0] = row
+            pairs[count, 1] = slots[_slot(states, slots, moved)]
+            count += 1
+    return count

@@ -22,7 +22,7 @@ class _NodeSet(Problem):
 
     _reads = "graph"
     _confined = True
-    _window_width = 20
+    _window_width = 16
     #: The bit that conflicts with nothing.
     _rest = 0
 

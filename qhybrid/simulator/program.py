@@ -16,7 +16,7 @@ from qhybrid.simulator.spaces import Space
 def aligned(size: int, dtype: Any) -> Array:
     """An uninitialised array that starts on a cache line, so that no vector straddles two."""
     raw = np.empty(size * np.dtype(dtype).itemsize + 64, dtype=np.uint8)
-    skip = -raw.ctypes.data % 64
+    skip = -raw.__array_interface__["data"][0] % 64
     return raw[skip : skip + len(raw) - 64].view(dtype)
 
 
@@ -28,6 +28,8 @@ class Pass:
     dtype: Any
     gradient: Any = None
     axes: dict[Program, Tensor] = field(default_factory=dict)
+    #: What a step noted on the way forward, to spare a pass on the way back.
+    overlaps: dict[Step, list[complex]] = field(default_factory=dict)
     axis_costates: dict[Program, Array] = field(default_factory=dict)
 
     def axis(self, program: Program) -> Array:

@@ -29,11 +29,8 @@ def cvar(values: Any, probabilities: Any, alpha: float) -> Tensor:
     if alpha == 1:
         return jnp.sum(values * probabilities)
     order = values.argsort()  # fixed values are sorted now, not at each step
-    return sorted_cvar(jnp.asarray(values[order]), jnp.asarray(probabilities)[order], alpha)
-
-
-def sorted_cvar(values: Tensor, probabilities: Tensor, alpha: Any) -> Tensor:
-    """CVaR of ascending values: the boundary value, less the mean shortfall below it over α."""
+    values, probabilities = jnp.asarray(values[order]), jnp.asarray(probabilities)[order]
+    # The boundary value, less the mean shortfall below it over α.
     boundary = values[jnp.sum(jnp.cumsum(probabilities[:-1]) < alpha)]
     return boundary + jnp.sum(probabilities * jnp.minimum(values - boundary, 0)) / alpha
 

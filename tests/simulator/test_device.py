@@ -235,3 +235,21 @@ def test_too_many_qubits_and_noise_are_refused():
         run(lambda: t.UniformState(range(45)))
     with pytest.raises(qml.exceptions.DeviceError, match=r"default\.mixed"):
         run(lambda: qml.BitFlip(0.1, 0))
+
+
+@pytest.mark.parametrize(
+    "algorithm",
+    [qh.CBQOA(start="random", layers=2), qh.QAOA(layers=2, alpha=0.3)],
+    ids=lambda a: a.name,
+)
+def test_with_many_costs_and_threads_the_compiled_kernels_equal_plain_jax(algorithm):
+    problem = qh.generators.random_3sat(17, 60)
+    fast, plain = (
+        algorithm.build(problem, device_options={"kernels": k}) for k in ("compiled", "jax")
+    )
+    params, weights = fast.init(), np.random.default_rng(0).normal(size=2**17)
+    for loss in (lambda model: model.loss, lambda model: lambda p: model.qnode(p) @ weights):
+        ours, theirs = (
+            jax.tree.leaves(jax.jit(jax.value_and_grad(loss(m)))(params)) for m in (fast, plain)
+        )
+        np.testing.assert_allclose(np.hstack(ours), np.hstack(theirs), atol=1e-9)

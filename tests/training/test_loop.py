@@ -68,7 +68,7 @@ def test_cost_levels_give_the_loss_and_gradient_of_the_whole_circuit(name):
     params = model.init()
     histogram = model._histogram({key: np.asarray(params[key]) for key in ("time", "theta")})
     objective = levels.LevelObjective(histogram["costs"], histogram["mass"], 0.5)
-    point = objective({key: np.asarray(params[key])[None] for key in ("gamma", "beta")}, 0.0, None)
+    point = objective({key: np.array(params[key])[None] for key in ("gamma", "beta")}, 0.0, None)
     value, gradient = jax.value_and_grad(model.loss)(params)
     assert point.losses[0] == pytest.approx(float(value), abs=1e-12)
     for key in ("gamma", "beta"):

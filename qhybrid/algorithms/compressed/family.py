@@ -98,7 +98,9 @@ class Compressed(Algorithm):
     def _recipe(self, encoding: Encoding, layers: int) -> Recipe:
         """All layers move the state at once, so the step shrinks as the root of their number."""
         step_size = min((0.33 if self.loss == "threshold" else 0.23) / math.sqrt(layers), 0.08)
-        steps = int(np.clip(60 * math.sqrt(encoding.nodes), 200, 1500))
+        steps = int(
+            np.clip(60 * math.sqrt(encoding.nodes), 200, 1500 if encoding.nodes <= 1024 else 1000)
+        )
         # Small graphs are cheap, and their cuts vary most from one initial point to another.
         return Recipe(steps, step_size, points=4 if 24 <= encoding.nodes <= 200 else 1)
 

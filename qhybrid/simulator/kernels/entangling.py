@@ -2,19 +2,22 @@
 
 The ring is linear over bits, so the source of amplitude i is high[i's high bits] xor low[i's low
 bits]. ``rings[r]`` holds those two short tables, one after the other, for the range r.
+
+At ten qubits a layer takes microseconds, so the loops allocate nothing, and the cosines and sines of
+all half angles come ready, in the shape (layers, 3, qubits) with the lowest qubit first.
 """
 
 import numpy as np
 from numba import njit
 
 from qhybrid._typing import Array
-from qhybrid.simulator.kernels.products import twist_rows, untwist_rows, z_slopes, z_tables
+from qhybrid.simulator.kernels.products import fill_z_table, twist_rows, untwist_rows, z_slopes
 from qhybrid.simulator.kernels.rotations import rotate_block, unrotate_block
 from qhybrid.simulator.kernels.simd import gather, load, scatter, store
 
 
 def ring_tables(qubits: int) -> Array:
-    """The tables of every range. Range 0 is the identity."""
+    """The tables of every range, in positions of reals. Range 0 is the identity."""
     low = qubits - qubits // 2
     seeds = np.concatenate([np.arange(1 << qubits // 2) << low, np.arange(1 << low)])
     rings = np.tile(seeds, (qubits, 1))
@@ -22,72 +25,77 @@ def ring_tables(qubits: int) -> Array:
         for control in reversed(range(qubits)):
             set_bits = rings[reach] >> (qubits - 1 - control) & 1
             rings[reach] ^= set_bits << (qubits - 1 - (control + reach) % qubits)
-    return rings
+    return 2 * rings
 
 
 @njit(cache=True, nogil=True)
 def _permute(source: Array, target: Array, ring: Array, rows: int, inverse: bool) -> None:
     low = ring[rows:]
-    for row in range(rows):
-        high, first = ring[row], 2 * row * len(low)
-        for k in range(len(low) >> 1):
-            i, j = 2 * (high ^ low[2 * k]), 2 * (high ^ low[2 * k + 1])
+    for k in range(len(low) >> 1):
+        first, second = low[2 * k], low[2 * k + 1]
+        for row in range(rows):
+            at, i, j = 2 * row * len(low) + 4 * k, ring[row] ^ first, ring[row] ^ second
             if inverse:
-                scatter(target, i, j, load(source, first + 4 * k))
+                scatter(target, i, j, load(source, at))
             else:
-                store(target, first + 4 * k, gather(source, i, j))
+                store(target, at, gather(source, i, j))
 
 
 @njit(cache=True, nogil=True)
-def _half_angles(angles: Array, sign: float) -> tuple[Array, Array]:
-    """Cosines and sines from the lowest qubit up, as the rotation kernel takes them."""
-    cosines, sines = np.empty(len(angles)), np.empty(len(angles))
-    for bit in range(len(angles)):
-        half = sign * angles[len(angles) - 1 - bit] / 2
-        cosines[bit], sines[bit] = np.cos(half), np.sin(half)
-    return cosines, sines
-
-
-@njit(cache=True, nogil=True)
-def entangle(x: Array, spare: Array, angles: Array, ranges: Array, rings: Array) -> None:
-    """Apply all layers to the real view ``x``. ``angles`` has the shape (layers, 3, qubits).
+def entangle(
+    x: Array, spare: Array, cosines: Array, sines: Array, ranges: Array, rings: Array, tables: Array
+) -> None:
+    """Apply all layers to the real view ``x``. ``tables`` is room for the two diagonals of RZ.
 
     The state moves between ``x`` and ``spare``, and ends in ``spare`` after an odd number of layers.
     """
-    for layer in range(len(angles)):
-        high, low = z_tables(angles[layer, 0], 1.0)
-        twist_rows(x, high, low)
-        cosines, sines = _half_angles(angles[layer, 1], 1.0)
-        rotate_block(x, 2, cosines, sines)
-        high, low = z_tables(angles[layer, 2], 1.0)
-        twist_rows(x, high, low)
-        _permute(x, spare, rings[ranges[layer]], len(high), False)
+    split = cosines.shape[2] - cosines.shape[2] // 2
+    low, high = tables[: 2 << split], tables[2 << split :]
+    for layer in range(len(cosines)):
+        for gate in range(3):
+            c, s = cosines[layer, gate], sines[layer, gate]
+            if gate == 1:
+                rotate_block(x, 2, c, s)
+            else:
+                fill_z_table(low, c[:split], s[:split])
+                fill_z_table(high, c[split:], s[split:])
+                twist_rows(x, high, low)
+        _permute(x, spare, rings[ranges[layer]], len(high) >> 1, False)
         x, spare = spare, x
 
 
 @njit(cache=True, nogil=True)
-def _untwist(x: Array, y: Array, angles: Array, slopes: Array) -> None:
-    high, low = z_tables(angles, -1.0)
-    by_row = np.empty(len(high))
-    z_slopes(untwist_rows(x, y, high, low, by_row), slopes[len(angles) // 2 :])
-    z_slopes(by_row, slopes[: len(angles) // 2])
-
-
-@njit(cache=True, nogil=True)
 def unentangle(
-    x: Array, y: Array, spare_x: Array, spare_y: Array, angles: Array, ranges: Array, rings: Array
+    x: Array,
+    y: Array,
+    spare_x: Array,
+    spare_y: Array,
+    cosines: Array,
+    sines: Array,
+    ranges: Array,
+    rings: Array,
+    tables: Array,
 ) -> Array:
-    """The backward step of ``entangle``."""
-    slopes, qubits = np.zeros(angles.shape), angles.shape[2]
-    for layer in range(len(angles) - 1, -1, -1):
-        _permute(x, spare_x, rings[ranges[layer]], 1 << qubits // 2, True)
-        _permute(y, spare_y, rings[ranges[layer]], 1 << qubits // 2, True)
+    """The backward step of ``entangle``, given the sines of the inverse rotations."""
+    split = cosines.shape[2] - cosines.shape[2] // 2
+    low, high = tables[: 2 << split], tables[2 << split :]
+    slopes, by_row, by_column = (
+        np.zeros(cosines.shape),
+        np.zeros(len(high) >> 1),
+        np.zeros(len(low)),
+    )
+    for layer in range(len(cosines) - 1, -1, -1):
+        _permute(x, spare_x, rings[ranges[layer]], len(by_row), True)
+        _permute(y, spare_y, rings[ranges[layer]], len(by_row), True)
         x, spare_x, y, spare_y = spare_x, x, spare_y, y
-        _untwist(x, y, angles[layer, 2], slopes[layer, 2])
-        cosines, sines = _half_angles(angles[layer, 1], -1.0)
-        by_bit = np.zeros(qubits)
-        unrotate_block(x, y, 2, cosines, sines, by_bit)
-        for bit in range(qubits):
-            slopes[layer, 1, qubits - 1 - bit] = by_bit[bit]
-        _untwist(x, y, angles[layer, 0], slopes[layer, 0])
+        for gate in range(2, -1, -1):
+            c, s, own = cosines[layer, gate], sines[layer, gate], slopes[layer, gate]
+            if gate == 1:
+                unrotate_block(x, y, 2, c, s, own)
+            else:
+                fill_z_table(low, c[:split], s[:split])
+                fill_z_table(high, c[split:], s[split:])
+                untwist_rows(x, y, high, low, by_row, by_column)
+                z_slopes(by_column, own[:split])
+                z_slopes(by_row, own[split:])
     return slopes

@@ -7,7 +7,7 @@ from numba import njit
 
 from qhybrid._typing import Array
 
-_CHUNK = 256
+CHUNK = 256
 _SINE = tuple((-1) ** k / math.factorial(2 * k + 1) for k in reversed(range(11)))
 _COSINE = tuple((-1) ** k / math.factorial(2 * k) for k in reversed(range(11)))
 # 2π in two parts, so that reducing a large angle loses nothing more than forming it did.
@@ -35,7 +35,7 @@ def unshift_by_level(
 
 
 @njit(cache=True, nogil=True, fastmath={"contract"})
-def _circle(costs: Array, gamma: float, cosines: Array, sines: Array) -> None:
+def circle(costs: Array, gamma: float, cosines: Array, sines: Array) -> None:
     """cos and sin of γ·costs. The C library's would be called once an element."""
     for i in range(len(costs)):
         angle = gamma * costs[i]
@@ -52,10 +52,10 @@ def _circle(costs: Array, gamma: float, cosines: Array, sines: Array) -> None:
 @njit(cache=True, nogil=True, fastmath=True)
 def shift(state: Array, costs: Array, gamma: float) -> None:
     """Multiply each amplitude by exp(−iγ·cost)."""
-    cosines, sines = np.empty(_CHUNK), np.empty(_CHUNK)
-    for first in range(0, len(state), _CHUNK):
-        part = state[first : first + _CHUNK]
-        _circle(costs[first : first + _CHUNK], -gamma, cosines, sines)
+    cosines, sines = np.empty(CHUNK), np.empty(CHUNK)
+    for first in range(0, len(state), CHUNK):
+        part = state[first : first + CHUNK]
+        circle(costs[first : first + CHUNK], -gamma, cosines, sines)
         for i in range(len(part)):
             part[i] *= complex(cosines[i], sines[i])
 
@@ -63,12 +63,12 @@ def shift(state: Array, costs: Array, gamma: float) -> None:
 @njit(cache=True, nogil=True, fastmath=True)
 def unshift(state: Array, costate: Array, costs: Array, gamma: float) -> float:
     """The backward step of ``shift``."""
-    cosines, sines = np.empty(_CHUNK), np.empty(_CHUNK)
+    cosines, sines = np.empty(CHUNK), np.empty(CHUNK)
     slope = 0.0
-    for first in range(0, len(state), _CHUNK):
-        chunk = slice(first, first + _CHUNK)
+    for first in range(0, len(state), CHUNK):
+        chunk = slice(first, first + CHUNK)
         ours, theirs, own_costs = state[chunk], costate[chunk], costs[chunk]
-        _circle(own_costs, gamma, cosines, sines)
+        circle(own_costs, gamma, cosines, sines)
         for i in range(len(ours)):
             a, p, inverse = ours[i], theirs[i], complex(cosines[i], sines[i])
             slope += own_costs[i] * (p.real * a.imag - p.imag * a.real)

@@ -4,7 +4,7 @@ import numpy as np
 from numba import njit
 
 from qhybrid._typing import Array
-from qhybrid.simulator.kernels.simd import lanes, load, store, swap_parts, vector
+from qhybrid.simulator.kernels.simd import gather, lanes, load, store, swap_parts, vector
 from qhybrid.simulator.kernels.threads import in_parts
 from qhybrid.simulator.kernels.vectors import splat, times
 
@@ -76,77 +76,98 @@ def unprepare(costate: Array, factors: Array) -> Array:
 
 
 @njit(cache=True, nogil=True)
-def z_tables(angles: Array, sign: float) -> tuple[Array, Array]:
-    """RZ(sign · angles) as two short diagonals: the high qubits', and a real view of the low."""
-    factors = np.empty((len(angles), 2), np.complex128)
-    for qubit in range(len(angles)):
-        factors[qubit, 1] = complex(np.cos(angles[qubit] / 2), sign * np.sin(angles[qubit] / 2))
-        factors[qubit, 0] = factors[qubit, 1].conjugate()
-    half = len(angles) // 2
-    return outer(factors[:half]), outer(factors[half:]).view(np.float64)
+def fill_z_table(table: Array, cosines: Array, sines: Array) -> None:
+    """The diagonal of RZ gates as reals, from their half angles with the lowest qubit first."""
+    table[0], table[1] = 1.0, 0.0
+    if len(cosines):
+        store(table, 0, vector(cosines[0], -sines[0], cosines[0], sines[0]))
+    for bit in range(1, len(cosines)):
+        cosine, sine = splat(cosines[bit]), splat(sines[bit]) * vector(-1, 1, -1, 1)
+        for i in range(0, 2 << bit, 4):
+            kept, turned = cosine * load(table, i), sine * swap_parts(load(table, i))
+            store(table, i, kept - turned)
+            store(table, i + (2 << bit), kept + turned)
 
 
 @njit(cache=True, nogil=True)
 def twist_rows(x: Array, high: Array, low: Array) -> None:
-    """Multiply by the outer product of two diagonals."""
-    for row in range(len(high)):
-        factor = vector(high[row].real, high[row].imag, high[row].real, high[row].imag)
+    """Multiply by the outer product of two diagonals. All three are real views."""
+    for row in range(len(high) >> 1):
+        factor = gather(high, 2 * row, 2 * row)
         for i in range(0, len(low), 4):
             at = row * len(low) + i
             store(x, at, times(times(factor, load(low, i)), load(x, at)))
 
 
 @njit(cache=True, nogil=True)
-def untwist_rows(x: Array, y: Array, high: Array, low: Array, by_row: Array) -> Array:
-    """``twist_rows`` on both; sums Im(λ*ψ) into ``by_row``, and returns its sums by column."""
-    columns = np.zeros(len(low))
-    for row in range(len(high)):
-        factor = vector(high[row].real, high[row].imag, high[row].real, high[row].imag)
-        along = splat(0.0)
+def untwist_rows(
+    x: Array, y: Array, high: Array, low: Array, by_row: Array, by_column: Array
+) -> None:
+    """``twist_rows`` on both, with the sums of Im(λ*ψ). ``by_column`` is as long as ``low``."""
+    for i in range(len(low)):
+        by_column[i] = 0
+    for row in range(len(high) >> 1):
+        factor, along = gather(high, 2 * row, 2 * row), splat(0.0)
         for i in range(0, len(low), 4):
             at = row * len(low) + i
             a, p, phase = load(x, at), load(y, at), times(factor, load(low, i))
             crossed = p * swap_parts(a)
             along = along + crossed
-            store(columns, i, load(columns, i) + crossed)
+            store(by_column, i, load(by_column, i) + crossed)
             store(x, at, times(phase, a))
             store(y, at, times(phase, p))
         sums = lanes(along)
         by_row[row] = sums[0] - sums[1] + sums[2] - sums[3]
-    for i in range(len(low) // 2):
-        columns[i] = columns[2 * i] - columns[2 * i + 1]
-    return columns[: len(low) // 2]
+    for i in range(len(low) >> 1):
+        by_column[i] = by_column[2 * i] - by_column[2 * i + 1]
 
 
 @njit(cache=True, nogil=True)
 def z_slopes(sums: Array, slopes: Array) -> None:
-    """Fold sums of Im(λ*ψ), which are overwritten, into the gradient of each qubit's RZ."""
-    half = len(sums)
-    for qubit in range(len(slopes)):
-        half //= 2
-        slope = 0.0
-        for i in range(half):
-            slope += sums[i] - sums[i + half]
-            sums[i] += sums[i + half]
-        slopes[qubit] = slope / 2
+    """Fold sums of Im(λ*ψ), which are overwritten, into each RZ's gradient, lowest qubit first."""
+    for bit in range(len(slopes) - 1, -1, -1):
+        slope, upper = 0.0, sums[1 << bit :]
+        for i in range(1 << bit):
+            slope += sums[i] - upper[i]
+            sums[i] += upper[i]
+        slopes[bit] = slope / 2
+
+
+def _z_tables(angles: Array) -> list[Array]:
+    """The diagonals of the high and of the low qubits, a row for each entry."""
+    tables = []
+    for own in np.split(angles, [len(angles) // 2]):
+        tables.append(np.empty((1 << len(own), 2)))
+        fill_z_table(tables[-1].ravel(), np.cos(own[::-1] / 2), np.sin(own[::-1] / 2))
+    return tables
 
 
 def twist(state: Array, angles: Array) -> None:
     """Apply RZ(angles[q]) to each qubit q, in place."""
-    high, low = z_tables(angles, 1.0)
+    high, low = _z_tables(angles)
     x = state.view(state.real.dtype).reshape(len(high), -1)
-    in_parts(lambda a, b: twist_rows(x[a:b].ravel(), high[a:b], low), len(high), len(low) // 2)
+    in_parts(
+        lambda a, b: twist_rows(x[a:b].ravel(), high[a:b].ravel(), low.ravel()), len(high), len(low)
+    )
 
 
 def untwist(state: Array, costate: Array, angles: Array) -> Array:
     """The backward step of ``twist``."""
-    high, low = z_tables(angles, -1.0)
+    high, low = _z_tables(-angles)
     x, y = (array.view(array.real.dtype).reshape(len(high), -1) for array in (state, costate))
-    by_row, slopes = np.empty(len(high)), np.empty(len(angles))
-    by_column = in_parts(
-        lambda a, b: untwist_rows(x[a:b].ravel(), y[a:b].ravel(), high[a:b], low, by_row[a:b]),
-        *x.shape,
+    by_row, slopes, split = (
+        np.empty(len(high)),
+        np.empty(len(angles)),
+        len(angles) - len(angles) // 2,
     )
-    z_slopes(by_row, slopes[: len(angles) // 2])
-    z_slopes(sum(by_column), slopes[len(angles) // 2 :])
-    return slopes
+
+    def rows(a: int, b: int) -> Array:
+        by_column = np.empty(low.size)
+        untwist_rows(
+            x[a:b].ravel(), y[a:b].ravel(), high[a:b].ravel(), low.ravel(), by_row[a:b], by_column
+        )
+        return by_column
+
+    z_slopes(sum(in_parts(rows, *x.shape)), slopes[:split])
+    z_slopes(by_row, slopes[split:])
+    return slopes[::-1]

@@ -19,7 +19,8 @@ def _overlap(axis: Array, state: Array) -> complex:
 
 
 @njit(cache=True, nogil=True, fastmath=True)
-def _add(state: Array, axis: Array, amount: complex) -> None:
+def add(state: Array, axis: Array, amount: complex) -> None:
+    """ψ ← ψ + amount·φ."""
     for i in range(len(state)):
         state[i] += amount * axis[i]
 
@@ -36,16 +37,29 @@ def _undo(
         costate[i] += to_costate * axis[i]
 
 
+def overlap(axis: Array, state: Array) -> complex:
+    """⟨φ|ψ⟩."""
+    return complex(sum(over_slices(_overlap, (axis, state))))
+
+
 def reflect(state: Array, axis: Array, beta: float) -> None:
     """Apply the reflection about ``axis`` in place."""
-    along = sum(over_slices(_overlap, (axis, state)))
-    over_slices(_add, (state, axis), (np.exp(-1j * beta) - 1) * along)
+    over_slices(add, (state, axis), complex(np.exp(-1j * beta) - 1) * overlap(axis, state))
+
+
+def undoing_amounts(ours: complex, theirs: complex, beta: float) -> tuple[complex, ...]:
+    """From ⟨φ|ψ⟩ and ⟨φ|λ⟩: how much of φ goes to ψ and λ, and of those two to φ's costate."""
+    back = complex(np.exp(1j * beta)) - 1
+    return (
+        back * ours,
+        back * theirs,
+        back.conjugate() * theirs.conjugate(),
+        -(back * ours).conjugate(),
+    )
 
 
 def unreflect(state: Array, costate: Array, axis: Array, of_axis: Array, beta: float) -> float:
     """The backward step of ``reflect``. It adds to ``of_axis``, the costate of the axis."""
-    ours, theirs = (sum(over_slices(_overlap, (axis, array))) for array in (state, costate))
-    back = np.exp(1j * beta) - 1
-    amounts = back * ours, back * theirs, np.conj(back * theirs), -np.conj(back * ours)
-    over_slices(_undo, (state, costate, axis, of_axis), amounts)
-    return float((np.conj(theirs) * ours).imag)
+    ours, theirs = overlap(axis, state), overlap(axis, costate)
+    over_slices(_undo, (state, costate, axis, of_axis), undoing_amounts(ours, theirs, beta))
+    return (theirs.conjugate() * ours).imag

@@ -32,6 +32,10 @@ def in_parts(work: Callable[[int, int], Any], count: int, weight: int = 1) -> li
     return [work(0, cuts[1]), *(other.result() for other in others)]
 
 
-def over_slices(kernel: Callable[..., Any], arrays: tuple[Any, ...], *rest: Any) -> list[Any]:
+def over_slices(
+    kernel: Callable[..., Any], arrays: tuple[Any, ...], *rest: Any, weight: int = 1
+) -> list[Any]:
     """The results of ``kernel(*slices, *rest)`` on matching slices of equally long arrays."""
-    return in_parts(lambda a, b: kernel(*(array[a:b] for array in arrays), *rest), len(arrays[0]))
+    return in_parts(
+        lambda a, b: kernel(*(array[a:b] for array in arrays), *rest), len(arrays[0]), weight
+    )

@@ -7,7 +7,7 @@ import numpy as np
 
 from qhybrid._typing import Array, Tensor
 from qhybrid.simulator.angles import Slots
-from qhybrid.simulator.kernels import entangling
+from qhybrid.simulator.kernels import entangling, phases
 from qhybrid.simulator.program import Pass, Step, aligned
 from qhybrid.simulator.steps.one_qubit import plain_layer, plain_ry, plain_rz
 
@@ -17,24 +17,28 @@ class Entangling(Step):
 
     def __init__(self, weights: Slots, ranges: Any) -> None:
         qubits = weights.index.shape[1]
-        self._angles = Slots(np.ascontiguousarray(weights.index.transpose(0, 2, 1)))
+        self._angles = Slots(np.ascontiguousarray(weights.index.transpose(0, 2, 1)[:, :, ::-1]))
         self._ranges = np.array(ranges, dtype=np.int64) % qubits
         self._rings, self._rows = entangling.ring_tables(qubits), 1 << qubits // 2
 
-    def _in_place(self, kernel: Any, run: Pass, *arrays: Array) -> Any:
+    def _in_place(self, kernel: Any, run: Pass, sign: int, *arrays: Array) -> Any:
         own = [array.view(array.real.dtype) for array in arrays]
         spares = [aligned(len(view), view.dtype) for view in own]
-        result = kernel(*own, *spares, self._angles(run.data, 0), self._ranges, self._rings)
+        angles = run.data[self._angles.index]
+        cosines, sines = np.empty((2, *angles.shape))
+        phases.circle(angles.ravel(), sign / 2, cosines.ravel(), sines.ravel())
+        tables = aligned(2 * self._rings.shape[1], float)
+        result = kernel(*own, *spares, cosines, sines, self._ranges, self._rings, tables)
         if len(self._ranges) % 2:
             for view, spare in zip(own, spares, strict=True):
                 view[:] = spare
         return result
 
     def forward(self, run: Pass, state: Array, layer: int) -> None:
-        self._in_place(entangling.entangle, run, state)
+        self._in_place(entangling.entangle, run, 1, state)
 
     def backward(self, run: Pass, state: Array, costate: Array, layer: int) -> None:
-        slopes = self._in_place(entangling.unentangle, run, state, costate)
+        slopes = self._in_place(entangling.unentangle, run, -1, state, costate)
         run.gradient[self._angles.index] += slopes  # each slot occurs once
 
     def plain(self, run: Pass, state: Tensor, layer: Any) -> Tensor:
@@ -46,5 +50,7 @@ class Entangling(Step):
             return plain_layer(state, gates.astype(run.dtype))[sources], None
 
         return jax.lax.scan(
-            one_layer, state, (self._angles(run.data, 0), self._rings[self._ranges])
+            one_layer,
+            state,
+            (self._angles(run.data, 0)[:, :, ::-1], self._rings[self._ranges] // 2),
         )[0]
