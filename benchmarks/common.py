@@ -1,5 +1,6 @@
 """What the benchmarks share: public instances, timing and tables."""
 
+import argparse
 import csv
 import os
 import platform
@@ -55,6 +56,22 @@ def in_new_process(arguments: Sequence[Any]) -> tuple[str, float, float]:
         raise subprocess.CalledProcessError(process.returncode, command)
     unit = 1 if sys.platform == "darwin" else 1024
     return output, time.perf_counter() - began, usage.ru_maxrss * unit / 2**30
+
+
+def quick_mode(description: str | None) -> bool:
+    """Whether ``--quick`` asks for a small run that only shows that the script works."""
+    parser = argparse.ArgumentParser(description=description)
+    parser.add_argument("--quick", action="store_true", help="a few small cases, as CI runs")
+    quick = parser.parse_args().quick
+    print(machine())
+    return bool(quick)
+
+
+def save(figure: Any, name: str) -> None:
+    """Figures go to build/figures. The docs hold copies of those of a full run."""
+    folder = Path("build/figures")
+    folder.mkdir(parents=True, exist_ok=True)
+    figure.savefig(folder / f"{name}.png", dpi=90)
 
 
 def print_table(header: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
