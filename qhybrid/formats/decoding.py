@@ -8,14 +8,16 @@ import lzma
 import os
 import re
 import sys
+import unicodedata
 import zlib
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
 from qhybrid import _limits
 from qhybrid.errors import FormatError, TooLargeError
 from qhybrid.formats.options import ReadOptions
-from qhybrid.formats.source import Source
+from qhybrid.formats.source import Source, shown
 from qhybrid.formats.workbook import sheet_as_text
 
 _COMPRESSED: dict[bytes, Any] = {
@@ -24,6 +26,7 @@ _COMPRESSED: dict[bytes, Any] = {
     b"\xfd7zXZ\x00": lzma.open,
 }
 _WRAPPERS = {".gz", ".bz2", ".xz", ".txt"}
+GUESSED_CODE_PAGE = "not UTF-8, so read as Windows-1252; if names look wrong, give --text-encoding"
 _MOST_NESTED = 3
 #: The marks of UTF-32 come first, because one begins like UTF-16's.
 _MARKS = (
@@ -53,6 +56,7 @@ def open_source(path: Any, options: ReadOptions) -> Source:
         text = _decode(data, name, options.text_encoding, notes)
     for old, new in _REPLACED.items():
         text = text.replace(old, new)
+    text = unicodedata.normalize("NFC", text)  # an accent has two spellings, but a node has one
     text = text.rstrip("\x1a\x00")  # the end-of-file mark of DOS, and padding
     if "\x00" in text:
         raise FormatError(f"{name} is not text. Save an old .xls workbook as .xlsx or CSV.")
@@ -111,9 +115,23 @@ def _decode(data: bytes, name: str, encoding: str | None, notes: list[str]) -> s
             raise FormatError(
                 f"{name} is not {codec} text ({error}). Give --text-encoding."
             ) from None
-    # A wrong code page changes how names are spelled, but never a number or which nodes are joined.
-    notes.append("not UTF-8, so read as Windows-1252; if names look wrong, give --text-encoding")
-    return data.decode("latin-1").translate({byte: _windows_character(byte) for byte in range(256)})
+    notes.append(GUESSED_CODE_PAGE)
+    text = data.decode(errors="surrogateescape")  # what is not UTF-8 becomes lone surrogates
+    return text.translate({0xDC00 + byte: _windows_character(byte) for byte in range(128, 256)})
+
+
+def require_legible(source: Source, labels: Sequence[Any]) -> None:
+    """Refuse names that the guess of a code page has garbled. In a comment, it does no harm.
+
+    Accented letters stand apart in a word, whereas Cyrillic and East Asian text fills whole words.
+    """
+    if GUESSED_CODE_PAGE in source.notes and not isinstance(labels, range):
+        for label in map(str, labels):
+            if re.search(r"[^\x00-\x7f]{4}", label):
+                cause = (
+                    f"the name {shown(label)} is not UTF-8. Give --text-encoding, such as cp1251."
+                )
+                raise source.error(None, cause)
 
 
 def _windows_character(byte: int) -> str:

@@ -1,5 +1,7 @@
 """Edge lists: text, CSV, TSV, SNAP or a sheet, with or without a header, numbered or named."""
 
+import unicodedata
+
 import numpy as np
 
 from qhybrid.formats.graphs import as_labels, graph_problem, graph_readers, ignores_weights
@@ -29,6 +31,8 @@ def _split_header(source: Source) -> tuple[list[str] | None, Table]:
         header, body = (rest.rows[0], rest.after(1)) if has_header else (None, rest)
     titles = len(table.rows) - len(body.rows) - (header is not None)
     if titles and header is None:  # without a header, a short first row may be a broken edge
+        if not {name for row in body.rows for name in row[:2]}.isdisjoint(table.rows[0]):
+            return None, table
         source.warn(f"skipped line {table.lines[0]}, {shown(' '.join(table.rows[0]))}, as a title")
     return header, body
 
@@ -112,7 +116,20 @@ def _parse(source: Source) -> Graph:
     )
     if declared and int(declared[1]) * 2 != len(rows):  # SNAP may count both directions as one
         source.check_count(int(declared[1]), len(rows), "edges")
-    return Graph(as_labels(list(position)), ends, weights)
+    labels = as_labels(list(position))
+    if isinstance(labels[0], str):
+        _note_lookalikes(source, labels)
+    return Graph(labels, ends, weights)
+
+
+def _note_lookalikes(source: Source, names: list[str]) -> None:
+    """Names are kept as typed, but two that nearly agree are more likely a slip than two nodes."""
+    seen: dict[str, str] = {}
+    for name in names:
+        twin = seen.setdefault(unicodedata.normalize("NFKC", name).casefold().rstrip("."), name)
+        if twin != name:
+            source.notes.append(f"{shown(twin)} and {shown(name)} are different nodes")
+            return
 
 
 def has_named_columns(source: Source) -> bool:

@@ -44,9 +44,13 @@ def _layout(source: Source) -> tuple[Table, list[str] | None, bool] | None:
     for skipped in range(min(20, len(whole.rows))):
         table = whole.after(skipped)
         first, count = table.rows[0], len(table.rows)
-        if count > 1 and len(first) in (count - 1, count) and len(table.rows[1]) == count:
+        if count > 2 and len(first) in (count - 1, count) and len(table.rows[1]) == count:
             names, sides = first[1 - count :], [row[0] for row in table.rows[1:]]
             worded = len(first) < count or not is_number(first[0])
+            spelled = {side.casefold(): side for side in sides}
+            names = [
+                name if name in sides else spelled.get(name.casefold(), name) for name in names
+            ]
             if worded and sorted(names) == sorted(sides):
                 return table.after(1), names, True
         numeric = all(map(is_number, first))
@@ -56,12 +60,13 @@ def _layout(source: Source) -> tuple[Table, list[str] | None, bool] | None:
         if headed and len(first) == count - 1 == table.width > 1:
             return table.after(1), first, False
         if (
-            len(first) == count + 1 == table.width
+            len(first) == count + 1 == table.width > 2
             and not is_number(first[0])
             and all(map(is_number, first[1:]))
         ):
             return table, [row[0] for row in table.rows], True
-        if numeric and (len(first) > 1 or first[0] != str(count - 1)):  # a lone size may come first
+        is_title = not numeric and len(first) < max(table.width - 1, 2)
+        if not is_title and first != [str(count - 1)]:  # a lone size may also come first
             break
     return None
 

@@ -6,6 +6,7 @@ import numpy as np
 
 from qhybrid.formats.assets import chosen_assets
 from qhybrid.formats.dates import chronological, is_date
+from qhybrid.formats.numerals import is_number
 from qhybrid.formats.source import Format, Source, shown
 from qhybrid.formats.table import table_of
 
@@ -44,6 +45,11 @@ def _read(source: Source) -> dict[str, Any]:
         for k, name in enumerate(header)
         if k != dated and name and not name.startswith("Unnamed:")
     ]
+    priced = [k for k in columns if any(k < len(row) and is_number(row[k]) for row in body.rows)]
+    if priced and priced != columns:
+        ignored = ", ".join(header[k] for k in columns if k not in priced)
+        source.notes.append(f"ignored the columns without a price: {ignored}")
+        columns = priced
     columns = [columns[k] for k in chosen_assets(source, [header[k] for k in columns])]
     names = [header[k] for k in columns]
     if {name.lower() for name in names} >= _ONE_ASSET:

@@ -9,7 +9,7 @@ from typing import Any
 from qhybrid._checks import choose, unknown
 from qhybrid._lazy import collector_paused
 from qhybrid.errors import FormatError, InputError, TooLargeError
-from qhybrid.formats.decoding import open_source
+from qhybrid.formats.decoding import open_source, require_legible
 from qhybrid.formats.detection import FORMATS, detect
 from qhybrid.formats.options import PROBLEM_SETTINGS, ReadOptions
 from qhybrid.formats.source import Source
@@ -66,6 +66,7 @@ def read(
                 f"a {reader.name} file cannot hold {kind.name}. It can hold: {', '.join(able)}.",
             )
         made = kind(**reader.readers[kind._reads](source) | _settings(kind, source.options))
+    require_legible(source, made.labels)
     made.format, made.notes = reader.name, (*source.notes, *made.notes)
     return made
 

@@ -42,7 +42,7 @@ def _split(lines: list[str], delimiter: str) -> list[list[str]]:
         return [line.split() for line in lines]
     if delimiter == " ":
         lines = [line.replace("\t", " ").strip() for line in lines]
-    reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
+    reader = csv.reader((line + "\n" for line in lines), delimiter=delimiter, skipinitialspace=True)
     rows = []
     for row in reader:
         rows.append(list(map(str.strip, row)))

@@ -18,7 +18,7 @@ _MOST_CELLS = 50_000_000
 
 
 def sheet_as_text(data: bytes, name: str, sheet: Any) -> str:
-    """The named sheet, or the only one that holds anything. Row k becomes line k."""
+    """The named sheet, or the only one that holds a table. Row k becomes line k."""
     try:
         size = sum(member.file_size for member in zipfile.ZipFile(io.BytesIO(data)).infolist())
         if size > _limits.MAX_FILE_BYTES:
@@ -33,6 +33,8 @@ def sheet_as_text(data: bytes, name: str, sheet: Any) -> str:
         raise
     except Exception as error:  # openpyxl lets the errors of zip, XML and its own checks through
         raise FormatError(f"{name} is not a readable xlsx workbook: {error!r}.") from None
+    tables = {title: text for title, text in texts.items() if "\t" in text}  # not a sheet of notes
+    texts = tables or texts
     if len(texts) > 1 or not wanted:
         raise FormatError(f"{name} has the sheets {book.sheetnames}. Choose one with --sheet.")
     return next(iter(texts.values()), "")

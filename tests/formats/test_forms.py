@@ -83,7 +83,9 @@ NAMED_FORMS = {
     "column order": "weight,id,target,source\n1.5,1,NA,Zoë\n-2,2,007,NA\n0.25,3,New York,007\n3,4,New York,Zoë",
     "title": "Calls, by person\nExported 2024,,\n\n" + CSV,
     "empty rows": CSV.replace("\n", "\n,,\n\n"),
-    "xlsx": workbook(SHEET),
+    "xlsx": workbook([["Read me"]], SHEET),
+    "a decomposed accent": CSV.replace("Zoë", "Zoe\u0308", 1),
+    "one stray byte": CSV.encode().replace("ë".encode(), b"\xeb", 1),
     "gzip": gzip.compress(CSV.encode("utf-16")),
     "bz2": bz2.compress(CSV.encode()),
     "xz": lzma.compress(workbook(SHEET)),
@@ -95,6 +97,7 @@ NUMBERED_FORMS = {
     "rudy": RUDY,
     "rudy with decimal commas": RUDY.replace(" .", " 0.").replace(".", ","),
     "dimacs": "c hello\nP EDGE 4 4\ne 1 2 1.5\ne 2 3 -2\nE 3 4 .25\n\ne 1 4 3\n",
+    "a comment in another code page": ("# Граф для проверки\n" + RUDY).encode("cp1251"),
     "edge list": RUDY[4:],
     "snap": "# Nodes: 4 Edges: 5\n# From\tTo\n1\t2\t1.5\n2\t1\t1.5\n2 3 -2\n3\t4\t0.25\n1\t4\t3\n",
     "networkx": "\n".join(
@@ -230,6 +233,13 @@ def test_what_was_merged_or_dropped_is_said(read):
         ('a,b,"1,234"\nb,c,5\n', "--decimal", {"decimal": "."}, ["a"], 1234),
         ("who,knows\na,b\nb,c\n", "--header", {"header": True}, ["b"], 2),
         ("source,target,year,calls\na,b,2020,4\n", "--weight", {"weight": "calls"}, ["a"], 4),
+        (
+            "Нина,Олег,3\n".encode("cp1251"),
+            "--text-encoding",
+            {"text_encoding": "cp1251"},
+            ["Нина"],
+            3,
+        ),
         (workbook([["a", "b", 1]], [["a", "b", 2]]), "--sheet", {"sheet": "S1"}, ["a"], 2),
     ],
     ids=lambda value: value if str(value).startswith("--") else "",
@@ -238,6 +248,12 @@ def test_an_ambiguity_names_the_flag_that_settles_it(read, text, flag, option, s
     with pytest.raises(qh.FormatError, match=flag):
         read(text)
     assert read(text, **option).value(side) == value
+
+
+def test_lookalike_names_and_columns_without_prices_get_a_note(read):
+    assert read("Ada,Bo\nBo,ADA\n").notes == ("'Ada' and 'ADA' are different nodes",)
+    problem = read("date,A,remark\n2024-01-01,1,ok\n2024-01-02,2,ok\n2024-01-03,3,\n")
+    assert problem.labels == ["A"] and "remark" in problem.notes[0]
 
 
 def test_ambiguous_dates(read):
@@ -261,6 +277,8 @@ def test_ambiguous_dates(read):
         ("p cnf 3 2\n1 2 0\n-1 4 0\n", "line 3: variable 4 is out of range"),
         ("p cnf 3 2\n1 2 0\n-1 3", "line 3: .* cut short"),
         ("p edge 3 1\nx 1 2\n", "line 2"),
+        ("a,b\nb,c,1\nc,a,2\n", "line 1: expected two nodes and a weight"),
+        (",a,b,c\na,0,1,2\nb,1,0,3\nc,2,3,0\nTotal,3,4,5\n", "square"),
         (
             "DIMENSION: 3\nEDGE_WEIGHT_TYPE: GEO\nNODE_COORD_SECTION\n1 0 0\n2 1 1\n",
             "line 5: .* cut short",
