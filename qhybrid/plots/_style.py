@@ -1,5 +1,6 @@
 """One look for all plots. Series differ in line or marker as well as in colour."""
 
+import io
 from itertools import cycle
 from typing import Any
 
@@ -23,8 +24,21 @@ def series() -> Any:
     return zip(colours, cycle(["-", "--", "-.", ":"]), strict=False)
 
 
+class _Shown(Figure):
+    """A figure that notebooks display without pyplot, whose global state a library should avoid."""
+
+    def _repr_png_(self) -> bytes:
+        picture = io.BytesIO()
+        self.savefig(picture, format="png")
+        return picture.getvalue()
+
+
+def new_figure(width: float, height: float) -> Figure:
+    return _Shown((width, height), dpi=110, layout="constrained")
+
+
 def new_axes(axes: Any = None, height: float = 4.0, width: float = 6.4) -> Any:
     """The given axes, or those of a new figure."""
-    axes = axes or Figure((width, height), dpi=120, layout="constrained").subplots()
+    axes = axes or new_figure(width, height).subplots()
     axes.spines[["top", "right"]].set_visible(False)
     return axes

@@ -12,7 +12,7 @@ from qhybrid._checks import unknown
 from qhybrid._text import for_plot
 from qhybrid.algorithms.cnr import CNR
 from qhybrid.errors import InputError
-from qhybrid.plots._style import BLUE, GREY, ORANGE, new_axes, series
+from qhybrid.plots._style import BLUE, GREY, ORANGE, new_axes, new_figure, series
 from qhybrid.problems.base import Problem
 from qhybrid.studies import metrics
 from qhybrid.studies.cnr_analysis import EnergyLevels
@@ -22,7 +22,7 @@ from qhybrid.studies.folder import StudyRun
 
 def pogs(values: Mapping[str, Any], threshold: float) -> Figure:
     """For each method, the histogram over instances of its probability of a good solution."""
-    figure = Figure((6.4, 1 + 1.1 * len(values)), dpi=120, layout="constrained")
+    figure = new_figure(6.4, 1 + 1.1 * len(values))
     panels = figure.subplots(len(values), sharex=True, sharey=True, squeeze=False)[:, 0]
     for axes, (name, own), (colour, _) in zip(panels, values.items(), series(), strict=False):
         new_axes(axes).hist(np.clip(own, 0, 1), np.linspace(0, 1, 21), color=colour)

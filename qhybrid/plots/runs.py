@@ -11,7 +11,7 @@ from qhybrid._typing import Array
 from qhybrid.algorithms.result import Result
 from qhybrid.errors import TooLargeError
 from qhybrid.plots import answers
-from qhybrid.plots._style import BLUE, GREEN, GREY, ORANGE, RED, new_axes, series
+from qhybrid.plots._style import BLUE, GREEN, GREY, ORANGE, RED, new_axes, new_figure, series
 from qhybrid.problems.base import Problem
 
 _BINS = 40
@@ -96,13 +96,14 @@ def costs(result: Result, problem: Problem, *, axes: Any = None) -> Figure:
         if value is not None:
             axes.axvline(value, color=colour, linestyle=line, label=name)
     axes.legend(frameon=False, fontsize=8)
+    axes.xaxis.set_major_locator(MaxNLocator(5))
     axes.set(xlabel=problem.objective, ylabel="probability", title="What the circuit draws")
     return axes.figure
 
 
 def summary(result: Result, problem: Problem) -> Figure:
     """`training`, `costs` and `solution` side by side, as ``--plot`` saves them."""
-    figure = Figure((13, 4), dpi=110, layout="constrained")
+    figure = new_figure(13, 4)
     panels = figure.subplots(1, 2 + (result.solution is not None))
     training(result, axes=panels[0])
     costs(result, problem, axes=panels[1])
