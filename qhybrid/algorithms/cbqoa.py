@@ -22,6 +22,9 @@ if TYPE_CHECKING:
     from qhybrid.training.run import Run
 
 
+_STALLED_SHRINK = 50
+
+
 def _check_window(name: str, value: Any) -> Any:
     if value is None or value in (0, "none"):
         return None
@@ -73,8 +76,10 @@ class CBQOA(Algorithm):
         return 1 if run.params is not None else self._scope(problem, run).rounds
 
     def _first_model(self, problem: Problem, run: Run) -> Any:
-        width = self._scope(problem, run).width
-        return Algorithm._first_model(replace(self, window=width), problem, run)
+        layout = run.layout or start_layout(problem, self.start, run.rng())
+        if run.layout is None:
+            layout = _with_window(problem, layout, self._scope(problem, run), run.rng())
+        return self._model(problem, layout, run.backend)
 
     def _solve(self, problem: Problem, run: Run) -> Finding:
         if run.params is not None:  # saved parameters belong to one circuit
@@ -119,11 +124,14 @@ class _Search:
         self._used.append(self._waiting.pop(0))
         return self._used[-1]
 
-    def _round(self, start: Bits) -> Finding:
+    def _round(self, start: Bits, stalled: bool) -> Finding:
         run = self._run
         layout = {"method": self._method, "start": start.tolist()}
         layout = _with_window(self._problem, layout, self._scope, run.rng())
-        return self._algorithm._attempt(self._problem, layout, run)
+        # At a local optimum, the usual CVaR is best served by staying there. A far smaller share
+        # rewards whatever reaches a better string, however wide the walk has to be.
+        alpha = self._algorithm.alpha / (_STALLED_SHRINK if stalled else 1)
+        return replace(self._algorithm, alpha=alpha)._attempt(self._problem, layout, run)
 
     def find(self) -> Finding:
         run, scope, cost = self._run, self._scope, self._problem.cost
@@ -133,7 +141,7 @@ class _Search:
         reason = "rounds"
         for run.round in range(1, scope.rounds + 1):
             run.report("round", run.round, scope.rounds)
-            found = self._round(current)
+            found = self._round(current, stalled > 0)
             drawn = found.reading.bits
             samples += found.reading.samples
             infeasible += found.reading.infeasible_samples

@@ -33,8 +33,8 @@ def estimate(
 ) -> Estimate:
     """What `solve` would run with the same arguments. No circuit goes to the device.
 
-    Where windows differ in their gates, later rounds are counted like the first; ``max_circuits``
-    is the hard cap.
+    Later rounds are counted like the first. That is a bound unless you insist on parameter shift
+    and their windows have more gates; ``max_circuits`` is the hard cap.
 
     >>> import qhybrid as qh
     >>> planned = estimate(qh.MaxCut([(0, 1), (1, 2)]), qh.QAOA(layers=1), shots=100, steps=10)

@@ -51,6 +51,7 @@ class Run:
     capped: bool = False
     _streams: int = 0
     _position: int = 0
+    _shift_limit: int = MOST_SHIFT_CIRCUITS
 
     def rng(self) -> np.random.Generator:
         """A new generator. It does not matter how much of the earlier ones was used."""
@@ -90,15 +91,13 @@ class Run:
 
     def objective(self, runner: Runner, loss: Loss, units: Params) -> CircuitObjective:
         """``loss`` of a circuit, by its runner's gradient or by SPSA."""
-        spsa = self.backend.gradient == "spsa" or (
-            self.backend.gradient == "auto"
-            and self.backend.shots is not None
+        spsa = self.backend.gradient == "spsa"
+        if self.backend.gradient == "auto" and self.backend.shots is not None:
             # A wide circuit has too many gates, and counting them would take long.
-            and (
-                2 * runner.circuit.qubits > MOST_SHIFT_CIRCUITS
-                or runner.circuits_per_gradient > MOST_SHIFT_CIRCUITS
-            )
-        )
+            wide = 2 * runner.circuit.qubits > MOST_SHIFT_CIRCUITS
+            spsa = wide or runner.circuits_per_gradient > self._shift_limit
+            # No later step costs more than the first, so that a dry run's count is a bound.
+            self._shift_limit = 0 if spsa else runner.circuits_per_gradient
         return CircuitObjective(runner, loss, units if spsa else None)
 
     def plan(self, own: Plan) -> Plan:

@@ -296,3 +296,13 @@ def test_no_feasible_draw_is_no_answer():
         False,
         5,
     )
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_the_dry_run_bounds_windows_that_differ(seed):
+    problem = qh.generators.random_graph(30, 0.2, problem="independent-set")
+    algorithm = qh.CBQOA(layers=1, window=5, rounds=6, trotter_steps=2, start="random")
+    planned, result = (
+        f(problem, algorithm, shots=20, steps=2, seed=seed) for f in (qh.estimate, qh.solve)
+    )
+    assert result.circuits <= planned.circuits and result.gradient.startswith(planned.gradient)
