@@ -182,7 +182,7 @@ class GateRunner(Runner):
             64 << count, f"A loss over 2^{count} strings", "Use qhybrid.solve with shots."
         )
         space = full_space(count)
-        flat = ravel_pytree(params)[0]
+        flat = ravel_pytree(params)[0].astype(float)  # no parameters would give 32 bits
         names = sorted(params)
         cuts = np.cumsum([np.size(params[name]) for name in names])[:-1]
         shapes = {name: np.shape(params[name]) for name in names}
