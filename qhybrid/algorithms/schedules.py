@@ -86,7 +86,7 @@ class Schedule:
 
 
 def _stretched(angles: Array) -> Array:
-    """The same curve over one more layer (the interpolation of Zhou, Wang, Choi, Pichler and Lukin)."""
+    """The same curve over one more layer, by linear interpolation."""
     depth, blank = len(angles), np.zeros_like(angles[:1])
     share = (np.arange(depth + 1) / depth).reshape(-1, *[1] * (angles.ndim - 1))
     return share * np.concatenate([blank, angles]) + (1 - share) * np.concatenate([angles, blank])

@@ -11,9 +11,10 @@ from tests.instances import INSTANCES, weighted_graph
 TRIANGLE = qh.MaxCut([(0, 1, 8), (1, 2, 1), (0, 2, 2)])
 
 
+@pytest.mark.parametrize("seed", range(2))
 @pytest.mark.parametrize("name", ALGORITHMS)
-def test_every_algorithm_cuts_the_weighted_triangle(name):
-    result = qh.solve(TRIANGLE, name)
+def test_every_algorithm_cuts_the_weighted_triangle(name, seed):
+    result = qh.solve(TRIANGLE, name, seed=seed)
     assert set(result.solution) in ({0}, {1, 2})
     assert result.value == result.circuit_value == 10 and result.algorithm == name
 

@@ -101,8 +101,11 @@ class Compressed(Algorithm):
         steps = int(
             np.clip(60 * math.sqrt(encoding.nodes), 200, 1500 if encoding.nodes <= 1024 else 1000)
         )
-        # Small graphs are cheap, and their cuts vary most from one initial point to another.
-        return Recipe(steps, step_size, points=4 if 24 <= encoding.nodes <= 200 else 1)
+        # Small graphs are cheap, and their cuts vary most from one initial point to another. In a
+        # circuit of few angles, small ones would all give about the same state.
+        if encoding.nodes < 24:
+            return Recipe(steps, step_size, points=8, spread=2 * math.pi)
+        return Recipe(steps, step_size, points=4 if encoding.nodes <= 200 else 1)
 
     def _cut_loss(
         self, graph: Graph, encoding: Encoding, ones: int | None, side: Any

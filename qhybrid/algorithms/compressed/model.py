@@ -36,6 +36,8 @@ class Recipe:
     step_size: float
     #: Initial points trained at once, where there are no shots to pay for.
     points: int = 1
+    #: Initial angles are uniform from 0 to this, in their units.
+    spread: float = 1.0
 
 
 class NodeLoss:
@@ -123,7 +125,10 @@ class NodeModel(Model):
         self._units, self._loss, self._recipe = units, loss, recipe
 
     def _initial(self, rng: np.random.Generator) -> Params:
-        return {k: rng.random(shape) * self._units.get(k, 1.0) for k, shape in self._shapes.items()}
+        return {
+            name: rng.random(shape) * self._recipe.spread * self._units.get(name, 1.0)
+            for name, shape in self._shapes.items()
+        }
 
     def _read(self, params: Params, samples: int, rng: np.random.Generator) -> Reading:
         return Reading(self._loss.evaluate(self._runner.measure(params), 1.0).bits, samples=1)
