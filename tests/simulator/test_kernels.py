@@ -44,6 +44,17 @@ def test_a_layer_of_rotations(pauli, forward, backward, qubits):
     assert np.vdot(costate, state) == pytest.approx(overlap, abs=1e-12)
 
 
+@pytest.mark.parametrize("dtype", [np.complex128, np.complex64])
+@pytest.mark.parametrize("angle", [np.pi, np.pi - 1e-9, -3 * np.pi])
+def test_half_turns_stay_exact_though_their_tangents_are_huge(angle, dtype):
+    state = random_state(2**10, 0).astype(dtype)
+    expected = state.astype(complex)
+    for qubit in range(10):
+        expected = one_gate(expected, turn(Y, angle), qubit)
+    rotations.rotate(state, np.full(10, angle))
+    assert np.abs(state - expected).max() < 16 * np.finfo(dtype).eps
+
+
 def test_the_phase_series_is_as_exact_as_the_library():
     costs = np.concatenate([np.linspace(-50, 50, 10_001), [0, np.pi, 1e4]])
     state = np.ones(len(costs), complex)

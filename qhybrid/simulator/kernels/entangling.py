@@ -11,8 +11,8 @@ import numpy as np
 from numba import njit
 
 from qhybrid._typing import Array
+from qhybrid.simulator.kernels.butterflies import rotate_block, unrotate_block
 from qhybrid.simulator.kernels.products import fill_z_table, twist_rows, untwist_rows, z_slopes
-from qhybrid.simulator.kernels.rotations import rotate_block, unrotate_block
 from qhybrid.simulator.kernels.simd import gather, load, scatter, store
 
 

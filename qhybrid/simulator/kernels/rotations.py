@@ -12,93 +12,14 @@ import numpy as np
 from numba import njit
 
 from qhybrid._typing import Array
-from qhybrid.simulator.kernels.simd import load, store, swap_amplitudes, vector
+from qhybrid.simulator.kernels.butterflies import rotate_block, unrotate_block
+from qhybrid.simulator.kernels.simd import load, store
 from qhybrid.simulator.kernels.threads import in_parts
-from qhybrid.simulator.kernels.vectors import splat, total
 
 #: A block of 2^13 amplitudes and its costate fill half of a 512 KiB cache.
 BLOCK_BITS = 13
 #: Higher qubits are taken this many at a time, on tiles of the block's size.
 _TILE_BITS = 8
-
-
-@njit(cache=True)
-def _turn(low: Any, high: Any, cosine: Any, sine: Any) -> tuple[Any, Any]:
-    return cosine * low - sine * high, sine * low + cosine * high
-
-
-@njit(cache=True, nogil=True)
-def rotate_block(x: Array, stride: int, cosines: Array, sines: Array) -> None:
-    """Rotate the qubits at ``stride``, 2·``stride``, … reals, two of them in each pass."""
-    bit = 0
-    if stride == 2:  # both amplitudes of a pair sit in one vector
-        cosine, sine = splat(cosines[0]), vector(-sines[0], -sines[0], sines[0], sines[0])
-        for i in range(0, len(x), 4):
-            both = load(x, i)
-            store(x, i, cosine * both + sine * swap_amplitudes(both))
-        bit, stride = 1, 4
-    while bit + 1 < len(cosines):
-        c0, s0 = splat(cosines[bit]), splat(sines[bit])
-        c1, s1 = splat(cosines[bit + 1]), splat(sines[bit + 1])
-        for step in range(len(x) >> 4):
-            i = 4 * step + 3 * (4 * step & -stride)
-            a, b = _turn(load(x, i), load(x, i + stride), c0, s0)
-            c, d = _turn(load(x, i + 2 * stride), load(x, i + 3 * stride), c0, s0)
-            a, c = _turn(a, c, c1, s1)
-            b, d = _turn(b, d, c1, s1)
-            store(x, i, a)
-            store(x, i + stride, b)
-            store(x, i + 2 * stride, c)
-            store(x, i + 3 * stride, d)
-        bit, stride = bit + 2, 4 * stride
-    if bit < len(cosines):
-        c0, s0 = splat(cosines[bit]), splat(sines[bit])
-        for step in range(len(x) >> 3):
-            i = 4 * step + (4 * step & -stride)
-            a, b = _turn(load(x, i), load(x, i + stride), c0, s0)
-            store(x, i, a)
-            store(x, i + stride, b)
-
-
-@njit(cache=True, nogil=True)
-def _slopes_of_block(x: Array, y: Array, stride: int, slopes: Array) -> None:
-    """Add Re⟨λ|−iY/2|ψ⟩ for each qubit. The gates commute, so all are read at one point."""
-    bit = 0
-    if stride == 2:
-        first = splat(0.0)
-        for i in range(0, len(x), 4):
-            first = first + load(y, i) * swap_amplitudes(load(x, i))
-        slopes[0] += total(first * vector(-0.5, -0.5, 0.5, 0.5))
-        bit, stride = 1, 4
-    while bit + 1 < len(slopes):
-        first, second = splat(0.0), splat(0.0)
-        for step in range(len(x) >> 4):
-            i = 4 * step + 3 * (4 * step & -stride)
-            a, b = load(x, i), load(x, i + stride)
-            c, d = load(x, i + 2 * stride), load(x, i + 3 * stride)
-            p, q = load(y, i), load(y, i + stride)
-            r, s = load(y, i + 2 * stride), load(y, i + 3 * stride)
-            first = first + (q * a - p * b + s * c - r * d)
-            second = second + (r * a - p * c + s * b - q * d)
-        slopes[bit] += total(first) / 2
-        slopes[bit + 1] += total(second) / 2
-        bit, stride = bit + 2, 4 * stride
-    if bit < len(slopes):
-        first = splat(0.0)
-        for step in range(len(x) >> 3):
-            i = 4 * step + (4 * step & -stride)
-            first = first + (load(y, i + stride) * load(x, i) - load(y, i) * load(x, i + stride))
-        slopes[bit] += total(first) / 2
-
-
-@njit(cache=True, nogil=True)
-def unrotate_block(
-    x: Array, y: Array, stride: int, cosines: Array, sines: Array, slopes: Array
-) -> None:
-    """Undo ``rotate_block`` on state and costate, given the sines of the inverse rotation."""
-    _slopes_of_block(x, y, stride, slopes)
-    rotate_block(x, stride, cosines, sines)
-    rotate_block(y, stride, cosines, sines)
 
 
 @njit(cache=True, nogil=True)
