@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator, Sequence
 from functools import lru_cache
 from itertools import chain, groupby
-from typing import Any
+from typing import Any, cast
 
 import jax
 import jax.numpy as jnp
@@ -21,9 +21,10 @@ from qhybrid.problems.moves import Moves
 from qhybrid.simulator.angles import Slots
 from qhybrid.simulator.gates import pauli_gates
 from qhybrid.simulator.origin import Origin, split_origin
-from qhybrid.simulator.program import Program, Step
+from qhybrid.simulator.program import Program, Repeat, Step
 from qhybrid.simulator.rules import RULES, Context, Rule
 from qhybrid.simulator.spaces import ListedSpace, Space, full_space
+from qhybrid.simulator.steps.amplification import Amplified
 from qhybrid.simulator.steps.gates import Gates
 from qhybrid.simulator.steps.sources import CopyAxis
 
@@ -69,8 +70,10 @@ def lower(operations: Sequence[Operator], wires: Wires, itemsize: int) -> tuple[
     first = items.pop(0) if items and isinstance(items[0], Rule) else None
     later = _steps(context, items)
     axis = context.axes.get((origin, first.key())) if first else None
-    if axis:
-        head: list[Step] = [CopyAxis(axis)]
+    if axis and Amplified.suits(later[0], axis):
+        head: list[Step] = [Amplified(cast(Repeat, later.pop(0)))]
+    elif axis:
+        head = [CopyAxis(axis)]
     else:
         head = first.first_steps(context, origin) if first else [origin.step(context.space)]
     return Program(context.space, (*head, *later)), table

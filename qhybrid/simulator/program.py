@@ -29,7 +29,7 @@ class Pass:
     gradient: Any = None
     axes: dict[Program, Tensor] = field(default_factory=dict)
     #: What a step noted on the way forward, to spare a pass on the way back.
-    overlaps: dict[Step, list[complex]] = field(default_factory=dict)
+    notes: dict[Step, Any] = field(default_factory=dict)
     axis_costates: dict[Program, Array] = field(default_factory=dict)
 
     def axis(self, program: Program) -> Array:
@@ -43,6 +43,11 @@ class Pass:
         if program not in self.axis_costates:
             self.axis_costates[program] = np.zeros(program.space.size, self.dtype)
         return self.axis_costates[program]
+
+    def pass_on(self, program: Program, costate: Array) -> None:
+        """Add to a sub-program's costate. The array may be kept, and must not be used again."""
+        if self.axis_costates.setdefault(program, costate) is not costate:
+            self.axis_costates[program] += costate
 
 
 class Step:

@@ -18,7 +18,6 @@ from qhybrid.simulator.gates import pauli_gates
 from qhybrid.simulator.origin import Origin
 from qhybrid.simulator.program import Program, Repeat, Step
 from qhybrid.simulator.spaces import FullSpace, Space
-from qhybrid.simulator.steps.amplification import Amplify
 from qhybrid.simulator.steps.circulant import Circulant
 from qhybrid.simulator.steps.diagonal import Phase, TermPhases
 from qhybrid.simulator.steps.entangling import Entangling
@@ -201,10 +200,7 @@ class LayersRule(Rule):
         if isinstance(self._mixer, _MovesRule) and len(mixer) == 3:
             # An X layer's fixed RZ commute with the phase, and cancel between layers.
             return [mixer[0], Repeat(layers, (*phase.steps(context), mixer[1])), mixer[2]]
-        (first,) = phase.steps(context)
-        if self.reflects and isinstance(first, Phase) and not first.spectrum.exact:
-            return [Amplify(layers, (first, mixer[0]))]
-        return [Repeat(layers, (first, *mixer))]
+        return [Repeat(layers, (*phase.steps(context), *mixer))]
 
 
 class ProductRule(Rule):

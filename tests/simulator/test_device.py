@@ -8,6 +8,7 @@ from scipy.stats import unitary_group
 
 import qhybrid as qh
 from qhybrid import templates as t
+from qhybrid.simulator.kernels import levels
 from tests.instances import INSTANCES, weighted_graph
 
 BISECTION = INSTANCES["bisection"]
@@ -253,3 +254,22 @@ def test_with_many_costs_and_threads_the_compiled_kernels_equal_plain_jax(algori
             jax.tree.leaves(jax.jit(jax.value_and_grad(loss(m)))(params)) for m in (fast, plain)
         )
         np.testing.assert_allclose(np.hstack(ours), np.hstack(theirs), atol=1e-9)
+
+
+@pytest.mark.parametrize("weighted", [True, False])
+@pytest.mark.parametrize(("gamma", "interpolated"), [(0, True), (0.3, True), (400, False)])
+def test_layers_on_interpolated_costs_equal_the_plain_ones(
+    gamma, interpolated, weighted, monkeypatch
+):
+    calls, amplify = [], levels.amplify
+    monkeypatch.setattr(levels, "amplify", lambda *args: calls.append(1) or amplify(*args))
+    problem = qh.generators.random_graph(14, signed=weighted)
+    fast, plain = (
+        qh.CBQOA(start="random").build(problem, device_options={"kernels": kernels})
+        for kernels in ("compiled", "jax")
+    )
+    params = fast.init() | {"gamma": gamma * np.array([1, -0.6, 0.8])}
+    np.testing.assert_allclose(fast.qnode(params), plain.qnode(params), rtol=1e-10, atol=1e-16)
+    ours, theirs = (jax.tree.leaves(jax.grad(model.loss)(params)) for model in (fast, plain))
+    np.testing.assert_allclose(np.hstack(ours), np.hstack(theirs), atol=1e-10)
+    assert bool(calls) == interpolated

@@ -1,10 +1,63 @@
-"""CVaR after reflection layers, and its gradient, from a histogram of cost levels."""
+"""Layers of phase and reflection on cost levels.
+
+Each level holds the factor g on its amplitudes, which starts at 1. A layer does g ← g·exp(−iγf),
+then g ← g + (exp(−iβ) − 1)·Σ mass·g. The masses sum to 1.
+"""
 
 import numpy as np
 from numba import njit
 
 from qhybrid._typing import Array
 from qhybrid.simulator.kernels.phases import circle
+
+
+@njit(cache=True, nogil=True, fastmath=True)
+def amplify(costs: Array, mass: Array, gamma: Array, beta: Array) -> Array:
+    """The factors after all layers."""
+    cosines, sines = np.empty(len(costs)), np.empty(len(costs))
+    factors = np.ones(len(costs), np.complex128)
+    for layer in range(len(gamma)):
+        circle(costs, gamma[layer], cosines, sines)
+        mean = 0j
+        for i in range(len(costs)):
+            factors[i] *= complex(cosines[i], -sines[i])
+            mean += mass[i] * factors[i]
+        mean *= complex(np.cos(beta[layer]) - 1, -np.sin(beta[layer]))
+        for i in range(len(costs)):
+            factors[i] += mean
+    return factors
+
+
+@njit(cache=True, nogil=True, fastmath=True)
+def unamplify(
+    costs: Array,
+    mass: Array,
+    gamma: Array,
+    beta: Array,
+    factors: Array,
+    weights: Array,
+    by_gamma: Array,
+    by_beta: Array,
+) -> Array:
+    """The backward pass where dL = Re Σ weights·dg. It uses up both arrays, and returns dL/dmass."""
+    cosines, sines, by_mass = np.empty(len(costs)), np.empty(len(costs)), np.zeros(len(costs))
+    for layer in range(len(gamma) - 1, -1, -1):
+        circle(costs, gamma[layer], cosines, sines)
+        mean = weight = 0j
+        for i in range(len(costs)):
+            mean += mass[i] * factors[i]
+            weight += weights[i]
+        by_beta[layer] = (weight * mean).imag
+        back, slope = complex(np.cos(beta[layer]) - 1, np.sin(beta[layer])), 0.0
+        mean, weight = mean * back, weight * back.conjugate()
+        for i in range(len(costs)):
+            factor, own = factors[i] + mean, weights[i] + weight * mass[i]
+            by_mass[i] += (weight * factor).real
+            slope += costs[i] * (own * factor).imag
+            factors[i] = factor * complex(cosines[i], sines[i])
+            weights[i] = own * complex(cosines[i], -sines[i])
+        by_gamma[layer] = slope
+    return by_mass
 
 
 @njit(cache=True, nogil=True, fastmath=True)
@@ -17,49 +70,18 @@ def cvar_after_layers(
     by_gamma: Array,
     by_beta: Array,
 ) -> float:
-    """``costs`` ascend. Each level holds the factor g on its amplitudes, which starts at 1.
-
-    A layer does g ← g·exp(−iγf), then g ← g + (exp(−iβ) − 1)·Σ mass·g. The gradient runs the
-    layers backwards, and goes to ``by_gamma`` and ``by_beta``.
-    """
-    count = len(costs)
-    cosines, sines = np.empty((len(gamma), count)), np.empty((len(gamma), count))
-    factors, adjoints = np.empty(count, np.complex128), np.empty(count, np.complex128)
-    for i in range(count):
-        factors[i] = 1
-    for layer in range(len(gamma)):
-        circle(costs, gamma[layer], cosines[layer], sines[layer])
-        mean = 0j
-        for i in range(count):
-            factors[i] *= complex(cosines[layer, i], -sines[layer, i])
-            mean += mass[i] * factors[i]
-        mean *= complex(np.cos(beta[layer]) - 1, -np.sin(beta[layer]))
-        for i in range(count):
-            factors[i] += mean
-
+    """``costs`` ascend. The gradient goes to ``by_gamma`` and ``by_beta``."""
+    factors, weights = amplify(costs, mass, gamma, beta), np.empty(len(costs), np.complex128)
     reached, boundary = 0.0, costs[-1]
-    for i in range(count):
+    for i in range(len(costs)):
         reached += mass[i] * (factors[i].real ** 2 + factors[i].imag ** 2)
         if reached >= alpha:
             boundary = costs[i]
             break
     loss = boundary
-    for i in range(count):
-        slope = min(costs[i] - boundary, 0.0) / alpha
-        loss += slope * mass[i] * (factors[i].real ** 2 + factors[i].imag ** 2)
-        adjoints[i] = 2 * slope * factors[i]
-
-    for layer in range(len(gamma) - 1, -1, -1):
-        ours = theirs = 0j
-        for i in range(count):
-            ours += mass[i] * factors[i]
-            theirs += mass[i] * adjoints[i]
-        by_beta[layer] = (theirs.conjugate() * ours).imag
-        back, slope = complex(np.cos(beta[layer]) - 1, np.sin(beta[layer])), 0.0
-        for i in range(count):
-            a, p = factors[i] + back * ours, adjoints[i] + back * theirs
-            slope += mass[i] * costs[i] * (p.real * a.imag - p.imag * a.real)
-            inverse = complex(cosines[layer, i], sines[layer, i])
-            factors[i], adjoints[i] = a * inverse, p * inverse
-        by_gamma[layer] = slope
+    for i in range(len(costs)):
+        slope = mass[i] * min(costs[i] - boundary, 0.0) / alpha
+        loss += slope * (factors[i].real ** 2 + factors[i].imag ** 2)
+        weights[i] = 2 * slope * factors[i].conjugate()
+    unamplify(costs, mass, gamma, beta, factors, weights, by_gamma, by_beta)
     return loss

@@ -19,7 +19,7 @@ def _overlap(axis: Array, state: Array) -> complex:
 
 
 @njit(cache=True, nogil=True, fastmath=True)
-def add(state: Array, axis: Array, amount: complex) -> None:
+def _add(state: Array, axis: Array, amount: complex) -> None:
     """ψ ← ψ + amount·φ."""
     for i in range(len(state)):
         state[i] += amount * axis[i]
@@ -44,22 +44,14 @@ def overlap(axis: Array, state: Array) -> complex:
 
 def reflect(state: Array, axis: Array, beta: float) -> None:
     """Apply the reflection about ``axis`` in place."""
-    over_slices(add, (state, axis), complex(np.exp(-1j * beta) - 1) * overlap(axis, state))
-
-
-def undoing_amounts(ours: complex, theirs: complex, beta: float) -> tuple[complex, ...]:
-    """From ⟨φ|ψ⟩ and ⟨φ|λ⟩: how much of φ goes to ψ and λ, and of those two to φ's costate."""
-    back = complex(np.exp(1j * beta)) - 1
-    return (
-        back * ours,
-        back * theirs,
-        back.conjugate() * theirs.conjugate(),
-        -(back * ours).conjugate(),
-    )
+    over_slices(_add, (state, axis), complex(np.exp(-1j * beta) - 1) * overlap(axis, state))
 
 
 def unreflect(state: Array, costate: Array, axis: Array, of_axis: Array, beta: float) -> float:
     """The backward step of ``reflect``. It adds to ``of_axis``, the costate of the axis."""
     ours, theirs = overlap(axis, state), overlap(axis, costate)
-    over_slices(_undo, (state, costate, axis, of_axis), undoing_amounts(ours, theirs, beta))
+    back = complex(np.exp(1j * beta)) - 1
+    # How much of φ goes to ψ and λ, and of those two to φ's costate.
+    amounts = back * ours, back * theirs, (back * theirs).conjugate(), -(back * ours).conjugate()
+    over_slices(_undo, (state, costate, axis, of_axis), amounts)
     return (theirs.conjugate() * ours).imag

@@ -86,7 +86,7 @@ class CopyAxis(Step):
         state[:] = run.axis(self.axis)
 
     def backward(self, run: Pass, state: Array, costate: Array, layer: int) -> None:
-        run.axis_costate(self.axis)[:] += costate
+        run.pass_on(self.axis, costate)
 
     def plain(self, run: Pass, state: Tensor, layer: Any) -> Tensor:
         return run.axes[self.axis]
