@@ -1,0 +1,37 @@
+site_name: qhybrid
+theme: readthedocs
+markdown_extensions: [tables, fenced_code]
+validation:
+  anchors: warn
+  omitted_files: warn
+plugins:
+  - search
+  - mkdocstrings:
+      handlers:
+        python:
+          options:
+            show_root_heading: true
+            show_source: false
+            members_order: source
+            heading_level: 3
+            filters: ["!^_"]
+            docstring_options:
+              warn_missing_types: false
+nav:
+  - index.md
+  - problems.md
+  - formats.md
+  - algorithms.md
+  - cbqoa.md
+  - qemc.md
+  - qaoa.md
+  - cnr.md
+  - results.md
+  - devices.md
+  - studies.md
+  - performance.md
+  - papers.md
+  - architecture.md
+  - extending.md
+  - development.md
+  - api.md
