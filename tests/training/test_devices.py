@@ -211,13 +211,14 @@ def test_a_broken_run_resumes_to_the_result_of_an_unbroken_one(
             outcome(qh.solve(CUT, algorithm, device=resumed, checkpoint=path, **options))
             == expected
         )
-        assert resumed.batches <= whole.batches - fail_at + 2
+        # Only the broken step runs again; it sends a batch for each point that it trains.
+        assert resumed.batches <= whole.batches - fail_at + max(whole.batches // 4, 2)
 
 
 def test_ctrl_c_saves_even_without_a_path(tmp_path, monkeypatch):
     monkeypatch.setattr(tempfile, "tempdir", str(tmp_path))
     with pytest.raises(KeyboardInterrupt) as failure:
-        qh.solve(CUT, FAMILIES[2], device=Failing(4, KeyboardInterrupt), steps=6)
+        qh.solve(CUT, FAMILIES[2], device=Failing(4, KeyboardInterrupt), steps=6, max_circuits=99)
     (path,) = tmp_path.iterdir()
     assert f"--checkpoint {path}" in failure.value.__notes__[0]
     assert json.loads(path.read_text())["unfinished"]["state"]["step"] == 3
