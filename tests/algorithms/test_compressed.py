@@ -122,3 +122,14 @@ def test_samples_give_the_loss_and_slopes_of_exact_probabilities(name, algorithm
 def test_impossible_settings_are_refused_before_training(settings, message):
     with pytest.raises(qh.InputError, match=message):
         qh.IQAQE(**settings).build(SMALL)
+
+
+def test_a_small_graph_is_annealed_many_times_and_ends_on_the_plain_loss():
+    problem = qh.generators.random_graph(40, 0.15, signed=True, seed=3)
+    result = qh.solve(problem, qh.QEMC(loss="annealed"))
+    assert result.value == pytest.approx(problem.value(qh.classical.best(problem, "annealing", 20)))
+    # With no wells or fields left and spins at ±1, the loss is the total weight less twice the cut.
+    total, last = problem.graph.size("weight"), result.history[-1]
+    assert last.loss == pytest.approx(total - 2 * last.value, rel=0.15)
+    settled = [step.loss < last.loss / 2 for step in result.history]
+    assert np.count_nonzero(np.diff(np.array(settled, int)) == 1) >= 14

@@ -95,7 +95,7 @@ class Compressed(Algorithm):
         angles = (3.0 if self.loss == "threshold" else 2.2) * encoding.nodes
         return math.ceil(angles / (3 * encoding.qubits)) + 3
 
-    def _recipe(self, encoding: Encoding, layers: int) -> Recipe:
+    def _recipe(self, encoding: Encoding, layers: int, exact: bool) -> Recipe:
         """All layers move the state at once, so the step shrinks as the root of their number."""
         step_size = min((0.33 if self.loss == "threshold" else 0.23) / math.sqrt(layers), 0.08)
         steps = int(
@@ -105,7 +105,9 @@ class Compressed(Algorithm):
         # circuit of few angles, small ones would all give about the same state.
         if encoding.nodes < 24:
             return Recipe(steps, step_size, points=8, spread=2 * math.pi)
-        return Recipe(steps, step_size, points=4 if encoding.nodes <= 200 else 1)
+        if encoding.nodes <= losses.SMALL_GRAPH:
+            return Recipe(1500 if exact and self.loss == "annealed" else steps, step_size, points=4)
+        return Recipe(steps, step_size)
 
     def _cut_loss(
         self, graph: Graph, encoding: Encoding, ones: int | None, side: Any
@@ -135,7 +137,7 @@ class Compressed(Algorithm):
         loss = NodeLoss(
             problem, graph, encoding, self._cut_loss(graph, encoding, problem._ones, layout["side"])
         )
-        recipe = self._recipe(encoding, layout["layers"])
+        recipe = self._recipe(encoding, layout["layers"], exact=backend.shots is None)
         return NodeModel(problem, backend, circuit, shapes, units, loss, recipe)
 
     def _can_be_flat(self) -> bool:

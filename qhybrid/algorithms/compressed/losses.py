@@ -4,9 +4,10 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
+from copy import copy
 from dataclasses import replace
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -15,6 +16,9 @@ from qhybrid._typing import Array, Tensor
 from qhybrid.algorithms.compressed.encodings import Encoding
 from qhybrid.classical.roundings import lowest_eigenpair
 from qhybrid.problems._graph import Graph
+
+#: Graphs of up to this many nodes are cheap to train, and one annealing of them takes few steps.
+SMALL_GRAPH = 200
 
 
 class CutLoss(ABC):
@@ -31,6 +35,10 @@ class CutLoss(ABC):
     def trained(self, signals: Tensor, fraction: Any) -> Tensor:
         """What ``solve`` descends when that fraction of its steps is done."""
         return self(signals, fraction)
+
+    def over(self, steps: int) -> CutLoss:
+        """This loss, with a path that suits a training of that many steps."""
+        return self
 
     def margins(self, signals: Tensor) -> Tensor:
         """Positive for the nodes on side 1."""
@@ -78,8 +86,22 @@ class Threshold(CutLoss):
         return super().unit * self._height**2
 
 
+class _Path(NamedTuple):
+    """How the wells move. Depths are shares of the one that just holds every spin at 0."""
+
+    #: The share of the steps in which they first flatten.
+    first: float
+    #: How often they then return, and how deep.
+    returns: int
+    depth: float
+    #: The size of the random fields that come with each return, as a share of each node's well.
+    field: float
+
+
 class Annealed(CutLoss):
     """Mean-field annealing: soft spins in a confining well that flattens as training goes on."""
+
+    _path = _Path(first=0.6, returns=8, depth=0.45, field=0.0)
 
     def __call__(self, signals: Tensor, fraction: Any) -> Tensor:
         return self._in_wells(signals, 0.9 * (1 - fraction) * self._depth)
@@ -88,18 +110,30 @@ class Annealed(CutLoss):
         """The same loss at the end, reached by a path that cuts better.
 
         One well for all lets the hubs settle long before the other nodes, so each node gets a well
-        to match its edges. They begin deep enough to erase the random initial state, and flatten
-        in the first 60% of the steps. Then they return eight times at 45%, which frees spins that
-        settled wrongly.
+        to match its edges. They begin deep enough to erase the random initial state, and flatten.
+        Then they return several times, which frees spins that settled wrongly.
         """
-        later = (jnp.minimum(fraction, 0.999) - 0.6) / 0.4
-        returning = 0.45 * jnp.maximum(1 - 1.3 * (8 * later % 1), 0)
-        depth = jnp.where(later < 0, 1.1 * (1 - fraction / 0.6), returning)
-        return self._in_wells(signals, depth * self._wells)
+        path = self._path
+        later = path.returns * (jnp.minimum(fraction, 0.999) - path.first) / (1 - path.first)
+        returning = jnp.where(later < 0, 0, jnp.maximum(1 - 1.3 * (later % 1), 0))
+        depth = jnp.where(later < 0, 1.1 * (1 - fraction / path.first), path.depth * returning)
+        fields = 0.0
+        if path.field:
+            draws = np.random.default_rng(0).standard_normal((path.returns, len(self._wells)))
+            fields = path.field * returning * jnp.asarray(draws * self._wells)[later.astype(int)]
+        return self._in_wells(signals, depth * self._wells, fields)
 
-    def _in_wells(self, signals: Tensor, wells: Tensor) -> Tensor:
+    def over(self, steps: int) -> CutLoss:
+        """With steps to spare, anneal many times: the fields send each one another way."""
+        if len(self._graph.labels) > SMALL_GRAPH or steps < 1000:
+            return self
+        repeated = copy(self)
+        repeated._path = _Path(first=0.1, returns=14, depth=0.8, field=0.15)
+        return repeated
+
+    def _in_wells(self, signals: Tensor, wells: Tensor, fields: Tensor = 0.0) -> Tensor:
         spins = jnp.tanh(self._encoding.leaning(signals))
-        return self._soft_cut(spins) + jnp.sum(wells * spins**2) / 2
+        return self._soft_cut(spins) + jnp.sum((wells * spins / 2 + fields) * spins)
 
     @cached_property
     def _wells(self) -> Array:

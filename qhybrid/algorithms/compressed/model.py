@@ -48,6 +48,13 @@ class NodeLoss:
         self._first, self._second = np.ascontiguousarray(graph.ends.T)
         self._uncut_cost = float(problem.cost(np.zeros(problem.size)))
 
+    def over(self, steps: int) -> NodeLoss:
+        """The loss to descend in a training of that many steps."""
+        loss = self.loss.over(steps)
+        if loss is self.loss:
+            return self
+        return NodeLoss(self._problem, self._graph, self._encoding, loss)
+
     def traced(self, space: Any, probabilities: Sequence[Tensor], fraction: Any) -> Tensor:
         return self.loss(self._encoding.signals(self._sums(probabilities)), fraction)
 
@@ -147,7 +154,8 @@ class NodeModel(Model):
         rng = run.rng()
         points = [self._initial(rng) for _ in range(self._points(run))]
         batch = as_batch(*points if run.params is None else [self._checked(run.params)])
-        objective = run.objective(self._runner, self._loss, self._units)
+        loss = self._loss.over(run.plan(self._plan()).steps)
+        objective = run.objective(self._runner, loss, self._units)
         return run.train("training", objective, batch, self._plan(), len(self._circuit.bases))
 
     def _fit(self, run: Run) -> tuple[Params, str]:
