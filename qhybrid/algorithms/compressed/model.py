@@ -169,7 +169,8 @@ class NodeModel(Model):
         state = self._train(run)
         if state.best_bits is None:
             return state.best_params, str(state.reason), self._final_reading(run, state.best_params)
-        decoded = state.step * self._points(run)
+        # SPSA decodes on both sides of a point.
+        decoded = state.step * self._points(run) * (2 if "spsa" in run.gradients else 1)
         return state.best_params, str(state.reason), Reading(state.best_bits, samples=decoded)
 
     def _circuits(self, run: Run) -> tuple[int, int, str | None]:
