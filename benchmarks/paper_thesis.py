@@ -53,6 +53,8 @@ def main() -> None:
     )
 
     def shares(algorithm: Any, **options: Any) -> Any:
+        # Under a cap, even one never reached, a run trains one initial point, as QAOA does here.
+        options["max_circuits"] = 10**9
         runs = (
             qh.solve(p, algorithm, steps=steps, seed=seed, **options)
             for seed, p in enumerate(problems)

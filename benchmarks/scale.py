@@ -78,10 +78,9 @@ def start_up() -> Iterator[list[Any]]:
     }
     for name, (arguments, modules) in commands.items():
         imports = f"import gc; gc.disable(); import {modules}; gc.freeze()"
-        whole, bare = (
-            min(in_new_process(own)[1] for _ in range(2))
-            for own in (["-m", "qhybrid", *arguments], ["-c", imports])
-        )
+        # In turns, so that a slow spell of the machine hits both.
+        pair = (["-m", "qhybrid", *arguments], ["-c", imports])
+        whole, bare = np.median([[in_new_process(own)[1] for own in pair] for _ in range(5)], 0)
         yield [f"qhybrid {name}", f"{whole:.1f}", f"{bare:.1f}", f"{whole - bare:.1f}"]
 
 
