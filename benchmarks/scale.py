@@ -100,7 +100,8 @@ def main() -> None:
         print(JOBS[args.one]())
         return
     print(machine())
-    for name in args.tables:
+    # The jobs come first, because a child's peak memory starts from its parent's.
+    for name in sorted(args.tables, key=list(TABLES).index):
         print_table(TABLES[name][0], TABLES[name][1]())
 
 
