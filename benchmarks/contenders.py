@@ -10,6 +10,7 @@ import pennylane as qml
 from scipy import sparse
 
 from benchmarks.workloads import Workload
+from qhybrid.training.gate_device import SparseHamiltonian
 
 Pair = tuple[Callable[[], Any], Callable[[], Any]]
 
@@ -60,9 +61,16 @@ def pennylane(work: Workload, name: str) -> Pair:
         return device.execute(qml.tape.QuantumScript(ops, [measurement]))
 
     def observed(slopes: Any) -> Any:
-        return qml.expval(qml.SparseHamiltonian(sparse.diags(slopes + 0j, format="csr"), wires))
+        return qml.expval(SparseHamiltonian(sparse.diags(slopes + 0j, format="csr"), wires))
 
-    mean = qml.expval(work.problem.hamiltonian()) if work.is_mean else None
+    mean = None
+    if work.is_mean:  # default.qubit's adjoint method would make a dense matrix of a Pauli sum
+        lightning = name.startswith("lightning")
+        mean = (
+            qml.expval(work.problem.hamiltonian())
+            if lightning
+            else observed(work.problem.cost.table())
+        )
 
     def both() -> Any:
         pull, values = autograd.make_vjp(angles)(work.params)

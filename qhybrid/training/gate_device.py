@@ -36,6 +36,12 @@ if TYPE_CHECKING:
 _BATCH = 64
 
 
+class SparseHamiltonian(qml.SparseHamiltonian):
+    """It offers no dense matrix, which default.qubit would build. Devices know it by this name."""
+
+    has_matrix = False
+
+
 def _tally(drawn: Any, width: int) -> Distribution:
     """The distinct strings among samples or counts, and their frequencies."""
     if isinstance(drawn, dict):
@@ -154,17 +160,19 @@ class GateRunner(Runner):
         """The loss has the gradient of ⟨dL/dp⟩ with dL/dp held fixed: one adjoint pass."""
         wires = self.device.wires or self.wires  # Lightning wants the observable on all of them
         diagonal = np.repeat(slopes.astype(complex), 1 << (len(wires) - self.circuit.measured))
-        observable = qml.SparseHamiltonian(sparse.diags(diagonal, format="csr"), wires=wires)
+        matrix = sparse.diags(diagonal, format="csr")
         gates = [*gates, *self.circuit.rotation(basis, self.wires)]
 
         for place in trained:
             gates[place] = _turned(gates[place], qml.numpy.array(gates[place].data[0]))
-        tape = qml.tape.QuantumScript(gates, [qml.expval(observable)])
+        tape = qml.tape.QuantumScript(gates, [qml.expval(qml.SparseHamiltonian(matrix, wires))])
         # Straight to the device: qml.execute would also ask for the value, which is not needed.
         config = self.device.setup_execution_config(
             ExecutionConfig(gradient_method="adjoint"), tape
         )
         (tape,), _ = self.device.preprocess_transforms(config)([tape])
+        # Only now, because default.qubit's own checks insist on a dense matrix.
+        tape = tape.copy(measurements=[qml.expval(SparseHamiltonian(matrix, wires))])
         data = tape.get_parameters(trainable_only=False)
         tape.trainable_params = [
             k

@@ -307,3 +307,15 @@ def test_the_dry_run_bounds_windows_that_differ(seed):
         f(problem, algorithm, shots=20, steps=2, seed=seed) for f in (qh.estimate, qh.solve)
     )
     assert result.circuits <= planned.circuits and result.gradient.startswith(planned.gradient)
+
+
+@pytest.mark.parametrize("device", ["default.qubit", "lightning.qubit"])
+def test_an_adjoint_pass_builds_no_dense_observable(device):
+    # At 17 qubits a dense one would take 256 GiB.
+    problem, algorithm = qh.MaxCut([(k, k + 1, k + 1) for k in range(16)]), qh.QAOA(layers=1)
+    options = {"steps": 2, "params": {"gamma": [0.05], "beta": [-0.3]}}
+    result, own = (
+        qh.solve(problem, algorithm, device=d, **options) for d in (device, "qhybrid.qubit")
+    )
+    assert result.gradient == "adjoint"
+    assert result.history[1].loss == pytest.approx(own.history[1].loss)
