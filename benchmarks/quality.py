@@ -6,6 +6,7 @@ import statistics
 from collections.abc import Iterator
 from typing import Any
 
+import qhybrid as qh
 from benchmarks.common import best_known, data_folder, in_new_process, machine, print_table
 from qhybrid._text import number
 
@@ -42,15 +43,18 @@ def rows(paths: list[str], seeds: int, flags: list[str]) -> Iterator[list[Any]]:
             for seed in range(seeds)
         ]
         results = [json.loads(output) for output, _, _ in runs]
-        values = (
-            ", ".join(number(result[key]) for result in results)
-            for key in ("start_value", "circuit_value")
+        problem = qh.read(data_folder() / path, INSTANCES[path])
+        starts = (
+            number(result["start_value"])
+            + " (infeasible)" * (not problem.feasible(problem.encode(result["start"])))
+            for result in results
         )
         yield [
             path.split("/")[1],
             number(best_known(path)),
             results[0]["start_method"],
-            *values,
+            ", ".join(starts),
+            ", ".join(number(result["circuit_value"]) for result in results),
             max(result["qubits"] for result in results),
             round(statistics.median(result["rounds"] for result in results)),
             f"{max(seconds for _, seconds, _ in runs):.0f}",
