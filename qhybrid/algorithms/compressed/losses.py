@@ -117,7 +117,7 @@ class Annealed(CutLoss):
         later = path.returns * (jnp.minimum(fraction, 0.999) - path.first) / (1 - path.first)
         returning = jnp.where(later < 0, 0, jnp.maximum(1 - 1.3 * (later % 1), 0))
         depth = jnp.where(later < 0, 1.1 * (1 - fraction / path.first), path.depth * returning)
-        fields = 0.0
+        fields: Tensor = 0.0
         if path.field:
             draws = np.random.default_rng(0).standard_normal((path.returns, len(self._wells)))
             fields = path.field * returning * jnp.asarray(draws * self._wells)[later.astype(int)]
