@@ -68,6 +68,8 @@ def choose_scope(problem: Problem, backend: Backend, window: Any, rounds: int | 
         return Scope(window, rounds or default, patience=5 * sweep)
     if rounds is None:
         work = (whole_work(problem) or np.inf) if fast else np.inf
-        enough = max(np.log2(min(work, _MOST_WORK)) / 2, 2 * len(problem._anchors()))
+        size = min(work, _MOST_WORK)
+        # A round's gain is bounded, so a larger space needs more of them to leave its local optima.
+        enough = max(np.log2(size) / 2, np.sqrt(size) / 45, 2 * len(problem._anchors()))
         rounds = int(np.clip(4 * _MOST_WORK / work, 1, enough))
     return Scope(None, rounds, patience=1 if len(problem._anchors()) > 1 else 2)
