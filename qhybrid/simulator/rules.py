@@ -22,6 +22,7 @@ from qhybrid.simulator.steps.circulant import Circulant
 from qhybrid.simulator.steps.diagonal import Phase, TermPhases
 from qhybrid.simulator.steps.entangling import Entangling
 from qhybrid.simulator.steps.gates import Gates
+from qhybrid.simulator.steps.mirrored import Mirrored
 from qhybrid.simulator.steps.mixers import Exchange, Reflect
 from qhybrid.simulator.steps.one_qubit import YLayer, ZLayer
 from qhybrid.simulator.steps.sources import Product
@@ -194,13 +195,23 @@ class LayersRule(Rule):
     def needs(self) -> list[Origin | Moves] | None:
         return self._mixer.needs()
 
+    def _phase(self, context: Context) -> Step:
+        rule = PhaseRule(self.settings, (self.slots[0].by_layer(),), self.qubits, self.count)
+        return rule.steps(context)[0]
+
     def steps(self, context: Context) -> list[Step]:
-        phase = PhaseRule(self.settings, (self.slots[0].by_layer(),), self.qubits, self.count)
-        layers, mixer = len(self.slots[0].index), self._mixer.steps(context)
+        phase, mixer = self._phase(context), self._mixer.steps(context)
+        layers = len(self.slots[0].index)
         if isinstance(self._mixer, _MovesRule) and len(mixer) == 3:
             # An X layer's fixed RZ commute with the phase, and cancel between layers.
-            return [mixer[0], Repeat(layers, (*phase.steps(context), mixer[1])), mixer[2]]
-        return [Repeat(layers, (*phase.steps(context), *mixer))]
+            return [mixer[0], Repeat(layers, (phase, mixer[1])), mixer[2]]
+        return [Repeat(layers, (phase, *mixer))]
+
+    def first_steps(self, context: Context, origin: Origin) -> list[Step]:
+        whole = super().first_steps(context, origin)
+        uniform = origin == Origin.uniform(self.count, None, None)
+        mirrored = Mirrored.of(Program(context.space, tuple(whole))) if uniform else None
+        return [mirrored] if mirrored else whole
 
 
 class ProductRule(Rule):

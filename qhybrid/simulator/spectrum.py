@@ -1,5 +1,6 @@
 """The costs of a space's strings, grouped into levels so that nothing is sorted twice."""
 
+import copy
 from functools import cached_property
 
 import numpy as np
@@ -43,6 +44,17 @@ class Spectrum:
     def costs(self) -> Array:
         """The cost of each string."""
         return self.floors[self.levels] if self._costs is None else self._costs
+
+    @cached_property
+    def half(self) -> "Spectrum | None":
+        """The first half of the table, if the second is its mirror image."""
+        size = len(self.levels) // 2
+        table = self.levels if self._costs is None else self._costs
+        if not np.array_equal(table[:size], table[: size - 1 : -1]):
+            return None
+        half = copy.copy(self)
+        half.levels, half._costs = self.levels[:size], None if self.exact else table[:size]
+        return half
 
     def histogram(self, probabilities: Array) -> tuple[Array, Array]:
         """The ascending levels' mean costs and their probabilities."""

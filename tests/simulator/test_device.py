@@ -4,11 +4,13 @@ import networkx as nx
 import numpy as np
 import pennylane as qml
 import pytest
+from jax.flatten_util import ravel_pytree
 from scipy.stats import unitary_group
 
 import qhybrid as qh
 from qhybrid import templates as t
-from qhybrid.simulator.kernels import levels
+from qhybrid.simulator.kernels import levels, mirror
+from qhybrid.simulator.steps.mirrored import Mirrored
 from tests.instances import INSTANCES, weighted_graph
 
 BISECTION = INSTANCES["bisection"]
@@ -273,3 +275,38 @@ def test_layers_on_interpolated_costs_equal_the_plain_ones(
     ours, theirs = (jax.tree.leaves(jax.grad(model.loss)(params)) for model in (fast, plain))
     np.testing.assert_allclose(np.hstack(ours), np.hstack(theirs), atol=1e-10)
     assert bool(calls) == interpolated
+
+
+@pytest.mark.parametrize("nodes", [3, 4, 5, 6])
+def test_qaoa_on_half_of_the_state_equals_the_gates(nodes, monkeypatch):
+    calls, turn = [], mirror.turn
+    monkeypatch.setattr(mirror, "turn", lambda *args: calls.append(1) or turn(*args))
+    problem, rng = qh.MaxCut(weighted_graph(nodes, 1)), np.random.default_rng(0)
+    wires, (x, direction) = rng.permutation(nodes).tolist(), rng.normal(size=(2, 2, nodes + 1))
+    weights = rng.normal(size=2 << nodes).view(complex)
+
+    def circuit(x):
+        t.UniformState(range(nodes))
+        t.AlternatingLayers(x[:, 0], x[:, 1:], problem, lambda beta: t.MoveMixer(beta, wires))
+        return qml.state()
+
+    ours, gates = (
+        qml.QNode(circuit, qml.device(name, wires=nodes))
+        for name in ("qhybrid.qubit", "default.qubit")
+    )
+    np.testing.assert_allclose(ours(x), gates(x), atol=1e-12)
+    assert len(calls) == 2
+    slope = (gates(x + 1e-6 * direction) - gates(x - 1e-6 * direction)) @ weights / 2e-6
+    gradient = jax.grad(lambda x: (ours(x) @ weights).real)(x)
+    assert np.sum(gradient * direction) == pytest.approx(slope.real, abs=1e-7)
+
+
+@pytest.mark.parametrize("signed", [True, False])
+def test_qaoa_on_half_of_a_large_state_equals_plain_jax(signed):
+    fast, plain = (
+        qh.QAOA(layers=2).build(qh.generators.random_graph(18, signed=signed), device_options=own)
+        for own in ({}, {"kernels": "jax"})
+    )
+    assert isinstance(fast._runner._simulation.program.steps[0], Mirrored)
+    ours, theirs = (jax.jit(jax.value_and_grad(m.loss))(fast.init()) for m in (fast, plain))
+    np.testing.assert_allclose(ravel_pytree(ours)[0], ravel_pytree(theirs)[0], atol=1e-9)

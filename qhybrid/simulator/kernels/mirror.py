@@ -1,0 +1,50 @@
+"""exp(−iθ/2·Y⊗…⊗Y) on all of two or more qubits, which pairs each string with its complement."""
+
+import numpy as np
+from numba import njit
+
+from qhybrid._typing import Array
+from qhybrid.simulator.kernels.phases import parity
+from qhybrid.simulator.kernels.simd import load, store, swap_amplitudes, vector
+from qhybrid.simulator.kernels.threads import in_parts
+from qhybrid.simulator.kernels.vectors import splat, times, total
+
+
+@njit(cache=True, nogil=True)
+def _turn(x: Array, y: Array, unit: complex, angle: float, first: int, last: int) -> float:
+    """Turn the vectors ``first:last`` and their mirror images, in ``y`` too unless that is empty.
+
+    −i·Y⊗…⊗Y takes a string with an even number of ones to ``unit`` times its complement.
+    """
+    cosine, sine, sums = splat(np.cos(angle / 2)), splat(np.sin(angle / 2)), splat(0.0)
+    up = vector(unit.real, unit.imag, -unit.real, -unit.imag)
+    down = up * vector(-1, 1, -1, 1)
+    for step in range(first, last):
+        i, j = 4 * step, len(x) - 4 - 4 * step
+        sign = splat(1.0 - 2.0 * parity(np.uint64(step)))
+        a, b, signed = load(x, i), swap_amplitudes(load(x, j)), sign * sine
+        to_a, to_b = times(down, b), times(up, a)
+        store(x, i, cosine * a + signed * to_a)
+        store(x, j, swap_amplitudes(cosine * b + signed * to_b))
+        if len(y):
+            p, q = load(y, i), swap_amplitudes(load(y, j))
+            sums = sums + sign * (p * to_a + q * to_b)
+            store(y, i, cosine * p + signed * times(down, q))
+            store(y, j, swap_amplitudes(cosine * q + signed * times(up, p)))
+    return total(sums) / 2
+
+
+def _in_place(state: Array, costate: Array, angle: float) -> float:
+    x, y = state.view(state.real.dtype), costate.view(state.real.dtype)
+    unit = (1, -1j, -1, 1j)[(2 - len(state).bit_length()) % 4] + 0j
+    return float(sum(in_parts(lambda a, b: _turn(x, y, unit, angle, a, b), len(state) // 4, 4)))
+
+
+def turn(state: Array, angle: float) -> None:
+    """Apply the rotation in place."""
+    _in_place(state, state[:0], angle)
+
+
+def unturn(state: Array, costate: Array, angle: float) -> float:
+    """The backward step of ``turn``."""
+    return _in_place(state, costate, -angle)
