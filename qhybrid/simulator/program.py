@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -11,6 +12,9 @@ import numpy as np
 
 from qhybrid._typing import Array, Tensor
 from qhybrid.simulator.spaces import Space
+
+#: A loss, and a function that gives its gradient and may be called once.
+ValueAndPull = tuple[float, Callable[[], Array]]
 
 
 def aligned(size: int, dtype: Any) -> Array:

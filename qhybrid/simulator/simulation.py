@@ -11,12 +11,14 @@ import numpy as np
 from pennylane.operation import Operator
 
 from qhybrid._typing import Array, Tensor
+from qhybrid.problems.cost import Cost
 from qhybrid.simulator import bridge
 from qhybrid.simulator.angles import fixed
 from qhybrid.simulator.kernels import readout
 from qhybrid.simulator.kernels.threads import over_slices
 from qhybrid.simulator.lowering import lower
-from qhybrid.simulator.program import Pass, Step, aligned
+from qhybrid.simulator.program import Pass, Step, ValueAndPull, aligned
+from qhybrid.simulator.steps.amplification import Amplified
 from qhybrid.simulator.steps.one_qubit import YLayer, ZLayer
 
 
@@ -82,6 +84,13 @@ class Simulation:
             return self.program.backward(run, state, sum(costates[1:], costates[0]))
 
         return probabilities, pull
+
+    def cvar(self, data: Array, cost: Cost, alpha: float) -> ValueAndPull | None:
+        """CVaR without the final state, where the circuit allows that."""
+        match self.program.steps:
+            case (Amplified() as step,):
+                return step.cvar(self._start(data), self.space.spectrum(cost), alpha)
+        return None
 
     def _rotation(self, basis: str) -> list[Step]:
         """The steps that turn a basis into the computational one."""

@@ -10,6 +10,7 @@ import numpy as np
 
 from qhybrid._typing import Array, Params, Tensor
 from qhybrid.simulator import bridge
+from qhybrid.simulator.program import ValueAndPull
 from qhybrid.training.circuit import Circuit, Distribution, Loss, Outcome, Slopes
 from qhybrid.training.losses import CVaR
 from qhybrid.training.runner import Runner
@@ -74,6 +75,13 @@ class KernelRunner(Runner):
         outcome, pull = self._run(self._data(params))
         return outcome, lambda slopes: self._named(pull(slopes))
 
+    def _cvar(self, loss: CVaR, data: Array) -> ValueAndPull:
+        if found := self._simulation.cvar(data, loss.cost, loss.alpha):
+            return found
+        outcome, pull = self._run(data)
+        at = loss.evaluate(outcome, 1.0)
+        return at.loss, lambda: pull(at.slopes)
+
     def traced_loss(self, loss: Loss, params: Params, fraction: Any) -> Tensor:
         def through_jax(data: Tensor, plain: bool) -> Tensor:
             probabilities = self._simulation.probabilities(data, self.circuit.bases, plain)
@@ -84,11 +92,9 @@ class KernelRunner(Runner):
 
         # CVaR has kernels of its own, so neither a state nor a cost table passes through JAX.
         def fill(value: Array, *rest: Array) -> None:
-            outcome, pull = self._run(rest[-1])
-            at = loss.evaluate(outcome, 1.0)
-            value[...] = at.loss
+            value[...], pull = self._cvar(loss, rest[-1])
             if len(rest) == 2:
-                rest[0][...] = pull(at.slopes)
+                rest[0][...] = pull()
 
         function = bridge.scalar_function(fill, fill, lambda data: through_jax(data, plain=True))
         return function(self._data(params, jnp))

@@ -310,3 +310,27 @@ def test_qaoa_on_half_of_a_large_state_equals_plain_jax(signed):
     assert isinstance(fast._runner._simulation.program.steps[0], Mirrored)
     ours, theirs = (jax.jit(jax.value_and_grad(m.loss))(fast.init()) for m in (fast, plain))
     np.testing.assert_allclose(ravel_pytree(ours)[0], ravel_pytree(theirs)[0], atol=1e-9)
+
+
+@pytest.mark.parametrize("alpha", [1e-4, 0.3, 1 - 1e-16, 1])
+@pytest.mark.parametrize(
+    "problem",
+    [
+        qh.generators.random_3sat(12, 40),
+        qh.generators.random_graph(12, problem="bisection"),
+        qh.MaxCut(nx.empty_graph(3)),
+    ],
+    ids=["many costs", "ties", "one cost"],
+)
+def test_cvar_from_the_nodes_equals_that_of_the_final_state(problem, alpha):
+    model = qh.CBQOA(start="random", alpha=alpha).build(problem)
+    runner, rng = model._runner, np.random.default_rng(0)
+    for _ in range(5):
+        data = runner._data(
+            {k: rng.uniform(-0.4, 0.4, np.shape(v)) for k, v in model.init().items()}
+        )
+        value, pull = runner._simulation.cvar(data, problem.cost, alpha)
+        outcome, from_state = runner._run(data)
+        expected = model._loss.evaluate(outcome, 1.0)
+        assert value == pytest.approx(expected.loss, abs=1e-9)
+        np.testing.assert_allclose(pull(), from_state(expected.slopes), atol=1e-8)

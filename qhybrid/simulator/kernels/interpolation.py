@@ -1,8 +1,8 @@
 """Between amplitudes and functions of the cost that are polynomials of degree 7 in equal bins.
 
 A cost's place is (cost − ``low``)·``scale``. Its whole part is the bin, and t is the rest, stretched
-to [−1, 1). A table is the real view of eight complex numbers a bin, one for each power of t. The
-loops go by chunks, so that all but the look-ups vectorise.
+to [−1, 1). A table is the real view of eight numbers a bin, one for each power of t; they are complex
+unless a kernel says otherwise. The loops go by chunks, so that all but the look-ups vectorise.
 """
 
 from typing import Any
@@ -48,6 +48,54 @@ def add_moments(
             for k in range(0, 16, 4):
                 store(table, starts[i] + k, load(table, starts[i] + k) + term)
                 term = term * (t * t)
+
+
+@njit(cache=True, nogil=True, fastmath={"contract"})
+def add_masses(costs: Array, state: Array, table: Array, low: float, scale: float) -> None:
+    """Add |ψ|²·t^k to a real table."""
+    starts, rests = np.empty(CHUNK, np.int32), np.empty(CHUNK)
+    for first in range(0, len(costs), CHUNK):
+        ours = state[first : first + CHUNK]
+        _locate(costs[first : first + CHUNK], low, scale, starts, rests)
+        for i in range(len(ours)):
+            at, t, mass = starts[i] >> 1, rests[i], ours[i].real ** 2 + ours[i].imag ** 2
+            square = t * t
+            term = vector(mass, mass * t, mass, mass * t) * vector(1, 1, square, square)
+            store(table, at, load(table, at) + term)
+            store(table, at + 4, load(table, at + 4) + term * splat(square * square))
+
+
+@njit(cache=True, nogil=True)
+def is_in_bin(costs: Array, number: int, low: float, scale: float) -> Array:
+    """Whether each cost is in one bin."""
+    return np.floor((costs - low) * scale) == number
+
+
+@njit(cache=True, nogil=True, fastmath={"contract"})
+def weigh(
+    costs: Array,
+    state: Array,
+    costate: Array,
+    table: Array,
+    boundary: float,
+    low: float,
+    scale: float,
+) -> None:
+    """λ ← 2·ψ·dL/d|ψ|². A bin has two real polynomials: the second is for costs below ``boundary``."""
+    starts, rests = np.empty(CHUNK, np.int32), np.empty(CHUNK)
+    for first in range(0, len(costs), CHUNK):
+        own, ours = costs[first : first + CHUNK], state[first : first + CHUNK]
+        theirs = costate[first : first + CHUNK]
+        _locate(own, low, scale, starts, rests)
+        for i in range(len(own)):
+            starts[i] += 8 * (own[i] < boundary)
+        for i in range(len(own)):
+            at, t = starts[i], rests[i]
+            square = t * t
+            parts: Any = lanes(load(table, at + 4) * splat(square * square) + load(table, at))
+            rests[i] = parts[0] + square * parts[2] + t * (parts[1] + square * parts[3])
+        for i in range(len(own)):
+            theirs[i] = complex(2 * rests[i] * ours[i].real, 2 * rests[i] * ours[i].imag)
 
 
 @njit(cache=True, nogil=True, fastmath=True)

@@ -1,58 +1,37 @@
 """A state and then layers of phases and reflections about it, in a time that does not grow with depth.
 
 The layers multiply each amplitude of φ by g(f), a sum of waves in the cost f with frequencies of at
-most Σ|γ|. In a narrow bin of costs, such a function equals a polynomial to within rounding. So the
-layers run on eight Chebyshev nodes a bin, whose masses give the same moments as |φ|² does.
+most Σ|γ|. So the layers run on the nodes of narrow `Bins`, whose masses stand for |φ|².
 """
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
 from qhybrid._typing import Array, Tensor
+from qhybrid.simulator.bins import TURN, Bins, polynomials
 from qhybrid.simulator.kernels import interpolation, levels
 from qhybrid.simulator.kernels.threads import over_slices
-from qhybrid.simulator.program import Pass, Program, Repeat, Step, aligned
+from qhybrid.simulator.program import Pass, Program, Repeat, Step, ValueAndPull, aligned
+from qhybrid.simulator.spectrum import Spectrum
 from qhybrid.simulator.steps.diagonal import Phase
 from qhybrid.simulator.steps.mixers import Reflect
 
-_NODES = np.cos(np.pi * (np.arange(8) + 0.5) / 8)
-#: From values at the nodes to the coefficients of their polynomial.
-_FIT = np.linalg.inv(np.vander(_NODES, increasing=True))
-#: The most that a wave turns across a bin. The error is then 0.1^8 / (2^7·8!), or 2e-15.
-_TURN = 0.2
 #: Plain layers are quicker unless a bin stands for this many states. Any state may have a few bins.
 _STATES_A_BIN, _FEW_BINS = 32, 64
 
 
 @dataclass(frozen=True)
-class _Nodes:
-    """``place`` locates a cost among the bins; ``layers`` are the arguments of ``levels.amplify``."""
+class _Levels:
+    """The layers, run on the nodes of ``bins``."""
 
-    place: tuple[float, float]
-    layers: tuple[Array, ...]
+    bins: Bins
+    costs: Array
+    mass: Array
+    angles: tuple[Array, Array]
     factors: Array
-
-
-def _moments(costs: Array, left: Array, right: Array, bins: int, place: Any) -> Array:
-    """Weights on the nodes that sum every polynomial as conj(left)·right does."""
-
-    def part(*arrays: Array) -> Array:
-        table = aligned(16 * bins, float)
-        table.fill(0)
-        interpolation.add_moments(*arrays, table, *place)
-        return table.view(complex).reshape(bins, 8)
-
-    views = (own.view(own.real.dtype).reshape(-1, 2) for own in (left, right))
-    return (sum(over_slices(part, (costs, *views))) @ _FIT).ravel()
-
-
-def _polynomials(values: Array) -> Array:
-    table = aligned(len(values), complex)
-    table[:] = (values.reshape(-1, 8) @ _FIT.T).ravel()
-    return table.view(float)
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,55 +49,98 @@ class Amplified(Step):
     def axes(self) -> tuple[Program, ...]:  # type: ignore[override]
         return self.layers.axes
 
-    @cached_property
+    @property
+    def _phase(self) -> Phase:
+        return cast(Phase, self.layers.steps[0])
+
+    @property
     def _angles(self) -> tuple[Any, Any]:
-        steps: Any = self.layers.steps
-        return steps[0].gamma, steps[1].beta
+        return self._phase.gamma, cast(Reflect, self.layers.steps[1]).beta
 
     @cached_property
     def _costs(self) -> tuple[Array, float, float]:
-        phase: Any = self.layers.steps[0]
-        costs = phase.spectrum.costs
+        costs = self._phase.spectrum.costs
         return costs, float(costs.min()), float(np.ptp(costs)) or 1.0
 
-    def _nodes(self, run: Pass) -> _Nodes | None:
+    def _levels(self, run: Pass) -> _Levels | None:
         """None where the costs spread so far that plain layers are quicker."""
         if self in run.notes:
             return run.notes[self]
         (costs, low, span), axis = self._costs, run.axis(self.axes[0])
         gamma, beta = (own(run.data, np.arange(self.layers.count)) for own in self._angles)
-        needed = np.abs(gamma).sum() * span / _TURN + 1
+        needed = np.abs(gamma).sum() * span / TURN + 1
         if not needed < max(len(costs) / _STATES_A_BIN, _FEW_BINS):
             return None
-        bins = int(needed)
-        place = low, bins / span * (1 - 1e-12)  # the highest cost stays in the last bin
-        nodes = low + (np.arange(bins)[:, None] + (_NODES + 1) / 2).ravel() / place[1]
-        layers = nodes, _moments(costs, axis, axis, bins, place).real.copy(), gamma, beta
-        run.notes[self] = _Nodes(place, layers, levels.amplify(*layers))
+        bins = Bins(int(needed), low, span)
+        nodes, mass = bins.nodes, bins.masses(costs, axis)
+        factors = levels.amplify(nodes, mass, gamma, beta)
+        run.notes[self] = _Levels(bins, nodes, mass, (gamma, beta), factors)
         return run.notes[self]
 
+    def _pull(self, run: Pass, at: _Levels, weights: Array) -> Array:
+        """Add the angles' gradient, where dL = Re Σ weights·dg. Returns dL/dmass."""
+        slopes = np.empty((2, self.layers.count))
+        layers = at.costs, at.mass, *at.angles
+        by_mass = levels.unamplify(*layers, at.factors.copy(), weights, *slopes)
+        for angles, own in zip(self._angles, slopes, strict=True):
+            angles.pull(run.data, np.arange(len(own)), own, run.gradient)
+        return by_mass
+
     def forward(self, run: Pass, state: Array, layer: int) -> None:
-        nodes, axis = self._nodes(run), run.axis(self.axes[0])
-        if nodes is None:
+        at, axis = self._levels(run), run.axis(self.axes[0])
+        if at is None:
             state[:] = axis
             self.layers.forward(run, state, layer)
             return
         arrays = self._costs[0], axis, state
-        over_slices(interpolation.multiply, arrays, _polynomials(nodes.factors), *nodes.place)
+        over_slices(interpolation.multiply, arrays, polynomials(at.factors), *at.bins.place)
 
     def backward(self, run: Pass, state: Array, costate: Array, layer: int) -> None:
-        nodes, axis, costs = self._nodes(run), run.axis(self.axes[0]), self._costs[0]
-        if nodes is None:
+        at, axis, costs = self._levels(run), run.axis(self.axes[0]), self._costs[0]
+        if at is None:
             self.layers.backward(run, state, costate, layer)
         else:
-            weights = _moments(costs, costate, axis, len(nodes.factors) // 8, nodes.place)
-            slopes = np.empty((2, self.layers.count))
-            by_mass = levels.unamplify(*nodes.layers, nodes.factors.copy(), weights, *slopes)
-            for angles, own in zip(self._angles, slopes, strict=True):
-                angles.pull(run.data, np.arange(len(own)), own, run.gradient)
-            tables = map(_polynomials, (nodes.factors, by_mass))
-            over_slices(interpolation.unmultiply, (costs, axis, costate), *tables, *nodes.place)
+            by_mass = self._pull(run, at, at.bins.overlaps(costs, costate, axis))
+            tables = polynomials(at.factors), polynomials(by_mass + 0j)
+            over_slices(interpolation.unmultiply, (costs, axis, costate), *tables, *at.bins.place)
         run.pass_on(self.axes[0], costate)
+
+    def cvar(self, run: Pass, spectrum: Spectrum, alpha: float) -> ValueAndPull | None:
+        """CVaR of the final state, which is never formed; None if the nodes cannot give it."""
+        at = self._levels(run) if spectrum is self._phase.spectrum else None
+        if at is None:
+            return None
+        costs, axis = self._costs[0], run.axis(self.axes[0])
+        gain = at.factors.real**2 + at.factors.imag**2
+        boundary, below = self._boundary(at, axis, gain, alpha)
+        slopes = (at.costs - boundary) / alpha
+
+        def pull() -> Array:
+            by_mass = self._pull(run, at, 2 * below * slopes * at.factors.conj())
+            sides = np.hstack([by_mass.reshape(-1, 8), (by_mass + gain * slopes).reshape(-1, 8)])
+            costate, settings = aligned(len(axis), axis.dtype), (boundary, *at.bins.place)
+            over_slices(interpolation.weigh, (costs, axis, costate), polynomials(sides), *settings)
+            return self.axes[0].backward(run, axis, costate)
+
+        return boundary + float(below @ (gain * slopes)), pull
+
+    def _boundary(self, at: _Levels, axis: Array, gain: Array, alpha: float) -> tuple[float, Array]:
+        """The cost that completes ``alpha``, and the nodes' masses from the strings below it."""
+        costs, low, span = self._costs
+        reached = np.cumsum((at.mass * gain).reshape(-1, 8).sum(axis=1))
+        if alpha == 1 or not alpha < reached[-1]:
+            return low + span, at.mass
+        last = int(np.searchsorted(reached, alpha))
+        members = np.flatnonzero(interpolation.is_in_bin(costs, last, *at.bins.place))
+        members = members[np.argsort(costs[members])]
+        costs, axis, state = costs[members], axis[members], np.empty(len(members), axis.dtype)
+        interpolation.multiply(costs, axis, state, polynomials(at.factors), *at.bins.place)
+        within = np.cumsum(np.abs(state) ** 2, dtype=float) + (reached[last - 1] if last else 0)
+        boundary = costs[np.searchsorted(within[:-1], alpha)]
+        lower = costs < boundary
+        below = at.bins.masses(costs[lower], axis[lower])
+        below[: 8 * last] = at.mass[: 8 * last]
+        return float(boundary), below
 
     def plain(self, run: Pass, state: Tensor, layer: Any) -> Tensor:
         return self.layers.plain(run, run.axes[self.axes[0]], layer)
