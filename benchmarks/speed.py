@@ -99,7 +99,9 @@ def rows(workload: str) -> Iterator[list[Any]]:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument(
-        "workloads", nargs="*", default=["qaoa-20", "qaoa-24", "qemc", "cbqoa", "walk-20"]
+        "workloads",
+        nargs="*",
+        default=["qaoa-20", "qaoa-24", "ising-20", "qemc", "cbqoa", "walk-20"],
     )
     parser.add_argument("--one", nargs=2, help=argparse.SUPPRESS)
     args = parser.parse_args()

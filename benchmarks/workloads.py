@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import autograd
@@ -41,19 +42,23 @@ def _cvar(costs: Any, alpha: float) -> Callable[[Any], Any]:
     return loss
 
 
-def qaoa(qubits: int, layers: int = 6) -> Workload:
+def qaoa(qubits: int, layers: int = 6, field: bool = False) -> Workload:
+    """A cut; or an Ising model with a field on one spin, which lacks a cut's symmetry."""
     problem = qh.generators.regular_graph(qubits, 3)
-    edges = list(problem.graph.edges)
+    terms = [*problem.graph.edges, *[(0,)] * field]
+    if field:
+        problem = qh.Ising(dict.fromkeys(terms, 0.5))
     params = {"gamma": np.linspace(0.1, 0.8, layers), "beta": np.linspace(-0.6, -0.1, layers)}
 
     def angles(params: Any) -> Any:
-        phases = anp.outer(params["gamma"], np.ones(len(edges)))
+        phases = anp.outer(params["gamma"], np.ones(len(terms)))
         return anp.ravel(
             anp.concatenate([phases, anp.outer(params["beta"], np.full(qubits, 2))], 1)
         )
 
     def by_hand() -> Any:
-        layer = [("ZZ", list(edge)) for edge in edges] + [("X", [q]) for q in range(qubits)]
+        layer = [("Z" * len(term), list(term)) for term in terms]
+        layer += [("X", [q]) for q in range(qubits)]
         costs = problem.cost.table()
         return (
             [("H", [q]) for q in range(qubits)] + layer * layers,
@@ -135,8 +140,7 @@ def bisection_walk(nodes: int = 20) -> Workload:
 
 
 def by_name(name: str) -> Workload:
-    """``qaoa-20``, ``qaoa-26-12`` (qubits, layers), ``qemc``, ``cbqoa`` or ``walk-20``."""
+    """``qaoa-20``, ``qaoa-26-12`` (qubits, layers), ``ising-20``, ``qemc``, ``cbqoa``, ``walk-20``."""
     kind, *sizes = name.split("-")
-    return {"qaoa": qaoa, "qemc": qemc, "cbqoa": cbqoa, "walk": bisection_walk}[kind](
-        *map(int, sizes)
-    )
+    makers = {"qaoa": qaoa, "qemc": qemc, "cbqoa": cbqoa, "walk": bisection_walk}
+    return (makers | {"ising": partial(qaoa, field=True)})[kind](*map(int, sizes))
