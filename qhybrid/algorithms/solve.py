@@ -92,17 +92,19 @@ def solve(
     chosen = resolve_algorithm(problem, algorithm, start, params)
     with loop.double_precision():
         run = make_run(problem, chosen, given)
-        try:
-            finding = chosen._solve(problem, run)
-        except BaseException as error:
-            _rescue(run, error)
-            raise
-    run.journal.write()
     kept = ("steps", "atol", "rtol", "samples", "gradient", "sample_shots", "max_circuits")
     options = {key: plain(given[key]) for key in kept} | {
         "optimizer": run.journal.settings["optimizer"]
     }
-    return _result(problem, chosen, run, finding, polish, options, began)
+    try:
+        with loop.double_precision():
+            finding = chosen._solve(problem, run)
+        run.journal.write()
+        return _result(problem, chosen, run, finding, polish, options, began)
+    except BaseException as error:  # also while polishing, when all circuits are paid for
+        with loop.double_precision():
+            _rescue(run, error)
+        raise
 
 
 def _rescue(run: Run, error: BaseException) -> None:

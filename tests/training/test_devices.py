@@ -224,6 +224,20 @@ def test_ctrl_c_saves_even_without_a_path(tmp_path, monkeypatch):
     assert json.loads(path.read_text())["unfinished"]["state"]["step"] == 3
 
 
+def test_ctrl_c_while_polishing_keeps_the_training(tmp_path, monkeypatch):
+    def interrupt(stage, done, total):
+        if stage == "polishing":
+            raise KeyboardInterrupt
+
+    monkeypatch.setattr(tempfile, "tempdir", str(tmp_path))
+    options = {"problem": CUT, "algorithm": FAMILIES[2], "steps": 4, "polish": True}
+    with pytest.raises(KeyboardInterrupt) as failure:
+        qh.solve(**options, progress=interrupt)
+    (path,) = tmp_path.iterdir()
+    assert f"--checkpoint {path}" in failure.value.__notes__[0]
+    assert outcome(qh.solve(**options, checkpoint=path)) == outcome(qh.solve(**options))
+
+
 def test_a_higher_cap_carries_on(tmp_path):
     path, algorithm = tmp_path / "run.json", FAMILIES[0]
     assert (
