@@ -66,13 +66,13 @@ class Amplified(Step):
         """None where the costs spread so far that plain layers are quicker."""
         if self in run.notes:
             return run.notes[self]
-        (costs, low, span), axis = self._costs, run.axis(self.axes[0])
+        costs, low, span = self._costs
         gamma, beta = (own(run.data, np.arange(self.layers.count)) for own in self._angles)
         needed = np.abs(gamma).sum() * span / TURN + 1
         if not needed < max(len(costs) / _STATES_A_BIN, _FEW_BINS):
             return None
         bins = Bins(int(needed), low, span)
-        nodes, mass = bins.nodes, bins.masses(costs, axis)
+        nodes, mass = bins.nodes, bins.masses(costs, run.axis(self.axes[0]))
         factors = levels.amplify(nodes, mass, gamma, beta)
         run.notes[self] = _Levels(bins, nodes, mass, (gamma, beta), factors)
         return run.notes[self]
