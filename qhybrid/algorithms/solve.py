@@ -92,19 +92,17 @@ def solve(
     chosen = resolve_algorithm(problem, algorithm, start, params)
     with loop.double_precision():
         run = make_run(problem, chosen, given)
-    kept = ("steps", "atol", "rtol", "samples", "gradient", "sample_shots", "max_circuits")
-    options = {key: plain(given[key]) for key in kept} | {
-        "optimizer": run.journal.settings["optimizer"]
-    }
-    try:
-        with loop.double_precision():
+        kept = ("steps", "atol", "rtol", "samples", "gradient", "sample_shots", "max_circuits")
+        options = {key: plain(given[key]) for key in kept} | {
+            "optimizer": run.journal.settings["optimizer"]
+        }
+        try:
             finding = chosen._solve(problem, run)
-        run.journal.write()
-        return _result(problem, chosen, run, finding, polish, options, began)
-    except BaseException as error:  # also while polishing, when all circuits are paid for
-        with loop.double_precision():
+            run.journal.write()
+            return _result(problem, chosen, run, finding, polish, options, began)
+        except BaseException as error:  # also while polishing, when all circuits are paid for
             _rescue(run, error)
-        raise
+            raise
 
 
 def _rescue(run: Run, error: BaseException) -> None:
