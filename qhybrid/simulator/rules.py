@@ -195,17 +195,13 @@ class LayersRule(Rule):
     def needs(self) -> list[Origin | Moves] | None:
         return self._mixer.needs()
 
-    def _phase(self, context: Context) -> Step:
-        rule = PhaseRule(self.settings, (self.slots[0].by_layer(),), self.qubits, self.count)
-        return rule.steps(context)[0]
-
     def steps(self, context: Context) -> list[Step]:
-        phase, mixer = self._phase(context), self._mixer.steps(context)
-        layers = len(self.slots[0].index)
+        phase = PhaseRule(self.settings, (self.slots[0].by_layer(),), self.qubits, self.count)
+        layers, mixer = len(self.slots[0].index), self._mixer.steps(context)
         if isinstance(self._mixer, _MovesRule) and len(mixer) == 3:
             # An X layer's fixed RZ commute with the phase, and cancel between layers.
-            return [mixer[0], Repeat(layers, (phase, mixer[1])), mixer[2]]
-        return [Repeat(layers, (phase, *mixer))]
+            return [mixer[0], Repeat(layers, (*phase.steps(context), mixer[1])), mixer[2]]
+        return [Repeat(layers, (*phase.steps(context), *mixer))]
 
     def first_steps(self, context: Context, origin: Origin) -> list[Step]:
         whole = super().first_steps(context, origin)
