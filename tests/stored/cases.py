@@ -1,0 +1,91 @@
+"""The runs behind the files in ``first-release``: every problem and every algorithm."""
+
+import networkx as nx
+import numpy as np
+import optax
+import pennylane as qml
+
+import qhybrid as qh
+from tests.instances import INSTANCES
+
+_COUPLINGS = {(0, 1): 1, (1, 2): -1, (2, 3): 2, (0, 3): 1, (0, 2): -3, (3, 4): 1}
+_LOOPED = nx.Graph([(0, 1, {"weight": 0.7}), (1, 2, {"weight": -0.4}), (1, 1, {"weight": 2.0})])
+
+PROBLEMS = {name: instance.problem for name, instance in INSTANCES.items()} | {
+    # The first release's penalty was too flat for this knapsack.
+    "steep-knapsack": qh.Knapsack([30, 28, 27, 25, 2, 1, 3], [3, 4, 3, 5, 20, 25, 18], 8),
+    "offset": qh.Ising(_COUPLINGS, offset=2e13),
+    "self-loop": qh.Ising(_LOOPED),
+    "formula": qh.generators.random_3sat(14, 70),
+}
+
+
+def own_loss(signals, edges, weights, fraction):
+    return -(weights * (signals[edges[:, 0]] - signals[edges[:, 1]]) ** 2).sum()
+
+
+def noisy_device():
+    flip = qml.noise.partial_wires(qml.BitFlip, 0.05)
+    model = qml.NoiseModel({qml.noise.op_eq(qml.RX): flip})
+    return qml.add_noise(qml.device("default.mixed", wires=4), model)
+
+
+_ROUNDS = qh.CBQOA(layers=1, rounds=3, start="random")
+
+#: For each stored result: the problem's name, the algorithm, and further arguments of ``solve``.
+RESULTS = {
+    **{f"cbqoa-{name}": (name, _ROUNDS, {}) for name in PROBLEMS if name != "formula"},
+    **{
+        f"qaoa-{name}": (name, qh.QAOA(layers=1), {})
+        for name in ("maxcut", "bisection", "clique", "portfolio", "tsp", "custom", "self-loop")
+    },
+    "qaoa-steep-knapsack": ("steep-knapsack", qh.QAOA(layers=2, multi_angle=True), {}),
+    "windows-formula": ("formula", qh.CBQOA(layers=1, rounds=4, window=5, start="random"), {}),
+    "windows-knapsack": ("steep-knapsack", qh.CBQOA(rounds=4, window=3, start="random"), {}),
+    "windows-tsp": ("tsp", qh.CBQOA(layers=1, rounds=2, window=2, start="random"), {}),
+    "ws-qaoa": ("knapsack", qh.WarmStartQAOA(layers=1), {}),
+    "ws-qaoa-box": ("tsp", qh.WarmStartQAOA(layers=1, relaxation="box"), {}),
+    "alternating-qaoa": ("vertex-cover", qh.AlternatingQAOA(layers=2, angles="interpolate"), {}),
+    "gm-qaoa": ("steep-knapsack", qh.GroverQAOA(layers=2), {}),
+    "qwoa": ("independent-set", qh.QWOA(layers=1, graph="cycle"), {}),
+    "cnr": ("knapsack", qh.CNR(levels=2), {}),
+    "cnr-walk": ("bisection", qh.CNR(levels=1, initial="walk"), {}),
+    "cnr-product": ("qubo", qh.CNR(levels=1, initial="product"), {}),
+    "qemc": ("maxcut-7", qh.QEMC(layers=2, side="search"), {}),
+    "qemc-annealed": ("qubo", qh.QEMC(layers=2, loss="annealed"), {}),
+    "qemc-capped": ("maxcut-7", qh.QEMC(layers=2), {"max_circuits": 1000}),
+    "qemc-own-loss": ("maxcut-7", qh.QEMC(layers=2, loss=own_loss), {}),
+    "iqaqe": ("bisection", qh.IQAQE(layers=2), {}),
+    "pce": ("maxcut-7", qh.PCE(layers=2, order=2), {}),
+    "shots": ("maxsat", _ROUNDS, {"shots": 40, "gradient": "spsa"}),
+    "optimizer": ("maxcut", qh.QAOA(layers=2), {"optimizer": optax.adam(0.03)}),
+    "options": ("maxcut", qh.QAOA(layers=1), {"device_options": {"kernels": "jax"}}),
+    "noise": ("maxcut", qh.QAOA(layers=1), {"device": noisy_device(), "shots": 30}),
+}
+
+#: The results whose runs were also broken off part way, leaving a checkpoint.
+CHECKPOINTS = [name for name in RESULTS if name != "cnr"]
+
+STUDY = {
+    "instances": [PROBLEMS[name] for name in ("maxcut-7", "steep-knapsack", "tsp")],
+    "steps": 3,
+    "samples": 64,
+    "algorithm": [
+        {"name": ["cbqoa", "qaoa"], "layers": 1},
+        {"name": "qaoa", "layers": 1, "shots": 20, "device_options": {"precision": 32}},
+        {"name": "qemc", "layers": 1, "loss": own_loss},
+        {"name": ["greedy", "annealing"]},
+    ],
+}
+
+
+def run(name, **options):
+    problem, algorithm, own = RESULTS[name]
+    return qh.solve(PROBLEMS[problem], algorithm, steps=4, **own, **options)
+
+
+def probabilities(name, result):
+    """The output of a result's circuit, at its parameters."""
+    problem, algorithm, _ = RESULTS[name]
+    own = {"algorithm": algorithm} if name == "qemc-own-loss" else {}
+    return np.asarray(result.model(PROBLEMS[problem], **own).qnode(result.params))
