@@ -1,5 +1,7 @@
 """Independent sets, vertex covers and cliques: one family, seen from three sides."""
 
+import heapq
+from collections import Counter
 from collections.abc import Mapping
 from dataclasses import replace
 from functools import cached_property
@@ -89,14 +91,35 @@ class _NodeSet(Problem):
         rows = np.repeat(self._anchors(), count, axis=0)
         for row in rows:
             worth = np.maximum(self.weights, 0) * rng.uniform(1, 1.2, self.size)
-            degrees = self._neighbours @ (worth > 0).astype(float)
-            while worth.any():
-                node = (worth / (degrees + 1)).argmax()
-                row[node] ^= 1
-                for gone in [node, *self._around(node)[worth[self._around(node)] > 0]]:
-                    worth[gone] = 0
-                    degrees[self._around(gone)] -= 1
+            row[_greedy_set(self._neighbours, worth)] ^= 1
         return rows
+
+
+def _greedy_set(neighbours: Any, worth: Array) -> list[int]:
+    """A node's score only rises as its neighbours go, so each rise is one more entry in a heap."""
+    starts, others, worths = neighbours.indptr.tolist(), neighbours.indices.tolist(), worth.tolist()
+    free, degrees = (worth > 0).tolist(), (neighbours @ (worth > 0).astype(float)).tolist()
+
+    def entry(node: int) -> tuple[float, int]:
+        return -worths[node] / (degrees[node] + 1), node
+
+    def free_around(node: int) -> list[int]:
+        return [other for other in others[starts[node] : starts[node + 1]] if free[other]]
+
+    heap, taken = sorted(map(entry, np.flatnonzero(free).tolist())), []
+    while heap:
+        node = heapq.heappop(heap)[1]
+        if not free[node]:
+            continue
+        taken.append(node)
+        blocked = free_around(node)
+        for gone in (node, *blocked):
+            free[gone] = False
+        relieved = Counter(other for gone in blocked for other in free_around(gone))
+        for other, count in relieved.items():
+            degrees[other] -= count
+            heapq.heappush(heap, entry(other))
+    return taken
 
 
 class IndependentSet(_NodeSet):
