@@ -1,5 +1,7 @@
 """Improving a tour by reversing and relocating stretches of it."""
 
+import math
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -24,17 +26,24 @@ def two_opt(problem: Problem) -> Sampler:
 
 
 def _improve(distances: Array, tour: Array) -> Array:
-    least = 1e-12 * np.abs(distances).max() * len(tour)
+    """Take the best change of the first kind that shortens the tour, until none does."""
+    kinds = [_best_reversal]
+    kinds += [partial(_best_relocation, length=k) for k in range(1, min(4, len(tour) - 1))]
     while len(tour) > 2:
         ordered = distances[np.ix_(tour, tour)]
-        change, order = _best_reversal(ordered)
-        for length in range(1, min(4, len(tour) - 1)):
-            if change >= -least:
-                change, order = _best_relocation(ordered, length)
-        if change >= -least:
+        changes = (best(ordered) for best in kinds)
+        shorter = (order for change, order in changes if change < 0 and _is_shorter(ordered, order))
+        if (order := next(shorter, None)) is None:
             break
         tour = tour[order]
     return tour
+
+
+def _is_shorter(ordered: Array, order: Array) -> bool:
+    """Summed exactly, so that one very long leg elsewhere hides no gain."""
+    places = np.arange(len(order))
+    before, after = (ordered[own, np.roll(own, -1)] for own in (places, order))
+    return math.fsum([*after, *-before]) < 0
 
 
 def _best_reversal(ordered: Array) -> tuple[float, Array]:
