@@ -23,13 +23,24 @@ def _pool(process: int) -> ThreadPoolExecutor:
 
 
 def in_parts(work: Callable[[int, int], Any], count: int, weight: int = 1) -> list[Any]:
-    """The results of ``work(first, last)`` on ranges that cover ``count`` items of ``weight``."""
-    parts = min(numba.config.NUMBA_NUM_THREADS, count * weight // GRAIN, count)
+    """The results of ``work(first, last)`` on ranges that cover ``count`` items of ``weight``.
+
+    The ranges follow from the machine's cores, so that fewer threads give the same sums.
+    """
+    threads = numba.config.NUMBA_NUM_THREADS
+    parts = min(
+        max(numba.config.NUMBA_DEFAULT_NUM_THREADS, threads), count * weight // GRAIN, count
+    )
     if parts < 2:
         return [work(0, count)]
-    cuts = [count * part // parts for part in range(parts + 1)]
-    others = [_pool(os.getpid()).submit(work, *cuts[k : k + 2]) for k in range(1, parts)]
-    return [work(0, cuts[1]), *(other.result() for other in others)]
+    cuts, lanes = [count * part // parts for part in range(parts + 1)], min(threads, parts)
+
+    def lane(number: int) -> list[Any]:
+        own = range(parts * number // lanes, parts * (number + 1) // lanes)
+        return [work(*cuts[part : part + 2]) for part in own]
+
+    others = [_pool(os.getpid()).submit(lane, number) for number in range(1, lanes)]
+    return lane(0) + [result for other in others for result in other.result()]
 
 
 def over_slices(
