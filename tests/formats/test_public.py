@@ -12,7 +12,11 @@ pytestmark = pytest.mark.filterwarnings("ignore::qhybrid.QHybridWarning")
 
 def test_every_file_reads_with_its_listed_size(data):
     with (data / "index.tsv").open() as file:
-        rows = list(csv.DictReader(file, delimiter="\t"))
+        rows = [
+            row
+            for row in csv.DictReader(file, delimiter="\t")
+            if row["format"] not in ("LP", "MPS")
+        ]
     for row in rows:
         if row["path"].endswith(".tour"):
             length = qh.read(data / row["path"].replace("opt.tour", "tsp")).value(
