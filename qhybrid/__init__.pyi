@@ -43,6 +43,7 @@ from .algorithms.qaoa import QAOA as QAOA
 from .algorithms.qaoa import AlternatingQAOA as AlternatingQAOA
 from .algorithms.qaoa import WarmStartQAOA as WarmStartQAOA
 from .algorithms.qwoa import QWOA as QWOA
+from .identity import named as named
 from .samples import sample_path as sample_path
 from .studies import cnr_analysis as cnr_analysis
 from .studies import generators as generators

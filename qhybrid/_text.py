@@ -25,4 +25,4 @@ def number(value: float | None) -> str:
     """A value for people to read: whole numbers in full, others to ten digits."""
     if value is None:
         return "none"
-    return f"{value:.0f}" if value % 1 == 0 and abs(value) < 1e15 else f"{value:.10g}"
+    return f"{value:.0f}" if value % 1 == 0 and abs(value) <= 2**53 else f"{value:.10g}"

@@ -16,6 +16,7 @@ from qhybrid.algorithms.model import as_batch
 from qhybrid.algorithms.sampling import Register, SamplingModel
 from qhybrid.algorithms.schedules import Schedule
 from qhybrid.problems.base import Problem
+from qhybrid.problems.revisions import for_training
 from qhybrid.training.circuit import Circuit
 
 if TYPE_CHECKING:
@@ -61,7 +62,7 @@ class AmplificationModel(SamplingModel):
                 templates.AlternatingLayers(
                     params["gamma"],
                     params["beta"],
-                    register.cost,
+                    register.cost._varying,
                     lambda beta: templates.ReflectionMixer(beta, prepare(params, wires), start),
                 )
 
@@ -95,9 +96,11 @@ class AmplificationModel(SamplingModel):
             return params | angles, reason
         objective = levels.LevelObjective(histogram["costs"], histogram["mass"], self._alpha)
         # Where the state has one cost, the layers can change nothing.
-        spread = objective.spread if objective.spread > self._register.cost._tolerance else 1.0
+        cost, offset = for_training(self.problem, self._register.cost)
+        rounding = cost._tolerance(objective.mean)
+        spread = objective.spread if objective.spread > rounding else 1.0
         schedule = self._schedule(spread)
-        plan = loop.Plan(120, loop.adam(0.1), schedule.units, spread, rtol=1e-3)
+        plan = loop.Plan(120, loop.adam(0.1), schedule.units, spread, rtol=1e-3, offset=offset)
         state = schedule.train(
             lambda _, points: run.train("layers", objective, as_batch(*points), plan, reserve=1),
             rng,
@@ -109,5 +112,6 @@ class AmplificationModel(SamplingModel):
         """The probability of each cost level in the prepared state: one circuit."""
         strays = self.problem._confined and not self._stays_feasible
         violation = self._register.violation if strays else None
-        costs, mass = self._feasible_histogram(self._prepared.measure(params)[0], violation)
+        cost, _ = for_training(self.problem, self._register.cost)
+        costs, mass = self._feasible_histogram(self._prepared.measure(params)[0], cost, violation)
         return {"costs": costs, "mass": mass}

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any, ClassVar
 import numpy as np
 
 from qhybrid._checks import choose, unknown, whole_number
+from qhybrid._turns import taking_turns
 from qhybrid._typing import Bits, Params
 from qhybrid.algorithms._deferred import backends
 from qhybrid.errors import InputError
@@ -60,9 +61,15 @@ class Algorithm(ABC):
 
     #: The name in ``--algorithm``, studies and results.
     name: ClassVar[str]
+    #: Whether the answer is the best of the samples, and not decoded from their statistics.
+    _draws_samples: ClassVar[bool] = True
+    #: The settings that only act through the layout, so that a saved result has settled them.
+    _held_in_layout: ClassVar[tuple[str, ...]] = ()
+    #: The settings that say where training begins or how often, which given parameters replace.
+    _replaced_by_params: ClassVar[tuple[str, ...]] = ()
 
-    def __init_subclass__(cls) -> None:
-        if "name" in vars(cls):
+    def __init_subclass__(cls, listed: bool = True) -> None:
+        if listed and "name" in vars(cls):
             ALGORITHMS[cls.name] = cls
 
     def __post_init__(self) -> None:
@@ -71,6 +78,7 @@ class Algorithm(ABC):
             if "check" in entry.metadata and not (value is None and entry.default is None):
                 object.__setattr__(self, entry.name, entry.metadata["check"](entry.name, value))
 
+    @taking_turns()
     def build(
         self,
         problem: Problem,
@@ -99,6 +107,10 @@ class Algorithm(ABC):
         model = self._model(problem, layout, backend)
         model.start = problem.decode(layout["start"]) if "start" in layout else None
         return model
+
+    def _idle_settings(self) -> dict[str, str]:
+        """The settings that others overrule, each with the reason."""
+        return {}
 
     def _layout(self, problem: Problem, backend: Backend, rng: np.random.Generator) -> Layout:
         """Make the classical choices. A key ``start`` holds the bits of a classical start."""

@@ -11,11 +11,12 @@ from qhybrid._checks import whole_number
 from qhybrid._typing import Bits
 from qhybrid.algorithms.base import Algorithm, Finding, Layout
 from qhybrid.algorithms.settings import ALPHA_HELP, LAYERS_HELP, at_least, setting, share
-from qhybrid.algorithms.starts import START_HELP, best_first, check_start, start_layout
+from qhybrid.algorithms.starts import START_HELP, check_start, start_layout
 from qhybrid.algorithms.walk import Walk, WalkModel
 from qhybrid.algorithms.widths import Scope, choose_scope
 from qhybrid.classical.methods import sampler
 from qhybrid.problems.base import Problem
+from qhybrid.problems.revisions import least_gain, lower_bound
 
 if TYPE_CHECKING:
     from qhybrid.training.backend import Backend
@@ -58,6 +59,13 @@ class CBQOA(Algorithm):
     rounds: int | None = setting(None, at_least(1), "The most rounds, each from the best draw.")
     window: int | str | None = setting("auto", _check_window, "Qubits a round: N, auto or none.")
 
+    _held_in_layout = ("start", "window")
+    _replaced_by_params = ("rounds",)
+
+    @property
+    def _may_stop_early(self) -> bool:
+        return True
+
     def _layout(self, problem: Problem, backend: Backend, rng: np.random.Generator) -> Layout:
         # A model is the whole circuit unless a window was asked for by its width.
         scope = choose_scope(problem, backend, None if self.window == "auto" else self.window, 1)
@@ -65,7 +73,8 @@ class CBQOA(Algorithm):
 
     def _model(self, problem: Problem, layout: Layout, backend: Backend) -> WalkModel:
         free = None if layout["window"] is None else np.array(layout["window"])
-        walk = Walk(problem._window(np.array(layout["start"], np.uint8), free), self.trotter_steps)
+        window = problem._window(np.array(layout["start"], np.uint8), free)
+        walk = Walk(problem, window, self.trotter_steps)
         return WalkModel(problem, backend, walk, self.alpha, self.layers, whole=free is None)
 
     def _scope(self, problem: Problem, run: Run) -> Scope:
@@ -107,20 +116,25 @@ class _Search:
         self._waiting: list[Bits] = []
         self._used: list[Bits] = []
 
-    def _gain(self, before: Bits | None, after: Bits | None) -> float:
+    def _gain(self, before: Bits, after: Bits | None) -> float:
         """How much cheaper ``after`` is, with differences of rounding taken as none."""
+        if after is None:
+            return -np.inf
         cost = self._problem.cost
-        if before is None or after is None:
-            return -np.inf if after is None else np.inf
-        gain = float(cost(before) - cost(after))
-        return gain if abs(gain) > cost._tolerance else 0.0
+        old, new = cost._varying([before, after])
+        return old - new if abs(old - new) > least_gain(self._problem, cost, min(old, new)) else 0.0
+
+    def _is_cheaper(self, bits: Bits | None, than: float) -> bool:
+        """Whether the cost of ``bits``, less its constant, is below ``than`` by more than rounding."""
+        cost = self._problem.cost._varying
+        return bits is not None and cost(bits) + cost._tolerance(cost(bits)) < than
 
     def _next_start(self) -> Bits:
         """A classical start. Each part of the space gets one before any gets a second."""
         if not self._waiting:
             rng, parts = self._run.rng(), len(self._problem._anchors())
             rows = self._run.once(lambda: {"starts": self._draw(rng, parts)})["starts"]
-            self._waiting = best_first(self._problem, rows)
+            self._waiting = list(self._problem._best_first(rows))
         self._used.append(self._waiting.pop(0))
         return self._used[-1]
 
@@ -134,9 +148,10 @@ class _Search:
         return replace(self._algorithm, alpha=alpha)._attempt(self._problem, layout, run)
 
     def find(self) -> Finding:
-        run, scope, cost = self._run, self._scope, self._problem.cost
+        run, scope, cost = self._run, self._scope, self._problem.cost._varying
         current, stalled = self._next_start(), 0
         best: Finding | None = None
+        lowest, bound = np.inf, lower_bound(self._problem)
         samples = infeasible = qubits = 0
         reason = "rounds"
         for run.round in range(1, scope.rounds + 1):
@@ -146,19 +161,19 @@ class _Search:
             samples += found.reading.samples
             infeasible += found.reading.infeasible_samples
             qubits = max(qubits, found.qubits)
-            if best is None or self._gain(best.reading.bits, drawn) > 0:
-                best = found
+            if best is None or self._is_cheaper(drawn, lowest):
+                best, lowest = found, np.inf if drawn is None else cost(drawn)
             gain = self._gain(current, drawn)
             if drawn is not None and gain >= 0:  # ties are accepted, to cross plateaus
                 current = drawn
             stalled = 0 if gain > 0 else stalled + 1
             if run.round == scope.rounds:
                 break
-            if drawn is not None and cost(drawn) <= cost._bounds[0] + cost._tolerance:
+            if self._algorithm._may_stop_early and lowest <= bound + cost._tolerance(bound):
                 reason = "bound"  # such as every clause satisfied: known without solving
                 break
             if stalled >= scope.patience and self._method == "given":
-                if self._algorithm.rounds is None:
+                if self._algorithm.rounds is None and self._algorithm._may_stop_early:
                     reason = "stalled"
                     break
             elif stalled >= scope.patience:
@@ -171,6 +186,6 @@ class _Search:
             reading=replace(best.reading, samples=samples, infeasible_samples=infeasible),
             qubits=qubits,
             reason=reason if scope.rounds > 1 else best.reason,
-            start=best_first(self._problem, np.array(self._used))[0],
+            start=self._problem._best_first(np.array(self._used))[0],
             rounds=run.round,
         )

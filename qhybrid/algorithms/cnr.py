@@ -66,6 +66,12 @@ class CNR(Algorithm):
     start: Any = setting(None, check_start, START_HELP)
     alpha: float = setting(1.0, share, ALPHA_HELP)
 
+    _held_in_layout = ("precision", "scale", "accuracy", "initial", "start")
+
+    def _idle_settings(self) -> dict[str, str]:
+        is_overruled = self.precision is not None and self.accuracy != CNR.accuracy
+        return {"accuracy": "precision is given"} if is_overruled else {}
+
     def _layout(self, problem: Problem, backend: Backend, rng: np.random.Generator) -> Layout:
         if self.initial == "uniform" and self.start is not None:
             raise InputError("A uniform input has no start. Use initial='walk' or 'product'.")
@@ -73,7 +79,7 @@ class CNR(Algorithm):
             raise InputError(
                 f"A product state breaks the constraints of {problem.name}. Use 'walk'."
             )
-        bound = _range_bound(problem.cost) or 1.0
+        bound = _range_bound(problem.cost._varying) or 1.0
         scale = self.scale or 1.25 * bound / np.pi
         if scale <= bound / np.pi:
             _warn_of_wrapping(problem, scale, bound)
@@ -101,7 +107,8 @@ def _range_bound(cost: Cost) -> float:
 def _warn_of_wrapping(problem: Problem, scale: float, bound: float) -> None:
     known = problem.size <= _MOST_BITS_FOR_TRUE_RANGE
     if known:
-        costs = problem.cost(problem._search_space()) if problem._confined else problem.cost.table()
+        cost = problem.cost._varying
+        costs = cost(problem._search_space()) if problem._confined else cost.table()
         bound = float(np.ptp(costs))
     if scale <= bound / np.pi:
         warnings.warn(
@@ -128,7 +135,7 @@ class TournamentModel(SamplingModel):
         self._plan: Plan = loop.Plan(100, loop.adam(0.1), {}, cost_spread(problem), rtol=1e-3)
         if settings.initial == "walk":
             start = np.array(layout["start"], dtype=np.uint8)
-            walk = Walk(problem._window(start), trotter_steps=3)
+            walk = Walk(problem, problem._window(start), trotter_steps=3)
             prepare: Any = walk
             self._points, self._plan = walk.points(), walk.plan()
         elif settings.initial == "product":

@@ -4,8 +4,9 @@ import inspect
 from dataclasses import asdict, dataclass
 from typing import Any
 
+from qhybrid._turns import taking_turns
 from qhybrid.algorithms._deferred import loop
-from qhybrid.algorithms.arguments import check_options, make_run, resolve_algorithm
+from qhybrid.algorithms.arguments import check_options, make_job, resolve_algorithm
 from qhybrid.algorithms.base import Algorithm
 from qhybrid.algorithms.solve import solve
 from qhybrid.problems.base import Problem
@@ -46,8 +47,8 @@ def estimate(
     given = bound.arguments | {"checkpoint": None}
     check_options(given)
     chosen = resolve_algorithm(problem, algorithm, given["start"], given["params"])
-    with loop.double_precision():
-        run = make_run(problem, chosen, given)
+    with taking_turns(), loop.double_precision():
+        problem, chosen, run, *_ = make_job(problem, chosen, given)
         model, rounds = chosen._first_model(problem, run), chosen._most_rounds(problem, run)
         run.sampler.open(model.qubits)
         training, reading, gradient = model._circuits(run)

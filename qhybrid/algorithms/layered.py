@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from qhybrid import templates
+from qhybrid._numbers import root_mean_square
 from qhybrid._typing import Bits, Params
 from qhybrid.algorithms._deferred import loop
 from qhybrid.algorithms.base import Algorithm
@@ -38,6 +39,8 @@ class Layered(Algorithm):
     alpha: float = setting(0.5, share, ALPHA_HELP)
     angles: Any = setting("ramp", check_angles, ANGLES_HELP)
 
+    _replaced_by_params = ("angles",)
+
 
 @dataclass(frozen=True)
 class Parts:
@@ -60,12 +63,12 @@ class Parts:
 def inverse_step(cost: Cost, rows: Bits, moves: Callable[[Bits], Moves]) -> float:
     """1 over the typical change of the cost in one move. A γ of this size turns a move by a radian."""
     gains = np.concatenate([(own := moves(row)).gains(cost, row)[own._acting(row)] for row in rows])
-    return float(1 / np.sqrt(np.mean(gains**2))) if gains.any() else 1.0
+    return 1 / root_mean_square(gains) if gains.any() else 1.0
 
 
 class LayeredModel(SamplingModel):
     def __init__(self, problem: Problem, backend: Backend, settings: Layered, parts: Parts) -> None:
-        cost = parts.penalised or parts.register.cost
+        cost = (parts.penalised or parts.register.cost)._varying
 
         def gates(params: Params, wires: Any) -> None:
             parts.initial(wires)

@@ -34,6 +34,8 @@ class Model(ABC):
     #: The classical start, where the circuit has one.
     start: Any = None
     _loss: Loss
+    #: The constant that ``_loss`` lacks.
+    _offset = 0.0
 
     def __init__(
         self, problem: Problem, backend: Backend, circuit: Circuit, shapes: Mapping[str, Any]
@@ -56,7 +58,8 @@ class Model(ABC):
 
     def loss(self, params: Params, fraction: Any = 1.0) -> Tensor:
         """The loss, as a plain JAX function. A schedule reads ``fraction``, the training done."""
-        return self._runner.traced_loss(self._loss, self._checked(params, jnp), fraction)
+        loss = self._runner.traced_loss(self._loss, self._checked(params, jnp), fraction)
+        return loss + self._offset if self._offset else loss
 
     def distribution(self, params: Params) -> tuple[Bits, Array]:
         """The measured strings that can occur, as rows of bits, and their probabilities.

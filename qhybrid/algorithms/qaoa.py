@@ -88,6 +88,8 @@ class WarmStartQAOA(Layered):
         None, partial(real_number, low=0, high=0.5), "How far from 0 and 1 a warm start is kept."
     )
 
+    _held_in_layout = ("start", "relaxation")
+
     def _layout(self, problem: Problem, backend: Backend, rng: np.random.Generator) -> Layout:
         if self.relaxation is None:
             return start_layout(problem, self.start, rng)
@@ -136,6 +138,8 @@ class AlternatingQAOA(Layered):
 
     start: Any = setting(None, check_start, START_HELP)
     multi_angle: bool = setting(False, flag, MULTI_ANGLE_HELP)
+
+    _held_in_layout = ("start",)
 
     def _layout(self, problem: Problem, backend: Backend, rng: np.random.Generator) -> Layout:
         return start_layout(problem, self.start, rng)

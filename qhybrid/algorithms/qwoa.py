@@ -45,7 +45,7 @@ class QWOA(Layered):
             solutions = problem._search_space()
             count, width = len(solutions), max(1, (len(solutions) - 1).bit_length())
             register = Register(
-                tabulated(problem.cost(solutions), width),
+                tabulated(problem.cost._varying(solutions), width, constant=problem.cost._offset),
                 tabulated(np.zeros(count), width, rest=1.0),
                 lambda bits: solutions[from_binary(bits)],
                 confines=False,

@@ -10,15 +10,19 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from qhybrid._checks import whole_number
 from qhybrid._files import plain, read_versioned, write_atomically
+from qhybrid._turns import taking_turns
 from qhybrid._typing import Params
 from qhybrid.algorithms._deferred import backends
 from qhybrid.algorithms.base import Algorithm, Layout, make_algorithm, require_problem
 from qhybrid.algorithms.model import Model
+from qhybrid.algorithms.saved import continuing
 from qhybrid.errors import FormatError, InputError
-from qhybrid.problems.base import Problem
+from qhybrid.problems.base import NEWEST_REVISION, Problem
+from qhybrid.problems.revisions import as_stored
 
-FORMAT, VERSION = "qhybrid-result", 1
+FORMAT, VERSION = "qhybrid-result", 2
 
 
 class Step(NamedTuple):
@@ -50,7 +54,9 @@ class Result:
     start: Any
     start_value: float | None
     start_method: str | None
-    #: The best value read out of the circuit, before any classical improvement.
+    #: Whether that start meets the constraints; None if there was none, or no record of it.
+    start_feasible: bool | None = None
+    #: The best feasible value read out of the circuit, before any classical improvement.
     circuit_value: float | None
     #: Whether local search ran afterwards.
     polished: bool
@@ -82,7 +88,8 @@ class Result:
     #: The parameters of the circuit that found the answer, in the units of the formulas.
     params: Params = field(repr=False)
     history: tuple[Step, ...] = field(repr=False)
-    #: The problem's size in words, the format of its file, and what was merged or dropped.
+    #: The problem's size in words, the format of its file, and what was merged or dropped
+    #: from it or had no effect.
     description: str = field(repr=False)
     file_format: str | None = field(repr=False)
     notes: tuple[str, ...] = field(repr=False)
@@ -90,6 +97,7 @@ class Result:
     fingerprint: str = field(repr=False)
     versions: dict[str, str] = field(repr=False)
     _layout: Layout = field(repr=False)
+    _revision: int = field(default=NEWEST_REVISION, repr=False)
     _algorithm: Algorithm | None = field(default=None, repr=False)
 
     def to_dict(self) -> dict[str, Any]:
@@ -100,13 +108,14 @@ class Result:
         }
         # JSON's keys are text, so the labels of a solution that is a dict are kept beside it.
         keys = list(self.solution) if isinstance(self.solution, dict) else None
-        extra = {"solution_keys": keys, "layout": self._layout}
+        extra = {"solution_keys": keys, "layout": self._layout, "revision": self._revision}
         return plain({"format": FORMAT, "version": VERSION, **content, **extra})
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write versioned JSON, atomically. `load` reads it."""
         write_atomically(path, json.dumps(self.to_dict(), allow_nan=False) + "\n")
 
+    @taking_turns()
     def model(
         self,
         problem: Problem,
@@ -122,17 +131,27 @@ class Result:
             problem: The problem that was solved.
             algorithm: Needed only for a loaded result whose algorithm held your own functions.
         """
-        self._require_same(problem)
+        problem, algorithm, _ = self._continued(problem, algorithm or self._rebuilt())
+        shots = shots if shots is None else whole_number("shots", shots, 1)
         backend = backends.Backend(device, shots, device_options, seed=self.seed)
-        return (algorithm or self._rebuilt())._built(problem, self._layout, backend)
+        return algorithm._built(problem, self._layout, backend)
 
-    def _require_same(self, problem: Problem) -> None:
+    def _continued(
+        self, problem: Problem, algorithm: Algorithm
+    ) -> tuple[Problem, Algorithm, dict[str, Any]]:
+        """The problem and the algorithm that give this result's circuit, and the true settings."""
         require_problem(problem)
-        if problem.fingerprint() != self.fingerprint:
+        stored = as_stored(problem, self.fingerprint, self._revision)
+        if stored is None:
             raise InputError(
                 f"The result belongs to another problem than this {problem.name} one. "
                 "Read the same file with the same settings."
             )
+        if algorithm.name != self.algorithm:
+            raise InputError(
+                f"The saved parameters are {self.algorithm}'s, not {algorithm.name}'s."
+            )
+        return stored, *continuing(problem, algorithm, self.settings, self._layout)
 
     def _rebuilt(self) -> Algorithm:
         if self._algorithm is not None:
@@ -160,6 +179,8 @@ def _solution(stored: Any, keys: list[Any] | None) -> Any:
 
 
 def from_dict(content: dict[str, Any]) -> Result:
+    if content["version"] == 1:
+        content = content | {"revision": 1, "start_feasible": None}
     values = {f.name: content[f.name] for f in fields(Result) if f.name[0] != "_"}
     columns = (content["history"][name] for name in Step._fields)
     values |= {
@@ -169,7 +190,7 @@ def from_dict(content: dict[str, Any]) -> Result:
         "history": tuple(Step(*row) for row in zip(*columns, strict=True)),
         "notes": tuple(content["notes"]),
     }
-    return Result(**values, _layout=content["layout"])
+    return Result(**values, _layout=content["layout"], _revision=content["revision"])
 
 
 def load(path: str | os.PathLike[str]) -> Result:

@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from qhybrid._limits import require_memory
+from qhybrid._numbers import root_mean_square
 from qhybrid._typing import Array, Bits, Params
 from qhybrid.algorithms._deferred import losses, measurements
 from qhybrid.algorithms.base import Reading
@@ -17,6 +18,7 @@ from qhybrid.algorithms.model import Model, as_batch
 from qhybrid.errors import TooLargeError
 from qhybrid.problems.base import Problem
 from qhybrid.problems.cost import Cost
+from qhybrid.problems.revisions import for_training
 from qhybrid.training.circuit import Circuit, Distribution
 
 if TYPE_CHECKING:
@@ -64,7 +66,8 @@ class SamplingModel(Model):
         self._register, self._alpha = register, alpha
         # Our device keeps such a circuit feasible. Elsewhere, noise may not.
         self._stays_feasible = backend.is_own and penalised is None and register.confines
-        self._loss = losses.CVaR(penalised or self._ranking, alpha)
+        trained_on, self._offset = for_training(problem, penalised or self._ranking)
+        self._loss = losses.CVaR(trained_on, alpha)
 
     @cached_property
     def _ranking(self) -> Cost:
@@ -72,7 +75,7 @@ class SamplingModel(Model):
         cost, violation = self._register.cost, self._register.violation
         if violation is None or self._stays_feasible or not self.problem._confined:
             return cost
-        return cost + violation * (1.01 * float(np.ptp(cost._bounds)) or 1.0)
+        return cost + violation * (1.01 * float(np.ptp(cost._varying._bounds)) or 1.0)
 
     def _feasible(self, bits: Bits) -> Array:
         violation = self._register.violation
@@ -93,7 +96,7 @@ class SamplingModel(Model):
         usable = drawn[feasible] if feasible.any() or self.problem._confined else drawn
         known = {} if output.shots else self._optimum(output)
         return Reading(
-            self._best(usable, rng) if len(usable) else None,
+            best_draw(self._register, usable, rng) if len(usable) else None,
             int(counts.sum()),
             int(counts[~feasible].sum()),
             self._feasible_probability(output),
@@ -101,24 +104,18 @@ class SamplingModel(Model):
         )
 
     def _costs_drawn(self, params: Params) -> tuple[Array, Array]:
-        return self._feasible_histogram(self._runner.measure(params)[0], self._register.violation)
+        cost, (output,) = self._register.cost, self._runner.measure(params)
+        costs, mass = self._feasible_histogram(output, cost._varying, self._register.violation)
+        return costs + cost._offset, mass
 
     def _feasible_histogram(
-        self, output: Distribution, violation: Cost | None
+        self, output: Distribution, cost: Cost, violation: Cost | None
     ) -> tuple[Array, Array]:
         """The probability of each cost level, without the strings that ``violation`` rules out."""
         space, probabilities, _ = output
         if violation is not None:
             probabilities = probabilities * (space.spectrum(violation).costs < 0.5)
-        return space.spectrum(self._register.cost).histogram(probabilities)
-
-    def _best(self, drawn: Bits, rng: np.random.Generator) -> Bits:
-        register = self._register
-        costs = register.cost(drawn)
-        ties = drawn[costs <= costs.min() + register.cost._tolerance]
-        if len(ties) > 1 and register.start is not None:
-            ties = ties[(ties != register.start).any(axis=1)]
-        return register.lift(ties[[rng.integers(len(ties))]])[0]
+        return space.spectrum(cost).histogram(probabilities)
 
     def _feasible_probability(self, output: Distribution) -> float:
         violation = self._register.violation
@@ -131,7 +128,7 @@ class SamplingModel(Model):
         """The optimum and its probability. They are reported, and never used for the answer."""
         if not self._register.whole:
             return {}
-        lowest = output.space.spectrum(self._ranking).lowest()
+        lowest = output.space.spectrum(self._ranking._varying).lowest()
         best = output.space.bits(lowest[:1])
         if not self._feasible(best)[0]:
             return {}
@@ -142,8 +139,9 @@ class SamplingModel(Model):
                 strings = problem._search_space(limit=2**20)
             except TooLargeError:
                 return {}
-            costs = problem.cost(strings)
-            if costs.min() < problem.cost(bits) - problem.cost._tolerance:
+            cost = problem.cost._varying
+            costs = cost(strings)
+            if costs.min() + cost._tolerance(costs.min()) < cost(bits):
                 bits, chance = strings[costs.argmin()], 0.0
         return {"optimum_bits": bits, "optimum_probability": chance}
 
@@ -171,7 +169,9 @@ class SamplingModel(Model):
             ):  # rounding settles no tie
                 best, lowest = point, loss
         objective = run.objective(runner, self._loss, dict(plan.units))
-        return run.train(stage, objective, as_batch(best), plan, reserve)
+        return run.train(
+            stage, objective, as_batch(best), replace(plan, offset=self._offset), reserve
+        )
 
     def _descent_circuits(
         self, run: Run, runner: Runner, points: list[Params], plan: Plan
@@ -183,10 +183,22 @@ class SamplingModel(Model):
         ).steps * objective.circuits, objective.gradient
 
 
+def best_draw(register: Register, drawn: Bits, rng: np.random.Generator) -> Bits:
+    """The cheapest of distinct draws, as the problem's bits. Among ties, any but the start."""
+    cost = register.cost._varying
+    costs = cost(drawn)
+    ties = drawn[costs <= costs.min() + cost._tolerance(costs.min())]
+    if len(ties) > 1 and register.start is not None:
+        ties = ties[(ties != register.start).any(axis=1)]
+    return register.lift(ties[[rng.integers(len(ties))]])[0]
+
+
 def cost_spread(problem: Problem) -> float:
     """The cost's standard deviation over random solutions: the scale of losses and of 1/γ."""
-    costs = problem.cost(problem.random_bits(np.random.default_rng(0), 512))
-    return float(costs.std()) if costs.std() > problem.cost._tolerance else 1.0
+    cost = problem.cost._varying
+    costs = cost(problem.random_bits(np.random.default_rng(0), 512))
+    spread = root_mean_square(costs - costs.mean())
+    return spread if spread > cost._tolerance(costs.mean()) else 1.0
 
 
 def _to_try(run: Run, points: list[Params]) -> list[Params]:

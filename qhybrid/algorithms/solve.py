@@ -13,10 +13,17 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from qhybrid._files import plain
+from qhybrid._turns import taking_turns
 from qhybrid._typing import Bits
 from qhybrid.algorithms._deferred import loop
-from qhybrid.algorithms.arguments import check_options, make_run, resolve_algorithm, settings_of
+from qhybrid.algorithms.arguments import (
+    DEFAULT_SAMPLES,
+    Job,
+    check_options,
+    idle_options,
+    make_job,
+    resolve_algorithm,
+)
 from qhybrid.algorithms.base import Algorithm, Finding
 from qhybrid.algorithms.result import Result, Step
 from qhybrid.classical.search import descend
@@ -38,7 +45,7 @@ def solve(
     atol: float | None = None,
     rtol: float | None = None,
     start: Any = None,
-    samples: int = 1024,
+    samples: int = DEFAULT_SAMPLES,
     polish: bool = False,
     gradient: str = "auto",
     device_options: Mapping[str, Any] | None = None,
@@ -52,7 +59,8 @@ def solve(
 ) -> Result:
     """Train an algorithm on a problem, and read the answer from its circuit.
 
-    It computes in 64 bits without changing JAX's global settings.
+    It computes in 64 bits without changing JAX's global settings. Calls in several threads
+    take turns. An option that the run had no use for is named in the result's ``notes``.
 
     Args:
         problem: What to optimise.
@@ -76,7 +84,8 @@ def solve(
         sample_device: Another device to draw the answer on.
         sample_shots: The shots of that draw; ``shots`` by default.
         sample_device_options: Keyword arguments for that device.
-        params: A saved result, whose circuit is trained further, or a dict of parameters.
+        params: A saved result, whose circuit is trained further, or a dict of parameters. A
+            setting that would change a saved circuit is refused.
         max_circuits: A hard cap on circuits. Reaching it returns the best result so far.
         checkpoint: A file to save progress to, and to resume from if it exists.
         progress: Called with a stage's name, the steps done and their total (0 if unknown).
@@ -90,18 +99,15 @@ def solve(
     began = time.perf_counter()
     check_options(given)
     chosen = resolve_algorithm(problem, algorithm, start, params)
-    with loop.double_precision():
-        run = make_run(problem, chosen, given)
-        kept = ("steps", "atol", "rtol", "samples", "gradient", "sample_shots", "max_circuits")
-        options = {key: plain(given[key]) for key in kept} | {
-            "optimizer": run.journal.settings["optimizer"]
-        }
+    with taking_turns(), loop.double_precision():
+        job = make_job(problem, chosen, given)
         try:
-            finding = chosen._solve(problem, run)
-            run.journal.write()
-            return _result(problem, chosen, run, finding, polish, options, began)
+            finding = job.algorithm._solve(job.problem, job.run)
+            job.run.journal.write()
+            job.run.notes += idle_options(job.run, given, chosen._draws_samples)
+            return _result(problem, job, finding, polish, began)
         except BaseException as error:  # also while polishing, when all circuits are paid for
-            _rescue(run, error)
+            _rescue(job.run, error)
             raise
 
 
@@ -131,24 +137,19 @@ def _versions() -> dict[str, str]:
     }
 
 
-def _result(
-    problem: Problem,
-    algorithm: Algorithm,
-    run: Run,
-    finding: Finding,
-    polish: bool,
-    options: dict[str, Any],
-    began: float,
-) -> Result:
+def _result(problem: Problem, job: Job, finding: Finding, polish: bool, began: float) -> Result:
     def value(bits: Bits | None) -> float | None:
         return None if bits is None else problem.value(problem.decode(bits))
 
-    reading = finding.reading
+    def feasible(bits: Bits | None) -> bool | None:
+        return None if bits is None else bool(problem.feasible(bits))
+
+    algorithm, run, reading = job.algorithm, job.run, finding.reading
     candidates = [bits for bits in (reading.bits, finding.start) if bits is not None]
     if polish:
         run.report("polishing")
         candidates = [descend(problem, bits) for bits in candidates]
-    best = min(candidates, key=problem.cost, default=None)
+    best = problem._best_first(np.array(candidates))[0] if candidates else None
     sign = -1.0 if problem.maximise else 1.0
     return Result(
         problem=problem.name,
@@ -157,11 +158,12 @@ def _result(
         qubits=finding.qubits,
         solution=None if best is None else problem.decode(best),
         value=value(best),
-        feasible=best is not None and bool(problem.feasible(best)),
+        feasible=bool(feasible(best)),
         start=None if finding.start is None else problem.decode(finding.start),
         start_value=value(finding.start),
         start_method=finding.layout.get("method"),
-        circuit_value=value(reading.bits),
+        start_feasible=feasible(finding.start),
+        circuit_value=value(reading.bits) if feasible(reading.bits) else None,
         polished=bool(polish),
         samples=reading.samples,
         infeasible_samples=reading.infeasible_samples,
@@ -177,8 +179,8 @@ def _result(
         sample_device=None if run.sampler is run.backend else run.sampler.name,
         seed=run.seed,
         seconds=time.perf_counter() - began,
-        settings=settings_of(algorithm),
-        options=options,
+        settings=job.settings,
+        options=job.options,
         params={name: np.asarray(value, float) for name, value in finding.params.items()},
         history=tuple(
             Step(stage, number, loss, None if cost is None else sign * cost)
@@ -186,9 +188,10 @@ def _result(
         ),
         description=problem.describe(),
         file_format=problem.format,
-        notes=problem.notes,
-        fingerprint=problem.fingerprint(),
+        notes=(*problem.notes, *run.notes),
+        fingerprint=job.problem.fingerprint(),
         versions=dict(_versions()),
         _layout=finding.layout,
+        _revision=job.problem._revision,
         _algorithm=algorithm,
     )

@@ -5,7 +5,6 @@ from typing import Any
 import numpy as np
 
 from qhybrid._checks import choose
-from qhybrid._typing import Bits
 from qhybrid.algorithms.base import Layout
 from qhybrid.classical.methods import METHODS, sampler
 from qhybrid.problems.base import Problem
@@ -19,12 +18,8 @@ def check_start(name: str, value: Any) -> Any:
     return value
 
 
-def best_first(problem: Problem, rows: Bits) -> list[Bits]:
-    return list(rows[np.argsort(problem.cost(rows), kind="stable")])
-
-
 def start_layout(problem: Problem, start: Any, rng: np.random.Generator) -> Layout:
     """One run of the method in each part of the space, and the best of them."""
     method, draw = sampler(problem, start)
-    bits = best_first(problem, draw(rng, len(problem._anchors())))[0]
+    bits = problem._best_first(draw(rng, len(problem._anchors())))[0]
     return {"method": method, "start": bits.tolist()}

@@ -12,6 +12,7 @@ from qhybrid.algorithms._deferred import loop
 from qhybrid.algorithms.amplification import AmplificationModel
 from qhybrid.algorithms.sampling import Register
 from qhybrid.problems.base import Problem
+from qhybrid.problems.revisions import least_gain
 from qhybrid.problems.window import Window
 
 if TYPE_CHECKING:
@@ -29,10 +30,11 @@ _SHARPNESSES = (1.2, 0.3, 3.0)
 class Walk:
     """The walk from a window's start, and the scales that suit it."""
 
-    def __init__(self, window: Window, trotter_steps: int) -> None:
+    def __init__(self, problem: Problem, window: Window, trotter_steps: int) -> None:
         self.window, self._steps = window, trotter_steps
         gains = window.moves.gains(window.cost, window.start)
-        self._gains = np.where(np.abs(gains) > window.cost._tolerance, gains, 0.0)
+        least = least_gain(problem, window.cost, window.cost._varying(window.start))
+        self._gains = np.where(np.abs(gains) > least, gains, 0.0)
         sizes = np.abs(self._gains[self._gains != 0])
         #: The size of a typical gain: the unit of 1/θ and of the loss. Penalties do not sway it.
         self.gain = float(np.median(sizes)) if len(sizes) else 1.0

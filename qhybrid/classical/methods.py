@@ -34,9 +34,9 @@ def _annealing(problem: Problem) -> Sampler:
 def _exact(problem: Problem) -> Sampler:
     if problem._confined:
         strings = problem._search_space()
-        best = strings[problem.cost(strings).argmin()]
+        best = strings[problem.cost._varying(strings).argmin()]
     else:
-        best = binary(problem.cost.table().argmin(), problem.size)  # type: ignore[arg-type]
+        best = binary(problem.cost._varying.table().argmin(), problem.size)  # type: ignore[arg-type]
     return lambda rng, count: np.tile(best, (count, 1))
 
 
@@ -115,7 +115,7 @@ def best(
     [1, 2]
     """
     rows = sample(problem, method, len(problem._anchors()) if count is None else count, seed)
-    return problem.decode(rows[problem.cost(rows).argmin()])
+    return problem.decode(problem._best_first(rows)[0])
 
 
 def polish(problem: Problem, solution: Any) -> Any:

@@ -1,58 +1,77 @@
 """Local search and simulated annealing for any problem, through its moves."""
 
+import time
+
 import numpy as np
 
-from qhybrid._typing import Array, Bits
-from qhybrid.problems._terms import kernels
+from qhybrid._typing import Bits
+from qhybrid.classical.landscapes import landscape
 from qhybrid.problems.base import Problem
-from qhybrid.problems.moves import Moves
 
 _TEMPERATURES = 100
+SWEEPS = 1000
+#: The proposals of one temperature are drawn at once, at 16 bytes each.
+_MOST_PROPOSALS = 2**24
 #: Some moves depend on the string. Lists longer than this are not made again at each temperature.
 _MOST_RELISTED = 50_000
 
 
-def _walk(problem: Problem, moves: Moves, bits: Bits, proposals: Array, allowances: Array) -> Bits:
-    """Try the proposals on ``bits`` in place, and return the cheapest string visited."""
-    cost, best = problem.cost, bits.copy()
-    forms = cost._forms(bits)
-    kernels.metropolis(
-        cost._terms, cost._incidence, moves._arrays, bits, forms, proposals, allowances, best
-    )
-    return best
-
-
 def descend(problem: Problem, bits: Bits) -> Bits:
     """Take improving moves, the best first, until there is none."""
-    bits, least = np.array(bits, dtype=np.uint8), problem.cost._tolerance
+    cost, bits = problem.cost._varying, np.array(bits, dtype=np.uint8)
+    reached = cost(bits)
     while True:
-        moves = problem.moves(bits)
-        gains = moves.gains(problem.cost, bits)
+        moves, least = problem.moves(bits), cost._tolerance(reached)
+        view = landscape(cost, moves)
+        gains = view.gains(moves, bits)
         improving = np.flatnonzero(gains > 2 * least)
         if not len(improving):
             return bits
         proposals = improving[np.argsort(-gains[improving], kind="stable")]
-        _walk(problem, moves, bits, proposals, np.full(len(proposals), -least))
+        moved = bits.copy()
+        view.walk(moves, moved, proposals, np.full(len(proposals), -least))
+        if (lower := cost(moved)) >= reached:  # gains that were only rounding could go in circles
+            return bits
+        bits, reached = moved, lower
 
 
-def anneal(problem: Problem, bits: Bits, rng: np.random.Generator, sweeps: int = 1000) -> Bits:
+def anneal(problem: Problem, bits: Bits, rng: np.random.Generator, sweeps: int = SWEEPS) -> Bits:
     """Cool from the typical cost of a move to a fraction of a small one, then descend."""
-    bits, best = bits.copy(), bits
+    cost, bits, best = problem.cost._varying, bits.copy(), bits
     moves = problem.moves(bits)
-    sizes = np.abs(
-        np.concatenate([moves.gains(problem.cost, z) for z in (bits, descend(problem, bits))])
-    )
-    sizes = sizes[sizes > problem.cost._tolerance]
     if not len(moves):
         return best
+    gains = [
+        (landscape(cost, moves).gains(moves, z), cost._tolerance(cost(z)))
+        for z in (bits, descend(problem, bits))
+    ]
+    sizes = np.concatenate([np.abs(own[np.abs(own) > rounding]) for own, rounding in gains])
     hot, cold = (sizes.mean() * 0.7, np.quantile(sizes, 0.1) / 8) if len(sizes) else (1.0, 1.0)
     count = -(-sweeps * min(len(moves), 8 * problem.size) // _TEMPERATURES)
     for temperature in np.geomspace(hot, cold, _TEMPERATURES):
         if len(moves) <= _MOST_RELISTED:
             moves = problem.moves(bits)
         order = rng.choice(len(moves), min(count, len(moves)), replace=False)
-        found = _walk(
-            problem, moves, bits, np.resize(order, count), rng.exponential(temperature, count)
-        )
-        best = min(best, found, key=problem.cost)
+        proposals, allowances = np.resize(order, count), rng.exponential(temperature, count)
+        found = landscape(cost, moves).walk(moves, bits, proposals, allowances)
+        best = min(best, found, key=cost)
     return descend(problem, best)
+
+
+def anneal_for(problem: Problem, seconds: float, rng: np.random.Generator) -> tuple[Bits, int]:
+    """The best string of as many runs as fit the time, and their number. There is always one.
+
+    Some problems repay slow cooling and others fresh starts, so the runs double in length until one
+    takes a tenth of the time.
+    """
+    deadline, parts = time.perf_counter() + seconds, len(problem._anchors())
+    longest = max(_MOST_PROPOSALS * _TEMPERATURES // (8 * problem.size), SWEEPS)
+    found: list[Bits] = []
+    runs, sweeps = 0, SWEEPS
+    while not runs or time.perf_counter() < deadline:
+        began = time.perf_counter()
+        found += [anneal(problem, bits, rng, sweeps) for bits in problem.random_bits(rng, parts)]
+        found, runs = [problem._best_first(np.array(found))[0]], runs + parts
+        if time.perf_counter() - began < seconds / 10:
+            sweeps = min(2 * sweeps, longest)
+    return found[0], runs

@@ -13,6 +13,7 @@ from qhybrid.cli.flags import option
 from qhybrid.cli.inputs import pick_algorithm, read_problem
 from qhybrid.cli.progress import showing_progress
 from qhybrid.cli.report import gate_rows, print_json, print_rows, problem_rows
+from qhybrid.errors import InputError
 
 _decompose = LazyModule("qhybrid.templates._decompose")
 
@@ -41,6 +42,12 @@ def command(
 
     It trains on qhybrid.qubit first, unless --params gives a saved result.
     """
+    if params is not None and (steps is not None or seed):
+        raise InputError("--params gives a trained circuit, so --steps and --seed have no use.")
+    if basis is not None and qasm is None:
+        raise InputError("--basis chooses what --qasm writes. Give --qasm too.")
+    if qasm == "-" and (gates or as_json):
+        raise InputError("--qasm - prints OpenQASM alone. For --gates or --json, give it a file.")
     if qasm not in (None, "-"):
         require_writable(str(qasm))
     instance = read_problem(file, problem, format, reading)

@@ -93,7 +93,8 @@ def _cells(row: Row) -> list[str]:
         row.method,
         cell(row.value),
         cell(row.ratio, ".4f"),
-        *map(cell, (row.start_value, row.circuit_value, row.samples, row.qubits, row.circuits)),
+        cell(row.start_value) + " (infeasible)" * (row.start_feasible is False),
+        *map(cell, (row.circuit_value, row.samples, row.qubits, row.circuits)),
         cell(row.seconds, ".1f"),
         row.error or ("infeasible" if not row.feasible else ""),
     ]

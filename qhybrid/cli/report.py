@@ -79,6 +79,7 @@ def result_rows(problem: Problem, result: Result) -> Rows:
     where = result.device + (f", sampled on {result.sample_device}" if result.sample_device else "")
     rows = [
         *problem_rows(problem),
+        *(("Note", note) for note in result.notes[len(problem.notes) :]),
         (
             "Algorithm",
             f"{result.algorithm}{f' ({settings})' * bool(settings)}, {result.qubits} qubits on {where}",
@@ -89,10 +90,12 @@ def result_rows(problem: Problem, result: Result) -> Rows:
     if result.solution is not None and not result.feasible:
         rows.append(("Feasible", "NO: this solution is infeasible, it breaks a hard constraint"))
     circuit = f"{number(result.circuit_value)}, the best of {result.samples:,} samples"
+    if result.circuit_value is None:
+        circuit = f"none of {result.samples:,} samples was feasible"
     if result.start_value is None:
         rows.append(("Classical start", "none"))
     else:
-        broken = not problem.feasible(problem.encode(result.start))
+        broken = not result.start_feasible
         start = f"{number(result.start_value)} ({result.start_method}{', infeasible' * broken})"
         rows.append(("Classical start", start))
         if result.circuit_value is not None and not broken:

@@ -9,6 +9,7 @@ from qhybrid.algorithms.estimate import estimate
 from qhybrid.algorithms.result import load
 from qhybrid.algorithms.solve import solve
 from qhybrid.cli import flags
+from qhybrid.cli.failures import say
 from qhybrid.cli.flags import option
 from qhybrid.cli.inputs import pick_algorithm, plots, read_problem, require_picture
 from qhybrid.cli.progress import showing_progress
@@ -87,6 +88,8 @@ def command(
     }
     if dry_run:
         planned = estimate(instance, chosen, **arguments)
+        if any(path is not None for path in (out, plot, checkpoint)):
+            say("A dry run reads no checkpoint and writes no file.")
         if as_json:
             print_json(asdict(planned))
         else:

@@ -43,6 +43,8 @@ def command(
         ("Runs", f"{len(runs)}, of which {len(failed)} failed"),
         ("Table", str(Path(out) / "results.csv")),
     ]
+    if outdated := sum(run.outdated for run in runs):
+        rows.append(("Outdated", f"{outdated} runs are of instances that have changed since"))
     print_rows(
         rows + [("Failed", f"{run.method} on {run.instance}: {run.error}") for run in failed[:5]]
     )

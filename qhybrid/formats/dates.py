@@ -56,7 +56,7 @@ def chronological(source: Source, dates: Sequence[str], lines: Sequence[int]) ->
     Only the order matters, so 01/02/2024 is ambiguous only if its readings order the rows
     differently, and the file is in order under both or under neither.
     """
-    given = source.options.date_format
+    given = source.use("date_format")
     readings, furthest = [], 0
     for form in [given] if given else [*_FORMS, _SERIAL]:
         moments = []

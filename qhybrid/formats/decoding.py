@@ -50,7 +50,8 @@ def open_source(path: Any, options: ReadOptions) -> Source:
             except (OSError, EOFError, zlib.error, lzma.LZMAError) as error:
                 raise FormatError(f"{name}: the compressed data is damaged: {error}.") from None
     notes: list[str] = []
-    if data.startswith(b"PK\x03\x04"):
+    is_workbook = data.startswith(b"PK\x03\x04")
+    if is_workbook:
         text = sheet_as_text(data, name, options.sheet)
     else:
         text = _decode(data, name, options.text_encoding, notes)
@@ -63,7 +64,8 @@ def open_source(path: Any, options: ReadOptions) -> Source:
     if not text.strip():
         raise FormatError(f"{name} is empty.")
     suffixes = [suffix for suffix in Path(name.lower()).suffixes if suffix not in _WRAPPERS]
-    return Source(name, suffixes[-1] if suffixes else "", text, options, notes)
+    used = {"sheet" if is_workbook else "text_encoding"}
+    return Source(name, suffixes[-1] if suffixes else "", text, options, notes, used)
 
 
 def _read(path: Any) -> tuple[str, bytes]:

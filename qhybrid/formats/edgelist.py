@@ -17,7 +17,7 @@ _NOT_FINITE = {"nan", "inf", "-inf", "infinity", "-infinity"}
 
 def _split_header(source: Source) -> tuple[list[str] | None, Table]:
     header: list[str] | None
-    table, said = table_of(source), source.options.header
+    table, said = table_of(source), source.use("header")
     named = next((k for k, row in enumerate(table.rows[:20]) if edge_columns(row)), None)
     if (
         named is not None
@@ -58,7 +58,7 @@ def _looks_like_header(source: Source, table: Table) -> bool:
 
 def _named_columns(source: Source, header: list[str], body: Table) -> list[int]:
     """The columns of the two ends, and of the weight if there is one."""
-    words, wanted = column_words(header), source.options.weight
+    words, wanted = column_words(header), source.use("weight")
     weights = [k for k, word in enumerate(words) if word in WEIGHT_COLUMNS]
     if wanted and not ignores_weights(source):
         weights = [k for k, word in enumerate(words) if [word] == column_words([wanted])]

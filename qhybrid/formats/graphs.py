@@ -1,6 +1,7 @@
 """What the graph formats share."""
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -15,18 +16,18 @@ def graph_readers(
 ) -> dict[str, Callable[[Source], dict[str, Any]]]:
     """A graph can stand for itself, or for the couplings of an Ising model."""
 
-    def couplings(source: Source) -> dict[str, Any]:
-        graph = parse(source)
-        loops = graph.ends[:, 0] == graph.ends[:, 1]
-        if loops.any():
-            source.notes.append("read self-loops as fields")
-        fields = np.bincount(graph.ends[loops, 0], graph.weights[loops], len(graph.labels))
-        rest = Graph(graph.labels, graph.ends[~loops], graph.weights[~loops])
-        simple = rest.simple(source.options.repeated)
-        source.notes += simple.notes
-        return {"couplings": simple, "fields": fields if loops.any() else None}
+    def graph(source: Source) -> Graph:
+        parsed = parse(source)
+        return (
+            replace(parsed, weights=np.ones(len(parsed.ends)))
+            if ignores_weights(source)
+            else parsed
+        )
 
-    return {"graph": lambda source: {"graph": parse(source)}, "couplings": couplings}
+    return {
+        "graph": lambda source: {"graph": graph(source)},
+        "couplings": lambda source: {"couplings": graph(source)},
+    }
 
 
 def graph_problem(source: Source) -> str:
@@ -49,7 +50,10 @@ def numbered_edges(
 
 
 def ignores_weights(source: Source) -> bool:
-    return source.options.weight in ("none", "None")
+    ignores = source.options.weight in ("none", "None")
+    if ignores:
+        source.use("weight")
+    return ignores
 
 
 def as_labels(names: Sequence[str]) -> list[Any]:
@@ -63,7 +67,7 @@ def as_labels(names: Sequence[str]) -> list[Any]:
 
 def weight_attribute(source: Source, present: Sequence[str]) -> str | None:
     """Which of the edges' attributes holds their weights."""
-    wanted = source.options.weight
+    wanted = source.use("weight")
     if ignores_weights(source):
         return None
     for name in [str(wanted)] if wanted else ["weight", "value"]:

@@ -16,6 +16,16 @@ from qhybrid.formats.source import Source
 from qhybrid.formats.tsplib import parse_tour
 from qhybrid.problems.base import PROBLEMS, Problem
 
+#: The options that only some files have a use for.
+_USES = {
+    "text_encoding": "text, and not a workbook",
+    "header": "edge lists",
+    "weight": "graphs; only 'none' where the weights have no name",
+    "repeated": "graphs",
+    "sheet": "workbooks",
+    "date_format": "price histories",
+}
+
 
 def readable_problems() -> dict[str, type[Problem]]:
     """The problems that files can hold, by name."""
@@ -45,12 +55,28 @@ def read(
     >>> read(io.StringIO("source,target,weight\\nAda,Bo,2.5\\nBo,Cy,1\\n"))
     <MaxCut: 3 nodes, 2 edges>
     """
+    made, unused = read_what_applies(path, problem, format, **options)
+    for key in unused:
+        raise InputError(
+            f"This {made.format} file, read as {made.name}, has no use for the option "
+            f"{key}={options[key]!r}: it is for {_USES[key]}. Leave it out, or give --format."
+        )
+    return made
+
+
+def read_what_applies(
+    path: Any, problem: str | None = None, format: str | None = None, **options: Any
+) -> tuple[Problem, list[str]]:
+    """As `read`, with the given options that this file had no use for."""
     known = [entry.name for entry in fields(ReadOptions)]
     for key in options:
         if key not in known:
             raise unknown("option of read", key, known)
     if options.get("decimal") not in (None, ".", ","):
         raise InputError(f"decimal must be '.' or ',', not {options['decimal']!r}.")
+    for key in ("header", "long_only"):
+        if options.get(key) not in (None, True, False):
+            raise InputError(f"{key} must be True or False, not {options[key]!r}.")
     kind = None if problem is None else choose("problem", problem, readable_problems())
     reader = None if format is None else choose("format", format, FORMATS)
     source = open_source(path, ReadOptions(**options))
@@ -68,7 +94,8 @@ def read(
         made = kind(**reader.readers[kind._reads](source) | _settings(kind, source.options))
     require_legible(source, made.labels)
     made.format, made.notes = reader.name, (*source.notes, *made.notes)
-    return made
+    used = source.used | ({"repeated"} if kind._reads in ("graph", "couplings") else set())
+    return made, [key for key in _USES if options.get(key) is not None and key not in used]
 
 
 def read_tour(path: Any) -> list[int]:

@@ -2,13 +2,11 @@
 
 from typing import Any
 
-import numpy as np
-
 from qhybrid._lazy import sparse
 from qhybrid.formats.graphs import graph_problem, graph_readers, numbered_edges
 from qhybrid.formats.source import Format, Source
 from qhybrid.formats.table import table_of
-from qhybrid.problems._graph import Graph
+from qhybrid.problems._graph import Graph, split_loops
 
 
 def _parse(source: Source) -> Graph:
@@ -27,12 +25,11 @@ def _parse(source: Source) -> Graph:
 def _read_qubo(source: Source) -> dict[str, Any]:
     """The file holds one triangle of a symmetric matrix, so an entry off the diagonal counts twice."""
     entries = _parse(source)
-    size, linear = len(entries.labels), entries.ends[:, 0] == entries.ends[:, 1]
-    pairs = Graph(entries.labels, entries.ends[~linear], entries.weights[~linear])
-    pairs = pairs.simple(source.options.repeated)
+    pairs, diagonal = split_loops(entries)
+    pairs = pairs.simple(source.use("repeated"))
     source.notes += [*pairs.notes, "entries off the diagonal count twice, as in Biq Mac"]
-    diagonal = np.bincount(entries.ends[linear, 0], entries.weights[linear], size).astype(float)
-    return {"matrix": pairs.adjacency() + sparse.diags_array(diagonal), "labels": entries.labels}
+    linear = 0 * pairs.adjacency() if diagonal is None else sparse.diags_array(diagonal)
+    return {"matrix": pairs.adjacency() + linear, "labels": entries.labels}
 
 
 def _is_shaped(source: Source) -> bool:

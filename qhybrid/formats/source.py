@@ -29,7 +29,14 @@ class Source:
     text: str
     options: ReadOptions
     notes: list[str]
+    #: The options that have been acted on.
+    used: set[str] = field(default_factory=set)
     parsed: dict[Any, Any] = field(default_factory=dict)
+
+    def use(self, option: str) -> Any:
+        """The value of an option that only some formats have, which the caller then honours."""
+        self.used.add(option)
+        return getattr(self.options, option)
 
     @cached_property
     def lines(self) -> list[str]:

@@ -1,6 +1,6 @@
 """Plots of many runs."""
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
@@ -53,12 +53,14 @@ def heat_map(
 ) -> Figure:
     """The mean of one column of a study's rows over the grid of two others."""
     rows = [run.row if isinstance(run, StudyRun) else run for run in runs]
+    rows = [row for row in rows if not row.get("outdated")]
     known = list(dict.fromkeys(key for row in rows for key in row))
     for column in {x, y, value} - set(known):
         raise unknown("column", column, known)
     cells = defaultdict(list)
     for row in rows:
-        if None not in (row.get(x), row.get(y), row.get(value)):
+        is_void = value == "value" and row.get("feasible") is False
+        if not is_void and None not in (row.get(x), row.get(y), row.get(value)):
             cells[row[x], row[y]].append(row[value])
     if not cells:
         raise InputError(f"No run has all of {x}, {y} and {value}.")
@@ -122,7 +124,11 @@ def comparison(rows: Sequence[Row], problem: Problem) -> Figure:
     kept = [row for row in rows if row.feasible]
     axes = _dots([row.method for row in kept], problem.objective)
     marks = {
-        "classical start": ([row.start_value for row in kept], GREY, "x"),
+        "classical start": (
+            [row.start_value if row.start_feasible is not False else None for row in kept],
+            GREY,
+            "x",
+        ),
         "circuit": ([row.circuit_value for row in kept], BLUE, "o"),
         "classical method": ([row.value if row.classical else None for row in kept], ORANGE, "s"),
     }
@@ -133,15 +139,24 @@ def comparison(rows: Sequence[Row], problem: Problem) -> Figure:
 
 
 def study(runs: Iterable[StudyRun]) -> Figure:
-    """Each method's mean feasible value over instances and seeds, with a 95% confidence interval."""
-    groups = defaultdict(list)
+    """Each method's mean feasible value over instances and seeds, with a 95% confidence interval.
+
+    Outdated runs are left out. A method's label says how many of its runs had no feasible value.
+    """
+    groups, counts = defaultdict(list), Counter[str]()
     for run in runs:
-        if run.row["feasible"]:
+        if not run.outdated:
             name = " ".join(
                 [run.method, *(f"{key}={value}" for key, value in run.settings.items())]
             )
-            groups[name].append(run.row["value"])
-    axes = _dots(list(groups), "mean value")
+            counts[name] += 1
+            if run.row["feasible"]:
+                groups[name].append(run.row["value"])
+    names = [
+        name + f" ({counts[name] - len(own)} of {counts[name]} failed)" * (counts[name] > len(own))
+        for name, own in groups.items()
+    ]
+    axes = _dots(names, "mean value")
     for place, values in enumerate(groups.values()):
         margin = np.ptp(metrics.confidence_interval(values)) / 2 if len(values) > 1 else 0
         axes.errorbar(np.mean(values), place, xerr=margin, fmt="o", color=BLUE, capsize=3)

@@ -89,7 +89,12 @@ def costs(result: Result, problem: Problem, *, axes: Any = None) -> Figure:
             **look,
         )
     marks = (
-        ("classical start", result.start_value, RED, ":"),
+        (
+            "classical start",
+            None if result.start_feasible is False else result.start_value,
+            RED,
+            ":",
+        ),
         ("optimum", result.optimum, GREEN, "-."),
     )
     for name, value, colour, line in marks:

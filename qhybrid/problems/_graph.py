@@ -88,6 +88,26 @@ class Graph:
 
 def as_graph(source: Any, repeated: str | None = None) -> Graph:
     """Take a networkx graph, a matrix, a data frame or a list of edges."""
+    return graph_as_given(source, repeated).simple(repeated)
+
+
+def is_graph(source: Any) -> bool:
+    """Whether ``source`` can only be a graph, and not a matrix."""
+    named = edge_columns(getattr(source, "columns", ()))
+    return isinstance(source, Graph) or hasattr(source, "is_multigraph") or bool(named)
+
+
+def split_loops(graph: Graph) -> tuple[Graph, Array | None]:
+    """The graph without its self-loops, and their weight on each node if there are any."""
+    loops = graph.ends[:, 0] == graph.ends[:, 1]
+    if not loops.any():
+        return graph, None
+    rest = replace(graph, ends=graph.ends[~loops], weights=graph.weights[~loops])
+    return rest, np.bincount(graph.ends[loops, 0], graph.weights[loops], len(graph.labels))
+
+
+def graph_as_given(source: Any, repeated: str | None) -> Graph:
+    """As `as_graph`, but with self-loops and repeated edges left in."""
     if isinstance(source, Graph):
         graph = source
     elif hasattr(source, "is_multigraph"):
@@ -105,7 +125,7 @@ def as_graph(source: Any, repeated: str | None = None) -> Graph:
             f"Cannot make a graph of {source!r}. Pass a networkx graph, an adjacency matrix or a "
             "list of edges; to read a file, use qhybrid.read."
         )
-    return graph.simple(repeated)
+    return graph
 
 
 def column_words(header: Iterable[Any]) -> list[str]:

@@ -1,5 +1,6 @@
 """A cost written out as products of Z, which is what gates and Hamiltonians need."""
 
+import math
 from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -51,8 +52,29 @@ class ZPolynomial:
         return table
 
 
-def expand(size: int, terms: Terms, constant: float) -> ZPolynomial:
-    """Multiply the terms out and collect equal products."""
+def tabulate(size: int, terms: Terms) -> Array:
+    """The sum of terms that are each 0 or ±1 times their weight, on all 2^n strings.
+
+    One transform would spread the rounding error of the largest weight over every string. So the
+    weights are split: a coarse part, whose transform is exact, and a remainder far below it.
+    """
+    longest = int(np.diff(terms.starts)[terms.kinds != PARITY].max(initial=0))
+    total_bits = math.frexp(np.abs(terms.weights).sum())[1]
+    grid = math.ldexp(1.0, max(total_bits + longest - 52, -1000))
+    coarse = np.rint(terms.weights / grid) * grid
+    table = expand(size, terms._replace(weights=coarse), 0.0, exact=True).table()
+    if (coarse != terms.weights).any():
+        table += expand(size, terms._replace(weights=terms.weights - coarse), 0.0).table()
+    return table
+
+
+def expand(size: int, terms: Terms, constant: float, exact: bool = False) -> ZPolynomial:
+    """Multiply the terms out and collect equal products.
+
+    A sum that is only the rounding error of its parts is dropped, unless the sums are ``exact``.
+    """
+    halves = 2 * terms.weights
+    exact = exact or not any((own % 1).any() for own in (halves, terms.slopes, terms.tables))
     found = defaultdict(list)
     lengths = np.diff(terms.starts)
     for kind, length in sorted(set(zip(terms.kinds.tolist(), lengths.tolist(), strict=True))):
@@ -63,7 +85,7 @@ def expand(size: int, terms: Terms, constant: float) -> ZPolynomial:
             bits = terms.bits[entries][:, places].reshape(coefficients.size, places.shape[1])
             found[places.shape[1]].append((bits, (coefficients.T * terms.weights[rows]).T.ravel()))
     constant += sum(coefficients.sum() for _, coefficients in found.pop(0, []))
-    degrees = {degree: _collect(found[degree]) for degree in sorted(found)}
+    degrees = {degree: _collect(found[degree], exact) for degree in sorted(found)}
     return ZPolynomial(size, float(constant), {d: v for d, v in degrees.items() if len(v[1])})
 
 
@@ -107,7 +129,7 @@ def _any_terms(terms: Terms, rows: Array, entries: Array) -> Iterator[tuple[Arra
         yield places, values[:, chosen] / (1 << length)
 
 
-def _collect(parts: list[tuple[Array, Array]]) -> tuple[Array, Array]:
+def _collect(parts: list[tuple[Array, Array]], exact: bool) -> tuple[Array, Array]:
     bits = np.sort(np.concatenate([bits for bits, _ in parts]), axis=1)
     coefficients = np.concatenate([coefficients for _, coefficients in parts])
     if not len(bits):
@@ -116,6 +138,5 @@ def _collect(parts: list[tuple[Array, Array]]) -> tuple[Array, Array]:
     bits, coefficients = bits[order], coefficients[order]
     firsts = np.flatnonzero(np.concatenate([[True], (bits[1:] != bits[:-1]).any(axis=1)]))
     sums = np.add.reduceat(coefficients, firsts)
-    # A sum that is only the rounding error of its own parts has cancelled.
-    keep = np.abs(sums) > 1e-14 * np.add.reduceat(np.abs(coefficients), firsts)
+    keep = np.abs(sums) > (0 if exact else 1e-14 * np.add.reduceat(np.abs(coefficients), firsts))
     return bits[firsts[keep]], sums[keep]

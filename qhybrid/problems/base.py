@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 import json
 import math
 from abc import ABC, abstractmethod
@@ -24,6 +25,8 @@ _reach = LazyModule("qhybrid.problems._reach")
 
 #: The problem classes by their ``--problem`` name. Defining a subclass with a name adds it.
 PROBLEMS: dict[str, type[Problem]] = {}
+#: Raise this when a change to a cost or a penalty would change a stored circuit.
+NEWEST_REVISION = 2
 
 
 class Problem(ABC):
@@ -58,6 +61,8 @@ class Problem(ABC):
     _window_width = 13
     #: The constraint in words, for messages.
     _requirement = "it must meet the constraints"
+    #: Which formulas its circuits follow; see ``revisions.py``.
+    _revision = NEWEST_REVISION
 
     def __init_subclass__(cls) -> None:
         if "name" in vars(cls):
@@ -127,20 +132,20 @@ class Problem(ABC):
 
     @cached_property
     def _fingerprint(self) -> str:
+        return self._digest(self.cost, self._violation)
+
+    def _digest(self, cost: Cost, violation: Cost | None) -> str:
         labels = json.dumps(list(self.labels), default=str)
-        constraints = self._violation._parts() if self._violation else ()
-        return digest([self.name, labels, *self.cost._parts(), *constraints])
+        return digest(
+            [self.name, labels, *cost._parts(), *(violation._parts() if violation else ())]
+        )
 
     def _value_of(self, bits: Bits) -> float:
         cost = float(self.cost(bits))
         return 0.0 - cost if self.maximise else cost
 
     def _penalised_cost(self) -> Cost:
-        """The cost for circuits that ignore the constraints.
-
-        Each unit of violation costs half as much again as one bit can change the cost, so that
-        every minimum is feasible.
-        """
+        """The cost for circuits that ignore the constraints."""
         if not self._confined:
             return self.cost
         if self._violation is None:
@@ -148,7 +153,23 @@ class Problem(ABC):
                 "This algorithm needs a penalty, but the problem has moves and no constraints. "
                 "Give it constraints, or use CBQOA or AlternatingQAOA."
             )
-        return self.cost + self._violation * (1.5 * self.cost._largest_change() or 1.0)
+        # Half as much again as one bit can change the cost, so that a repair always pays.
+        weight = 1.5 * self.cost._largest_change() or 1.0
+        if self._revision == 1:
+            return self.cost + self._violation * weight
+        return self.cost + self._penalty(self._violation, weight)
+
+    def _penalty(self, violation: Cost, weight: float) -> Cost:
+        """Zero on feasible strings. From any other, some flip lowers it by at least ``weight``."""
+        return violation * weight
+
+    def _first_revision(self) -> Problem:
+        """A copy with the cost and the fingerprint that the first release gave the same input."""
+        return copy.copy(self)
+
+    def _best_first(self, rows: Bits) -> Bits:
+        """``rows`` in order of cost, the feasible ones first. Ties keep their order."""
+        return rows[np.lexsort([self.cost._varying(rows), ~self.feasible(rows)])]
 
     def _anchors(self) -> Bits:
         """One string in each part of the search space that the moves cannot leave."""

@@ -14,11 +14,15 @@ from qhybrid._typing import Array, Bits
 from qhybrid.errors import InputError
 from qhybrid.problems import _terms
 from qhybrid.problems._content import ByContent
-from qhybrid.problems._polynomial import ZPolynomial, expand
+from qhybrid.problems._polynomial import ZPolynomial, expand, tabulate
 from qhybrid.problems._terms import Incidence, Terms, binary, kernels, row_entries, row_owners
 
 #: Longer terms are cheaper to evaluate on every string than to expand into products of Z.
 _LONGEST_EXPANDED = 12
+#: The error of a sum of floats, as a share of the sum of their sizes: about 45 roundings.
+_ROUNDING = 1e-14
+#: Costs further apart than this never tie, so whole numbers always compare exactly.
+_WIDEST_TIE = 0.25
 
 
 class Cost(ByContent):
@@ -64,16 +68,48 @@ class Cost(ByContent):
             return qml.Hamiltonian([self._polynomial.constant, *(c for _, c in products)], words)
 
     def table(self) -> Array:
-        """The cost of all 2^n strings in binary order, by one Walsh-Hadamard transform."""
-        require_memory(8 << self.size, f"The costs of 2^{self.size} strings", "Use fewer bits.")
-        wide = (self._lengths > _LONGEST_EXPANDED) & (self._terms.kinds != _terms.PARITY)
-        table = self._select(~wide, self._constant)._polynomial.table()
-        if wide.any():
-            rest = self._select(wide)
+        """The cost of all 2^n strings in binary order, by Walsh-Hadamard transforms."""
+        require_memory(16 << self.size, f"The costs of 2^{self.size} strings", "Use fewer bits.")
+        kinds = self._terms.kinds
+        is_step = (kinds == _terms.MATCH) | (kinds == _terms.POSITIVE)
+        expanded = (kinds == _terms.PARITY) | (is_step & (self._lengths <= _LONGEST_EXPANDED))
+        table = tabulate(self.size, self._select(expanded)._terms)
+        if not expanded.all():
+            rest = self._select(~expanded)
             for first in range(0, len(table), 2**16):
                 numbers = np.arange(first, min(first + 2**16, len(table)))
                 table[numbers] += rest(binary(numbers, self.size))
+        if self._constant:
+            table += self._constant
         return table
+
+    @cached_property
+    def _varying(self) -> Cost:
+        """The cost less its ``_offset``. Strings are compared by this, so no constant blurs them."""
+        reads_bits = self._lengths > 0
+        return self._select(reads_bits) if self._constant or not reads_bits.all() else self
+
+    @cached_property
+    def _offset(self) -> float:
+        """The constant, and the terms that read no bit."""
+        return float(self._select(self._lengths == 0, self._constant)(np.zeros(self.size)))
+
+    def _tolerance(self, at: Any) -> Any:
+        """How far rounding alone can move a cost whose value is ``at``.
+
+        It follows the size of the terms in a string of that cost. So it does not grow with the
+        constant, or with penalties that the string does not pay.
+        """
+        lowest, sizes = self._rounding_scale
+        return np.minimum(_ROUNDING * (np.maximum(at - lowest, 0) + sizes), _WIDEST_TIE)
+
+    @cached_property
+    def _rounding_scale(self) -> tuple[float, float]:
+        """The lower bound, and the sum of the terms' sizes there."""
+        lowest, highest = self._varying._term_ranges()
+        # Where every term is zero, a table still holds a trace of the transform's rounding.
+        trace = 1e-8 * (highest - lowest).sum()
+        return self._bounds[0], float(np.abs(lowest).sum() + trace)
 
     def _parts(self) -> Iterable[Any]:
         return (self.size, self._constant, *self._terms)
@@ -122,11 +158,6 @@ class Cost(ByContent):
             np.select(of_kind, end) * terms.weights for end in zip(*shapes.values(), strict=True)
         ]
         return np.minimum(*ends), np.maximum(*ends)
-
-    @property
-    def _tolerance(self) -> float:
-        """Costs closer than this differ by rounding alone."""
-        return 1e-13 * max(map(abs, self._bounds))
 
     def _sum_by_term(self, entries: Array) -> Array:
         return np.bincount(row_owners(self._terms.starts), entries, len(self._terms.weights))
@@ -250,7 +281,9 @@ def squared_miss(slopes: Array, target: float, constant: float = 0.0) -> Cost:
     return linear_terms(_terms.SQUARE, slopes[None, :], -target, 1.0, constant)
 
 
-def tabulated(values: Array, size: int, rest: float = 0.0) -> Cost:
-    """``values[k]`` on the string of ``size`` bits that spells k, and ``rest`` on later ones."""
+def tabulated(values: Array, size: int, rest: float = 0.0, constant: float = 0.0) -> Cost:
+    """``constant``, plus ``values[k]`` on the string that spells k and ``rest`` on later ones."""
     table = np.pad(np.asarray(values, float), (0, (1 << size) - len(values)), constant_values=rest)
-    return linear_terms(_terms.LOOKUP, 2.0 ** np.arange(size)[None, ::-1], 0.0, 1.0, table=table)
+    return linear_terms(
+        _terms.LOOKUP, 2.0 ** np.arange(size)[None, ::-1], 0.0, 1.0, constant, table
+    )

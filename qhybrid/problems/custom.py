@@ -97,6 +97,13 @@ class CustomProblem(Problem):
             rows = np.where(rng.random((count, 1)) < 0.5, move(rows), rows)
         return rows
 
+    def _penalty(self, violation: Cost, weight: float) -> Cost:
+        if self._given is None:
+            return super()._penalty(violation, weight)
+        # Any constraint may take several flips to repair, so the penalty must outweigh the whole
+        # cost. No penalty can promise a way down: finding a feasible string is NP-hard.
+        return violation * max(weight, 1.01 * float(np.ptp(self.cost._varying._bounds)))
+
     def _anchors(self) -> Bits:
         return self._start[None, :]
 

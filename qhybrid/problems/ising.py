@@ -1,5 +1,6 @@
 """Ising models of any order."""
 
+import copy
 from collections.abc import Hashable, Iterable, Mapping
 from typing import Any
 
@@ -9,7 +10,7 @@ from qhybrid._checks import finite_array, real_number
 from qhybrid._lazy import sparse
 from qhybrid._typing import Bits
 from qhybrid.errors import InputError
-from qhybrid.problems._graph import Graph, as_graph
+from qhybrid.problems._graph import graph_as_given, is_graph, split_loops
 from qhybrid.problems._matrix import labelled_matrix
 from qhybrid.problems._monomials import as_monomials, collect_labels
 from qhybrid.problems.base import Problem
@@ -22,12 +23,13 @@ class Ising(Problem):
     The spin +1 is the bit 0.
 
     Args:
-        couplings: A dict from tuples of any length to J, so MAX-k-XOR too; or a graph whose
-            edge weights are J; or a matrix, of which every entry off the diagonal counts as it
-            stands, and whose diagonal adds to the fields.
+        couplings: A dict from tuples of any length to J, so MAX-k-XOR too; or a graph or a table
+            of edges whose weights are J, and whose self-loops are fields; or a matrix, of which
+            every entry off the diagonal counts as it stands, and whose diagonal adds to the fields.
         fields: h, as a list or a dict.
         labels: The spins and their order. By default 0 to the highest number, or other names
             as they appear.
+        repeated: As for `MaxCut`.
 
     >>> Ising({(0, 1): 1.0, (0, 1, 2): -0.5}, fields={2: 0.25}).value([1, -1, -1])
     -1.75
@@ -44,8 +46,12 @@ class Ising(Problem):
         offset: float = 0.0,
         *,
         labels: Iterable[Hashable] | None = None,
+        repeated: str | None = None,
     ) -> None:
-        terms, own_labels = _couplings(couplings)
+        terms, own_labels, self.notes = _couplings(couplings, repeated)
+        #: The terms that a graph's self-loops gave.
+        self._loops = [k for k, (product, _) in enumerate(terms) if len(product) == 1]
+        self._loops *= is_graph(couplings)
         labels = own_labels if labels is None else list(labels)
         if isinstance(fields, Mapping):
             terms += [((label,), field) for label, field in fields.items()]
@@ -65,6 +71,13 @@ class Ising(Problem):
     def describe(self) -> str:
         return f"{self.size} spins, {len(self.cost._lengths)} terms"
 
+    def _first_revision(self) -> Problem:
+        earlier = copy.copy(self)
+        kept = ~np.isin(np.arange(len(self.cost._lengths)), self._loops)
+        earlier.cost = self.cost._select(kept, self.cost._constant)
+        earlier._fingerprint = self._digest(earlier.cost, None)
+        return earlier
+
     def encode(self, solution: Any) -> Bits:
         if isinstance(solution, Mapping):
             solution = [solution.get(label, 0) for label in self.labels]
@@ -77,16 +90,28 @@ class Ising(Problem):
         return np.where(self._row(bits), -1, 1).tolist()
 
 
-def _couplings(source: Any) -> tuple[list[tuple[tuple[Hashable, ...], Any]], Any]:
-    """The terms, and the labels if the source names them all."""
+def _couplings(
+    source: Any, repeated: str | None
+) -> tuple[list[tuple[tuple[Hashable, ...], Any]], Any, tuple[str, ...]]:
+    """The terms, the labels if the source names them all, and notes on what was merged."""
+    if is_graph(source):
+        graph, fields = split_loops(graph_as_given(source, repeated))
+        graph = graph.simple(repeated)
+        names = graph.labels
+        products: list[tuple[Hashable, ...]] = [
+            (names[a], names[b]) for a, b in graph.ends.tolist()
+        ]
+        terms = list(zip(products, graph.weights, strict=True))
+        if fields is None:
+            return terms, names, graph.notes
+        terms += [((name,), field) for name, field in zip(names, fields, strict=True)]
+        return terms, names, ("read self-loops as fields", *graph.notes)
+    if repeated is not None:
+        raise InputError("repeated merges a graph's edges, but these couplings are not a graph.")
     if isinstance(source, Mapping):
-        return as_monomials("couplings", source), None
-    if isinstance(source, Graph) or hasattr(source, "is_multigraph"):
-        graph = as_graph(source)
-        labels, ends, weights = graph.labels, graph.ends.tolist(), graph.weights
-    else:
-        matrix, labels = labelled_matrix("A matrix of couplings", source)
-        entries = sparse.coo_array(matrix)
-        ends, weights = np.column_stack(entries.coords).tolist(), entries.data
-    products = [(labels[a],) if a == b else (labels[a], labels[b]) for a, b in ends]
-    return list(zip(products, weights, strict=True)), labels
+        return as_monomials("couplings", source), None, ()
+    matrix, names = labelled_matrix("A matrix of couplings", source)
+    entries = sparse.coo_array(matrix)
+    pairs = np.column_stack(entries.coords).tolist()
+    products = [(names[a],) if a == b else (names[a], names[b]) for a, b in pairs]
+    return list(zip(products, entries.data, strict=True)), names, ()

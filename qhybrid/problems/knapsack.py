@@ -1,25 +1,29 @@
 """The 0/1 knapsack problem."""
 
+import copy
 from collections.abc import Hashable, Iterable
 from typing import Any
 
 import numpy as np
 
 from qhybrid._checks import finite_array, real_number
-from qhybrid._typing import Bits
+from qhybrid._typing import Array, Bits
 from qhybrid.errors import InputError
 from qhybrid.problems._matrix import checked_labels
 from qhybrid.problems._terms import EXCESS, POSITIVE
 from qhybrid.problems.base import Problem
-from qhybrid.problems.cost import linear_terms, weighted_bits
+from qhybrid.problems.cost import Cost, linear_terms, weighted_bits
+
+#: A price barely above the least that works leaves the best items in while the others are dropped.
+_PRICE_MARGIN = 1.02
 
 
 class Knapsack(Problem):
     """The most valuable items within a capacity. A solution lists the chosen items.
 
-    An overweight choice pays the value of all items, which puts it behind every feasible one, plus
-    its excess at the mean value a unit of weight, which shows the way back. Nothing needs tuning,
-    and there are no slack qubits.
+    An overweight choice pays the value of all items, which puts it behind every feasible one. It
+    also pays for its excess, at a price so high that dropping some item always helps. Nothing needs
+    tuning, and there are no slack qubits.
 
     >>> Knapsack([6, 10, 12], [1, 2, 3], capacity=5).value([1, 2])
     22.0
@@ -47,16 +51,42 @@ class Knapsack(Problem):
             )
         if (self.weights < 0).any():
             raise InputError(f"Weights cannot be negative, but one is {self.weights.min():g}.")
-        # So that 0.1 + 0.2 fits in 0.3.
-        self._limit = self.capacity + 1e-14 * self.weights.sum()
-        load, worth = self.weights[None, :], self.values.clip(0).sum() or 1.0
-        overweight = linear_terms(POSITIVE, load, -self._limit, 1.0)
-        excess = linear_terms(EXCESS, load, -self._limit, worth / (self.weights.sum() or 1))
-        super().__init__(
-            weighted_bits(-self.values) + overweight * worth + excess,
-            checked_labels(labels, len(self.values)),
-            overweight,
-        )
+        # An item that cannot fit stays too heavy if it is cut down, and then swamps no sum.
+        load = np.minimum(self.weights, 2 * self.capacity or 1.0)
+        self._limit = self.capacity + _rounding_room(load, self.capacity)
+        cost, overweight = self._penalised(load, self._limit, self._price(load))
+        super().__init__(cost, checked_labels(labels, len(self.values)), overweight)
+
+    @property
+    def _worth(self) -> float:
+        return float(self.values.clip(0).sum()) or 1.0
+
+    def _price(self, load: Array) -> float:
+        """The penalty for a unit of excess weight: at least the mean value for weight.
+
+        Pack the items in order of value for weight. Those before the first that overflows fit
+        together, so every overweight choice has an item that is no better than that one. At any
+        price above its value for weight, dropping such an item pays.
+        """
+        ratios = self.values[load > 0] / load[load > 0]
+        order = np.argsort(-ratios, kind="stable")
+        overflowing = ratios[order][np.cumsum(load[load > 0][order]) > self._limit]
+        mean = self._worth / (load.sum() or 1)
+        return float(max(mean, _PRICE_MARGIN * overflowing.max(initial=0)))
+
+    def _penalised(self, load: Array, limit: float, price: float) -> tuple[Cost, Cost]:
+        """The cost with its penalty, and the function that is 1 on overweight choices."""
+        overweight = linear_terms(POSITIVE, load[None, :], -limit, 1.0)
+        excess = linear_terms(EXCESS, load[None, :], -limit, price)
+        return weighted_bits(-self.values) + overweight * self._worth + excess, overweight
+
+    def _first_revision(self) -> Problem:
+        earlier, total = copy.copy(self), self.weights.sum()
+        limit, price = self.capacity + 1e-14 * total, self._worth / (total or 1)
+        earlier.cost, overweight = self._penalised(self.weights, limit, price)
+        # What is feasible stays as it is today.
+        earlier._fingerprint = self._digest(earlier.cost, overweight)
+        return earlier
 
     def describe(self) -> str:
         return f"{self.size} items, capacity {self.capacity:g}"
@@ -74,3 +104,11 @@ class Knapsack(Problem):
                 if self.values[item] > 0 and self.weights[item] <= room:
                     row[item], room = 1, room - self.weights[item]
         return rows
+
+
+def _rounding_room(weights: Array, capacity: float) -> float:
+    """How far rounding can lift the weight of a choice that fits, so that 0.1 + 0.2 fits in 0.3."""
+    if capacity < 2**53 and not (weights[weights <= capacity] % 1).any():
+        return 0.0
+    most_items = int((np.cumsum(np.sort(weights)) <= capacity).sum()) + 1
+    return capacity * most_items * float(np.finfo(float).eps)

@@ -52,6 +52,9 @@ class Portfolio(Problem):
         if hasattr(returns, "loc") and hasattr(covariance, "columns"):
             if set(returns.index) == set(covariance.columns):
                 returns = returns.loc[covariance.columns]
+            elif not set(returns.index).isdisjoint(covariance.columns):
+                odd = set(returns.index) ^ set(covariance.columns)
+                raise InputError(f"{odd.pop()!r} is in only one of the returns and the covariance.")
         elif hasattr(returns, "loc") and labels is None:
             labels = returns.index.tolist()
         matrix, names = labelled_matrix("The covariance", covariance, labels)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Hashable, Iterable
 from dataclasses import dataclass
 from functools import cached_property
@@ -50,10 +51,47 @@ def _not_a_tour(count: int) -> Cost:
     return repeats + _lookups(count, np.arange(count)[:, None], unused)
 
 
+def _distance_from_tours(count: int) -> Cost:
+    """Zero on tours. From any other string, some flip of one bit lowers it by at least 1.
+
+    Counting repeated cities has no such slope, because the missing city may be several flips away.
+    So put a charge of +1 on the number that each place holds, and −1 on each city's number. This is
+    their electrostatic energy on the cube of numbers: a surplus always has a way downhill.
+    """
+    width = _width(count)
+    numbers = binary(np.arange(1 << width), width).astype(int)
+    modes = 1 - 2 * (numbers @ numbers[1:].T % 2)
+    # A common multiple of the modes' orders keeps every entry whole.
+    unit = math.lcm(*range(1, width + 1))
+    potential = (modes * (unit // numbers[1:].sum(axis=1))) @ modes.T
+    of_cities = potential[:, :count].sum(axis=1)
+    energy = _lookups(count, _all_pairs(count), 2 * potential) + _lookups(
+        count, np.arange(count)[:, None], potential[0, 0] + of_cities[:count].mean() - 2 * of_cities
+    )
+    return energy * (width / (4 * unit))
+
+
 def require_room_for_cities(count: int) -> None:
     require_memory(
         80 * _width(count) * count**2, f"A tour of {count:,} cities", "Use fewer cities."
     )
+
+
+def _without_diagonal(distances: Any) -> Any:
+    """A table often marks the way from a city to itself as infinite or blank."""
+    if hasattr(distances, "columns"):
+        same = np.equal.outer(
+            *(np.array(own, object) for own in (distances.index, distances.columns))
+        )
+        by_label = same.any(axis=1).all()
+        return distances.mask(same if by_label else np.eye(*distances.shape) > 0, 0)
+    try:
+        table = np.asarray(distances)
+    except ValueError:  # ragged rows, which the caller explains
+        return distances
+    if table.ndim != 2 or table.dtype.kind != "f":
+        return distances
+    return np.where(np.eye(*table.shape), 0, table)
 
 
 class TSP(Problem):
@@ -79,8 +117,7 @@ class TSP(Problem):
     _window_width = 21
 
     def __init__(self, distances: Any, *, labels: Iterable[Hashable] | None = None) -> None:
-        if isinstance(distances, np.ndarray) and distances.ndim == 2 and distances.dtype == float:
-            distances = np.where(np.eye(*distances.shape), 0, distances)  # often infinite
+        distances = _without_diagonal(distances)
         matrix, names = labelled_matrix("A distance matrix", distances, labels)
         count = len(names)
         require_room_for_cities(count)
@@ -120,6 +157,9 @@ class TSP(Problem):
 
     def _tours(self, bits: Bits) -> Array:
         return from_binary(bits.reshape(*bits.shape[:-1], len(self.labels), -1))
+
+    def _penalty(self, violation: Cost, weight: float) -> Cost:
+        return _distance_from_tours(len(self.labels)) * weight
 
     def _anchors(self) -> Bits:
         return self._bits(np.arange(len(self.labels))[None, :])

@@ -62,10 +62,10 @@ class Readout:
             if isinstance(measurement, ProbabilityMP):
                 return self._spread(self._probabilities, wires)
             cost = self._cost(measurement.obs.pauli_rep)
-            costs = self._space.spectrum(cost).costs
+            costs = self._space.spectrum(cost._varying).costs
             mean = (self._probabilities * costs).sum()
             if isinstance(measurement, ExpectationMP):
-                return mean
+                return mean + cost._offset
             return (self._probabilities * (costs - mean) ** 2).sum()
         state = self._spread(self._simulation.state(self._data), self._wires)
         numbered = measurement.map_wires({wire: k for k, wire in enumerate(self._wires)})

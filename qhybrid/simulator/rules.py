@@ -12,6 +12,7 @@ import pennylane as qml
 from qhybrid import templates
 from qhybrid._typing import Array
 from qhybrid.problems import _reach
+from qhybrid.problems.cost import Cost
 from qhybrid.problems.moves import Moves
 from qhybrid.simulator.angles import Angles, Slots, WalkAngles, fixed
 from qhybrid.simulator.gates import pauli_gates
@@ -26,6 +27,9 @@ from qhybrid.simulator.steps.mirrored import Mirrored
 from qhybrid.simulator.steps.mixers import Exchange, Reflect
 from qhybrid.simulator.steps.one_qubit import YLayer, ZLayer
 from qhybrid.simulator.steps.sources import Product
+
+#: A constant of this many times a cost's range takes three of its sixteen digits.
+_LARGEST_MERGED_OFFSET = 1000
 
 
 @dataclass
@@ -88,13 +92,20 @@ class PhaseRule(Rule):
         cost, gamma = self.settings["cost"], self.slots[0]
         if gamma.index.ndim == 0:
             placed = cost if self.spans_all else cost._placed(self.qubits, self.count)
-            return [Phase(context.space.spectrum(placed), gamma)]
+            return [Phase(context.space.spectrum(part), gamma) for part in _phase_parts(placed)]
         polynomial = cost._polynomial
         masks = np.zeros((gamma.index.size, self.count), dtype=np.uint8)
         for row, (bits, _) in enumerate(polynomial.products()):
             masks[row, self.qubits[bits]] = 1
         angles = gamma.times(polynomial.coefficients)
         return [TermPhases(context.space.words, _reach.pack(masks), angles)]
+
+
+def _phase_parts(cost: Cost) -> list[Cost]:
+    """The cost; or its constant apart from the rest, where a sum of the two would lose digits."""
+    if abs(cost._offset) <= _LARGEST_MERGED_OFFSET * np.ptp(cost._varying._bounds):
+        return [cost]
+    return [cost._varying, cost._select(cost._lengths == 0, cost._constant)]
 
 
 class _MovesRule(Rule):

@@ -1,7 +1,9 @@
 """The costs of a space's strings, grouped into levels so that nothing is sorted twice."""
 
 import copy
+from collections.abc import Callable
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -18,9 +20,10 @@ class Spectrum:
     """Each string's cost level. Levels are exact where the costs are few, and bins otherwise.
 
     Only the approximate ``histogram`` depends on the bins: phases and CVaR are always exact.
+    ``tolerance`` gives the rounding error of a cost; costs that close share a level.
     """
 
-    def __init__(self, costs: Array, tolerance: float) -> None:
+    def __init__(self, costs: Array, tolerance: Callable[[Any], Any]) -> None:
         self._tolerance = tolerance
         floors = self._distinct(costs)
         #: Whether all strings of a level have one cost. Then two bytes a string hold the table.
@@ -35,7 +38,7 @@ class Spectrum:
         found = np.empty(0)
         for first in range(0, len(costs), _SAMPLE):
             found = np.sort(np.concatenate([found, costs[first : first + _SAMPLE]]))
-            found = found[np.diff(found, prepend=-np.inf) > self._tolerance]
+            found = found[np.diff(found, prepend=-np.inf) > self._tolerance(found)]
             if len(found) > MOST_LEVELS:
                 return None
         return found
@@ -93,7 +96,7 @@ class Spectrum:
         """The positions of the strings of least cost."""
         if self.exact:
             return np.flatnonzero(self.levels == 0)
-        return np.flatnonzero(self.costs <= self.floors[0] + self._tolerance)
+        return np.flatnonzero(self.costs <= self.floors[0] + self._tolerance(self.floors[0]))
 
     @cached_property
     def _highest(self) -> float:

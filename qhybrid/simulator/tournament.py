@@ -46,7 +46,7 @@ class TournamentSimulation(Simulation):
             prepared = [*flips, settings["preparation"].make(tournament.data, wires)]
         super().__init__(prepared, wires, options)
         self._rounds, readings = settings["levels"], 1 << settings["precision"]
-        spectrum = self.space.spectrum(settings["cost"])
+        spectrum = self.space.spectrum(settings["cost"]._varying)
         costs = spectrum.floors if spectrum.exact else spectrum.costs
         self._levels: Array = spectrum.levels if spectrum.exact else np.arange(len(costs))
         require_memory(

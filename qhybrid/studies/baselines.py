@@ -5,7 +5,9 @@ from typing import Any
 
 import numpy as np
 
+from qhybrid._typing import Bits
 from qhybrid.classical.methods import sampler
+from qhybrid.classical.search import anneal_for
 from qhybrid.problems.base import Problem
 
 #: Random guesses and roundings are made this many bits at a time.
@@ -18,9 +20,17 @@ def run_baseline(problem: Problem, method: str, samples: int | None, seed: int) 
     draw, samples = sampler(problem, method)[1], samples or len(problem._anchors())
     batch, winners = max(_BITS_AT_ONCE // problem.size, 1), []
     for first in range(0, samples, batch):
-        rows = draw(rng, min(batch, samples - first))
-        winners.append(rows[problem.cost(rows).argmin()].copy())
-    best = min(winners, key=problem.cost)
+        winners.append(problem._best_first(draw(rng, min(batch, samples - first)))[0].copy())
+    return _outcome(problem, problem._best_first(np.array(winners))[0], samples, began)
+
+
+def run_annealing(problem: Problem, seconds: float, seed: int) -> dict[str, Any]:
+    """The best of the runs of simulated annealing that fit the time."""
+    began = time.perf_counter()
+    return _outcome(problem, *anneal_for(problem, seconds, np.random.default_rng(seed)), began)
+
+
+def _outcome(problem: Problem, best: Bits, samples: int, began: float) -> dict[str, Any]:
     return {
         "solution": problem.decode(best),
         "value": problem._value_of(best),

@@ -60,9 +60,9 @@ class EnergyLevels:
     counts: Array
 
     def __init__(self, problem: Problem) -> None:
-        costs = np.sort(_feasible_costs(problem))
-        firsts = np.flatnonzero(np.diff(costs, prepend=-np.inf) > problem.cost._tolerance)
-        object.__setattr__(self, "energies", costs[firsts])
+        costs, cost = np.sort(_feasible_costs(problem)), problem.cost
+        firsts = np.flatnonzero(np.diff(costs, prepend=-np.inf) > cost._varying._tolerance(costs))
+        object.__setattr__(self, "energies", costs[firsts] + cost._offset)
         object.__setattr__(self, "counts", np.diff(firsts, append=len(costs)))
 
     def relative_error(self, cost: Any) -> Any:

@@ -1,22 +1,28 @@
 """The algorithms beside the classical baselines, on one problem."""
 
+import inspect
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, fields, replace
 from functools import partial
 from typing import Any
 
-from qhybrid._checks import real_number, whole_number
+from qhybrid._checks import real_number, unknown, whole_number
 from qhybrid._limits import limiting_states
 from qhybrid.algorithms._deferred import backends
-from qhybrid.algorithms.arguments import check_options
+from qhybrid.algorithms.arguments import DEFAULT_SAMPLES, check_options
 from qhybrid.algorithms.base import ALGORITHMS, Algorithm, make_algorithm, require_problem
+from qhybrid.algorithms.cbqoa import CBQOA
 from qhybrid.algorithms.compressed.qemc import QEMC
+from qhybrid.algorithms.result import Result
+from qhybrid.algorithms.saved import settings_of
 from qhybrid.algorithms.solve import solve
 from qhybrid.algorithms.widths import whole_work
 from qhybrid.classical.methods import default_method
+from qhybrid.errors import InputError
 from qhybrid.problems._quadratic import is_cut
 from qhybrid.problems.base import Problem
-from qhybrid.studies.baselines import describe_error, run_baseline
+from qhybrid.studies.baselines import describe_error, run_annealing, run_baseline
+from qhybrid.studies.controls import MeanField, RandomWindows, run_control
 from qhybrid.studies.metrics import approximation_ratio
 
 MOST_STATES = 2**20
@@ -35,6 +41,7 @@ class Row:
     ratio: float | None = None
     feasible: bool = False
     start_value: float | None = None
+    start_feasible: bool | None = None
     circuit_value: float | None = None
     samples: int | None = None
     qubits: int | None = None
@@ -57,8 +64,10 @@ def compare(
 ) -> list[Row]:
     """Run algorithms and baselines. One that fails or does not fit is a row with its reason.
 
-    The baselines are the problem's relaxation or usual start, simulated annealing, random guessing
-    with as many draws as any algorithm made, and enumeration where the problem is small.
+    The baselines are the problem's relaxation or usual start, simulated annealing for as long as the
+    slowest other row, random guessing with as many draws as any algorithm made, and enumeration
+    where the problem is small. CBQOA in windows is followed by ``random-windows``, and an annealed
+    loss by ``mean-field``: the same search without the circuit.
 
     Args:
         algorithms: Algorithms or names. By default all, and QEMC with both of its losses.
@@ -68,18 +77,10 @@ def compare(
         **options: Arguments of `solve`, such as ``device``, ``shots`` and ``steps``.
     """
     require_problem(problem)
-    check_options({**options, "seed": seed})
-    backends.Backend(
-        options.get("device", "qhybrid.qubit")
-    )  # an unknown device is no one's failure
+    chosen = _chosen(algorithms, layers)
+    _check(options, seed, len(chosen))
     if best_known is not None:
         real_number("best_known", best_known)
-    listed: Iterable[Any] = (
-        [*ALGORITHMS, QEMC(loss="annealed")] if algorithms is None else algorithms
-    )
-    chosen = [make_algorithm(a, {}) if isinstance(a, str) else a for a in listed]
-    if layers is not None:
-        chosen = [replace(a, **{"layers": layers}) if hasattr(a, "layers") else a for a in chosen]
 
     def attempt(method: str, classical: bool, work: Callable[[], dict[str, Any]]) -> Row:
         if progress is not None:
@@ -91,23 +92,31 @@ def compare(
         known = {entry.name: outcome[entry.name] for entry in fields(Row) if entry.name in outcome}
         return Row(method=method, classical=classical, **known)
 
+    controls: dict[str, Algorithm] = {}
+
     def run(algorithm: Algorithm) -> dict[str, Any]:
-        return vars(solve(problem, algorithm, seed=seed, **options))
+        result = solve(problem, algorithm, seed=seed, **options)
+        if (control := _control(algorithm, result)) and control not in controls.values():
+            is_first = control.name not in controls
+            controls[control.name if is_first else f"{control.name} for {label(algorithm)}"] = (
+                control
+            )
+        return vars(result)
 
     with limiting_states(whole_number("max_states", max_states, 1)):
         rows = [attempt(label(algorithm), False, partial(run, algorithm)) for algorithm in chosen]
-    methods = [
-        default_method(problem),
-        *["goemans-williamson"] * (is_cut(problem) and not problem._confined),
-    ]
-    baselines = {method: _RUNS.get(method) for method in methods}
-    baselines |= {
-        "annealing": None,
-        "random": max((row.samples or 1024 for row in rows), default=1024),
-    }
+    draws = max((row.samples or DEFAULT_SAMPLES for row in rows), default=DEFAULT_SAMPLES)
+    for name, control in controls.items():
+        rows.append(attempt(name, True, partial(run_control, problem, control, seed, options)))
+    starts = [default_method(problem)]
+    starts += ["goemans-williamson"] * (is_cut(problem) and not problem._confined)
+    baselines = {method: _RUNS.get(method) for method in starts} | {"random": draws}
     baselines |= {} if whole_work(problem) is None else {"exact": 1}
     for method, samples in baselines.items():
         rows.append(attempt(method, True, partial(run_baseline, problem, method, samples, seed)))
+    slowest = max(row.seconds or 0.0 for row in rows)
+    annealing = attempt("annealing", True, partial(run_annealing, problem, slowest, seed))
+    rows.insert(len(rows) - 1 - ("exact" in baselines), annealing)
     if best_known is None and rows[-1].method == "exact" and rows[-1].feasible:
         best_known = rows[-1].value
     return [
@@ -116,6 +125,47 @@ def compare(
         else row
         for row in rows
     ]
+
+
+def _chosen(algorithms: Iterable[Algorithm | str] | None, layers: int | None) -> list[Algorithm]:
+    if isinstance(algorithms, str | Algorithm):
+        raise InputError(f"algorithms is a list, such as [{algorithms!r}].")
+    listed: Iterable[Any] = (
+        [*ALGORITHMS, QEMC(loss="annealed")] if algorithms is None else algorithms
+    )
+    chosen = [make_algorithm(a, {}) if isinstance(a, str) else a for a in listed]
+    if layers is None:
+        return chosen
+    if not any(hasattr(algorithm, "layers") for algorithm in chosen):
+        raise InputError("layers is given, but none of these algorithms has layers. Leave it out.")
+    return [replace(a, **{"layers": layers}) if hasattr(a, "layers") else a for a in chosen]
+
+
+def _check(options: dict[str, Any], seed: int, algorithms: int) -> None:
+    """Refuse what would fail in every row, since that is no algorithm's failure."""
+    known = list(inspect.signature(solve).parameters)[2:]
+    for key in options.keys() - set(known):
+        raise unknown("option of compare", key, known)
+    for key in ("params", "checkpoint"):
+        if options.get(key) is not None and algorithms > 1:
+            raise InputError(f"{key} belongs to one algorithm's run. Compare just that algorithm.")
+    check_options({**options, "seed": seed})
+    backends.Backend(
+        options.get("device", "qhybrid.qubit"), options.get("shots"), options.get("device_options")
+    )
+
+
+def _control(algorithm: Algorithm, result: Result) -> Algorithm | None:
+    """The same search without the circuit, if a classical search surrounded it."""
+    if isinstance(algorithm, CBQOA) and result._layout["window"] is not None:
+        start = algorithm.start.tolist() if hasattr(algorithm.start, "tolist") else algorithm.start
+        return RandomWindows(
+            start=start,
+            rounds=algorithm.rounds,
+            window=algorithm.window,
+            exact_rounds=result.rounds,
+        )
+    return MeanField() if result.settings.get("loss") == "annealed" else None
 
 
 def changed_settings(algorithm: Algorithm) -> dict[str, Any]:
@@ -129,4 +179,5 @@ def changed_settings(algorithm: Algorithm) -> dict[str, Any]:
 
 
 def label(algorithm: Algorithm) -> str:
-    return " ".join([algorithm.name, *(f"{k}={v}" for k, v in changed_settings(algorithm).items())])
+    settings = settings_of(algorithm)
+    return " ".join([algorithm.name, *(f"{k}={settings[k]}" for k in changed_settings(algorithm))])

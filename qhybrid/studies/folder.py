@@ -6,18 +6,27 @@ import csv
 import io
 import json
 import os
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
 from qhybrid._files import read_versioned, require_writable, write_atomically
+from qhybrid._secrets import without_secrets
 from qhybrid._text import for_spreadsheet
 from qhybrid.algorithms.result import Result, from_dict
 from qhybrid.errors import FormatError, InputError
 
-FORMAT, VERSION = "qhybrid-run", 1
+FORMAT, VERSION = "qhybrid-run", 2
 _OUTCOMES = (
-    *("value", "feasible", "start_value", "circuit_value", "optimum", "optimum_probability"),
+    *(
+        "value",
+        "feasible",
+        "start_value",
+        "start_feasible",
+        "circuit_value",
+        "optimum",
+        "optimum_probability",
+    ),
     *("samples", "qubits", "circuits", "total_shots", "reason", "seconds"),
 )
 
@@ -40,6 +49,11 @@ class StudyRun:
     settings: dict[str, Any]
     #: Its line of ``results.csv``.
     row: dict[str, Any]
+    #: The hash of its instance's content.
+    fingerprint: str = ""
+    #: Whether the instance of that name has changed since, as when its file was edited.
+    outdated: bool = False
+    _version: int = field(default=VERSION, repr=False)
 
 
 class Folder:
@@ -69,8 +83,14 @@ class Folder:
             runs, key=lambda r: (r.instance, r.method, _sortable(r.settings), r.seed, r.key)
         )
 
+    def mark(self, key: str, outdated: bool) -> None:
+        """Record whether a run's instance has changed. All else in its file stays."""
+        file = self._runs / f"{key}.json"
+        record = read_versioned(file, FORMAT, VERSION) | {"outdated": outdated}
+        write_atomically(file, json.dumps(record) + "\n")
+
     def write_table(self, runs: list[StudyRun]) -> None:
-        last = [*_OUTCOMES, "error", "key"]
+        last = [*_OUTCOMES, "error", "key", "fingerprint", "outdated"]
         columns = [*dict.fromkeys(key for run in runs for key in run.row if key not in last), *last]
         text = io.StringIO()
         writer = csv.writer(text, lineterminator="\n")
@@ -101,14 +121,23 @@ def _load(file: Path) -> StudyRun:
         }
         # An option that shares its name with an outcome, as samples does, gets a column of its own.
         asked = {f"{k}_asked" if k in _OUTCOMES else k: v for k, v in record["settings"].items()}
+        asked |= {k: without_secrets(v) for k, v in asked.items() if k.endswith("device_options")}
+        outdated = record.get("outdated", False)
         ran = {key: outcome[key] for key in ("device", "shots") if key in outcome}
         row = {**names, "seed": record["seed"], **outcome.get("settings", {}), **asked, **ran}
         row |= {key: outcome.get(key) for key in _OUTCOMES} | {
             "error": record["error"],
             "key": record["key"],
+            "fingerprint": record["fingerprint"][:12],
+            "outdated": outdated,
         }
-        own = (record[key] for key in ("key", "instance", "method", "seed", "error"))
-        return StudyRun(*own, result=result, settings=record["settings"], row=row)  # type: ignore[misc]
+        own = {
+            key: record[key]
+            for key in ("key", "instance", "method", "seed", "error", "settings", "fingerprint")
+        }
+        return StudyRun(
+            **own, result=result, row=row, outdated=outdated, _version=record["version"]
+        )
     except (KeyError, TypeError, ValueError, AttributeError) as error:
         raise FormatError(
             f"The run {file} is damaged ({error!r}). Delete it to run it again."

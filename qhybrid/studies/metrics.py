@@ -24,10 +24,10 @@ _stats = LazyModule("scipy.stats")
 
 
 def _feasible_costs(problem: Problem) -> Array:
-    """The cost of every feasible string, by enumeration."""
+    """The cost of every feasible string less the cost's constant, by enumeration."""
     if problem._confined:
-        return problem.cost(problem._search_space())
-    costs, violation = problem.cost.table(), problem._violation
+        return problem.cost._varying(problem._search_space())
+    costs, violation = problem.cost._varying.table(), problem._violation
     costs = costs if violation is None else costs[violation.table() < 0.5]
     if not len(costs):
         raise InputError("No solution is feasible, so there is no optimum to compare with.")
@@ -41,9 +41,9 @@ def quality(problem: Problem, bits: Any) -> Array:
     """
     costs = _feasible_costs(problem)
     lead = costs.mean() - costs.min()
-    if lead <= problem.cost._tolerance:
+    if lead <= problem.cost._varying._tolerance(costs.min()):
         return np.ones(np.shape(bits)[:-1])
-    return (costs.mean() - problem.cost(bits)) / lead
+    return (costs.mean() - problem.cost._varying(bits)) / lead
 
 
 def pogs(problem: Problem, bits: Any, probabilities: Any = None, *, threshold: float) -> float:
@@ -93,9 +93,13 @@ def best_so_far(runs: Any, average: str | None = "mean", *, maximise: bool = Tru
 
 
 def random_values(problem: Problem, count: int, seed: int = 0) -> Array:
-    """The values of ``count`` random guesses, in the order drawn."""
+    """The values of ``count`` random guesses, in the order drawn.
+
+    An infeasible guess pays its penalty, which puts it behind every feasible one.
+    """
     rows = problem.random_bits(np.random.default_rng(seed), whole_number("count", count, 1))
-    return np.array([problem._value_of(row) for row in rows])
+    penalised = problem.cost(rows) * (-1 if problem.maximise else 1)
+    return np.where(problem.feasible(rows), [problem._value_of(row) for row in rows], penalised)
 
 
 def confidence_interval(values: Any, level: float = 0.95) -> tuple[Any, Any]:

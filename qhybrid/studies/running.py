@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import os
-import threading
+from collections import defaultdict
 from collections.abc import Callable, Iterator, Mapping
 from concurrent.futures import BrokenExecutor, as_completed
 from contextlib import ExitStack, closing
@@ -12,17 +12,22 @@ from typing import Any
 from qhybrid._checks import whole_number
 from qhybrid._files import plain
 from qhybrid._lazy import LazyModule
+from qhybrid._secrets import scrubbed
 from qhybrid.algorithms.solve import solve
 from qhybrid.errors import InputError
 from qhybrid.studies.baselines import describe_error, run_baseline
+from qhybrid.studies.controls import CONTROLS, run_control
 from qhybrid.studies.folder import Folder, StudyRun
 from qhybrid.studies.specification import Task, load_tasks
 
 loky = LazyModule("loky")
 Record = dict[str, Any]
 
-#: PennyLane records gates in one global queue, so a worker's threads must take turns.
-_ONE_AT_A_TIME = threading.Lock()
+#: Each of these sizes a pool of threads, which by default is as large as the machine.
+_THREAD_VARIABLES = (
+    *("NUMBA_NUM_THREADS", "OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"),
+    *("RAYON_NUM_THREADS", "NPROC"),  # the semidefinite solver's, and JAX's
+)
 
 
 def run_study(
@@ -51,8 +56,8 @@ def run_study(
         raise InputError("Give workers or a scheduler, not both.")
     tasks, folder = load_tasks(study), Folder(out)
     folder.create()
-    done = {run.key for run in folder.runs() if not (run.error and retry_failed)}
-    missing = [task for task in tasks if task.key not in done]
+    missing = _missing(tasks, folder.runs(), retry_failed)
+    _mark_outdated(folder, tasks)
     if scheduler is not None:
         records = _on_dask(missing, scheduler)
     else:
@@ -69,6 +74,32 @@ def run_study(
         runs = folder.runs()
         folder.write_table(runs)
     return runs
+
+
+def _missing(tasks: list[Task], runs: list[StudyRun], retry_failed: bool) -> list[Task]:
+    done = {run.key: run for run in runs if not (run.error and retry_failed)}
+    missing = []
+    for task in tasks:
+        # The first release gave one key to functions of one name, and ran only the first of them.
+        earlier = (key for key in task.first_keys if key in done and done[key]._version == 1)
+        if done.pop(task.key if task.key in done else next(earlier, ""), None) is None:
+            missing.append(task)
+    return missing
+
+
+def _mark_outdated(folder: Folder, tasks: list[Task]) -> None:
+    """Mark the runs of an instance that the study still names, but whose content has changed."""
+    instances = {id(task.instance): task.instance for task in tasks}.values()
+    current = {fingerprint for instance in instances for fingerprint in instance.fingerprints}
+    kinds = defaultdict(set)
+    for instance in instances:
+        kinds[instance.name].add(instance.problem and instance.problem.name)
+    for run in folder.runs():
+        # A file that is now read as another problem has not changed. None is an unreadable file.
+        kind, now = run.row["problem"], kinds.get(run.instance)
+        is_named = now and (kind is None or now & {kind, None})
+        if is_named and run.outdated == (run.fingerprint in current):
+            folder.mark(run.key, not run.outdated)
 
 
 def _record(task: Task, outcome: Record | None, error: str | None) -> Record:
@@ -92,24 +123,24 @@ def perform(task: Task) -> Record:
     if problem is None:
         return _record(task, None, task.instance.error)
     try:
-        with _ONE_AT_A_TIME:
-            if method.algorithm is None:
-                outcome = plain(
-                    run_baseline(problem, method.name, method.options.get("samples"), task.seed)
-                )
-            else:
-                outcome = solve(
-                    problem, method.algorithm, seed=task.seed, **method.options
-                ).to_dict()
+        if method.algorithm is None:
+            samples = method.options.get("samples")
+            outcome = plain(run_baseline(problem, method.name, samples, task.seed))
+        elif method.name in CONTROLS:
+            outcome = plain(run_control(problem, method.algorithm, task.seed, method.options))
+        else:
+            outcome = solve(problem, method.algorithm, seed=task.seed, **method.options).to_dict()
     except Exception as error:
-        return _record(task, None, describe_error(error))
+        return _record(task, None, scrubbed(describe_error(error), method.options))
     return _record(task, outcome, None)
 
 
 def _in_processes(tasks: list[Task], workers: int) -> Iterator[Record]:
     """A process that dies breaks its pool. The runs that may have done it are then tried alone."""
+    share = str(max(loky.cpu_count() // workers, 1))
+    threads = {name: os.environ.get(name, share) for name in _THREAD_VARIABLES}
     while tasks:
-        pool = loky.ProcessPoolExecutor(workers, timeout=30)
+        pool = loky.ProcessPoolExecutor(workers, timeout=30, env=threads)
         futures = {pool.submit(perform, task): task for task in tasks}
         try:
             for future in as_completed(list(futures)):
@@ -128,7 +159,10 @@ def _in_processes(tasks: list[Task], workers: int) -> Iterator[Record]:
 
 
 def _on_dask(tasks: list[Task], scheduler: Any) -> Iterator[Record]:
-    """Dask itself gives a lost worker's runs to the others."""
+    """Dask gives a lost worker's runs to the others, until it has lost several with the same runs.
+
+    It then blames all of those runs, so each is tried once more alone.
+    """
     try:
         import distributed
     except ImportError:
@@ -147,10 +181,16 @@ def _on_dask(tasks: list[Task], scheduler: Any) -> Iterator[Record]:
                     f"Cannot reach a Dask scheduler at {scheduler}: {error}."
                 ) from None
         futures = {client.submit(perform, task, pure=False): task for task in tasks}
+        suspects = []
         for future in distributed.as_completed(list(futures), loop=client.loop):
             task = futures.pop(future)
             try:
                 yield future.result()
+            except distributed.KilledWorker:
+                suspects.append(task)
+        for task in suspects:
+            try:
+                yield client.submit(perform, task, pure=False).result()
             except distributed.KilledWorker:
                 yield _record(
                     task, None, "Each worker that took it died, perhaps for lack of memory."

@@ -10,7 +10,7 @@ import os
 import tomllib
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, fields
-from functools import partial
+from functools import cached_property, partial
 from itertools import product
 from pathlib import Path
 from typing import Any
@@ -18,17 +18,22 @@ from typing import Any
 from qhybrid._checks import choose, unknown, whole_number
 from qhybrid._files import plain
 from qhybrid._lazy import LazyModule
+from qhybrid._secrets import without_secrets
 from qhybrid.algorithms.arguments import check_options
-from qhybrid.algorithms.base import ALGORITHMS, Algorithm, make_algorithm
+from qhybrid.algorithms.base import ALGORITHMS, Algorithm
+from qhybrid.algorithms.saved import settings_of
 from qhybrid.algorithms.solve import solve
 from qhybrid.classical.methods import METHODS
 from qhybrid.errors import FormatError, InputError
 from qhybrid.formats.detection import FORMATS
 from qhybrid.formats.options import ReadOptions
-from qhybrid.formats.reading import read, readable_problems
+from qhybrid.formats.reading import read_what_applies, readable_problems
+from qhybrid.identity import recorded, require_identified
 from qhybrid.problems.base import Problem
+from qhybrid.problems.revisions import forms
 from qhybrid.studies import generators
 from qhybrid.studies.comparison import changed_settings
+from qhybrid.studies.controls import CONTROLS
 
 _devices = LazyModule("qhybrid.training.devices")
 
@@ -59,6 +64,14 @@ class Instance:
     fingerprint: str
     problem: Problem | None
     error: str | None = None
+    #: The keys on reading that it had a use for.
+    used: frozenset[str] = frozenset()
+
+    @cached_property
+    def fingerprints(self) -> set[str]:
+        """Its fingerprint in this release and in the first."""
+        earlier = [] if self.problem is None else forms(self.problem, 1)
+        return {self.fingerprint, *(form.fingerprint() for form in earlier)}
 
 
 @dataclass(frozen=True)
@@ -69,10 +82,21 @@ class Method:
     algorithm: Algorithm | None
     options: dict[str, Any]
 
-    @property
+    @cached_property
     def settings(self) -> dict[str, Any]:
-        own = {} if self.algorithm is None else changed_settings(self.algorithm)
-        return plain(own | self.options)
+        """What differs from the defaults, as it is stored: with identities, and no credentials."""
+        own = {} if self.algorithm is None else settings_of(self.algorithm)
+        changed = {key: own[key] for key in self._changed}
+        return changed | {k: recorded(without_secrets(v)) for k, v in self.options.items()}
+
+    @property
+    def first_settings(self) -> dict[str, Any]:
+        """The same as the first release wrote it."""
+        return plain(self._changed | self.options)
+
+    @property
+    def _changed(self) -> dict[str, Any]:
+        return {} if self.algorithm is None else changed_settings(self.algorithm)
 
 
 @dataclass(frozen=True)
@@ -84,7 +108,15 @@ class Task:
     @property
     def key(self) -> str:
         """Names the run's file. Defaults are left out, so a new setting does not rename old runs."""
-        identity = [self.instance.fingerprint, self.method.name, self.method.settings, self.seed]
+        return self._key(self.instance.fingerprint, self.method.settings)
+
+    @property
+    def first_keys(self) -> list[str]:
+        """The keys that the first release may have given this run."""
+        return [self._key(own, self.method.first_settings) for own in self.instance.fingerprints]
+
+    def _key(self, fingerprint: str, settings: dict[str, Any]) -> str:
+        identity = [fingerprint, self.method.name, settings, self.seed]
         return hashlib.sha256(json.dumps(identity, sort_keys=True).encode()).hexdigest()[:20]
 
 
@@ -111,7 +143,15 @@ def load_tasks(study: Any) -> list[Task]:
         for r in readings
         for m in _makers(entry, r, folder)
     ]
-    tasks = [Task(*run) for run in product([make() for make in makers], methods, seeds)]
+    for method in methods:
+        require_identified(method.settings, "A study")
+    names = [
+        name.lower() for table in _listed(spec["algorithm"]) for name in _listed(table["name"])
+    ]
+    _require_used(shared, {key for name in names for key in _shared_keys(name)}, "algorithm")
+    instances = [make() for make in makers]
+    _require_used(readings[0], {key for instance in instances for key in instance.used}, "instance")
+    tasks = [Task(*run) for run in product(instances, methods, seeds)]
     return list({task.key: task for task in tasks[::-1]}.values())[::-1]
 
 
@@ -142,39 +182,47 @@ def _grid(table: Mapping[str, Any]) -> Iterator[dict[str, Any]]:
     return (dict(zip(table, row, strict=True)) for row in product(*map(_listed, table.values())))
 
 
+def _require_used(given: Mapping[str, Any], used: set[str], user: str) -> None:
+    for key in given.keys() - used:
+        raise InputError(f"No {user} of the study has a use for the key {key!r}. Leave it out.")
+
+
+def _shared_keys(name: str) -> list[str]:
+    """The options that a method takes from the top of the study."""
+    if name in CONTROLS:
+        return [key for key in CONTROLS[name][2] if key in _OPTIONS]
+    # For other classical methods, samples would be whole runs, and not comparable draws.
+    return list(_OPTIONS) if name in ALGORITHMS else ["samples"] * (name == "random")
+
+
 def _methods(table: Any, shared: dict[str, Any]) -> Iterator[Method]:
     if not isinstance(table, Mapping) or "name" not in table:
         raise InputError("Each [[algorithm]] is a table with a name, such as name = 'qaoa'.")
     for name in _listed(table["name"]):
-        choose("algorithm", name, {**ALGORITHMS, **METHODS})
+        choose("algorithm", name, {**ALGORITHMS, **METHODS, **CONTROLS})
         name, own = name.lower(), {key: value for key, value in table.items() if key != "name"}
+        taken = {key: shared[key] for key in _shared_keys(name) if key in shared}
         if name in METHODS:
             _require_known(own, ["samples"], f"key of the classical method {name}")
-            for options in _grid(own):
+            for options in _grid(taken | own):
                 check_options(options)
                 yield Method(name, None, options)
             continue
-        _require_known(
-            own, [*(f.name for f in fields(ALGORITHMS[name])), *_OPTIONS], f"key of {name}"
-        )
-        for row in _grid(shared | own):
+        kind = CONTROLS[name][0] if name in CONTROLS else ALGORITHMS[name]
+        settings = CONTROLS[name][1] if name in CONTROLS else [f.name for f in fields(kind)]
+        _require_known(own, [*settings, *_shared_keys(name)], f"key of {name}")
+        for row in _grid(taken | own):
             options = {k: v for k, v in row.items() if k in _OPTIONS and v != _OPTIONS[k]}
             check_options(options)
             for key in options.keys() & {"device", "sample_device"}:
                 _devices.require_installed(str(options[key]))
-            yield Method(
-                name,
-                make_algorithm(name, {k: v for k, v in row.items() if k not in _OPTIONS}),
-                options,
-            )
+            yield Method(name, kind(**{k: v for k, v in row.items() if k not in _OPTIONS}), options)
 
 
 def _makers(entry: Any, reading: dict[str, Any], folder: Path) -> Iterator[Any]:
     """Functions that make the entry's instances, which may take long and so wait for all checks."""
     if isinstance(entry, Problem):
-        yield lambda: Instance(
-            f"{entry.name} {entry.fingerprint()[:8]}", entry.fingerprint(), entry
-        )
+        yield partial(_made, f"{entry.name} {entry.fingerprint()[:8]}", entry, reading)
     elif isinstance(entry, Mapping):
         function = choose("generator", entry.get("generator"), _GENERATORS)
         parameters = inspect.signature(function).parameters
@@ -189,7 +237,9 @@ def _makers(entry: Any, reading: dict[str, Any], folder: Path) -> Iterator[Any]:
                 )
             first = whole_number("seed", row.get("seed", 0))
             for seed in range(first, first + whole_number("count", entry.get("count", 1), 1)):
-                yield partial(_generated, entry["generator"], function, row | {"seed": seed})
+                yield partial(
+                    _generated, entry["generator"], function, row | {"seed": seed}, reading
+                )
     elif isinstance(entry, str | os.PathLike):
         for key, options in (("problem", readable_problems()), ("format", FORMATS)):
             if key in reading:
@@ -216,20 +266,23 @@ def _titled(name: str, settings: Mapping[str, Any]) -> str:
     return " ".join([name, *(f"{key}={value}" for key, value in settings.items())])
 
 
-def _generated(name: str, function: Any, arguments: dict[str, Any]) -> Instance:
-    problem = function(**arguments)
-    return Instance(_titled(name, arguments), problem.fingerprint(), problem)
+def _made(name: str, problem: Problem, reading: dict[str, Any]) -> Instance:
+    agrees = str(reading.get("problem")).lower() == problem.name
+    return Instance(name, problem.fingerprint(), problem, used=frozenset(["problem"] * agrees))
+
+
+def _generated(
+    name: str, function: Any, arguments: dict[str, Any], reading: dict[str, Any]
+) -> Instance:
+    return _made(_titled(name, arguments), function(**arguments), reading)
 
 
 def _from_file(name: str, path: Path, reading: dict[str, Any]) -> Instance:
     title = _titled(name, {k: v for k, v in reading.items() if k not in ("problem", "format")})
     try:
-        problem = read(path, **reading)
+        # One study may hold files of several formats, and an option may suit only some.
+        problem, unused = read_what_applies(path, **reading)
     except InputError as error:
-        return Instance(
-            title,
-            hashlib.sha256(f"{title} {error}".encode(errors="replace")).hexdigest(),
-            None,
-            str(error),
-        )
-    return Instance(title, problem.fingerprint(), problem)
+        fingerprint = hashlib.sha256(f"{title} {error}".encode(errors="replace")).hexdigest()
+        return Instance(title, fingerprint, None, str(error), frozenset(reading))
+    return Instance(title, problem.fingerprint(), problem, used=frozenset(reading) - set(unused))

@@ -53,7 +53,7 @@ class Comparison(Template):
 
     @staticmethod
     def compute_decomposition(wires: Any, cost: Cost, scale: float) -> list[Any]:
-        size, own = 2 * cost.size, np.arange(cost.size)
+        size, own, cost = 2 * cost.size, np.arange(cost.size), cost._varying
         difference = cost._placed(own, size) + cost._placed(own + cost.size, size) * -1.0
         with qml.QueuingManager.stop_recording():
             unitary = PhaseSeparator(1 / scale, difference, wires[:size])

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import json
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -11,16 +12,35 @@ import numpy as np
 import pennylane as qml
 from pennylane.devices import ExecutionConfig
 
+from qhybrid._checks import whole_number
+from qhybrid._secrets import without_secrets
 from qhybrid._typing import Params
 from qhybrid.errors import InputError
+from qhybrid.identity import recorded
+from qhybrid.problems._content import digest
 from qhybrid.simulator.device import QubitDevice
 from qhybrid.templates._decompose import as_gates
 from qhybrid.training import devices
 from qhybrid.training.backprop import BackpropRunner
 from qhybrid.training.circuit import Circuit
+from qhybrid.training.device_record import device_record
 from qhybrid.training.gate_device import GateRunner
 from qhybrid.training.own_device import KernelRunner
 from qhybrid.training.runner import Runner
+
+_SEED_OPTIONS = ("seed", "seed_simulator")
+
+
+def agreed_shots(asked: int | None, among_options: Any) -> int | None:
+    """The shots, which a device's options may also give."""
+    if among_options is None:
+        return asked
+    if asked not in (None, whole_number("The device option shots", among_options, 1)):
+        raise InputError(
+            f"The shots are given as {asked}, and as {among_options} among the device's options. "
+            "Leave one out."
+        )
+    return int(among_options)
 
 
 @dataclass
@@ -44,7 +64,13 @@ class Backend:
         ledger: Ledger | None = None,
     ) -> None:
         self._opened: dict[int, Any] = {}
-        self._options, self._seed = dict(options or {}), seed
+        if not isinstance(options, Mapping | None):
+            raise InputError(f"Device options are a dict, not a {type(options).__name__}.")
+        self._options = dict(options or {})
+        shots = agreed_shots(shots, self._options.pop("shots", None))
+        # A run reseeds its device for every job, so a seed among the options joins the run's own.
+        own_seeds = [self._options[key] for key in _SEED_OPTIONS if key in self._options]
+        self._seeds = [seed, *(int(digest([json.dumps(recorded(s))])[:8], 16) for s in own_seeds)]
         self.gradient, self.ledger = gradient, ledger or Ledger()
         if isinstance(device, str):
             devices.require_installed(device)
@@ -60,6 +86,12 @@ class Backend:
         else:
             raise InputError(f"device must be a name or a PennyLane device, not {device!r}.")
         self.shots = shots
+
+    def record(self) -> Any:
+        """Its options, or a device object's settings, as a result stores them."""
+        if self._given is not None:
+            return device_record(self._given)
+        return recorded(without_secrets(self._options))
 
     @property
     def width(self) -> int | None:
@@ -147,7 +179,7 @@ class Backend:
     def execute(self, device: Any, tapes: list[Any]) -> Any:
         """Send tapes. Their draws depend on the seed and on how many circuits came before."""
         if self.shots:
-            stream = np.random.SeedSequence([self._seed, self.ledger.circuits], spawn_key=[1])
+            stream = np.random.SeedSequence([*self._seeds, self.ledger.circuits], spawn_key=[1])
             devices.reseed(device, int(stream.generate_state(1)[0] >> 1))
         results = qml.execute(tapes, device, diff_method=None, interface=None, cache=False)
         self.spend(len(tapes))

@@ -15,8 +15,9 @@ import numpy as np
 
 from qhybrid._files import read_versioned, require_writable, write_atomically
 from qhybrid.errors import FormatError, InputError
+from qhybrid.identity import agree, holds_object
 
-FORMAT, VERSION = "qhybrid-checkpoint", 1
+FORMAT, VERSION = "qhybrid-checkpoint", 2
 
 
 def _encode(value: Any) -> Any:
@@ -39,9 +40,11 @@ def _decode(value: Any) -> Any:
 class Journal:
     """Finished pieces of work, and a function that gives the state of the current one."""
 
-    def __init__(self, path: Any, settings: dict[str, Any]) -> None:
+    def __init__(self, path: Any) -> None:
         self.path = None if path is None else require_writable(path)
-        self.settings = settings
+        #: All that shapes the run, and the format version that it was recorded in.
+        self.settings: dict[str, Any] = {}
+        self.version = VERSION
         self.finished: list[dict[str, Any]] = []
         self.unfinished: Any = None
         #: Set when the circuit cap cuts the run short, so that a higher cap resumes from there.
@@ -53,25 +56,27 @@ class Journal:
     def _load(self, path: Path) -> None:
         content = read_versioned(path, FORMAT, VERSION)
         try:
-            stored, self.finished = content["settings"], _decode(content["finished"])
-            unfinished = _decode(content["unfinished"])
-            # A setting that a later release added cannot have shaped a stored run.
-            different = [key for key in stored if stored[key] != self.settings.get(key)]
+            self.settings, self.version = dict(content["settings"]), content["version"]
+            self.finished, unfinished = (_decode(content[k]) for k in ("finished", "unfinished"))
         except (KeyError, TypeError, ValueError) as error:
             raise FormatError(f"The checkpoint {path} is damaged ({error!r}). Delete it.") from None
         self.unfinished = unfinished and (lambda: unfinished)
-        if different:
-            what = (
-                "another problem"
-                if "problem" in different
-                else "other settings: "
-                + ", ".join(
-                    f"{k} was {stored[k]!r}, not {self.settings.get(k)!r}" for k in different
-                )
-            )
-            raise InputError(
-                f"The checkpoint {path} belongs to {what}. Run as before, or choose another path."
-            )
+
+    def require_same(self, settings: dict[str, Any]) -> None:
+        """Refuse the stored run if it had other settings."""
+        stored = self.settings
+        # A setting that a later release added cannot have shaped a stored run.
+        different = [key for key in stored if not agree(stored[key], settings.get(key))]
+        if not different:
+            return
+        changes = ", ".join(f"{k} was {stored[k]!r}, not {settings.get(k)!r}" for k in different)
+        what = "another problem" if "problem" in different else f"other settings: {changes}"
+        message = (
+            f"The checkpoint {self.path} belongs to {what}. Run as before, or choose another path."
+        )
+        if "problem" not in different and any(holds_object(settings.get(k)) for k in different):
+            message += " An object that changes as it runs needs a name, from qhybrid.named."
+        raise InputError(message)
 
     def write(self, when_due: bool = False) -> None:
         """Save, if there is a path. ``when_due`` keeps the saving to a small share of the time."""

@@ -11,6 +11,7 @@ import pennylane as qml
 
 from qhybrid._checks import choose, unknown
 from qhybrid._limits import require_memory
+from qhybrid._secrets import scrubbed
 from qhybrid.errors import InputError, TooLargeError
 from qhybrid.simulator.device import QubitDevice
 
@@ -67,7 +68,8 @@ def create(name: str, qubits: int, options: Mapping[str, Any]) -> Any:
     except InputError:
         raise
     except (TypeError, ValueError, ImportError, qml.exceptions.DeviceError) as error:
-        raise InputError(f"Cannot open the device {name!r}: {error} Check its options.") from error
+        cause = scrubbed(str(error), options)
+        raise InputError(f"Cannot open the device {name!r}: {cause} Check its options.") from error
 
 
 def wires_of(device: Any, name: str, qubits: int) -> Any:

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from qhybrid._numbers import root_mean_square
 from qhybrid._typing import Array, Params
 from qhybrid.simulator.kernels.levels import cvar_after_layers
 from qhybrid.training.loop import Point
@@ -21,13 +22,13 @@ class LevelObjective:
 
     def __init__(self, costs: Array, mass: Array, alpha: float) -> None:
         costs, mass = costs[mass > 0], mass[mass > 0] / mass.sum()
-        self._mean = float(mass @ costs)
+        self.mean = float(mass @ costs)
         #: The standard deviation of the cost: the natural unit of 1/γ.
-        self.spread = float(np.sqrt(mass @ (costs - self._mean) ** 2))
-        self._levels = costs - self._mean, mass, float(alpha)
+        self.spread = root_mean_square(costs - self.mean, mass)
+        self._levels = costs - self.mean, mass, float(alpha)
 
     def __call__(self, batch: Params, fraction: float, rng: Any) -> Point:
         gradients = {name: np.empty(batch[name].shape) for name in ("gamma", "beta")}
         rows = zip(batch["gamma"], batch["beta"], *gradients.values(), strict=True)
         losses = np.array([cvar_after_layers(*self._levels, *row) for row in rows])
-        return Point(losses + self._mean, gradients)
+        return Point(losses + self.mean, gradients)

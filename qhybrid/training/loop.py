@@ -50,6 +50,11 @@ class Plan:
     atol: float | None = None
     rtol: float | None = None
     patience: int = 10
+    #: Whether the tolerances also stop a noisy loss, where a small change proves little.
+    stops_if_noisy: bool = False
+    #: The constants that the losses and the decoded costs lack. The history has them.
+    offset: float = 0.0
+    cost_offset: float = 0.0
 
 
 @dataclass(frozen=True)
@@ -86,6 +91,12 @@ def adam(step_size: float, b2: float = 0.999, b1: float = 0.9) -> Any:
 
 def first_state(plan: Plan, batch: Params) -> State:
     """The state before any step. Each array of ``batch`` has one row for each initial point."""
+    # A gradient by γ grows as the square of the weights.
+    if not all(1e-300 < abs(float(unit) / plan.loss_unit) < 1e300 for unit in plan.units.values()):
+        raise InputError(
+            f"The costs vary by about {plan.loss_unit:.0e}, so their gradients do not fit in 64 "
+            "bits. Scale the weights towards 1."
+        )
     scaled = {k: np.asarray(rows, float) / plan.units.get(k, 1.0) for k, rows in batch.items()}
     best = {name: np.array(rows[0], float) for name, rows in batch.items()}
     return State(0, scaled, _initialise(plan.optimizer, scaled), best)
@@ -179,7 +190,8 @@ def _record(state: State, batch: Params, point: Point, plan: Plan, noisy: bool) 
             "best_bits": None if point.bits is None else point.bits[row],
         }
     tolerance = (plan.atol or 0.0) + (plan.rtol or 0.0) * plan.loss_unit
-    watching = not noisy and (plan.atol is not None or plan.rtol is not None)
+    has_tolerance = plan.atol is not None or plan.rtol is not None
+    watching = has_tolerance and (plan.stops_if_noisy or not noisy)
     if loss < state.mark - tolerance:
         changes |= {"mark": loss, "mark_step": step}
     elif watching and step - state.mark_step >= plan.patience:

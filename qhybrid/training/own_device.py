@@ -5,10 +5,12 @@ from __future__ import annotations
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 
 from qhybrid._typing import Array, Params, Tensor
+from qhybrid.errors import InputError
 from qhybrid.simulator import bridge
 from qhybrid.simulator.program import ValueAndPull
 from qhybrid.training.circuit import Circuit, Distribution, Loss, Outcome, Slopes
@@ -26,27 +28,28 @@ class KernelRunner(Runner):
 
     def __init__(self, backend: Backend, circuit: Circuit, example: Params) -> None:
         super().__init__(backend, circuit)
-        rng = np.random.default_rng(0)
-        probes = [
-            {k: np.asarray(rng.random(np.shape(v))) for k, v in example.items()} for _ in "ab"
-        ]
-        operations = circuit.operations(probes[0], self.wires)
-        self._simulation = self.device._simulation(
-            operations, self.wires, self.wires[: circuit.measured]
-        )
         self._shapes = {name: np.shape(value) for name, value in example.items()}
-        names = {id(value): name for name, value in probes[0].items()}
-        entries = self._simulation.table.entries
+        try:
+            jax.eval_shape(self._lower, example)
+        except (jax.errors.JAXTypeError, jax.errors.JAXIndexError) as error:
+            raise InputError(
+                f"The circuit needs the values of its parameters while it is built "
+                f"({type(error).__name__}). In an ansatz, compute with qml.math, and choose with "
+                "qml.math.where rather than with if, min or max."
+            ) from error
+
+    def _lower(self, params: Params) -> None:
+        """Lower the circuit with abstract parameters, so that whatever depends on them shows it."""
+        operations = self.circuit.operations(params, self.wires)
+        self._simulation = self.device._simulation(
+            operations, self.wires, self.wires[: self.circuit.measured]
+        )
+        names = {id(value): name for name, value in params.items()}
         #: The flat data in pieces: a parameter's name, or a constant.
-        self._pieces = [names.get(id(entry), entry) for entry in entries]
-        others = {id(entry) for entry in entries[1:]} - names.keys()
-        if others:  # constants, if they are the same at other parameters
-            twins = circuit.operations(probes[1], self.wires)
-            for op, twin in zip(operations, twins, strict=False):
-                pairs = zip(op.data, twin.data, strict=False)
-                others -= {id(datum) for datum, again in pairs if np.array_equal(datum, again)}
+        self._pieces = [names.get(id(entry), entry) for entry in self._simulation.table.entries]
         #: False if the circuit computes with its parameters, which then has to be traced.
-        self.is_direct = not others
+        self.is_direct = not any(isinstance(piece, jax.core.Tracer) for piece in self._pieces)
+        self._simulation.table.entries.clear()  # a tracer must not outlive its trace
 
     def _data(self, params: Params, xp: Any = np) -> Tensor:
         pieces = [params[piece] if isinstance(piece, str) else piece for piece in self._pieces]

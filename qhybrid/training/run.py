@@ -10,6 +10,7 @@ from typing import Any
 import jax
 import numpy as np
 
+from qhybrid._turns import giving_way
 from qhybrid._typing import Params
 from qhybrid.errors import InputError
 from qhybrid.training import loop
@@ -47,6 +48,8 @@ class Run:
     history: list[tuple[str, int, float, float | None]] = field(default_factory=list)
     #: The gradient methods that ran, in order of first use.
     gradients: list[str] = field(default_factory=list)
+    #: What the user should know of how the options were taken.
+    notes: list[str] = field(default_factory=list)
     round: int = 1
     capped: bool = False
     _streams: int = 0
@@ -59,8 +62,9 @@ class Run:
         return np.random.default_rng([self.seed, self._streams - 1])
 
     def report(self, stage: str, done: int = 0, total: int = 0) -> None:
-        if self.progress is not None:
-            self.progress(stage, done, total)
+        with giving_way():
+            if self.progress is not None:
+                self.progress(stage, done, total)
 
     def affords(self, circuits: int) -> bool:
         """Whether the cap leaves room. Once it does not, the checkpoint stays as it is."""
@@ -103,7 +107,7 @@ class Run:
     def plan(self, own: Plan) -> Plan:
         """An algorithm's plan with the user's choices applied. Asking for steps gets them all."""
         if self.steps is not None or self.atol is not None or self.rtol is not None:
-            own = replace(own, atol=self.atol, rtol=self.rtol)
+            own = replace(own, atol=self.atol, rtol=self.rtol, stops_if_noisy=True)
         steps = own.steps if self.steps is None else self.steps
         return replace(own, steps=steps, optimizer=self.optimizer or own.optimizer)
 
@@ -115,8 +119,15 @@ class Run:
         state = _restored(first, outcome)
         if state.step and objective.circuits and objective.gradient not in self.gradients:
             self.gradients.append(objective.gradient)
-        rows = zip(state.losses, state.costs, strict=True)
-        self.history += [(stage, self.round, *row) for row in rows]
+        self.history += [
+            (
+                stage,
+                self.round,
+                loss + plan.offset,
+                None if cost is None else cost + plan.cost_offset,
+            )
+            for loss, cost in zip(state.losses, state.costs, strict=True)
+        ]
         return state
 
     def _train(

@@ -211,8 +211,8 @@ def test_the_traced_program_does_not_grow_with_the_layers(kind, kernels):
 
 def test_the_cost_table_is_built_once(monkeypatch):
     problem, built = qh.MaxCut(weighted_graph(5, 11)), []
-    table = problem.cost.table
-    monkeypatch.setattr(problem.cost, "table", lambda: built.append(1) or table())
+    table = type(problem.cost).table
+    monkeypatch.setattr(type(problem.cost), "table", lambda cost: built.append(1) or table(cost))
     qh.solve(problem, qh.CBQOA(start="random", rounds=3), steps=3)
     assert built == [1]
 
@@ -329,7 +329,7 @@ def test_cvar_from_the_nodes_equals_that_of_the_final_state(problem, alpha):
         data = runner._data(
             {k: rng.uniform(-0.4, 0.4, np.shape(v)) for k, v in model.init().items()}
         )
-        value, pull = runner._simulation.cvar(data, problem.cost, alpha)
+        value, pull = runner._simulation.cvar(data, model._loss.cost, alpha)
         outcome, from_state = runner._run(data)
         expected = model._loss.evaluate(outcome, 1.0)
         assert value == pytest.approx(expected.loss, abs=1e-9)

@@ -86,7 +86,7 @@ def test_cvar_without_sorting_is_exact(kind, alpha):
     costs = {"few": costs.round(1), "many": costs, "with a penalty": costs + 1e6 * (costs > 1)}[
         kind
     ]
-    spectrum = Spectrum(costs, 1e-12)
+    spectrum = Spectrum(costs, lambda at: 1e-12)
     assert spectrum.exact == (kind == "few")
     value = spectrum.cvar(
         probabilities, spectrum.boundary(probabilities, alpha), alpha, np.empty(20_000)

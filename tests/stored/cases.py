@@ -89,3 +89,12 @@ def probabilities(name, result):
     problem, algorithm, _ = RESULTS[name]
     own = {"algorithm": algorithm} if name == "qemc-own-loss" else {}
     return np.asarray(result.model(PROBLEMS[problem], **own).qnode(result.params))
+
+
+#: The runs that are also stored in version 2 of each format.
+SECOND = ["windows-knapsack", "qaoa-tsp", "options"]
+SECOND_STUDY = {
+    "instances": [PROBLEMS["steep-knapsack"]],
+    "samples": 16,
+    "algorithm": [{"name": ["cbqoa", "random-windows"], "window": 3, "rounds": 2}],
+}

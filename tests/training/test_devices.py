@@ -218,7 +218,13 @@ def test_a_broken_run_resumes_to_the_result_of_an_unbroken_one(
 def test_ctrl_c_saves_even_without_a_path(tmp_path, monkeypatch):
     monkeypatch.setattr(tempfile, "tempdir", str(tmp_path))
     with pytest.raises(KeyboardInterrupt) as failure:
-        qh.solve(CUT, FAMILIES[2], device=Failing(4, KeyboardInterrupt), steps=6, max_circuits=99)
+        qh.solve(
+            CUT,
+            FAMILIES[2],
+            device=Failing(4, KeyboardInterrupt),
+            steps=6,
+            params=FAMILIES[2].build(CUT).init(),
+        )
     (path,) = tmp_path.iterdir()
     assert f"--checkpoint {path}" in failure.value.__notes__[0]
     assert json.loads(path.read_text())["unfinished"]["state"]["step"] == 3

@@ -70,7 +70,7 @@ def test_cost_levels_give_the_loss_and_gradient_of_the_whole_circuit(name):
     objective = levels.LevelObjective(histogram["costs"], histogram["mass"], 0.5)
     point = objective({key: np.array(params[key])[None] for key in ("gamma", "beta")}, 0.0, None)
     value, gradient = jax.value_and_grad(model.loss)(params)
-    assert point.losses[0] == pytest.approx(float(value), abs=1e-12)
+    assert point.losses[0] + model._offset == pytest.approx(float(value), abs=1e-12)
     for key in ("gamma", "beta"):
         np.testing.assert_allclose(point.gradients[key][0], gradient[key], atol=1e-10)
 

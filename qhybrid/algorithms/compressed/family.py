@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import warnings
 from abc import abstractmethod
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
@@ -19,7 +20,7 @@ from qhybrid.algorithms.compressed.ansatze import ANSATZE, Ansatz, resolve_ansat
 from qhybrid.algorithms.compressed.encodings import Encoding
 from qhybrid.algorithms.compressed.model import NodeLoss, NodeModel, Recipe
 from qhybrid.algorithms.settings import LAYERS_HELP, at_least, one_of, setting
-from qhybrid.errors import InputError
+from qhybrid.errors import InputError, QHybridWarning
 from qhybrid.problems._graph import Graph
 from qhybrid.problems._quadratic import as_cut
 from qhybrid.problems.base import Problem
@@ -52,6 +53,9 @@ class Compressed(Algorithm):
         f"The circuit: {', '.join(ANSATZE)}.",
     )
     loss: Any = setting("threshold", one_of("threshold", "annealed", or_else=callable), LOSS_HELP)
+
+    _draws_samples = False
+    _held_in_layout = ("layers", "side", "encoding", "qubits", "cardinality", "order")
 
     @abstractmethod
     def _encoding(self, nodes: int, layout: Layout) -> Encoding: ...
@@ -134,8 +138,9 @@ class Compressed(Algorithm):
             k: tuple(shape) for k, shape in ansatz.shapes(layout["layers"], encoding.qubits).items()
         }
         circuit = Circuit(gates, encoding.qubits, encoding.qubits, encoding.bases)
+        side = layout["side"] or self._sides(problem)[0]  # a result of another loss has none
         loss = NodeLoss(
-            problem, graph, encoding, self._cut_loss(graph, encoding, problem._ones, layout["side"])
+            problem, graph, encoding, self._cut_loss(graph, encoding, problem._ones, side)
         )
         recipe = self._recipe(encoding, layout["layers"], exact=backend.shots is None)
         return NodeModel(problem, backend, circuit, shapes, units, loss, recipe)
@@ -145,21 +150,31 @@ class Compressed(Algorithm):
 
     def _refuse_flat_loss(self, problem: Problem, layout: Layout) -> None:
         """A symmetry of the ansatz can make every signal constant. No device's circuits are spent."""
-        if not self._can_be_flat() or not np.ptp(problem.cost._bounds):
+        if not self._can_be_flat() or not np.ptp(problem.cost._varying._bounds):
             return
         model = self._model(problem, layout, backends.Backend("qhybrid.qubit"))
         if model.qubits > _MOST_PROBED_QUBITS:
             return
         rng = np.random.default_rng(0)
+        points = [model._initial(rng) for _ in range(3)]
+        points += [{name: -value for name, value in point.items()} for point in points]
         with loop.double_precision():
-            outcomes = (model._runner.measure(model._initial(rng)) for _ in range(3))
-            values = [model._loss.evaluate(outcome, 0.5).loss for outcome in outcomes]
-        if np.ptp(values) <= 1e-12 * model._loss.loss.unit:
+            values = [model._loss.evaluate(model._runner.measure(p), 0.5).loss for p in points]
+        if not np.ptp(values) <= 1e-12 * model._loss.loss.unit:  # training reports a NaN
+            return
+        if isinstance(self.ansatz, str) and isinstance(self.loss, str):
             raise InputError(
                 "The loss is constant: with this ansatz and encoding, a symmetry keeps every "
                 "node's signal fixed, so training could do nothing. Change the ansatz, the encoding "
                 "or its order."
             )
+        # The user's own function may vary elsewhere, so a few points prove nothing.
+        warnings.warn(
+            f"The loss is constant at {len(points)} random points, so training may do nothing. "
+            "Check the ansatz, the encoding and the loss.",
+            QHybridWarning,
+            stacklevel=2,
+        )
 
     def _most_rounds(self, problem: Problem, run: Run) -> int:
         return 1 if run.params is not None else len(self._sides(problem))
@@ -174,6 +189,6 @@ class Compressed(Algorithm):
                 break
             run.round += 1
             found.append(self._attempt(problem, found[0].layout | {"side": side}, run))
-        best = min(found, key=lambda finding: problem.cost(finding.reading.bits))
+        best = min(found, key=lambda finding: problem.cost._varying(finding.reading.bits))
         samples = sum(finding.reading.samples for finding in found)
         return replace(best, reading=replace(best.reading, samples=samples), rounds=len(found))

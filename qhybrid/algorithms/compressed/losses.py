@@ -12,6 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from qhybrid._lazy import jnp
+from qhybrid._numbers import binary_scale
 from qhybrid._typing import Array, Tensor
 from qhybrid.algorithms.compressed.encodings import Encoding
 from qhybrid.classical.roundings import lowest_eigenpair
@@ -138,8 +139,9 @@ class Annealed(CutLoss):
     @cached_property
     def _wells(self) -> Array:
         """Growing with each node's sum of squared weights, and just enough to hold all spins at 0."""
+        relative = self._weights / binary_scale(self._weights)
         squares = np.bincount(
-            self._graph.ends.ravel(), np.repeat(self._weights**2, 2), len(self._graph.labels)
+            self._graph.ends.ravel(), np.repeat(relative**2, 2), len(self._graph.labels)
         )
         sizes = np.where(squares > 0, squares**0.75, 1.0)
         scaled = replace(

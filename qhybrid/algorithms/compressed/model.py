@@ -20,6 +20,7 @@ from qhybrid.classical.roundings import highest
 from qhybrid.problems._graph import Graph
 from qhybrid.problems._quadratic import bits_of_cut
 from qhybrid.problems.base import Problem
+from qhybrid.problems.revisions import for_training
 from qhybrid.training.circuit import Circuit, Distribution, Evaluation, Outcome
 
 if TYPE_CHECKING:
@@ -46,7 +47,8 @@ class NodeLoss:
     def __init__(self, problem: Problem, graph: Graph, encoding: Encoding, loss: CutLoss) -> None:
         self._problem, self._graph, self._encoding, self.loss = problem, graph, encoding, loss
         self._first, self._second = np.ascontiguousarray(graph.ends.T)
-        self._uncut_cost = float(problem.cost(np.zeros(problem.size)))
+        cost, self.cost_offset = for_training(problem, problem.cost)
+        self._uncut_cost = float(cost(np.zeros(problem.size)))
 
     def over(self, steps: int) -> NodeLoss:
         """The loss to descend in a training of that many steps."""
@@ -144,33 +146,40 @@ class NodeModel(Model):
         optimizer = loop.adam(
             self._recipe.step_size, b2=0.99
         )  # PennyLane's b2, as QEMC's authors used
-        return loop.Plan(self._recipe.steps, optimizer, self._units, self._loss.loss.unit)
+        return loop.Plan(
+            self._recipe.steps,
+            optimizer,
+            self._units,
+            self._loss.loss.unit,
+            cost_offset=self._loss.cost_offset,
+        )
 
     def _points(self, run: Run) -> int:
-        cheap = run.backend.shots is None and run.max_circuits is None
-        return self._recipe.points if cheap and run.params is None else 1
+        return self._recipe.points if run.backend.shots is None and run.params is None else 1
 
-    def _train(self, run: Run) -> State:
-        rng = run.rng()
+    def _train(self, run: Run, reserve: int) -> tuple[State, int]:
+        """The final state, and the number of solutions decoded on the way."""
+        rng, spent = run.rng(), run.backend.ledger.circuits
         points = [self._initial(rng) for _ in range(self._points(run))]
         batch = as_batch(*points if run.params is None else [self._checked(run.params)])
         loss = self._loss.over(run.plan(self._plan()).steps)
         objective = run.objective(self._runner, loss, self._units)
-        return run.train("training", objective, batch, self._plan(), len(self._circuit.bases))
+        state = run.train("training", objective, batch, self._plan(), reserve)
+        evaluations = (run.backend.ledger.circuits - spent) // objective.circuits
+        # SPSA decodes on both sides of a point.
+        return state, evaluations * (2 if objective.gradient == "spsa" else 1)
 
     def _fit(self, run: Run) -> tuple[Params, str]:
-        state = self._train(run)
+        state, _ = self._train(run, reserve=len(self._circuit.bases))
         return state.best_params, str(state.reason)
 
     def _fit_and_read(self, run: Run, readout: Model) -> tuple[Params, str, Reading]:
         run.require(len(self._circuit.bases))
         if readout is not self:
             return super()._fit_and_read(run, readout)
-        state = self._train(run)
+        state, decoded = self._train(run, reserve=0)  # every step reads an answer
         if state.best_bits is None:
             return state.best_params, str(state.reason), self._final_reading(run, state.best_params)
-        # SPSA decodes on both sides of a point.
-        decoded = state.step * self._points(run) * (2 if "spsa" in run.gradients else 1)
         return state.best_params, str(state.reason), Reading(state.best_bits, samples=decoded)
 
     def _circuits(self, run: Run) -> tuple[int, int, str | None]:

@@ -1,0 +1,68 @@
+"""Carrying on from given parameters: which settings they have settled, and which conflict."""
+
+from collections.abc import Mapping
+from dataclasses import fields, replace
+from typing import Any
+
+from qhybrid._files import plain
+from qhybrid.algorithms.base import Algorithm, Layout
+from qhybrid.errors import InputError
+from qhybrid.identity import holds_object, recorded
+from qhybrid.problems.base import Problem
+
+
+def settings_of(algorithm: Algorithm) -> dict[str, Any]:
+    """The settings in JSON's types, with each function's identity."""
+    values = {entry.name: getattr(algorithm, entry.name) for entry in fields(algorithm)}
+    # A start's labels may be any objects, and the problem's fingerprint already covers them.
+    return {
+        name: plain(value) if name == "start" and not callable(value) else recorded(value)
+        for name, value in values.items()
+    }
+
+
+def continuing(
+    problem: Problem, algorithm: Algorithm, saved: Mapping[str, Any], layout: Layout
+) -> tuple[Algorithm, dict[str, Any]]:
+    """The algorithm and the true settings of a run on a saved circuit.
+
+    ``saved`` are the settings that made it. One that the circuit has settled may be left at its
+    default or repeated, but not changed.
+    """
+    settings, adopted = settings_of(algorithm), {}
+    settled = {*algorithm._held_in_layout, *algorithm._replaced_by_params}
+    for entry in fields(algorithm):
+        name, given = entry.name, settings[entry.name]
+        if name not in settled or name not in saved or _same(given, saved[name]):
+            continue
+        if given == entry.default:
+            if name == "side" and getattr(algorithm, "loss", None) != "threshold":
+                continue
+            settings[name] = saved[name]
+            if name != "start" and not holds_object(saved[name]):
+                adopted[name] = saved[name]
+        elif not _describes(problem, name, getattr(algorithm, name), layout):
+            was = layout.get(name, saved[name]) if saved[name] is None else saved[name]
+            raise InputError(
+                f"{name} is {given!r}, but the saved parameters belong to a circuit that was made "
+                f"with {was if name != 'start' else saved[name]!r}. Leave {name} out, or leave "
+                "params out to train afresh."
+            )
+    return replace(algorithm, **adopted), settings
+
+
+def _same(given: Any, saved: Any) -> bool:
+    """The first release recorded a function by its name alone."""
+    is_object = isinstance(given, str) and holds_object(given)
+    return given == saved or (is_object and saved == f"{given.rpartition(' ')[0]}>")
+
+
+def _describes(problem: Problem, name: str, value: Any, layout: Layout) -> bool:
+    """Whether ``value`` spells out what the saved run chose by itself."""
+    if name == "rounds":
+        return value == 1
+    if name == "start" and isinstance(value, str):
+        return value.lower() == layout.get("method")
+    if name == "start":
+        return not callable(value) and problem.encode(value).tolist() == layout.get("start")
+    return name in layout and layout[name] == plain(value)
