@@ -29,6 +29,19 @@ def best_known(path: str) -> float:
         return float(next(row["best_value"] for row in rows if row["path"] == path))
 
 
+def without_circuit(problem: Any, result: dict[str, Any]) -> float | None:
+    """The value of the control that ``compare`` shows beside a result, if it has one."""
+    from qhybrid.studies import controls
+
+    settings, control = result["settings"], controls.MeanField()
+    if result["algorithm"] == "cbqoa":
+        if result["layout"]["window"] is None:
+            return None
+        control = controls.RandomWindows(start=settings["start"], exact_rounds=result["rounds"])
+    options = {"samples": result["options"]["samples"]}
+    return controls.run_control(problem, control, result["seed"], options)["value"]
+
+
 def machine() -> str:
     return f"{platform.machine()}, {os.cpu_count()} cores, Python {platform.python_version()}"
 

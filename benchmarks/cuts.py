@@ -9,7 +9,15 @@ from typing import Any
 import numpy as np
 
 import qhybrid as qh
-from benchmarks.common import best_known, data_folder, in_new_process, machine, print_table
+from benchmarks.common import (
+    best_known,
+    data_folder,
+    in_new_process,
+    machine,
+    print_table,
+    without_circuit,
+)
+from qhybrid.studies.baselines import run_annealing
 
 GRAPHS = [f"gset/G{number}" for number in (1, 11, 14, 18, 22, 43, 55, 60)]
 GRAPHS += ["biqmac/g05_60.0", "biqmac/pm1s_80.0"]
@@ -44,9 +52,11 @@ def annealed() -> Iterator[list[Any]]:
         )
         results = list(map(json.loads, outputs))
         cuts = [statistics.median(result["circuit_value"] for result in results)]
+        cuts.append(statistics.median(without_circuit(problem, result) for result in results))
+        allowed = statistics.median(result["seconds"] for result in results)
+        cuts.append(run_annealing(problem, allowed, seed=0)["value"])
         baselines = {
             "goemans-williamson": 1000,
-            "annealing": 1,
             "greedy": 1,
             "spectral": 1,
             "random": results[0]["samples"],
@@ -103,8 +113,9 @@ TABLES = {
             "Nodes",
             "Qubits",
             "QEMC",
-            "GW",
+            "Mean field",
             "Annealing",
+            "GW",
             "Greedy",
             "Spectral",
             "Random",

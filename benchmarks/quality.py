@@ -7,7 +7,14 @@ from collections.abc import Iterator
 from typing import Any
 
 import qhybrid as qh
-from benchmarks.common import best_known, data_folder, in_new_process, machine, print_table
+from benchmarks.common import (
+    best_known,
+    data_folder,
+    in_new_process,
+    machine,
+    print_table,
+    without_circuit,
+)
 from qhybrid._text import number
 
 INSTANCES = {
@@ -28,6 +35,7 @@ INSTANCES = {
     "knapsack/f3_l-d_kp_4_20": "knapsack",
     "knapsack/f4_l-d_kp_4_11": "knapsack",
     "knapsack/f9_l-d_kp_5_80": "knapsack",
+    "knapsack/knapPI_1_100_1000_1": "knapsack",
     "tsplib/tsp_5.txt": "tsp",
     "tsplib/burma14.tsp": "tsp",
     "tsplib/gr17.tsp": "tsp",
@@ -55,6 +63,9 @@ def rows(paths: list[str], seeds: int, flags: list[str]) -> Iterator[list[Any]]:
             results[0]["start_method"],
             ", ".join(starts),
             ", ".join(number(result["circuit_value"]) for result in results),
+            ", ".join(number(without_circuit(problem, result)) for result in results).replace(
+                "none", ""
+            ),
             max(result["qubits"] for result in results),
             round(statistics.median(result["rounds"] for result in results)),
             f"{max(seconds for _, seconds, _ in runs):.0f}",
@@ -70,7 +81,17 @@ def main() -> None:
     paths = [path for path in INSTANCES if not args.names or any(n in path for n in args.names)]
     print(machine())
     print_table(
-        ["File", "Optimum", "Start", "Best start", "Circuit", "Qubits", "Rounds", "Seconds"],
+        [
+            "File",
+            "Optimum",
+            "Start",
+            "Best start",
+            "Circuit",
+            "Random windows",
+            "Qubits",
+            "Rounds",
+            "Seconds",
+        ],
         rows(paths, args.seeds, ["--start", args.start] if args.start else []),
     )
 
