@@ -14,7 +14,12 @@ plugins:
             show_source: false
             members_order: source
             heading_level: 3
-            filters: ["!^_"]
+            filters:
+              - "!^_"
+              # Members that qhybrid's own modules share, and that are not released.
+              - "!^(fit|for_round|whole_model|idle_settings|encoding_for|encoding_layout)$"
+              - "!^(greedy_starts|choose_window|window|bits_of|tours_of|penalty|first_revision)$"
+              - "!^(continued|rebuilt_algorithm|simulation|blueprint)$"
             docstring_options:
               warn_missing_types: false
 nav:

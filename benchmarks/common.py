@@ -31,13 +31,14 @@ def best_known(path: str) -> float:
 
 def without_circuit(problem: Any, result: dict[str, Any]) -> float | None:
     """The value of the control that ``compare`` shows beside a result, if it has one."""
+    import qhybrid as qh
     from qhybrid.studies import controls
 
     settings, control = result["settings"], controls.MeanField()
     if result["algorithm"] == "cbqoa":
         if result["layout"]["window"] is None:
             return None
-        control = controls.RandomWindows(start=settings["start"], exact_rounds=result["rounds"])
+        control = controls.RandomWindows(like=(qh.CBQOA(start=settings["start"]), result["rounds"]))
     options = {"samples": result["options"]["samples"]}
     return controls.run_control(problem, control, result["seed"], options)["value"]
 

@@ -10,7 +10,7 @@ import pennylane as qml
 from scipy import sparse
 
 from benchmarks.workloads import Workload
-from qhybrid.training.gate_device import SparseHamiltonian
+from qhybrid.devices.gate_runner import SparseHamiltonian
 
 Pair = tuple[Callable[[], Any], Callable[[], Any]]
 

@@ -15,7 +15,7 @@ from benchmarks.common import (
     print_table,
     without_circuit,
 )
-from qhybrid._text import number
+from qhybrid.support.text import number
 
 INSTANCES = {
     "cnf/uf20-01.cnf": "maxsat",

@@ -32,7 +32,7 @@ class Instance:
 
     def confined_to(self, x):
         """Whether the moves' space holds x. Penalised problems search every string."""
-        return self.feasible(x) or not self.problem._confined
+        return self.feasible(x) or not self.problem.moves_keep_feasibility
 
     @property
     def start_bits(self):
@@ -89,6 +89,22 @@ def bisection(nodes=6):
         [0, 3, 4][: nodes // 2],
         lambda x: abs(2 * sum(x) - nodes) <= 1,
         lambda z: crossing(z, range(nodes)),
+    )
+
+
+def max_k_cut():
+    graph = weighted_graph(2, 6)
+
+    def moves(z):
+        own = [first + z[first : first + 3].index(1) for first in (0, 3)]
+        return [swap([bit], [bit // 3 * 3 + (bit + k) % 3]) for k in (1, 2) for bit in own]
+
+    return Instance(
+        qh.MaxKCut(graph, 3),
+        lambda x: -graph[0][1]["weight"] * (x[:3] != x[3:]),
+        {0: 1, 1: 1},
+        lambda x: sum(x[:3]) == sum(x[3:]) == 1,
+        moves,
     )
 
 
@@ -238,4 +254,5 @@ INSTANCES = {
     "tsp": tsp(),
     "knapsack": knapsack(),
     "custom": custom(),
+    "max-k-cut": max_k_cut(),
 }

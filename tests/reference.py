@@ -61,7 +61,7 @@ def walk_state(instance, params, steps=3):
 
 
 def uniform_state(instance):
-    ones = instance.problem._ones
+    ones = instance.problem.ones
     inside = np.array(
         [instance.confined_to(x) and ones in (None, sum(x)) for x in instance.strings]
     )
@@ -94,7 +94,11 @@ def grover(instance, settings, params):
 def penalised_costs(instance):
     """The penalty is the project's own choice; the tests of problems check what it must do."""
     problem = instance.problem
-    return problem._penalised_cost()(instance.strings) if problem._confined else instance.costs
+    return (
+        problem.penalised_cost()(instance.strings)
+        if problem.moves_keep_feasibility
+        else instance.costs
+    )
 
 
 def by_moves(state, costs, moves, instance, settings, params):
@@ -221,8 +225,8 @@ def cut_loss(instance, settings, signals, leaning):
     for a, b, weight in edges:
         matrix[a, b] = matrix[b, a] = weight
     energy, depth = spins @ matrix @ spins / 2, -np.linalg.eigvalsh(matrix)[0]
-    if instance.problem._ones is not None:
-        energy += depth * (spins.sum() + nodes - 2 * instance.problem._ones) ** 2 / nodes
+    if instance.problem.ones is not None:
+        energy += depth * (spins.sum() + nodes - 2 * instance.problem.ones) ** 2 / nodes
     if settings.loss == "annealed":
         return energy + 0.45 / 2 * depth * spins @ spins
     sizes = [abs(weight) for *_, weight in edges]

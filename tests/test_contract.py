@@ -12,7 +12,7 @@ from jax.flatten_util import ravel_pytree
 
 import qhybrid as qh
 from qhybrid.algorithms.base import ALGORITHMS, make_algorithm
-from qhybrid.problems.base import PROBLEMS
+from qhybrid.costs.problem import PROBLEMS
 from tests.instances import INSTANCES
 from tests.reference import REFERENCES
 
@@ -30,6 +30,7 @@ CASES = [
     ("tsp", qh.CBQOA(layers=1, trotter_steps=1, alpha=0.9)),
     ("knapsack", qh.CBQOA(layers=1)),
     ("custom", qh.CBQOA(layers=1, trotter_steps=2)),
+    ("max-k-cut", qh.CBQOA(layers=1, trotter_steps=1)),
     ("maxsat", qh.GroverQAOA(layers=2)),
     ("bisection", qh.GroverQAOA(layers=1)),
     ("independent-set", qh.GroverQAOA(layers=1)),
@@ -109,7 +110,7 @@ def test_every_algorithm_and_problem_has_a_case():
 
 
 @pytest.mark.parametrize(
-    "name", [n for n, instance in INSTANCES.items() if instance.problem._confined]
+    "name", [n for n, instance in INSTANCES.items() if instance.problem.moves_keep_feasibility]
 )
 @pytest.mark.parametrize("device", ["compiled", "lightning"])
 def test_constrained_circuits_give_infeasible_strings_no_probability(name, device):

@@ -8,7 +8,7 @@ import pytest
 
 import qhybrid as qh
 from qhybrid.algorithms.base import ALGORITHMS
-from qhybrid.problems.base import PROBLEMS
+from qhybrid.costs.problem import PROBLEMS
 from tests.cli.test_commands import run
 
 ROOT = Path(__file__).parent.parent

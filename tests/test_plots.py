@@ -61,3 +61,8 @@ def test_plots_of_many_runs():
         .lines
     )
     np.testing.assert_allclose(real.get_ydata(), ideal.get_ydata(), atol=0.01)
+
+
+def test_the_marked_edges_of_a_cut_are_the_cut_ones():
+    axes = qh.plots.solution(qh.MaxCut([(0, 1), (1, 2), (2, 3)]), [0]).axes[0]
+    assert [len(lines.get_segments()) for lines in axes.collections[:2]] == [2, 1]

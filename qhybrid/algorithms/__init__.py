@@ -1,5 +1,10 @@
-"""The circuit, loss and decoding of each algorithm; ``solve`` and ``Result``."""
+"""One folder a family of algorithms, and what the families share."""
 
-# Importing an algorithm registers it.
-from qhybrid.algorithms import cbqoa, cnr, grover, qaoa, qwoa  # noqa: F401
-from qhybrid.algorithms.compressed import iqaqe, pce, qemc  # noqa: F401
+import importlib
+
+# Importing an algorithm lists it under its name. Users see them in this order.
+for _module in (
+    *("cbqoa.algorithm", "qaoa.grover", "cnr.algorithm", "qaoa.plain", "qaoa.warm_start"),
+    *("qaoa.alternating", "qaoa.qwoa", "qemc.qemc", "qemc.iqaqe", "qemc.pce"),
+):
+    importlib.import_module(f"{__name__}.{_module}")

@@ -4,17 +4,14 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from qhybrid._checks import finite_array
-from qhybrid._typing import Array, Params
 from qhybrid.algorithms.settings import one_of
 from qhybrid.errors import InputError
-
-if TYPE_CHECKING:
-    from qhybrid.training.loop import State
+from qhybrid.support.checks import finite_array
+from qhybrid.support.types import Array, Params
 
 ANGLES_HELP = "Initial angles: ramp, interpolate, random, or a dict with gamma and beta."
 check_angles = one_of(
@@ -23,13 +20,15 @@ check_angles = one_of(
     "random",
     or_else=lambda value: isinstance(value, Mapping) and value.keys() == {"gamma", "beta"},
 )
+#: A way to choose initial angles, or the angles themselves.
+Angles = str | Mapping[str, ArrayLike]
 
 
 @dataclass(frozen=True)
 class Schedule:
     """``choice`` is the setting ``angles``; ``units`` are the sizes of a good γ and β."""
 
-    choice: Any
+    choice: Angles
     layers: int
     units: Params
     #: The multiples of the units that are tried.
@@ -66,18 +65,18 @@ class Schedule:
 
     def train(
         self,
-        descend: Callable[[int, list[Params]], State],
+        descend: Callable[[int, list[Params]], Params],
         rng: np.random.Generator,
         given: Params | None,
-    ) -> State:
+    ) -> Params:
         """Train each depth by ``descend(depth, points)``, from the stretched result of the last."""
         first, *later = self.depths(given)
-        state = descend(first, self.points(first, rng, given))
+        params = descend(first, self.points(first, rng, given))
         for depth in later:
-            state = descend(depth, [{k: _stretched(v) for k, v in state.best_params.items()}])
-        return state
+            params = descend(depth, [{name: _stretched(angles) for name, angles in params.items()}])
+        return params
 
-    def _fitted(self, name: str, values: Any, depth: int) -> Array:
+    def _fitted(self, name: str, values: ArrayLike, depth: int) -> Array:
         """One angle a layer, repeated where a layer takes several."""
         angles, shape = finite_array(name, values), (depth, *self.shapes[name])
         if angles.shape not in (shape, shape[:1]):

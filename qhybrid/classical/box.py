@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from qhybrid._lazy import LazyModule
-from qhybrid._typing import Array
 from qhybrid.classical.roundings import lowest_eigenpair
-from qhybrid.problems._graph import Graph
-from qhybrid.problems.cost import Cost
+from qhybrid.costs.cost import Cost
+from qhybrid.costs.graph import Graph
+from qhybrid.support.lazy import LazyModule
+from qhybrid.support.types import Array
 
 _optimize = LazyModule("scipy.optimize")
 
@@ -18,7 +18,7 @@ def relax_to_box(cost: Cost) -> Array:
     least μ that makes the quadratic part convex. For a QUBO this is the convex programme of Egger,
     Mareček and Woerner; with higher orders, the minimum found is a local one.
     """
-    polynomial, size = cost._polynomial, cost.size
+    polynomial, size = cost.polynomial, cost.size
     unit = np.abs(polynomial.coefficients).max(initial=0) or 1.0
     shift = -lowest_eigenpair(Graph(range(size), *polynomial.of_degree(2)).adjacency())[0] / 2
 

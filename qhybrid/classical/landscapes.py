@@ -4,14 +4,15 @@ from functools import lru_cache
 
 import numpy as np
 
-from qhybrid._lazy import LazyModule
-from qhybrid._typing import Array, Bits
-from qhybrid.problems._graph import Graph
-from qhybrid.problems._terms import MATCH, PARITY, kernels
-from qhybrid.problems.cost import Cost
-from qhybrid.problems.moves import Moves
+from qhybrid.costs.compiled import kernels
+from qhybrid.costs.cost import Cost
+from qhybrid.costs.graph import Graph
+from qhybrid.costs.moves import Moves
+from qhybrid.costs.terms import MATCH, PARITY
+from qhybrid.support.lazy import LazyModule
+from qhybrid.support.types import Array, Bits
 
-_spins = LazyModule("qhybrid.classical._spins")
+_spins = LazyModule("qhybrid.classical.spins")
 
 #: A spin's field sums all its couplings, so it would lose one that is this much below the largest.
 _WIDEST_RANGE = 1e12
@@ -29,9 +30,9 @@ class Landscape:
     def walk(self, moves: Moves, bits: Bits, proposals: Array, allowances: Array) -> Bits:
         """Try the proposals on ``bits`` in place, and return the cheapest string visited."""
         cost, best = self.cost, bits.copy()
-        forms = cost._forms(bits)
+        forms = cost.forms(bits)
         kernels.metropolis(
-            cost._terms, cost._incidence, moves._arrays, bits, forms, proposals, allowances, best
+            cost.terms, cost.incidence, moves.arrays, bits, forms, proposals, allowances, best
         )
         return best
 
@@ -41,19 +42,19 @@ class SpinLandscape(Landscape):
 
     def __init__(self, cost: Cost) -> None:
         super().__init__(cost)
-        self._matrix = matrix = Graph(range(cost.size), *cost._polynomial.of_degree(2)).adjacency()
+        self._matrix = matrix = Graph(range(cost.size), *cost.polynomial.of_degree(2)).adjacency()
         matrix.sort_indices()
         self._couplings = (
             matrix.indptr.astype(np.int64),
             matrix.indices.astype(np.int64),
             matrix.data,
         )
-        spins, fields = cost._polynomial.of_degree(1)
+        spins, fields = cost.polynomial.of_degree(1)
         self._fields = np.bincount(spins[:, 0], fields, cost.size)
 
     def _arguments(self, moves: Moves, bits: Bits) -> tuple[object, ...]:
         fields = self._fields + self._matrix @ (1.0 - 2.0 * bits)
-        return self._couplings, fields, bits, moves._arrays.targets, moves._arrays.partners
+        return self._couplings, fields, bits, moves.arrays.targets, moves.arrays.partners
 
     def gains(self, moves: Moves, bits: Bits) -> Array:
         return _spins.gains(*self._arguments(moves, bits))
@@ -66,13 +67,13 @@ class SpinLandscape(Landscape):
 
 def landscape(cost: Cost, moves: Moves) -> Landscape:
     """The fastest one that suits."""
-    is_plain = not len(moves._arrays.controls) and len(moves._arrays.targets) == len(moves)
+    is_plain = not len(moves.arrays.controls) and len(moves.arrays.targets) == len(moves)
     return _for_plain_moves(cost) if is_plain else Landscape(cost)
 
 
 @lru_cache(maxsize=1)
 def _for_plain_moves(cost: Cost) -> Landscape:
-    is_quadratic = np.isin(cost._terms.kinds, (PARITY, MATCH)).all() and (cost._lengths <= 2).all()
-    sizes = np.abs(cost._terms.weights[cost._terms.weights != 0])
+    is_quadratic = np.isin(cost.terms.kinds, (PARITY, MATCH)).all() and (cost.lengths <= 2).all()
+    sizes = np.abs(cost.terms.weights[cost.terms.weights != 0])
     is_narrow = sizes.max(initial=0) <= _WIDEST_RANGE * sizes.min(initial=np.inf)
     return SpinLandscape(cost) if is_quadratic and is_narrow else Landscape(cost)

@@ -1,27 +1,30 @@
 """The classical methods by name: starts for circuits, and baselines to compare them with."""
 
 from collections.abc import Callable
-from typing import Any
+from typing import TypeAlias
 
 import numpy as np
 
-from qhybrid._checks import choose, whole_number
-from qhybrid._limits import require_memory
-from qhybrid._typing import Bits
 from qhybrid.classical import roundings
 from qhybrid.classical.relaxations import MOST_KARLOFF_ZWICK_VARIABLES, relax_clauses, relax_cut
 from qhybrid.classical.roundings import Sampler
 from qhybrid.classical.search import anneal, descend
 from qhybrid.classical.tours import two_opt
+from qhybrid.costs.problem import Problem
+from qhybrid.costs.quadratic import as_cut
+from qhybrid.costs.terms import binary
 from qhybrid.errors import InputError
-from qhybrid.problems._quadratic import as_cut
-from qhybrid.problems._terms import binary
-from qhybrid.problems.base import Problem
+from qhybrid.support.checks import choose, whole_number
+from qhybrid.support.limits import require_memory
+from qhybrid.support.types import Bits, Solution
+
+#: A method's name, a solution, a function from the problem to one, or None for the default method.
+Start: TypeAlias = str | Solution | Callable[[Problem], Solution] | None
 
 
 def _greedy(problem: Problem) -> Sampler:
     return lambda rng, count: np.array(
-        [descend(problem, z) for z in problem._construct(rng, count)]
+        [descend(problem, z) for z in problem.greedy_starts(rng, count)]
     )
 
 
@@ -32,11 +35,11 @@ def _annealing(problem: Problem) -> Sampler:
 
 
 def _exact(problem: Problem) -> Sampler:
-    if problem._confined:
-        strings = problem._search_space()
-        best = strings[problem.cost._varying(strings).argmin()]
+    if problem.moves_keep_feasibility:
+        strings = problem.search_space()
+        best = strings[problem.cost.varying(strings).argmin()]
     else:
-        best = binary(problem.cost._varying.table().argmin(), problem.size)  # type: ignore[arg-type]
+        best = binary(problem.cost.varying.table().argmin(), problem.size)  # type: ignore[arg-type]
     return lambda rng, count: np.tile(best, (count, 1))
 
 
@@ -61,7 +64,7 @@ def default_method(problem: Problem) -> str:
     return problem.default_start
 
 
-def sampler(problem: Problem, start: Any) -> tuple[str, Sampler]:
+def sampler(problem: Problem, start: Start) -> tuple[str, Sampler]:
     """The name and the sampler of a start: a method's name, a function, a solution or None."""
     if start is None or isinstance(start, str):
         name = (start or default_method(problem)).lower()
@@ -74,14 +77,14 @@ def sampler(problem: Problem, start: Any) -> tuple[str, Sampler]:
     return "given", lambda rng, count: np.tile(bits, (count, 1))
 
 
-def _start_bits(problem: Problem, solution: Any) -> Bits:
+def _start_bits(problem: Problem, solution: Solution) -> Bits:
     try:
         bits = problem.encode(solution)
     except InputError as error:
         raise InputError(f"The start is not a solution: {error}") from None
-    if problem._confined and not problem.feasible(bits):
+    if problem.moves_keep_feasibility and not problem.feasible(bits):
         raise InputError(
-            f"The start is infeasible for {problem.name}: {problem._requirement}. "
+            f"The start is infeasible for {problem.name}: {problem.requirement}. "
             "Give a feasible start, or leave it out."
         )
     return bits
@@ -105,7 +108,7 @@ def sample(problem: Problem, method: str | None = None, count: int = 1, seed: in
 
 def best(
     problem: Problem, method: str | None = None, count: int | None = None, seed: int = 0
-) -> Any:
+) -> Solution:
     """The best solution among ``count`` runs of a classical method; see `sample`.
 
     By default it makes one run in each part of the space that the moves cannot leave.
@@ -114,11 +117,13 @@ def best(
     >>> best(qh.MaxCut([(0, 1, 8), (1, 2, 1), (0, 2, 2)]), "exact")
     [1, 2]
     """
-    rows = sample(problem, method, len(problem._anchors()) if count is None else count, seed)
-    return problem.decode(problem._best_first(rows)[0])
+    rows = sample(
+        problem, method, len(problem.component_starts()) if count is None else count, seed
+    )
+    return problem.decode(problem.best_first(rows)[0])
 
 
-def polish(problem: Problem, solution: Any) -> Any:
+def polish(problem: Problem, solution: Solution) -> Solution:
     """Improve a solution by the problem's moves until none helps."""
     return problem.decode(descend(problem, _start_bits(problem, solution)))
 
@@ -133,9 +138,9 @@ def relaxation_value(problem: Problem, solver: str | None = None) -> float:
         choose("solver", solver, {"cvxpy": None, "low-rank": None})
     if problem.default_start == "karloff-zwick":
         # The relaxation counts the hard clauses' penalties as weight, and the value does not.
-        hard = problem.cost._constant + problem.cost._terms.weights.sum()
+        hard = problem.cost.constant + problem.cost.terms.weights.sum()
         return relax_clauses(problem).value - float(hard)
     graph = as_cut(problem, "The relaxation")
-    cut = relax_cut(graph, balanced=problem._ones == problem.size // 2, solver=solver).value
+    cut = relax_cut(graph, balanced=problem.ones == problem.size // 2, solver=solver).value
     cost = float(problem.cost(np.zeros(problem.size))) - cut
     return -cost if problem.maximise else cost

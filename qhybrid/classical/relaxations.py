@@ -6,14 +6,15 @@ from typing import Any
 
 import numpy as np
 
-from qhybrid._lazy import LazyModule, cvxpy, sparse
-from qhybrid._limits import require_memory
-from qhybrid._typing import Array
+from qhybrid.costs.graph import Graph
+from qhybrid.costs.problem import Problem
 from qhybrid.errors import InputError, TooLargeError
-from qhybrid.problems._graph import Graph
-from qhybrid.problems.base import Problem
+from qhybrid.problems.maxsat import MaxSAT
+from qhybrid.support.lazy import LazyModule, cvxpy, sparse
+from qhybrid.support.limits import require_memory
+from qhybrid.support.types import Array
 
-_lowrank = LazyModule("qhybrid.classical._lowrank")
+_lowrank = LazyModule("qhybrid.classical.lowrank")
 
 #: Up to this size the interior-point solver is quick; its time grows as the sixth power.
 _MOST_FOR_CLARABEL = 32
@@ -65,20 +66,19 @@ def relax_clauses(problem: Problem) -> Relaxation:
     Their three constraints cover clauses of up to three literals. A longer clause is bounded by
     the sum of its literals, and one of negative weight from below by each literal.
     """
-    formula: Any = problem
-    if not hasattr(formula, "clauses"):
+    if not isinstance(problem, MaxSAT):
         raise InputError(f"Karloff-Zwick needs a MaxSAT problem, not {problem.name}. Try 'greedy'.")
     if problem.size > MOST_KARLOFF_ZWICK_VARIABLES:
         raise TooLargeError(
             f"Karloff-Zwick takes at most {MOST_KARLOFF_ZWICK_VARIABLES} variables, not "
             f"{problem.size}. Use the start 'greedy' or 'annealing'."
         )
-    size, weights = problem.size + 1, formula._penalised
+    size, weights = problem.size + 1, problem.clause_costs
     if not weights.any():
         return Relaxation(np.eye(size), 0.0)
     bounds = [
         (number, *bound)
-        for number, clause in enumerate(formula.clauses)
+        for number, clause in enumerate(problem.clauses)
         for bound in _clause_bounds(sorted(set(clause)), weights[number] >= 0)
     ]
     entries = [

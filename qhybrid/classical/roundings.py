@@ -5,12 +5,12 @@ from typing import TypeAlias
 
 import numpy as np
 
-from qhybrid._lazy import LazyModule
-from qhybrid._typing import Array, Bits
 from qhybrid.classical.relaxations import relax_clauses, relax_cut
+from qhybrid.costs.problem import Problem
+from qhybrid.costs.quadratic import as_cut, bits_of_cut
 from qhybrid.errors import InputError
-from qhybrid.problems._quadratic import as_cut, bits_of_cut
-from qhybrid.problems.base import Problem
+from qhybrid.support.lazy import LazyModule
+from qhybrid.support.types import Array, Bits
 
 #: Gives the wanted number of rows of bits.
 Sampler: TypeAlias = Callable[[np.random.Generator, int], Bits]
@@ -36,7 +36,7 @@ def karloff_zwick(problem: Problem) -> Sampler:
 
 def goemans_williamson(problem: Problem) -> Sampler:
     """A random hyperplane cuts the nodes' vectors."""
-    if problem._confined:
+    if problem.moves_keep_feasibility:
         raise InputError(
             f"Goemans-Williamson ignores the constraints of {problem.name}. "
             f"Use the start {problem.default_start!r}."
@@ -47,7 +47,7 @@ def goemans_williamson(problem: Problem) -> Sampler:
 
 def feige_langberg(problem: Problem) -> Sampler:
     """Random projection and randomised rounding; the larger side then keeps its best nodes."""
-    if problem._ones != problem.size // 2:
+    if problem.ones != problem.size // 2:
         raise InputError(
             f"Feige-Langberg needs a bisection. For {problem.name}, use {problem.default_start!r}."
         )
@@ -68,7 +68,7 @@ def feige_langberg(problem: Problem) -> Sampler:
 def spectral(problem: Problem) -> Sampler:
     """The signs, or for a bisection the ranks, of the weight matrix's lowest eigenvector."""
     vector = lowest_eigenpair(as_cut(problem, "A spectral cut").adjacency())[1]
-    sides = vector > 0 if problem._ones is None else highest(vector, problem._ones)
+    sides = vector > 0 if problem.ones is None else highest(vector, problem.ones)
     return lambda rng, count: np.tile(bits_of_cut(sides, problem.size), (count, 1))
 
 

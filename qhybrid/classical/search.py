@@ -4,12 +4,17 @@ import time
 
 import numpy as np
 
-from qhybrid._typing import Bits
 from qhybrid.classical.landscapes import landscape
-from qhybrid.problems.base import Problem
+from qhybrid.costs.problem import Problem
+from qhybrid.support.types import Bits
 
 _TEMPERATURES = 100
 SWEEPS = 1000
+#: The first temperature, as a share of the mean change of a move: such a rise is taken one time in
+#: four. The last, as a share of a small change: that rise is taken one time in 3000.
+_HOT, _COLD = 0.7, 1 / 8
+#: A sweep proposes each move once, but swaps are so many that it stops at this number a bit.
+_MOVES_A_BIT = 8
 #: The proposals of one temperature are drawn at once, at 16 bytes each.
 _MOST_PROPOSALS = 2**24
 #: Some moves depend on the string. Lists longer than this are not made again at each temperature.
@@ -18,10 +23,10 @@ _MOST_RELISTED = 50_000
 
 def descend(problem: Problem, bits: Bits) -> Bits:
     """Take improving moves, the best first, until there is none."""
-    cost, bits = problem.cost._varying, np.array(bits, dtype=np.uint8)
+    cost, bits = problem.cost.varying, np.array(bits, dtype=np.uint8)
     reached = cost(bits)
     while True:
-        moves, least = problem.moves(bits), cost._tolerance(reached)
+        moves, least = problem.moves(bits), cost.tolerance(reached)
         view = landscape(cost, moves)
         gains = view.gains(moves, bits)
         improving = np.flatnonzero(gains > 2 * least)
@@ -37,17 +42,17 @@ def descend(problem: Problem, bits: Bits) -> Bits:
 
 def anneal(problem: Problem, bits: Bits, rng: np.random.Generator, sweeps: int = SWEEPS) -> Bits:
     """Cool from the typical cost of a move to a fraction of a small one, then descend."""
-    cost, bits, best = problem.cost._varying, bits.copy(), bits
+    cost, bits, best = problem.cost.varying, bits.copy(), bits
     moves = problem.moves(bits)
     if not len(moves):
         return best
     gains = [
-        (landscape(cost, moves).gains(moves, z), cost._tolerance(cost(z)))
+        (landscape(cost, moves).gains(moves, z), cost.tolerance(cost(z)))
         for z in (bits, descend(problem, bits))
     ]
     sizes = np.concatenate([np.abs(own[np.abs(own) > rounding]) for own, rounding in gains])
-    hot, cold = (sizes.mean() * 0.7, np.quantile(sizes, 0.1) / 8) if len(sizes) else (1.0, 1.0)
-    count = -(-sweeps * min(len(moves), 8 * problem.size) // _TEMPERATURES)
+    hot, cold = (sizes.mean() * _HOT, np.quantile(sizes, 0.1) * _COLD) if len(sizes) else (1.0, 1.0)
+    count = -(-sweeps * min(len(moves), _MOVES_A_BIT * problem.size) // _TEMPERATURES)
     for temperature in np.geomspace(hot, cold, _TEMPERATURES):
         if len(moves) <= _MOST_RELISTED:
             moves = problem.moves(bits)
@@ -64,14 +69,14 @@ def anneal_for(problem: Problem, seconds: float, rng: np.random.Generator) -> tu
     Some problems repay slow cooling and others fresh starts, so the runs double in length until one
     takes a tenth of the time.
     """
-    deadline, parts = time.perf_counter() + seconds, len(problem._anchors())
-    longest = max(_MOST_PROPOSALS * _TEMPERATURES // (8 * problem.size), SWEEPS)
+    deadline, parts = time.perf_counter() + seconds, len(problem.component_starts())
+    longest = max(_MOST_PROPOSALS * _TEMPERATURES // (_MOVES_A_BIT * problem.size), SWEEPS)
     found: list[Bits] = []
     runs, sweeps = 0, SWEEPS
     while not runs or time.perf_counter() < deadline:
         began = time.perf_counter()
         found += [anneal(problem, bits, rng, sweeps) for bits in problem.random_bits(rng, parts)]
-        found, runs = [problem._best_first(np.array(found))[0]], runs + parts
+        found, runs = [problem.best_first(np.array(found))[0]], runs + parts
         if time.perf_counter() - began < seconds / 10:
             sweeps = min(2 * sweeps, longest)
     return found[0], runs

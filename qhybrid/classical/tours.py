@@ -2,25 +2,24 @@
 
 import math
 from functools import partial
-from typing import Any
 
 import numpy as np
 
-from qhybrid._typing import Array, Bits
 from qhybrid.classical.roundings import Sampler
+from qhybrid.costs.problem import Problem
 from qhybrid.errors import InputError
-from qhybrid.problems.base import Problem
+from qhybrid.problems.tsp import TSP
+from qhybrid.support.types import Array, Bits
 
 
 def two_opt(problem: Problem) -> Sampler:
     """Nearest neighbour from a random city, then 2-opt and Or-opt until neither helps."""
-    tsp: Any = problem
-    if not hasattr(tsp, "distances"):
+    if not isinstance(problem, TSP):
         raise InputError(f"two-opt needs a TSP. For {problem.name}, use {problem.default_start!r}.")
 
     def sample(rng: np.random.Generator, count: int) -> Bits:
-        tours = tsp._tours(tsp._construct(rng, count))
-        return tsp._bits(np.array([_improve(tsp.distances, tour) for tour in tours]))
+        tours = problem.tours_of(problem.greedy_starts(rng, count))
+        return problem.bits_of(np.array([_improve(problem.distances, tour) for tour in tours]))
 
     return sample
 

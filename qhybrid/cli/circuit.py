@@ -1,21 +1,20 @@
 """``qhybrid circuit``."""
 
 from dataclasses import asdict
-from typing import Annotated, Any
+from typing import Annotated
 
-from qhybrid._files import plain, require_writable, write_atomically
-from qhybrid._lazy import LazyModule, qml
-from qhybrid.algorithms.model import Model
-from qhybrid.algorithms.result import load
-from qhybrid.algorithms.solve import solve
+from qhybrid import devices, training
 from qhybrid.cli import flags
 from qhybrid.cli.flags import option
 from qhybrid.cli.inputs import pick_algorithm, read_problem
 from qhybrid.cli.progress import showing_progress
 from qhybrid.cli.report import gate_rows, print_json, print_rows, problem_rows
 from qhybrid.errors import InputError
-
-_decompose = LazyModule("qhybrid.templates._decompose")
+from qhybrid.solving.result import load
+from qhybrid.solving.solve import solve
+from qhybrid.support.files import plain, require_writable, write_atomically
+from qhybrid.support.lazy import qml
+from qhybrid.support.types import Record
 
 
 @flags.with_derived_flags
@@ -35,8 +34,8 @@ def command(
     gates: Annotated[bool, option("Draw every gate rather than the templates.", "--gates")] = False,
     as_json: flags.Json = False,
     quiet: flags.Quiet = False,
-    settings: dict[str, Any],
-    reading: dict[str, Any],
+    settings: Record,
+    reading: Record,
 ) -> None:
     """Draw the trained circuit for FILE, count its gates, and export it.
 
@@ -79,11 +78,11 @@ def command(
         print_rows([*problem_rows(instance), ("Algorithm", chosen.name), *gate_rows(counts)])
 
 
-def _drawing(model: Model, params: dict[str, Any], gates: bool) -> str:
+def _drawing(model: "training.Model", params: Record, gates: bool) -> str:
     wires = qml.wires.Wires(range(model.qubits))
-    operations = model._circuit.operations(params, wires)
+    operations = model.circuit.operations(params)
     if gates:
-        operations = _decompose.to_gates(operations)
+        operations = devices.to_gates(operations)
     else:  # one level down shows each layer
         layered = ("AlternatingLayers", "Tournament")
         operations = [
@@ -91,5 +90,5 @@ def _drawing(model: Model, params: dict[str, Any], gates: bool) -> str:
             for op in operations
             for part in (op.decomposition() if op.name in layered else [op])
         ]
-    tape = qml.tape.QuantumScript(operations, [qml.probs(wires[: model._circuit.measured])])
+    tape = qml.tape.QuantumScript(operations, [qml.probs(wires[: model.circuit.measured])])
     return str(qml.drawer.tape_text(tape, wire_order=wires, decimals=2, show_matrices=False))

@@ -3,13 +3,14 @@
 from dataclasses import asdict
 from typing import Annotated, Any
 
-from qhybrid._text import number
 from qhybrid.cli import flags
 from qhybrid.cli.flags import option
 from qhybrid.cli.inputs import plots, read_problem, require_picture
 from qhybrid.cli.progress import showing_progress
 from qhybrid.cli.report import print_json, print_rows, problem_rows
 from qhybrid.studies.comparison import MOST_STATES, Row, compare
+from qhybrid.support.text import number
+from qhybrid.support.types import Record
 
 
 @flags.with_derived_flags
@@ -38,7 +39,7 @@ def command(
     plot: Annotated[str | None, option("Save a picture of the table.", metavar="FILE.png")] = None,
     as_json: flags.Json = False,
     quiet: flags.Quiet = False,
-    reading: dict[str, Any],
+    reading: Record,
 ) -> None:
     """Run the algorithms and the classical baselines on FILE, side by side."""
     if plot is not None:

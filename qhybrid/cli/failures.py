@@ -5,15 +5,14 @@ import sys
 import warnings
 from collections.abc import Callable
 from functools import wraps
-from typing import Any
 
 import typer
 
-from qhybrid._text import printable
 from qhybrid.errors import InputError, QHybridError
+from qhybrid.support.text import printable
 
 
-def say(message: Any) -> None:
+def say(message: object) -> None:
     """A line on standard error."""
     print(printable(message), file=sys.stderr, flush=True)
 
@@ -22,7 +21,7 @@ def reporting_failures(command: Callable[..., None]) -> Callable[..., None]:
     """Exit with 2 on bad input and with 1 on anything else. QHYBRID_DEBUG shows the traceback."""
 
     @wraps(command)
-    def guarded(*args: Any, **kwargs: Any) -> None:
+    def guarded(*args: object, **kwargs: object) -> None:
         try:
             with warnings.catch_warnings():
                 warnings.showwarning = lambda message, *_, **__: say(f"Warning: {message}")

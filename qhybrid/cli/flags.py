@@ -5,15 +5,16 @@ import json
 from collections.abc import Callable, Iterable
 from dataclasses import Field, fields
 from functools import wraps
-from typing import Annotated, Any
+from typing import Annotated, Any, NamedTuple
 
 import typer
 
-from qhybrid.algorithms.base import ALGORITHMS
+from qhybrid.algorithms.base import known_algorithms
 from qhybrid.errors import InputError
 from qhybrid.formats.detection import FORMATS
 from qhybrid.formats.options import ReadOptions
 from qhybrid.formats.reading import readable_problems
+from qhybrid.support.types import Record
 
 
 def option(help: str, *names: str, metavar: str | None = None) -> Any:
@@ -28,7 +29,8 @@ ProblemName = Annotated[
 ]
 FormatName = Annotated[str | None, option(f"One of {', '.join(FORMATS)}.", metavar="F")]
 AlgorithmName = Annotated[
-    str | None, option(f"One of {', '.join(ALGORITHMS)}; by default one that suits.", metavar="A")
+    str | None,
+    option(f"One of {', '.join(known_algorithms())}; by default one that suits.", metavar="A"),
 ]
 Device = Annotated[str, option("A PennyLane device; qhybrid.qubit by default.", metavar="D")]
 DeviceOptions = Annotated[
@@ -55,7 +57,7 @@ def parse_value(text: str) -> Any:
             return text
 
 
-def parse_pairs(pairs: Iterable[str] | None) -> dict[str, Any]:
+def parse_pairs(pairs: Iterable[str] | None) -> Record:
     """``KEY=VALUE`` flags as keyword arguments."""
     for pair in pairs or ():
         if "=" not in pair:
@@ -63,48 +65,91 @@ def parse_pairs(pairs: Iterable[str] | None) -> dict[str, Any]:
     return {key: parse_value(value) for key, value in (pair.split("=", 1) for pair in pairs or ())}
 
 
-def _algorithm_fields() -> dict[str, tuple[Field[Any], str]]:
-    found: dict[str, tuple[Field[Any], list[str]]] = {}
-    for name, kind in ALGORITHMS.items():
+class _Flag(NamedTuple):
+    """A flag that comes from a setting of an algorithm, or from an option of ``read``."""
+
+    key: str
+    help: str
+    is_switch: bool
+    #: Whether the value stays text, and is not read as a number or a list.
+    is_text: bool
+    #: Whether qhybrid itself has it, and not only a plugin.
+    is_ours: bool = True
+
+
+def _is_ours(kind: type) -> bool:
+    return kind.__module__.startswith("qhybrid.")
+
+
+def _setting_flags() -> list[_Flag]:
+    found: dict[str, tuple[Field[object], list[str]]] = {}
+    for name, kind in known_algorithms().items():
         for entry in fields(kind):
             found.setdefault(entry.name, (entry, []))[1].append(name)
-    return {
-        name: (entry, f"{entry.metadata.get('help', '')} [{', '.join(users)}]")
-        for name, (entry, users) in found.items()
+    return [
+        _Flag(
+            key,
+            f"{entry.metadata.get('help', '')} [{', '.join(users)}]",
+            "bool" in str(entry.type),
+            key == "start",
+            _is_ours(known_algorithms()[users[0]]),
+        )
+        for key, (entry, users) in found.items()
+    ]
+
+
+def _reading_flags() -> list[_Flag]:
+    flags = {
+        entry.name: _Flag(
+            entry.name, entry.metadata["help"], entry.type == bool | None, entry.type == str | None
+        )
+        for entry in fields(ReadOptions)
     }
+    for kind in readable_problems().values():
+        parameters = inspect.signature(kind).parameters
+        for key, help in kind.read_options.items():
+            is_switch = key in parameters and isinstance(parameters[key].default, bool)
+            flags.setdefault(key, _Flag(key, help, is_switch, False, _is_ours(kind)))
+    return list(flags.values())
 
 
-def _parameter(entry: Field[Any], help: str) -> inspect.Parameter:
-    is_switch = "bool" in str(entry.type)
-    kind: Any = bool | None if is_switch else str | None
-    annotation = Annotated[kind, option(help, metavar=None if is_switch else "VALUE")]
+def _parameter(name: str, flag: _Flag) -> inspect.Parameter:
+    kind: Any = bool | None if flag.is_switch else str | None
+    annotation = Annotated[kind, option(flag.help, metavar=None if flag.is_switch else "VALUE")]
     return inspect.Parameter(
-        entry.name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=annotation
+        name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=annotation
     )
 
 
 def with_derived_flags(command: Callable[..., None]) -> Callable[..., None]:
-    """Replace a command's parameters ``settings`` and ``reading`` by a flag for each field."""
+    """Replace a command's parameters ``settings`` and ``reading`` by a flag for each of their keys."""
     signature = inspect.signature(command)
-    groups = {
-        "settings": _algorithm_fields(),
-        "reading": {entry.name: (entry, entry.metadata["help"]) for entry in fields(ReadOptions)},
-    }
-    groups = {name: group for name, group in groups.items() if name in signature.parameters}
-
-    def value(entry: Field[Any], given: Any) -> Any:
-        is_text = not isinstance(given, str) or entry.type == str | None or entry.name == "start"
-        return given if is_text else parse_value(given)
+    groups = {"settings": _setting_flags(), "reading": _reading_flags()}
+    groups = {group: flags for group, flags in groups.items() if group in signature.parameters}
+    parameters = {p.name: p for p in signature.parameters.values() if p.name not in groups}
+    derived: dict[str, tuple[str, _Flag]] = {}
+    # A plugin may use a name that is taken. Its flag then says what it belongs to.
+    ours = {flag.key: group for group, flags in groups.items() for flag in flags if flag.is_ours}
+    for group, flags in groups.items():
+        for flag in flags:
+            is_taken = (
+                flag.key in parameters
+                or flag.key in ("json", "help")
+                or ours.get(flag.key, group) != group
+            )
+            owner = "algorithm" if group == "settings" else "problem"
+            name = f"{owner}_{flag.key}" if is_taken else flag.key
+            parameters[name], derived[name] = _parameter(name, flag), (group, flag)
 
     @wraps(command)
-    def expanded(**given: Any) -> None:
-        for name, group in groups.items():
-            own = {key: given.pop(key) for key in group}
-            given[name] = {k: value(group[k][0], v) for k, v in own.items() if v is not None}
-        command(**given)
+    def expanded(**given: object) -> None:
+        gathered: dict[str, Record] = {group: {} for group in groups}
+        for name, (group, flag) in derived.items():
+            if (value := given.pop(name)) is not None:
+                is_parsed = isinstance(value, str) and not flag.is_text
+                gathered[group][flag.key] = parse_value(str(value)) if is_parsed else value
+        command(**given, **gathered)
 
-    parameters = [p for p in signature.parameters.values() if p.name not in groups]
-    parameters += [_parameter(*pair) for group in groups.values() for pair in group.values()]
-    expanded.__signature__ = signature.replace(parameters=parameters)  # type: ignore[attr-defined]
-    expanded.__annotations__ = {p.name: p.annotation for p in parameters}
+    expanded.__signature__ = signature.replace(parameters=list(parameters.values()))  # type: ignore[attr-defined]
+    expanded.__annotations__ = {name: p.annotation for name, p in parameters.items()}
     return expanded

@@ -2,19 +2,19 @@
 
 import os
 import re
-from typing import Any
 
-from qhybrid._files import require_writable
-from qhybrid._lazy import LazyModule
 from qhybrid.algorithms.base import Algorithm, make_algorithm
-from qhybrid.algorithms.choice import suggest
-from qhybrid.algorithms.result import Result
 from qhybrid.classical.methods import METHODS
 from qhybrid.cli.flags import parse_value
+from qhybrid.costs.problem import Problem
 from qhybrid.errors import InputError
 from qhybrid.formats.reading import read, read_tour
-from qhybrid.problems.base import Problem
 from qhybrid.samples import sample_path
+from qhybrid.solving.choice import suggest
+from qhybrid.solving.result import Result
+from qhybrid.support.files import require_writable
+from qhybrid.support.lazy import LazyModule
+from qhybrid.support.types import Record, Solution
 
 plots = LazyModule("qhybrid.plots")
 _PICTURES = (".png", ".pdf", ".svg", ".jpg", ".jpeg")
@@ -26,9 +26,7 @@ def require_picture(path: str) -> None:
         raise InputError(f"Cannot save a plot as {path}. End its name in {', '.join(_PICTURES)}.")
 
 
-def read_problem(
-    file: str, name: str | None, format: str | None, reading: dict[str, Any]
-) -> Problem:
+def read_problem(file: str, name: str | None, format: str | None, reading: Record) -> Problem:
     """``sample:NAME`` stands for one of the files that qhybrid ships."""
     shipped = file.startswith("sample:") and not os.path.exists(file)
     return read(
@@ -37,7 +35,7 @@ def read_problem(
 
 
 def pick_algorithm(
-    problem: Problem, name: str | None, settings: dict[str, Any], saved: Result | None = None
+    problem: Problem, name: str | None, settings: Record, saved: Result | None = None
 ) -> Algorithm:
     if "start" in settings:
         settings = settings | {"start": _start(problem, settings["start"])}
@@ -47,7 +45,7 @@ def pick_algorithm(
     return suggest(problem, settings) if name is None else make_algorithm(name, settings)
 
 
-def _start(problem: Problem, text: str) -> Any:
+def _start(problem: Problem, text: str) -> Solution:
     """A method's name, a tour's file, JSON, or labels with commas or spaces between them."""
     if text.lower() in METHODS:
         return text

@@ -5,8 +5,8 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
-from qhybrid._text import printable
 from qhybrid.cli.failures import say
+from qhybrid.support.text import printable
 
 Report = Callable[[str, int, int], None]
 _SECONDS_BETWEEN_LINES = 2.0

@@ -2,12 +2,16 @@
 
 import json
 from collections.abc import Iterable, Sequence
-from typing import Any
+from typing import TYPE_CHECKING
 
-from qhybrid._text import number, printable
-from qhybrid.algorithms.estimate import Estimate
-from qhybrid.algorithms.result import Result
-from qhybrid.problems.base import Problem
+from qhybrid.costs.problem import Problem
+from qhybrid.solving.estimate import Estimate
+from qhybrid.solving.result import Result
+from qhybrid.support.text import number, printable
+from qhybrid.support.types import Record, Solution
+
+if TYPE_CHECKING:
+    from qhybrid.devices.export import Resources
 
 _REASONS = {
     "steps": "all steps done",
@@ -20,7 +24,7 @@ _REASONS = {
 Rows = list[tuple[str, str]]
 
 
-def print_rows(rows: Iterable[Sequence[Any]]) -> None:
+def print_rows(rows: Iterable[Sequence[object]]) -> None:
     """Aligned columns. Nothing in a cell is markup."""
     cells = [[printable(cell) for cell in row] for row in rows]
     widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
@@ -28,7 +32,7 @@ def print_rows(rows: Iterable[Sequence[Any]]) -> None:
         print("  ".join(map(str.ljust, row, [*widths[:-1], 0])).rstrip())
 
 
-def print_json(content: Any) -> None:
+def print_json(content: Record) -> None:
     print(json.dumps(content, allow_nan=False))
 
 
@@ -38,7 +42,7 @@ def problem_rows(problem: Problem) -> Rows:
     return rows + [("Note", note) for note in problem.notes]
 
 
-def gate_rows(counts: Any) -> Rows:
+def gate_rows(counts: "Estimate | Resources") -> Rows:
     return [
         ("Qubits", f"{counts.qubits:,}"),
         ("Depth", f"{counts.depth:,}"),
@@ -48,20 +52,20 @@ def gate_rows(counts: Any) -> Rows:
 
 
 def estimate_rows(planned: Estimate) -> Rows:
+    most = "at most" if planned.is_bound else "an estimated"
     return [
         ("Dry run", f"{planned.algorithm} on {planned.device}; nothing was sent"),
         *gate_rows(planned),
         ("Gradient", planned.gradient or "none"),
         (
             "Circuits",
-            f"at most {planned.circuits:,}"
-            + f", in {planned.rounds} rounds" * (planned.rounds > 1),
+            f"{most} {planned.circuits:,}" + f", in {planned.rounds} rounds" * (planned.rounds > 1),
         ),
-        ("Shots", f"at most {planned.shots:,}" if planned.shots else "none: exact probabilities"),
+        ("Shots", f"{most} {planned.shots:,}" if planned.shots else "none: exact probabilities"),
     ]
 
 
-def _solution(solution: Any) -> str:
+def _solution(solution: Solution) -> str:
     if solution is None:
         return "none: no draw was feasible. Try more shots or layers, or less noise."
     if isinstance(solution, dict):
@@ -117,5 +121,8 @@ def result_rows(problem: Problem, result: Result) -> Rows:
     work += [f"{result.gradient} gradients"] * bool(result.gradient)
     return [
         *rows,
-        ("Work", f"{', '.join(work)}, {result.seconds:.1f} s; {_REASONS[result.reason]}"),
+        (
+            "Work",
+            f"{', '.join(work)}, {result.seconds:.1f} s; {_REASONS.get(result.reason, result.reason)}",
+        ),
     ]

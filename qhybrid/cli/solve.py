@@ -1,19 +1,20 @@
 """``qhybrid solve``."""
 
 from dataclasses import asdict
-from typing import Annotated, Any
+from typing import Annotated
 
-from qhybrid._files import require_writable
-from qhybrid.algorithms.arguments import GRADIENTS
-from qhybrid.algorithms.estimate import estimate
-from qhybrid.algorithms.result import load
-from qhybrid.algorithms.solve import solve
 from qhybrid.cli import flags
 from qhybrid.cli.failures import say
 from qhybrid.cli.flags import option
 from qhybrid.cli.inputs import pick_algorithm, plots, read_problem, require_picture
 from qhybrid.cli.progress import showing_progress
 from qhybrid.cli.report import estimate_rows, print_json, print_rows, problem_rows, result_rows
+from qhybrid.solving.arguments import GRADIENTS
+from qhybrid.solving.estimate import estimate
+from qhybrid.solving.result import load
+from qhybrid.solving.solve import solve
+from qhybrid.support.files import require_writable
+from qhybrid.support.types import Record
 
 Count = int | None
 Text = str | None
@@ -59,8 +60,8 @@ def command(
     checkpoint: Annotated[
         Text, option("Save progress here, and resume from it.", metavar="FILE")
     ] = None,
-    settings: dict[str, Any],
-    reading: dict[str, Any],
+    settings: Record,
+    reading: Record,
 ) -> None:
     """Train an algorithm on the problem in FILE, and print the answer."""
     if out is not None:
@@ -70,7 +71,7 @@ def command(
     instance = read_problem(file, problem, format, reading)
     saved = None if params is None else load(params)
     chosen = pick_algorithm(instance, algorithm, settings, saved)
-    arguments: dict[str, Any] = {
+    arguments: Record = {
         "device": device,
         "device_options": flags.parse_pairs(device_option),
         "shots": shots,

@@ -1,14 +1,13 @@
 """What the portfolio formats share."""
 
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Hashable, Sequence
 
-from qhybrid._checks import unknown, whole_number
 from qhybrid.errors import InputError
 from qhybrid.formats.source import Source
+from qhybrid.support.checks import unknown, whole_number
 
 
-def chosen_assets(source: Source, names: Sequence[Any]) -> list[int]:
+def chosen_assets(source: Source, names: Sequence[Hashable]) -> list[int]:
     """The positions of the assets that the option ``assets`` picks: all, the first few, or by name."""
     wanted = source.options.assets
     if wanted is None:

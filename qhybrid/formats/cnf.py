@@ -2,11 +2,11 @@
 
 import math
 from itertools import islice
-from typing import Any
 
 import numpy as np
 
 from qhybrid.formats.source import Format, Source
+from qhybrid.support.types import Record
 
 Rows = list[list[str]]
 
@@ -41,7 +41,7 @@ def _clauses(source: Source, rows: Rows, lines: list[int], size: int | None) -> 
     return [listed[a + 1 : b] for a, b in zip([-1, *stops], stops, strict=False)]
 
 
-def _read_cnf(source: Source) -> dict[str, Any]:
+def _read_cnf(source: Source) -> Record:
     header, line, rows, lines = _body(source, "cnf")
     size = source.count(header[0], line, "variables") if header else None
     clauses = _clauses(source, rows, lines, size)
@@ -53,7 +53,7 @@ def _read_cnf(source: Source) -> dict[str, Any]:
     return {"clauses": clauses, "variables": size}
 
 
-def _read_wcnf(source: Source) -> dict[str, Any]:
+def _read_wcnf(source: Source) -> Record:
     header, line, rows, lines = _body(source, "wcnf")
     size = source.count(header[0], line, "variables") if header else None
     firsts, first_lines, literals, opens = [], [], [], True

@@ -10,15 +10,16 @@ import re
 import sys
 import unicodedata
 import zlib
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from pathlib import Path
-from typing import Any
+from typing import IO, Any
 
-from qhybrid import _limits
 from qhybrid.errors import FormatError, TooLargeError
 from qhybrid.formats.options import ReadOptions
 from qhybrid.formats.source import Source, shown
 from qhybrid.formats.workbook import sheet_as_text
+from qhybrid.support import limits
+from qhybrid.support.types import FilePath
 
 _COMPRESSED: dict[bytes, Any] = {
     b"\x1f\x8b": gzip.open,
@@ -39,7 +40,7 @@ _MARKS = (
 _REPLACED = {"\r\n": "\n", "\r": "\n", "\ufeff": "", "\u200b": "", "\xa0": " ", "\u202f": " "}
 
 
-def open_source(path: Any, options: ReadOptions) -> Source:
+def open_source(path: FilePath | IO[Any], options: ReadOptions) -> Source:
     """Read a path, ``"-"`` for standard input, or an open file."""
     name, data = _read(path)
     for _ in range(_MOST_NESTED):
@@ -87,12 +88,12 @@ def _read(path: Any) -> tuple[str, bytes]:
 
 
 def _require_size(size: int, name: str) -> None:
-    if size > _limits.MAX_FILE_BYTES:
-        limit = _limits.MAX_FILE_BYTES / 2**20
+    if size > limits.MAX_FILE_BYTES:
+        limit = limits.MAX_FILE_BYTES / 2**20
         raise TooLargeError(f"{name} holds more than the limit of {limit:,.0f} MiB, uncompressed.")
 
 
-def _read_limited(file: Any, name: str) -> bytes:
+def _read_limited(file: IO[bytes], name: str) -> bytes:
     """All of a stream, stopping as soon as it is past the limit."""
     pieces, size = [], 0
     while piece := file.read(2**22):
@@ -100,7 +101,7 @@ def _read_limited(file: Any, name: str) -> bytes:
         size += len(pieces[-1])
         _require_size(size, name)
     # Parsed into Python's strings, a file takes about forty times its size.
-    _limits.require_memory(40 * size, f"Reading {name}", "Use a smaller file.")
+    limits.require_memory(40 * size, f"Reading {name}", "Use a smaller file.")
     return b"".join(pieces)
 
 
@@ -122,7 +123,7 @@ def _decode(data: bytes, name: str, encoding: str | None, notes: list[str]) -> s
     return text.translate({0xDC00 + byte: _windows_character(byte) for byte in range(128, 256)})
 
 
-def require_legible(source: Source, labels: Sequence[Any]) -> None:
+def require_legible(source: Source, labels: Sequence[Hashable]) -> None:
     """Refuse names that the guess of a code page has garbled. In a comment, it does no harm.
 
     Accented letters stand apart in a word, whereas Cyrillic and East Asian text fills whole words.

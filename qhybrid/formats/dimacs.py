@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from qhybrid.costs.graph import Graph
 from qhybrid.formats.graphs import graph_problem, graph_readers, numbered_edges
 from qhybrid.formats.source import Format, Source, shown
-from qhybrid.problems._graph import Graph
 
 
 def _parse(source: Source) -> Graph:

@@ -4,11 +4,11 @@ import unicodedata
 
 import numpy as np
 
+from qhybrid.costs.graph import WEIGHT_COLUMNS, Graph, column_words, edge_columns
 from qhybrid.formats.graphs import as_labels, graph_problem, graph_readers, ignores_weights
 from qhybrid.formats.numerals import is_number
 from qhybrid.formats.source import Format, Source, shown
 from qhybrid.formats.table import Table, table_of
-from qhybrid.problems._graph import WEIGHT_COLUMNS, Graph, column_words, edge_columns
 
 #: Columns that are known not to be weights.
 _DESCRIPTIVE = {"", "id", "index", "label", "name", "type", "key", "unnamed0"}

@@ -3,11 +3,11 @@
 import re
 from dataclasses import replace
 
-from qhybrid._checks import finite_array
-from qhybrid._lazy import nx
+from qhybrid.costs.graph import Graph, from_edges
 from qhybrid.formats.graphs import as_labels, graph_problem, graph_readers, weight_attribute
 from qhybrid.formats.source import Format, Source
-from qhybrid.problems._graph import Graph, from_edges
+from qhybrid.support.checks import finite_array
+from qhybrid.support.lazy import nx
 
 _OPENING = re.compile(r"\bgraph\s*\[", re.IGNORECASE)
 

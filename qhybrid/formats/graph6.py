@@ -2,10 +2,10 @@
 
 import re
 
-from qhybrid._lazy import nx
+from qhybrid.costs.graph import Graph, from_edges
 from qhybrid.formats.graphs import graph_problem, graph_readers
 from qhybrid.formats.source import Format, Source
-from qhybrid.problems._graph import Graph, from_edges
+from qhybrid.support.lazy import nx
 
 _LINE = re.compile(r"(?:>>(?:graph|sparse)6<<)?(:?)([?-~]+)")
 

@@ -5,10 +5,10 @@ from xml.parsers import expat
 
 import numpy as np
 
-from qhybrid._typing import Array
+from qhybrid.costs.graph import Graph
 from qhybrid.formats.graphs import as_labels, graph_problem, graph_readers, weight_attribute
 from qhybrid.formats.source import Format, Source, shown
-from qhybrid.problems._graph import Graph
+from qhybrid.support.types import Array
 
 
 class _Element:

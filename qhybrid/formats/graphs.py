@@ -6,14 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from qhybrid._typing import Array
+from qhybrid.costs.graph import Graph
 from qhybrid.formats.source import Source
-from qhybrid.problems._graph import Graph
+from qhybrid.support.types import Array, Record
 
 
 def graph_readers(
     parse: Callable[[Source], Graph],
-) -> dict[str, Callable[[Source], dict[str, Any]]]:
+) -> dict[str, Callable[[Source], Record]]:
     """A graph can stand for itself, or for the couplings of an Ising model."""
 
     def graph(source: Source) -> Graph:

@@ -1,10 +1,9 @@
 """Knapsack lists: ``n capacity``, then n rows ``value weight``."""
 
-from typing import Any
-
 from qhybrid.formats.numerals import is_number
 from qhybrid.formats.source import Format, Source
 from qhybrid.formats.table import Table, table_of
+from qhybrid.support.types import Record
 
 
 def _table(source: Source) -> Table:
@@ -16,7 +15,7 @@ def _table(source: Source) -> Table:
     return table
 
 
-def _read(source: Source) -> dict[str, Any]:
+def _read(source: Source) -> Record:
     table = _table(source)
     if not table.rows:
         raise source.error(None, "expected the header 'ITEMS CAPACITY'.")

@@ -1,31 +1,31 @@
 """Square tables: adjacency, distance and QUBO matrices, bare or with names."""
 
-from collections.abc import Callable
-from typing import Any
+from collections.abc import Callable, Hashable, Sequence
 
 import numpy as np
 
-from qhybrid._lazy import sparse
+from qhybrid.costs.graph import from_matrix
 from qhybrid.formats.graphs import as_labels, graph_readers
 from qhybrid.formats.numerals import is_number
 from qhybrid.formats.source import Format, Source, once
 from qhybrid.formats.table import Table, table_of
-from qhybrid.problems._graph import from_matrix
+from qhybrid.support.lazy import sparse
+from qhybrid.support.types import Record, SparseMatrix
 
-Parse = Callable[[Source], tuple[Any, Any]]
+Parse = Callable[[Source], tuple[SparseMatrix, Sequence[Hashable]]]
 
 
-def matrix_readers(parse: Parse) -> dict[str, Callable[[Source], dict[str, Any]]]:
+def matrix_readers(parse: Parse) -> dict[str, Callable[[Source], Record]]:
     """Everything that a sparse matrix with its labels can stand for."""
 
-    def arguments(name: str) -> Callable[[Source], dict[str, Any]]:
+    def arguments(name: str) -> Callable[[Source], Record]:
         return lambda source: dict(zip((name, "labels"), parse(source), strict=True))
 
     graphs = graph_readers(lambda source: from_matrix(*parse(source)))
     return {**graphs, "quadratic": arguments("matrix"), "distances": arguments("distances")}
 
 
-def matrix_problem(source: Source, matrix: Any) -> str:
+def matrix_problem(source: Source, matrix: SparseMatrix) -> str:
     """A QUBO if the diagonal is used, distances if all else is positive and varied, else a graph."""
     size = matrix.shape[0]
     if matrix.diagonal().any():
@@ -72,7 +72,7 @@ def _layout(source: Source) -> tuple[Table, list[str] | None, bool] | None:
 
 
 @once
-def parse(source: Source) -> tuple[Any, Any]:
+def parse(source: Source) -> tuple[SparseMatrix, Sequence[Hashable]]:
     layout = _layout(source)
     if layout is None:
         table = table_of(source).without_title()

@@ -1,14 +1,15 @@
 """Matrix Market. SciPy's reader allocates what the header declares and names no line."""
 
-from typing import Any
+from collections.abc import Hashable, Sequence
 
 import numpy as np
 
-from qhybrid._lazy import sparse
+from qhybrid.costs.graph import Graph
 from qhybrid.formats.graphs import graph_problem, graph_readers, numbered_edges
 from qhybrid.formats.matrix import matrix_readers
 from qhybrid.formats.source import Format, Source, once
-from qhybrid.problems._graph import Graph
+from qhybrid.support.lazy import sparse
+from qhybrid.support.types import SparseMatrix
 
 _BANNER = (
     r"%+MatrixMarket[ \t]+matrix[ \t]+(coordinate|array)[ \t]+(real|double|integer|pattern)[ \t]+"
@@ -52,7 +53,7 @@ def _entries(source: Source) -> tuple[Graph, bool]:
     return Graph(range(1, size + 1), ends, values), symmetric
 
 
-def _matrix(source: Source) -> tuple[Any, Any]:
+def _matrix(source: Source) -> tuple[SparseMatrix, Sequence[Hashable]]:
     entries, symmetric = _entries(source)
     size = len(entries.labels)
     matrix = sparse.csr_array((entries.weights, tuple(entries.ends.T)), shape=(size, size))

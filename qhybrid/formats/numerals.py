@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from qhybrid._typing import Array
+from qhybrid.support.types import Array
 
 _DRESSING = str.maketrans(
     {"−": "-", "–": "-", "’": "'", "$": None, "€": None, "£": None, "¥": None}

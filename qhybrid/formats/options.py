@@ -10,7 +10,7 @@ def _option(help: str) -> Any:
 
 @dataclass(frozen=True, kw_only=True)
 class ReadOptions:
-    """What settles an ambiguous file, and the settings of problems that files leave open."""
+    """What settles an ambiguous file. A problem lists its own further ones in ``read_options``."""
 
     text_encoding: str | None = _option("The text encoding, such as cp1251, if it is not Unicode.")
     decimal: str | None = _option("The decimal mark: '.' or ','.")
@@ -20,11 +20,3 @@ class ReadOptions:
     sheet: str | None = _option("The sheet of a workbook.")
     date_format: str | None = _option("The form of a price history's dates, such as %d/%m/%Y.")
     assets: Any = _option("A portfolio's assets: how many of the first, or names with commas.")
-    budget: int | None = _option("The net number of a portfolio's positions; by default half.")
-    risk: float | None = _option("A portfolio's weight on variance, from 0 to 1; by default 0.5.")
-    long_only: bool | None = _option("Whether a portfolio has no short positions.")
-    capacity: float | None = _option("A knapsack's capacity, in place of the file's.")
-
-
-#: The options that go to the problem's constructor.
-PROBLEM_SETTINGS = ("budget", "risk", "long_only", "capacity")

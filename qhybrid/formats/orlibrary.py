@@ -1,15 +1,14 @@
 """OR-Library portfolios: n, then n rows ``mean deviation``, then rows ``i j correlation``."""
 
-from typing import Any
-
 import numpy as np
 
 from qhybrid.formats.assets import chosen_assets
 from qhybrid.formats.source import Format, Source
 from qhybrid.formats.table import table_of
+from qhybrid.support.types import Record
 
 
-def _read(source: Source) -> dict[str, Any]:
+def _read(source: Source) -> Record:
     rows, lines = table_of(source).rows, table_of(source).lines
     if not rows or len(rows[0]) != 1:
         raise source.error(lines[0] if lines else 1, "expected the number of assets, alone.")

@@ -1,7 +1,5 @@
 """Price histories: a column of dates, and a column of prices for each asset."""
 
-from typing import Any
-
 import numpy as np
 
 from qhybrid.formats.assets import chosen_assets
@@ -9,6 +7,7 @@ from qhybrid.formats.dates import chronological, is_date
 from qhybrid.formats.numerals import is_number
 from qhybrid.formats.source import Format, Source, shown
 from qhybrid.formats.table import table_of
+from qhybrid.support.types import Record
 
 _DATE_WORDS = {"date", "dates", "datum", "fecha", "day", "time", "timestamp", "datetime", "month"}
 _MISSING = {"", "na", "n/a", "#n/a", "nan", "null", "none", "-", "--", "."}
@@ -34,7 +33,7 @@ def _header(source: Source) -> tuple[int, int] | None:
     return None
 
 
-def _read(source: Source) -> dict[str, Any]:
+def _read(source: Source) -> Record:
     found = _header(source)
     if found is None:
         raise source.error(1, "expected a header with a column 'date' and one for each asset.")

@@ -1,20 +1,25 @@
 """``read``: from a file to a problem."""
 
+import importlib
 import inspect
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import fields
-from typing import Any
+from typing import IO, Any
 
-from qhybrid._checks import choose, unknown
-from qhybrid._lazy import collector_paused
+from qhybrid.costs.problem import PROBLEMS, Problem
 from qhybrid.errors import FormatError, InputError, TooLargeError
 from qhybrid.formats.decoding import open_source, require_legible
 from qhybrid.formats.detection import FORMATS, detect
-from qhybrid.formats.options import PROBLEM_SETTINGS, ReadOptions
+from qhybrid.formats.options import ReadOptions
 from qhybrid.formats.source import Source
 from qhybrid.formats.tsplib import parse_tour
-from qhybrid.problems.base import PROBLEMS, Problem
+from qhybrid.support.checks import choose, unknown
+from qhybrid.support.lazy import collector_paused
+from qhybrid.support.plugins import load_plugins
+from qhybrid.support.types import FilePath, Record
+
+importlib.import_module("qhybrid.problems")  # so that their names are known
 
 #: The options that only some files have a use for.
 _USES = {
@@ -29,11 +34,18 @@ _USES = {
 
 def readable_problems() -> dict[str, type[Problem]]:
     """The problems that files can hold, by name."""
-    return {name: kind for name, kind in PROBLEMS.items() if kind._reads}
+    load_plugins()
+    return {name: kind for name, kind in PROBLEMS.items() if kind.reads}
+
+
+def option_names() -> list[str]:
+    """The options of `read`: those of files, then those of problems."""
+    of_problems = (key for kind in readable_problems().values() for key in kind.read_options)
+    return list(dict.fromkeys([*(entry.name for entry in fields(ReadOptions)), *of_problems]))
 
 
 def read(
-    path: Any, problem: str | None = None, format: str | None = None, **options: Any
+    path: FilePath | IO[Any], problem: str | None = None, format: str | None = None, **options: Any
 ) -> Problem:
     """Read a problem from a file, which may be compressed.
 
@@ -45,7 +57,8 @@ def read(
         format: The format's name. By default it follows from the content.
         **options: ``text_encoding``, ``decimal``, ``header``, ``weight``, ``repeated``, ``sheet``
             and ``date_format`` settle ambiguous files. ``assets``, ``budget``, ``risk``,
-            ``long_only`` and ``capacity`` are settings of problems.
+            ``long_only``, ``capacity`` and ``parts`` are settings of problems, as are the
+            ``read_options`` of your own.
 
     Raises:
         FormatError: If the file is missing, malformed or ambiguous.
@@ -65,10 +78,10 @@ def read(
 
 
 def read_what_applies(
-    path: Any, problem: str | None = None, format: str | None = None, **options: Any
+    path: FilePath | IO[Any], problem: str | None = None, format: str | None = None, **options: Any
 ) -> tuple[Problem, list[str]]:
     """As `read`, with the given options that this file had no use for."""
-    known = [entry.name for entry in fields(ReadOptions)]
+    known, of_files = option_names(), {entry.name for entry in fields(ReadOptions)}
     for key in options:
         if key not in known:
             raise unknown("option of read", key, known)
@@ -79,38 +92,50 @@ def read_what_applies(
             raise InputError(f"{key} must be True or False, not {options[key]!r}.")
     kind = None if problem is None else choose("problem", problem, readable_problems())
     reader = None if format is None else choose("format", format, FORMATS)
-    source = open_source(path, ReadOptions(**options))
+    source = open_source(path, ReadOptions(**{k: options[k] for k in options.keys() & of_files}))
     with _reading(source):
-        reader = reader or detect(source, kind._reads if kind else None)
+        reader = reader or detect(source, kind.reads if kind else None)
         kind = kind or PROBLEMS[reader.problem(source)]
-        if kind._reads is None or kind._reads not in reader.readers:
+        if kind.reads is None or kind.reads not in reader.readers:
             able = [
-                name for name, own in readable_problems().items() if own._reads in reader.readers
+                name for name, own in readable_problems().items() if own.reads in reader.readers
             ]
             raise source.error(
                 None,
                 f"a {reader.name} file cannot hold {kind.name}. It can hold: {', '.join(able)}.",
             )
-        made = kind(**reader.readers[kind._reads](source) | _settings(kind, source.options))
+        made = make_problem(kind, reader.readers[kind.reads](source), options)
     require_legible(source, made.labels)
     made.format, made.notes = reader.name, (*source.notes, *made.notes)
-    used = source.used | ({"repeated"} if kind._reads in ("graph", "couplings") else set())
+    used = source.used | ({"repeated"} if kind.reads in ("graph", "couplings") else set())
     return made, [key for key in _USES if options.get(key) is not None and key not in used]
 
 
-def read_tour(path: Any) -> list[int]:
+def read_tour(path: FilePath | IO[Any]) -> list[int]:
     """Read a TSPLIB tour, as a solution of the instance that it belongs to."""
     return parse_tour(open_source(path, ReadOptions()))
 
 
-def _settings(kind: type[Problem], options: ReadOptions) -> dict[str, Any]:
-    given = {key: getattr(options, key) for key in (*PROBLEM_SETTINGS, "repeated", "assets")}
-    given = {key: value for key, value in given.items() if value is not None}
-    taken = {key: given[key] for key in inspect.signature(kind).parameters if key in given}
-    for key in given.keys() - taken.keys() - {"repeated"}:
-        if key != "assets" or kind._reads != "assets":
-            raise InputError(f"{kind.name} has no setting {key}. Leave it out, or give --problem.")
-    return taken
+def make_problem(kind: type[Problem], content: Record, options: Record) -> Problem:
+    """Call the constructor with a file's content, and with the options that are meant for it."""
+    given = {key: value for key, value in options.items() if value is not None}
+    of_files = {entry.name for entry in fields(ReadOptions)}
+    foreign = given.keys() - of_files - kind.read_options.keys()
+    for key in foreign | (given.keys() & {"assets"} if kind.reads != "assets" else set()):
+        raise InputError(f"{kind.name} has no setting {key}. Leave it out, or give --problem.")
+    parameters = inspect.signature(kind).parameters
+    arguments = content | {key: given[key] for key in given.keys() & kind.read_options.keys()}
+    if "repeated" in given and "repeated" in parameters:
+        arguments["repeated"] = given["repeated"]
+    elif "repeated" in given and kind.reads == "graph":
+        arguments["graph"] = arguments["graph"].simple(given["repeated"])
+    for key in kind.read_options.keys() - arguments.keys():
+        if parameters[key].default is inspect.Parameter.empty:
+            flag = key.replace("_", "-")
+            raise InputError(
+                f"{kind.name} needs --{flag} (in Python, {key}=). {kind.read_options[key]}"
+            )
+    return kind(**arguments)
 
 
 @contextmanager

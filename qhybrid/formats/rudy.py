@@ -1,12 +1,11 @@
 """rudy's graphs (Gset, Biq Mac) and Biq Mac's QUBO files: ``n m``, then m rows ``i j value``."""
 
-from typing import Any
-
-from qhybrid._lazy import sparse
+from qhybrid.costs.graph import Graph, split_loops
 from qhybrid.formats.graphs import graph_problem, graph_readers, numbered_edges
 from qhybrid.formats.source import Format, Source
 from qhybrid.formats.table import table_of
-from qhybrid.problems._graph import Graph, split_loops
+from qhybrid.support.lazy import sparse
+from qhybrid.support.types import Record
 
 
 def _parse(source: Source) -> Graph:
@@ -22,7 +21,7 @@ def _parse(source: Source) -> Graph:
     return Graph(range(1, size + 1), ends, weights)
 
 
-def _read_qubo(source: Source) -> dict[str, Any]:
+def _read_qubo(source: Source) -> Record:
     """The file holds one triangle of a symmetric matrix, so an entry off the diagonal counts twice."""
     entries = _parse(source)
     pairs, diagonal = split_loops(entries)

@@ -11,11 +11,11 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from qhybrid._limits import require_variables
-from qhybrid._typing import Array
 from qhybrid.errors import FormatError, QHybridWarning, TooLargeError
 from qhybrid.formats import numerals
 from qhybrid.formats.options import ReadOptions
+from qhybrid.support.limits import require_variables
+from qhybrid.support.types import Array, Record
 
 T = TypeVar("T")
 
@@ -153,9 +153,9 @@ class Format:
 
     name: str
     #: Whether the content looks like it.
-    matches: Callable[[Source], Any]
+    matches: Callable[[Source], object]
     #: For each kind of content, a function that gives the arguments of a problem's constructor.
-    readers: Mapping[str, Callable[[Source], dict[str, Any]]]
+    readers: Mapping[str, Callable[[Source], Record]]
     #: The problem that a file stands for unless the user says otherwise.
     problem: Callable[[Source], str]
     suffixes: tuple[str, ...] = ()

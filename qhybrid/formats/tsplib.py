@@ -2,13 +2,12 @@
 
 import re
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 
-from qhybrid._typing import Array
 from qhybrid.formats.source import Format, Source, shown
 from qhybrid.problems.tsp import require_room_for_cities
+from qhybrid.support.types import Array, Record
 
 _KEYWORD = re.compile(r"\s*([A-Za-z][A-Za-z_]+)\s*(:)?\s*(.*)")
 
@@ -84,7 +83,7 @@ class _File:
         return values, lines
 
 
-def _read(source: Source) -> dict[str, Any]:
+def _read(source: Source) -> Record:
     file = _File(source)
     kind, line = file.values.get("TYPE", ("TSP", 0))
     if kind == "TOUR":

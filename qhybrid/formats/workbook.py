@@ -6,9 +6,9 @@ import warnings
 import zipfile
 from typing import Any
 
-from qhybrid import _limits
-from qhybrid._lazy import LazyModule
 from qhybrid.errors import FormatError, QHybridError, TooLargeError
+from qhybrid.support import limits
+from qhybrid.support.lazy import LazyModule
 
 # With defusedxml installed, which qhybrid requires, openpyxl refuses XML entities.
 openpyxl = LazyModule("openpyxl")
@@ -21,9 +21,9 @@ def sheet_as_text(data: bytes, name: str, sheet: Any) -> str:
     """The named sheet, or the only one that holds a table. Row k becomes line k."""
     try:
         size = sum(member.file_size for member in zipfile.ZipFile(io.BytesIO(data)).infolist())
-        if size > _limits.MAX_FILE_BYTES:
+        if size > limits.MAX_FILE_BYTES:
             raise TooLargeError(f"{name} unpacks to {size:,} bytes, which is past the limit.")
-        _limits.require_memory(10 * size, f"Reading {name}", "Use a smaller file.")
+        limits.require_memory(10 * size, f"Reading {name}", "Use a smaller file.")
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # about styles and extensions, which hold no data
             book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)

@@ -8,16 +8,16 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
-from qhybrid._checks import unknown
-from qhybrid._text import for_plot
-from qhybrid.algorithms.cnr import CNR
+from qhybrid.algorithms.cnr.algorithm import CNR
+from qhybrid.costs.problem import Problem
 from qhybrid.errors import InputError
-from qhybrid.plots._style import BLUE, GREY, ORANGE, new_axes, new_figure, series
-from qhybrid.problems.base import Problem
+from qhybrid.plots.style import BLUE, GREY, ORANGE, new_axes, new_figure, series
 from qhybrid.studies import metrics
 from qhybrid.studies.cnr_analysis import EnergyLevels
 from qhybrid.studies.comparison import Row
 from qhybrid.studies.folder import StudyRun
+from qhybrid.support.checks import unknown
+from qhybrid.support.text import for_plot
 
 
 def pogs(values: Mapping[str, Any], threshold: float) -> Figure:

@@ -1,26 +1,29 @@
 """Plots of one result."""
 
 from itertools import groupby
-from typing import Any
 
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from qhybrid._typing import Array
-from qhybrid.algorithms.result import Result
+from qhybrid.costs.cost import Cost
+from qhybrid.costs.problem import Problem
 from qhybrid.errors import TooLargeError
 from qhybrid.plots import answers
-from qhybrid.plots._style import BLUE, GREEN, GREY, ORANGE, RED, new_axes, new_figure, series
-from qhybrid.problems.base import Problem
+from qhybrid.plots.style import BLUE, GREEN, GREY, ORANGE, RED, new_axes, new_figure, series
+from qhybrid.solving.result import Result
+from qhybrid.support.types import Array, Params, Record
+from qhybrid.training.model import Model
+from qhybrid.training.readout import SampleReadout
 
 _BINS = 40
 
 
-def training(result: Result, *, axes: Any = None) -> Figure:
+def training(result: Result, *, axes: Axes | None = None) -> Figure:
     """The loss at each step, with a line for each stage of each round."""
     axes, styles, done = new_axes(axes), series(), 0
-    seen: dict[str, Any] = {}
+    seen: Record = {}
     for (stage, _), steps in groupby(result.history, lambda step: step[:2]):
         losses, label = [step.loss for step in steps], None if stage in seen else stage
         colour, line = seen[stage] = seen.get(stage) or next(styles)
@@ -53,16 +56,26 @@ def _distributions(result: Result, problem: Problem) -> list[tuple[str, str, Arr
         ]
     try:
         model = result.model(problem)
-        after = model._costs_drawn(result.params)
+        if not isinstance(model.readout, SampleReadout):
+            return rows
+        after = _histogram(model, model.readout.register.cost, result.params)
     except TooLargeError:  # it ran on a wider device than can be simulated
         return rows
-    if after and result.start is not None and np.size(result.params.get("beta", ())):
+    if result.start is not None and all(
+        np.size(result.params.get(k, ())) for k in ("gamma", "beta")
+    ):
         blank = {name: 0 * result.params[name] for name in ("gamma", "beta")}
-        rows.append(("before the layers", ORANGE, *model._costs_drawn(result.params | blank)))  # type: ignore[arg-type,misc]
-    return [*rows, ("after the circuit", BLUE, *after)] if after else rows
+        before = _histogram(model, model.readout.register.cost, result.params | blank)
+        rows.append(("before the layers", ORANGE, *before))
+    return [*rows, ("after the circuit", BLUE, *after)]
 
 
-def costs(result: Result, problem: Problem, *, axes: Any = None) -> Figure:
+def _histogram(model: Model, cost: Cost, params: Params) -> tuple[Array, Array]:
+    levels, mass = model.histogram(params, cost.varying, feasible_only=True)
+    return levels + cost.offset, mass
+
+
+def costs(result: Result, problem: Problem, *, axes: Axes | None = None) -> Figure:
     """The values of feasible draws before and after the circuit, with start and optimum marked.
 
     The circuit is the one that found the answer, simulated exactly.

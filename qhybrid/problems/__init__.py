@@ -1,13 +1,8 @@
-"""What is optimised: cost, feasibility, moves, and bits to and from the user's labels."""
+"""One problem a file."""
 
-# Importing a problem registers it.
-from qhybrid.problems import (  # noqa: F401
-    cuts,
-    ising,
-    knapsack,
-    maxsat,
-    portfolio,
-    qubo,
-    sets,
-    tsp,
-)
+import importlib
+import pkgutil
+
+# Importing a problem lists it under its name.
+for _module in pkgutil.iter_modules(__path__):
+    importlib.import_module(f"{__name__}.{_module.name}")

@@ -9,14 +9,14 @@ from typing import Any
 
 import numpy as np
 
-from qhybrid._checks import finite_array, whole_number
-from qhybrid._typing import Bits
+from qhybrid.costs.content import digest
+from qhybrid.costs.cost import Cost, broken_clauses, squared_miss, z_products
+from qhybrid.costs.monomials import as_monomials, collect_labels, z_monomials
+from qhybrid.costs.moves import Move, Moves, crossing_pairs, swaps
+from qhybrid.costs.problem import Problem
 from qhybrid.errors import InputError, TooLargeError
-from qhybrid.problems._content import digest
-from qhybrid.problems._monomials import as_monomials, collect_labels, z_monomials
-from qhybrid.problems.base import Problem
-from qhybrid.problems.cost import Cost, broken_clauses, squared_miss, z_products
-from qhybrid.problems.moves import Move, Moves, crossing_pairs, swaps
+from qhybrid.support.checks import finite_array, whole_number
+from qhybrid.support.types import Bits, Solution
 
 #: Moves are checked on every reachable string up to this many, and on random walks beyond.
 _MOST_CHECKED = 2**16
@@ -53,7 +53,7 @@ class CustomProblem(Problem):
         ones: int | None = None,
         moves: Iterable[Move] | None = None,
         constraints: Sequence[Mapping[Any, int]] = (),
-        start: Any = None,
+        start: Solution = None,
         labels: Iterable[Hashable] | None = None,
     ) -> None:
         in_bits = isinstance(cost, Mapping)
@@ -62,52 +62,44 @@ class CustomProblem(Problem):
         used = [getattr(cost, "wires", ()), *(key for some in (terms, *rules) for key, _ in some)]
         self.labels = names = collect_labels(used, labels)
         violation = self._violation_of(rules, ones)
-        super().__init__(self._polynomial(terms, in_bits), names, violation)
+        super().__init__(self._cost_of(terms, in_bits), names, violation)
         if rules and moves is None:
             raise InputError("constraints need moves that keep them. Or add a penalty to the cost.")
         self._given = None if moves is None else Moves(moves)
-        self._confined = moves is not None or ones is not None
-        self._ones = ones if moves is None else None
+        self.moves_keep_feasibility = moves is not None or ones is not None
+        self.ones = ones if moves is None else None
         first = names[: ones or 0] if start is None else start
         self._start = self.encode(first)
         if not self.feasible(self._start):
             raise InputError(f"The start {list(first)!r} breaks a constraint. Give a feasible one.")
         if self._given is not None:
-            self._given._require_within(self.size)
+            self._given.require_within(self.size)
             self._check_moves(self._given)
 
     def describe(self) -> str:
-        return f"{self.size} variables, {len(self.cost._lengths)} terms"
+        return f"{self.size} variables, {len(self.cost.lengths)} terms"
 
     def fingerprint(self) -> str:
-        return digest([super().fingerprint(), self._start, *self.moves(self._start)._parts()])
+        return digest([super().fingerprint(), self._start, *self.moves(self._start).content()])
 
     def moves(self, start: Bits) -> Moves:
         if self._given is not None:
             return self._given
         return (
-            super().moves(start) if self._ones is None else swaps(crossing_pairs(np.asarray(start)))
+            super().moves(start) if self.ones is None else swaps(crossing_pairs(np.asarray(start)))
         )
 
-    def random_bits(self, rng: np.random.Generator, count: int) -> Bits:
+    def penalty(self, violation: Cost, weight: float) -> Cost:
         if self._given is None:
-            return super().random_bits(rng, count)
-        rows = np.tile(self._start, (count, 1))
-        for move in list(self._given) * 10:
-            rows = np.where(rng.random((count, 1)) < 0.5, move(rows), rows)
-        return rows
-
-    def _penalty(self, violation: Cost, weight: float) -> Cost:
-        if self._given is None:
-            return super()._penalty(violation, weight)
+            return super().penalty(violation, weight)
         # Any constraint may take several flips to repair, so the penalty must outweigh the whole
         # cost. No penalty can promise a way down: finding a feasible string is NP-hard.
-        return violation * max(weight, 1.01 * float(np.ptp(self.cost._varying._bounds)))
+        return violation * max(weight, self.cost.beyond_range())
 
-    def _anchors(self) -> Bits:
+    def component_starts(self) -> Bits:
         return self._start[None, :]
 
-    def _polynomial(self, terms: list[Any], in_bits: bool = True) -> Cost:
+    def _cost_of(self, terms: list[Any], in_bits: bool = True) -> Cost:
         weights = finite_array("Coefficients", [weight for _, weight in terms], 1)
         products = [[self._position_of[label] for label in key] for key, _ in terms]
         if not in_bits:
@@ -123,7 +115,7 @@ class CustomProblem(Problem):
                 raise InputError("A constraint's coefficients must be whole numbers. Scale it up.")
             for (first, a), (second, b) in product(rule, rule):
                 squares[frozenset(first + second)] += a * b
-        violation = self._polynomial(list(squares.items())) if rules else None
+        violation = self._cost_of(list(squares.items())) if rules else None
         if ones is None:
             return violation
         if whole_number("ones", ones) > len(self.labels):
@@ -132,10 +124,10 @@ class CustomProblem(Problem):
         return violation + count if violation else count
 
     def _check_moves(self, moves: Moves) -> None:
-        if self._violation is None:
+        if self.violation is None:
             return
         try:
-            rows = self._search_space(_MOST_CHECKED)
+            rows = self.search_space(_MOST_CHECKED)
         except TooLargeError:
             rows = np.vstack([self._start, self.random_bits(np.random.default_rng(0), 4096)])
         rows = rows[self.feasible(rows)]

@@ -1,14 +1,15 @@
 """Maximum cut and maximum bisection."""
 
-from typing import Any
+from __future__ import annotations
 
 import numpy as np
 
-from qhybrid._typing import Bits
-from qhybrid.problems._graph import as_graph
-from qhybrid.problems.base import Problem
-from qhybrid.problems.cost import squared_miss, z_products
-from qhybrid.problems.moves import Moves, crossing_pairs, swaps
+from qhybrid.costs.cost import squared_miss, z_products
+from qhybrid.costs.graph import Graph, GraphLike
+from qhybrid.costs.moves import Moves, crossing_pairs, swaps
+from qhybrid.costs.problem import Problem
+from qhybrid.support.lazy import nx
+from qhybrid.support.types import Bits, Solution
 
 
 class MaxCut(Problem):
@@ -31,11 +32,11 @@ class MaxCut(Problem):
     objective = "cut weight"
     maximise = True
     default_start = "goemans-williamson"
-    _reads = "graph"
-    _is_native_cut = True
+    reads = "graph"
+    is_graph_cut = True
 
-    def __init__(self, graph: Any, *, repeated: str | None = None) -> None:
-        self._graph = simple = as_graph(graph, repeated)
+    def __init__(self, graph: GraphLike, *, repeated: str | None = None) -> None:
+        self.simple_graph = simple = Graph.of(graph, repeated)
         self.notes = simple.notes
         halves = simple.weights / 2
         super().__init__(
@@ -43,17 +44,17 @@ class MaxCut(Problem):
         )
 
     @property
-    def graph(self) -> Any:
+    def graph(self) -> nx.Graph:
         """The problem's graph, as a new ``networkx.Graph``."""
-        return self._graph.to_networkx()
+        return self.simple_graph.to_networkx()
 
     def describe(self) -> str:
-        return self._graph.describe()
+        return self.simple_graph.describe()
 
-    def _value_of(self, bits: Bits) -> float:
+    def value(self, solution: Solution) -> float:
         # Summed directly, a cut of tidy weights is free of the rounding of halves that cancel.
-        first, second = bits[self._graph.ends.T]
-        return float(self._graph.weights[first != second].sum())
+        first, second = self.encode(solution)[self.simple_graph.ends.T]
+        return float(self.simple_graph.weights[first != second].sum())
 
 
 class MaxBisection(MaxCut):
@@ -64,13 +65,13 @@ class MaxBisection(MaxCut):
 
     name = "bisection"
     default_start = "feige-langberg"
-    _confined = True
-    _requirement = "a solution must list half of the nodes"
+    moves_keep_feasibility = True
+    requirement = "a solution must list half of the nodes"
 
-    def __init__(self, graph: Any, *, repeated: str | None = None) -> None:
+    def __init__(self, graph: GraphLike, *, repeated: str | None = None) -> None:
         super().__init__(graph, repeated=repeated)
-        self._ones = self.size // 2
-        self._violation = squared_miss(np.ones(self.size), self.size / 2, -(self.size % 2) / 4)
+        self.ones = self.size // 2
+        self.violation = squared_miss(np.ones(self.size), self.size / 2, -(self.size % 2) / 4)
 
     def moves(self, start: Bits) -> Moves:
         return swaps(crossing_pairs(np.asarray(start)))

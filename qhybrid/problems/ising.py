@@ -1,20 +1,20 @@
 """Ising models of any order."""
 
-import copy
 from collections.abc import Hashable, Iterable, Mapping
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from qhybrid._checks import finite_array, real_number
-from qhybrid._lazy import sparse
-from qhybrid._typing import Bits
+from qhybrid.costs.cost import z_products
+from qhybrid.costs.graph import graph_as_given, is_graph, split_loops
+from qhybrid.costs.matrix import labelled_matrix
+from qhybrid.costs.monomials import as_monomials, collect_labels
+from qhybrid.costs.problem import Problem
 from qhybrid.errors import InputError
-from qhybrid.problems._graph import graph_as_given, is_graph, split_loops
-from qhybrid.problems._matrix import labelled_matrix
-from qhybrid.problems._monomials import as_monomials, collect_labels
-from qhybrid.problems.base import Problem
-from qhybrid.problems.cost import z_products
+from qhybrid.support.checks import finite_array, real_number
+from qhybrid.support.lazy import sparse
+from qhybrid.support.types import Bits, Solution
 
 
 class Ising(Problem):
@@ -37,7 +37,7 @@ class Ising(Problem):
 
     name = "ising"
     objective = "energy"
-    _reads = "couplings"
+    reads = "couplings"
 
     def __init__(
         self,
@@ -50,8 +50,8 @@ class Ising(Problem):
     ) -> None:
         terms, own_labels, self.notes = _couplings(couplings, repeated)
         #: The terms that a graph's self-loops gave.
-        self._loops = [k for k, (product, _) in enumerate(terms) if len(product) == 1]
-        self._loops *= is_graph(couplings)
+        singles = [k for k, (product, _) in enumerate(terms) if len(product) == 1]
+        self._loops = singles if is_graph(couplings) else []
         labels = own_labels if labels is None else list(labels)
         if isinstance(fields, Mapping):
             terms += [((label,), field) for label, field in fields.items()]
@@ -69,16 +69,13 @@ class Ising(Problem):
         )
 
     def describe(self) -> str:
-        return f"{self.size} spins, {len(self.cost._lengths)} terms"
+        return f"{self.size} spins, {len(self.cost.lengths)} terms"
 
-    def _first_revision(self) -> Problem:
-        earlier = copy.copy(self)
-        kept = ~np.isin(np.arange(len(self.cost._lengths)), self._loops)
-        earlier.cost = self.cost._select(kept, self.cost._constant)
-        earlier._fingerprint = self._digest(earlier.cost, None)
-        return earlier
+    def first_revision(self) -> Problem:
+        kept = ~np.isin(np.arange(len(self.cost.lengths)), self._loops)
+        return self.with_cost(self.cost.select(kept, self.cost.constant), None)
 
-    def encode(self, solution: Any) -> Bits:
+    def encode(self, solution: Solution) -> Bits:
         if isinstance(solution, Mapping):
             solution = [solution.get(label, 0) for label in self.labels]
         spins = finite_array("Spins", solution, 1)
@@ -86,7 +83,7 @@ class Ising(Problem):
             raise InputError(f"A solution lists {self.size} spins, each 1 or -1, not {solution!r}.")
         return (spins < 0).astype(np.uint8)
 
-    def decode(self, bits: Any) -> list[int]:
+    def decode(self, bits: ArrayLike) -> list[int]:
         return np.where(self._row(bits), -1, 1).tolist()
 
 

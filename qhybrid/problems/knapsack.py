@@ -1,21 +1,23 @@
 """The 0/1 knapsack problem."""
 
-import copy
-from collections.abc import Hashable, Iterable
-from typing import Any
+from collections.abc import Hashable, Iterable, Mapping
+from typing import ClassVar
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from qhybrid._checks import finite_array, real_number
-from qhybrid._typing import Array, Bits
+from qhybrid.costs.cost import Cost, linear_terms, weighted_bits
+from qhybrid.costs.matrix import checked_labels
+from qhybrid.costs.problem import Problem
+from qhybrid.costs.terms import EXCESS, POSITIVE
 from qhybrid.errors import InputError
-from qhybrid.problems._matrix import checked_labels
-from qhybrid.problems._terms import EXCESS, POSITIVE
-from qhybrid.problems.base import Problem
-from qhybrid.problems.cost import Cost, linear_terms, weighted_bits
+from qhybrid.support.checks import finite_array, real_number
+from qhybrid.support.types import Array, Bits, Solution
 
 #: A price barely above the least that works leaves the best items in while the others are dropped.
 _PRICE_MARGIN = 1.02
+#: Items within this factor of each other in value for weight are packed in either order.
+_GREEDY_NOISE = 1.05
 
 
 class Knapsack(Problem):
@@ -32,12 +34,15 @@ class Knapsack(Problem):
     name = "knapsack"
     objective = "total value"
     maximise = True
-    _reads = "items"
+    reads = "items"
+    read_options: ClassVar[Mapping[str, str]] = {
+        "capacity": "A knapsack's capacity, in place of the file's."
+    }
 
     def __init__(
         self,
-        values: Any,
-        weights: Any,
+        values: ArrayLike,
+        weights: ArrayLike,
         capacity: float,
         *,
         labels: Iterable[Hashable] | None = None,
@@ -80,27 +85,26 @@ class Knapsack(Problem):
         excess = linear_terms(EXCESS, load[None, :], -limit, price)
         return weighted_bits(-self.values) + overweight * self._worth + excess, overweight
 
-    def _first_revision(self) -> Problem:
-        earlier, total = copy.copy(self), self.weights.sum()
+    def first_revision(self) -> Problem:
+        total = self.weights.sum()
         limit, price = self.capacity + 1e-14 * total, self._worth / (total or 1)
-        earlier.cost, overweight = self._penalised(self.weights, limit, price)
-        # What is feasible stays as it is today.
-        earlier._fingerprint = self._digest(earlier.cost, overweight)
-        return earlier
+        return self.with_cost(*self._penalised(self.weights, limit, price))
 
     def describe(self) -> str:
         return f"{self.size} items, capacity {self.capacity:g}"
 
-    def _value_of(self, bits: Bits) -> float:
-        return float(self.values @ bits)
+    def value(self, solution: Solution) -> float:
+        return float(self.values @ self.encode(solution))
 
-    def _construct(self, rng: np.random.Generator, count: int) -> Bits:
+    def greedy_starts(self, rng: np.random.Generator, count: int) -> Bits:
         """Pack by value for weight, with some noise so that restarts differ."""
         rows = np.zeros((count, self.size), dtype=np.uint8)
         for row in rows:
-            bulk = self.weights / self.values.clip(1e-100) * rng.uniform(1, 1.05, self.size)
+            weight_for_value = (
+                self.weights / self.values.clip(1e-100) * rng.uniform(1, _GREEDY_NOISE, self.size)
+            )
             room = self._limit
-            for item in np.argsort(bulk, kind="stable"):
+            for item in np.argsort(weight_for_value, kind="stable"):
                 if self.values[item] > 0 and self.weights[item] <= room:
                     row[item], room = 1, room - self.weights[item]
         return rows

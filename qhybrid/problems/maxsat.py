@@ -2,16 +2,16 @@
 
 from collections.abc import Iterable, Sequence
 from numbers import Integral
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from qhybrid._checks import finite_array, whole_number
-from qhybrid._limits import require_variables
-from qhybrid._typing import Bits
+from qhybrid.costs.cost import broken_clauses
+from qhybrid.costs.problem import Problem
 from qhybrid.errors import InputError
-from qhybrid.problems.base import Problem
-from qhybrid.problems.cost import broken_clauses
+from qhybrid.support.checks import finite_array, whole_number
+from qhybrid.support.limits import require_variables
+from qhybrid.support.types import Bits, Solution
 
 
 class MaxSAT(Problem):
@@ -32,7 +32,7 @@ class MaxSAT(Problem):
     objective = "satisfied weight"
     maximise = True
     default_start = "karloff-zwick"
-    _reads = "formula"
+    reads = "formula"
 
     def __init__(
         self,
@@ -55,21 +55,20 @@ class MaxSAT(Problem):
         require_variables(size, "variables")
 
         self._soft = broken_clauses(size, self.clauses, soft, -soft.sum())
-        # Twice the soft range keeps the penalty in the units of the weights, whatever they are.
-        self._penalised = np.where(hard, 2 * np.abs(soft).sum() or 1.0, soft)
+        #: What breaking each clause costs. For a hard one, twice the range of the soft ones.
+        self.clause_costs = np.where(hard, 2 * np.abs(soft).sum() or 1.0, soft)
         super().__init__(
-            broken_clauses(size, self.clauses, self._penalised, -soft.sum()),
+            broken_clauses(size, self.clauses, self.clause_costs, -soft.sum()),
             range(1, size + 1),
-            broken_clauses(size, self.clauses, 1.0)._select(hard) if hard.any() else None,
+            broken_clauses(size, self.clauses, 1.0).select(hard) if hard.any() else None,
         )
 
     def describe(self) -> str:
         hard = np.isinf(self.weights).sum()
-        return f"{self.size} variables, {len(self.clauses)} clauses" + f" ({hard} hard)" * bool(
-            hard
-        )
+        clauses = f"{len(self.clauses)} clauses" + (f" ({hard} hard)" if hard else "")
+        return f"{self.size} variables, {clauses}"
 
-    def encode(self, solution: Any) -> Bits:
+    def encode(self, solution: Solution) -> Bits:
         literals = _literals(solution, "A solution")
         if sorted(map(abs, literals)) != list(self.labels):
             raise InputError(
@@ -78,14 +77,14 @@ class MaxSAT(Problem):
             )
         return super().encode([literal for literal in literals if literal > 0])
 
-    def decode(self, bits: Any) -> list[int]:
+    def decode(self, bits: ArrayLike) -> list[int]:
         return (np.where(self._row(bits), 1, -1) * np.arange(1, self.size + 1)).tolist()
 
-    def _value_of(self, bits: Bits) -> float:
-        return 0.0 - float(self._soft(bits))
+    def value(self, solution: Solution) -> float:
+        return 0.0 - float(self._soft(self.encode(solution)))
 
 
-def _literals(values: Any, what: str) -> tuple[int, ...]:
+def _literals(values: object, what: str) -> tuple[int, ...]:
     literals = tuple(values) if isinstance(values, Iterable) else (None,)
     if not all((type(v) is int or isinstance(v, Integral)) and v != 0 for v in literals):
         raise InputError(

@@ -1,20 +1,21 @@
 """Discrete portfolio optimisation."""
 
-from collections.abc import Hashable, Iterable, Mapping
+from collections.abc import Hashable, Iterable, Mapping, Sequence
 from numbers import Integral
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from qhybrid._checks import finite_array, real_number
-from qhybrid._lazy import sparse
-from qhybrid._typing import Array, Bits
+from qhybrid.costs.cost import squared_miss
+from qhybrid.costs.matrix import labelled_matrix
+from qhybrid.costs.moves import Moves, crossing_pairs, swaps
+from qhybrid.costs.problem import Problem
 from qhybrid.errors import InputError
-from qhybrid.problems._matrix import labelled_matrix
-from qhybrid.problems.base import Problem
-from qhybrid.problems.cost import squared_miss
-from qhybrid.problems.moves import Moves, crossing_pairs, swaps
 from qhybrid.problems.qubo import quadratic_cost
+from qhybrid.support.checks import finite_array, real_number
+from qhybrid.support.lazy import sparse
+from qhybrid.support.types import Array, Bits, MatrixLike, Solution
 
 
 class Portfolio(Problem):
@@ -35,14 +36,19 @@ class Portfolio(Problem):
 
     name = "portfolio"
     objective = "cost"
-    _reads = "assets"
-    _confined = True
-    _window_width = 16
+    reads = "assets"
+    read_options: ClassVar[Mapping[str, str]] = {
+        "budget": "The net number of a portfolio's positions; by default half.",
+        "risk": "A portfolio's weight on variance, from 0 to 1; by default 0.5.",
+        "long_only": "Whether a portfolio has no short positions.",
+    }
+    moves_keep_feasibility = True
+    window_qubits = 16
 
     def __init__(
         self,
         returns: Any,
-        covariance: Any,
+        covariance: MatrixLike,
         budget: int | None = None,
         risk: float = 0.5,
         *,
@@ -73,8 +79,8 @@ class Portfolio(Problem):
                 f"A budget of {budget!r} is impossible: the positions in {count} assets sum to a "
                 f"whole number from {least} to {count}."
             )
-        self._requirement = f"the positions must sum to the budget, {budget}"
-        self._ones = int(budget) if long_only else None
+        self.requirement = f"the positions must sum to the budget, {budget}"
+        self.ones = int(budget) if long_only else None
         #: What each of an asset's bits adds to its position.
         self._signs: Array = np.array([1] if long_only else [1, -1])
         positions = sparse.kron(sparse.eye_array(count), self._signs[None, :])
@@ -88,7 +94,7 @@ class Portfolio(Problem):
         kind = "long only" if self.long_only else "long and short"
         return f"{len(self.labels)} assets, {kind}, budget {self.budget}, risk {self.risk:g}"
 
-    def encode(self, solution: Any) -> Bits:
+    def encode(self, solution: Solution) -> Bits:
         if isinstance(solution, Mapping):
             positions = np.zeros(len(self.labels))
             positions[self._positions(solution)] = finite_array(
@@ -101,7 +107,7 @@ class Portfolio(Problem):
             raise InputError(f"A solution gives each asset one of the positions {sorted(allowed)}.")
         return (positions[:, None] == self._signs).astype(np.uint8).ravel()
 
-    def decode(self, bits: Any) -> dict[Hashable, int]:
+    def decode(self, bits: ArrayLike) -> dict[Hashable, int]:
         positions = self._row(bits).reshape(len(self.labels), -1) @ self._signs
         return dict(zip(self.labels, positions.tolist(), strict=True))
 
@@ -111,13 +117,13 @@ class Portfolio(Problem):
         return swaps(np.concatenate(sides))
 
     def random_bits(self, rng: np.random.Generator, count: int) -> Bits:
-        anchors = self._anchors()
-        rows = anchors[(np.arange(count) + rng.integers(len(anchors))) % len(anchors)]
+        starts = self.component_starts()
+        rows = starts[(np.arange(count) + rng.integers(len(starts))) % len(starts)]
         return rng.permuted(rows.reshape(count, len(self.labels), -1), axis=1).reshape(count, -1)
 
-    def _anchors(self) -> Bits:
+    def component_starts(self) -> Bits:
         if self.long_only:
-            return super()._anchors()
+            return super().component_starts()
         count = len(self.labels)
         shorts = np.arange(max(0, -self.budget), count - max(0, self.budget) + 1)
         ones = np.column_stack([shorts + self.budget, shorts])
@@ -126,7 +132,7 @@ class Portfolio(Problem):
         )
 
 
-def _check_market(returns: Array, covariance: Array, names: Any) -> None:
+def _check_market(returns: Array, covariance: Array, names: Sequence[Hashable]) -> None:
     if len(returns) != len(covariance):
         raise InputError(f"There are {len(returns)} returns but {len(covariance)} covariance rows.")
     gaps = np.abs(covariance - covariance.T)
@@ -137,4 +143,6 @@ def _check_market(returns: Array, covariance: Array, names: Any) -> None:
             f"{names[j]!r}, but {covariance[j, i]:g} the other way round. Use (Σ + Σᵀ) / 2."
         )
     if (covariance.diagonal() < 0).any():
-        raise InputError(f"The variance of {names[covariance.diagonal().argmin()]!r} is negative.")
+        raise InputError(
+            f"The variance of {names[int(covariance.diagonal().argmin())]!r} is negative."
+        )

@@ -1,17 +1,17 @@
 """Quadratic unconstrained binary optimisation."""
 
 from collections.abc import Hashable, Iterable
-from typing import Any
 
 import numpy as np
 
-from qhybrid._lazy import sparse
-from qhybrid.problems._matrix import labelled_matrix
-from qhybrid.problems.base import Problem
-from qhybrid.problems.cost import Cost, broken_clauses, weighted_bits
+from qhybrid.costs.cost import Cost, broken_clauses, weighted_bits
+from qhybrid.costs.matrix import labelled_matrix
+from qhybrid.costs.problem import Problem
+from qhybrid.support.lazy import sparse
+from qhybrid.support.types import MatrixLike
 
 
-def quadratic_cost(matrix: Any) -> Cost:
+def quadratic_cost(matrix: MatrixLike) -> Cost:
     """xᵀ·matrix·x."""
     pairs = sparse.coo_array(sparse.triu(matrix + matrix.T, 1))
     # x_i·x_j is 1 exactly when the clause (not i or not j) is broken.
@@ -33,9 +33,9 @@ class QUBO(Problem):
 
     name = "qubo"
     objective = "energy"
-    _reads = "quadratic"
+    reads = "quadratic"
 
-    def __init__(self, matrix: Any, *, labels: Iterable[Hashable] | None = None) -> None:
+    def __init__(self, matrix: MatrixLike, *, labels: Iterable[Hashable] | None = None) -> None:
         self.matrix, names = labelled_matrix("A QUBO matrix", matrix, labels)
         super().__init__(quadratic_cost(self.matrix), names)
 

@@ -1,35 +1,45 @@
 """Independent sets, vertex covers and cliques: one family, seen from three sides."""
 
+from __future__ import annotations
+
 import heapq
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Hashable, Mapping
 from dataclasses import replace
 from functools import cached_property
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from qhybrid._checks import finite_array
-from qhybrid._limits import require_memory
-from qhybrid._typing import Array, Bits
+from qhybrid.costs.cost import broken_clauses, weighted_bits
+from qhybrid.costs.graph import Graph, GraphLike
+from qhybrid.costs.moves import Moves, flips
+from qhybrid.costs.problem import Problem
 from qhybrid.errors import InputError
-from qhybrid.problems._graph import Graph, as_graph
-from qhybrid.problems.base import Problem
-from qhybrid.problems.cost import broken_clauses, weighted_bits
-from qhybrid.problems.moves import Moves, flips
+from qhybrid.support.checks import finite_array
+from qhybrid.support.lazy import nx
+from qhybrid.support.limits import require_memory
+from qhybrid.support.types import Array, Bits, SparseMatrix
+
+#: Nodes whose scores are within this factor are taken in either order, so that restarts differ.
+_GREEDY_NOISE = 1.2
+#: Random sets are made this many at a time, from one order of the nodes.
+_ROWS_AN_ORDER = 64
 
 
 class _NodeSet(Problem):
-    """No two conflicting nodes may both leave their resting value."""
+    """Of two conflicting nodes, at least one must have the bit ``_rest``."""
 
-    _reads = "graph"
-    _confined = True
-    _window_width = 16
+    reads = "graph"
+    moves_keep_feasibility = True
+    window_qubits = 16
     #: The bit that conflicts with nothing.
     _rest = 0
 
-    def __init__(self, graph: Any, weights: Any = None) -> None:
-        simple = as_graph(graph, repeated="first")  # edge weights play no part
+    def __init__(
+        self, graph: GraphLike, weights: ArrayLike | Mapping[Hashable, float] | None = None
+    ) -> None:
+        simple = Graph.of(graph, repeated="first")  # edge weights play no part
         size = len(simple.labels)
         if isinstance(weights, Mapping):
             if strangers := weights.keys() - set(simple.labels):
@@ -41,7 +51,7 @@ class _NodeSet(Problem):
         )
         if len(self.weights) != size:
             raise InputError(f"There are {size} nodes but {len(self.weights)} weights.")
-        self._graph = replace(simple, node_weights=self.weights)
+        self.simple_graph = replace(simple, node_weights=self.weights)
         self.notes = tuple(note.replace("(first)", "(each counts once)") for note in simple.notes)
         pairs = self._conflicts(simple)
         self._neighbours = Graph(simple.labels, pairs, np.ones(len(pairs))).adjacency()
@@ -52,12 +62,12 @@ class _NodeSet(Problem):
         )
 
     @property
-    def graph(self) -> Any:
+    def graph(self) -> nx.Graph:
         """The problem's graph, as a new ``networkx.Graph``."""
-        return self._graph.to_networkx()
+        return self.simple_graph.to_networkx()
 
     def describe(self) -> str:
-        return self._graph.describe()
+        return self.simple_graph.describe()
 
     def moves(self, start: Bits) -> Moves:
         return self._moves
@@ -65,8 +75,8 @@ class _NodeSet(Problem):
     def random_bits(self, rng: np.random.Generator, count: int) -> Bits:
         """Visit the nodes in random order, and toss a coin for each that is still free."""
         taken = np.zeros((self.size, count), dtype=bool)
-        for first in range(0, count, 64):
-            columns = taken[:, first : first + 64]
+        for first in range(0, count, _ROWS_AN_ORDER):
+            columns = taken[:, first : first + _ROWS_AN_ORDER]
             for node in rng.permutation(self.size):
                 free = ~columns[self._around(node)].any(axis=0)
                 columns[node] = free & (rng.random(columns.shape[1]) < 0.5)
@@ -79,23 +89,23 @@ class _NodeSet(Problem):
     def _moves(self) -> Moves:
         return flips(self.size, self._neighbours, self._rest)
 
-    def _around(self, node: Any) -> Array:
+    def _around(self, node: int) -> Array:
         starts = self._neighbours.indptr
         return self._neighbours.indices[starts[node] : starts[node + 1]]
 
-    def _anchors(self) -> Bits:
+    def component_starts(self) -> Bits:
         return np.full((1, self.size), self._rest, dtype=np.uint8)
 
-    def _construct(self, rng: np.random.Generator, count: int) -> Bits:
+    def greedy_starts(self, rng: np.random.Generator, count: int) -> Bits:
         """Keep taking the free node with the most weight for each free neighbour that it blocks."""
-        rows = np.repeat(self._anchors(), count, axis=0)
+        rows = np.repeat(self.component_starts(), count, axis=0)
         for row in rows:
-            worth = np.maximum(self.weights, 0) * rng.uniform(1, 1.2, self.size)
+            worth = np.maximum(self.weights, 0) * rng.uniform(1, _GREEDY_NOISE, self.size)
             row[_greedy_set(self._neighbours, worth)] ^= 1
         return rows
 
 
-def _greedy_set(neighbours: Any, worth: Array) -> list[int]:
+def _greedy_set(neighbours: SparseMatrix, worth: Array) -> list[int]:
     """A node's score only rises as its neighbours go, so each rise is one more entry in a heap."""
     starts, others, worths = neighbours.indptr.tolist(), neighbours.indices.tolist(), worth.tolist()
     free, degrees = (worth > 0).tolist(), (neighbours @ (worth > 0).astype(float)).tolist()
@@ -133,7 +143,7 @@ class IndependentSet(_NodeSet):
     name = "independent-set"
     objective = "weight of the set"
     maximise = True
-    _requirement = "no two chosen nodes may share an edge"
+    requirement = "no two chosen nodes may share an edge"
 
 
 class VertexCover(_NodeSet):
@@ -141,7 +151,7 @@ class VertexCover(_NodeSet):
 
     name = "vertex-cover"
     objective = "weight of the cover"
-    _requirement = "every edge needs a chosen end"
+    requirement = "every edge needs a chosen end"
     _rest = 1
 
 
@@ -151,7 +161,7 @@ class Clique(_NodeSet):
     name = "clique"
     objective = "weight of the clique"
     maximise = True
-    _requirement = "every two chosen nodes must share an edge"
+    requirement = "every two chosen nodes must share an edge"
 
     def _conflicts(self, graph: Graph) -> Array:
         size = len(graph.labels)

@@ -6,20 +6,28 @@ import math
 from collections.abc import Hashable, Iterable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from qhybrid._lazy import sparse
-from qhybrid._limits import require_memory
-from qhybrid._typing import Array, Bits
+from qhybrid.costs.cost import Cost, linear_terms
+from qhybrid.costs.matrix import labelled_matrix
+from qhybrid.costs.moves import Moves, swaps
+from qhybrid.costs.problem import Problem
+from qhybrid.costs.terms import LOOKUP, binary, from_binary
+from qhybrid.costs.window import Window
 from qhybrid.errors import InputError
-from qhybrid.problems._matrix import labelled_matrix
-from qhybrid.problems._terms import LOOKUP, binary, from_binary
-from qhybrid.problems.base import Problem
-from qhybrid.problems.cost import Cost, linear_terms
-from qhybrid.problems.moves import Moves, swaps
-from qhybrid.problems.window import Window
+from qhybrid.support.lazy import sparse
+from qhybrid.support.limits import require_memory
+from qhybrid.support.types import Array, Bits, MatrixLike, Solution
+
+#: A window forms around a leg. The longest is about this many times as likely as the shortest.
+_LONGEST_OVER_SHORTEST = 10
+#: The share of windows that are a stretch of the tour. The others join cities that are close on the
+#: map, which can undo a crossing.
+_STRETCH_SHARE = 1 / 3
+#: Distances are blurred by about e^±this, so that one leg gives many different windows.
+_DISTANCE_NOISE = 0.6
 
 
 def _width(count: int) -> int:
@@ -77,7 +85,7 @@ def require_room_for_cities(count: int) -> None:
     )
 
 
-def _without_diagonal(distances: Any) -> Any:
+def _without_diagonal(distances: MatrixLike) -> MatrixLike:
     """A table often marks the way from a city to itself as infinite or blank."""
     if hasattr(distances, "columns"):
         same = np.equal.outer(
@@ -111,12 +119,12 @@ class TSP(Problem):
     name = "tsp"
     objective = "length"
     default_start = "two-opt"
-    _reads = "distances"
-    _confined = True
-    _requirement = "a tour visits every city once"
-    _window_width = 21
+    reads = "distances"
+    moves_keep_feasibility = True
+    requirement = "a tour visits every city once"
+    window_qubits = 21
 
-    def __init__(self, distances: Any, *, labels: Iterable[Hashable] | None = None) -> None:
+    def __init__(self, distances: MatrixLike, *, labels: Iterable[Hashable] | None = None) -> None:
         distances = _without_diagonal(distances)
         matrix, names = labelled_matrix("A distance matrix", distances, labels)
         count = len(names)
@@ -130,14 +138,14 @@ class TSP(Problem):
         symmetric = np.array_equal(self.distances, self.distances.T)
         return f"{len(self.labels)} cities" + ("" if symmetric else ", asymmetric")
 
-    def encode(self, solution: Any) -> Bits:
+    def encode(self, solution: Solution) -> Bits:
         tour = self._positions(solution)
         if len(tour) != len(self.labels):
             raise InputError(f"A tour lists all {len(self.labels)} cities once, not {len(tour)}.")
-        return self._bits(tour)
+        return self.bits_of(tour)
 
-    def decode(self, bits: Any) -> list[Hashable]:
-        tour = self._tours(self._row(bits))
+    def decode(self, bits: ArrayLike) -> list[Hashable]:
+        tour = self.tours_of(self._row(bits))
         if sorted(tour) != list(range(len(tour))):
             raise InputError("These bits are not a tour: a city is missing.")
         return [self.labels[city] for city in tour]
@@ -146,25 +154,29 @@ class TSP(Problem):
         return self._moves
 
     def random_bits(self, rng: np.random.Generator, count: int) -> Bits:
-        return self._bits(rng.permuted(np.tile(np.arange(len(self.labels)), (count, 1)), axis=1))
+        return self.bits_of(rng.permuted(np.tile(np.arange(len(self.labels)), (count, 1)), axis=1))
 
     @cached_property
     def _moves(self) -> Moves:
         return swaps(_all_pairs(len(self.labels)), _width(len(self.labels)))
 
-    def _bits(self, tours: Array) -> Bits:
+    def bits_of(self, tours: Array) -> Bits:
+        """The bits of tours, each given as the positions of its cities."""
         return binary(tours, _width(len(self.labels))).reshape(*tours.shape[:-1], -1)
 
-    def _tours(self, bits: Bits) -> Array:
+    def tours_of(self, bits: Bits) -> Array:
+        """The inverse of `bits_of`."""
         return from_binary(bits.reshape(*bits.shape[:-1], len(self.labels), -1))
 
-    def _penalty(self, violation: Cost, weight: float) -> Cost:
-        return _distance_from_tours(len(self.labels)) * weight
+    def penalty(self, violation: Cost, weight: float) -> Cost:
+        # A window's violation is that of a shorter tour.
+        count = next(k for k in range(1, violation.size + 1) if k * _width(k) == violation.size)
+        return _distance_from_tours(count) * weight
 
-    def _anchors(self) -> Bits:
-        return self._bits(np.arange(len(self.labels))[None, :])
+    def component_starts(self) -> Bits:
+        return self.bits_of(np.arange(len(self.labels))[None, :])
 
-    def _construct(self, rng: np.random.Generator, count: int) -> Bits:
+    def greedy_starts(self, rng: np.random.Generator, count: int) -> Bits:
         """Nearest neighbour, from a random city."""
         tours = np.empty((count, len(self.labels)), dtype=np.int64)
         tours[:, 0] = rng.integers(len(self.labels), size=count)
@@ -172,31 +184,32 @@ class TSP(Problem):
         for place in range(1, len(self.labels)):
             barred[np.arange(count), tours[:, place - 1]] = np.inf
             tours[:, place] = (self.distances[tours[:, place - 1]] + barred).argmin(axis=1)
-        return self._bits(tours)
+        return self.bits_of(tours)
 
-    def _choose_window(self, start: Bits, width: int, rng: np.random.Generator) -> Array:
+    def choose_window(self, start: Bits, width: int, rng: np.random.Generator) -> Array:
         """Places rather than bits: a stretch of the tour, or the cities near the ends of a long leg."""
-        tour, count = self._tours(start), len(self.labels)
+        tour, count = self.tours_of(start), len(self.labels)
         room = max((k for k in range(2, count + 1) if k * _width(k) <= width), default=0)
         if not room:
             raise InputError(
                 f"A window of {width} qubit holds no move. Use a window of at least 2."
             )
         legs = self.distances[tour, np.roll(tour, -1)]
-        centre = int(
-            (np.log(legs - legs.min() + (np.ptp(legs) or 1) / 10) + rng.gumbel(size=count)).argmax()
-        )
-        if rng.random() < 1 / 3:
+        # With Gumbel noise, the highest score is a draw with chances in proportion to the excess.
+        excess = legs - legs.min() + (np.ptp(legs) or 1) / _LONGEST_OVER_SHORTEST
+        centre = int((np.log(excess) + rng.gumbel(size=count)).argmax())
+        if rng.random() < _STRETCH_SHARE:
             return np.sort((centre - rng.integers(room) + np.arange(room)) % count)
         both_ways = self.distances + self.distances.T
-        nearness = np.minimum(*both_ways[[tour[centre], tour[(centre + 1) % count]]])[tour]
-        return np.sort(np.argsort(nearness * rng.lognormal(0, 0.6, count), kind="stable")[:room])
+        distance = np.minimum(*both_ways[[tour[centre], tour[(centre + 1) % count]]])[tour]
+        blurred = distance * rng.lognormal(0, _DISTANCE_NOISE, count)
+        return np.sort(np.argsort(blurred, kind="stable")[:room])
 
-    def _window(self, start: Bits, free: Array | None = None) -> Window:
+    def window(self, start: Bits, free: Array | None = None) -> Window:
         """The window's cities are numbered afresh, so k places need k·⌈log₂ k⌉ qubits."""
         if free is None:
-            return super()._window(start)
-        tour, count = self._tours(start), len(free)
+            return super().window(start)
+        tour, count = self.tours_of(start), len(free)
         cities, place = tour[free], dict(zip(free.tolist(), range(count), strict=True))
         inner = [(k, place[p]) for k, p in enumerate((free + 1) % len(tour)) if p in place]
         cost = _lookups(
@@ -208,7 +221,7 @@ class TSP(Problem):
             outer = outer + self.distances[cities, tour[after]] * (after not in place)
             cost += _lookups(count, np.array([[k]]), outer)
         own_start = binary(np.arange(count), _width(count)).ravel()
-        cost = Cost(cost.size, cost._terms, self.cost(start) - cost(own_start))
+        cost = Cost(cost.size, cost.terms, self.cost(start) - cost(own_start))
         moves = swaps(_all_pairs(count), _width(count))
         return _Places(cost, _not_a_tour(count), moves, own_start, free, start, self)
 
@@ -220,9 +233,9 @@ class _Places(Window):
     problem: TSP
 
     def lift(self, bits: Bits) -> Bits:
-        tour = self.problem._tours(self.around)
+        tour = self.problem.tours_of(self.around)
         tours = np.tile(tour, (len(bits), 1))
         tours[:, self.free] = tour[self.free][
             from_binary(bits.reshape(len(bits), len(self.free), -1))
         ]
-        return self.problem._bits(tours)
+        return self.problem.bits_of(tours)

@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from qhybrid._checks import choose
+from qhybrid.support.checks import choose
 
 
 def sample_path(name: str) -> Path:

@@ -1,18 +1,19 @@
 """How a step's angles follow from a circuit's flat data, and how their gradient flows back."""
 
 from dataclasses import dataclass
-from typing import Any, Protocol
+from typing import Protocol
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from qhybrid._typing import Array, Tensor
+from qhybrid.support.types import Array, Tensor
 
 
 class Angles(Protocol):
-    def __call__(self, data: Tensor, layer: Any) -> Tensor:
+    def __call__(self, data: Tensor, layer: Tensor) -> Tensor:
         """The angles, in the array library of ``data``."""
 
-    def pull(self, data: Array, layer: int, slopes: Any, gradient: Array) -> None:
+    def pull(self, data: Array, layer: Tensor, slopes: Tensor, gradient: Array) -> None:
         """Add to ``gradient`` the effect of the angles' ``slopes``."""
 
 
@@ -22,16 +23,16 @@ class Slots:
 
     index: Array
     stride: int = 0
-    scale: Any = 1.0
-    offset: Any = 0.0
+    scale: Tensor = 1.0
+    offset: Tensor = 0.0
 
-    def __call__(self, data: Tensor, layer: Any) -> Tensor:
+    def __call__(self, data: Tensor, layer: Tensor) -> Tensor:
         return self.scale * data[self.index + layer * self.stride] + self.offset
 
-    def pull(self, data: Array, layer: int, slopes: Any, gradient: Array) -> None:
+    def pull(self, data: Array, layer: Tensor, slopes: Tensor, gradient: Array) -> None:
         np.add.at(gradient, self.index + layer * self.stride, self.scale * slopes)
 
-    def times(self, scale: Any, shape: tuple[int, ...] | None = None) -> "Slots":
+    def times(self, scale: Tensor, shape: tuple[int, ...] | None = None) -> "Slots":
         """These slots scaled, and perhaps broadcast."""
         index = self.index if shape is None else np.broadcast_to(self.index, shape)
         return Slots(index, self.stride, self.scale * scale, self.offset * scale)
@@ -41,7 +42,7 @@ class Slots:
         return Slots(self.index[0], self.index[0].size)
 
 
-def fixed(values: Any) -> Slots:
+def fixed(values: ArrayLike) -> Slots:
     """Angles that no data change."""
     return Slots(np.zeros(np.shape(values), dtype=np.int64), scale=0.0, offset=np.asarray(values))
 
@@ -54,14 +55,14 @@ class WalkAngles:
     theta: Slots
     gains: Array
 
-    def _weights(self, data: Tensor, layer: Any) -> Tensor:
+    def _weights(self, data: Tensor, layer: Tensor) -> Tensor:
         xp = data.__array_namespace__()
         return (1 + xp.tanh(self.theta(data, layer) * self.gains / 2)) / 2
 
-    def __call__(self, data: Tensor, layer: Any) -> Tensor:
+    def __call__(self, data: Tensor, layer: Tensor) -> Tensor:
         return self.time(data, layer) * self._weights(data, layer)
 
-    def pull(self, data: Array, layer: int, slopes: Any, gradient: Array) -> None:
+    def pull(self, data: Array, layer: Tensor, slopes: Tensor, gradient: Array) -> None:
         weights = self._weights(data, layer)
         by_theta = self.time(data, layer) * weights * (1 - weights) * self.gains
         self.time.pull(data, layer, slopes @ weights, gradient)

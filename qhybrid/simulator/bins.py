@@ -6,15 +6,15 @@ strings is its sum over the nodes, with weights that have the same moments.
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
-from qhybrid._typing import Array
 from qhybrid.simulator.kernels import interpolation
 from qhybrid.simulator.kernels.threads import over_slices
 from qhybrid.simulator.program import aligned
+from qhybrid.support.types import Array
 
 _NODES = np.cos(np.pi * (np.arange(8) + 0.5) / 8)
 #: From values at the nodes to the coefficients of their polynomial.
@@ -50,7 +50,7 @@ class Bins:
         views = (own.view(own.real.dtype).reshape(-1, 2) for own in (left, right))
         return self._weights(interpolation.add_moments, complex, costs, *views)
 
-    def _weights(self, kernel: Any, kind: type, *arrays: Array) -> Array:
+    def _weights(self, kernel: Callable[..., None], kind: type, *arrays: Array) -> Array:
         def part(*slices: Array) -> Array:
             table = aligned(8 * self.count, kind)
             table.fill(0)

@@ -4,8 +4,7 @@ Values and reverse-mode gradients come from the fast functions. Forward mode and
 come from a twin in plain JAX, which is traced only if one of them is asked for.
 """
 
-from collections.abc import Callable
-from typing import Any
+from collections.abc import Callable, Sequence
 
 import jax
 import jax.numpy as jnp
@@ -14,13 +13,13 @@ from jax.experimental.buffer_callback import buffer_callback
 from jax.extend.core import Primitive
 from jax.interpreters import ad, batching, mlir
 
-from qhybrid._typing import Tensor
+from qhybrid.support.types import Tensor
 
 #: Fills its first arguments, the outputs, from the others.
 Filler = Callable[..., None]
 
 
-def on_host(fill: Filler, outputs: list[Any], *inputs: Tensor) -> list[Tensor]:
+def on_host(fill: Filler, outputs: list[Tensor], *inputs: Tensor) -> list[Tensor]:
     """Call ``fill`` on JAX's own buffers, with no copy. ``outputs`` gives shapes and types."""
     shapes = [jax.ShapeDtypeStruct(output.shape, output.dtype) for output in outputs]
     if not any(isinstance(array, jax.core.Tracer) for array in inputs):
@@ -34,13 +33,15 @@ def on_host(fill: Filler, outputs: list[Any], *inputs: Tensor) -> list[Tensor]:
 
         return list(jax.pure_callback(copying, shapes, *inputs, vmap_method="sequential"))
 
-    def callback(context: Any, results: list[Any], *buffers: Any) -> None:
+    def callback(context: object, results: list[Tensor], *buffers: Tensor) -> None:
         fill(*map(np.asarray, results), *map(np.asarray, buffers))
 
     return list(buffer_callback(callback, shapes, vmap_method="sequential")(*inputs))
 
 
-def _differentiated_as(fast: Callable[..., Any], plain: Callable[..., Any]) -> Callable[..., Any]:
+def _differentiated_as(
+    fast: Callable[..., Tensor], plain: Callable[..., Tensor]
+) -> Callable[..., Tensor]:
     function = jax.custom_jvp(fast)
     function.defjvp(lambda primals, tangents: jax.jvp(plain, primals, tangents))
     return function
@@ -51,21 +52,39 @@ def _differentiated_as(fast: Callable[..., Any], plain: Callable[..., Any]) -> C
 _linear = Primitive("qhybrid_linear")
 
 
-def _push(*arrays: Tensor, push: Any, pull: Any) -> Tensor:
+def _push(*arrays: Tensor, push: Callable[..., Tensor], pull: Callable[..., Tensor]) -> Tensor:
     return push(*arrays)
 
 
-def _linear_jvp(primals: Any, tangents: Any, *, push: Any, pull: Any) -> Any:
+def _linear_jvp(
+    primals: Sequence[Tensor],
+    tangents: Sequence[Tensor],
+    *,
+    push: Callable[..., Tensor],
+    pull: Callable[..., Tensor],
+) -> tuple[Tensor, ...]:
     return jax.jvp(push, tuple(primals), tuple(map(ad.instantiate_zeros, tangents)))
 
 
 def _linear_transpose(
-    cotangent: Any, data: Any, output: Any, _: Any, *, push: Any, pull: Any
-) -> Any:
+    cotangent: Tensor,
+    data: Tensor,
+    output: Tensor,
+    _: object,
+    *,
+    push: Callable[..., Tensor],
+    pull: Callable[..., Tensor],
+) -> tuple[Tensor, ...]:
     return None, None, pull(data, output, ad.instantiate_zeros(cotangent))
 
 
-def _linear_batch(arrays: Any, axes: Any, *, push: Any, pull: Any) -> Any:
+def _linear_batch(
+    arrays: Sequence[Tensor],
+    axes: Sequence[int | None],
+    *,
+    push: Callable[..., Tensor],
+    pull: Callable[..., Tensor],
+) -> tuple[Tensor, ...]:
     pairs = list(zip(arrays, axes, strict=True))
     size = next(array.shape[axis] for array, axis in pairs if axis is not None)
     batched = [batching.bdim_at_front(array, axis, size) for array, axis in pairs]
@@ -81,7 +100,7 @@ batching.primitive_batchers[_linear] = _linear_batch
 
 
 def array_function(
-    forward: Filler, backward: Filler, plain: Callable[[Tensor], Tensor], output: Any
+    forward: Filler, backward: Filler, plain: Callable[[Tensor], Tensor], output: Tensor
 ) -> Callable[[Tensor], Tensor]:
     """A function of a vector, from ``forward(output, data)`` and its vector-Jacobian product.
 
@@ -101,7 +120,7 @@ def array_function(
         return on_host(forward, [output], data)[0]
 
     @function.defjvp
-    def _(primals: Any, tangents: Any) -> Any:
+    def _(primals: Sequence[Tensor], tangents: Sequence[Tensor]) -> tuple[Tensor, ...]:
         value = function(*primals)
         return value, _linear.bind(*primals, value, *tangents, push=push, pull=pull)
 
@@ -113,7 +132,7 @@ def scalar_function(
 ) -> Callable[[Tensor], Tensor]:
     """A scalar function of a vector whose gradient takes one call, so no state passes through JAX."""
 
-    def scalar(data: Tensor) -> Any:
+    def scalar(data: Tensor) -> jax.ShapeDtypeStruct:
         return jax.ShapeDtypeStruct((), data.dtype)
 
     both = _differentiated_as(
@@ -126,7 +145,7 @@ def scalar_function(
         return on_host(value, [scalar(data)], data)[0]
 
     @function.defjvp
-    def _(primals: Any, tangents: Any) -> Any:
+    def _(primals: Sequence[Tensor], tangents: Sequence[Tensor]) -> tuple[Tensor, ...]:
         result, gradient = both(*primals)
         return result, jnp.sum(gradient * tangents[0])
 

@@ -10,12 +10,14 @@ import pennylane as qml
 from pennylane.devices import Device, ExecutionConfig, preprocess
 from pennylane.devices.modifiers import simulator_tracking, single_tape_support
 from pennylane.operation import Operator
+from pennylane.tape import QuantumScript
 
-from qhybrid._checks import choose
 from qhybrid.errors import InputError
 from qhybrid.simulator.measurements import Readout, is_diagonal
 from qhybrid.simulator.simulation import Options, Simulation
 from qhybrid.simulator.tournament import TournamentSimulation, is_modelled
+from qhybrid.support.checks import choose
+from qhybrid.support.types import Tensor, Wires
 
 
 @simulator_tracking
@@ -40,8 +42,8 @@ class QubitDevice(Device):
 
     def __init__(
         self,
-        wires: Any = None,
-        shots: Any = None,
+        wires: Wires = None,
+        shots: int | None = None,
         seed: Any = None,
         precision: int = 64,
         kernels: str = "auto",
@@ -51,12 +53,14 @@ class QubitDevice(Device):
             raise InputError(f"precision must be 32 or 64, not {precision!r}.")
         on_cpu = jax.default_backend() == "cpu"
         compiled = choose("kernels", kernels, {"auto": on_cpu, "compiled": True, "jax": False})
-        self._options = Options(compiled, np.complex128 if precision == 64 else np.complex64)
+        self.options = Options(compiled, np.complex128 if precision == 64 else np.complex64)
         if isinstance(seed, jax.Array):
             seed = np.ravel(jax.random.key_data(seed))
         self._rng = np.random.default_rng(seed)
 
-    def supports_derivatives(self, execution_config: Any = None, circuit: Any = None) -> bool:
+    def supports_derivatives(
+        self, execution_config: ExecutionConfig | None = None, circuit: QuantumScript | None = None
+    ) -> bool:
         if execution_config is None:
             return True
         interface = getattr(execution_config.interface, "value", execution_config.interface)
@@ -66,7 +70,9 @@ class QubitDevice(Device):
             and not (circuit is not None and circuit.shots)
         )
 
-    def setup_execution_config(self, config: Any = None, circuit: Any = None) -> ExecutionConfig:
+    def setup_execution_config(
+        self, config: ExecutionConfig | None = None, circuit: QuantumScript | None = None
+    ) -> ExecutionConfig:
         config = config or ExecutionConfig()
         if not self.supports_derivatives(config, circuit):
             return config
@@ -74,7 +80,7 @@ class QubitDevice(Device):
             config, gradient_method="backprop", use_device_gradient=True, grad_on_execution=False
         )
 
-    def preprocess_transforms(self, execution_config: Any = None) -> Any:
+    def preprocess_transforms(self, execution_config: ExecutionConfig | None = None) -> Any:
         pipeline = qml.CompilePipeline()
         pipeline.add_transform(qml.defer_measurements, allow_postselect=False)
         pipeline.add_transform(preprocess.validate_device_wires, self.wires, name=self.name)
@@ -83,26 +89,28 @@ class QubitDevice(Device):
         pipeline.add_transform(_to_computational_basis)
         return pipeline
 
-    def execute(self, circuits: Sequence[Any], execution_config: Any = None) -> Any:
+    def execute(
+        self, circuits: Sequence[QuantumScript], execution_config: ExecutionConfig | None = None
+    ) -> Any:
         return tuple(self._execute(circuit) for circuit in circuits)
 
-    def _simulation(
-        self, operations: Sequence[Operator], wires: Any, read: Any = None
+    def simulation(
+        self, operations: Sequence[Operator], wires: Wires, read: Wires | None = None
     ) -> Simulation:
         """A simulation on ``wires``. ``read`` are those measured, if only in the computational basis."""
         if read is not None and is_modelled(operations, read):
-            return TournamentSimulation(operations[0], self._options)
-        return Simulation(operations, wires, self._options)
+            return TournamentSimulation(operations[0], self.options)
+        return Simulation(operations, wires, self.options)
 
-    def _execute(self, circuit: Any) -> Any:
+    def _execute(self, circuit: QuantumScript) -> Tensor:
         wires = self.wires or _natural_order(circuit.wires)
         measured = qml.wires.Wires.all_wires([m.wires or wires for m in circuit.measurements])
         diagonal = circuit.shots or all(map(is_diagonal, circuit.measurements))
         active = _active_wires(circuit.operations) or wires[:1]
-        simulation = self._simulation(circuit.operations, active, measured if diagonal else None)
+        simulation = self.simulation(circuit.operations, active, measured if diagonal else None)
         readout = Readout(simulation, wires)
 
-        def together(results: list[Any]) -> Any:
+        def together(results: list[Tensor]) -> Tensor:
             return results[0] if len(results) == 1 else tuple(results)
 
         if not circuit.shots:
@@ -131,7 +139,7 @@ def _natural_order(wires: qml.wires.Wires) -> qml.wires.Wires:
 
 
 @qml.transform
-def _to_computational_basis(tape: Any) -> Any:
+def _to_computational_basis(tape: QuantumScript) -> Any:
     """With shots, split measurements that do not commute and rotate each into its basis."""
     if not tape.shots or all(m.obs is None for m in tape.measurements):
         return [tape], lambda results: results[0]

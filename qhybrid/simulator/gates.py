@@ -1,13 +1,13 @@
 """PennyLane's ordinary gates as controlled Pauli rotations."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Hashable, Mapping
 from math import pi
-from typing import Any
 
 import pennylane as qml
 from pennylane.operation import Operator
 
 from qhybrid.simulator.steps.gates import PauliGate
+from qhybrid.support.types import Tensor
 
 #: exp(−iθ/2·P), with P this letter on every wire.
 _ROTATIONS = {
@@ -25,7 +25,7 @@ _IGNORED = {"Identity", "Barrier", "WireCut", "Snapshot"}
 
 
 def pauli_gates(
-    op: Operator, masks: Mapping[Any, int], slot: Callable[[Any], int]
+    op: Operator, masks: Mapping[Hashable, int], slot: Callable[[Tensor], int]
 ) -> list[PauliGate] | None:
     """``op`` as Pauli gates, or None if it has to be decomposed first.
 

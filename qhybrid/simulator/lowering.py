@@ -14,10 +14,8 @@ import pennylane as qml
 from pennylane.operation import Operator
 from pennylane.wires import Wires
 
-from qhybrid._limits import require_memory, require_states
-from qhybrid._typing import Array, Tensor
-from qhybrid.problems._reach import reach
-from qhybrid.problems.moves import Moves
+from qhybrid.costs.moves import Moves
+from qhybrid.costs.reach import reach
 from qhybrid.simulator.angles import Slots
 from qhybrid.simulator.gates import pauli_gates
 from qhybrid.simulator.origin import Origin, split_origin
@@ -25,8 +23,10 @@ from qhybrid.simulator.program import Program, Repeat, Step
 from qhybrid.simulator.rules import RULES, Context, Rule
 from qhybrid.simulator.spaces import ListedSpace, Space, full_space
 from qhybrid.simulator.steps.amplification import Amplified
-from qhybrid.simulator.steps.gates import Gates
+from qhybrid.simulator.steps.gates import Gates, PauliGate
 from qhybrid.simulator.steps.sources import CopyAxis
+from qhybrid.support.limits import require_memory, require_states
+from qhybrid.support.types import Array, Tensor
 
 
 class DataTable:
@@ -67,7 +67,7 @@ def lower(operations: Sequence[Operator], wires: Wires, itemsize: int) -> tuple[
     with qml.QueuingManager.stop_recording():
         items = list(_expand(rest, wires, table))
     context = Context(_space(origin, items, itemsize))
-    first = items.pop(0) if items and isinstance(items[0], Rule) else None
+    first = cast(Rule, items.pop(0)) if items and isinstance(items[0], Rule) else None
     later = _steps(context, items)
     axis = context.axes.get((origin, first.key())) if first else None
     if axis and Amplified.suits(later[0], axis):
@@ -79,7 +79,9 @@ def lower(operations: Sequence[Operator], wires: Wires, itemsize: int) -> tuple[
     return Program(context.space, (*head, *later)), table
 
 
-def _expand(operations: list[Operator], wires: Wires, table: DataTable) -> Iterator[Any]:
+def _expand(
+    operations: list[Operator], wires: Wires, table: DataTable
+) -> Iterator[Rule | PauliGate]:
     """Each operation as a rule or as Pauli gates."""
     masks = {wire: 1 << (len(wires) - 1 - place) for place, wire in enumerate(wires)}
     pending = operations[::-1]

@@ -1,19 +1,18 @@
 """PennyLane's measurements on a simulation, without expanding a listed space where possible."""
 
 from functools import cached_property
-from typing import Any
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 import pennylane as qml
-from pennylane.measurements import ExpectationMP, ProbabilityMP, VarianceMP
+from pennylane.measurements import ExpectationMP, MeasurementProcess, ProbabilityMP, VarianceMP
 
-from qhybrid._limits import require_memory
-from qhybrid._typing import Array, Bits, Tensor
-from qhybrid.problems.cost import Cost, z_products
+from qhybrid.costs.cost import Cost, z_products
 from qhybrid.simulator.simulation import Simulation
 from qhybrid.simulator.spaces import FullSpace
+from qhybrid.support.limits import require_memory
+from qhybrid.support.types import Array, Bits, Tensor
 
 
 def draw(probabilities: Array, shots: int, rng: np.random.Generator) -> Array:
@@ -24,7 +23,7 @@ def draw(probabilities: Array, shots: int, rng: np.random.Generator) -> Array:
     return np.searchsorted(reached, rng.random(shots) * reached[-1], side="right")
 
 
-def is_diagonal(measurement: Any) -> bool:
+def is_diagonal(measurement: MeasurementProcess) -> bool:
     """Whether probabilities settle it: they themselves, or a moment of a fixed sum of Z products."""
     if isinstance(measurement, ProbabilityMP):
         return measurement.obs is None
@@ -55,17 +54,17 @@ class Readout:
         ]
         return bits
 
-    def exact(self, measurement: Any) -> Tensor:
+    def exact(self, measurement: MeasurementProcess) -> Tensor:
         """A measurement without shots."""
         wires = measurement.wires or self._wires
         if is_diagonal(measurement):
             if isinstance(measurement, ProbabilityMP):
                 return self._spread(self._probabilities, wires)
             cost = self._cost(measurement.obs.pauli_rep)
-            costs = self._space.spectrum(cost._varying).costs
+            costs = self._space.spectrum(cost.varying).costs
             mean = (self._probabilities * costs).sum()
             if isinstance(measurement, ExpectationMP):
-                return mean + cost._offset
+                return mean + cost.offset
             return (self._probabilities * (costs - mean) ** 2).sum()
         state = self._spread(self._simulation.state(self._data), self._wires)
         numbered = measurement.map_wires({wire: k for k, wire in enumerate(self._wires)})
@@ -100,6 +99,6 @@ class Readout:
         np.add.at(spread, numbers, values)
         return spread
 
-    def _cost(self, sentence: Any) -> Cost:
+    def _cost(self, sentence: qml.pauli.PauliSentence) -> Cost:
         products = [self._places(qml.wires.Wires(list(word)))[0] for word in sentence]
         return z_products(self._space.qubits, products, np.real(list(sentence.values())))

@@ -3,22 +3,23 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Hashable
 from dataclasses import dataclass
-from typing import Any
 
 import jax
 import numpy as np
 import pennylane as qml
 from pennylane.operation import Operator
 
-from qhybrid._typing import Array
-from qhybrid.problems import _reach
-from qhybrid.problems._terms import from_binary
-from qhybrid.problems.moves import swaps
+from qhybrid.costs import reach
+from qhybrid.costs.moves import swaps
+from qhybrid.costs.strings import Strings
+from qhybrid.costs.terms import from_binary
 from qhybrid.simulator.program import Step
 from qhybrid.simulator.spaces import FullSpace, Space
 from qhybrid.simulator.steps.sources import Given, Product
-from qhybrid.templates.uniform import Strings, UniformState
+from qhybrid.support.types import Array, Wires
+from qhybrid.templates.uniform import UniformState
 
 _PLUS = 2
 _AMPLITUDES = np.array([[1, 0], [0, 1], [0.5**0.5, 0.5**0.5]], dtype=complex)
@@ -55,9 +56,9 @@ class Origin:
         if self.strings is not None:
             return self.strings.words
         if self.ones is None:
-            return _reach.pack(np.array([self.qubits], dtype=np.uint8))
+            return reach.pack(np.array([self.qubits], dtype=np.uint8))
         neighbours = swaps(np.arange(count - 1)[:, None] + [0, 1])
-        return _reach.reach(neighbours, _reach.pack(np.arange(count)[None] < self.ones), count)
+        return reach.reach(neighbours, reach.pack(np.arange(count)[None] < self.ones), count)
 
     def step(self, space: Space) -> Step:
         """The step that prepares it."""
@@ -67,15 +68,15 @@ class Origin:
             return Given(space.size, slice(None), space.size**-0.5)
         words = self.words()
         if isinstance(space, FullSpace):
-            positions = from_binary(_reach.unpack(words, space.qubits))
+            positions = from_binary(reach.unpack(words, space.qubits))
         else:
-            positions = _reach.locate(space.words, words)
+            positions = reach.locate(space.words, words)
         return Given(space.size, positions, len(words) ** -0.5)
 
 
-def split_origin(operations: list[Operator], wires: Any) -> tuple[Origin, list[Operator]]:
+def split_origin(operations: list[Operator], wires: Wires) -> tuple[Origin, list[Operator]]:
     """The origin, and the operations that follow it."""
-    qubits: dict[Any, int] = {}
+    qubits: dict[Hashable, int] = {}
     for count, op in enumerate(operations):
         settings = op.hyperparameters
         if type(op) is UniformState and count == 0 and op.wires == wires:

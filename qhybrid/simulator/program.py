@@ -9,15 +9,16 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 import numpy as np
+from numpy.typing import DTypeLike
 
-from qhybrid._typing import Array, Tensor
 from qhybrid.simulator.spaces import Space
+from qhybrid.support.types import Array, Tensor
 
 #: A loss, and a function that gives its gradient and may be called once.
 ValueAndPull = tuple[float, Callable[[], Array]]
 
 
-def aligned(size: int, dtype: Any) -> Array:
+def aligned(size: int, dtype: DTypeLike) -> Array:
     """An uninitialised array that starts on a cache line, so that no vector straddles two."""
     raw = np.empty(size * np.dtype(dtype).itemsize + 64, dtype=np.uint8)
     skip = -raw.__array_interface__["data"][0] % 64
@@ -71,7 +72,7 @@ class Step:
         """Undo the step on both arrays, and add to ``run.gradient``."""
         raise NotImplementedError
 
-    def plain(self, run: Pass, state: Tensor, layer: Any) -> Tensor:
+    def plain(self, run: Pass, state: Tensor, layer: Tensor) -> Tensor:
         """The new state, by operations that JAX can differentiate in any way and run anywhere."""
         raise NotImplementedError
 
@@ -105,7 +106,7 @@ class Program:
             axis.backward(run, run.axis(axis), run.axis_costate(axis))
         return run.gradient
 
-    def plain(self, data: Tensor, dtype: Any) -> Tensor:
+    def plain(self, data: Tensor, dtype: DTypeLike) -> Tensor:
         """The final state in plain JAX."""
         run = Pass(data, dtype, axes={axis: axis.plain(data, dtype) for axis in self.axes})
         state = None
@@ -135,7 +136,7 @@ class Repeat(Step):
             for step in reversed(self.steps):
                 step.backward(run, state, costate, inner)
 
-    def plain(self, run: Pass, state: Tensor, layer: Any) -> Tensor:
+    def plain(self, run: Pass, state: Tensor, layer: Tensor) -> Tensor:
         def one_layer(state: Tensor, inner: Tensor) -> tuple[Tensor, None]:
             for step in self.steps:
                 state = step.plain(run, state, inner).astype(run.dtype)

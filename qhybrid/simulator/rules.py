@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Hashable
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -10,10 +10,9 @@ import numpy as np
 import pennylane as qml
 
 from qhybrid import templates
-from qhybrid._typing import Array
-from qhybrid.problems import _reach
-from qhybrid.problems.cost import Cost
-from qhybrid.problems.moves import Moves
+from qhybrid.costs import reach
+from qhybrid.costs.cost import Cost
+from qhybrid.costs.moves import Moves
 from qhybrid.simulator.angles import Angles, Slots, WalkAngles, fixed
 from qhybrid.simulator.gates import pauli_gates
 from qhybrid.simulator.origin import Origin
@@ -27,6 +26,8 @@ from qhybrid.simulator.steps.mirrored import Mirrored
 from qhybrid.simulator.steps.mixers import Exchange, Reflect
 from qhybrid.simulator.steps.one_qubit import YLayer, ZLayer
 from qhybrid.simulator.steps.sources import Product
+from qhybrid.support.types import Array, Record
+from qhybrid.templates.base import Blueprint
 
 #: A constant of this many times a cost's range takes three of its sixteen digits.
 _LARGEST_MERGED_OFFSET = 1000
@@ -37,14 +38,14 @@ class Context:
     """The space being lowered to, and the states that its reflections are about."""
 
     space: Space
-    axes: dict[Any, Program] = field(default_factory=dict)
+    axes: dict[Hashable, Program] = field(default_factory=dict)
 
 
 @dataclass(frozen=True, eq=False)
 class Rule:
     """One use of a template: its settings, its parameters' slots, and its qubits among ``count``."""
 
-    settings: Mapping[str, Any]
+    settings: Record
     slots: tuple[Slots, ...]
     qubits: Array
     count: int
@@ -67,12 +68,12 @@ class Rule:
         """The steps when nothing but ``origin`` comes before."""
         return [origin.step(context.space), *self.steps(context)]
 
-    def key(self) -> Any:
+    def key(self) -> tuple[object, ...]:
         """Equal for uses that are the same unitary whatever the data."""
         slots = tuple((slots.index.tobytes(), slots.stride) for slots in self.slots)
         return type(self), tuple(self.settings.items()), slots, self.qubits.tobytes()
 
-    def inner(self, blueprint: Any, slots: tuple[Slots, ...]) -> Rule | None:
+    def inner(self, blueprint: Blueprint, slots: tuple[Slots, ...]) -> Rule | None:
         """The rule for a template held by this one."""
         kind = RULES.get(blueprint.kind)
         rule = kind(dict(blueprint.settings), slots, self.qubits, self.count) if kind else None
@@ -91,21 +92,21 @@ class PhaseRule(Rule):
     def steps(self, context: Context) -> list[Step]:
         cost, gamma = self.settings["cost"], self.slots[0]
         if gamma.index.ndim == 0:
-            placed = cost if self.spans_all else cost._placed(self.qubits, self.count)
+            placed = cost if self.spans_all else cost.placed(self.qubits, self.count)
             return [Phase(context.space.spectrum(part), gamma) for part in _phase_parts(placed)]
-        polynomial = cost._polynomial
+        polynomial = cost.polynomial
         masks = np.zeros((gamma.index.size, self.count), dtype=np.uint8)
         for row, (bits, _) in enumerate(polynomial.products()):
             masks[row, self.qubits[bits]] = 1
         angles = gamma.times(polynomial.coefficients)
-        return [TermPhases(context.space.words, _reach.pack(masks), angles)]
+        return [TermPhases(context.space.words, reach.pack(masks), angles)]
 
 
 def _phase_parts(cost: Cost) -> list[Cost]:
     """The cost; or its constant apart from the rest, where a sum of the two would lose digits."""
-    if abs(cost._offset) <= _LARGEST_MERGED_OFFSET * np.ptp(cost._varying._bounds):
+    if abs(cost.offset) <= _LARGEST_MERGED_OFFSET * np.ptp(cost.varying.bounds):
         return [cost]
-    return [cost._varying, cost._select(cost._lengths == 0, cost._constant)]
+    return [cost.varying, cost.select(cost.lengths == 0, cost.constant)]
 
 
 class _MovesRule(Rule):
@@ -117,27 +118,27 @@ class _MovesRule(Rule):
     @property
     def moves(self) -> Moves:
         moves: Moves = self.settings["moves"]
-        return moves if self.spans_all else moves._placed(self.qubits)
+        return moves if self.spans_all else moves.placed(self.qubits)
 
     def needs(self) -> list[Origin | Moves] | None:
         moves = self.moves
-        return None if len(moves) and moves._are_free_flips else [moves]
+        return None if len(moves) and moves.are_free_flips else [moves]
 
     def steps(self, context: Context) -> list[Step]:
         moves = self.moves
         if not len(moves):
             return []
-        if moves._are_free_flips:
-            return x_layer(self.count, moves._arrays.targets, self.angles(), -2)
+        if moves.are_free_flips:
+            return x_layer(self.count, moves.arrays.targets, self.angles(), -2)
         return [Exchange(*context.space.pairs(moves), self.angles(), self.settings.get("steps", 1))]
 
     def first_steps(self, context: Context, origin: Origin) -> list[Step]:
         moves = self.moves
         if not (
-            isinstance(context.space, FullSpace) and origin.is_product and moves._are_free_flips
+            isinstance(context.space, FullSpace) and origin.is_product and moves.are_free_flips
         ):
             return super().first_steps(context, origin)
-        qubits = moves._arrays.targets
+        qubits = moves.arrays.targets
         return [Product(origin.factors, qubits, 1j * origin.factors[qubits, ::-1], self.angles())]
 
 

@@ -8,10 +8,10 @@ from typing import Any
 
 import jax
 import numpy as np
+from numpy.typing import DTypeLike
 from pennylane.operation import Operator
 
-from qhybrid._typing import Array, Tensor
-from qhybrid.problems.cost import Cost
+from qhybrid.costs.cost import Cost
 from qhybrid.simulator import bridge
 from qhybrid.simulator.angles import fixed
 from qhybrid.simulator.kernels import readout
@@ -20,6 +20,7 @@ from qhybrid.simulator.lowering import lower
 from qhybrid.simulator.program import Pass, Step, ValueAndPull, aligned
 from qhybrid.simulator.steps.amplification import Amplified
 from qhybrid.simulator.steps.one_qubit import YLayer, ZLayer
+from qhybrid.support.types import Array, Tensor, Wires
 
 
 @dataclass(frozen=True)
@@ -27,7 +28,7 @@ class Options:
     """What a device was asked for."""
 
     compiled: bool
-    dtype: Any
+    dtype: DTypeLike
 
 
 class Simulation:
@@ -37,7 +38,7 @@ class Simulation:
     JAX data give JAX arrays that can be differentiated.
     """
 
-    def __init__(self, operations: Sequence[Operator], wires: Any, options: Options) -> None:
+    def __init__(self, operations: Sequence[Operator], wires: Wires, options: Options) -> None:
         self.options, self.wires = options, wires
         self.program, self.table = lower(operations, wires, np.dtype(options.dtype).itemsize)
         self.space = self.program.space
@@ -101,7 +102,7 @@ class Simulation:
     def _plain_state(self, data: Tensor) -> Tensor:
         return self.program.plain(jax.numpy.asarray(data), self._jax_dtype)
 
-    def _start(self, data: Array, dtype: Any = None) -> Pass:
+    def _start(self, data: Array, dtype: DTypeLike | None = None) -> Pass:
         return Pass(np.asarray(data, dtype=float), dtype or self.options.dtype, np.zeros(len(data)))
 
     @property

@@ -7,13 +7,13 @@ from functools import lru_cache
 
 import numpy as np
 
-from qhybrid._limits import require_memory
-from qhybrid._typing import Array, Bits
-from qhybrid.problems import _reach
-from qhybrid.problems._terms import binary
-from qhybrid.problems.cost import Cost
-from qhybrid.problems.moves import Moves
+from qhybrid.costs import reach
+from qhybrid.costs.cost import Cost
+from qhybrid.costs.moves import Moves
+from qhybrid.costs.terms import binary
 from qhybrid.simulator.spectrum import Spectrum
+from qhybrid.support.limits import require_memory
+from qhybrid.support.types import Array, Bits
 
 _CACHED_TABLES = 3
 _ROWS_AT_ONCE = 2**16
@@ -41,7 +41,7 @@ class Space(ABC):
 
     def spectrum(self, cost: Cost) -> Spectrum:
         """The table of ``cost``, built once."""
-        spectrum = self._spectra.pop(cost, None) or Spectrum(self._costs(cost), cost._tolerance)
+        spectrum = self._spectra.pop(cost, None) or Spectrum(self._costs(cost), cost.tolerance)
         self._spectra[cost] = spectrum
         if len(self._spectra) > _CACHED_TABLES:
             self._spectra.popitem(last=False)
@@ -55,7 +55,7 @@ class Space(ABC):
                 f"Pairing {self.size:,} states by {len(moves)} moves",
                 "Use CBQOA with a window, or a smaller problem.",
             )
-            self._pairs = {moves: _reach.pair_up(moves, self.words)}
+            self._pairs = {moves: reach.pair_up(moves, self.words)}
         return self._pairs[moves]
 
     def numbers(self, weights: Array) -> Array:
@@ -96,7 +96,7 @@ class ListedSpace(Space):
         return self._words
 
     def bits(self, positions: Array) -> Bits:
-        return _reach.unpack(self._words[positions], self.qubits)
+        return reach.unpack(self._words[positions], self.qubits)
 
     def _costs(self, cost: Cost) -> Array:
         return np.concatenate([cost(rows) for rows in self._chunks()])

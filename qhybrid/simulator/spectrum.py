@@ -3,13 +3,12 @@
 import copy
 from collections.abc import Callable
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
-from qhybrid._typing import Array
 from qhybrid.simulator.kernels import readout
 from qhybrid.simulator.kernels.threads import over_slices
+from qhybrid.support.types import Array, Tensor
 
 #: With more distinct costs than this, a level is a bin.
 MOST_LEVELS = 1024
@@ -23,7 +22,7 @@ class Spectrum:
     ``tolerance`` gives the rounding error of a cost; costs that close share a level.
     """
 
-    def __init__(self, costs: Array, tolerance: Callable[[Any], Any]) -> None:
+    def __init__(self, costs: Array, tolerance: Callable[[Tensor], Tensor]) -> None:
         self._tolerance = tolerance
         floors = self._distinct(costs)
         #: Whether all strings of a level have one cost. Then two bytes a string hold the table.
@@ -56,7 +55,7 @@ class Spectrum:
         if not np.array_equal(table[:size], table[: size - 1 : -1]):
             return None
         half = copy.copy(self)
-        half.levels, half._costs = self.levels[:size], None if self.exact else table[:size]
+        vars(half).update(levels=self.levels[:size], _costs=None if self.exact else table[:size])
         return half
 
     def histogram(self, probabilities: Array) -> tuple[Array, Array]:

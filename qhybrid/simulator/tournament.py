@@ -13,20 +13,20 @@ Expanding the sine, A·P costs (cost levels × 2^t), and the comparator's errors
 """
 
 from collections.abc import Callable, Sequence
-from typing import Any
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 import pennylane as qml
+from pennylane.operation import Operator
 
-from qhybrid._limits import require_memory
-from qhybrid._typing import Array, Tensor
 from qhybrid.simulator.simulation import Options, Simulation
+from qhybrid.support.limits import require_memory
+from qhybrid.support.types import Array, Tensor, Wires
 from qhybrid.templates.tournament import Tournament
 
 
-def is_modelled(operations: Sequence[Any], read: Any) -> bool:
+def is_modelled(operations: Sequence[Operator], read: Wires) -> bool:
     """Whether the circuit is one tournament from |0…0⟩, of which only the winner is ``read``."""
     if len(operations) != 1 or type(operations[0]) is not Tournament:
         return False
@@ -46,7 +46,7 @@ class TournamentSimulation(Simulation):
             prepared = [*flips, settings["preparation"].make(tournament.data, wires)]
         super().__init__(prepared, wires, options)
         self._rounds, readings = settings["levels"], 1 << settings["precision"]
-        spectrum = self.space.spectrum(settings["cost"]._varying)
+        spectrum = self.space.spectrum(settings["cost"].varying)
         costs = spectrum.floors if spectrum.exact else spectrum.costs
         self._levels: Array = spectrum.levels if spectrum.exact else np.arange(len(costs))
         require_memory(

@@ -1,39 +1,38 @@
 """A classical method run as a baseline, in comparisons and studies alike."""
 
 import time
-from typing import Any
 
 import numpy as np
 
-from qhybrid._typing import Bits
 from qhybrid.classical.methods import sampler
 from qhybrid.classical.search import anneal_for
-from qhybrid.problems.base import Problem
+from qhybrid.costs.problem import Problem
+from qhybrid.support.types import Bits, Record
 
 #: Random guesses and roundings are made this many bits at a time.
 _BITS_AT_ONCE = 2**22
 
 
-def run_baseline(problem: Problem, method: str, samples: int | None, seed: int) -> dict[str, Any]:
+def run_baseline(problem: Problem, method: str, samples: int | None, seed: int) -> Record:
     """The best of ``samples`` runs; by default one in each part of the space."""
     began, rng = time.perf_counter(), np.random.default_rng(seed)
-    draw, samples = sampler(problem, method)[1], samples or len(problem._anchors())
+    draw, samples = sampler(problem, method)[1], samples or len(problem.component_starts())
     batch, winners = max(_BITS_AT_ONCE // problem.size, 1), []
     for first in range(0, samples, batch):
-        winners.append(problem._best_first(draw(rng, min(batch, samples - first)))[0].copy())
-    return _outcome(problem, problem._best_first(np.array(winners))[0], samples, began)
+        winners.append(problem.best_first(draw(rng, min(batch, samples - first)))[0].copy())
+    return _outcome(problem, problem.best_first(np.array(winners))[0], samples, began)
 
 
-def run_annealing(problem: Problem, seconds: float, seed: int) -> dict[str, Any]:
+def run_annealing(problem: Problem, seconds: float, seed: int) -> Record:
     """The best of the runs of simulated annealing that fit the time."""
     began = time.perf_counter()
     return _outcome(problem, *anneal_for(problem, seconds, np.random.default_rng(seed)), began)
 
 
-def _outcome(problem: Problem, best: Bits, samples: int, began: float) -> dict[str, Any]:
+def _outcome(problem: Problem, best: Bits, samples: int, began: float) -> Record:
     return {
-        "solution": problem.decode(best),
-        "value": problem._value_of(best),
+        "solution": (solution := problem.decode(best)),
+        "value": problem.value(solution),
         "feasible": bool(problem.feasible(best)),
         "samples": samples,
         "seconds": time.perf_counter() - began,

@@ -4,21 +4,21 @@ Operation*. Energy levels count from the lowest, and a neighbourhood of width β
 
 import math
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from qhybrid._checks import real_number, whole_number
-from qhybrid._typing import Array
-from qhybrid.algorithms._deferred import tournament
+from qhybrid.costs.problem import Problem
 from qhybrid.errors import InputError
-from qhybrid.problems.base import Problem
-from qhybrid.studies.metrics import _feasible_costs
+from qhybrid.studies.metrics import feasible_costs
+from qhybrid.support.checks import real_number, whole_number
+from qhybrid.support.types import Array
+from qhybrid.templates.tournament import tournament_qubits
 
 __all__ = ["EnergyLevels", "levels_needed", "qubit_count", "success_probability"]
 
 
-def success_probability(good: Any, strings: int, levels: int) -> Any:
+def success_probability(good: ArrayLike, strings: int, levels: int) -> Array:
     """1 − (1 − good/strings)^(2^p): an ideal tournament's chance of one of the ``good`` best strings.
 
     >>> round(float(success_probability(58, 2**10, 4)), 4)
@@ -49,7 +49,7 @@ def qubit_count(bits: int, levels: int, precision: int) -> int:
     >>> qubit_count(10, 9, 7)
     8697
     """
-    return tournament.tournament_qubits(bits, levels, precision)
+    return tournament_qubits(bits, levels, precision)
 
 
 @dataclass(frozen=True, init=False, eq=False)
@@ -60,12 +60,12 @@ class EnergyLevels:
     counts: Array
 
     def __init__(self, problem: Problem) -> None:
-        costs, cost = np.sort(_feasible_costs(problem)), problem.cost
-        firsts = np.flatnonzero(np.diff(costs, prepend=-np.inf) > cost._varying._tolerance(costs))
-        object.__setattr__(self, "energies", costs[firsts] + cost._offset)
+        costs, cost = np.sort(feasible_costs(problem)), problem.cost
+        firsts = np.flatnonzero(np.diff(costs, prepend=-np.inf) > cost.varying.tolerance(costs))
+        object.__setattr__(self, "energies", costs[firsts] + cost.offset)
         object.__setattr__(self, "counts", np.diff(firsts, append=len(costs)))
 
-    def relative_error(self, cost: Any) -> Any:
+    def relative_error(self, cost: ArrayLike) -> Array:
         """(cost − min) / (max − min): Eq. 14."""
         return (np.asarray(cost) - self.energies[0]) / (np.ptp(self.energies) or 1)
 
@@ -75,7 +75,7 @@ class EnergyLevels:
             success_probability(self.counts.cumsum(), self.counts.sum(), levels), prepend=0
         )
 
-    def measured(self, costs: Any, probabilities: Any) -> Array:
+    def measured(self, costs: ArrayLike, probabilities: Array) -> Array:
         """The probability of each energy level, from those of strings with the given costs."""
         places = np.searchsorted((self.energies[1:] + self.energies[:-1]) / 2, costs)
         return np.bincount(places, probabilities, len(self.energies))

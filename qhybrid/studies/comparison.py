@@ -6,24 +6,30 @@ from dataclasses import dataclass, fields, replace
 from functools import partial
 from typing import Any
 
-from qhybrid._checks import real_number, unknown, whole_number
-from qhybrid._limits import limiting_states
-from qhybrid.algorithms._deferred import backends
-from qhybrid.algorithms.arguments import DEFAULT_SAMPLES, check_options
-from qhybrid.algorithms.base import ALGORITHMS, Algorithm, make_algorithm, require_problem
-from qhybrid.algorithms.cbqoa import CBQOA
-from qhybrid.algorithms.compressed.qemc import QEMC
-from qhybrid.algorithms.result import Result
-from qhybrid.algorithms.saved import settings_of
-from qhybrid.algorithms.solve import solve
-from qhybrid.algorithms.widths import whole_work
+from qhybrid import devices
+from qhybrid.algorithms.base import (
+    Algorithm,
+    known_algorithms,
+    make_algorithm,
+    require_problem,
+)
+from qhybrid.algorithms.qemc.qemc import QEMC
+from qhybrid.algorithms.rounds import InRounds
+from qhybrid.algorithms.scope import whole_work
 from qhybrid.classical.methods import default_method
+from qhybrid.costs.problem import Problem
+from qhybrid.costs.quadratic import is_cut
 from qhybrid.errors import InputError
-from qhybrid.problems._quadratic import is_cut
-from qhybrid.problems.base import Problem
+from qhybrid.solving.arguments import DEFAULT_SAMPLES, check_options
+from qhybrid.solving.result import Result
+from qhybrid.solving.saved import settings_of
+from qhybrid.solving.solve import solve
 from qhybrid.studies.baselines import describe_error, run_annealing, run_baseline
 from qhybrid.studies.controls import MeanField, RandomWindows, run_control
 from qhybrid.studies.metrics import approximation_ratio
+from qhybrid.support.checks import real_number, unknown, whole_number
+from qhybrid.support.limits import limiting_states
+from qhybrid.support.types import Progress, Record
 
 MOST_STATES = 2**20
 #: How often a start is run as a baseline: a rounding is far cheaper than a local search.
@@ -59,15 +65,15 @@ def compare(
     best_known: float | None = None,
     max_states: int = MOST_STATES,
     seed: int = 0,
-    progress: Callable[[str, int, int], None] | None = None,
+    progress: Progress | None = None,
     **options: Any,
 ) -> list[Row]:
     """Run algorithms and baselines. One that fails or does not fit is a row with its reason.
 
     The baselines are the problem's relaxation or usual start, simulated annealing for as long as the
     slowest other row, random guessing with as many draws as any algorithm made, and enumeration
-    where the problem is small. CBQOA in windows is followed by ``random-windows``, and an annealed
-    loss by ``mean-field``: the same search without the circuit.
+    where the problem is small. Beside an algorithm in windows stands ``random-windows``, and beside
+    an annealed loss ``mean-field``: the same search without the circuit.
 
     Args:
         algorithms: Algorithms or names. By default all, and QEMC with both of its losses.
@@ -82,7 +88,7 @@ def compare(
     if best_known is not None:
         real_number("best_known", best_known)
 
-    def attempt(method: str, classical: bool, work: Callable[[], dict[str, Any]]) -> Row:
+    def attempt(method: str, classical: bool, work: Callable[[], Record]) -> Row:
         if progress is not None:
             progress(method, 0, 0)
         try:
@@ -94,9 +100,10 @@ def compare(
 
     controls: dict[str, Algorithm] = {}
 
-    def run(algorithm: Algorithm) -> dict[str, Any]:
+    def run(algorithm: Algorithm) -> Record:
         result = solve(problem, algorithm, seed=seed, **options)
-        if (control := _control(algorithm, result)) and control not in controls.values():
+        control = _control(result)
+        if control and not (isinstance(control, MeanField) and control.name in controls):
             is_first = control.name not in controls
             controls[control.name if is_first else f"{control.name} for {label(algorithm)}"] = (
                 control
@@ -109,7 +116,7 @@ def compare(
     for name, control in controls.items():
         rows.append(attempt(name, True, partial(run_control, problem, control, seed, options)))
     starts = [default_method(problem)]
-    starts += ["goemans-williamson"] * (is_cut(problem) and not problem._confined)
+    starts += ["goemans-williamson"] * (is_cut(problem) and not problem.moves_keep_feasibility)
     baselines = {method: _RUNS.get(method) for method in starts} | {"random": draws}
     baselines |= {} if whole_work(problem) is None else {"exact": 1}
     for method, samples in baselines.items():
@@ -131,7 +138,7 @@ def _chosen(algorithms: Iterable[Algorithm | str] | None, layers: int | None) ->
     if isinstance(algorithms, str | Algorithm):
         raise InputError(f"algorithms is a list, such as [{algorithms!r}].")
     listed: Iterable[Any] = (
-        [*ALGORITHMS, QEMC(loss="annealed")] if algorithms is None else algorithms
+        [*known_algorithms(), QEMC(loss="annealed")] if algorithms is None else algorithms
     )
     chosen = [make_algorithm(a, {}) if isinstance(a, str) else a for a in listed]
     if layers is None:
@@ -141,7 +148,7 @@ def _chosen(algorithms: Iterable[Algorithm | str] | None, layers: int | None) ->
     return [replace(a, **{"layers": layers}) if hasattr(a, "layers") else a for a in chosen]
 
 
-def _check(options: dict[str, Any], seed: int, algorithms: int) -> None:
+def _check(options: Record, seed: int, algorithms: int) -> None:
     """Refuse what would fail in every row, since that is no algorithm's failure."""
     known = list(inspect.signature(solve).parameters)[2:]
     for key in options.keys() - set(known):
@@ -150,25 +157,19 @@ def _check(options: dict[str, Any], seed: int, algorithms: int) -> None:
         if options.get(key) is not None and algorithms > 1:
             raise InputError(f"{key} belongs to one algorithm's run. Compare just that algorithm.")
     check_options({**options, "seed": seed})
-    backends.Backend(
+    devices.Backend(
         options.get("device", "qhybrid.qubit"), options.get("shots"), options.get("device_options")
     )
 
 
-def _control(algorithm: Algorithm, result: Result) -> Algorithm | None:
+def _control(result: Result) -> Algorithm | None:
     """The same search without the circuit, if a classical search surrounded it."""
-    if isinstance(algorithm, CBQOA) and result._layout["window"] is not None:
-        start = algorithm.start.tolist() if hasattr(algorithm.start, "tolist") else algorithm.start
-        return RandomWindows(
-            start=start,
-            rounds=algorithm.rounds,
-            window=algorithm.window,
-            exact_rounds=result.rounds,
-        )
+    if isinstance(result.source, InRounds) and (result.layout or {}).get("window") is not None:
+        return RandomWindows(like=(result.source, result.rounds))
     return MeanField() if result.settings.get("loss") == "annealed" else None
 
 
-def changed_settings(algorithm: Algorithm) -> dict[str, Any]:
+def changed_settings(algorithm: Algorithm) -> Record:
     """The settings that differ from their defaults."""
     values = {entry: getattr(algorithm, entry.name) for entry in fields(algorithm)}
     return {

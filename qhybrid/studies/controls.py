@@ -2,75 +2,62 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from qhybrid._lazy import LazyModule
-from qhybrid._limits import require_memory
-from qhybrid._typing import Bits, Params, Tensor
-from qhybrid.algorithms._deferred import loop
-from qhybrid.algorithms.base import Algorithm, Finding, Layout, Reading
-from qhybrid.algorithms.cbqoa import CBQOA
-from qhybrid.algorithms.compressed.encodings import Encoding
-from qhybrid.algorithms.compressed.losses import Annealed
-from qhybrid.algorithms.compressed.model import NodeLoss
-from qhybrid.algorithms.compressed.qemc import QEMC
-from qhybrid.algorithms.sampling import Register, best_draw
-from qhybrid.algorithms.solve import solve
-from qhybrid.algorithms.widths import Scope
-from qhybrid.problems._quadratic import as_cut
-from qhybrid.problems.base import Problem
-from qhybrid.problems.window import Window
-
-if TYPE_CHECKING:
-    from qhybrid.training.loop import Point
-    from qhybrid.training.run import Run
-
-_reach = LazyModule("qhybrid.problems._reach")
+from qhybrid import training
+from qhybrid.algorithms.base import Algorithm
+from qhybrid.algorithms.qemc import recipe
+from qhybrid.algorithms.qemc.encodings import Encoding
+from qhybrid.algorithms.qemc.losses import Annealed
+from qhybrid.algorithms.qemc.readout import NodeReadout
+from qhybrid.algorithms.rounds import InRounds, search_in_rounds, window_of
+from qhybrid.costs.problem import Problem
+from qhybrid.costs.quadratic import as_cut
+from qhybrid.costs.subproblem import Subproblem
+from qhybrid.errors import InputError
+from qhybrid.solving.solve import solve
+from qhybrid.support.types import Array, Bits, Layout, Params, Record, Tensor
 
 #: Adam's step in the argument of a free spin's tanh. From 0.1 to 1, random graphs cut alike.
 _SPIN_STEP = 0.6
 
 
 @dataclass(frozen=True, kw_only=True)
-class RandomWindows(CBQOA, listed=False):
-    """CBQOA's starts, windows and rounds, with each round's samples drawn uniformly."""
+class _Control(Algorithm):
+    def model(self, problem: Problem, layout: Layout) -> training.Model:
+        raise InputError(f"{self.name} is classical, and has no circuit.")
+
+
+@dataclass(frozen=True, kw_only=True)
+class RandomWindows(_Control, InRounds, listed=False):
+    """The search in rounds and windows, with each round's samples drawn uniformly."""
 
     name = "random-windows"
 
-    #: Run just this many rounds, to match a run of CBQOA that has ended.
-    exact_rounds: int | None = None
+    #: To match a run that has ended: its algorithm, whose windows these are, and its rounds.
+    like: tuple[InRounds, int] | None = None
 
-    @property
-    def _may_stop_early(self) -> bool:
-        return self.exact_rounds is None
+    def search(self, problem: Problem, run: training.Run) -> None:
+        def sampler(layout: Layout, stalled: bool) -> Bits | None:
+            window = window_of(problem, layout)
+            run.rng()  # a circuit trains with this stream; skipping it keeps the later ones the same
+            rng, samples = run.rng(), run.sampler.shots or run.choices.samples
+            drawn = np.unique(Subproblem(problem, window).random_bits(rng, samples), axis=0)
+            best = training.Register.of_window(window).best(drawn, rng)
+            return run.count(training.Reading(best, samples), None, {}).bits
 
-    def _scope(self, problem: Problem, run: Run) -> Scope:
-        scope = super()._scope(problem, run)
-        return replace(scope, rounds=self.exact_rounds or scope.rounds)
-
-    def _attempt(self, problem: Problem, layout: Layout, run: Run) -> Finding:
-        free = None if layout["window"] is None else np.array(layout["window"])
-        window = problem._window(np.array(layout["start"], np.uint8), free)
-        run.rng()  # CBQOA trains with this stream; skipping it keeps the later ones the same
-        rng, samples = run.rng(), run.sampler.shots or run.samples
-        drawn = _uniform(window, samples, rng)
-        register = Register(window.cost, window.violation, window.lift, start=window.start)
-        reading = Reading(best_draw(register, np.unique(drawn, axis=0), rng), samples)
-        return Finding(reading, {}, layout, window.cost.size, "rounds")
-
-
-def _uniform(window: Window, count: int, rng: np.random.Generator) -> Bits:
-    """Samples of the strings that the window's moves reach, all equally likely."""
-    size = window.cost.size
-    require_memory(8 * count * size, f"Drawing {count:,} samples", "Ask for fewer.")
-    if window.moves._are_free_flips and len(window.moves) == size:
-        return rng.integers(0, 2, (count, size), dtype=np.uint8)
-    words = _reach.reach(window.moves, _reach.pack(window.start[None]), size)
-    return _reach.unpack(words[rng.integers(len(words), size=count)], size)
+        if self.like is None:
+            start, scope, may_stop = self.start, self.scope(problem, run), True
+        else:
+            algorithm, rounds = self.like
+            start, may_stop = algorithm.start, False
+            scope = replace(algorithm.scope(problem, run), rounds=rounds)
+        search_in_rounds(
+            problem, run, sampler, start, scope, may_stop, may_stop and self.rounds is None
+        )
 
 
 class _FreeSpins(Encoding):
@@ -79,8 +66,8 @@ class _FreeSpins(Encoding):
     def sums(self, values: Sequence[Tensor]) -> Tensor:
         return values[0]
 
-    def members(self, basis: int, bits: Bits) -> Any:
-        raise NotImplementedError("Free spins are not sampled.")
+    def members(self, basis: int, bits: Bits) -> Array:
+        raise InputError("Free spins have no circuit to sample.")
 
     def signals(self, sums: Tensor) -> Tensor:
         return sums
@@ -91,40 +78,41 @@ class _FreeSpins(Encoding):
 
 @dataclass(frozen=True)
 class _SpinObjective:
-    loss: NodeLoss
+    readout: NodeReadout
     circuits = 0
+    gradient = None
     noisy = False
 
-    def __call__(self, batch: Params, fraction: float, rng: Callable[[], Any]) -> Point:
-        found = [self.loss._sampled(row, fraction) for row in batch["leanings"]]
-        bits, costs = zip(*(self.loss._decode(np.asarray(own[1])) for own, _ in found), strict=True)
+    def __call__(self, batch: Params, fraction: float, rng: object) -> training.Point:
+        found = [self.readout.slopes_by_sum(row, fraction) for row in batch["leanings"]]
+        decoded = (self.readout.decode(np.asarray(margins)) for (_, margins), _ in found)
+        bits, costs = zip(*decoded, strict=True)
         gradients = {"leanings": np.array([gradient for _, gradient in found])}
-        losses = np.array([own[0] for own, _ in found])
-        return loop.Point(losses, gradients, np.array(costs), np.array(bits))
+        losses = np.array([loss for (loss, _), _ in found])
+        return training.Point(losses, gradients, np.array(costs), np.array(bits))
 
 
 @dataclass(frozen=True, kw_only=True)
-class MeanField(Algorithm, listed=False):
-    """QEMC's annealed loss, schedule, steps and initial points, on free spins."""
+class MeanField(_Control, listed=False):
+    """QEMC's annealed loss, schedule, steps and number of initial points, on free spins."""
 
     name = "mean-field"
 
-    def _model(self, problem: Problem, layout: Layout, backend: Any) -> Any:
-        raise NotImplementedError("It has no circuit.")
-
-    def _solve(self, problem: Problem, run: Run) -> Finding:
-        graph = as_cut(problem, self.name)
+    def search(self, problem: Problem, run: training.Run) -> None:
+        graph, is_exact = as_cut(problem, self.name), run.backend.shots is None
         spins = _FreeSpins(len(graph.labels), 0)
-        recipe = QEMC(loss="annealed")._recipe(spins, 1, exact=run.backend.shots is None)
-        loss = NodeLoss(problem, graph, spins, Annealed(graph, spins, problem._ones))
-        optimizer = loop.adam(_SPIN_STEP, b2=0.99)
-        plan = loop.Plan(recipe.steps, optimizer, {}, loss.loss.unit, cost_offset=loss.cost_offset)
-        points = recipe.points if run.backend.shots is None else 1
-        batch = {"leanings": run.rng().uniform(-1, 1, (points, spins.nodes))}
-        objective = _SpinObjective(loss.over(run.plan(plan).steps))
-        state = run.train("training", objective, batch, plan, reserve=0)
-        bits = loss._decode(batch["leanings"][0])[0] if state.best_bits is None else state.best_bits
-        return Finding(Reading(bits, max(state.step * points, 1)), {}, {}, 0, str(state.reason))
+        readout = NodeReadout(problem, graph, spins, Annealed(graph, spins, problem.ones))
+        plan = training.Plan(
+            recipe.steps(spins.nodes, "annealed", is_exact),
+            training.adam(_SPIN_STEP, b2=recipe.ADAM_B2),
+            loss_unit=readout.cut_loss.unit,
+            cost_offset=readout.cost_offset,
+        )
+        rows = run.rng().uniform(-1, 1, (recipe.points(spins.nodes, is_exact), spins.nodes))
+        objective = _SpinObjective(readout.over(run.choices.applied_to(plan).steps))
+        state = run.minimise(objective, [{"leanings": row} for row in rows], plan, "training")
+        bits = readout.decode(rows[0])[0] if state.best_bits is None else state.best_bits
+        run.count(training.Reading(bits, max(state.step * len(rows), 1)), None, {})
 
 
 #: For each control: its class, its settings, and the options of ``solve`` that shape it.
@@ -133,7 +121,6 @@ CONTROLS: dict[str, tuple[type[Algorithm], tuple[str, ...], tuple[str, ...]]] = 
         RandomWindows,
         ("start", "rounds", "window"),
         (
-            "start",
             "samples",
             "polish",
             "shots",
@@ -148,9 +135,7 @@ CONTROLS: dict[str, tuple[type[Algorithm], tuple[str, ...], tuple[str, ...]]] = 
 }
 
 
-def run_control(
-    problem: Problem, control: Algorithm, seed: int, options: Mapping[str, Any]
-) -> dict[str, Any]:
+def run_control(problem: Problem, control: Algorithm, seed: int, options: Record) -> Record:
     """A control's outcome. A device only sets the size of its work: nothing is sent to it."""
     own = {key: value for key, value in options.items() if key in CONTROLS[control.name][2]}
     result = vars(solve(problem, control, seed=seed, **own))

@@ -5,16 +5,16 @@ from __future__ import annotations
 import csv
 import io
 import json
-import os
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from qhybrid._files import read_versioned, require_writable, write_atomically
-from qhybrid._secrets import without_secrets
-from qhybrid._text import for_spreadsheet
-from qhybrid.algorithms.result import Result, from_dict
 from qhybrid.errors import FormatError, InputError
+from qhybrid.solving.result import Result, from_dict
+from qhybrid.support.files import read_versioned, require_writable, write_atomically
+from qhybrid.support.secrets import without_secrets
+from qhybrid.support.text import for_spreadsheet
+from qhybrid.support.types import FilePath, Record
 
 FORMAT, VERSION = "qhybrid-run", 2
 _OUTCOMES = (
@@ -46,18 +46,19 @@ class StudyRun:
     #: An algorithm's whole result; None for a classical method or a failure.
     result: Result | None
     #: The settings and options that differ from their defaults.
-    settings: dict[str, Any]
+    settings: Record
     #: Its line of ``results.csv``.
-    row: dict[str, Any]
+    row: Record
     #: The hash of its instance's content.
     fingerprint: str = ""
     #: Whether the instance of that name has changed since, as when its file was edited.
     outdated: bool = False
-    _version: int = field(default=VERSION, repr=False)
+    #: The format version of its file.
+    version: int = field(default=VERSION, repr=False)
 
 
 class Folder:
-    def __init__(self, path: str | os.PathLike[str]) -> None:
+    def __init__(self, path: FilePath) -> None:
         self.path = Path(path)
         self._runs = self.path / "runs"
 
@@ -70,7 +71,7 @@ class Folder:
             ) from None
         require_writable(self.path / "results.csv")
 
-    def save(self, record: dict[str, Any]) -> None:
+    def save(self, record: Record) -> None:
         text = json.dumps({"format": FORMAT, "version": VERSION, **record}, allow_nan=False)
         write_atomically(self._runs / f"{record['key']}.json", text + "\n")
 
@@ -103,7 +104,7 @@ class Folder:
         write_atomically(self.path / "results.csv", text.getvalue())
 
 
-def _sortable(settings: dict[str, Any]) -> list[Any]:
+def _sortable(settings: Record) -> list[Any]:
     return [
         (k, v if isinstance(v, int | float) else 0, str(v)) for k, v in sorted(settings.items())
     ]
@@ -135,15 +136,13 @@ def _load(file: Path) -> StudyRun:
             key: record[key]
             for key in ("key", "instance", "method", "seed", "error", "settings", "fingerprint")
         }
-        return StudyRun(
-            **own, result=result, row=row, outdated=outdated, _version=record["version"]
-        )
+        return StudyRun(**own, result=result, row=row, outdated=outdated, version=record["version"])
     except (KeyError, TypeError, ValueError, AttributeError) as error:
         raise FormatError(
             f"The run {file} is damaged ({error!r}). Delete it to run it again."
         ) from None
 
 
-def load_study(folder: str | os.PathLike[str]) -> list[StudyRun]:
+def load_study(folder: FilePath) -> list[StudyRun]:
     """The runs in a study's folder, from this or an earlier release."""
     return Folder(folder).runs()

@@ -1,21 +1,24 @@
 """Seeded random instances. Studies call these by name, with hyphens for underscores."""
 
+from __future__ import annotations
+
 from collections.abc import Callable
 from itertools import combinations
-from typing import Any
 
 import numpy as np
 
-from qhybrid._checks import choose, real_number, whole_number
-from qhybrid._lazy import nx
 from qhybrid.classical.methods import sample
+from qhybrid.costs.problem import Problem
 from qhybrid.errors import InputError
-from qhybrid.problems.base import PROBLEMS, Problem
+from qhybrid.formats.reading import make_problem, readable_problems
 from qhybrid.problems.ising import Ising
 from qhybrid.problems.maxsat import MaxSAT
 from qhybrid.studies.metrics import pogs
+from qhybrid.support.checks import choose, real_number, whole_number
+from qhybrid.support.lazy import nx
+from qhybrid.support.types import Record
 
-__all__ = [
+__all__: list[str] = [
     "gaussian_ising",
     "hard_3sat",
     "hard_bisection",
@@ -28,22 +31,20 @@ __all__ = [
 _MOST_TRIES = 2000
 
 
-def _on_graph(graph: Any, problem: str) -> Problem:
-    kinds: dict[str, Any] = {
-        name: kind for name, kind in PROBLEMS.items() if kind._reads == "graph"
-    }
-    return choose("problem on a graph", problem, kinds)(graph)
+def _on_graph(graph: nx.Graph, problem: str, options: Record) -> Problem:
+    kinds = {name: kind for name, kind in readable_problems().items() if kind.reads == "graph"}
+    return make_problem(choose("problem on a graph", problem, kinds), {"graph": graph}, options)
 
 
 def regular_graph(
-    nodes: int, degree: int = 3, *, problem: str = "maxcut", seed: int = 0
+    nodes: int, degree: int = 3, *, problem: str = "maxcut", seed: int = 0, **options: object
 ) -> Problem:
-    """A problem on a random regular graph."""
+    """A problem on a random regular graph. ``options`` are the problem's own, such as ``parts``."""
     if whole_number("degree", degree) >= whole_number("nodes", nodes, 1) or nodes * degree % 2:
         raise InputError(f"No graph of {nodes} nodes has every degree {degree}. Change either.")
     graph = nx.empty_graph(nodes)
     graph.add_edges_from(nx.random_regular_graph(degree, nodes, seed=seed).edges)
-    return _on_graph(graph, problem)
+    return _on_graph(graph, problem, options)
 
 
 def random_graph(
@@ -53,6 +54,7 @@ def random_graph(
     signed: bool = False,
     problem: str = "maxcut",
     seed: int = 0,
+    **options: object,
 ) -> Problem:
     """A problem on G(nodes, density). ``signed`` weights are uniform from −1 to 1, and others 1."""
     graph = nx.fast_gnp_random_graph(
@@ -61,7 +63,7 @@ def random_graph(
     if signed:
         weights = np.random.default_rng(seed).uniform(-1, 1, len(graph.edges))
         nx.set_edge_attributes(graph, dict(zip(graph.edges, weights, strict=True)), "weight")
-    return _on_graph(graph, problem)
+    return _on_graph(graph, problem, options)
 
 
 def random_3sat(variables: int = 16, clauses: int = 200, *, seed: int = 0) -> Problem:

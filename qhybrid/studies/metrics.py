@@ -1,14 +1,15 @@
 """Measures of solutions and of runs."""
 
-from typing import Any
+from collections.abc import Iterable
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from qhybrid._checks import choose, finite_array, real_number, whole_number
-from qhybrid._lazy import LazyModule
-from qhybrid._typing import Array
+from qhybrid.costs.problem import Problem
 from qhybrid.errors import InputError
-from qhybrid.problems.base import Problem
+from qhybrid.support.checks import choose, finite_array, real_number, whole_number
+from qhybrid.support.lazy import LazyModule
+from qhybrid.support.types import Array, Record
 
 __all__ = [
     "approximation_ratio",
@@ -23,30 +24,32 @@ __all__ = [
 _stats = LazyModule("scipy.stats")
 
 
-def _feasible_costs(problem: Problem) -> Array:
+def feasible_costs(problem: Problem) -> Array:
     """The cost of every feasible string less the cost's constant, by enumeration."""
-    if problem._confined:
-        return problem.cost._varying(problem._search_space())
-    costs, violation = problem.cost._varying.table(), problem._violation
+    if problem.moves_keep_feasibility:
+        return problem.cost.varying(problem.search_space())
+    costs, violation = problem.cost.varying.table(), problem.violation
     costs = costs if violation is None else costs[violation.table() < 0.5]
     if not len(costs):
         raise InputError("No solution is feasible, so there is no optimum to compare with.")
     return costs
 
 
-def quality(problem: Problem, bits: Any) -> Array:
+def quality(problem: Problem, bits: ArrayLike) -> Array:
     """Wang's ratio (mean f − f(x)) / (mean f − min f) over the feasible set, for rows of bits.
 
     It is 1 at the optimum and 0 for an average guess. The feasible set is enumerated.
     """
-    costs = _feasible_costs(problem)
+    costs = feasible_costs(problem)
     lead = costs.mean() - costs.min()
-    if lead <= problem.cost._varying._tolerance(costs.min()):
+    if lead <= problem.cost.varying.tolerance(costs.min()):
         return np.ones(np.shape(bits)[:-1])
-    return (costs.mean() - problem.cost._varying(bits)) / lead
+    return (costs.mean() - problem.cost.varying(bits)) / lead
 
 
-def pogs(problem: Problem, bits: Any, probabilities: Any = None, *, threshold: float) -> float:
+def pogs(
+    problem: Problem, bits: ArrayLike, probabilities: ArrayLike | None = None, *, threshold: float
+) -> float:
     """The probability of a good solution: a feasible one whose `quality` reaches ``threshold``.
 
     Args:
@@ -57,7 +60,7 @@ def pogs(problem: Problem, bits: Any, probabilities: Any = None, *, threshold: f
     return float(np.mean(good) if probabilities is None else np.asarray(probabilities) @ good)
 
 
-def best_of(probability: Any, runs: int) -> Any:
+def best_of(probability: ArrayLike, runs: int) -> Array:
     """The chance of at least one success in ``runs`` independent tries.
 
     >>> float(best_of(0.5, 3))
@@ -74,7 +77,9 @@ def approximation_ratio(value: float, best: float) -> float | None:
     return 1.0 if value == best else value / best if best else None
 
 
-def best_so_far(runs: Any, average: str | None = "mean", *, maximise: bool = True) -> Array:
+def best_so_far(
+    runs: Iterable[ArrayLike], average: str | None = "mean", *, maximise: bool = True
+) -> Array:
     """Each run's running best, then the ``"mean"`` or ``"median"`` over runs, or None for each run.
 
     A run that ended early keeps its last best. The measure rewards noise, so show it beside
@@ -88,7 +93,7 @@ def best_so_far(runs: Any, average: str | None = "mean", *, maximise: bool = Tru
         raise InputError("best_so_far needs at least one run, and a value in each.")
     padded = [np.pad(row, (0, max(map(len, rows)) - len(row)), "edge") for row in rows]
     curves = (np.maximum if maximise else np.minimum).accumulate(padded, axis=1)
-    averages: dict[str, Any] = {"mean": np.mean, "median": np.median}
+    averages: Record = {"mean": np.mean, "median": np.median}
     return curves if average is None else choose("average", average, averages)(curves, axis=0)
 
 
@@ -99,10 +104,12 @@ def random_values(problem: Problem, count: int, seed: int = 0) -> Array:
     """
     rows = problem.random_bits(np.random.default_rng(seed), whole_number("count", count, 1))
     penalised = problem.cost(rows) * (-1 if problem.maximise else 1)
-    return np.where(problem.feasible(rows), [problem._value_of(row) for row in rows], penalised)
+    return np.where(
+        problem.feasible(rows), [problem.value(problem.decode(row)) for row in rows], penalised
+    )
 
 
-def confidence_interval(values: Any, level: float = 0.95) -> tuple[Any, Any]:
+def confidence_interval(values: ArrayLike, level: float = 0.95) -> tuple[Array, Array]:
     """Student's interval for the mean over the first axis, such as over seeds."""
     samples = finite_array("values", values)
     if samples.ndim == 0 or len(samples) < 2:

@@ -4,24 +4,24 @@ from __future__ import annotations
 
 import os
 from collections import defaultdict
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from concurrent.futures import BrokenExecutor, as_completed
 from contextlib import ExitStack, closing
 from typing import Any
 
-from qhybrid._checks import whole_number
-from qhybrid._files import plain
-from qhybrid._lazy import LazyModule
-from qhybrid._secrets import scrubbed
-from qhybrid.algorithms.solve import solve
 from qhybrid.errors import InputError
+from qhybrid.solving.solve import solve
 from qhybrid.studies.baselines import describe_error, run_baseline
 from qhybrid.studies.controls import CONTROLS, run_control
 from qhybrid.studies.folder import Folder, StudyRun
 from qhybrid.studies.specification import Task, load_tasks
+from qhybrid.support.checks import whole_number
+from qhybrid.support.files import plain
+from qhybrid.support.lazy import LazyModule
+from qhybrid.support.secrets import scrubbed
+from qhybrid.support.types import FilePath, Progress, Record
 
 loky = LazyModule("loky")
-Record = dict[str, Any]
 
 #: Each of these sizes a pool of threads, which by default is as large as the machine.
 _THREAD_VARIABLES = (
@@ -31,13 +31,13 @@ _THREAD_VARIABLES = (
 
 
 def run_study(
-    study: str | os.PathLike[str] | Mapping[str, Any],
-    out: str | os.PathLike[str],
+    study: FilePath | Mapping[str, Any],
+    out: FilePath,
     *,
     workers: int = 1,
     scheduler: Any = None,
     retry_failed: bool = False,
-    progress: Callable[[str, int, int], None] | None = None,
+    progress: Progress | None = None,
 ) -> list[StudyRun]:
     """Run what is missing from a study, and return all runs in its folder.
 
@@ -81,7 +81,7 @@ def _missing(tasks: list[Task], runs: list[StudyRun], retry_failed: bool) -> lis
     missing = []
     for task in tasks:
         # The first release gave one key to functions of one name, and ran only the first of them.
-        earlier = (key for key in task.first_keys if key in done and done[key]._version == 1)
+        earlier = (key for key in task.first_keys if key in done and done[key].version == 1)
         if done.pop(task.key if task.key in done else next(earlier, ""), None) is None:
             missing.append(task)
     return missing

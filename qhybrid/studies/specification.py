@@ -8,34 +8,32 @@ import inspect
 import json
 import os
 import tomllib
-from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, fields
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, fields, replace
 from functools import cached_property, partial
 from itertools import product
 from pathlib import Path
 from typing import Any
 
-from qhybrid._checks import choose, unknown, whole_number
-from qhybrid._files import plain
-from qhybrid._lazy import LazyModule
-from qhybrid._secrets import without_secrets
-from qhybrid.algorithms.arguments import check_options
-from qhybrid.algorithms.base import ALGORITHMS, Algorithm
-from qhybrid.algorithms.saved import settings_of
-from qhybrid.algorithms.solve import solve
+from qhybrid import devices
+from qhybrid.algorithms.base import Algorithm, known_algorithms
 from qhybrid.classical.methods import METHODS
+from qhybrid.costs.problem import Problem
+from qhybrid.costs.revisions import forms
 from qhybrid.errors import FormatError, InputError
 from qhybrid.formats.detection import FORMATS
-from qhybrid.formats.options import ReadOptions
-from qhybrid.formats.reading import read_what_applies, readable_problems
-from qhybrid.identity import recorded, require_identified
-from qhybrid.problems.base import Problem
-from qhybrid.problems.revisions import forms
+from qhybrid.formats.reading import option_names, read_what_applies, readable_problems
+from qhybrid.solving.arguments import check_options
+from qhybrid.solving.saved import settings_of
+from qhybrid.solving.solve import solve
 from qhybrid.studies import generators
 from qhybrid.studies.comparison import changed_settings
 from qhybrid.studies.controls import CONTROLS
-
-_devices = LazyModule("qhybrid.training.devices")
+from qhybrid.support.checks import choose, unknown, whole_number
+from qhybrid.support.files import plain
+from qhybrid.support.identity import recorded, require_identified
+from qhybrid.support.secrets import without_secrets
+from qhybrid.support.types import FilePath, Record
 
 _NOT_IN_STUDIES = {
     "problem",
@@ -51,7 +49,6 @@ _NOT_IN_STUDIES = {
 _OPTIONS = {
     k: p.default for k, p in inspect.signature(solve).parameters.items() if k not in _NOT_IN_STUDIES
 }
-_READING = ["problem", "format", *(entry.name for entry in fields(ReadOptions))]
 _GENERATORS = {name.replace("_", "-"): getattr(generators, name) for name in generators.__all__}
 
 
@@ -80,22 +77,22 @@ class Method:
 
     name: str
     algorithm: Algorithm | None
-    options: dict[str, Any]
+    options: Record
 
     @cached_property
-    def settings(self) -> dict[str, Any]:
+    def settings(self) -> Record:
         """What differs from the defaults, as it is stored: with identities, and no credentials."""
         own = {} if self.algorithm is None else settings_of(self.algorithm)
         changed = {key: own[key] for key in self._changed}
         return changed | {k: recorded(without_secrets(v)) for k, v in self.options.items()}
 
     @property
-    def first_settings(self) -> dict[str, Any]:
+    def first_settings(self) -> Record:
         """The same as the first release wrote it."""
         return plain(self._changed | self.options)
 
     @property
-    def _changed(self) -> dict[str, Any]:
+    def _changed(self) -> Record:
         return {} if self.algorithm is None else changed_settings(self.algorithm)
 
 
@@ -115,18 +112,19 @@ class Task:
         """The keys that the first release may have given this run."""
         return [self._key(own, self.method.first_settings) for own in self.instance.fingerprints]
 
-    def _key(self, fingerprint: str, settings: dict[str, Any]) -> str:
+    def _key(self, fingerprint: str, settings: Record) -> str:
         identity = [fingerprint, self.method.name, settings, self.seed]
         return hashlib.sha256(json.dumps(identity, sort_keys=True).encode()).hexdigest()[:20]
 
 
-def load_tasks(study: Any) -> list[Task]:
+def load_tasks(study: FilePath | Mapping[str, Any]) -> list[Task]:
     """The distinct runs of a TOML file, or of a dict of the same shape."""
     spec, folder = (
         (study, Path()) if isinstance(study, Mapping) else (_read_toml(study), Path(study).parent)
     )
+    reading_keys = ["problem", "format", *option_names()]
     _require_known(
-        spec, ["instances", "algorithm", "seeds", *_READING, *_OPTIONS], "key of a study"
+        spec, ["instances", "algorithm", "seeds", *reading_keys, *_OPTIONS], "key of a study"
     )
     for key in ("instances", "algorithm"):
         if not spec.get(key):
@@ -136,7 +134,7 @@ def load_tasks(study: Any) -> list[Task]:
     seeds = spec.get("seeds", 1)
     seeds = seeds if isinstance(seeds, list | range) else range(whole_number("seeds", seeds, 1))
     seeds = [whole_number("A seed", seed) for seed in seeds]
-    readings = list(_grid({key: spec[key] for key in _READING if key in spec}))
+    readings = list(_grid({key: spec[key] for key in reading_keys if key in spec}))
     makers = [
         m
         for entry in _listed(spec["instances"])
@@ -155,7 +153,7 @@ def load_tasks(study: Any) -> list[Task]:
     return list({task.key: task for task in tasks[::-1]}.values())[::-1]
 
 
-def _read_toml(path: Any) -> dict[str, Any]:
+def _read_toml(path: FilePath) -> Record:
     try:
         return tomllib.loads(Path(path).read_text(encoding="utf-8-sig"))
     except OSError as error:
@@ -164,7 +162,7 @@ def _read_toml(path: Any) -> dict[str, Any]:
         raise FormatError(f"{path} is not valid TOML: {error}.") from None
 
 
-def _require_known(table: Mapping[str, Any], known: list[str], what: str) -> None:
+def _require_known(table: Mapping[str, object], known: list[str], what: str) -> None:
     for key in table:
         if key not in known:
             raise unknown(what, key, known)
@@ -174,7 +172,7 @@ def _listed(value: Any) -> list[Any]:
     return value if isinstance(value, list) else [value]
 
 
-def _grid(table: Mapping[str, Any]) -> Iterator[dict[str, Any]]:
+def _grid(table: Mapping[str, object]) -> Iterator[Record]:
     """Every combination: a list is an axis."""
     for key, value in table.items():
         if isinstance(value, list) and not value:
@@ -182,7 +180,7 @@ def _grid(table: Mapping[str, Any]) -> Iterator[dict[str, Any]]:
     return (dict(zip(table, row, strict=True)) for row in product(*map(_listed, table.values())))
 
 
-def _require_used(given: Mapping[str, Any], used: set[str], user: str) -> None:
+def _require_used(given: Mapping[str, object], used: set[str], user: str) -> None:
     for key in given.keys() - used:
         raise InputError(f"No {user} of the study has a use for the key {key!r}. Leave it out.")
 
@@ -192,14 +190,14 @@ def _shared_keys(name: str) -> list[str]:
     if name in CONTROLS:
         return [key for key in CONTROLS[name][2] if key in _OPTIONS]
     # For other classical methods, samples would be whole runs, and not comparable draws.
-    return list(_OPTIONS) if name in ALGORITHMS else ["samples"] * (name == "random")
+    return list(_OPTIONS) if name in known_algorithms() else ["samples"] * (name == "random")
 
 
-def _methods(table: Any, shared: dict[str, Any]) -> Iterator[Method]:
+def _methods(table: Any, shared: Record) -> Iterator[Method]:
     if not isinstance(table, Mapping) or "name" not in table:
         raise InputError("Each [[algorithm]] is a table with a name, such as name = 'qaoa'.")
     for name in _listed(table["name"]):
-        choose("algorithm", name, {**ALGORITHMS, **METHODS, **CONTROLS})
+        choose("algorithm", name, {**known_algorithms(), **METHODS, **CONTROLS})
         name, own = name.lower(), {key: value for key, value in table.items() if key != "name"}
         taken = {key: shared[key] for key in _shared_keys(name) if key in shared}
         if name in METHODS:
@@ -208,27 +206,37 @@ def _methods(table: Any, shared: dict[str, Any]) -> Iterator[Method]:
                 check_options(options)
                 yield Method(name, None, options)
             continue
-        kind = CONTROLS[name][0] if name in CONTROLS else ALGORITHMS[name]
+        kind = CONTROLS[name][0] if name in CONTROLS else known_algorithms()[name]
         settings = CONTROLS[name][1] if name in CONTROLS else [f.name for f in fields(kind)]
         _require_known(own, [*settings, *_shared_keys(name)], f"key of {name}")
         for row in _grid(taken | own):
             options = {k: v for k, v in row.items() if k in _OPTIONS and v != _OPTIONS[k]}
             check_options(options)
             for key in options.keys() & {"device", "sample_device"}:
-                _devices.require_installed(str(options[key]))
+                devices.require_installed(str(options[key]))
             yield Method(name, kind(**{k: v for k, v in row.items() if k not in _OPTIONS}), options)
 
 
-def _makers(entry: Any, reading: dict[str, Any], folder: Path) -> Iterator[Any]:
+def _makers(entry: object, reading: Record, folder: Path) -> Iterator[Callable[[], Instance]]:
     """Functions that make the entry's instances, which may take long and so wait for all checks."""
     if isinstance(entry, Problem):
         yield partial(_made, f"{entry.name} {entry.fingerprint()[:8]}", entry, reading)
     elif isinstance(entry, Mapping):
         function = choose("generator", entry.get("generator"), _GENERATORS)
-        parameters = inspect.signature(function).parameters
-        _require_known(entry, ["generator", "count", *parameters], f"key of {entry['generator']}")
-        own = {k: reading[k] for k in ("problem",) if k in reading and k in parameters}
-        for row in _grid(own | {k: v for k, v in entry.items() if k in parameters}):
+        parameters = dict(inspect.signature(function).parameters)
+        # A generator on graphs passes the problem's own options on.
+        passed_on = (
+            ["problem", *_problem_options(entry.get("problem", reading.get("problem")))]
+            if parameters.pop("options", None)
+            else []
+        )
+        _require_known(
+            entry, ["generator", "count", *parameters, *passed_on], f"key of {entry['generator']}"
+        )
+        own = {key: reading[key] for key in passed_on if key in reading}
+        for row in _grid(
+            own | {k: v for k, v in entry.items() if k in parameters or k in passed_on}
+        ):
             if missing := [
                 k for k, p in parameters.items() if p.default is p.empty and k not in row
             ]:
@@ -250,6 +258,11 @@ def _makers(entry: Any, reading: dict[str, Any], folder: Path) -> Iterator[Any]:
         raise InputError(f"An instance is a path, a glob or a generator's table, not {entry!r}.")
 
 
+def _problem_options(names: object) -> list[str]:
+    kinds = (readable_problems().get(str(name).lower()) for name in _listed(names))
+    return [key for kind in kinds if kind for key in kind.read_options]
+
+
 def _matching(pattern: str, folder: Path) -> list[str]:
     names = (
         [pattern]
@@ -262,22 +275,23 @@ def _matching(pattern: str, folder: Path) -> list[str]:
     return files
 
 
-def _titled(name: str, settings: Mapping[str, Any]) -> str:
+def _titled(name: str, settings: Mapping[str, object]) -> str:
     return " ".join([name, *(f"{key}={value}" for key, value in settings.items())])
 
 
-def _made(name: str, problem: Problem, reading: dict[str, Any]) -> Instance:
+def _made(name: str, problem: Problem, reading: Record) -> Instance:
     agrees = str(reading.get("problem")).lower() == problem.name
     return Instance(name, problem.fingerprint(), problem, used=frozenset(["problem"] * agrees))
 
 
 def _generated(
-    name: str, function: Any, arguments: dict[str, Any], reading: dict[str, Any]
+    name: str, function: Callable[..., Problem], arguments: Record, reading: Record
 ) -> Instance:
-    return _made(_titled(name, arguments), function(**arguments), reading)
+    instance = _made(_titled(name, arguments), function(**arguments), reading)
+    return replace(instance, used=instance.used | (arguments.keys() & reading.keys()))
 
 
-def _from_file(name: str, path: Path, reading: dict[str, Any]) -> Instance:
+def _from_file(name: str, path: Path, reading: Record) -> Instance:
     title = _titled(name, {k: v for k, v in reading.items() if k not in ("problem", "format")})
     try:
         # One study may hold files of several formats, and an option may suit only some.

@@ -1,16 +1,15 @@
 """The mixer of the quantum-walk-assisted optimisation algorithm."""
 
-from typing import Any
-
 import numpy as np
 import pennylane as qml
+from pennylane.operation import Operator
 
-from qhybrid._checks import choose, whole_number
-from qhybrid._typing import Array, Tensor
+from qhybrid.costs.cost import tabulated
+from qhybrid.costs.terms import binary
 from qhybrid.errors import InputError, TooLargeError
-from qhybrid.problems._terms import binary
-from qhybrid.problems.cost import tabulated
-from qhybrid.templates._base import Template, require_shape
+from qhybrid.support.checks import choose, whole_number
+from qhybrid.support.types import Array, Tensor, Wires, WiresLike
+from qhybrid.templates.base import Template, require_shape
 from qhybrid.templates.phase import PhaseSeparator
 from qhybrid.templates.reflection import ReflectionMixer
 from qhybrid.templates.uniform import UniformState
@@ -41,7 +40,7 @@ class CirculantMixer(Template):
     [0.0, 0.0, 1.0, 0.0]
     """
 
-    def __init__(self, beta: Tensor, count: int, wires: Any, graph: str = "complete") -> None:
+    def __init__(self, beta: Tensor, count: int, wires: WiresLike, graph: str = "complete") -> None:
         require_shape("beta", beta, ())
         if whole_number("count", count, 1) > 1 << len(qml.wires.Wires(wires)):
             raise InputError(f"The wires {wires} cannot hold {count} numbers. Give more.")
@@ -49,7 +48,7 @@ class CirculantMixer(Template):
         super().__init__(beta, wires=wires, count=int(count), graph=graph)
 
     @staticmethod
-    def compute_decomposition(beta: Tensor, wires: Any, count: int, graph: str) -> list[Any]:
+    def compute_decomposition(beta: Tensor, wires: Wires, count: int, graph: str) -> list[Operator]:
         if graph == "complete":  # C = count·|u⟩⟨u| − 1
             uniform = UniformState(wires, strings=binary(np.arange(count), len(wires)))
             return [ReflectionMixer(count * beta, uniform), qml.GlobalPhase(-beta, wires=wires[:1])]

@@ -1,13 +1,15 @@
 """The alternating layers of every QAOA-like circuit."""
 
-from typing import Any
+from collections.abc import Callable
 
 import pennylane as qml
+from pennylane.operation import Operator
 
-from qhybrid._typing import Tensor
+from qhybrid.costs.cost import Cost
+from qhybrid.costs.problem import Problem
 from qhybrid.errors import InputError
-from qhybrid.problems.cost import Cost
-from qhybrid.templates._base import Blueprint, Template, absorb, require_cost
+from qhybrid.support.types import Tensor, Wires
+from qhybrid.templates.base import Blueprint, Template, absorb, require_cost
 from qhybrid.templates.phase import PhaseSeparator
 
 
@@ -35,7 +37,9 @@ class AlternatingLayers(Template):
     [0.0, 0.0, 1.0, 0.0]
     """
 
-    def __init__(self, gamma: Tensor, beta: Tensor, cost: Any, mixer: Any) -> None:
+    def __init__(
+        self, gamma: Tensor, beta: Tensor, cost: Problem | Cost, mixer: Callable[[Tensor], Template]
+    ) -> None:
         shapes = tuple(qml.math.shape(gamma)), tuple(qml.math.shape(beta))
         if not shapes[0] or shapes[0][:1] != shapes[1][:1]:
             raise InputError(f"gamma and beta need one entry a layer, but have shapes {shapes}.")
@@ -55,8 +59,8 @@ class AlternatingLayers(Template):
 
     @staticmethod
     def compute_decomposition(
-        gamma: Tensor, beta: Tensor, *data: Tensor, wires: Any, cost: Cost, mixer: Blueprint
-    ) -> list[Any]:
+        gamma: Tensor, beta: Tensor, *data: Tensor, wires: Wires, cost: Cost, mixer: Blueprint
+    ) -> list[Operator]:
         gates = []
         for layer in range(qml.math.shape(gamma)[0]):
             gates.append(PhaseSeparator(gamma[layer], cost, wires))

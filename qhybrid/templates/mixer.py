@@ -1,13 +1,14 @@
 """The mixer made of a problem's moves."""
 
-from typing import Any
+from collections.abc import Iterable
 
 import pennylane as qml
+from pennylane.operation import Operator
 
-from qhybrid._typing import Tensor
-from qhybrid.problems.moves import Moves, flips
-from qhybrid.templates._base import Template, require_shape
-from qhybrid.templates._evolution import evolve, require_moves
+from qhybrid.costs.moves import Move, Moves, flips
+from qhybrid.support.types import Tensor, Wires, WiresLike
+from qhybrid.templates.base import Template, require_shape
+from qhybrid.templates.evolution import evolve, require_moves
 
 
 class MoveMixer(Template):
@@ -26,17 +27,19 @@ class MoveMixer(Template):
     [0.0, 0.0, 0.0, 1.0]
     """
 
-    def __init__(self, beta: Tensor, wires: Any, moves: Any = None) -> None:
+    def __init__(
+        self, beta: Tensor, wires: WiresLike, moves: Moves | Iterable[Move] | None = None
+    ) -> None:
         moves = flips(len(qml.wires.Wires(wires))) if moves is None else require_moves(moves, wires)
         require_shape("beta", beta, (), (len(moves),))
         super().__init__(beta, wires=wires, moves=moves)
 
     @staticmethod
-    def compute_decomposition(beta: Tensor, wires: Any, moves: Moves) -> list[Any]:
+    def compute_decomposition(beta: Tensor, wires: Wires, moves: Moves) -> list[Operator]:
         gates = []
         for index, move in enumerate(moves):
             angle = beta[index] if qml.math.ndim(beta) else beta
-            if moves._are_free_flips:
+            if moves.are_free_flips:
                 gates.append(qml.RX(2 * angle, wires=[wires[move.targets[0]]]))
             else:
                 gates += evolve(move, -angle, wires)

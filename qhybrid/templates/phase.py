@@ -1,14 +1,14 @@
 """The phase separator."""
 
-from typing import Any
-
 import pennylane as qml
+from pennylane.operation import Operator
 
-from qhybrid._typing import Tensor
-from qhybrid.problems._terms import MATCH
-from qhybrid.problems.cost import Cost
-from qhybrid.templates._base import Template, require_cost, require_shape
-from qhybrid.templates._gates import phase_on_pattern, z_rotation
+from qhybrid.costs.cost import Cost
+from qhybrid.costs.problem import Problem
+from qhybrid.costs.terms import MATCH
+from qhybrid.support.types import Tensor, Wires, WiresLike
+from qhybrid.templates.base import Template, require_cost, require_shape
+from qhybrid.templates.gates import phase_on_pattern, z_rotation
 
 #: A clause of k literals is 2^k − 1 rotations, or about 4k gates as a controlled phase.
 _LONGEST_EXPANDED_CLAUSE = 4
@@ -32,27 +32,27 @@ class PhaseSeparator(Template):
     0.5
     """
 
-    def __init__(self, gamma: Tensor, cost: Any, wires: Any) -> None:
+    def __init__(self, gamma: Tensor, cost: Problem | Cost, wires: WiresLike) -> None:
         cost = require_cost(cost, wires)
         if qml.math.ndim(gamma):
-            require_shape("gamma", gamma, (), cost._polynomial.coefficients.shape)
+            require_shape("gamma", gamma, (), cost.polynomial.coefficients.shape)
         super().__init__(gamma, wires=wires, cost=cost)
 
-    def pow(self, z: float) -> list[Any]:
-        return [self._blueprint.make([self.data[0] * z], self.wires)]
+    def pow(self, z: float) -> list[Operator]:
+        return [self.blueprint.make([self.data[0] * z], self.wires)]
 
     @staticmethod
-    def compute_decomposition(gamma: Tensor, wires: Any, cost: Cost) -> list[Any]:
+    def compute_decomposition(gamma: Tensor, wires: Wires, cost: Cost) -> list[Operator]:
         if qml.math.ndim(gamma):
-            products = enumerate(cost._polynomial.products())
+            products = enumerate(cost.polynomial.products())
             return [g for k, product in products for g in _rotate(gamma[k], wires, *product)]
-        terms = cost._terms
-        long = (terms.kinds == MATCH) & (cost._lengths > _LONGEST_EXPANDED_CLAUSE)
-        polynomial = (cost._select(~long, cost._constant) if long.any() else cost)._polynomial
+        terms = cost.terms
+        long = (terms.kinds == MATCH) & (cost.lengths > _LONGEST_EXPANDED_CLAUSE)
+        polynomial = (cost.select(~long, cost.constant) if long.any() else cost).polynomial
         gates = [qml.GlobalPhase(gamma * polynomial.constant, wires=wires[:1])]
         gates += [g for product in polynomial.products() for g in _rotate(gamma, wires, *product)]
         # A clause with a literal and its negation is never broken.
-        for term in (long & (cost._form_range()[0] == 0)).nonzero()[0]:
+        for term in (long & (cost.form_range()[0] == 0)).nonzero()[0]:
             own = slice(*terms.starts[term : term + 2])
             literals = zip(terms.bits[own].tolist(), terms.slopes[own], strict=True)
             pattern = [(wires[bit], int(slope < 0)) for bit, slope in literals]
@@ -60,5 +60,5 @@ class PhaseSeparator(Template):
         return gates
 
 
-def _rotate(gamma: Tensor, wires: Any, bits: list[int], coefficient: float) -> list[Any]:
+def _rotate(gamma: Tensor, wires: WiresLike, bits: list[int], coefficient: float) -> list[Operator]:
     return z_rotation(2 * coefficient * gamma, [wires[bit] for bit in bits])

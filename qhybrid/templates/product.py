@@ -1,12 +1,12 @@
 """A product state and its mixer, for warm starts."""
 
-from typing import Any
-
 import pennylane as qml
+from numpy.typing import ArrayLike
+from pennylane.operation import Operator
 
-from qhybrid._checks import finite_array
-from qhybrid._typing import Tensor
-from qhybrid.templates._base import Template, require_shape
+from qhybrid.support.checks import finite_array
+from qhybrid.support.types import Tensor, Wires, WiresLike
+from qhybrid.templates.base import Template, require_shape
 
 
 class ProductState(Template):
@@ -21,12 +21,12 @@ class ProductState(Template):
     [0.0, 0.0, 0.75, 0.25]
     """
 
-    def __init__(self, angles: Tensor, wires: Any) -> None:
+    def __init__(self, angles: Tensor, wires: WiresLike) -> None:
         require_shape("angles", angles, (len(qml.wires.Wires(wires)),))
         super().__init__(angles, wires=wires)
 
     @staticmethod
-    def compute_decomposition(angles: Tensor, wires: Any) -> list[Any]:
+    def compute_decomposition(angles: Tensor, wires: Wires) -> list[Operator]:
         return [qml.RY(angles[k], wires=[wire]) for k, wire in enumerate(wires)]
 
 
@@ -41,13 +41,15 @@ class WarmStartMixer(Template):
     ['RY', 'RZ', 'RY']
     """
 
-    def __init__(self, beta: Tensor, angles: Any, wires: Any) -> None:
+    def __init__(self, beta: Tensor, angles: ArrayLike, wires: WiresLike) -> None:
         require_shape("beta", beta, ())
         require_shape("angles", angles, (len(qml.wires.Wires(wires)),))
         super().__init__(beta, wires=wires, angles=tuple(finite_array("angles", angles).tolist()))
 
     @staticmethod
-    def compute_decomposition(beta: Tensor, wires: Any, angles: tuple[float, ...]) -> list[Any]:
+    def compute_decomposition(
+        beta: Tensor, wires: Wires, angles: tuple[float, ...]
+    ) -> list[Operator]:
         gates = []
         for angle, wire in zip(angles, wires, strict=True):
             gates += [qml.RY(-angle, [wire]), qml.RZ(-2 * beta, [wire]), qml.RY(angle, [wire])]

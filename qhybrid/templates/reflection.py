@@ -1,13 +1,13 @@
 """The generalised reflection that CBQOA and Grover-mixer QAOA mix with."""
 
-from typing import Any
-
 import pennylane as qml
+from numpy.typing import ArrayLike
+from pennylane.operation import Operator
 
-from qhybrid._typing import Tensor
-from qhybrid.problems.cost import as_bits
-from qhybrid.templates._base import Blueprint, Template, absorb, require_shape
-from qhybrid.templates._gates import phase_on_pattern
+from qhybrid.costs.cost import as_bits
+from qhybrid.support.types import Tensor, Wires
+from qhybrid.templates.base import Blueprint, Template, absorb, require_shape
+from qhybrid.templates.gates import phase_on_pattern
 
 
 class ReflectionMixer(Template):
@@ -30,7 +30,7 @@ class ReflectionMixer(Template):
     [0.0, 1.0]
     """
 
-    def __init__(self, beta: Tensor, preparation: Template, start: Any = None) -> None:
+    def __init__(self, beta: Tensor, preparation: Template, start: ArrayLike | None = None) -> None:
         require_shape("beta", beta, ())
         blueprint, wires = absorb(preparation, "The preparation"), preparation.wires
         bits = as_bits([0] * len(wires) if start is None else start, len(wires))
@@ -40,8 +40,8 @@ class ReflectionMixer(Template):
 
     @staticmethod
     def compute_decomposition(
-        beta: Tensor, *data: Tensor, wires: Any, preparation: Blueprint, start: tuple[int, ...]
-    ) -> list[Any]:
+        beta: Tensor, *data: Tensor, wires: Wires, preparation: Blueprint, start: tuple[int, ...]
+    ) -> list[Operator]:
         return [
             qml.adjoint(preparation.make(data, wires)),
             *phase_on_pattern(beta, list(zip(wires, start, strict=True))),

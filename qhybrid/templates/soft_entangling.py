@@ -1,11 +1,10 @@
 """Entangling layers with non-deterministic CNOTs."""
 
-from typing import Any
-
 import pennylane as qml
+from pennylane.operation import Operator
 
-from qhybrid._typing import Tensor
-from qhybrid.templates._base import Template, require_shape
+from qhybrid.support.types import Tensor, Wires, WiresLike
+from qhybrid.templates.base import Template, require_shape
 
 
 class SoftEntanglingLayers(Template):
@@ -19,13 +18,13 @@ class SoftEntanglingLayers(Template):
     ['Rot', 'Rot', 'RX', 'CNOT', 'RX', 'CNOT']
     """
 
-    def __init__(self, weights: Tensor, wires: Any) -> None:
+    def __init__(self, weights: Tensor, wires: WiresLike) -> None:
         layers = tuple(qml.math.shape(weights))[:1]
         require_shape("weights", weights, (*layers, len(qml.wires.Wires(wires)), 4))
         super().__init__(weights, wires=wires)
 
     @staticmethod
-    def compute_decomposition(weights: Tensor, wires: Any) -> list[Any]:
+    def compute_decomposition(weights: Tensor, wires: Wires) -> list[Operator]:
         gates, count = [], len(wires)
         for layer in range(qml.math.shape(weights)[0]):
             reach = layer % max(count - 1, 1) + 1

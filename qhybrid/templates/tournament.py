@@ -1,21 +1,24 @@
 """Comparison and replacement (Lv and Wang), and the knock-out tournament made of them."""
 
-from typing import Any
+from collections.abc import Hashable
 
 import numpy as np
 import pennylane as qml
+from numpy.typing import ArrayLike
+from pennylane.operation import Operator
 from pennylane.wires import Wires
 
-from qhybrid._checks import real_number, whole_number
-from qhybrid._typing import Tensor
+from qhybrid.costs.cost import Cost, as_bits
+from qhybrid.costs.problem import Problem
 from qhybrid.errors import InputError
-from qhybrid.problems.cost import Cost, as_bits
-from qhybrid.templates._base import Blueprint, Template, absorb, require_cost
+from qhybrid.support.checks import real_number, whole_number
+from qhybrid.support.types import Tensor, WiresLike
+from qhybrid.templates.base import Blueprint, Template, absorb, require_cost
 from qhybrid.templates.phase import PhaseSeparator
 from qhybrid.templates.uniform import UniformState
 
 
-def _distinct(*registers: Any) -> Wires:
+def _distinct(*registers: WiresLike) -> Wires:
     listed = [wire for register in registers for wire in Wires(register)]
     if len(set(listed)) < len(listed):
         raise InputError("The registers must not share a wire.")
@@ -42,7 +45,14 @@ class Comparison(Template):
     [0.0, 1.0]
     """
 
-    def __init__(self, cost: Any, scale: float, target: Any, support: Any, ancillas: Any) -> None:
+    def __init__(
+        self,
+        cost: Problem | Cost,
+        scale: float,
+        target: WiresLike,
+        support: WiresLike,
+        ancillas: WiresLike,
+    ) -> None:
         require_cost(cost, support)
         whole_number("The number of ancillas", len(Wires(ancillas)), 1)
         super().__init__(
@@ -52,9 +62,9 @@ class Comparison(Template):
         )
 
     @staticmethod
-    def compute_decomposition(wires: Any, cost: Cost, scale: float) -> list[Any]:
-        size, own, cost = 2 * cost.size, np.arange(cost.size), cost._varying
-        difference = cost._placed(own, size) + cost._placed(own + cost.size, size) * -1.0
+    def compute_decomposition(wires: Wires, cost: Cost, scale: float) -> list[Operator]:
+        size, own, cost = 2 * cost.size, np.arange(cost.size), cost.varying
+        difference = cost.placed(own, size) + cost.placed(own + cost.size, size) * -1.0
         with qml.QueuingManager.stop_recording():
             unitary = PhaseSeparator(1 / scale, difference, wires[:size])
         return [qml.QuantumPhaseEstimation(unitary, estimation_wires=wires[size:])]
@@ -67,13 +77,13 @@ class Overwrite(Template):
     ['Toffoli', 'Toffoli']
     """
 
-    def __init__(self, control: Any, target: Any, support: Any) -> None:
+    def __init__(self, control: Hashable, target: WiresLike, support: WiresLike) -> None:
         if len(Wires(target)) != len(Wires(support)):
             raise InputError("The target and the support must have equally many wires.")
         super().__init__(wires=_distinct([control], target, support))
 
     @staticmethod
-    def compute_decomposition(wires: Any) -> list[Any]:
+    def compute_decomposition(wires: Wires) -> list[Operator]:
         size = len(wires) // 2
         pairs = zip(wires[1 : size + 1], wires[size + 1 :], strict=True)
         return [qml.Toffoli([wires[0], *pair]) for t, s in pairs for pair in ((t, s), (s, t))]
@@ -107,13 +117,13 @@ class Tournament(Template):
 
     def __init__(
         self,
-        cost: Any,
+        cost: Problem | Cost,
         levels: int,
         precision: int,
         scale: float,
-        wires: Any,
+        wires: WiresLike,
         preparation: Template | None = None,
-        start: Any = None,
+        start: ArrayLike | None = None,
     ) -> None:
         size = getattr(cost, "size", 1)
         preparation = UniformState(range(size)) if preparation is None else preparation
@@ -136,14 +146,14 @@ class Tournament(Template):
     @staticmethod
     def compute_decomposition(
         *data: Tensor,
-        wires: Any,
+        wires: Wires,
         cost: Cost,
         levels: int,
         precision: int,
         scale: float,
         preparation: Blueprint,
         start: tuple[int, ...],
-    ) -> list[Any]:
+    ) -> list[Operator]:
         size, gates = cost.size, []
         registers = [wires[k * size : (k + 1) * size] for k in range(1 << levels)]
         for register in registers:

@@ -1,32 +1,19 @@
 """The uniform superposition over a feasible set."""
 
-from collections.abc import Iterable
-from typing import Any
-
 import numpy as np
 import pennylane as qml
+from numpy.typing import ArrayLike
+from pennylane.operation import Operator
 
-from qhybrid._checks import whole_number
-from qhybrid._limits import require_memory
-from qhybrid._typing import Bits
+from qhybrid.costs.cost import as_bits
+from qhybrid.costs.reach import unpack
+from qhybrid.costs.strings import Strings
 from qhybrid.errors import InputError
-from qhybrid.problems._content import ByContent
-from qhybrid.problems._reach import pack, unpack
-from qhybrid.problems.cost import as_bits
-from qhybrid.templates._base import Template
-from qhybrid.templates._gates import Controls, controlled_rotation, controlled_x
-
-
-class Strings(ByContent):
-    """A set of bit strings, sorted and packed."""
-
-    def __init__(self, bits: Bits) -> None:
-        words = pack(bits)
-        words = words[np.lexsort(words.T[::-1])]
-        self.words = words[np.concatenate([[True], (words[1:] != words[:-1]).any(axis=1)])]
-
-    def _parts(self) -> Iterable[Any]:
-        return [self.words.view(np.uint32)]
+from qhybrid.support.checks import whole_number
+from qhybrid.support.limits import require_memory
+from qhybrid.support.types import Bits, Wires, WiresLike
+from qhybrid.templates.base import Template
+from qhybrid.templates.gates import Controls, controlled_rotation, controlled_x
 
 
 class UniformState(Template):
@@ -45,7 +32,9 @@ class UniformState(Template):
     [0.0, 0.5, 0.5, 0.0]
     """
 
-    def __init__(self, wires: Any, ones: int | None = None, strings: Any = None) -> None:
+    def __init__(
+        self, wires: WiresLike, ones: int | None = None, strings: Strings | ArrayLike | None = None
+    ) -> None:
         size = len(qml.wires.Wires(wires))
         if ones is not None and (whole_number("ones", ones) > size or strings is not None):
             raise InputError(f"Give either ones, from 0 to {size}, or strings.")
@@ -57,7 +46,9 @@ class UniformState(Template):
         super().__init__(wires=wires, ones=ones, strings=strings)
 
     @staticmethod
-    def compute_decomposition(wires: Any, ones: int | None, strings: Strings | None) -> list[Any]:
+    def compute_decomposition(
+        wires: Wires, ones: int | None, strings: Strings | None
+    ) -> list[Operator]:
         if ones is not None:
             return _dicke(wires, ones)
         if strings is None:
@@ -70,7 +61,7 @@ class UniformState(Template):
         return _tree(unpack(strings.words, len(wires)), wires, [])
 
 
-def _dicke(wires: Any, ones: int) -> list[Any]:
+def _dicke(wires: WiresLike, ones: int) -> list[Operator]:
     """From |0…01…1⟩, each last wire in turn keeps its 1 with the share of strings that have it."""
     gates = [qml.X([wire]) for wire in wires[len(wires) - ones :]]
     for length in range(len(wires), 1, -1):
@@ -85,9 +76,9 @@ def _dicke(wires: Any, ones: int) -> list[Any]:
     return gates
 
 
-def _tree(rows: Bits, wires: Any, path: Controls) -> list[Any]:
+def _tree(rows: Bits, wires: WiresLike, path: Controls) -> list[Operator]:
     """Prepare ``rows`` on the branch that ``path``, the bits at earlier forks, picks out."""
-    gates: list[Any] = []
+    gates: list[Operator] = []
     for bit, wire in enumerate(wires):
         if len(rows) == 1 << (len(wires) - bit):  # every ending occurs, so nothing forks any more
             return gates + [

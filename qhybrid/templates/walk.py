@@ -1,16 +1,18 @@
 """CBQOA's continuous-time quantum walk."""
 
-from typing import Any
+from collections.abc import Iterable
 
 import numpy as np
 import pennylane as qml
+from numpy.typing import ArrayLike
+from pennylane.operation import Operator
 
-from qhybrid._checks import finite_array, whole_number
-from qhybrid._typing import Tensor
+from qhybrid.costs.moves import Move, Moves
 from qhybrid.errors import InputError
-from qhybrid.problems.moves import Moves
-from qhybrid.templates._base import Template, require_shape
-from qhybrid.templates._evolution import evolve, require_moves
+from qhybrid.support.checks import finite_array, whole_number
+from qhybrid.support.types import Tensor, Wires, WiresLike
+from qhybrid.templates.base import Template, require_shape
+from qhybrid.templates.evolution import evolve, require_moves
 
 
 class QuantumWalk(Template):
@@ -36,7 +38,13 @@ class QuantumWalk(Template):
     """
 
     def __init__(
-        self, time: Tensor, theta: Tensor, moves: Any, wires: Any, gains: Any = None, steps: int = 3
+        self,
+        time: Tensor,
+        theta: Tensor,
+        moves: Moves | Iterable[Move],
+        wires: WiresLike,
+        gains: ArrayLike | None = None,
+        steps: int = 3,
     ) -> None:
         require_shape("time", time, ())
         require_shape("theta", theta, ())
@@ -51,13 +59,18 @@ class QuantumWalk(Template):
             wires=wires,
             moves=moves,
             gains=tuple(gains.tolist()),
-            steps=1 if moves._are_free_flips else steps,
+            steps=1 if moves.are_free_flips else steps,
         )
 
     @staticmethod
     def compute_decomposition(
-        time: Tensor, theta: Tensor, wires: Any, moves: Moves, gains: tuple[float, ...], steps: int
-    ) -> list[Any]:
+        time: Tensor,
+        theta: Tensor,
+        wires: Wires,
+        moves: Moves,
+        gains: tuple[float, ...],
+        steps: int,
+    ) -> list[Operator]:
         # This form of the sigmoid cannot overflow.
         angles = [time * (1 + qml.math.tanh(theta * gain / 2)) / (2 * steps) for gain in gains]
         sequence = list(zip(moves, angles, strict=True)) * steps

@@ -4,13 +4,11 @@ The layers multiply each amplitude by a factor that depends on its cost alone. S
 the state that they reflect about, from any device, is all that training them needs.
 """
 
-from typing import Any
-
 import numpy as np
 
-from qhybrid._numbers import root_mean_square
-from qhybrid._typing import Array, Params
 from qhybrid.simulator.kernels.levels import cvar_after_layers
+from qhybrid.support.numbers import root_mean_square
+from qhybrid.support.types import Array, Params
 from qhybrid.training.loop import Point
 
 
@@ -18,6 +16,7 @@ class LevelObjective:
     """CVaR after the layers, for many sets of angles at once. It runs no circuit."""
 
     circuits = 0
+    gradient = None
     noisy = False
 
     def __init__(self, costs: Array, mass: Array, alpha: float) -> None:
@@ -27,7 +26,7 @@ class LevelObjective:
         self.spread = root_mean_square(costs - self.mean, mass)
         self._levels = costs - self.mean, mass, float(alpha)
 
-    def __call__(self, batch: Params, fraction: float, rng: Any) -> Point:
+    def __call__(self, batch: Params, fraction: float, rng: object) -> Point:
         gradients = {name: np.empty(batch[name].shape) for name in ("gamma", "beta")}
         rows = zip(batch["gamma"], batch["beta"], *gradients.values(), strict=True)
         losses = np.array([cvar_after_layers(*self._levels, *row) for row in rows])

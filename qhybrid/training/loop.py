@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Mapping
-from dataclasses import dataclass, field, replace
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import AbstractContextManager
+from dataclasses import dataclass, field, fields, replace
 from functools import cache, partial
 from typing import Any, NamedTuple, Protocol
 
@@ -11,9 +12,9 @@ import jax
 import numpy as np
 import optax
 
-from qhybrid._typing import Array, Bits, Params
 from qhybrid.errors import InputError, TrainingError
 from qhybrid.simulator.bridge import on_host
+from qhybrid.support.types import Array, Bits, Params, Record, Tensor
 
 
 class Point(NamedTuple):
@@ -26,12 +27,21 @@ class Point(NamedTuple):
 
 
 class Objective(Protocol):
-    #: The circuits that one set of parameters costs.
-    circuits: int
-    #: Whether the loss comes from samples, so that a small change proves nothing.
-    noisy: bool
+    @property
+    def circuits(self) -> int:
+        """The circuits that one set of parameters costs."""
 
-    def __call__(self, batch: Params, fraction: float, rng: Callable[[], Any]) -> Point: ...
+    @property
+    def gradient(self) -> str | None:
+        """How it differentiates circuits; None if it runs none."""
+
+    @property
+    def noisy(self) -> bool:
+        """Whether the loss comes from samples, so that a small change proves nothing."""
+
+    def __call__(
+        self, batch: Params, fraction: float, rng: Callable[[], np.random.Generator]
+    ) -> Point: ...
 
 
 @dataclass(frozen=True)
@@ -43,8 +53,8 @@ class Plan:
     """
 
     steps: int
-    optimizer: Any
-    units: Mapping[str, Any] = field(default_factory=dict)
+    optimizer: optax.GradientTransformation
+    units: Mapping[str, float] = field(default_factory=dict)
     loss_unit: float = 1.0
     #: Stop when ``patience`` steps gained no more than atol + rtol · loss_unit. None never stops.
     atol: float | None = None
@@ -63,7 +73,7 @@ class State:
 
     step: int
     scaled: Params
-    optimizer_state: Any
+    optimizer_state: optax.OptState
     best_params: Params
     best_loss: float = np.inf
     #: The decoded cost, where there is one: then it decides which point is best.
@@ -76,21 +86,38 @@ class State:
     costs: tuple[float | None, ...] = ()
     reason: str | None = None
 
+    def stored(self, resumable: bool) -> Record:
+        """For the journal. Only a stage that may go on needs the optimiser's state."""
+        stored = {entry.name: getattr(self, entry.name) for entry in fields(self)}
+        stored["optimizer_state"] = jax.tree.leaves(self.optimizer_state)
+        if not resumable:
+            del stored["optimizer_state"], stored["scaled"]
+        return stored
 
-def double_precision() -> Any:
+    def restored(self, stored: Record) -> State:
+        """This first state, brought to where ``stored`` was."""
+        values: Record = stored | {key: tuple(stored[key]) for key in ("losses", "costs")}
+        if "optimizer_state" in stored:
+            structure = jax.tree.structure(self.optimizer_state)
+            values["optimizer_state"] = jax.tree.unflatten(structure, stored["optimizer_state"])
+        return replace(self, **values)
+
+
+def double_precision() -> AbstractContextManager[object]:
     """A context in which JAX computes in 64 bits, leaving its global setting alone."""
     home: Any = jax if hasattr(jax, "enable_x64") else jax.experimental  # it moved in JAX 0.8
     return home.enable_x64(True)
 
 
 @cache
-def adam(step_size: float, b2: float = 0.999, b1: float = 0.9) -> Any:
+def adam(step_size: float, b2: float = 0.999, b1: float = 0.9) -> optax.GradientTransformation:
     """Adam, as the same object each time, so that its compiled update is reused."""
     return optax.adam(step_size, b1=b1, b2=b2)
 
 
-def first_state(plan: Plan, batch: Params) -> State:
-    """The state before any step. Each array of ``batch`` has one row for each initial point."""
+def first_state(plan: Plan, points: Sequence[Params]) -> State:
+    """The state before any step. All the initial points train at once, one a row."""
+    batch = {name: np.array([point[name] for point in points], float) for name in points[0]}
     # A gradient by γ grows as the square of the weights.
     if not all(1e-300 < abs(float(unit) / plan.loss_unit) < 1e300 for unit in plan.units.values()):
         raise InputError(
@@ -103,15 +130,22 @@ def first_state(plan: Plan, batch: Params) -> State:
 
 
 @partial(jax.jit, static_argnums=0)
-def _initialise(optimizer: Any, scaled: Params) -> Any:
+def _initialise(optimizer: optax.GradientTransformation, scaled: Params) -> optax.OptState:
     return jax.vmap(optimizer.init)(scaled)
 
 
 @partial(jax.jit, static_argnums=(0, 1))
 def _update(
-    optimizer: Any, value_fn: Any, scaled: Params, state: Any, losses: Any, grads: Params
-) -> Any:
-    def one(params: Params, state: Any, loss: Any, grad: Params) -> Any:
+    optimizer: optax.GradientTransformation,
+    value_fn: Callable[..., Tensor],
+    scaled: Params,
+    state: optax.OptState,
+    losses: Tensor,
+    grads: Params,
+) -> tuple[Params, optax.OptState]:
+    def one(
+        params: Params, state: optax.OptState, loss: Tensor, grad: Params
+    ) -> tuple[Params, optax.OptState]:
         extra = {"value": loss, "grad": grad, "value_fn": value_fn}
         updates, state = optax.with_extra_args_support(optimizer).update(
             grad, state, params, **extra
@@ -125,19 +159,23 @@ class _WantsLineSearchError(Exception):
     """The optimiser evaluates the loss itself."""
 
 
-def _no_line_search(params: Params, **_: Any) -> Any:
+def _no_line_search(params: Params, **_: object) -> Tensor:
     raise _WantsLineSearchError
 
 
 def train(
-    objective: Objective, plan: Plan, state: State, rng: Callable[[int], Any], line_search: bool
+    objective: Objective,
+    plan: Plan,
+    state: State,
+    rng: Callable[[int], np.random.Generator],
+    line_search: bool,
 ) -> Iterator[State]:
     """Yield the state after each step, until one carries a reason for stopping.
 
     A step evaluates the loss, keeps the best point seen and then moves. ``rng`` gives a step's own
     random generator, so that a resumed run repeats an unbroken one.
     """
-    value_fn: Any = _no_line_search
+    value_fn: Callable[..., Tensor] = _no_line_search
     fraction = 0.0
 
     def evaluate(scaled: Params) -> tuple[Params, Point, Params]:
@@ -201,10 +239,12 @@ def _record(state: State, batch: Params, point: Point, plan: Plan, noisy: bool) 
     return replace(state, step=step, **changes)
 
 
-def _as_jax_function(evaluate: Callable[[Params], Any], loss_unit: float) -> Any:
+def _as_jax_function(
+    evaluate: Callable[[Params], tuple[Params, Point, Params]], loss_unit: float
+) -> Callable[[Params], Tensor]:
     """The scaled loss of one point, for optimisers such as L-BFGS that call it under ``jit``."""
 
-    def both(params: Params) -> tuple[Any, Params]:
+    def both(params: Params) -> tuple[Tensor, Params]:
         def fill(value: Array, *arrays: Array) -> None:
             given = zip(params, arrays[len(params) :], strict=True)
             with double_precision():

@@ -2,19 +2,18 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import jax.numpy as jnp
 import numpy as np
 
-from qhybrid._checks import real_number
-from qhybrid._typing import Array, Tensor
-from qhybrid.problems.cost import Cost
+from qhybrid.costs.cost import Cost
+from qhybrid.devices.outcomes import Distribution, Evaluation, Outcome
 from qhybrid.simulator.spaces import Space
-from qhybrid.training.circuit import Distribution, Evaluation, Outcome
+from qhybrid.support.checks import real_number
+from qhybrid.support.types import Array, Tensor
 
 
-def cvar(values: Any, probabilities: Any, alpha: float) -> Tensor:
+def cvar(values: Tensor, probabilities: Tensor, alpha: float) -> Tensor:
     """The mean of the lowest ``alpha`` of the probability, the boundary value counted in part.
 
     JAX differentiates it with respect to both arrays.
@@ -58,5 +57,5 @@ class CVaR:
 
         return Evaluation(value, slopes)
 
-    def traced(self, space: Space, probabilities: Sequence[Tensor], fraction: Any) -> Tensor:
+    def traced(self, space: Space, probabilities: Sequence[Tensor], fraction: Tensor) -> Tensor:
         return cvar(space.spectrum(self.cost).costs, probabilities[0], self.alpha)

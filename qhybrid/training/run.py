@@ -1,179 +1,304 @@
-"""One call of ``solve`` as an algorithm sees it: devices, seeds, budget, history and journal."""
+"""One call of ``solve``, as an algorithm sees it."""
 
 from __future__ import annotations
 
-import math
-from collections.abc import Callable
-from dataclasses import dataclass, field, fields, replace
-from typing import Any
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
+from functools import partial
 
-import jax
 import numpy as np
 
-from qhybrid._turns import giving_way
-from qhybrid._typing import Params
+from qhybrid.costs.cost import Cost
+from qhybrid.costs.problem import Problem
+from qhybrid.devices.backend import Backend
 from qhybrid.errors import InputError
+from qhybrid.support.checks import whole_number
+from qhybrid.support.turns import giving_way
+from qhybrid.support.types import Bits, Layout, Params, Record
 from qhybrid.training import loop
-from qhybrid.training.backend import Backend
-from qhybrid.training.checkpoint import Journal
-from qhybrid.training.circuit import Loss
+from qhybrid.training.answer import Answer
+from qhybrid.training.choices import Choices
+from qhybrid.training.journal import Journal
 from qhybrid.training.loop import Objective, Plan, State
-from qhybrid.training.runner import CircuitObjective, Runner
+from qhybrid.training.model import Model
+from qhybrid.training.objectives import CircuitObjective, SPSAObjective
+from qhybrid.training.readout import Reading, cost_spread
 
 #: Parameter shift gives way to SPSA when a step would take more circuits than this.
 MOST_SHIFT_CIRCUITS = 64
+#: Adam's step for a model with no plan of its own: angles settle in about a hundred steps.
+_DEFAULT_STEP_SIZE = 0.05
+#: Losses this close, as a share of their scale, tie. The earlier point then wins on every device.
+_LOSS_ROUNDING = 1e-9
 
 
-@dataclass
+class OutOfCircuitsError(InputError):
+    """A search wants a sample that the cap leaves no room for. ``solve`` ends the search there."""
+
+
 class Run:
-    """The user's choices, which override an algorithm's own, and the state of the run."""
+    """All that has a memory: devices, the cap on circuits, the checkpoint, random streams, counts.
 
-    backend: Backend
-    #: Where the answer is drawn.
-    sampler: Backend
-    journal: Journal
-    seed: int = 0
-    steps: int | None = None
-    optimizer: Any = None
-    atol: float | None = None
-    rtol: float | None = None
-    samples: int = 1024
-    max_circuits: int | None = None
-    progress: Callable[[str, int, int], None] | None = None
-    #: Saved parameters to begin from, and the classical choices of the circuit that they belong to.
-    params: Params | None = None
-    layout: dict[str, Any] | None = None
+    An algorithm's ``search`` gets one. A search that takes its circuits from `train` and `sample`
+    and its chance from `rng` obeys the cap, resumes from a checkpoint and has a dry run.
+    """
 
-    #: Rows of (stage, round, loss, the decoded cost or None).
-    history: list[tuple[str, int, float, float | None]] = field(default_factory=list)
-    #: The gradient methods that ran, in order of first use.
-    gradients: list[str] = field(default_factory=list)
-    #: What the user should know of how the options were taken.
-    notes: list[str] = field(default_factory=list)
-    round: int = 1
-    capped: bool = False
-    _streams: int = 0
-    _position: int = 0
-    _shift_limit: int = MOST_SHIFT_CIRCUITS
+    def __init__(
+        self,
+        problem: Problem,
+        make_model: Callable[[Layout], Model],
+        backends: tuple[Backend, Backend],
+        journal: Journal,
+        choices: Choices,
+    ) -> None:
+        self.problem, self._make_model = problem, make_model
+        #: The device that trains, and the one that is sampled.
+        self.backend, self.sampler = backends
+        self.journal, self.choices, self._ledger = journal, choices, self.backend.ledger
+        #: The best `Answer` so far, or None before the first sample.
+        self.best: Answer | None = None
+        #: The classical starts that were used.
+        self.starts: list[Bits] = []
+        #: Rows of (stage, round, loss, the decoded cost or None).
+        self.history: list[tuple[str, int, float, float | None]] = []
+        #: The gradient methods that ran, in order of first use.
+        self.gradients: list[str] = []
+        self.samples = self.infeasible_samples = self.qubits = self.rounds_begun = 0
+        #: Why the search asked to stop, and whether the cap cut it short.
+        self.stop_reason: str | None = None
+        self.capped = False
+        self._lowest, self._stage_reason, self._circuits_a_sample = np.inf, "steps", 1
+        self._streams, self._position, self._shift_limit = 0, 0, MOST_SHIFT_CIRCUITS
 
     def rng(self) -> np.random.Generator:
-        """A new generator. It does not matter how much of the earlier ones was used."""
+        """A new random generator. It does not matter how much of the earlier ones was used."""
         self._streams += 1
-        return np.random.default_rng([self.seed, self._streams - 1])
+        return np.random.default_rng([self.choices.seed, self._streams - 1])
+
+    def build(self, layout: Layout) -> Model:
+        """The algorithm's model for a layout. A saved result builds it again from the same."""
+        model = self._make_model(layout).on(self.backend)
+        self.sampler.open(model.qubits)
+        if not self.starts and "start" in layout:
+            self.starts.append(np.array(layout["start"], dtype=np.uint8))
+        return model
+
+    def train(
+        self,
+        model: Model,
+        params: Params | None = None,
+        *,
+        steps: int = 150,
+        stage: str = "training",
+    ) -> Params:
+        """Descend a model's loss, and return the best parameters seen.
+
+        Args:
+            params: Where to begin; by default the model's initial parameters.
+            steps: The most steps, unless the user of `solve` chose their number.
+            stage: Its name in the history and in progress reports.
+        """
+        point = model.checked(model.initial(self.rng()) if params is None else params)
+        if not point:
+            return point
+        optimizer, unit = loop.adam(_DEFAULT_STEP_SIZE), cost_spread(model.problem)
+        plan = Plan(whole_number("steps", steps), optimizer, model.units, unit, rtol=1e-4)
+        return self.train_best_of(model, [point], plan, stage)
+
+    def sample(self, model: Model, params: Params) -> Answer:
+        """Run the circuit, on the sample device if there is one, and take its best sample."""
+        model, rng = model.on(self.sampler), self.rng()
+        params = model.checked(params)
+        self.report("reading the answer")
+        return self.count(self._read(model, params, rng), model, params)
+
+    def rounds(self, most: int) -> Iterator[int]:
+        """Count from 1 to ``most``. The loop ends early at the cap on circuits, or after `stop`.
+
+        Use it for every loop that samples, so that the dry run knows how long it can be.
+        """
+        self.stop_reason = None
+        for number in range(1, whole_number("most", most, 1) + 1):
+            if number > 1 and not self._goes_on():
+                return
+            self.rounds_begun += 1
+            self.report("round", number, most)
+            yield number
+
+    def stop(self, reason: str) -> None:
+        """Make this round the last. Unlike ``break``, this lets a dry run count the later rounds."""
+        self.stop_reason = reason
+
+    # The rest serves qhybrid's own algorithms, and is not released.
 
     def report(self, stage: str, done: int = 0, total: int = 0) -> None:
+        """Tell the user of progress. Calls in other threads get their turn meanwhile."""
         with giving_way():
-            if self.progress is not None:
-                self.progress(stage, done, total)
+            if self.choices.progress is not None:
+                self.choices.progress(stage, done, total)
 
-    def affords(self, circuits: int) -> bool:
-        """Whether the cap leaves room. Once it does not, the checkpoint stays as it is."""
-        cap = math.inf if self.max_circuits is None else self.max_circuits
-        if self.backend.ledger.circuits + circuits <= cap:
+    def once(self, work: Callable[[], Record]) -> Record:
+        """The outcome of a piece of work, which a resumed run does not do again."""
+        journal, ledger = self.journal, self._ledger
+        if self._position == len(journal.finished):
+            entry = {"outcome": work(), "spent": [ledger.circuits, ledger.shots]}
+            journal.unfinished = None
+            journal.finished.append(entry)
+            journal.write(when_due=True)
+        stored = journal.finished[self._position]
+        self._position += 1
+        ledger.circuits, ledger.shots = stored["spent"]
+        return stored["outcome"]
+
+    def train_best_of(
+        self, model: Model, points: Sequence[Params], plan: Plan, stage: str, histograms: int = 0
+    ) -> Params:
+        """Try each point with one circuit, and train from the best.
+
+        Under the cap it leaves room for a sample, and for the ``histograms`` that will follow.
+        """
+        model, reserve = model.on(self.backend), len(model.circuit.bases) + histograms
+        best, lowest = points[0], np.inf
+        for point in points if len(points) > 1 and self.choices.steps != 0 else ():
+            loss = self.once(partial(self._loss_at, model, point, reserve))["loss"]
+            if loss is not None and loss < lowest - _LOSS_ROUNDING * plan.loss_unit:
+                best, lowest = point, loss
+        plan = replace(plan, offset=model.readout.offset)
+        return self.minimise(self._objective(model, plan), [best], plan, stage, reserve).best_params
+
+    def train_and_decode(self, model: Model, points: Sequence[Params], plan: Plan) -> Answer:
+        """For a model that decodes a solution at every step: train all points, and keep the best."""
+        is_sampled_here, spent = self.sampler is self.backend, self._ledger.circuits
+        objective = self._objective(model, plan)
+        reserve = 0 if is_sampled_here else len(model.circuit.bases)
+        state = self.minimise(objective, points, plan, "training", reserve)
+        if state.best_bits is None or not is_sampled_here:
+            return self.sample(model, state.best_params)
+        decodings = (self._ledger.circuits - spent) // objective.circuits
+        decodings *= 2 if objective.gradient == "spsa" else 1  # on both sides of a point
+        return self.count(Reading(state.best_bits, decodings), model, state.best_params)
+
+    def histogram(self, model: Model, params: Params, cost: Cost) -> Record:
+        """One circuit's ``costs`` and their ``mass``. It is empty if the cap leaves only the sample."""
+
+        def work() -> Record:
+            if not self._stop_unless_room(2):
+                return {}
+            # Where the cost itself holds the penalty, the layers must see the strings that pay it.
+            costs, mass = model.histogram(params, cost, model.problem.moves_keep_feasibility)
+            return {"costs": costs, "mass": mass}
+
+        return self.once(work)
+
+    def minimise(
+        self,
+        objective: Objective,
+        points: Sequence[Params],
+        plan: Plan,
+        stage: str,
+        reserve: int = 0,
+    ) -> State:
+        """Train all the points at once, leaving ``reserve`` circuits under the cap."""
+        plan = self.choices.applied_to(plan)
+        first = loop.first_state(plan, points)
+        state = first.restored(
+            self.once(partial(self._steps, objective, plan, first, stage, reserve))
+        )
+        if state.step and objective.gradient and objective.gradient not in self.gradients:
+            self.gradients.append(objective.gradient)
+        number = max(self.rounds_begun, 1)
+        self.history += [
+            (stage, number, loss + plan.offset, None if cost is None else cost + plan.cost_offset)
+            for loss, cost in zip(state.losses, state.costs, strict=True)
+        ]
+        self._stage_reason = str(state.reason)
+        return state
+
+    def count(self, reading: Reading, model: Model | None, params: Params) -> Answer:
+        """Add a reading to the counts, and keep its answer if it is the best."""
+        answer = Answer(reading.bits, params, model, reading, self._stage_reason)
+        self.samples += reading.samples
+        self.infeasible_samples += reading.infeasible_samples
+        if model is not None:
+            self.qubits = max(self.qubits, model.qubits)
+            self._circuits_a_sample = len(model.circuit.bases)
+        if model is None or model.problem is self.problem:
+            cost = self.problem.cost.varying
+            reached = np.inf if reading.bits is None else cost(reading.bits)
+            if self.best is None or reached + cost.tolerance(reached) < self._lowest:
+                self.best, self._lowest = answer, reached
+        return answer
+
+    def _goes_on(self) -> bool:
+        if self.stop_reason or self.capped:
+            return False
+        return self._stop_unless_room(self._circuits_a_sample)
+
+    def _stop_unless_room(self, circuits: int) -> bool:
+        """Whether the cap leaves room. If not, save the run as it is, for a higher cap to resume."""
+        cap = self.choices.max_circuits
+        if cap is None or self._ledger.circuits + circuits <= cap:
             return True
         self.journal.write()
         self.capped = self.journal.closed = True
         return False
 
-    def require(self, circuits: int) -> None:
-        """Refuse a cap that leaves no room even to read an answer."""
-        if self.max_circuits is not None and self.max_circuits < circuits:
-            raise InputError(f"Reading an answer takes {circuits} circuits. Raise max_circuits.")
+    def _loss_at(self, model: Model, point: Params, reserve: int) -> Record:
+        if not self._stop_unless_room(1 + reserve):
+            return {"loss": None}
+        return {"loss": model.readout.loss.evaluate(model.runner.measure(point), 0.0).loss}
 
-    def once(self, work: Callable[[], dict[str, Any]]) -> dict[str, Any]:
-        """The outcome of a piece of work, from the journal if it was done before."""
-        journal, ledger = self.journal, self.backend.ledger
-        if self._position == len(journal.finished):
-            entry: dict[str, Any] = {"outcome": work(), "spent": [ledger.circuits, ledger.shots]}
-            journal.unfinished = None
-            journal.finished.append(entry)
-            journal.write(when_due=True)
-        entry = journal.finished[self._position]
-        self._position += 1
-        ledger.circuits, ledger.shots = entry["spent"]
-        return entry["outcome"]
+    def _read(self, model: Model, params: Params, rng: np.random.Generator) -> Reading:
+        def work() -> Record:
+            if not self._stop_unless_room(circuits := len(model.circuit.bases)):
+                raise OutOfCircuitsError(
+                    f"Reading an answer takes {circuits} circuits. Raise max_circuits."
+                )
+            return vars(model.readout.read(model.runner.measure(params), self.choices.samples, rng))
 
-    def objective(self, runner: Runner, loss: Loss, units: Params) -> CircuitObjective:
-        """``loss`` of a circuit, by its runner's gradient or by SPSA."""
-        spsa = self.backend.gradient == "spsa"
+        return Reading(**self.once(work))
+
+    def _objective(self, model: Model, plan: Plan) -> Objective:
+        """The model's loss, with its runner's gradient or with SPSA."""
+        runner, loss = model.runner, model.readout.loss
+        by_spsa = self.backend.gradient == "spsa"
         if self.backend.gradient == "auto" and self.backend.shots is not None:
             # A wide circuit has too many gates, and counting them would take long.
-            wide = 2 * runner.circuit.qubits > MOST_SHIFT_CIRCUITS
-            spsa = wide or runner.circuits_per_gradient > self._shift_limit
+            is_wide = 2 * model.qubits > MOST_SHIFT_CIRCUITS
+            by_spsa = is_wide or runner.circuits_per_gradient > self._shift_limit
             # No later step costs more than the first, so that a dry run's count is a bound.
-            self._shift_limit = 0 if spsa else runner.circuits_per_gradient
-        return CircuitObjective(runner, loss, units if spsa else None)
+            self._shift_limit = 0 if by_spsa else runner.circuits_per_gradient
+        return (
+            SPSAObjective(runner, loss, plan.units) if by_spsa else CircuitObjective(runner, loss)
+        )
 
-    def plan(self, own: Plan) -> Plan:
-        """An algorithm's plan with the user's choices applied. Asking for steps gets them all."""
-        if self.steps is not None or self.atol is not None or self.rtol is not None:
-            own = replace(own, atol=self.atol, rtol=self.rtol, stops_if_noisy=True)
-        steps = own.steps if self.steps is None else self.steps
-        return replace(own, steps=steps, optimizer=self.optimizer or own.optimizer)
-
-    def train(self, stage: str, objective: Any, batch: Params, own: Plan, reserve: int) -> State:
-        """Train from each row of ``batch``, leaving ``reserve`` circuits under the cap."""
-        plan = self.plan(own)
-        first = loop.first_state(plan, batch)
-        outcome = self.once(lambda: self._train(stage, objective, plan, first, reserve))
-        state = _restored(first, outcome)
-        if state.step and objective.circuits and objective.gradient not in self.gradients:
-            self.gradients.append(objective.gradient)
-        self.history += [
-            (
-                stage,
-                self.round,
-                loss + plan.offset,
-                None if cost is None else cost + plan.cost_offset,
-            )
-            for loss, cost in zip(state.losses, state.costs, strict=True)
-        ]
-        return state
-
-    def _train(
-        self, stage: str, objective: Objective, plan: Plan, state: State, reserve: int
-    ) -> dict[str, Any]:
-        journal, ledger, position = self.journal, self.backend.ledger, self._position
+    def _steps(
+        self, objective: Objective, plan: Plan, state: State, stage: str, reserve: int
+    ) -> Record:
+        journal, ledger, position = self.journal, self._ledger, self._position
         if journal.unfinished:
             stored = journal.unfinished()
-            state = _restored(state, stored["state"])
+            state = state.restored(stored["state"])
             ledger.circuits, ledger.shots = stored["spent"]
         circuits = objective.circuits * len(next(iter(state.scaled.values())))
-        line_search = self.backend.is_own and not objective.noisy and self.max_circuits is None
+        is_free = self.backend.is_own and not objective.noisy and self.choices.max_circuits is None
 
         def rng(step: int) -> np.random.Generator:
-            return np.random.default_rng([self.seed, position, step, 1])
+            return np.random.default_rng([self.choices.seed, position, step, 1])
 
-        def remember(state: State, spent: list[int]) -> None:
-            journal.unfinished = lambda: {"state": _stored(state, resumable=True), "spent": spent}
-
-        steps = loop.train(objective, plan, state, rng, line_search)
+        steps = loop.train(objective, plan, state, rng, line_search=is_free)
         while state.reason is None:
             if plan.steps == 0:
                 state = replace(state, reason="steps")
-            elif circuits and not self.affords(circuits + reserve):
+            elif circuits and not self._stop_unless_room(circuits + reserve):
                 state = replace(state, reason="max_circuits")
             else:
                 state = next(steps)
-                remember(state, [ledger.circuits, ledger.shots])
+                journal.unfinished = partial(_unfinished, state, [ledger.circuits, ledger.shots])
                 journal.write(when_due=True)
                 self.report(stage, state.step, plan.steps)
-        return _stored(state, resumable=False)
+        return state.stored(resumable=False)
 
 
-def _stored(state: State, resumable: bool) -> dict[str, Any]:
-    stored = {entry.name: getattr(state, entry.name) for entry in fields(state)}
-    stored["optimizer_state"] = jax.tree.leaves(state.optimizer_state)
-    if not resumable:
-        del stored["optimizer_state"], stored["scaled"]
-    return stored
-
-
-def _restored(first: State, stored: dict[str, Any]) -> State:
-    values: dict[str, Any] = dict(
-        stored, losses=tuple(stored["losses"]), costs=tuple(stored["costs"])
-    )
-    if "optimizer_state" in stored:
-        structure = jax.tree.structure(first.optimizer_state)
-        values["optimizer_state"] = jax.tree.unflatten(structure, stored["optimizer_state"])
-    return replace(first, **values)
+def _unfinished(state: State, spent: list[int]) -> Record:
+    return {"state": state.stored(resumable=True), "spent": spent}

@@ -7,7 +7,7 @@ from pennylane.devices import DefaultQubit
 
 import qhybrid as qh
 from qhybrid.algorithms.base import ALGORITHMS
-from qhybrid.algorithms.compressed.model import NodeLoss
+from qhybrid.algorithms.qemc.readout import NodeReadout
 from qhybrid.simulator import measurements
 from tests.instances import weighted_graph
 
@@ -59,13 +59,13 @@ def test_the_answer_is_the_best_of_the_shots_that_a_device_returned(algorithm):
     "options", [{}, {"shots": 50, "gradient": "spsa"}, {"max_circuits": 30}], ids=str
 )
 def test_the_answer_is_the_best_of_the_cuts_that_were_decoded(name, options, monkeypatch):
-    decoded, decode = [], NodeLoss._decode
+    decoded, decode = [], NodeReadout.decode
 
     def spy(loss, margins):
         decoded.append(decode(loss, margins))
         return decoded[-1]
 
-    monkeypatch.setattr(NodeLoss, "_decode", spy)
+    monkeypatch.setattr(NodeReadout, "decode", spy)
     result = qh.solve(PROBLEM, name, steps=5, **options)
     # iQAQE first decodes six points, to see that its loss can change.
     cuts = [-PROBLEM.cost(bits) for bits, _ in decoded[6 * (name == "iqaqe") :]]

@@ -70,3 +70,10 @@ def test_qwoa_runs_on_the_index_register():
     problem = qh.IndependentSet(nx.complete_multipartite_graph(*[2] * 20))
     result = qh.solve(problem, qh.QWOA(layers=1), device="lightning.qubit", steps=1)
     assert (problem.size, result.qubits, result.value) == (40, 6, 2)
+
+
+def test_interpolation_stretches_the_angles_of_the_last_depth():
+    first = qh.QAOA(layers=1).build(GRAPH).init()
+    grown = qh.solve(GRAPH, qh.QAOA(layers=3, angles="interpolate"), steps=0).params
+    for name in ("gamma", "beta"):
+        np.testing.assert_allclose(grown[name], np.repeat(first[name], 3))

@@ -6,6 +6,7 @@ import pytest
 
 import qhybrid as qh
 from qhybrid import classical
+from qhybrid.classical import roundings
 from qhybrid.classical.box import relax_to_box
 from tests.instances import INSTANCES, weighted_graph
 
@@ -100,3 +101,10 @@ def test_the_box_relaxation_of_a_convex_programme():
 def test_a_method_for_another_problem_is_refused(name, method):
     with pytest.raises(qh.InputError, match=r"needs|ignores"):
         classical.sample(INSTANCES[name].problem, method)
+
+
+def test_feige_langberg_balances_by_moving_the_nodes_that_cut_least(monkeypatch):
+    # Every rounding puts node 0 alone, and its edge to node 1 is the lightest.
+    problem = qh.MaxBisection([(0, 1, 1), (0, 2, 5), (0, 3, 9)])
+    monkeypatch.setattr(roundings, "_project", lambda *_: np.array([[9.0, -9, -9, -9]]))
+    assert classical.best(problem, "feige-langberg") == [0, 1]

@@ -108,7 +108,7 @@ def test_an_infeasible_answer_is_marked():
         ([NETWORK, "--problem", "bisection", "--start", "oak"], "infeasible"),
         ([NETWORK, "--device", "nope"], "Unknown device"),
         ([NETWORK, "--layers", "many"], "whole number"),
-        ([NETWORK, "--algorithm", "qaoa", "--window", "3"], "Unknown setting of qaoa"),
+        ([NETWORK, "--algorithm", "qaoa", "--levels", "3"], "Unknown setting of qaoa"),
         ([NETWORK, "--algorithm", "cnr", "--device", "lightning.qubit"], "145 qubits"),
         ([NETWORK, "--out", "no/such/folder/run.json"], "Cannot write"),
         ([NETWORK, "--plot", "plot.doc"], ".png"),
@@ -187,3 +187,11 @@ def test_help_and_file_errors_load_nothing_heavy(arguments):
     loaded = {line.rpartition("|")[2].strip() for line in done.stderr.splitlines()}
     assert "typer" in loaded and done.returncode == (2 if "solve" in arguments else 0)
     assert not loaded & {"pennylane", "jax", "cvxpy", "numba", "scipy", "networkx", "matplotlib"}
+
+
+def test_polish_improves_the_answer_and_not_the_circuits_value():
+    flags = ["--algorithm", "qaoa", "--steps", 0, "--samples", 1, "--json"]
+    plain, polished = (
+        json.loads(run("solve", NETWORK, *flags, *more).stdout) for more in ([], ["--polish"])
+    )
+    assert polished["value"] > polished["circuit_value"] == plain["value"]

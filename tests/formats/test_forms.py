@@ -13,7 +13,7 @@ import openpyxl
 import pytest
 
 import qhybrid as qh
-from qhybrid import _limits
+from qhybrid.support import limits
 
 NUMBERED = qh.MaxCut([(1, 2, 1.5), (2, 3, -2), (3, 4, 0.25), (1, 4, 3)])
 NAMED = qh.MaxCut(
@@ -336,7 +336,7 @@ def test_a_huge_declared_size_is_refused(read, text):
 
 
 def test_the_size_limit_holds_after_decompression(read, monkeypatch):
-    monkeypatch.setattr(_limits, "MAX_FILE_BYTES", 2**20)
+    monkeypatch.setattr(limits, "MAX_FILE_BYTES", 2**20)
     for content in (
         gzip.compress(b"1 2\n" * 2**19),
         workbook([["x" * 30_000 + str(k), "b"] for k in range(40)]),
@@ -352,8 +352,13 @@ def test_the_memory_check_respects_a_container(tmp_path, monkeypatch, file):
     (tmp_path / file).parent.mkdir(parents=True, exist_ok=True)
     (tmp_path / file).write_text(f"{2**26}\n")
     (tmp_path / "own").write_text("0::/job/step\n")
-    _limits.require_memory(2**27, "A job", "")
-    monkeypatch.setattr(_limits, "_CGROUP_ROOT", tmp_path)
-    monkeypatch.setattr(_limits, "_OWN_CGROUPS", tmp_path / "own")
+    limits.require_memory(2**27, "A job", "")
+    monkeypatch.setattr(limits, "_CGROUP_ROOT", tmp_path)
+    monkeypatch.setattr(limits, "_OWN_CGROUPS", tmp_path / "own")
     with pytest.raises(qh.TooLargeError):
-        _limits.require_memory(2**27, "A job", "")
+        limits.require_memory(2**27, "A job", "")
+
+
+def test_a_count_of_assets_takes_the_first():
+    path = qh.sample_path("prices.csv")
+    assert qh.read(path, assets=2).labels == qh.read(path).labels[:2]

@@ -87,4 +87,4 @@ def test_one_graph_in_four_formats(data):
     ("name", "count"), [("farm.gph", 2380), ("queen5_5.col", 462), ("ibm32.gph", 154_759)]
 )
 def test_the_number_of_independent_sets(data, name, count):
-    assert len(qh.read(data / "dimacs" / name, "independent-set")._search_space()) == count
+    assert len(qh.read(data / "dimacs" / name, "independent-set").search_space()) == count

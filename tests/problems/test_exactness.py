@@ -135,14 +135,16 @@ def penalised_problems():
     yield qh.Knapsack([3, 4, 5, 6], [3, 4, 5, 6], 7)
     yield from (qh.TSP(RNG.random((count, count))) for count in (2, 3, 4, 5))
     yield from (
-        own.problem for name, own in INSTANCES.items() if own.problem._confined and name != "custom"
+        own.problem
+        for name, own in INSTANCES.items()
+        if own.problem.moves_keep_feasibility and name != "custom"
     )
 
 
 @pytest.mark.parametrize("problem", list(penalised_problems()), ids=lambda problem: problem.name)
 def test_some_flip_lowers_the_penalised_cost_of_every_infeasible_string(problem):
     strings = np.array(list(product((0, 1), repeat=problem.size)))
-    costs, feasible = problem._penalised_cost()(strings), problem.feasible(strings)
+    costs, feasible = problem.penalised_cost()(strings), problem.feasible(strings)
     neighbours = np.arange(len(strings))[:, None] ^ (1 << np.arange(problem.size))
     assert (costs[neighbours].min(axis=1) < costs)[~feasible].all()
     np.testing.assert_allclose(costs[feasible], problem.cost(strings[feasible]), atol=1e-9)
@@ -156,7 +158,7 @@ def test_a_constraint_that_takes_many_flips_to_repair_still_wins():
         moves=[qh.Flip(5)],
         start=everything,
     )
-    assert problem._penalised_cost().table().argmin() == 0b111110
+    assert problem.penalised_cost().table().argmin() == 0b111110
 
 
 def test_searches_end_feasible_where_the_best_items_are_far_above_the_mean():

@@ -8,7 +8,7 @@ import pytest
 from scipy import sparse
 
 import qhybrid as qh
-from qhybrid.problems._terms import binary
+from qhybrid.costs.terms import binary
 from tests.instances import INSTANCES, weighted_graph
 
 every_instance = pytest.mark.parametrize("instance", INSTANCES.values(), ids=INSTANCES)
@@ -37,7 +37,7 @@ def test_cost_and_feasibility_match_their_definitions(instance):
     np.testing.assert_allclose(problem.cost(strings)[inside], instance.costs[inside], atol=1e-12)
     np.testing.assert_allclose(problem.cost.table(), problem.cost(strings), atol=1e-12)
     assert problem.feasible(strings).tolist() == [instance.feasible(x) for x in instance.strings]
-    low, high = problem.cost._bounds
+    low, high = problem.cost.bounds
     assert low - 1e-12 <= problem.cost(strings).min() <= problem.cost(strings).max() <= high + 1e-12
 
 
@@ -52,7 +52,7 @@ def test_hamiltonian_has_the_cost_on_its_diagonal(instance):
 def test_a_penalty_leaves_every_minimum_feasible(instance):
     problem = instance.problem
     costs, feasible = (
-        problem._penalised_cost()(instance.strings),
+        problem.penalised_cost()(instance.strings),
         problem.feasible(instance.strings),
     )
     np.testing.assert_allclose(costs[feasible], instance.costs[feasible], atol=1e-12)
@@ -66,7 +66,7 @@ def test_moves_are_involutions_that_keep_feasibility(seed):
         moves = problem.moves(rows[0])
         for move, gain in zip(moves, moves.gains(problem.cost, rows[0]), strict=True):
             assert (move(move(rows)) == rows).all()
-            assert not problem._confined or problem.feasible(move(rows)).all()
+            assert not problem.moves_keep_feasibility or problem.feasible(move(rows)).all()
             assert gain == pytest.approx(
                 problem.cost(rows[0]) - problem.cost(move(rows[0])), abs=1e-10
             )
@@ -88,11 +88,11 @@ def test_a_window_agrees_with_the_whole_problem(seed):
     rng = np.random.default_rng(seed)
     for problem in random_problems(seed):
         start = qh.classical.sample(problem, "greedy", seed=seed)[0]
-        window = problem._window(start, problem._choose_window(start, 8, rng))
+        window = problem.window(start, problem.choose_window(start, 8, rng))
         assert window.cost.size <= 8
         assert (window.lift(window.start[None])[0] == start).all()
         rows = binary(np.arange(1 << window.cost.size), window.cost.size)
-        if problem._confined:
+        if problem.moves_keep_feasibility:
             rows = rows[window.violation(rows) < 0.5]
             assert problem.feasible(window.lift(rows)).all()
             assert all((window.violation(move(rows)) < 0.5).all() for move in window.moves)
@@ -103,18 +103,18 @@ def test_a_window_agrees_with_the_whole_problem(seed):
 @every_instance
 def test_the_search_space_is_the_feasible_set(instance):
     expected = [list(x) for x in instance.strings if instance.confined_to(x)]
-    if instance.problem._ones is not None:
-        expected = [x for x in expected if sum(x) == instance.problem._ones]
-    assert instance.problem._search_space().tolist() == expected
+    if instance.problem.ones is not None:
+        expected = [x for x in expected if sum(x) == instance.problem.ones]
+    assert instance.problem.search_space().tolist() == expected
 
 
 def test_enumeration_holds_beyond_64_bits_and_stops_at_a_limit():
     problem = qh.Clique(nx.path_graph(150))
-    assert len(problem._search_space()) == 1 + 150 + 149
+    assert len(problem.search_space()) == 1 + 150 + 149
     with pytest.raises(qh.TooLargeError, match="More than 200"):
-        problem._search_space(limit=200)
+        problem.search_space(limit=200)
     with pytest.raises(qh.TooLargeError):
-        qh.TSP(np.ones((30, 30)))._search_space()
+        qh.TSP(np.ones((30, 30))).search_space()
 
 
 def test_any_labels_isolated_nodes_and_signed_weights():
@@ -200,3 +200,17 @@ def test_a_hamiltonian_becomes_a_problem():
 def test_bad_input_names_its_cause(make, message):
     with pytest.raises(qh.InputError, match=message):
         make()
+
+
+@pytest.mark.parametrize(
+    ("rule", "weight"), [("sum", 14), ("max", 7), ("min", 1), ("first", 2), ("last", 4)]
+)
+def test_each_rule_for_repeated_edges(rule, weight):
+    edges = [(0, 1, 2), (1, 0, 7), (0, 1, 1), (0, 1, 4)]
+    assert qh.MaxCut(edges, repeated=rule).value([0]) == weight
+
+
+def test_a_window_drops_the_moves_that_a_fixed_bit_blocks():
+    problem = qh.IndependentSet([(0, 1), (1, 2)])
+    window = problem.window(problem.encode([0]), np.array([1, 2]))
+    assert list(window.moves) == [qh.Flip(1, {0: 0})]

@@ -175,7 +175,7 @@ def test_broadcasting_and_other_interfaces():
 
 def test_a_constrained_walk_holds_the_feasible_states_only():
     model = qh.CBQOA(start="random").build(qh.MaxBisection(weighted_graph(12, 0)))
-    assert model._runner._simulation.space.size == 924
+    assert model.runner._simulation.space.size == 924
 
 
 def test_a_walk_on_100_qubits_is_measured_without_2_to_the_n():
@@ -187,7 +187,7 @@ def test_a_walk_on_100_qubits_is_measured_without_2_to_the_n():
 
     @qml.qnode(qml.device("qhybrid.qubit"))
     def marginal():
-        model._circuit.gates(params, range(100))
+        model.circuit.gates(params, range(100))
         return qml.probs([71]), qml.expval(problem.hamiltonian())
 
     np.testing.assert_allclose(marginal()[0][1], probabilities @ bits[:, 71])
@@ -324,13 +324,13 @@ def test_qaoa_on_half_of_a_large_state_equals_plain_jax(signed):
 )
 def test_cvar_from_the_nodes_equals_that_of_the_final_state(problem, alpha):
     model = qh.CBQOA(start="random", alpha=alpha).build(problem)
-    runner, rng = model._runner, np.random.default_rng(0)
+    runner, rng = model.runner, np.random.default_rng(0)
     for _ in range(5):
         data = runner._data(
             {k: rng.uniform(-0.4, 0.4, np.shape(v)) for k, v in model.init().items()}
         )
-        value, pull = runner._simulation.cvar(data, model._loss.cost, alpha)
+        value, pull = runner._simulation.cvar(data, model.readout.loss.cost, alpha)
         outcome, from_state = runner._run(data)
-        expected = model._loss.evaluate(outcome, 1.0)
+        expected = model.readout.loss.evaluate(outcome, 1.0)
         assert value == pytest.approx(expected.loss, abs=1e-9)
         np.testing.assert_allclose(pull(), from_state(expected.slopes), atol=1e-8)

@@ -95,3 +95,11 @@ def test_cvar_without_sorting_is_exact(kind, alpha):
     levels, mass = spectrum.histogram(probabilities)
     assert np.abs(levels[spectrum.levels] - costs).max() < 0.03
     assert mass.sum() == pytest.approx(1)
+
+
+def test_a_binned_histogram_keeps_the_mean():
+    rng = np.random.default_rng(0)
+    costs, probabilities = rng.normal(size=5000), rng.dirichlet(np.ones(5000))
+    spectrum = Spectrum(costs, lambda at: 0)
+    levels, mass = spectrum.histogram(probabilities)
+    assert not spectrum.exact and levels @ mass == pytest.approx(costs @ probabilities, abs=1e-12)

@@ -34,7 +34,11 @@ _ROUNDS = qh.CBQOA(layers=1, rounds=3, start="random")
 
 #: For each stored result: the problem's name, the algorithm, and further arguments of ``solve``.
 RESULTS = {
-    **{f"cbqoa-{name}": (name, _ROUNDS, {}) for name in PROBLEMS if name != "formula"},
+    **{
+        f"cbqoa-{name}": (name, _ROUNDS, {})
+        for name in PROBLEMS
+        if name not in ("formula", "max-k-cut")
+    },
     **{
         f"qaoa-{name}": (name, qh.QAOA(layers=1), {})
         for name in ("maxcut", "bisection", "clique", "portfolio", "tsp", "custom", "self-loop")

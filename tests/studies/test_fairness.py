@@ -9,11 +9,12 @@ from scipy import stats
 
 import qhybrid as qh
 from qhybrid.classical import landscapes, search
-from qhybrid.problems.base import Problem
-from qhybrid.studies import comparison, controls
+from qhybrid.costs.problem import Problem
+from qhybrid.costs.subproblem import Subproblem
+from qhybrid.studies import comparison
 from tests.instances import INSTANCES
+from tests.solving.test_identity import loss_with
 from tests.studies.test_studies import Fatal
-from tests.training.test_identity import loss_with
 
 CUT, FORMULA = INSTANCES["maxcut-7"].problem, qh.generators.random_3sat(30, 200)
 
@@ -30,9 +31,9 @@ def annealing_times(monkeypatch):
 
 @pytest.mark.parametrize("options", [{"samples": 16}, {"shots": 9, "gradient": "spsa"}], ids=str)
 def test_random_windows_match_cbqoa_in_all_but_the_circuit(options, monkeypatch, annealing_times):
-    windows, choose = [], Problem._choose_window
+    windows, choose = [], Problem.choose_window
     monkeypatch.setattr(
-        Problem, "_choose_window", lambda *args: windows.append(choose(*args)) or windows[-1]
+        Problem, "choose_window", lambda *args: windows.append(choose(*args)) or windows[-1]
     )
     algorithm = qh.CBQOA(start="random", window=6, rounds=5, layers=1)
     circuit, control, *others = qh.compare(FORMULA, [algorithm], steps=1, **options)
@@ -52,11 +53,13 @@ def test_random_windows_match_cbqoa_in_all_but_the_circuit(options, monkeypatch,
 @pytest.mark.parametrize("name", ["maxcut", "bisection", "independent-set", "tsp"])
 def test_the_control_draws_uniformly_from_what_the_moves_reach(name):
     instance = INSTANCES[name]
-    window = instance.problem._window(np.array(instance.start_bits, np.uint8))
+    window = instance.problem.window(np.array(instance.start_bits, np.uint8))
     strings, counts = np.unique(
-        controls._uniform(window, 4000, np.random.default_rng(0)), axis=0, return_counts=True
+        Subproblem(instance.problem, window).random_bits(np.random.default_rng(0), 4000),
+        axis=0,
+        return_counts=True,
     )
-    assert len(strings) == len(instance.problem._search_space())
+    assert len(strings) == len(instance.problem.search_space())
     assert instance.problem.feasible(strings).all() and stats.chisquare(counts).pvalue > 1e-3
 
 
@@ -166,7 +169,7 @@ def test_the_runs_of_an_edited_file_are_told_apart(tmp_path):
 class Threads(qh.MaxCut):
     """Its value is the number of threads that its process may start."""
 
-    def _value_of(self, bits):
+    def value(self, solution):
         return max(float(os.environ[name]) for name in ("NUMBA_NUM_THREADS", "OMP_NUM_THREADS"))
 
 

@@ -5,7 +5,7 @@ from scipy.linalg import expm
 
 import qhybrid as qh
 from qhybrid import templates as t
-from qhybrid.templates._decompose import to_gates
+from qhybrid.devices.gates import to_gates
 from tests.instances import INSTANCES
 from tests.reference import adjacency
 

@@ -21,7 +21,11 @@ class Wells:
 def train(points, **plan):
     plan = loop.Plan(**{"steps": 200, "optimizer": optax.adam(0.05), **plan})
     *_, last = loop.train(
-        Wells(), plan, loop.first_state(plan, {"x": np.array(points)}), np.random.default_rng, True
+        Wells(),
+        plan,
+        loop.first_state(plan, [{"x": x} for x in points]),
+        np.random.default_rng,
+        True,
     )
     return last
 
@@ -66,11 +70,12 @@ def test_cvar_and_its_gradient():
 def test_cost_levels_give_the_loss_and_gradient_of_the_whole_circuit(name):
     model = qh.CBQOA(start=INSTANCES[name].start).build(INSTANCES[name].problem)
     params = model.init()
-    histogram = model._histogram({key: np.asarray(params[key]) for key in ("time", "theta")})
-    objective = levels.LevelObjective(histogram["costs"], histogram["mass"], 0.5)
+    walk = model.circuit.gates.without_layers(model, 0.5)
+    point = {key: np.asarray(params[key]) for key in ("time", "theta")}
+    objective = levels.LevelObjective(*walk.histogram(point, model.readout.loss.cost, False), 0.5)
     point = objective({key: np.array(params[key])[None] for key in ("gamma", "beta")}, 0.0, None)
     value, gradient = jax.value_and_grad(model.loss)(params)
-    assert point.losses[0] + model._offset == pytest.approx(float(value), abs=1e-12)
+    assert point.losses[0] + model.readout.offset == pytest.approx(float(value), abs=1e-12)
     for key in ("gamma", "beta"):
         np.testing.assert_allclose(point.gradients[key][0], gradient[key], atol=1e-10)
 

@@ -9,9 +9,9 @@ from typing import Any
 
 from numba import njit
 
-from qhybrid._typing import Array
 from qhybrid.simulator.kernels.simd import load, store, swap_amplitudes, vector
 from qhybrid.simulator.kernels.vectors import splat, total
+from qhybrid.support.types import Array
 
 
 @njit(cache=True)

@@ -10,10 +10,10 @@ all half angles come ready, in the shape (layers, 3, qubits) with the lowest qub
 import numpy as np
 from numba import njit
 
-from qhybrid._typing import Array
 from qhybrid.simulator.kernels.butterflies import rotate_block, unrotate_block
 from qhybrid.simulator.kernels.products import fill_z_table, twist_rows, untwist_rows, z_slopes
 from qhybrid.simulator.kernels.simd import gather, load, scatter, store
+from qhybrid.support.types import Array
 
 
 def ring_tables(qubits: int) -> Array:

@@ -10,10 +10,10 @@ from typing import Any
 import numpy as np
 from numba import njit
 
-from qhybrid._typing import Array
 from qhybrid.simulator.kernels.phases import CHUNK
 from qhybrid.simulator.kernels.simd import gather, lanes, load, store, vector
 from qhybrid.simulator.kernels.vectors import splat, times
+from qhybrid.support.types import Array
 
 
 @njit(cache=True, nogil=True, fastmath={"contract"})

@@ -7,8 +7,8 @@ then g ← g + (exp(−iβ) − 1)·Σ mass·g. The masses sum to 1.
 import numpy as np
 from numba import njit
 
-from qhybrid._typing import Array
 from qhybrid.simulator.kernels.phases import circle
+from qhybrid.support.types import Array
 
 
 @njit(cache=True, nogil=True, fastmath=True)

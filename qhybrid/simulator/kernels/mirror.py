@@ -3,11 +3,11 @@
 import numpy as np
 from numba import njit
 
-from qhybrid._typing import Array
 from qhybrid.simulator.kernels.phases import parity
 from qhybrid.simulator.kernels.simd import load, store, swap_amplitudes, vector
 from qhybrid.simulator.kernels.threads import in_parts
 from qhybrid.simulator.kernels.vectors import splat, times, total
+from qhybrid.support.types import Array
 
 
 @njit(cache=True, nogil=True)

@@ -3,10 +3,10 @@
 import numpy as np
 from numba import njit
 
-from qhybrid._typing import Array
 from qhybrid.simulator.kernels.simd import gather, reverse, scatter, vector
 from qhybrid.simulator.kernels.threads import GRAIN, over_slices
 from qhybrid.simulator.kernels.vectors import splat, total
+from qhybrid.support.types import Array
 
 
 @njit(cache=True, nogil=True)

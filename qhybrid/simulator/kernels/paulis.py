@@ -8,8 +8,8 @@ their values.
 import numpy as np
 from numba import njit
 
-from qhybrid._typing import Array
 from qhybrid.simulator.kernels.phases import parity
+from qhybrid.support.types import Array
 
 
 @njit(cache=True, inline="always")

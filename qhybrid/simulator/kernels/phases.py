@@ -5,7 +5,7 @@ import math
 import numpy as np
 from numba import njit
 
-from qhybrid._typing import Array
+from qhybrid.support.types import Array
 
 CHUNK = 256
 _SINE = tuple((-1) ** k / math.factorial(2 * k + 1) for k in reversed(range(11)))

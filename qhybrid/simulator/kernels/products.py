@@ -3,10 +3,10 @@
 import numpy as np
 from numba import njit
 
-from qhybrid._typing import Array
 from qhybrid.simulator.kernels.simd import gather, lanes, load, store, swap_parts, vector
 from qhybrid.simulator.kernels.threads import in_parts
 from qhybrid.simulator.kernels.vectors import splat, times
+from qhybrid.support.types import Array
 
 
 @njit(cache=True, nogil=True)

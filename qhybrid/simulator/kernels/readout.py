@@ -3,7 +3,7 @@
 import numpy as np
 from numba import njit
 
-from qhybrid._typing import Array
+from qhybrid.support.types import Array
 
 
 @njit(cache=True, nogil=True, fastmath=True)

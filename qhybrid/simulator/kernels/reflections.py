@@ -3,8 +3,8 @@
 import numpy as np
 from numba import njit
 
-from qhybrid._typing import Array
 from qhybrid.simulator.kernels.threads import over_slices
+from qhybrid.support.types import Array
 
 
 @njit(cache=True, nogil=True, fastmath=True)

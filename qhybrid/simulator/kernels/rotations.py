@@ -11,10 +11,10 @@ from typing import Any
 import numpy as np
 from numba import njit
 
-from qhybrid._typing import Array
 from qhybrid.simulator.kernels.butterflies import rotate_block, unrotate_block
 from qhybrid.simulator.kernels.simd import load, store
 from qhybrid.simulator.kernels.threads import in_parts
+from qhybrid.support.types import Array
 
 #: A block of 2^13 amplitudes and its costate fill half of a 512 KiB cache.
 BLOCK_BITS = 13

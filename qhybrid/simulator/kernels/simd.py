@@ -9,14 +9,20 @@ numba's cache notices edits to a kernel's own file only: after editing this one,
 """
 
 import operator
-from typing import Any
+from collections.abc import Callable, Sequence
 
 from llvmlite import ir
 from numba import types
+from numba.core.base import BaseContext
+from numba.core.datamodel import DataModelManager
+from numba.core.typing import Context, Signature
 from numba.extending import intrinsic, models, overload, register_model
 
 _LANES = ir.VectorType(ir.DoubleType(), 4)
 _INDEX = ir.IntType(32)
+
+#: What defines an operation for numba: its signature and its code; None if the types do not fit.
+Intrinsic = tuple[Signature, Callable[..., object]] | None
 
 
 class VectorType(types.Type):
@@ -29,56 +35,71 @@ _VECTOR = VectorType()
 
 @register_model(VectorType)
 class _VectorModel(models.PrimitiveModel):
-    def __init__(self, manager: Any, numba_type: Any) -> None:
+    def __init__(self, manager: DataModelManager, numba_type: types.Type) -> None:
         super().__init__(manager, numba_type, _LANES)
 
 
-def _shuffle(builder: Any, first: Any, second: Any, order: list[int]) -> Any:
+def _shuffle(
+    builder: ir.IRBuilder, first: ir.Value, second: ir.Value, order: list[int]
+) -> ir.Value:
     mask = ir.Constant(ir.VectorType(_INDEX, len(order)), order)
     return builder.shuffle_vector(first, second, mask)
 
 
-def _address(context: Any, builder: Any, kind: Any, array: Any, position: Any, lanes: int) -> Any:
+def _address(
+    context: BaseContext,
+    builder: ir.IRBuilder,
+    kind: types.Array,
+    array: ir.Value,
+    position: ir.Value,
+    lanes: int,
+) -> tuple[ir.Value, ir.Type]:
     start = builder.gep(context.make_array(kind)(context, builder, array).data, [position])
     stored = ir.VectorType(context.get_data_type(kind.dtype), lanes)
     return builder.bitcast(start, stored.as_pointer()), stored
 
 
-def _read(builder: Any, address: Any, stored: Any) -> Any:
+def _read(builder: ir.IRBuilder, address: ir.Value, stored: ir.Type) -> ir.Value:
     return builder.fpext(
         builder.load(address, align=4), ir.VectorType(_LANES.element, stored.count)
     )
 
 
-def _write(builder: Any, value: Any, address: Any, stored: Any) -> None:
+def _write(builder: ir.IRBuilder, value: ir.Value, address: ir.Value, stored: ir.Type) -> None:
     builder.store(builder.fptrunc(value, stored), address, align=4)
 
 
 @intrinsic
-def load(typing: Any, array: Any, position: Any) -> Any:
+def load(typing: Context, array: types.Type, position: types.Type) -> Intrinsic:
     """``array[position : position + 4]``."""
 
-    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+    def generate(
+        context: BaseContext, builder: ir.IRBuilder, signature: Signature, args: Sequence[ir.Value]
+    ) -> ir.Value:
         return _read(builder, *_address(context, builder, array, args[0], args[1], 4))
 
     return _VECTOR(array, types.intp), generate
 
 
 @intrinsic
-def store(typing: Any, array: Any, position: Any, value: Any) -> Any:
+def store(typing: Context, array: types.Type, position: types.Type, value: types.Type) -> Intrinsic:
     """``array[position : position + 4] = value``."""
 
-    def generate(context: Any, builder: Any, signature: Any, args: Any) -> None:
+    def generate(
+        context: BaseContext, builder: ir.IRBuilder, signature: Signature, args: Sequence[ir.Value]
+    ) -> None:
         _write(builder, args[2], *_address(context, builder, array, args[0], args[1], 4))
 
     return types.void(array, types.intp, _VECTOR), generate
 
 
 @intrinsic
-def gather(typing: Any, array: Any, first: Any, second: Any) -> Any:
+def gather(typing: Context, array: types.Type, first: types.Type, second: types.Type) -> Intrinsic:
     """The two amplitudes that begin at two positions."""
 
-    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+    def generate(
+        context: BaseContext, builder: ir.IRBuilder, signature: Signature, args: Sequence[ir.Value]
+    ) -> ir.Value:
         low, high = (
             _read(builder, *_address(context, builder, array, args[0], at, 2)) for at in args[1:]
         )
@@ -88,10 +109,14 @@ def gather(typing: Any, array: Any, first: Any, second: Any) -> Any:
 
 
 @intrinsic
-def scatter(typing: Any, array: Any, first: Any, second: Any, value: Any) -> Any:
+def scatter(
+    typing: Context, array: types.Type, first: types.Type, second: types.Type, value: types.Type
+) -> Intrinsic:
     """The inverse of ``gather``."""
 
-    def generate(context: Any, builder: Any, signature: Any, args: Any) -> None:
+    def generate(
+        context: BaseContext, builder: ir.IRBuilder, signature: Signature, args: Sequence[ir.Value]
+    ) -> None:
         for at, lanes in ((args[1], [0, 1]), (args[2], [2, 3])):
             half = _shuffle(builder, args[3], args[3], lanes)
             _write(builder, half, *_address(context, builder, array, args[0], at, 2))
@@ -100,10 +125,14 @@ def scatter(typing: Any, array: Any, first: Any, second: Any, value: Any) -> Any
 
 
 @intrinsic
-def vector(typing: Any, a: Any, b: Any, c: Any, d: Any) -> Any:
+def vector(
+    typing: Context, a: types.Type, b: types.Type, c: types.Type, d: types.Type
+) -> Intrinsic:
     """A vector of four numbers."""
 
-    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+    def generate(
+        context: BaseContext, builder: ir.IRBuilder, signature: Signature, args: Sequence[ir.Value]
+    ) -> ir.Value:
         result = ir.Constant(_LANES, None)
         for lane, number in enumerate(args):
             result = builder.insert_element(result, number, _INDEX(lane))
@@ -113,18 +142,20 @@ def vector(typing: Any, a: Any, b: Any, c: Any, d: Any) -> Any:
 
 
 @intrinsic
-def lanes(typing: Any, value: Any) -> Any:
+def lanes(typing: Context, value: types.Type) -> Intrinsic:
     """The four numbers, as a tuple."""
 
-    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+    def generate(
+        context: BaseContext, builder: ir.IRBuilder, signature: Signature, args: Sequence[ir.Value]
+    ) -> ir.Value:
         numbers = [builder.extract_element(args[0], _INDEX(lane)) for lane in range(4)]
         return context.make_tuple(builder, signature.return_type, numbers)
 
     return types.UniTuple(types.float64, 4)(_VECTOR), generate
 
 
-def _permutation(order: list[int]) -> Any:
-    def permute(typing: Any, value: Any) -> Any:
+def _permutation(order: list[int]) -> Callable[..., object]:
+    def permute(typing: Context, value: types.Type) -> Intrinsic:
         return _VECTOR(_VECTOR), lambda _, builder, __, args: _shuffle(
             builder, args[0], args[0], order
         )
@@ -139,16 +170,21 @@ real_parts = _permutation([0, 0, 2, 2])
 imaginary_parts = _permutation([1, 1, 3, 3])
 
 
-def _define(operation: Any, instruction: str) -> None:
+def _define(operation: Callable[..., object], instruction: str) -> None:
     @intrinsic
-    def apply(typing: Any, left: Any, right: Any) -> Any:
-        def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+    def apply(typing: Context, left: types.Type, right: types.Type) -> Intrinsic:
+        def generate(
+            context: BaseContext,
+            builder: ir.IRBuilder,
+            signature: Signature,
+            args: Sequence[ir.Value],
+        ) -> ir.Value:
             return getattr(builder, instruction)(*args, flags=("contract",))  # allows fused a·b + c
 
         return _VECTOR(_VECTOR, _VECTOR), generate
 
     @overload(operation, strict=False)
-    def _(left: Any, right: Any) -> Any:
+    def _(left: types.Type, right: types.Type) -> Callable[..., object] | None:
         return (lambda left, right: apply(left, right)) if left == right == _VECTOR else None
 
 

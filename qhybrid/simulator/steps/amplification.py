@@ -6,11 +6,11 @@ most Σ|γ|. So the layers run on the nodes of narrow `Bins`, whose masses stand
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, cast
+from typing import cast
 
 import numpy as np
 
-from qhybrid._typing import Array, Tensor
+from qhybrid.simulator.angles import Angles
 from qhybrid.simulator.bins import TURN, Bins, polynomials
 from qhybrid.simulator.kernels import interpolation, levels
 from qhybrid.simulator.kernels.threads import over_slices
@@ -18,6 +18,7 @@ from qhybrid.simulator.program import Pass, Program, Repeat, Step, ValueAndPull,
 from qhybrid.simulator.spectrum import Spectrum
 from qhybrid.simulator.steps.diagonal import Phase
 from qhybrid.simulator.steps.mixers import Reflect
+from qhybrid.support.types import Array, Tensor
 
 #: Plain layers are quicker unless a bin stands for this many states. Any state may have a few bins.
 _STATES_A_BIN, _FEW_BINS = 32, 64
@@ -54,7 +55,7 @@ class Amplified(Step):
         return cast(Phase, self.layers.steps[0])
 
     @property
-    def _angles(self) -> tuple[Any, Any]:
+    def _angles(self) -> tuple[Angles, Angles]:
         return self._phase.gamma, cast(Reflect, self.layers.steps[1]).beta
 
     @cached_property
@@ -142,5 +143,5 @@ class Amplified(Step):
         below[: 8 * last] = at.mass[: 8 * last]
         return float(boundary), below
 
-    def plain(self, run: Pass, state: Tensor, layer: Any) -> Tensor:
+    def plain(self, run: Pass, state: Tensor, layer: Tensor) -> Tensor:
         return self.layers.plain(run, run.axes[self.axes[0]], layer)

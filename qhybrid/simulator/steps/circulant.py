@@ -1,14 +1,15 @@
 """A walk on a complete graph or a cycle over the first amplitudes."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
+from types import ModuleType
 
 import jax.numpy as jnp
 import numpy as np
 
-from qhybrid._typing import Array, Tensor
 from qhybrid.simulator.angles import Angles
 from qhybrid.simulator.program import Pass, Step
+from qhybrid.support.types import Array, Tensor
 from qhybrid.templates.circulant import cycle_eigenvalues
 
 
@@ -20,7 +21,7 @@ class Circulant(Step):
     complete: bool
     beta: Angles
 
-    def _function(self, state: Tensor, function: Any, xp: Any) -> Tensor:
+    def _function(self, state: Tensor, function: Callable[..., Tensor], xp: ModuleType) -> Tensor:
         """function(C)·state."""
         own, rest = state[: self.count], state[self.count :]
         if self.complete:
@@ -29,7 +30,7 @@ class Circulant(Step):
             own = xp.fft.ifft(function(cycle_eigenvalues(self.count)) * xp.fft.fft(own))
         return xp.concatenate([own, function(-1.0 * self.complete) * rest])
 
-    def _evolved(self, state: Tensor, beta: Tensor, xp: Any = np) -> Tensor:
+    def _evolved(self, state: Tensor, beta: Tensor, xp: ModuleType = np) -> Tensor:
         return self._function(state, lambda value: xp.exp(-1j * beta * value), xp)
 
     def forward(self, run: Pass, state: Array, layer: int) -> None:
@@ -41,5 +42,5 @@ class Circulant(Step):
         for array in (state, costate):
             array[:] = self._evolved(array, -self.beta(run.data, layer))
 
-    def plain(self, run: Pass, state: Tensor, layer: Any) -> Tensor:
+    def plain(self, run: Pass, state: Tensor, layer: Tensor) -> Tensor:
         return self._evolved(state, self.beta(run.data, layer), jnp)

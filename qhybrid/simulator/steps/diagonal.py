@@ -1,18 +1,18 @@
 """Phase separators."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 
-from qhybrid._typing import Array, Tensor
 from qhybrid.simulator.angles import Angles
 from qhybrid.simulator.kernels import phases
 from qhybrid.simulator.kernels.threads import over_slices
 from qhybrid.simulator.program import Pass, Step
 from qhybrid.simulator.spectrum import Spectrum
+from qhybrid.support.types import Array, Tensor
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,7 +39,7 @@ class Phase(Step):
             parts = over_slices(phases.unshift, (state, costate, table.costs), gamma)
         self.gamma.pull(run.data, layer, sum(parts), run.gradient)
 
-    def plain(self, run: Pass, state: Tensor, layer: Any) -> Tensor:
+    def plain(self, run: Pass, state: Tensor, layer: Tensor) -> Tensor:
         return state * jnp.exp(-1j * self.gamma(run.data, layer) * self.spectrum.costs)
 
 
@@ -51,7 +51,7 @@ class TermPhases(Step):
     masks: Array
     angles: Angles
 
-    def _signs(self) -> Any:
+    def _signs(self) -> Iterator[Array]:
         signs = np.empty(len(self.words))
         for mask in self.masks:
             phases.signs_of_product(self.words, mask, signs)
@@ -72,7 +72,7 @@ class TermPhases(Step):
         self.angles.pull(run.data, layer, slopes, run.gradient)
         over_slices(phases.unshift, (state, costate, self._total(run, layer)), 1.0)
 
-    def plain(self, run: Pass, state: Tensor, layer: Any) -> Tensor:
+    def plain(self, run: Pass, state: Tensor, layer: Tensor) -> Tensor:
         words = self.words.view(np.uint32)  # JAX may have no 64-bit integers
 
         def add(total: Tensor, term: tuple[Tensor, Tensor]) -> tuple[Tensor, None]:

@@ -1,27 +1,28 @@
 """``qml.StronglyEntanglingLayers`` as one step."""
 
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import jax
 import numpy as np
 
-from qhybrid._typing import Array, Tensor
 from qhybrid.simulator.angles import Slots
 from qhybrid.simulator.kernels import entangling, phases
 from qhybrid.simulator.program import Pass, Step, aligned
 from qhybrid.simulator.steps.one_qubit import plain_layer, plain_ry, plain_rz
+from qhybrid.support.types import Array, Tensor
 
 
 class Entangling(Step):
     """``weights`` has PennyLane's shape, (layers, qubits, 3), and ``ranges`` one entry a layer."""
 
-    def __init__(self, weights: Slots, ranges: Any) -> None:
+    def __init__(self, weights: Slots, ranges: Sequence[int]) -> None:
         qubits = weights.index.shape[1]
         self._angles = Slots(np.ascontiguousarray(weights.index.transpose(0, 2, 1)[:, :, ::-1]))
         self._ranges = np.array(ranges, dtype=np.int64) % qubits
         self._rings, self._rows = entangling.ring_tables(qubits), 1 << qubits // 2
 
-    def _in_place(self, kernel: Any, run: Pass, sign: int, *arrays: Array) -> Any:
+    def _in_place(self, kernel: Callable[..., Tensor], run: Pass, sign: int, *arrays: Array) -> Any:
         own = [array.view(array.real.dtype) for array in arrays]
         spares = [aligned(len(view), view.dtype) for view in own]
         angles = run.data[self._angles.index]
@@ -41,7 +42,7 @@ class Entangling(Step):
         slopes = self._in_place(entangling.unentangle, run, -1, state, costate)
         run.gradient[self._angles.index] += slopes  # each slot occurs once
 
-    def plain(self, run: Pass, state: Tensor, layer: Any) -> Tensor:
+    def plain(self, run: Pass, state: Tensor, layer: Tensor) -> Tensor:
         @jax.checkpoint
         def one_layer(state: Tensor, inputs: tuple[Tensor, Tensor]) -> tuple[Tensor, None]:
             (phi, theta, omega), ring = inputs

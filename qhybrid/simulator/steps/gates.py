@@ -1,16 +1,16 @@
 """Ordinary gates on the full space, as a list of controlled Pauli rotations."""
 
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 
-from qhybrid._typing import Array, Tensor
 from qhybrid.simulator.angles import Slots
 from qhybrid.simulator.kernels import paulis
 from qhybrid.simulator.program import Pass, Step
+from qhybrid.support.types import Array, Tensor
 
 
 class PauliGate(NamedTuple):
@@ -50,7 +50,7 @@ class Gates(Step):
         slopes = paulis.unapply(state, costate, *self._tables, self._angles(run.data, layer))
         self._angles.pull(run.data, layer, slopes, run.gradient)
 
-    def plain(self, run: Pass, state: Tensor, layer: Any) -> Tensor:
+    def plain(self, run: Pass, state: Tensor, layer: Tensor) -> Tensor:
         strings = jnp.arange(len(state))
 
         @jax.checkpoint

@@ -7,11 +7,9 @@ one amplitude. On the half in which qubit 0 is zero, X on that qubit acts as X o
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
-from qhybrid._typing import Array, Tensor
 from qhybrid.simulator.angles import Angles, fixed
 from qhybrid.simulator.kernels import mirror, rotations
 from qhybrid.simulator.kernels.threads import over_slices
@@ -20,6 +18,7 @@ from qhybrid.simulator.spaces import FullSpace
 from qhybrid.simulator.steps.diagonal import Phase
 from qhybrid.simulator.steps.one_qubit import YLayer, ZLayer
 from qhybrid.simulator.steps.sources import Product
+from qhybrid.support.types import Array, Tensor
 
 
 @dataclass(frozen=True, eq=False)
@@ -84,5 +83,5 @@ class Mirrored(Step):
         over_slices(np.add, (lower, upper[::-1], lower))
         self.half.backward(run, state[: len(lower)], lower)
 
-    def plain(self, run: Pass, state: Tensor, layer: Any) -> Tensor:
+    def plain(self, run: Pass, state: Tensor, layer: Tensor) -> Tensor:
         return self.whole.plain(run.data, run.dtype)

@@ -1,18 +1,17 @@
 """Steps that move probability between the strings of any space."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 
-from qhybrid._limits import require_memory
-from qhybrid._typing import Array, Tensor
-from qhybrid.problems._terms import row_owners
+from qhybrid.costs.terms import row_owners
 from qhybrid.simulator.angles import Angles
 from qhybrid.simulator.kernels import pairs, reflections
 from qhybrid.simulator.program import Pass, Program, Step
+from qhybrid.support.limits import require_memory
+from qhybrid.support.types import Array, Tensor
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,7 +33,7 @@ class Exchange(Step):
         slopes = sum(pairs.unmix(state, costate, *settings) for _ in range(self.repeats))
         self.angles.pull(run.data, layer, slopes, run.gradient)
 
-    def plain(self, run: Pass, state: Tensor, layer: Any) -> Tensor:
+    def plain(self, run: Pass, state: Tensor, layer: Tensor) -> Tensor:
         count, own = len(self.starts) - 1, np.arange(len(state), dtype=np.int32)
         require_memory(24 * count * len(own), "The walk in plain JAX", "Use the compiled kernels.")
         partners, owners = np.tile(own, (count, 1)), row_owners(self.starts)
@@ -74,6 +73,6 @@ class Reflect(Step):
         slope = reflections.unreflect(state, costate, *about, self.beta(run.data, layer))
         self.beta.pull(run.data, layer, slope, run.gradient)
 
-    def plain(self, run: Pass, state: Tensor, layer: Any) -> Tensor:
+    def plain(self, run: Pass, state: Tensor, layer: Tensor) -> Tensor:
         axis, turn = run.axes[self.axis], jnp.exp(-1j * self.beta(run.data, layer)) - 1
         return state + turn * jnp.sum(axis.conj() * state) * axis

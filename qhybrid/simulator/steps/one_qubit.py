@@ -2,15 +2,14 @@
 
 from dataclasses import dataclass
 from functools import reduce
-from typing import Any
 
 import jax.numpy as jnp
 import numpy as np
 
-from qhybrid._typing import Array, Tensor
 from qhybrid.simulator.angles import Angles
 from qhybrid.simulator.kernels import products, rotations
 from qhybrid.simulator.program import Pass, Step
+from qhybrid.support.types import Array, Tensor
 
 #: Plain JAX applies this many gates as one matrix product.
 _FUSED = 4
@@ -49,7 +48,7 @@ class _Layer(Step):
         angles[self.qubits] = self.scale * self.angles(run.data, layer)
         return angles
 
-    def _plain_all(self, run: Pass, layer: Any) -> Tensor:
+    def _plain_all(self, run: Pass, layer: Tensor) -> Tensor:
         return jnp.zeros(self.count).at[self.qubits].set(self.scale * self.angles(run.data, layer))
 
     def _pull(self, run: Pass, layer: int, slopes: Array) -> None:
@@ -65,7 +64,7 @@ class YLayer(_Layer):
     def backward(self, run: Pass, state: Array, costate: Array, layer: int) -> None:
         self._pull(run, layer, rotations.unrotate(state, costate, self._all(run, layer)))
 
-    def plain(self, run: Pass, state: Tensor, layer: Any) -> Tensor:
+    def plain(self, run: Pass, state: Tensor, layer: Tensor) -> Tensor:
         return plain_layer(state, plain_ry(self._plain_all(run, layer)))
 
 
@@ -78,5 +77,5 @@ class ZLayer(_Layer):
     def backward(self, run: Pass, state: Array, costate: Array, layer: int) -> None:
         self._pull(run, layer, products.untwist(state, costate, self._all(run, layer)))
 
-    def plain(self, run: Pass, state: Tensor, layer: Any) -> Tensor:
+    def plain(self, run: Pass, state: Tensor, layer: Tensor) -> Tensor:
         return state * reduce(jnp.kron, plain_rz(self._plain_all(run, layer)))

@@ -7,10 +7,10 @@ from typing import Any
 import jax.numpy as jnp
 import numpy as np
 
-from qhybrid._typing import Array, Tensor
 from qhybrid.simulator.angles import Angles
 from qhybrid.simulator.kernels import products
 from qhybrid.simulator.program import Pass, Program, Step
+from qhybrid.support.types import Array, Tensor
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,7 +28,7 @@ class Given(Step):
     def backward(self, run: Pass, state: Array, costate: Array, layer: int) -> None:
         pass
 
-    def plain(self, run: Pass, state: Tensor, layer: Any) -> Tensor:
+    def plain(self, run: Pass, state: Tensor, layer: Tensor) -> Tensor:
         return jnp.zeros(self.size, run.dtype).at[self.positions].set(self.amplitudes)
 
 
@@ -63,7 +63,7 @@ class Product(Step):
         slopes = (of_factors.conj() * change).real.sum(axis=1)
         self.angles.pull(run.data, layer, slopes, run.gradient)
 
-    def plain(self, run: Pass, state: Tensor, layer: Any) -> Tensor:
+    def plain(self, run: Pass, state: Tensor, layer: Tensor) -> Tensor:
         factors = jnp.asarray(self.factors)
         if self.angles is not None:
             angles = self.angles(run.data, layer)[:, None]
@@ -88,5 +88,5 @@ class CopyAxis(Step):
     def backward(self, run: Pass, state: Array, costate: Array, layer: int) -> None:
         run.pass_on(self.axis, costate)
 
-    def plain(self, run: Pass, state: Tensor, layer: Any) -> Tensor:
+    def plain(self, run: Pass, state: Tensor, layer: Tensor) -> Tensor:
         return run.axes[self.axis]

@@ -1,0 +1,1 @@
+"""CBQOA: the algorithm, and a file for each of its two stages."""

@@ -1,0 +1,120 @@
+"""Stage 2 of CBQOA: layers of a phase and a reflection about a prepared state, and their training.
+
+Grover-mixer QAOA has the same layers, on the uniform state.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, cast
+
+import numpy as np
+
+from qhybrid import devices, templates, training
+from qhybrid.algorithms.schedules import Angles, Schedule
+from qhybrid.costs.cost import Cost
+from qhybrid.costs.problem import Problem
+from qhybrid.costs.revisions import for_training
+from qhybrid.support.lazy import qml
+from qhybrid.support.types import Bits, Params, Wires
+
+if TYPE_CHECKING:
+    from pennylane.operation import Operator
+
+#: Pairs of γ, in units of 1 over the cost's standard deviation, and β. The loss has many minima, and
+#: training on cost levels is cheap, so it runs from all of these at once.
+_SCALES = (
+    *((0.6, 1.5), (0.2, 2.5), (0.3, 1), (0.45, 2.8)),
+    *((0.8, 0.7), (0.9, 2.2), (1.3, 1.2), (1.8, 2)),
+)
+
+
+@dataclass(frozen=True, eq=False)
+class Amplification:
+    """The gates: |ψ⟩ = U|start⟩, then for each layer exp(−iγH_f) and exp(−iβ|ψ⟩⟨ψ|)."""
+
+    #: Makes the template U from the parameters and the wires.
+    prepare: Callable[[Params, Wires], Operator]
+    cost: Cost
+    layers: int
+    start: Bits | None = None
+
+    def __call__(self, params: Params, wires: Wires) -> None:
+        if self.start is not None:
+            qml.BasisState(self.start.astype(int), wires=wires)
+        self.prepare(params, wires)
+        if self.layers:
+            templates.AlternatingLayers(
+                params["gamma"],
+                params["beta"],
+                self.cost.varying,
+                lambda beta: templates.ReflectionMixer(
+                    beta, self.prepare(params, wires), self.start
+                ),
+            )
+
+    def model(
+        self,
+        problem: Problem,
+        register: training.Register,
+        alpha: float,
+        shapes: Mapping[str, tuple[int, ...]],
+        initial: Callable[[np.random.Generator], Params],
+    ) -> training.Model:
+        """``shapes`` are those of the parameters of U."""
+        circuit = devices.Circuit(self, self.cost.size, self.cost.size)
+        readout = training.SampleReadout(problem, register, alpha, follows_moves=True)
+        shapes = {**shapes, "gamma": (self.layers,), "beta": (self.layers,)}
+        return training.Model(problem, circuit, readout, shapes, initial)
+
+    def without_layers(self, model: training.Model, alpha: float) -> training.Model:
+        """The model of |ψ⟩ alone."""
+        return replace(
+            model,
+            circuit=replace(model.circuit, gates=replace(self, layers=0)),
+            readout=replace(cast(training.SampleReadout, model.readout), alpha=alpha),
+            shapes={k: shape for k, shape in model.shapes.items() if k not in ("gamma", "beta")},
+        )
+
+
+def layer_schedule(angles: Angles, layers: int, spread: float) -> Schedule:
+    """The initial angles, for a state whose cost has the standard deviation ``spread``."""
+    return Schedule(
+        angles, layers, {"gamma": 1 / spread, "beta": 1.0}, _SCALES, {"gamma": (), "beta": ()}
+    )
+
+
+def train_layers(
+    gates: Amplification,
+    prepared: training.Model,
+    params: Params,
+    run: training.Run,
+    alpha: float,
+    angles: Angles,
+    given: Params | None,
+) -> Params:
+    """Minimise CVaR over γ and β, from one histogram of ``prepared`` at ``params``.
+
+    The layers scale each amplitude by a factor that depends only on its cost, so the probability of
+    each cost level in |ψ⟩ is all that they need. This is the paper's Appendix A.
+    """
+    rng = run.rng()
+    untrained = {
+        name: given[name] if given else np.zeros(gates.layers) for name in ("gamma", "beta")
+    }
+    if not gates.layers or (given and run.choices.steps == 0):
+        return untrained
+    cost, offset = for_training(prepared.problem, gates.cost)
+    histogram = run.histogram(prepared, params, cost)
+    if not np.sum(histogram.get("mass", 0)):
+        return untrained
+    levels = training.LevelObjective(histogram["costs"], histogram["mass"], alpha)
+    # Where the state has one cost, the layers can change nothing, and any scale will do.
+    spread = levels.spread if levels.spread > cost.tolerance(levels.mean) else 1.0
+    schedule = layer_schedule(angles, gates.layers, spread)
+    # A step runs no circuit, so many are cheap.
+    plan = training.Plan(120, training.adam(0.1), schedule.units, spread, rtol=1e-3, offset=offset)
+    return schedule.train(
+        lambda depth, points: run.minimise(levels, points, plan, "layers").best_params, rng, given
+    )

@@ -1,0 +1,90 @@
+"""Stage 1 of CBQOA: the weighted quantum walk from the start, and its training."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from qhybrid import templates, training
+from qhybrid.costs.problem import Problem
+from qhybrid.costs.revisions import least_gain
+from qhybrid.costs.window import Window
+from qhybrid.support.types import Params, Wires
+
+if TYPE_CHECKING:
+    from pennylane.operation import Operator
+
+# The loss has several minima in the time, so training begins from the best point of a small grid.
+# The middle of each axis comes first.
+#: The expected number of moves that the walk makes.
+_MOVES_MADE = (1.5, 0.6, 3.5)
+#: θ times the typical gain: from nearly even weights to nearly only the moves that gain.
+_SHARPNESSES = (1.2, 0.3, 3.0)
+#: A move is made with the chance sin²(w·t), which falls again past w·t = π/2.
+_LARGEST_ANGLE = 1.4
+#: Keeps the time finite where every move loses so much that its weight is nearly zero.
+_LEAST_WEIGHT = 1e-3
+#: ``model.init`` varies the middle point by up to this share, so that seeds differ.
+_JITTER = 0.2
+
+
+class Walk:
+    """|ψ⟩ = (∏ exp(i·w_i·H_i·t/N))^N |z⟩, with w_i = sigmoid(θ·gain_i), and the scales that suit it."""
+
+    def __init__(self, problem: Problem, window: Window, trotter_steps: int) -> None:
+        self._moves, self._steps = window.moves, trotter_steps
+        gains = window.moves.gains(window.cost, window.start)
+        least = least_gain(problem, window.cost, window.cost.varying(window.start))
+        self._gains = np.where(np.abs(gains) > least, gains, 0.0)
+        sizes = np.abs(self._gains[self._gains != 0])
+        #: The unit of 1/θ and of the loss. It is a median, so that penalties do not sway it.
+        self._typical_gain = float(np.median(sizes)) if len(sizes) else 1.0
+        #: A guess at the standard deviation of the cost in |ψ⟩.
+        self.spread = _MOVES_MADE[0] * self._typical_gain
+        self._acting = window.moves.acting(window.start)
+
+    def __call__(self, params: Params, wires: Wires) -> Operator:
+        time, theta = params["time"], params["theta"]
+        return templates.QuantumWalk(time, theta, self._moves, wires, self._gains, self._steps)
+
+    def point(self, moves_made: float, sharpness: float) -> Params:
+        """Parameters with which the walk makes about that many moves, as Σ (w_i·t)² estimates."""
+        theta = sharpness / self._typical_gain
+        weights = (1 + np.tanh(sharpness * self._gains[self._acting] / self._typical_gain / 2)) / 2
+        if not len(weights):
+            return {"time": 1.0, "theta": theta}
+        wanted = np.sqrt(moves_made) / np.linalg.norm(weights).clip(_LEAST_WEIGHT)
+        return {
+            "time": min(wanted, _LARGEST_ANGLE / weights.max().clip(_LEAST_WEIGHT)),
+            "theta": theta,
+        }
+
+    def points(self) -> list[Params]:
+        """The grid."""
+        return [self.point(moves, sharpness) for moves in _MOVES_MADE for sharpness in _SHARPNESSES]
+
+    def random_point(self, rng: np.random.Generator) -> Params:
+        """Near the middle of the grid."""
+        first, second = rng.uniform(1 - _JITTER, 1 + _JITTER, 2)
+        return self.point(_MOVES_MADE[0] * first, _SHARPNESSES[0] * second)
+
+    def plan(self) -> training.Plan:
+        """Two parameters that begin near a minimum need few steps, and little momentum."""
+        time = self.point(_MOVES_MADE[0], _SHARPNESSES[0])["time"]
+        return training.Plan(
+            steps=40,
+            optimizer=training.adam(0.08, b1=0.7),
+            units={"time": time, "theta": max(_SHARPNESSES) / self._typical_gain},
+            loss_unit=self._typical_gain,
+            rtol=2e-3,
+            patience=4,
+        )
+
+
+def train_walk(
+    walk: Walk, model: training.Model, run: training.Run, given: Params | None, has_layers: bool
+) -> Params:
+    """Minimise the CVaR of ``model``, the walk alone, over its time and θ."""
+    points = [{name: given[name] for name in ("time", "theta")}] if given else walk.points()
+    return run.train_best_of(model, points, walk.plan(), "walk", histograms=int(has_layers))

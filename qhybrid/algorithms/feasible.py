@@ -1,0 +1,21 @@
+"""The uniform state over a problem's feasible strings."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import TYPE_CHECKING
+
+from qhybrid import templates
+from qhybrid.costs.problem import Problem
+from qhybrid.costs.strings import Strings
+from qhybrid.support.types import Params, Wires
+
+if TYPE_CHECKING:
+    from pennylane.operation import Operator
+
+
+def uniform_preparation(problem: Problem) -> Callable[[Params, Wires], Operator]:
+    """Makes the template of the uniform state over the space that the problem's moves search."""
+    is_listed = problem.moves_keep_feasibility and problem.ones is None
+    strings = Strings(problem.search_space()) if is_listed else None
+    return lambda params, wires: templates.UniformState(wires, problem.ones, strings)

@@ -1,0 +1,1 @@
+"""The QAOA family: one initial state and one mixer a file."""

@@ -1,0 +1,43 @@
+"""Grover-mixer QAOA."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import cast
+
+import numpy as np
+
+from qhybrid import training
+from qhybrid.algorithms.cbqoa.layers import Amplification, layer_schedule, train_layers
+from qhybrid.algorithms.feasible import uniform_preparation
+from qhybrid.algorithms.qaoa.family import (
+    Layered,
+)
+from qhybrid.costs.problem import Problem
+from qhybrid.support.types import Layout, Params
+
+
+@dataclass(frozen=True, kw_only=True)
+class GroverQAOA(Layered):
+    """QAOA that starts from the uniform state over the feasible set and reflects about it.
+
+    See Bärtschi and Eidenbenz, *Grover Mixers for QAOA*. It is CBQOA's layers on another state.
+    `QAOA` describes the settings.
+    """
+
+    name = "gm-qaoa"
+
+    def whole_model(self, problem: Problem, layout: Layout) -> training.Model:
+        def initial(rng: np.random.Generator) -> Params:
+            schedule = layer_schedule(self.angles, self.layers, training.cost_spread(problem))
+            return schedule.points(self.layers, rng)[0]
+
+        gates = Amplification(uniform_preparation(problem), problem.cost, self.layers)
+        return gates.model(problem, training.Register.of(problem), self.alpha, {}, initial)
+
+    def fit(self, model: training.Model, run: training.Run) -> Params:
+        """The uniform state has no parameters, so this takes one histogram and no gradient circuit."""
+        gates = cast(Amplification, model.circuit.gates)
+        given = None if run.choices.params is None else model.checked(run.choices.params)
+        uniform = gates.without_layers(model, self.alpha)
+        return train_layers(gates, uniform, {}, run, self.alpha, self.angles, given)

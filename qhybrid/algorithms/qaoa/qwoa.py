@@ -1,0 +1,65 @@
+"""The quantum-walk-assisted optimisation algorithm."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from qhybrid import templates, training
+from qhybrid.algorithms.qaoa.family import (
+    Layered,
+)
+from qhybrid.algorithms.settings import setting
+from qhybrid.costs.cost import tabulated
+from qhybrid.costs.problem import Problem
+from qhybrid.costs.strings import Strings
+from qhybrid.costs.terms import binary, from_binary
+from qhybrid.support.types import Layout
+
+#: A good γ, in units of 1 over the cost's standard deviation: the phases then span about a radian.
+_GAMMA = 0.7
+#: On the complete graph, β times the count is the angle of a reflection; this is about a quarter turn.
+_REFLECTION_ANGLE = 1.5
+#: On the cycle, this β carries an amplitude about one step.
+_CYCLE_BETA = 0.4
+
+
+@dataclass(frozen=True, kw_only=True)
+class QWOA(Layered):
+    """QAOA on the numbers of the feasible solutions, mixed by a walk on a circulant graph.
+
+    See Marsh and Wang, *Combinatorial optimization via highly efficient quantum walks*. The
+    solutions are numbered in binary order, and on every device the circuit and its QNode span
+    the index register. `QAOA` describes the other settings.
+
+    Args:
+        graph: ``"complete"`` or ``"cycle"``.
+    """
+
+    name = "qwoa"
+
+    graph: str = setting(
+        "complete", "The walk's graph: complete or cycle.", choices=("complete", "cycle")
+    )
+
+    def whole_model(self, problem: Problem, layout: Layout) -> training.Model:
+        register, count, strings = training.Register.of(problem), 1 << problem.size, None
+        if problem.moves_keep_feasibility:
+            solutions = problem.search_space()
+            count, width = len(solutions), max(1, (len(solutions) - 1).bit_length())
+            register = training.Register(
+                tabulated(problem.cost.varying(solutions), width, constant=problem.cost.offset),
+                tabulated(np.zeros(count), width, rest=1.0),
+                lambda bits: solutions[from_binary(bits)],
+            )
+            strings = Strings(binary(np.arange(count), width))
+        # No simulation holds 2^64 states, and a larger count might not fit a float.
+        reflecting = _REFLECTION_ANGLE / min(count, 2**64)
+        return self.layers_model(
+            training.SampleReadout(problem, register, self.alpha),
+            lambda wires: templates.UniformState(wires, strings=strings),
+            lambda beta, wires: templates.CirculantMixer(beta, count, wires, self.graph),
+            gamma=_GAMMA / training.cost_spread(problem),
+            beta=reflecting if self.graph == "complete" else _CYCLE_BETA,
+        )

@@ -1,0 +1,183 @@
+"""What QEMC, iQAQE and Pauli-correlation encoding share: all but the encoding."""
+
+from __future__ import annotations
+
+import warnings
+from abc import abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import cast
+
+import numpy as np
+
+from qhybrid import devices, training
+from qhybrid.algorithms.base import Algorithm
+from qhybrid.algorithms.qemc import losses, recipe
+from qhybrid.algorithms.qemc.ansatze import ANSATZE, Ansatz, AnsatzChoice, resolve_ansatz
+from qhybrid.algorithms.qemc.encodings import Encoding
+from qhybrid.algorithms.qemc.readout import NodeReadout
+from qhybrid.algorithms.settings import LAYERS_HELP, one_of, setting
+from qhybrid.costs.graph import Graph
+from qhybrid.costs.problem import Problem
+from qhybrid.costs.quadratic import as_cut
+from qhybrid.errors import InputError, QHybridWarning
+from qhybrid.support.checks import whole_number
+from qhybrid.support.lazy import qml
+from qhybrid.support.types import Layout, Params, Tensor, Wires
+
+#: A name, or a JAX function ``loss(signals, edges, weights, fraction)``.
+LossChoice = str | Callable[..., Tensor]
+
+LOSS_HELP = "The loss: threshold, annealed or pce."
+SIDE_HELP = "B, the size of side 1 that the threshold loss assumes, or 'search'; half by default."
+#: A search over B tries at most this many sizes, spread evenly.
+_MOST_SIDES = 6
+#: Up to this width, a circuit is tried on our own device to see whether its loss can change.
+_MOST_PROBED_QUBITS = 22
+
+
+def check_side(name: str, value: object) -> int | str:
+    return "search" if value == "search" else whole_number("side (or 'search')", value, 1)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Compressed(Algorithm):
+    """An ansatz, an encoding and a loss, for cuts and other quadratic problems."""
+
+    layers: int | None = setting(None, LAYERS_HELP, minimum=1)
+    ansatz: AnsatzChoice = setting(
+        "entangling",
+        f"The circuit: {', '.join(ANSATZE)}.",
+        check=one_of(*ANSATZE, or_else=lambda value: isinstance(value, Ansatz) or callable(value)),
+    )
+    loss: LossChoice = setting(
+        "threshold", LOSS_HELP, check=one_of("threshold", "annealed", or_else=callable)
+    )
+
+    draws_samples = False
+    settled_by_params = ("layers", "side", "encoding", "qubits", "cardinality", "order")
+
+    def encoding_layout(self, nodes: int, rng: np.random.Generator) -> Layout:
+        """The part of the layout that the encoding needs."""
+        return {}
+
+    @abstractmethod
+    def encoding_for(self, nodes: int, layout: Layout) -> Encoding:
+        """How the circuit's output gives each node a signal."""
+
+    def layout(self, problem: Problem, rng: np.random.Generator) -> Layout:
+        nodes = self._nodes(problem)
+        layout = {"side": self._sides(problem)[0], **self.encoding_layout(nodes, rng)}
+        default = recipe.default_layers(self.encoding_for(nodes, layout), self.ansatz, self.loss)
+        layout["layers"] = self.layers or default
+        self._check_loss_varies(problem, layout)
+        return layout
+
+    def model(self, problem: Problem, layout: Layout) -> training.Model:
+        graph = as_cut(problem, self.name)
+        encoding = self.encoding_for(len(graph.labels), layout)
+        ansatz, units = resolve_ansatz(self.ansatz, graph, encoding)
+        shapes = {
+            k: tuple(own) for k, own in ansatz.shapes(layout["layers"], encoding.qubits).items()
+        }
+
+        def gates(params: Params, wires: Wires) -> None:
+            for wire in wires:
+                qml.Hadamard([wire])
+            ansatz.gates(params, wires)
+
+        def initial(rng: np.random.Generator) -> Params:
+            most = recipe.initial_range(encoding.nodes)
+            return {k: rng.random(shape) * most * units.get(k, 1.0) for k, shape in shapes.items()}
+
+        side = layout["side"] or self._sides(problem)[0]  # a result of another loss has none
+        readout = NodeReadout(
+            problem, graph, encoding, self._cut_loss(graph, encoding, problem.ones, side)
+        )
+        circuit = devices.Circuit(gates, encoding.qubits, encoding.qubits, encoding.bases)
+        return training.Model(problem, circuit, readout, shapes, initial, units)
+
+    def search(self, problem: Problem, run: training.Run) -> None:
+        """One round for each size of side 1."""
+        sides = self._sides(problem)
+        for number in run.rounds(len(sides)):
+            if number == 1:
+                layout = self.run_one_circuit(problem, run)
+            else:
+                self.train_and_sample(run.build(layout | {"side": sides[number - 1]}), run)
+
+    def train_and_sample(self, model: training.Model, run: training.Run) -> training.Answer:
+        """A cut is decoded at every step, and the best is the answer."""
+        readout, is_exact = cast(NodeReadout, model.readout), run.backend.shots is None
+        layers, given, rng = cast(Layout, model.layout)["layers"], run.choices.params, run.rng()
+        plan = training.Plan(
+            recipe.steps(readout.nodes, self.loss, is_exact),
+            training.adam(recipe.step_size(layers, self.loss), b2=recipe.ADAM_B2),
+            model.units,
+            readout.cut_loss.unit,
+            cost_offset=readout.cost_offset,
+        )
+        points = [model.initial(rng) for _ in range(recipe.points(readout.nodes, is_exact))]
+        scheduled = replace(model, readout=readout.over(run.choices.applied_to(plan).steps))
+        return run.train_and_decode(
+            scheduled, points if given is None else [model.checked(given)], plan
+        )
+
+    def _nodes(self, problem: Problem) -> int:
+        return len(as_cut(problem, self.name).labels)
+
+    def _sides(self, problem: Problem) -> list[int | None]:
+        """The sizes of side 1 to try; None where the loss has no such size."""
+        side, nodes = getattr(self, "side", None), self._nodes(problem)
+        if self.loss != "threshold":
+            if side is not None:
+                raise InputError("side belongs to the threshold loss. Leave it out.")
+            return [None]
+        half = problem.ones or max(nodes // 2, 1)
+        if side == "search":
+            sizes = np.ceil(half * np.linspace(1, 0, _MOST_SIDES + 1)[:-1]).astype(int)
+            return list(dict.fromkeys(sizes.tolist()))
+        if side is not None and side > nodes:
+            raise InputError(f"side is {side}, but there are only {nodes} nodes.")
+        return [side or half]
+
+    def _cut_loss(
+        self, graph: Graph, encoding: Encoding, ones: int | None, side: int | None
+    ) -> losses.CutLoss:
+        if callable(self.loss):
+            return losses.Custom(graph, encoding, ones, self.loss)
+        if self.loss == "threshold":
+            return losses.Threshold(graph, encoding, ones, cast(int, side))
+        kind = losses.Annealed if self.loss == "annealed" else losses.Correlation
+        return kind(graph, encoding, ones)
+
+    def _can_be_flat(self) -> bool:
+        return self.ansatz not in ("entangling", "soft-cnot") or callable(self.loss)
+
+    def _check_loss_varies(self, problem: Problem, layout: Layout) -> None:
+        """A symmetry of the ansatz can make every signal constant. This runs on ``qhybrid.qubit``."""
+        if not self._can_be_flat() or not np.ptp(problem.cost.varying.bounds):
+            return
+        model = self.model(problem, layout)
+        if model.qubits > _MOST_PROBED_QUBITS:
+            return
+        rng, readout = np.random.default_rng(0), cast(NodeReadout, model.readout)
+        points = [model.initial(rng) for _ in range(3)]
+        points += [{name: -value for name, value in point.items()} for point in points]
+        with training.double_precision():
+            values = [readout.evaluate(model.runner.measure(point), 0.5).loss for point in points]
+        if not np.ptp(values) <= 1e-12 * readout.cut_loss.unit:  # training reports a NaN
+            return
+        if isinstance(self.ansatz, str) and isinstance(self.loss, str):
+            raise InputError(
+                "The loss is constant: with this ansatz and encoding, a symmetry keeps every "
+                "node's signal fixed, so training could do nothing. Change the ansatz, the encoding "
+                "or its order."
+            )
+        # The user's own function may vary elsewhere, so a few points prove nothing.
+        warnings.warn(
+            f"The loss is constant at {len(points)} random points, so training may do nothing. "
+            "Check the ansatz, the encoding and the loss.",
+            QHybridWarning,
+            stacklevel=2,
+        )

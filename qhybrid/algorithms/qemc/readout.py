@@ -1,0 +1,122 @@
+"""The family's readout: a circuit whose statistics, not its samples, spell the solution."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from qhybrid import devices, training
+from qhybrid.algorithms.qemc.encodings import TINY, Encoding
+from qhybrid.algorithms.qemc.losses import CutLoss
+from qhybrid.classical.roundings import highest
+from qhybrid.costs.graph import Graph
+from qhybrid.costs.problem import Problem
+from qhybrid.costs.quadratic import bits_of_cut
+from qhybrid.costs.revisions import for_training
+from qhybrid.support.lazy import jax, jnp
+from qhybrid.support.types import Array, Bits, SparseMatrix, Tensor
+
+if TYPE_CHECKING:
+    from qhybrid.simulator.spaces import Space
+
+
+class NodeReadout:
+    """A loss of the nodes' signals, as a loss of the circuit's output. Each evaluation also decodes."""
+
+    offset = 0.0
+
+    def __init__(
+        self, problem: Problem, graph: Graph, encoding: Encoding, cut_loss: CutLoss
+    ) -> None:
+        self._problem, self._graph, self._encoding, self.cut_loss = (
+            problem,
+            graph,
+            encoding,
+            cut_loss,
+        )
+        self._first, self._second = np.ascontiguousarray(graph.ends.T)
+        self.nodes = encoding.nodes
+        #: The constant that decoded costs lack.
+        cost, self.cost_offset = for_training(problem, problem.cost)
+        self._uncut_cost = float(cost(np.zeros(problem.size)))
+
+    @property
+    def loss(self) -> NodeReadout:
+        return self
+
+    def on(self, is_own_device: bool) -> NodeReadout:
+        return self
+
+    def over(self, steps: int) -> NodeReadout:
+        """With the loss to descend in a training of that many steps."""
+        return NodeReadout(self._problem, self._graph, self._encoding, self.cut_loss.over(steps))
+
+    def read(
+        self, outcome: devices.Outcome, samples: int, rng: np.random.Generator
+    ) -> training.Reading:
+        return training.Reading(self.evaluate(outcome, 1.0).bits, samples=1)
+
+    def traced(self, space: Space, probabilities: Sequence[Tensor], fraction: Tensor) -> Tensor:
+        return self.cut_loss(self._encoding.signals(self._sums(probabilities)), fraction)
+
+    def _sums(self, probabilities: Sequence[Tensor]) -> Tensor:
+        return self._encoding.sums([self._encoding.summand(own) for own in probabilities])
+
+    def _of_sums(self, sums: Tensor, fraction: Tensor) -> tuple[Tensor, Tensor]:
+        signals = self._encoding.signals(sums)
+        return self.cut_loss.trained(signals, fraction), self.cut_loss.margins(signals)
+
+    def _of_probabilities(
+        self, probabilities: Sequence[Tensor], fraction: Tensor
+    ) -> tuple[Tensor, Tensor]:
+        return self._of_sums(self._sums(probabilities), fraction)
+
+    @cached_property
+    def _exact(self) -> Callable[..., Tensor]:
+        return jax.jit(jax.value_and_grad(self._of_probabilities, has_aux=True))
+
+    @cached_property
+    def slopes_by_sum(self) -> Callable[..., Tensor]:
+        """From the nodes' sums and the fraction to ((the loss, the margins), its slopes)."""
+        return jax.jit(jax.value_and_grad(self._of_sums, has_aux=True))
+
+    def evaluate(self, outcome: devices.Outcome, fraction: float) -> devices.Evaluation:
+        if outcome[0].shots is None:
+            (value, margins), exact = self._exact([own.probabilities for own in outcome], fraction)
+            decoded = self.decode(np.asarray(margins))
+            return devices.Evaluation(
+                float(value), lambda basis, _: np.asarray(exact[basis]), *decoded
+            )
+
+        def members(basis: int, drawn: devices.Distribution) -> Array | SparseMatrix:
+            return self._encoding.members(basis, drawn.space.bits(np.arange(drawn.space.size)))
+
+        summand = np.log1p if self._encoding.geometric else None
+        sums = sum(
+            (summand(own.probabilities / TINY) if summand else own.probabilities)
+            @ members(basis, own)
+            for basis, own in enumerate(outcome)
+        )
+        (value, margins), by_sum = self.slopes_by_sum(jnp.asarray(sums, float), fraction)
+
+        def slopes(basis: int, drawn: devices.Distribution) -> Array:
+            linear = members(basis, drawn) @ np.asarray(by_sum)
+            return linear * _log_slopes(outcome[basis], drawn) if summand else linear
+
+        return devices.Evaluation(float(value), slopes, *self.decode(np.asarray(margins)))
+
+    def decode(self, margins: Array) -> tuple[Bits, float]:
+        """By sign, or by rank where the number of ones is fixed."""
+        ones = self._problem.ones
+        sides = margins > 0 if ones is None else highest(margins, ones)
+        cut = (self._graph.weights * (sides[self._first] != sides[self._second])).sum()
+        return bits_of_cut(sides, self._problem.size), self._uncut_cost - float(cut)
+
+
+def _log_slopes(own: devices.Distribution, other: devices.Distribution) -> Array:
+    """1/p for the strings of ``other``. One that ``own`` never drew says nothing of the slope."""
+    known = dict(zip(map(bytes, own.space.words), 1 / own.probabilities, strict=True))
+    return np.array([known.get(bytes(word), 0.0) for word in other.space.words])

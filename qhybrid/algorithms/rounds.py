@@ -1,0 +1,161 @@
+"""Rounds, restarts and windows: one classical search around any sampler."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from functools import partial
+from typing import ClassVar
+
+import numpy as np
+
+from qhybrid import training
+from qhybrid.algorithms.base import Algorithm
+from qhybrid.algorithms.scope import Scope, choose_scope
+from qhybrid.algorithms.settings import setting
+from qhybrid.algorithms.starts import START_HELP, check_start, start_layout
+from qhybrid.classical import methods
+from qhybrid.classical.methods import Start
+from qhybrid.classical.roundings import Sampler
+from qhybrid.costs.problem import Problem
+from qhybrid.costs.revisions import least_gain, lower_bound
+from qhybrid.costs.window import Window
+from qhybrid.support.checks import whole_number
+from qhybrid.support.types import Bits, Layout, Record
+
+#: Gives the best string that it finds in a layout's window, or None if none was feasible. It is told
+#: whether the last round gained nothing.
+RoundSampler = Callable[[Layout, bool], Bits | None]
+
+WINDOW_HELP = "Qubits a round: N, auto or none."
+
+
+def search_in_rounds(
+    problem: Problem,
+    run: training.Run,
+    sampler: RoundSampler,
+    start: Start,
+    scope: Scope,
+    may_stop: bool,
+    ends_if_stalled: bool,
+) -> None:
+    """Sample a window around the current string, and move to the best sample.
+
+    When rounds stop helping, it takes a new classical start. If the start is a given solution there
+    is no other, so it carries on, or stops if ``ends_if_stalled``. With ``may_stop``, it also stops
+    when no solution can be better.
+    """
+    run.report("classical start")
+    method, draw = methods.sampler(problem, start)
+    starts = _classical_starts(problem, run, draw)
+    current, stalled = next(starts), 0
+    for number in run.rounds(scope.rounds):
+        layout = {"method": method, "start": current.tolist()}
+        found = sampler(with_window(problem, layout, scope.width, run.rng()), stalled > 0)
+        gain = _gain(problem, current, found)
+        if found is not None and gain >= 0:  # ties are accepted, to cross plateaus
+            current = found
+        stalled = 0 if gain > 0 else stalled + 1
+        if number == scope.rounds:
+            if number > 1:
+                run.stop("rounds")
+        elif may_stop and _is_at_bound(problem, found):
+            run.stop("bound")
+        elif stalled >= scope.patience and method != "given":
+            current, stalled = next(starts), 0
+        elif stalled >= scope.patience and ends_if_stalled:
+            run.stop("stalled")
+
+
+def _classical_starts(problem: Problem, run: training.Run, draw: Sampler) -> Iterator[Bits]:
+    """Endless starts. Each component of the space gets one before any gets a second."""
+
+    def work(rng: np.random.Generator) -> Record:
+        return {"starts": draw(rng, len(problem.component_starts()))}
+
+    while True:
+        for bits in problem.best_first(run.once(partial(work, run.rng()))["starts"]):
+            run.starts.append(bits)
+            yield bits
+
+
+def _gain(problem: Problem, before: Bits, after: Bits | None) -> float:
+    """How much cheaper ``after`` is, with differences of rounding taken as none."""
+    if after is None:
+        return -np.inf
+    old, new = problem.cost.varying([before, after])
+    return old - new if abs(old - new) > least_gain(problem, problem.cost, min(old, new)) else 0.0
+
+
+def _is_at_bound(problem: Problem, bits: Bits | None) -> bool:
+    """Whether nothing can be better, as when every clause is satisfied. That needs no solving."""
+    cost, bound = problem.cost.varying, lower_bound(problem)
+    return bits is not None and cost(bits) <= bound + cost.tolerance(bound)
+
+
+def with_window(
+    problem: Problem, layout: Layout, width: int | None, rng: np.random.Generator
+) -> Layout:
+    """A layout that has a start, with a window of ``width`` qubits chosen around it."""
+    if width is None:
+        return layout | {"window": None}
+    start = np.array(layout["start"], dtype=np.uint8)
+    return layout | {"window": problem.choose_window(start, width, rng).tolist()}
+
+
+def window_of(problem: Problem, layout: Layout) -> Window:
+    """The search that a layout describes: all of the problem, if it has no window."""
+    free = None if layout.get("window") is None else np.array(layout["window"])
+    return problem.window(np.array(layout["start"], dtype=np.uint8), free)
+
+
+def check_window(name: str, value: object) -> int | str | None:
+    if value is None or value in (0, "none"):
+        return None
+    return "auto" if value == "auto" else whole_number("window (or 'auto' or 'none')", value, 1)
+
+
+@dataclass(frozen=True, kw_only=True)
+class InRounds(Algorithm):
+    """An algorithm whose circuit is the sampler of `search_in_rounds`."""
+
+    start: Start = setting(None, START_HELP, check=check_start)
+    rounds: int | None = setting(None, "The most rounds, each from the best sample.", minimum=1)
+    window: int | str | None = setting("auto", WINDOW_HELP, check=check_window)
+
+    settled_by_params: ClassVar[tuple[str, ...]] = ("start", "rounds", "window")
+    #: Whether its circuit holds all 2^n strings, and not only the feasible ones.
+    is_dense = False
+
+    def layout(self, problem: Problem, rng: np.random.Generator) -> Layout:
+        return with_window(
+            problem, start_layout(problem, self.start, rng), self.fixed_width(problem), rng
+        )
+
+    def search(self, problem: Problem, run: training.Run) -> None:
+        def sampler(layout: Layout, stalled: bool) -> Bits | None:
+            return self.for_round(stalled).train_and_sample(run.build(layout), run).bits
+
+        scope = self.scope(problem, run)
+        search_in_rounds(
+            problem,
+            run,
+            sampler,
+            self.start,
+            scope,
+            may_stop=True,
+            ends_if_stalled=self.rounds is None,
+        )
+
+    def for_round(self, stalled: bool) -> InRounds:
+        """The settings that a round trains with."""
+        return self
+
+    def scope(self, problem: Problem, run: training.Run) -> Scope:
+        """The width and the rounds that suit the more limited of the run's two devices."""
+        backend = min(run.backend, run.sampler, key=lambda own: (own.is_own, own.width or np.inf))
+        return choose_scope(problem, backend, self.window, self.rounds, self.is_dense)
+
+    def fixed_width(self, problem: Problem) -> int | None:
+        """Outside a search, a model is the whole circuit unless a narrower one was asked for."""
+        return self.window if isinstance(self.window, int) and self.window < problem.size else None

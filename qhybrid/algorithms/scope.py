@@ -1,0 +1,109 @@
+"""How wide a search's circuits are, and how many rounds it takes, when the user does not say."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+
+from qhybrid import devices
+from qhybrid.costs.problem import Problem
+from qhybrid.errors import TooLargeError
+
+#: The most states simulated whole without being asked.
+_MOST_STATES = 2**20
+#: Another simulator holds 2^n amplitudes whatever the constraints, and so does plain QAOA.
+_MOST_DENSE_QUBITS = 20
+#: A window where all 2^n strings are simulated gate by gate, or where gates bring noise.
+_WINDOW_ON_GATES = 12
+
+# Work is counted in amplitude updates of one walk.
+#: Above this, many rounds take too long, and windows are quicker.
+_MOST_WORK = 2**24
+#: A problem a little above that still runs whole. This admits the 184,756 states of a 20-node
+#: bisection with their 100 moves.
+_WORK_MARGIN = 1.2
+#: All the whole rounds of a run together take at most this much: a few seconds.
+_WORK_A_RUN = 4 * _MOST_WORK
+#: A round's gain is bounded, so a larger space needs more rounds to leave its local optima. They
+#: grow as the root of the work, and this gives 20 free bits 32 of them.
+_ROOT_WORK_A_ROUND = 45
+
+# A sweep is as many windows as cover the bits once.
+#: Exact windows take milliseconds, so a run makes many sweeps, within limits that keep it to seconds.
+_FAST_SWEEPS, _FEWEST_WINDOWS, _MOST_WINDOWS = 40, 150, 250
+#: Where circuits cost shots or gates, each bit gets one second chance.
+_SLOW_SWEEPS = 2
+#: After this many sweeps with no gain, few windows are left untried.
+_PATIENT_SWEEPS = 5
+
+
+@dataclass(frozen=True)
+class Scope:
+    #: The most qubits of a window; None for the whole problem.
+    width: int | None
+    rounds: int
+    #: Rounds without gain before a new start is taken.
+    patience: int
+
+
+@lru_cache(maxsize=1)
+def whole_work(problem: Problem) -> float | None:
+    """About how many amplitude updates one whole walk takes; None if there are too many states."""
+    if not problem.moves_keep_feasibility or problem.ones is not None:
+        states = problem.state_count()
+    else:
+        try:
+            states = len(problem.search_space(_MOST_STATES))
+        except TooLargeError:
+            return None
+    if states > _MOST_STATES:
+        return None
+    if not problem.moves_keep_feasibility:
+        return 2 * states  # a walk of free flips is a product state
+    return states * len(problem.moves(problem.component_starts()[0]))
+
+
+def simulates_whole(problem: Problem, rounds: int | None = None) -> bool:
+    """Whether CBQOA takes the problem without windows on ``qhybrid.qubit``."""
+    work = whole_work(problem)
+    return work is not None and (rounds is not None or work <= _WORK_MARGIN * _MOST_WORK)
+
+
+def choose_scope(
+    problem: Problem,
+    backend: devices.Backend,
+    window: int | str | None,
+    rounds: int | None,
+    is_dense: bool,
+) -> Scope:
+    """``is_dense`` says that the circuit holds all 2^n strings, and not only the feasible ones."""
+    is_fast = backend.is_own and backend.shots is None
+    width = _auto_width(problem, backend, rounds, is_dense) if isinstance(window, str) else window
+    if width is not None and width < problem.size:
+        sweep = math.ceil(problem.size / width)
+        many = int(np.clip(_FAST_SWEEPS * sweep, _FEWEST_WINDOWS, _MOST_WINDOWS))
+        default = many if is_fast else _SLOW_SWEEPS * sweep
+        return Scope(width, rounds or default, _PATIENT_SWEEPS * sweep)
+    components = len(problem.component_starts())
+    if rounds is None:
+        work = (whole_work(problem) or np.inf) if is_fast else np.inf
+        size = min(work, _MOST_WORK)
+        # At least one round for every two bits, and two for each component.
+        wanted = max(np.log2(size) / 2, np.sqrt(size) / _ROOT_WORK_A_ROUND, 2 * components)
+        rounds = int(np.clip(_WORK_A_RUN / work, 1, wanted))
+    # A stalled whole round gets one wider try, unless other components are waiting.
+    return Scope(None, rounds, patience=1 if components > 1 else 2)
+
+
+def _auto_width(
+    problem: Problem, backend: devices.Backend, rounds: int | None, is_dense: bool
+) -> int | None:
+    if backend.is_own and not is_dense:
+        width = problem.size if simulates_whole(problem, rounds) else problem.window_qubits
+        return min(width, backend.width or problem.size)
+    if problem.size <= (backend.width or _MOST_DENSE_QUBITS):
+        return None
+    return min(backend.width or _WINDOW_ON_GATES, _WINDOW_ON_GATES)

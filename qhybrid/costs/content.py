@@ -1,0 +1,47 @@
+"""Equality by content, for the immutable objects that templates hold as hyperparameters."""
+
+import hashlib
+from collections.abc import Iterable
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+
+def digest(parts: Iterable[ArrayLike]) -> str:
+    """A hash of arrays, numbers and strings that is the same in every process and release."""
+    running = hashlib.sha256()
+    for part in parts:
+        if isinstance(part, str):
+            running.update(part.encode(errors="backslashreplace"))
+        else:
+            array = np.asarray(part, dtype="<f8") + 0.0  # adding zero removes the sign of -0.0
+            running.update(str(array.shape).encode() + array.tobytes())
+    return running.hexdigest()
+
+
+class ByContent:
+    """Compares and hashes by ``content()``, and is never copied.
+
+    PennyLane hashes an operator by the text of its hyperparameters, so ``repr`` holds the digest.
+    """
+
+    def content(self) -> Iterable[ArrayLike]:
+        raise NotImplementedError
+
+    @cached_property
+    def digest(self) -> str:
+        return digest(self.content())
+
+    def __eq__(self, other: object) -> bool:
+        return self is other or (type(other) is type(self) and other.digest == self.digest)
+
+    def __hash__(self) -> int:
+        return hash(self.digest)
+
+    def __repr__(self) -> str:
+        return f"<{type(self).__name__} {self.digest[:16]}>"
+
+    def __deepcopy__(self, memo: dict[int, object]) -> Self:
+        return self

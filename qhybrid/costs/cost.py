@@ -1,0 +1,369 @@
+"""A cost function on bit strings, held as a sum of terms that each read a few bits."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Iterable, Mapping, Sequence
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from qhybrid.costs.compiled import kernels
+from qhybrid.costs.content import ByContent
+from qhybrid.costs.monomials import as_monomials
+from qhybrid.costs.polynomial import ZPolynomial, expand, tabulate
+from qhybrid.costs.terms import (
+    EXCESS,
+    LOOKUP,
+    MATCH,
+    PARITY,
+    POSITIVE,
+    SQUARE,
+    Incidence,
+    Terms,
+    binary,
+    row_entries,
+    row_owners,
+    row_starts,
+)
+from qhybrid.errors import InputError
+from qhybrid.support.checks import finite_array, whole_number
+from qhybrid.support.lazy import qml, sparse
+from qhybrid.support.limits import require_memory
+from qhybrid.support.types import Array, Bits, MatrixLike, Tensor
+
+#: Longer terms are cheaper to evaluate on every string than to expand into products of Z.
+_LONGEST_EXPANDED = 12
+#: The error of a sum of floats, as a share of the sum of their sizes: about 45 roundings.
+_ROUNDING = 1e-14
+#: Costs further apart than this never tie, so whole numbers always compare exactly.
+_WIDEST_TIE = 0.25
+#: Where all terms are zero, a table still holds the rounding error of this share of their range.
+_TRACE = 1e-8
+_ROWS_AT_ONCE = 2**16
+
+#: From a bit's position, or a tuple of them, to a coefficient.
+Polynomial = Mapping[Any, float]
+
+
+class Cost(ByContent):
+    """The minimised cost f of a problem. Call it on an array of bit rows.
+
+    Every term is a function of one linear form of the bits. That covers products of Z, clauses,
+    squared and one-sided penalties and distance tables, so that evaluation, local search,
+    windows and Hamiltonians are each written once. Get one from ``problem.cost``, or build one with
+    the ``from_`` methods. Costs can be added, and multiplied by a number.
+
+    >>> cost = Cost.from_bits(2, {(0, 1): 3, 0: -1}) + Cost.from_equations(2, [{0: 1, 1: 1, (): -1}])
+    >>> cost([[0, 0], [1, 0], [1, 1]]).tolist()
+    [1.0, -1.0, 3.0]
+    """
+
+    def __init__(self, size: int, terms: Terms, constant: float = 0.0) -> None:
+        #: The number of bits.
+        self.size = size
+        self.terms = terms
+        self.constant = float(constant)
+
+    @classmethod
+    def from_bits(cls, size: int, terms: Polynomial) -> Cost:
+        """Σ c·∏ x_i, from a dict of tuples of bit positions to c. The key ``()`` is the constant."""
+        products, weights = _checked_terms(size, terms)
+        return broken_clauses(size, [[-1 - bit for bit in bits] for bits in products], weights)
+
+    @classmethod
+    def from_spins(cls, size: int, terms: Polynomial) -> Cost:
+        """Σ c·∏ Z_i with Z = 1 − 2x, from a dict as for `from_bits`."""
+        return z_products(size, *_checked_terms(size, terms))
+
+    @classmethod
+    def from_equations(cls, size: int, equations: Iterable[Polynomial]) -> Cost:
+        """The sum of the squares of linear forms, each a dict as for `from_bits`.
+
+        With whole coefficients it is a problem's ``violation``: 0 where every form is 0, and at
+        least 1 elsewhere.
+        """
+        forms = [_checked_terms(size, equation) for equation in equations]
+        if any(len(bits) > 1 for products, _ in forms for bits in products):
+            raise InputError("An equation must be linear. For others, square them in from_bits.")
+        # The constants go in one more column.
+        rows, columns = ragged([[bits[0] if bits else size for bits in own] for own, _ in forms])
+        entries = np.concatenate([np.empty(0), *(weights for _, weights in forms)])
+        matrix = sparse.csr_array((entries, (rows, columns)), shape=(len(forms), size + 1))
+        return linear_terms(SQUARE, matrix[:, :size], matrix[:, [size]].toarray().ravel(), 1.0)
+
+    def __call__(self, bits: ArrayLike) -> Tensor:
+        """The cost of each row of ``bits``."""
+        rows = as_bits(bits, self.size)
+        flat = rows.reshape(-1, self.size)
+        return (kernels.evaluate(self.terms, flat) + self.constant).reshape(rows.shape[:-1])[()]
+
+    def __add__(self, other: Cost) -> Cost:
+        if other.size != self.size:
+            raise InputError(f"Costs on {self.size} and {other.size} bits cannot be added.")
+        first, second = self.terms, other.terms
+        second = second._replace(
+            starts=second.starts[1:] + first.starts[-1],
+            table_starts=second.table_starts + len(first.tables),
+        )
+        joined = Terms(*(np.concatenate(pair) for pair in zip(first, second, strict=True)))
+        return Cost(self.size, joined, self.constant + other.constant)
+
+    def __mul__(self, factor: float) -> Cost:
+        scaled = self.terms._replace(weights=self.terms.weights * factor)
+        return Cost(self.size, scaled, self.constant * factor)
+
+    __rmul__ = __mul__
+
+    def hamiltonian(self, wires: Sequence[Hashable] | None = None) -> qml.Hamiltonian:
+        """The diagonal PennyLane operator H_f, with bit i on ``wires[i]``."""
+        labels = list(range(self.size) if wires is None else wires)
+        products = list(self.polynomial.products())
+        with qml.QueuingManager.stop_recording():
+            words = [qml.Identity(labels)]
+            words += [qml.prod(*(qml.Z([labels[bit]]) for bit in bits)) for bits, _ in products]
+            return qml.Hamiltonian([self.polynomial.constant, *(c for _, c in products)], words)
+
+    def table(self) -> Array:
+        """The cost of all 2^n strings in binary order, by Walsh-Hadamard transforms."""
+        require_memory(16 << self.size, f"The costs of 2^{self.size} strings", "Use fewer bits.")
+        kinds = self.terms.kinds
+        is_step = (kinds == MATCH) | (kinds == POSITIVE)
+        expanded = (kinds == PARITY) | (is_step & (self.lengths <= _LONGEST_EXPANDED))
+        table = tabulate(self.size, self.select(expanded).terms)
+        if not expanded.all():
+            rest = self.select(~expanded)
+            for first in range(0, len(table), _ROWS_AT_ONCE):
+                numbers = np.arange(first, min(first + _ROWS_AT_ONCE, len(table)))
+                table[numbers] += rest(binary(numbers, self.size))
+        if self.constant:
+            table += self.constant
+        return table
+
+    @cached_property
+    def varying(self) -> Cost:
+        """The cost less its ``_offset``. Strings are compared by this, so no constant blurs them."""
+        reads_bits = self.lengths > 0
+        return self.select(reads_bits) if self.constant or not reads_bits.all() else self
+
+    @cached_property
+    def offset(self) -> float:
+        """The constant, and the terms that read no bit."""
+        return float(self.select(self.lengths == 0, self.constant)(np.zeros(self.size)))
+
+    def tolerance(self, at: Tensor) -> Tensor:
+        """How far rounding alone can move a cost whose value is ``at``.
+
+        It follows the size of the terms in a string of that cost. So it does not grow with the
+        constant, or with penalties that the string does not pay.
+        """
+        lowest, sizes = self._rounding_scale
+        return np.minimum(_ROUNDING * (np.maximum(at - lowest, 0) + sizes), _WIDEST_TIE)
+
+    @cached_property
+    def _rounding_scale(self) -> tuple[float, float]:
+        """The lower bound, and the sum of the terms' sizes there."""
+        lowest, highest = self.varying.term_ranges()
+        trace = _TRACE * (highest - lowest).sum()
+        return self.bounds[0], float(np.abs(lowest).sum() + trace)
+
+    def content(self) -> Iterable[ArrayLike]:
+        return (self.size, self.constant, *self.terms)
+
+    @property
+    def lengths(self) -> Array:
+        """The number of bits that each term reads."""
+        return np.diff(self.terms.starts)
+
+    @cached_property
+    def polynomial(self) -> ZPolynomial:
+        """The cost written out as products of Z."""
+        return expand(self.size, self.terms, self.constant)
+
+    @cached_property
+    def incidence(self) -> Incidence:
+        """For each bit, the terms that read it."""
+        terms = self.terms
+        order = np.argsort(terms.bits, kind="stable")
+        starts = row_starts(np.bincount(terms.bits, minlength=self.size))
+        return Incidence(starts, row_owners(terms.starts)[order], terms.slopes[order])
+
+    @cached_property
+    def bounds(self) -> tuple[float, float]:
+        """A lower and an upper bound that need no solving: each term at its own extreme."""
+        lowest, highest = self.term_ranges()
+        return self.constant + lowest.sum(), self.constant + highest.sum()
+
+    def beyond_range(self) -> float:
+        """Just more than any two costs differ by. A penalty this large outweighs every gain."""
+        return 1.01 * float(np.ptp(self.varying.bounds))
+
+    def largest_change(self) -> float:
+        """A bound on what flipping one bit does to the cost."""
+        spans = np.repeat(np.ptp(self.term_ranges(), axis=0), self.lengths)
+        return float(np.bincount(self.terms.bits, spans, self.size).max())
+
+    def term_ranges(self) -> tuple[Array, Array]:
+        """A lower and an upper bound on each term."""
+        terms = self.terms
+        least, most = self.form_range()
+        spans_zero = (least <= 0) & (most >= 0)
+        squares = least**2, most**2
+        shapes = {
+            PARITY: (-1, 1),
+            MATCH: (0, spans_zero),
+            SQUARE: (np.where(spans_zero, 0, np.minimum(*squares)), np.maximum(*squares)),
+            EXCESS: (np.maximum(least, 0), np.maximum(most, 0)),
+            POSITIVE: (least > 0, most > 0),
+            LOOKUP: (terms.tables.min(initial=0), terms.tables.max(initial=0)),
+        }
+        of_kind = [terms.kinds == kind for kind in shapes]
+        ends = [
+            np.select(of_kind, end) * terms.weights for end in zip(*shapes.values(), strict=True)
+        ]
+        return np.minimum(*ends), np.maximum(*ends)
+
+    def _sum_by_term(self, entries: Array) -> Array:
+        return np.bincount(row_owners(self.terms.starts), entries, len(self.terms.weights))
+
+    def form_range(self) -> tuple[Array, Array]:
+        """The least and the greatest value of each term's linear form."""
+        offsets, slopes = self.terms.offsets, self.terms.slopes
+        return (
+            offsets + self._sum_by_term(np.minimum(slopes, 0)),
+            offsets + self._sum_by_term(np.maximum(slopes, 0)),
+        )
+
+    def forms(self, bits: Bits) -> Array:
+        """Each term's linear form at one string."""
+        return self.terms.offsets + self._sum_by_term(self.terms.slopes * bits[self.terms.bits])
+
+    def select(self, keep: Array, constant: float = 0.0) -> Cost:
+        """The terms where ``keep`` is true."""
+        terms, rows = self.terms, np.flatnonzero(keep)
+        entries = row_entries(terms.starts, rows)
+        kept = Terms(
+            row_starts(self.lengths[rows]),
+            terms.bits[entries],
+            terms.slopes[entries],
+            terms.offsets[rows],
+            terms.weights[rows],
+            terms.kinds[rows],
+            terms.table_starts[rows],
+            terms.tables,
+        )
+        return Cost(self.size, kept, constant)
+
+    def placed(self, positions: Array, size: int) -> Cost:
+        """The same cost on ``size`` bits, with bit i moved to ``positions[i]``."""
+        return Cost(size, self.terms._replace(bits=positions[self.terms.bits]), self.constant)
+
+    def restrict(self, bits: Bits, free: Array) -> Cost:
+        """The cost as a function of the bits ``free``, with the others fixed as in ``bits``."""
+        terms = self.terms
+        position = np.full(self.size, -1)
+        position[free] = np.arange(len(free))
+        stays = position[terms.bits] >= 0
+        narrowed = terms._replace(
+            starts=row_starts(self._sum_by_term(stays).astype(np.int64)),
+            bits=position[terms.bits[stays]],
+            slopes=terms.slopes[stays],
+            offsets=self.forms(np.where(position >= 0, 0, bits)),
+        )
+        cost = Cost(len(free), narrowed)
+        unmatchable = (terms.kinds == MATCH) & (cost.form_range()[0] > 0)
+        fixed = cost.lengths == 0
+        constant = self.constant + cost.select(fixed)(bits[free])
+        return cost.select(~fixed & ~unmatchable, constant)
+
+
+def _checked_terms(size: int, terms: Polynomial) -> tuple[list[tuple[int, ...]], Array]:
+    monomials = as_monomials("The terms", terms)
+    products = [
+        tuple(whole_number("A bit's position", bit) for bit in bits) for bits, _ in monomials
+    ]
+    highest = max((bit for bits in products for bit in bits), default=-1)
+    if highest >= whole_number("size", size):
+        raise InputError(f"A term reads bit {highest}, but the bits run from 0 to {size - 1}.")
+    return products, finite_array("Coefficients", [weight for _, weight in monomials], 1)
+
+
+def as_bits(bits: ArrayLike, size: int) -> Bits:
+    """``bits`` as a contiguous ``uint8`` array whose last axis has ``size`` entries."""
+    array = np.asarray(bits)
+    if array.ndim == 0 or array.shape[-1] != size:
+        raise InputError(f"Expected rows of {size} bits, but got an array of shape {array.shape}.")
+    if not ((array == 0) | (array == 1)).all():
+        raise InputError("Bits must be 0 or 1. To turn a solution into bits, use problem.encode.")
+    return np.require(array, np.uint8, ["C", "W"])
+
+
+def ragged(rows: Any) -> tuple[Array, Array]:
+    """Rows of integers, of any lengths, as (the row of each entry, the entries)."""
+    if isinstance(rows, np.ndarray):
+        return np.repeat(np.arange(len(rows)), rows.shape[1]), rows.ravel().astype(np.int64)
+    lengths = np.fromiter(map(len, rows), np.int64, len(rows))
+    entries = np.fromiter((entry for row in rows for entry in row), np.int64, lengths.sum())
+    return np.repeat(np.arange(len(rows)), lengths), entries
+
+
+def linear_terms(
+    kind: int,
+    matrix: MatrixLike,
+    offsets: ArrayLike,
+    weights: ArrayLike,
+    constant: float = 0.0,
+    table: ArrayLike = (),
+) -> Cost:
+    """``constant + Σ_k weights[k] · g(offsets[k] + matrix[k] · x)``, with g given by ``kind``."""
+    rows = sparse.csr_array(matrix, dtype=float)
+    rows.sum_duplicates()
+    if kind == PARITY:
+        rows.data %= 2
+    rows.eliminate_zeros()
+    count, size = rows.shape
+    terms = Terms(
+        rows.indptr.astype(np.int64),
+        rows.indices.astype(np.int64),
+        rows.data,
+        np.full(count, offsets, dtype=float),
+        np.full(count, weights, dtype=float),
+        np.full(count, kind, dtype=np.uint8),
+        np.zeros(count, dtype=np.int64),
+        np.array(table, dtype=float).ravel(),
+    )
+    return Cost(size, terms, constant)
+
+
+def z_products(size: int, products: Any, weights: ArrayLike, constant: float = 0.0) -> Cost:
+    """``constant + Σ_k weights[k] · ∏ Z_i`` over the bits i of ``products[k]``."""
+    owners, bits = ragged(products)
+    matrix = sparse.coo_array((np.ones(len(bits)), (owners, bits)), shape=(len(products), size))
+    return linear_terms(PARITY, matrix, 0.0, weights, constant)
+
+
+def broken_clauses(size: int, clauses: Any, weights: ArrayLike, constant: float = 0.0) -> Cost:
+    """``constant`` plus the weight of the clauses in which no signed, 1-based literal is true."""
+    owners, literals = ragged(clauses)
+    matrix = sparse.coo_array(
+        (np.sign(literals), (owners, np.abs(literals) - 1)), shape=(len(clauses), size)
+    )
+    negated = np.bincount(owners, literals < 0, len(clauses))
+    return linear_terms(MATCH, matrix, negated, weights, constant)
+
+
+def weighted_bits(weights: Array) -> Cost:
+    """``Σ_i weights[i] · x_i``."""
+    return broken_clauses(len(weights), -1 - np.arange(len(weights))[:, None], weights)
+
+
+def squared_miss(slopes: Array, target: float, constant: float = 0.0) -> Cost:
+    """``constant + (slopes · x − target)²``."""
+    return linear_terms(SQUARE, slopes[None, :], -target, 1.0, constant)
+
+
+def tabulated(values: Array, size: int, rest: float = 0.0, constant: float = 0.0) -> Cost:
+    """``constant``, plus ``values[k]`` on the string that spells k and ``rest`` on later ones."""
+    table = np.pad(np.asarray(values, float), (0, (1 << size) - len(values)), constant_values=rest)
+    return linear_terms(LOOKUP, 2.0 ** np.arange(size)[None, ::-1], 0.0, 1.0, constant, table)

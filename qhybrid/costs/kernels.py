@@ -1,0 +1,174 @@
+"""Compiled loops over the terms of a cost and over moves."""
+
+import numpy as np
+from numba import njit
+
+from qhybrid.costs.terms import (
+    EXCESS,
+    MATCH,
+    PARITY,
+    POSITIVE,
+    SQUARE,
+    Incidence,
+    MoveArrays,
+    Terms,
+)
+from qhybrid.support.types import Array, Bits
+
+_BLOCK = 256
+
+
+@njit(cache=True, inline="always")
+def _shape(kind: int, form: float, tables: Array, table_start: int) -> float:
+    if kind == PARITY:
+        return 1.0 - 2.0 * (int(form) & 1)
+    if kind == MATCH:
+        return 1.0 if form == 0 else 0.0
+    if kind == SQUARE:
+        return form * form
+    if kind == EXCESS:
+        return max(form, 0.0)
+    if kind == POSITIVE:
+        return 1.0 if form > 0 else 0.0
+    return tables[table_start + int(form)]
+
+
+@njit(cache=True, nogil=True)
+def evaluate(terms: Terms, rows: Bits) -> Array:
+    """The sum of the terms for each row. Blocks are transposed so that the loops vectorise."""
+    starts, bits, slopes, offsets, weights, kinds, table_starts, tables = terms
+    total = np.zeros(len(rows))
+    forms = np.empty(_BLOCK)
+    for first in range(0, len(rows), _BLOCK):
+        columns = np.ascontiguousarray(rows[first : first + _BLOCK].T)
+        block = total[first : first + _BLOCK]
+        for term in range(len(weights)):
+            forms[: len(block)] = offsets[term]
+            for entry in range(starts[term], starts[term + 1]):
+                slope, bit = slopes[entry], bits[entry]
+                for row in range(len(block)):
+                    forms[row] += slope * columns[bit, row]
+            weight, kind, table_start = weights[term], kinds[term], table_starts[term]
+            for row in range(len(block)):
+                block[row] += weight * _shape(kind, forms[row], tables, table_start)
+    return total
+
+
+@njit(cache=True, nogil=True)
+def shape_forms(terms: Terms, rows: Array, forms: Array) -> None:
+    """Replace values of the linear forms of the terms ``rows`` by the terms' unweighted values."""
+    for row in range(len(rows)):
+        kind, table_start = terms.kinds[rows[row]], terms.table_starts[rows[row]]
+        for i in range(forms.shape[1]):
+            forms[row, i] = _shape(kind, forms[row, i], terms.tables, table_start)
+
+
+@njit(cache=True, nogil=True)
+def walsh_hadamard(values: Array) -> None:
+    """The unnormalised Walsh-Hadamard transform of each row, in place."""
+    for row in values:
+        half = 1
+        while half < len(row):
+            for first in range(0, len(row), 2 * half):
+                if half < 8:  # too short to repay making two views
+                    for i in range(first, first + half):
+                        row[i], row[i + half] = row[i] + row[i + half], row[i] - row[i + half]
+                else:
+                    low, high = row[first : first + half], row[first + half : first + 2 * half]
+                    for i in range(half):
+                        low[i], high[i] = low[i] + high[i], low[i] - high[i]
+            half *= 2
+
+
+# _nrt=False drops reference counting, which otherwise takes most of the time of these loops.
+@njit(cache=True, _nrt=False)
+def changed_bits(moves: MoveArrays, move: int, bits: Bits, changed: Array) -> int:
+    """Write the bits that ``move`` would flip into ``changed``, and return their number."""
+    for entry in range(moves.control_starts[move], moves.control_starts[move + 1]):
+        if bits[moves.controls[entry]] != moves.control_values[entry]:
+            return 0
+    count = 0
+    for entry in range(moves.starts[move], moves.starts[move + 1]):
+        target, partner = moves.targets[entry], moves.partners[entry]
+        if partner < 0:
+            changed[count] = target
+            count += 1
+        elif bits[target] != bits[partner]:
+            changed[count], changed[count + 1] = target, partner
+            count += 2
+    return count
+
+
+@njit(cache=True, _nrt=False)
+def flip(
+    terms: Terms, incidence: Incidence, bits: Bits, forms: Array, changed: Array, count: int
+) -> float:
+    """Flip the first ``count`` of ``changed``, keep ``forms`` current, return the cost's change."""
+    change = 0.0
+    for index in range(count):
+        bit = changed[index]
+        sign = 1.0 - 2.0 * bits[bit]
+        bits[bit] ^= 1
+        for entry in range(incidence.starts[bit], incidence.starts[bit + 1]):
+            term = incidence.terms[entry]
+            kind, table_start = terms.kinds[term], terms.table_starts[term]
+            before = _shape(kind, forms[term], terms.tables, table_start)
+            forms[term] += sign * incidence.slopes[entry]
+            after = _shape(kind, forms[term], terms.tables, table_start)
+            change += terms.weights[term] * (after - before)
+    return change
+
+
+@njit(cache=True, nogil=True)
+def move_gains(
+    terms: Terms, incidence: Incidence, moves: MoveArrays, bits: Bits, forms: Array
+) -> Array:
+    """f(z) − f(τ z) for every move τ."""
+    gains = np.zeros(len(moves.starts) - 1)
+    changed = np.empty(len(bits), np.int64)
+    for move in range(len(gains)):
+        count = changed_bits(moves, move, bits, changed)
+        gains[move] = -flip(terms, incidence, bits, forms, changed, count)
+        flip(terms, incidence, bits, forms, changed, count)
+    return gains
+
+
+@njit(cache=True, nogil=True)
+def metropolis(
+    terms: Terms,
+    incidence: Incidence,
+    moves: MoveArrays,
+    bits: Bits,
+    forms: Array,
+    proposals: Array,
+    allowances: Array,
+    best: Bits,
+) -> int:
+    """Take each proposed move that raises the cost by less than its allowance.
+
+    ``best`` receives the cheapest string visited. Returns the number of moves taken.
+    """
+    changed = np.empty(len(bits), np.int64)
+    cost = lowest = 0.0
+    taken = 0
+    at_lowest = True
+    for index in range(len(proposals)):
+        count = changed_bits(moves, proposals[index], bits, changed)
+        change = flip(terms, incidence, bits, forms, changed, count)
+        if count == 0 or change >= allowances[index]:
+            flip(terms, incidence, bits, forms, changed, count)
+            continue
+        taken += 1
+        cost += change
+        if cost <= lowest:
+            lowest, at_lowest = cost, True
+        elif at_lowest:  # copy only on leaving a record, not at every step of a descent
+            for bit in range(len(bits)):
+                best[bit] = bits[bit]
+            for entry in range(count):
+                best[changed[entry]] ^= 1
+            at_lowest = False
+    if at_lowest:
+        for bit in range(len(bits)):
+            best[bit] = bits[bit]
+    return taken

@@ -1,0 +1,287 @@
+"""What every problem offers to the algorithms."""
+
+from __future__ import annotations
+
+import copy
+import json
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
+from functools import cached_property, wraps
+from typing import TYPE_CHECKING, ClassVar
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from qhybrid.costs.content import digest
+from qhybrid.costs.cost import Cost, as_bits
+from qhybrid.costs.moves import Moves, flips
+from qhybrid.costs.window import Window, choose_bits
+from qhybrid.errors import InputError
+from qhybrid.support.lazy import LazyModule, qml
+from qhybrid.support.limits import require_memory, require_variables
+from qhybrid.support.plugins import register
+from qhybrid.support.types import Array, Bits, Solution, Tensor
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_reach = LazyModule("qhybrid.costs.reach")
+
+#: The problem classes by their ``--problem`` name. Defining a subclass with a name adds it.
+PROBLEMS: dict[str, type[Problem]] = {}
+#: Raise this when a change to a cost or a penalty would change a stored circuit.
+NEWEST_REVISION = 2
+#: A repair pays if it saves more penalty than one bit can change the cost. This leaves a margin.
+_PENALTY_MARGIN = 1.5
+#: Tossing a coin for every move this often forgets the start of a small component.
+_MIXING_SWEEPS = 10
+
+
+class Problem(ABC):
+    """A cost on bit strings, the strings that are feasible, and moves between them.
+
+    Bit i is wire i. A *solution* is in the user's labels; ``encode`` and ``decode`` convert.
+    A subclass that sets ``name`` is known by that name to `read`, studies and the command line.
+
+    Args:
+        cost: What is minimised.
+        labels: The names of the nodes, variables or other things that a solution speaks of.
+        violation: For constraints: 0 on feasible strings, and at least 1 on the others.
+    """
+
+    #: The name in ``--problem`` and in results.
+    name: ClassVar[str]
+    #: What ``value`` measures.
+    objective: ClassVar[str] = "cost"
+    #: Whether a higher value is better. The cost is always minimised.
+    maximise: ClassVar[bool] = False
+    #: The classical method that CBQOA starts from.
+    default_start: ClassVar[str] = "greedy"
+    #: Whether ``moves`` never break a constraint. If not, the cost itself must hold a penalty.
+    moves_keep_feasibility = False
+    #: The qubits of a default window: as many as leave a few thousand feasible strings.
+    window_qubits = 13
+    #: The kind of file content that the constructor takes, such as "graph"; None for no file.
+    reads: ClassVar[str | None] = None
+    #: The constructor's arguments that are also options of `read` and flags, with their help.
+    read_options: ClassVar[Mapping[str, str]] = {}
+    #: How a file was read, and what was merged or dropped on the way.
+    notes: tuple[str, ...] = ()
+    #: The format of the file that the problem was read from, if any.
+    format: str | None = None
+
+    #: The number of ones in a feasible string, where that is the only constraint.
+    ones: int | None = None
+    #: Whether it is given as a cut, so that QEMC is the choice when it is large.
+    is_graph_cut = False
+    #: The constraint in words, for messages.
+    requirement = "it must meet the constraints"
+    #: Which formulas its circuits follow; see ``revisions.py``.
+    revision = NEWEST_REVISION
+
+    def __init_subclass__(cls) -> None:
+        if "name" in vars(cls):
+            register(PROBLEMS, cls.name, cls)
+        if "moves" in vars(cls):
+            cls.moves = _giving_moves(cls.moves)  # type: ignore[method-assign,assignment]
+
+    def __init__(
+        self, cost: Cost, labels: Sequence[Hashable], violation: Cost | None = None
+    ) -> None:
+        if cost.size == 0:
+            raise InputError(f"{type(self).__name__} needs at least one variable, but has none.")
+        require_variables(cost.size, "bits")
+        #: The minimised cost. ``problem.cost(bits)`` evaluates it on an array of bit rows.
+        self.cost = cost
+        #: The number of bits.
+        self.size = cost.size
+        #: The user's names for the nodes, variables, items, assets or cities.
+        self.labels = labels
+        #: Zero on feasible strings and at least 1 on the others; None without constraints.
+        self.violation = violation
+        if not np.isfinite(np.ptp(cost.bounds)):
+            raise InputError("The weights are so large that their sum overflows. Scale them down.")
+
+    def __repr__(self) -> str:
+        return f"<{type(self).__name__}: {self.describe()}>"
+
+    @abstractmethod
+    def describe(self) -> str:
+        """The problem's size in its own words."""
+
+    def encode(self, solution: Solution) -> Bits:
+        """The bits of a solution. By default a solution lists the labels whose bit is 1."""
+        bits = np.zeros(self.size, dtype=np.uint8)
+        bits[self._positions(solution)] = 1
+        return bits
+
+    def decode(self, bits: ArrayLike) -> Solution:
+        """The solution that one row of bits stands for."""
+        return [self.labels[bit] for bit in np.flatnonzero(self._row(bits)).tolist()]
+
+    def value(self, solution: Solution) -> float:
+        """The objective of a solution, in the user's own sense and units."""
+        cost = float(self.cost(self.encode(solution)))
+        return 0.0 - cost if self.maximise else cost
+
+    def feasible(self, bits: ArrayLike) -> Tensor:
+        """Whether each row of ``bits`` meets the constraints."""
+        if self.violation is None:
+            return np.ones(as_bits(bits, self.size).shape[:-1], dtype=bool)[()]
+        return self.violation(bits) < 0.5
+
+    def hamiltonian(self, wires: Sequence[Hashable] | None = None) -> qml.Hamiltonian:
+        """The cost as a diagonal PennyLane operator."""
+        return self.cost.hamiltonian(wires)
+
+    def moves(self, start: Bits) -> Moves:
+        """The moves of a walk from the bits ``start``, in the order in which they act.
+
+        By default each bit flips. An override may return a list of `Flip` and `Swap`.
+        """
+        return flips(self.size)
+
+    def random_bits(self, rng: np.random.Generator, count: int) -> Bits:
+        """``count`` random strings of the space that the moves search."""
+        if not self.moves_keep_feasibility:
+            return rng.integers(0, 2, (count, self.size), dtype=np.uint8)
+        starts = self.component_starts()
+        if self.ones is not None:
+            return rng.permuted(np.tile(starts[0], (count, 1)), axis=1)
+        rows = starts[np.arange(count) % len(starts)]
+        for component, start in enumerate(starts[:count]):
+            own = rows[component :: len(starts)]
+            for move in list(self.moves(start)) * _MIXING_SWEEPS:
+                own[:] = np.where(rng.random((len(own), 1)) < 0.5, move(own), own)
+        return rows
+
+    def component_starts(self) -> Bits:
+        """Rows of bits: a feasible string in each part of the space that the moves cannot leave."""
+        first = (np.arange(self.size) < (self.ones or 0)).astype(np.uint8)
+        if self.moves_keep_feasibility and not self.feasible(first):
+            raise InputError(
+                f"The moves of {type(self).__name__} need a feasible string to begin from, and all "
+                "zeros is not one. Give the class a method component_starts."
+            )
+        return first[None, :]
+
+    def draw(self, solution: Solution, axes: Axes) -> None:
+        """Override this to draw a solution on matplotlib axes, for ``plots.solution`` and ``--plot``."""
+        axes.bar(range(self.size), self.encode(solution))
+        axes.set(xlabel="bit", ylabel="value", yticks=[0, 1])
+
+    def fingerprint(self) -> str:
+        """A hash of the problem's content, the same in every process."""
+        return self._fingerprint
+
+    @cached_property
+    def _fingerprint(self) -> str:
+        return self._digest(self.cost, self.violation)
+
+    def _digest(self, cost: Cost, violation: Cost | None) -> str:
+        labels = json.dumps(list(self.labels), default=str)
+        return digest(
+            [self.name, labels, *cost.content(), *(violation.content() if violation else ())]
+        )
+
+    def penalised_cost(self) -> Cost:
+        """The cost for circuits that ignore the constraints."""
+        if not self.moves_keep_feasibility:
+            return self.cost
+        if self.violation is None:
+            raise InputError(
+                "This algorithm needs a penalty, but the problem has moves and no constraints. "
+                "Give it constraints, or use CBQOA or AlternatingQAOA."
+            )
+        weight = _PENALTY_MARGIN * self.cost.largest_change() or 1.0
+        if self.revision == 1:
+            return self.cost + self.violation * weight
+        return self.cost + self.penalty(self.violation, weight)
+
+    def penalty(self, violation: Cost, weight: float) -> Cost:
+        """Zero on feasible strings. From any other, some flip lowers it by at least ``weight``."""
+        return violation * weight
+
+    def first_revision(self) -> Problem:
+        """A copy with the cost and the fingerprint that the first release gave the same input."""
+        return copy.copy(self)
+
+    def with_cost(self, cost: Cost, hashed_violation: Cost | None) -> Problem:
+        """A copy with another cost, whose fingerprint covers that cost and ``hashed_violation``."""
+        other = copy.copy(self)
+        vars(other).update(cost=cost, _fingerprint=self._digest(cost, hashed_violation))
+        return other
+
+    def best_first(self, rows: Bits) -> Bits:
+        """``rows`` in order of cost, the feasible ones first. Ties keep their order."""
+        return rows[np.lexsort([self.cost.varying(rows), ~self.feasible(rows)])]
+
+    def greedy_starts(self, rng: np.random.Generator, count: int) -> Bits:
+        """The strings that the greedy method descends from. Row k lies in part k of the space."""
+        return self.random_bits(rng, count)
+
+    def state_count(self) -> int:
+        """The number of strings, where nothing but the number of ones is constrained."""
+        return 1 << self.size if self.ones is None else math.comb(self.size, self.ones)
+
+    def search_space(self, limit: int | None = None) -> Bits:
+        """Every string that the moves reach from the components' starts, in binary order."""
+        parts: list[Array] = []
+        for first in self.component_starts():
+            left = None if limit is None else limit - sum(map(len, parts))
+            start = _reach.pack(first[None, :])
+            parts.append(_reach.reach(self.moves(first), start, self.size, left))
+        words = np.concatenate(parts)
+        require_memory(
+            3 * len(words) * self.size, "Listing the solutions", "Use a smaller problem."
+        )
+        return _reach.unpack(words[np.lexsort(words.T[::-1])], self.size)
+
+    def window(self, start: Bits, free: Array | None = None) -> Window:
+        """The search from ``start`` over the bits ``free``, or over all of them."""
+        every, moves = np.arange(self.size), self.moves(start)
+        whole = Window(self.cost, self.violation, moves, start, every, start)
+        return whole if free is None else whole.narrow(free)
+
+    def choose_window(self, start: Bits, width: int, rng: np.random.Generator) -> Array:
+        """The bits of a window on at most ``width`` qubits, chosen by structure and chance."""
+        return choose_bits(self.window(start), width, rng)
+
+    def _row(self, bits: ArrayLike) -> Bits:
+        row = as_bits(bits, self.size)
+        if row.ndim != 1:
+            raise InputError(f"decode takes one row of bits, not an array of shape {row.shape}.")
+        return row
+
+    @cached_property
+    def _position_of(self) -> dict[Hashable, int]:
+        return {label: position for position, label in enumerate(self.labels)}
+
+    def _positions(self, labels: object) -> Array:
+        """The positions of distinct labels."""
+        if isinstance(labels, str | bytes) or not isinstance(labels, Iterable):
+            raise InputError(f"A solution of {self.name} is a list of labels, not {labels!r}.")
+        positions: dict[int, None] = {}
+        for label in labels:
+            position = self._position_of.get(label) if isinstance(label, Hashable) else None
+            if position is None:
+                known = ", ".join(map(repr, list(self.labels[:3])))
+                raise InputError(f"{label!r} is not in the problem, whose labels begin {known}.")
+            if position in positions:
+                raise InputError(f"{label!r} is listed twice. A solution lists labels, not bits.")
+            positions[position] = None
+        return np.fromiter(positions, np.int64, len(positions))
+
+
+def _giving_moves(method: Callable[[Problem, Bits], Moves]) -> Callable[[Problem, Bits], Moves]:
+    """Lets a subclass return a plain list of moves, and checks that they stay within the bits."""
+
+    @wraps(method)
+    def moves(problem: Problem, start: Bits) -> Moves:
+        given = method(problem, start)
+        listed = given if isinstance(given, Moves) else Moves(given)
+        listed.require_within(problem.size)
+        return listed
+
+    return moves

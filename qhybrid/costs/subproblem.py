@@ -1,0 +1,42 @@
+"""A window as a problem of its own, so that any algorithm can run on it."""
+
+import numpy as np
+
+from qhybrid.costs.cost import Cost
+from qhybrid.costs.moves import Moves
+from qhybrid.costs.problem import Problem
+from qhybrid.costs.window import Window
+from qhybrid.support.limits import require_memory
+from qhybrid.support.types import Bits
+
+
+class Subproblem(Problem):
+    """The strings that a window's moves reach from its start."""
+
+    def __init__(self, problem: Problem, window: Window) -> None:
+        super().__init__(window.cost, range(window.cost.size), window.violation)
+        self._problem, self._window = problem, window
+        self.moves_keep_feasibility, self.revision = (
+            problem.moves_keep_feasibility,
+            problem.revision,
+        )
+
+    def describe(self) -> str:
+        return f"a window of {self.size} bits"
+
+    def moves(self, start: Bits) -> Moves:
+        return self._window.moves
+
+    def component_starts(self) -> Bits:
+        return self._window.start[None, :]
+
+    def random_bits(self, rng: np.random.Generator, count: int) -> Bits:
+        """All strings are equally likely."""
+        require_memory(8 * count * self.size, f"Drawing {count:,} samples", "Ask for fewer.")
+        if self._window.moves.are_free_flips and len(self._window.moves) == self.size:
+            return rng.integers(0, 2, (count, self.size), dtype=np.uint8)
+        strings = self.search_space()
+        return strings[rng.integers(len(strings), size=count)]
+
+    def penalty(self, violation: Cost, weight: float) -> Cost:
+        return self._problem.penalty(violation, weight)

@@ -1,0 +1,8 @@
+"""Running a QNode on any device: opening it, its limits, its gates, gradients and export.
+
+Its modules load PennyLane and JAX, so the names below are imported on first use.
+"""
+
+import lazy_loader
+
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

@@ -1,0 +1,7 @@
+from .backend import Backend as Backend
+from .circuit import Circuit as Circuit
+from .gates import to_gates as to_gates
+from .opening import require_installed as require_installed
+from .outcomes import Distribution as Distribution
+from .outcomes import Evaluation as Evaluation
+from .outcomes import Outcome as Outcome

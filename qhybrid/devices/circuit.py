@@ -1,0 +1,51 @@
+"""A circuit without its device."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from math import pi
+
+import numpy as np
+import pennylane as qml
+from pennylane.measurements import MeasurementProcess
+from pennylane.operation import Operator
+
+from qhybrid.support.types import Params, Wires
+
+#: Applies PennyLane operations to the wires.
+Gates = Callable[[Params, Wires], object]
+
+
+@dataclass(frozen=True, eq=False)
+class Circuit:
+    """``gates(params, wires)`` on ``qubits`` wires, of which the first ``measured`` are read."""
+
+    gates: Gates
+    qubits: int
+    measured: int
+    #: One letter for each measurement setting: X, Y or Z on all measured wires.
+    bases: str = "Z"
+
+    def probabilities(
+        self, params: Params, wires: Wires
+    ) -> MeasurementProcess | tuple[MeasurementProcess, ...]:
+        """The quantum function of the circuit's QNode."""
+        arrays = {k: np.array(v) if isinstance(v, list | tuple) else v for k, v in params.items()}
+        self.gates(arrays, wires)
+        read = wires[: self.measured]
+        results = [
+            qml.probs(read)
+            if basis == "Z"
+            else qml.probs(op=qml.prod(*map(getattr(qml, basis), read)))
+            for basis in self.bases
+        ]
+        return results[0] if len(results) == 1 else tuple(results)
+
+    def operations(self, params: Params) -> list[Operator]:
+        """The operations on the wires 0, 1, …, for drawings and export, which need no device."""
+        wires = qml.wires.Wires(range(self.qubits))
+        return list(qml.tape.make_qscript(self.probabilities)(params, wires).operations)
+
+    def rotation(self, basis: int, wires: Wires) -> list[Operator]:
+        """The gates that turn one of the bases into the computational one."""
+        gates = {"X": [qml.RY], "Y": [qml.RZ, qml.RY], "Z": []}[self.bases[basis]]
+        return [gate(-pi / 2, wires=[wire]) for gate in gates for wire in wires[: self.measured]]

@@ -1,0 +1,227 @@
+"""Runs a circuit as gates on any PennyLane device, with adjoint or parameter-shift gradients.
+
+Each gate's angle is a cheap function of the parameters. autograd, which PennyLane brings, records
+that function while the templates decompose; compiling it with JAX would take far longer.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from functools import cached_property
+
+import autograd
+import jax
+import jax.numpy as jnp
+import numpy as np
+import pennylane as qml
+from jax.flatten_util import ravel_pytree
+from pennylane.devices import ExecutionConfig
+from pennylane.operation import Operator
+from scipy import sparse
+
+from qhybrid.costs.reach import pack
+from qhybrid.devices.backend import Backend
+from qhybrid.devices.circuit import Circuit
+from qhybrid.devices.gates import ROTATIONS, is_elementary, to_gates
+from qhybrid.devices.outcomes import Distribution, Loss, Outcome, Slopes
+from qhybrid.devices.runner import Runner
+from qhybrid.errors import InputError
+from qhybrid.simulator.bridge import on_host
+from qhybrid.simulator.spaces import ListedSpace, full_space
+from qhybrid.support.limits import require_memory
+from qhybrid.support.types import Array, Params, Tensor
+
+#: Shifted circuits are sent this many at a time, which bounds the memory of their results.
+_BATCH = 64
+
+
+class SparseHamiltonian(qml.SparseHamiltonian):
+    """It offers no dense matrix, which default.qubit would build. Devices know it by this name."""
+
+    has_matrix = False
+
+
+def _tally(drawn: Array | dict[str, int], width: int) -> Distribution:
+    """The distinct strings among samples or counts, and their frequencies."""
+    if isinstance(drawn, dict):
+        drawn = np.repeat(
+            [list(map(int, string)) for string in drawn], list(drawn.values()), axis=0
+        )
+    samples = np.reshape(drawn, (-1, width)).astype(np.uint8)  # Qiskit adds an axis
+    words, counts = np.unique(pack(samples), axis=0, return_counts=True)
+    return Distribution(ListedSpace(width, words), counts / len(samples), len(samples))
+
+
+def _is_traced(op: Operator) -> bool:
+    return any(autograd.tracer.isbox(datum) for datum in op.data)
+
+
+class GateRunner(Runner):
+    """With shots it handles only the strings that were drawn, never an array of 2^n."""
+
+    def __init__(
+        self, backend: Backend, circuit: Circuit, qnode: qml.QNode, example: Params, adjoint: bool
+    ) -> None:
+        super().__init__(backend, circuit, qnode)
+        self.gradient = "adjoint" if adjoint else "parameter-shift"
+        self._example = example
+
+    @cached_property
+    def circuits_per_gradient(self) -> int:
+        # Like qml.Tracker, it counts an adjoint pass as a derivative and not as a circuit.
+        further = 0 if self.gradient == "adjoint" else 2 * len(self._decomposed(self._example)[1])
+        return len(self.circuit.bases) * (1 + further)
+
+    def measure(self, params: Params) -> Outcome:
+        operations = self.operations(params)
+        return self._outcomes([operations if self.backend.is_own else to_gates(operations)])[0]
+
+    def differentiate(self, params: Params) -> tuple[Outcome, Callable[[Slopes], Params]]:
+        gates, trained, pull = self._decomposed(params)
+        outcome = self._outcomes([gates])[0]
+
+        def gradient(slopes: Slopes) -> Params:
+            if not trained:
+                return {name: np.zeros(np.shape(value)) for name, value in params.items()}
+            if self.gradient == "adjoint":
+                parts = [
+                    self._adjoint(gates, trained, k, slopes(k, own))
+                    for k, own in enumerate(outcome)
+                ]
+                return pull(np.sum(parts, axis=0))
+            return pull(self._shifted(gates, trained, slopes))
+
+        return outcome, gradient
+
+    def _decomposed(
+        self, params: Params
+    ) -> tuple[list[Operator], list[int], Callable[[Array], Params]]:
+        """The gates, the places of those that depend on the parameters, and the angles' pull-back."""
+        gates: list[Operator] = []
+
+        def angles(boxed: Params) -> list[Tensor]:
+            def keep(op: Operator) -> bool:
+                return op.name in ROTATIONS or (is_elementary(op) and not _is_traced(op))
+
+            gates[:] = to_gates(self.operations({k: boxed[k] for k in params}), keep)
+            return autograd.builtins.list([gate.data[0] for gate in gates if _is_traced(gate)])
+
+        try:
+            pull, values = autograd.make_vjp(angles)(
+                {k: np.array(v, float) for k, v in params.items()}
+            )
+        except TypeError as error:
+            raise InputError(
+                f"The circuit cannot be differentiated on {self.backend.name}: {error} "
+                "In an ansatz, compute with qml.math rather than with JAX."
+            ) from error
+        trained = [place for place, gate in enumerate(gates) if _is_traced(gate)]
+        for place, angle in zip(trained, values, strict=True):
+            gates[place] = _turned(gates[place], float(angle))
+        return gates, trained, lambda slopes: pull(list(slopes))
+
+    def _outcomes(self, circuits: list[list[Operator]]) -> list[Outcome]:
+        shots, count, bases = self.backend.shots, self.circuit.measured, len(self.circuit.bases)
+        # Braket has no qml.sample of bare wires; elsewhere counts are slower, and limited in width.
+        drawing = qml.counts if "braket" in self.backend.name else qml.sample
+        measurement = (drawing if shots else qml.probs)(wires=self.wires[:count])
+        tapes = [
+            qml.tape.QuantumScript(
+                [*gates, *self.circuit.rotation(basis, self.wires)], [measurement], shots, []
+            )
+            for gates in circuits
+            for basis in range(bases)
+        ]
+        found = [
+            _tally(result, count)
+            if shots
+            else Distribution(full_space(count), np.array(result, float))
+            for result in self.backend.execute(self.device, tapes)
+        ]
+        return [found[first : first + bases] for first in range(0, len(found), bases)]
+
+    def _shifted(self, gates: list[Operator], trained: list[int], slopes: Slopes) -> Array:
+        """Probabilities obey the shift rule, and the loss is linear in them to first order."""
+        shifts = [(place, sign) for place in trained for sign in (1, -1)]
+        means: list[Tensor] = []
+        for first in range(0, len(shifts), _BATCH):
+            circuits = [
+                [
+                    *gates[:at],
+                    _turned(gates[at], gates[at].data[0] + sign * np.pi / 2),
+                    *gates[at + 1 :],
+                ]
+                for at, sign in shifts[first : first + _BATCH]
+            ]
+            for outcome in self._outcomes(circuits):
+                means.append(sum(slopes(k, d) @ d.probabilities for k, d in enumerate(outcome)))
+        return np.subtract(means[::2], means[1::2]) / 2
+
+    def _adjoint(
+        self, gates: list[Operator], trained: list[int], basis: int, slopes: Array
+    ) -> Array:
+        """The loss has the gradient of ⟨dL/dp⟩ with dL/dp held fixed: one adjoint pass."""
+        wires = self.device.wires or self.wires  # Lightning wants the observable on all of them
+        diagonal = np.repeat(slopes.astype(complex), 1 << (len(wires) - self.circuit.measured))
+        matrix = sparse.diags(diagonal, format="csr")
+        gates = [*gates, *self.circuit.rotation(basis, self.wires)]
+
+        for place in trained:
+            gates[place] = _turned(gates[place], qml.numpy.array(gates[place].data[0]))
+        tape = qml.tape.QuantumScript(gates, [qml.expval(qml.SparseHamiltonian(matrix, wires))])
+        # Straight to the device: qml.execute would also ask for the value, which is not needed.
+        config = self.device.setup_execution_config(
+            ExecutionConfig(gradient_method="adjoint"), tape
+        )
+        (tape,), _ = self.device.preprocess_transforms(config)([tape])
+        # Only now, because default.qubit's own checks insist on a dense matrix.
+        tape = tape.copy(measurements=[qml.expval(SparseHamiltonian(matrix, wires))])
+        data = tape.get_parameters(trainable_only=False)
+        tape.trainable_params = [
+            k
+            for k, datum in enumerate(data)
+            if isinstance(datum, qml.numpy.tensor) and datum.requires_grad
+        ]
+        (tape,), _ = qml.transforms.convert_to_numpy_parameters(tape)
+        return np.array(self.device.compute_derivatives([tape], config)[0], float).reshape(
+            len(trained)
+        )
+
+    def traced_loss(self, loss: Loss, params: Params, fraction: Tensor) -> Tensor:
+        count = self.circuit.measured
+        require_memory(
+            64 << count, f"A loss over 2^{count} strings", "Use qhybrid.solve with shots."
+        )
+        space = full_space(count)
+        flat = ravel_pytree(params)[0].astype(float)  # no parameters would give 32 bits
+        names = sorted(params)
+        cuts = np.cumsum([np.size(params[name]) for name in names])[:-1]
+        shapes = {name: np.shape(params[name]) for name in names}
+
+        def named(data: Array) -> Params:
+            pieces = zip(names, np.split(data.astype(float), cuts), strict=False)
+            return {name: piece.reshape(shapes[name]) for name, piece in pieces}
+
+        def places(own: Distribution) -> Array | slice:
+            return own.space.numbers(1 << np.arange(count)[::-1]) if own.shots else slice(None)
+
+        def forward(out: Array, data: Array) -> None:
+            out.fill(0)
+            for row, own in zip(out, self.measure(named(data)), strict=True):
+                row[places(own)] = own.probabilities
+
+        def backward(out: Array, data: Array, weights: Array) -> None:
+            gradient = self.differentiate(named(data))[1](lambda k, own: weights[k][places(own)])
+            out[:] = np.concatenate([np.ravel(gradient[name]) for name in names])
+
+        output = jax.ShapeDtypeStruct((len(self.circuit.bases), space.size), flat.dtype)
+        function = jax.custom_vjp(lambda data: on_host(forward, [output], data)[0])
+        function.defvjp(
+            lambda data: (function(data), data),
+            lambda data, weights: tuple(on_host(backward, [data], data, weights)),
+        )
+        return loss.traced(space, list(function(jnp.asarray(flat))), fraction)
+
+
+def _turned(gate: Operator, angle: Tensor) -> Operator:
+    return type(gate)(angle, wires=gate.wires)

@@ -1,0 +1,47 @@
+"""Which way of differentiating a circuit suits a device."""
+
+import pennylane as qml
+from pennylane.devices import Device, ExecutionConfig
+
+from qhybrid.devices.backend import Backend
+from qhybrid.devices.backprop_runner import BackpropRunner
+from qhybrid.devices.circuit import Circuit
+from qhybrid.devices.gate_runner import GateRunner
+from qhybrid.devices.kernel_runner import KernelRunner
+from qhybrid.devices.runner import Runner
+from qhybrid.errors import InputError
+from qhybrid.support.types import Params
+
+
+def choose_runner(backend: Backend, circuit: Circuit, qnode: qml.QNode, example: Params) -> Runner:
+    """The runner of the gradient method that was asked for, or of the best that the device offers.
+
+    ``example`` gives the shapes of the parameters.
+    """
+    exact = () if backend.shots else ("adjoint", "backprop")
+    offered = [method for method in exact if _offers(backend, qnode.device, method)]
+    if backend.gradient in ("adjoint", "backprop") and backend.gradient not in offered:
+        raise InputError(
+            f"{backend.name}{' with shots' if backend.shots else ''} has no {backend.gradient} "
+            f"gradient. Choose from: {', '.join(['auto', *offered, 'parameter-shift', 'spsa'])}."
+        )
+    method = offered[0] if offered and backend.gradient in ("auto", "spsa") else backend.gradient
+    if backend.is_own and method == "adjoint":
+        runner = KernelRunner(backend, circuit, qnode, example)
+        return runner if runner.is_direct else BackpropRunner(backend, circuit, qnode)
+    if method == "backprop":
+        return BackpropRunner(backend, circuit, qnode)
+    return GateRunner(backend, circuit, qnode, example, adjoint=method == "adjoint")
+
+
+def _offers(backend: Backend, device: Device, method: str) -> bool:
+    if backend.is_own:
+        return method == "backprop" or bool(device.options.compiled)
+    # Other plugins' adjoint methods do not take the sparse observable that ours needs.
+    # Nor can it follow the gates that a noise model adds.
+    is_known = backend.name.startswith(("default.qubit", "lightning."))
+    if method == "adjoint" and (not is_known or hasattr(device, "original_device")):
+        return False
+    return bool(
+        device.supports_derivatives(ExecutionConfig(gradient_method=method, interface="jax"))
+    )

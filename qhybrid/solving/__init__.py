@@ -1,0 +1,1 @@
+"""``solve``, ``estimate``, ``Result``, and the choice of algorithm."""

@@ -1,0 +1,81 @@
+"""The dry run: what ``solve`` would send, found without sending anything."""
+
+from __future__ import annotations
+
+import inspect
+from dataclasses import asdict, dataclass
+from typing import cast
+
+from qhybrid import training
+from qhybrid.algorithms.base import Algorithm
+from qhybrid.costs.problem import Problem
+from qhybrid.solving.job import make_job
+from qhybrid.solving.solve import solve
+from qhybrid.support.turns import taking_turns
+
+
+@dataclass(frozen=True, kw_only=True)
+class Estimate:
+    """The run's largest circuit as one-qubit gates and CNOTs, and bounds on the work."""
+
+    algorithm: str
+    device: str
+    qubits: int
+    depth: int
+    gates: int
+    two_qubit_gates: int
+    gradient: str | None
+    rounds: int
+    #: The most circuits and shots of the run. Stopping early only lowers them.
+    circuits: int
+    shots: int
+    #: False if those two are estimates, because the run's samples may lead it to dearer circuits.
+    is_bound: bool = True
+
+
+def estimate(
+    problem: Problem, algorithm: Algorithm | str | None = None, **options: object
+) -> Estimate:
+    """What `solve` would run with the same arguments. No circuit goes to the device.
+
+    The algorithm's own search runs, with every stage taking all its steps and every loop all its
+    rounds. That gives a bound, unless you insist on parameter shift for circuits that depend on
+    earlier samples, such as windows. ``is_bound`` says so, and ``max_circuits`` is the hard cap.
+
+    >>> import qhybrid as qh
+    >>> planned = estimate(qh.MaxCut([(0, 1), (1, 2)]), qh.QAOA(layers=1), shots=100, steps=10)
+    >>> planned.two_qubit_gates, planned.gradient, planned.circuits
+    (4, 'parameter-shift', 117)
+    """
+    arguments = inspect.signature(solve).bind(problem, algorithm, **options)
+    arguments.apply_defaults()
+    with taking_turns(), training.double_precision():
+        job = make_job(
+            arguments.arguments | {"checkpoint": None, "progress": None}, training.DryRun
+        )
+        job.search()
+        run = job.run
+        run.finish()
+        largest = cast(training.Answer, run.largest)
+        counts = cast(training.Model, largest.model).resources(largest.params)
+    circuits, shots = _under_cap(run)
+    return Estimate(
+        algorithm=job.algorithm.name,
+        device=run.backend.name,
+        **asdict(counts),
+        gradient=", ".join(run.gradients) or None,
+        rounds=max(run.most_rounds, 1),
+        circuits=circuits,
+        shots=shots,
+        is_bound=run.is_bound or circuits == run.choices.max_circuits,
+    )
+
+
+def _under_cap(run: training.DryRun) -> tuple[int, int]:
+    """The most circuits and shots. The cap always leaves one circuit for a sample."""
+    cap = run.choices.max_circuits or run.training + run.sampling
+    sampling = min(run.sampling, cap)
+    trained = min(run.training, cap - min(sampling, 1))
+    training_shots, sampling_shots = run.backend.shots or 0, run.sampler.shots or 0
+    shots = trained * training_shots + sampling * sampling_shots
+    return min(trained + sampling, cap), min(shots, cap * max(training_shots, sampling_shots))

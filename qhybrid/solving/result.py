@@ -1,0 +1,210 @@
+"""The outcome of ``solve``, and its stored form."""
+
+from __future__ import annotations
+
+import json
+from collections.abc import Mapping
+from dataclasses import dataclass, field, fields
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+
+from qhybrid import devices, training
+from qhybrid.algorithms.base import Algorithm, make_algorithm, require_problem
+from qhybrid.costs.problem import NEWEST_REVISION, Problem
+from qhybrid.costs.revisions import as_stored
+from qhybrid.errors import FormatError, InputError
+from qhybrid.solving.saved import continuing
+from qhybrid.support.files import plain, read_versioned, write_atomically
+from qhybrid.support.turns import taking_turns
+from qhybrid.support.types import FilePath, Label, Layout, Params, Record, Solution
+
+if TYPE_CHECKING:
+    from pennylane.devices import Device
+
+FORMAT, VERSION = "qhybrid-result", 2
+
+
+class Step(NamedTuple):
+    """One step of training."""
+
+    stage: str
+    round: int
+    #: The lowest loss among the points trained at once, in the units of the cost.
+    loss: float
+    #: The value of the solution decoded at this step, for algorithms that decode one.
+    value: float | None
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Result:
+    """An answer, and who did the work: the classical start, the circuit or local search."""
+
+    #: The names of the problem, the algorithm and the device that trained.
+    problem: str
+    algorithm: str
+    device: str
+    #: The width of the widest circuit.
+    qubits: int
+    #: The best of start, circuit and polishing. None if there was no feasible draw and no start.
+    solution: Solution
+    value: float | None
+    feasible: bool
+    #: The best classical start, its value and its method; None if there was none.
+    start: Solution
+    start_value: float | None
+    start_method: str | None
+    #: Whether that start meets the constraints; None if there was none, or no record of it.
+    start_feasible: bool | None = None
+    #: The best feasible value read out of the circuit, before any classical improvement.
+    circuit_value: float | None
+    #: Whether local search ran afterwards.
+    polished: bool
+    #: The draws (or decodings) that the answer was chosen from, and how many were infeasible.
+    samples: int
+    infeasible_samples: int
+    #: The chance that a draw of the circuit that found the answer is feasible.
+    feasible_probability: float | None
+    #: Where the space was enumerated: the optimum, and that circuit's chance of drawing it.
+    optimum: float | None
+    optimum_probability: float | None
+    #: Why the run stopped: "steps", "converged", "rounds", "stalled", "bound" or "max_circuits";
+    #: or what the search of your own algorithm said.
+    reason: str
+    rounds: int
+    #: How gradients of circuits were taken; None if none was.
+    gradient: str | None
+    #: Shots a circuit in training; and the circuits and shots run in all, on both devices.
+    shots: int | None
+    circuits: int
+    total_shots: int
+    #: The device that the answer was drawn on, if another.
+    sample_device: str | None
+    seed: int
+    seconds: float
+    #: The algorithm's settings.
+    settings: Record = field(repr=False)
+    #: The other arguments of ``solve`` that shaped the run.
+    options: Record = field(repr=False)
+    #: The parameters of the circuit that found the answer, in the units of the formulas.
+    params: Params = field(repr=False)
+    history: tuple[Step, ...] = field(repr=False)
+    #: The problem's size in words, the format of its file, and what was merged or dropped
+    #: from it or had no effect.
+    description: str = field(repr=False)
+    file_format: str | None = field(repr=False)
+    notes: tuple[str, ...] = field(repr=False)
+    #: The problem's fingerprint, and the versions of the packages that ran.
+    fingerprint: str = field(repr=False)
+    versions: dict[str, str] = field(repr=False)
+    # The rest rebuilds the circuit, and is not released.
+    #: None if the algorithm's search did not make its model by ``run.build``.
+    layout: Layout | None = field(repr=False)
+    revision: int = field(default=NEWEST_REVISION, repr=False)
+    #: The algorithm itself, which may hold functions that a file cannot.
+    source: Algorithm | None = field(default=None, repr=False)
+
+    def to_dict(self) -> Record:
+        """Everything, in JSON's types: what ``save`` writes."""
+        content = {f.name: getattr(self, f.name) for f in fields(self) if f.name != "source"}
+        content["history"] = {
+            name: [getattr(step, name) for step in self.history] for name in Step._fields
+        }
+        # JSON's keys are text, so the labels of a solution that is a dict are kept beside it.
+        keys = list(self.solution) if isinstance(self.solution, dict) else None
+        return plain({"format": FORMAT, "version": VERSION, **content, "solution_keys": keys})
+
+    def save(self, path: FilePath) -> None:
+        """Write versioned JSON, atomically. `load` reads it."""
+        write_atomically(path, json.dumps(self.to_dict(), allow_nan=False) + "\n")
+
+    @taking_turns()
+    def model(
+        self,
+        problem: Problem,
+        device: str | Device = "qhybrid.qubit",
+        *,
+        shots: int | None = None,
+        device_options: Mapping[str, object] | None = None,
+        algorithm: Algorithm | None = None,
+    ) -> training.Model:
+        """The circuit that ``params`` belong to, built again on any device.
+
+        Args:
+            problem: The problem that was solved.
+            algorithm: Needed only for a loaded result whose algorithm held your own functions.
+        """
+        problem, algorithm, _ = self.continued(problem, algorithm or self.rebuilt_algorithm())
+        backend = devices.Backend(device, shots, device_options, seed=self.seed)
+        return algorithm.labelled_model(problem, self.layout or {}).on(backend)
+
+    def continued(
+        self, problem: Problem, algorithm: Algorithm
+    ) -> tuple[Problem, Algorithm, Record]:
+        """The problem and the algorithm that give this result's circuit, and the true settings."""
+        require_problem(problem)
+        stored = as_stored(problem, self.fingerprint, self.revision)
+        if stored is None:
+            raise InputError(
+                f"The result belongs to another problem than this {problem.name} one. "
+                "Read the same file with the same settings."
+            )
+        if algorithm.name != self.algorithm:
+            raise InputError(
+                f"The saved parameters are {self.algorithm}'s, not {algorithm.name}'s."
+            )
+        if self.layout is None:
+            raise InputError(
+                f"The circuit cannot be built again, because the search of {self.algorithm} did not "
+                "make its model by run.build(layout)."
+            )
+        return stored, *continuing(problem, algorithm, self.settings, self.layout)
+
+    def rebuilt_algorithm(self) -> Algorithm:
+        """The algorithm that ran; for a loaded result, from its name and settings."""
+        if self.source is not None:
+            return self.source
+        # The layout holds the start itself, so a function that made it is not needed again.
+        settings = {key: value for key, value in self.settings.items() if key != "start"}
+        for key, value in settings.items():
+            if isinstance(value, str) and value.startswith("<"):
+                raise InputError(
+                    f"The result's {key} was your own {value}, which a file cannot hold. "
+                    "Pass the algorithm again."
+                )
+        return make_algorithm(self.algorithm, settings)
+
+
+def _label(value: Any) -> Any:
+    """Labels are hashable, so one that JSON made a list was a tuple."""
+    return tuple(map(_label, value)) if isinstance(value, list) else value
+
+
+def _solution(stored: Solution, keys: list[Label] | None) -> Solution:
+    if isinstance(stored, dict):
+        return dict(zip(map(_label, keys or stored), stored.values(), strict=True))
+    return stored and list(_label(stored))
+
+
+def from_dict(content: Record) -> Result:
+    if content["version"] == 1:
+        content = content | {"revision": 1, "start_feasible": None}
+    values = {f.name: content[f.name] for f in fields(Result) if f.name != "source"}
+    columns = (content["history"][name] for name in Step._fields)
+    values |= {
+        "solution": _solution(content["solution"], content["solution_keys"]),
+        "start": _solution(content["start"], content["solution_keys"]),
+        "params": {name: np.array(value, float) for name, value in content["params"].items()},
+        "history": tuple(Step(*row) for row in zip(*columns, strict=True)),
+        "notes": tuple(content["notes"]),
+    }
+    return Result(**values)
+
+
+def load(path: FilePath) -> Result:
+    """Read a result that `Result.save` or ``--out`` wrote, in this or an earlier release."""
+    content = read_versioned(path, FORMAT, VERSION)
+    try:
+        return from_dict(content)
+    except (KeyError, TypeError, ValueError, AttributeError) as error:
+        raise FormatError(f"The result {path} is damaged: {error!r}.") from None

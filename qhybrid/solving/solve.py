@@ -1,0 +1,194 @@
+"""``solve``: from a problem to a result."""
+
+from __future__ import annotations
+
+import os
+import tempfile
+import time
+from collections.abc import Mapping
+from functools import cache
+from importlib import metadata
+from pathlib import Path
+from typing import TYPE_CHECKING, cast
+
+import numpy as np
+
+from qhybrid import training
+from qhybrid.algorithms.base import Algorithm
+from qhybrid.classical.methods import Start
+from qhybrid.classical.search import descend
+from qhybrid.costs.problem import Problem
+from qhybrid.solving.arguments import DEFAULT_SAMPLES
+from qhybrid.solving.job import Job, make_job
+from qhybrid.solving.notes import idle_in_the_end
+from qhybrid.solving.result import Result, Step
+from qhybrid.support.turns import taking_turns
+from qhybrid.support.types import Bits, FilePath, Params, Progress
+
+if TYPE_CHECKING:
+    from optax import GradientTransformation
+    from pennylane.devices import Device
+
+
+def solve(
+    problem: Problem,
+    algorithm: Algorithm | str | None = None,
+    *,
+    device: str | Device = "qhybrid.qubit",
+    shots: int | None = None,
+    seed: int = 0,
+    steps: int | None = None,
+    optimizer: GradientTransformation | None = None,
+    atol: float | None = None,
+    rtol: float | None = None,
+    start: Start = None,
+    samples: int = DEFAULT_SAMPLES,
+    polish: bool = False,
+    gradient: str = "auto",
+    device_options: Mapping[str, object] | None = None,
+    sample_device: str | Device | None = None,
+    sample_shots: int | None = None,
+    sample_device_options: Mapping[str, object] | None = None,
+    params: Result | Params | None = None,
+    max_circuits: int | None = None,
+    checkpoint: FilePath | None = None,
+    progress: Progress | None = None,
+) -> Result:
+    """Train an algorithm on a problem, and read the answer from its circuit.
+
+    It computes in 64 bits without changing JAX's global settings. Calls in several threads
+    take turns. An option that the run had no use for is named in the result's ``notes``.
+
+    Args:
+        problem: What to optimise.
+        algorithm: An algorithm or its name. By default, one that suits the problem and its size.
+        device: A name or a PennyLane device.
+        shots: Draws a circuit; None for exact probabilities.
+        seed: The random seed. The same seed gives the same result.
+        steps: Steps of each stage of training; 0 trains nothing. By default the algorithm
+            chooses, and may stop early.
+        optimizer: Any optax transformation; Adam by default. It sees parameters and losses
+            rescaled to about 1, whatever the weights.
+        atol: A stage stops when several steps lower the loss by no more than ``atol``, plus
+            ``rtol`` times the scale on which the cost varies.
+        rtol: See ``atol``.
+        start: Sets the algorithm's classical start.
+        samples: Draws to choose the answer from, each round, when there are no shots.
+        polish: Whether to improve the answer by local search.
+        gradient: ``"adjoint"``, ``"backprop"``, ``"parameter-shift"`` or ``"spsa"``. By default,
+            the best that the device offers.
+        device_options: Keyword arguments for a device given by name.
+        sample_device: Another device to draw the answer on.
+        sample_shots: The shots of that draw; ``shots`` by default.
+        sample_device_options: Keyword arguments for that device.
+        params: A saved result, whose circuit is trained further, or a dict of parameters. A
+            setting that would change a saved circuit is refused.
+        max_circuits: A hard cap on circuits. Reaching it returns the best result so far.
+        checkpoint: A file to save progress to, and to resume from if it exists.
+        progress: Called with a stage's name, the steps done and their total (0 if unknown).
+
+    >>> import qhybrid as qh
+    >>> triangle = qh.MaxCut([("a", "b", 8), ("b", "c", 1), ("a", "c", 2)])
+    >>> qh.solve(triangle, qh.CBQOA(start="random")).value
+    10.0
+    """
+    given = dict(locals())
+    began = time.perf_counter()
+    with taking_turns(), training.double_precision():
+        job = make_job(given, training.Run)
+        try:
+            job.search()
+            job.run.journal.write()
+            return _result(problem, job, polish, began)
+        except BaseException as error:  # also while polishing, when all circuits are paid for
+            _rescue(job.run, error)
+            raise
+
+
+def _rescue(run: training.Run, error: BaseException) -> None:
+    """Save a broken run. Without a path, only work that may have cost something is saved."""
+    journal = run.journal
+    costly = isinstance(error, KeyboardInterrupt) or not (run.backend.is_own and run.sampler.is_own)
+    try:
+        if journal.path is None and costly and run.backend.ledger.circuits:
+            handle, name = tempfile.mkstemp(prefix="qhybrid-checkpoint-", suffix=".json")
+            os.close(handle)
+            journal.path, journal.closed = Path(name), False
+        if journal.path is not None and (journal.finished or journal.unfinished):
+            journal.write()
+            error.add_note(
+                f"The run is saved. To resume it, run it again with --checkpoint {journal.path} "
+                f"(in Python, checkpoint={str(journal.path)!r})."
+            )
+    except (OSError, ValueError) as failure:  # the first error is the one to report
+        error.add_note(f"The run could not be saved: {failure}")
+
+
+@cache
+def _versions() -> dict[str, str]:
+    return {
+        name: metadata.version(name) for name in ("qhybrid", "pennylane", "jax", "optax", "numpy")
+    }
+
+
+def _result(problem: Problem, job: Job[training.Run], polish: bool, began: float) -> Result:
+    def value(bits: Bits | None) -> float | None:
+        return None if bits is None else problem.value(problem.decode(bits))
+
+    def feasible(bits: Bits | None) -> bool | None:
+        return None if bits is None else bool(problem.feasible(bits))
+
+    algorithm, run = job.algorithm, job.run
+    answer = cast(training.Answer, run.best)
+    reading, layout = answer.reading, answer.model.layout if answer.model else None
+    start = problem.best_first(np.array(run.starts))[0] if run.starts else None
+    candidates = [bits for bits in (answer.bits, start) if bits is not None]
+    if polish:
+        run.report("polishing")
+        candidates = [descend(problem, bits) for bits in candidates]
+    best = problem.best_first(np.array(candidates))[0] if candidates else None
+    sign = -1.0 if problem.maximise else 1.0
+    return Result(
+        problem=problem.name,
+        algorithm=algorithm.name,
+        device=run.backend.name,
+        qubits=run.qubits,
+        solution=None if best is None else problem.decode(best),
+        value=value(best),
+        feasible=bool(feasible(best)),
+        start=None if start is None else problem.decode(start),
+        start_value=value(start),
+        start_method=(layout or {}).get("method"),
+        start_feasible=feasible(start),
+        circuit_value=value(reading.bits) if feasible(reading.bits) else None,
+        polished=bool(polish),
+        samples=run.samples,
+        infeasible_samples=run.infeasible_samples,
+        feasible_probability=reading.feasible_probability,
+        optimum=value(reading.optimum_bits),
+        optimum_probability=reading.optimum_probability,
+        reason="max_circuits" if run.capped else run.stop_reason or answer.reason,
+        rounds=max(run.rounds_begun, 1),
+        gradient=", ".join(run.gradients) or None,
+        shots=run.backend.shots,
+        circuits=run.backend.ledger.circuits,
+        total_shots=run.backend.ledger.shots,
+        sample_device=None if run.sampler is run.backend else run.sampler.name,
+        seed=run.choices.seed,
+        seconds=time.perf_counter() - began,
+        settings=job.settings,
+        options=job.options,
+        params={name: np.asarray(value, float) for name, value in answer.params.items()},
+        history=tuple(
+            Step(stage, number, loss, None if cost is None else sign * cost)
+            for stage, number, loss, cost in run.history
+        ),
+        description=problem.describe(),
+        file_format=problem.format,
+        notes=(*problem.notes, *job.notes, *idle_in_the_end(algorithm, run)),
+        fingerprint=run.problem.fingerprint(),
+        versions=dict(_versions()),
+        layout=layout,
+        revision=run.problem.revision,
+        source=algorithm,
+    )

@@ -1,0 +1,1 @@
+"""Small tools that every package uses: checks, limits, files, identities and lazy imports."""

@@ -1,0 +1,66 @@
+"""Argument checks whose messages name the cause and the way out."""
+
+import difflib
+import math
+from collections.abc import Iterable, Mapping
+from numbers import Integral, Real
+from typing import Any, TypeVar
+
+import numpy as np
+
+from qhybrid.errors import InputError
+from qhybrid.support.types import Array
+
+T = TypeVar("T")
+
+
+def unknown(what: str, name: object, known: Iterable[str]) -> InputError:
+    """The error for a name that is not among ``known``, with the nearest one that is."""
+    names = list(known)
+    nearest = difflib.get_close_matches(str(name).lower(), names, n=1)
+    hint = f" Did you mean {nearest[0]!r}?" if nearest else ""
+    return InputError(f"Unknown {what} {name!r}.{hint} Choose from: {', '.join(names)}.")
+
+
+def choose(what: str, name: object, options: Mapping[str, T]) -> T:
+    """Look ``name`` up, in any letter case."""
+    if not isinstance(name, str) or name.lower() not in options:
+        raise unknown(what, name, options)
+    return options[name.lower()]
+
+
+def whole_number(name: str, value: Any, least: int = 0) -> int:
+    """``value`` as an int, which must be at least ``least``."""
+    if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
+        raise InputError(f"{name} must be a whole number of at least {least}, not {value!r}.")
+    return int(value)
+
+
+def real_number(
+    name: str, value: Any, low: float = -math.inf, high: float = math.inf, *, above: bool = False
+) -> float:
+    """``value`` as a finite float from ``low`` to ``high``; ``above`` excludes ``low`` itself."""
+    number = float(value) if isinstance(value, Real) and not isinstance(value, bool) else math.nan
+    if math.isfinite(number) and low <= number <= high and not (above and number == low):
+        return number
+    bounds = [f"{'above' if above else 'of at least'} {low:g}"] if low > -math.inf else []
+    bounds += [f"at most {high:g}"] if high < math.inf else []
+    wanted = f"a finite number {' and '.join(bounds)}".strip()
+    raise InputError(f"{name} must be {wanted}, not {value!r}.")
+
+
+def finite_array(name: str, values: Any, ndim: int | None = None) -> Array:
+    """A float copy of ``values``, with no NaN or infinity."""
+    try:
+        if np.iscomplexobj(values):
+            raise TypeError("some are complex")
+        array = np.array(values, dtype=float)
+    except (TypeError, ValueError, OverflowError) as error:
+        raise InputError(f"{name} must be real numbers: {error}.") from None
+    if ndim is not None and array.ndim != ndim:
+        wanted = {1: "a list", 2: "a matrix"}[ndim]
+        raise InputError(f"{name} must be {wanted} of numbers, not of shape {array.shape}.")
+    if not np.isfinite(array).all():
+        where = np.argwhere(~np.isfinite(array))[0].tolist()
+        raise InputError(f"{name} must be finite, but entry {where} is {array[tuple(where)]}.")
+    return array

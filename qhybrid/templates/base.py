@@ -1,0 +1,101 @@
+"""What all templates share: validation, and rebuilding from their parts."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import pennylane as qml
+from pennylane.operation import Operation, Operator
+
+from qhybrid.costs.cost import Cost
+from qhybrid.costs.problem import Problem
+from qhybrid.errors import InputError
+from qhybrid.support.types import Record, Tensor, WiresLike
+
+
+class Blueprint(NamedTuple):
+    """A template without its parameters and wires, so that another template can hold it."""
+
+    kind: type[Template]
+    settings: tuple[tuple[str, Any], ...]
+
+    def make(self, data: Sequence[Tensor], wires: WiresLike) -> Template:
+        """The template with these parameters. It was validated when it was first made."""
+        template = self.kind.__new__(self.kind)
+        Template.__init__(template, *data, wires=wires, **dict(self.settings))
+        return template
+
+
+class Template(Operation):
+    """An operation that ``qhybrid.qubit`` applies whole and other devices decompose.
+
+    It has no matrix, so no device is tempted to build 4^n numbers. Hyperparameters refer to wires
+    by their position, so that relabelling the wires needs nothing more.
+    """
+
+    grad_method = None
+
+    def __init__(self, *data: Tensor, wires: WiresLike, **settings: Any) -> None:
+        self._hyperparameters = settings
+        super().__init__(*data, wires=wires)
+
+    @property
+    def ndim_params(self) -> tuple[int, ...]:
+        return tuple(qml.math.ndim(datum) for datum in self.data)
+
+    @property
+    def blueprint(self) -> Blueprint:
+        return Blueprint(type(self), tuple(self.hyperparameters.items()))
+
+    @classmethod
+    def _unflatten(cls, data: Sequence[Tensor], metadata: Any) -> Template:
+        wires, settings = metadata
+        return Blueprint(cls, settings).make(data, wires)
+
+    def label(
+        self,
+        decimals: int | None = None,
+        base_label: str | None = None,
+        cache: Record | None = None,
+    ) -> str:
+        scalar = not any(self.ndim_params)
+        return str(super().label(decimals if scalar else None, base_label, cache))
+
+
+@qml.ops.functions.bind_new_parameters.register(Template)
+def _bind(template: Template, data: Sequence[Tensor]) -> Template:
+    return template.blueprint.make(data, template.wires)
+
+
+def absorb(inner: object, role: str) -> Blueprint:
+    """Take a template out of the circuit, because the one being built will apply it."""
+    if not isinstance(inner, Template):
+        raise InputError(f"{role} must be one of qhybrid's templates, not {inner!r}.")
+    qml.QueuingManager.remove(inner)
+    return inner.blueprint
+
+
+def require_shape(name: str, value: Tensor, *shapes: tuple[int, ...]) -> None:
+    """Refuse a parameter whose shape is none of ``shapes``."""
+    if tuple(qml.math.shape(value)) not in shapes:
+        wanted = " or ".join("a scalar" if not shape else f"of shape {shape}" for shape in shapes)
+        raise InputError(
+            f"{name} must be {wanted}, not of shape {tuple(qml.math.shape(value))}. "
+            "For a batch of parameters, use jax.vmap."
+        )
+
+
+def require_cost(cost: Problem | Cost, wires: WiresLike) -> Cost:
+    """The cost of a problem, or a cost itself, which must have one bit a wire."""
+    cost = getattr(cost, "cost", cost)
+    if not isinstance(cost, Cost):
+        raise InputError(f"Expected a problem or its cost, not {cost!r}.")
+    if cost.size != len(qml.wires.Wires(wires)):
+        raise InputError(f"The cost has {cost.size} bits, but the wires are {wires}.")
+    return cost
+
+
+def undo(gates: list[Operator]) -> list[Operator]:
+    """Fresh copies, in reverse order, of gates that are their own inverses."""
+    return [gate.__class__._unflatten(*gate._flatten()) for gate in reversed(gates)]

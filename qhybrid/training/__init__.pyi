@@ -1,0 +1,16 @@
+from .answer import Answer as Answer
+from .choices import Choices as Choices
+from .dry_run import DryRun as DryRun
+from .journal import Journal as Journal
+from .levels import LevelObjective as LevelObjective
+from .loop import Plan as Plan
+from .loop import Point as Point
+from .loop import adam as adam
+from .loop import double_precision as double_precision
+from .model import Model as Model
+from .readout import Reading as Reading
+from .readout import Register as Register
+from .readout import SampleReadout as SampleReadout
+from .readout import cost_spread as cost_spread
+from .run import OutOfCircuitsError as OutOfCircuitsError
+from .run import Run as Run

@@ -1,0 +1,31 @@
+"""What sampling a model gives."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from qhybrid.support.types import Bits, Params
+from qhybrid.training.model import Model
+from qhybrid.training.readout import Reading
+
+
+@dataclass(frozen=True, eq=False)
+class Answer:
+    """The best solution that one circuit gave. Get one from `Run.sample`."""
+
+    #: Its bits; None if no sample was feasible.
+    bits: Bits | None
+    #: The circuit's parameters.
+    params: Params
+    #: The circuit's model; None for a control, which has no circuit.
+    model: Model | None
+    reading: Reading
+    #: Why the training before it stopped.
+    reason: str
+
+    @property
+    def cost(self) -> float:
+        """The cost of ``bits``, or infinity if there are none."""
+        if self.bits is None or self.model is None:
+            return np.inf
+        return float(self.model.problem.cost(self.bits))

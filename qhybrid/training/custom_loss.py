@@ -1,0 +1,45 @@
+"""A loss that the user gives as a JAX function of the strings' costs and probabilities."""
+
+from collections.abc import Callable, Sequence
+
+import jax
+import numpy as np
+
+from qhybrid.costs.cost import Cost
+from qhybrid.devices.outcomes import Distribution, Evaluation, Outcome
+from qhybrid.simulator.spaces import Space
+from qhybrid.support.types import Array, Tensor
+
+LossFunction = Callable[[Tensor, Tensor], Tensor]
+
+
+class CustomLoss:
+    def __init__(self, cost: Cost, function: LossFunction) -> None:
+        self._cost, self._function = cost, function
+        self._compiled = jax.jit(jax.value_and_grad(function, argnums=1))
+
+    def evaluate(self, outcome: Outcome, fraction: float) -> Evaluation:
+        (own,) = outcome
+        costs = own.space.spectrum(self._cost).costs
+        value, own_slopes = self._value_and_slopes(costs, own.probabilities)
+
+        def slopes(basis: int, other: Distribution) -> Array:
+            if other.space is own.space:
+                return own_slopes
+            # A shifted circuit draws other strings. Here they had the probability 0.
+            joined = np.concatenate([costs, other.space.spectrum(self._cost).costs])
+            return self._value_and_slopes(joined, own.probabilities)[1][len(costs) :]
+
+        return Evaluation(value, slopes)
+
+    def traced(self, space: Space, probabilities: Sequence[Tensor], fraction: Tensor) -> Tensor:
+        return self._function(space.spectrum(self._cost).costs, probabilities[0])
+
+    def _value_and_slopes(self, costs: Array, probabilities: Array) -> tuple[float, Array]:
+        """Padded to a power of two, so that each new number of distinct samples compiles nothing."""
+        size = 1 << (len(costs) - 1).bit_length()
+        value, slopes = self._compiled(
+            np.pad(costs, (0, size - len(costs)), "edge"),
+            np.pad(probabilities, (0, size - len(probabilities))),
+        )
+        return float(value), np.array(slopes[: len(costs)])

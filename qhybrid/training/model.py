@@ -1,0 +1,213 @@
+"""A model: a QNode, a loss and a decoding."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, fields, replace
+from functools import cached_property, partial
+from types import ModuleType
+
+import jax.numpy as jnp
+import numpy as np
+import pennylane as qml
+
+from qhybrid.costs.cost import Cost
+from qhybrid.costs.problem import Problem
+from qhybrid.costs.window import Window
+from qhybrid.devices import export
+from qhybrid.devices.backend import Backend
+from qhybrid.devices.circuit import Circuit, Gates
+from qhybrid.devices.export import Resources
+from qhybrid.devices.gradients import choose_runner
+from qhybrid.devices.opening import OWN
+from qhybrid.devices.runner import Runner
+from qhybrid.errors import InputError
+from qhybrid.support.checks import finite_array, real_number, unknown, whole_number
+from qhybrid.support.types import Array, Bits, Layout, Params, Solution, Tensor
+from qhybrid.training.custom_loss import LossFunction
+from qhybrid.training.readout import Readout, Register, SampleReadout
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Model:
+    """A QNode, its loss and its decoding. Get one from an algorithm's ``build``.
+
+    It is immutable, and it pickles. It computes in the precision that JAX is set to.
+    """
+
+    #: The problem that it solves.
+    problem: Problem
+    circuit: Circuit
+    readout: Readout
+    shapes: Mapping[str, tuple[int, ...]]
+    #: Gives one set of initial parameters.
+    initial: Callable[[np.random.Generator], Params]
+    #: The typical size of each parameter that is not about 1.
+    units: Mapping[str, float] = field(default_factory=dict)
+    backend: Backend = field(default_factory=partial(Backend, OWN))
+    #: The classical choices that an algorithm made it from, and the call that makes it again.
+    layout: Layout | None = None
+    remake: Callable[[], Model] | None = None
+
+    @classmethod
+    def from_gates(
+        cls,
+        problem: Problem,
+        gates: Gates,
+        initial: Mapping[str, Tensor] | Callable[[np.random.Generator], Params],
+        *,
+        alpha: float = 1.0,
+        loss: LossFunction | None = None,
+        decode: Callable[[Bits, Array], Bits] | None = None,
+        units: Mapping[str, float] | None = None,
+        qubits: int | None = None,
+    ) -> Model:
+        """The model of your own algorithm: a circuit whose first wires spell a solution's bits.
+
+        Args:
+            gates: A function of a dict of parameters and the wires, which applies PennyLane
+                operations. To run on every device, it must compute with ``qml.math`` only.
+            initial: The initial parameters, or a function from a NumPy generator to them.
+            alpha: The loss is the mean of this share of the lowest costs (CVaR). An infeasible
+                string costs more than every feasible one.
+            loss: In place of that: a JAX function of two arrays, the strings' costs and their
+                probabilities. Some probabilities are zero.
+            decode: In place of taking the best sample: a function from the distinct samples, as
+                rows of bits, and their counts to one row of bits.
+            units: The typical size of each parameter that is not about 1, which scales its steps.
+            qubits: The width, if the circuit has more wires than the problem has bits.
+
+        >>> import qhybrid as qh
+        >>> def gates(params, wires):
+        ...     qh.templates.ProductState(params["angles"], wires)
+        >>> model = Model.from_gates(qh.MaxCut([(0, 1)]), gates, {"angles": [np.pi, 0]})
+        >>> round(float(model.loss(model.init())), 6), model.decode(model.init())
+        (-1.0, [0])
+        """
+        if real_number("alpha", alpha, 0, 1, above=True) != 1 and loss is not None:
+            raise InputError("alpha belongs to the default loss. Give alpha or loss, not both.")
+        begin = partial(_initial_arrays, initial)
+        shapes = {name: value.shape for name, value in begin(np.random.default_rng(0)).items()}
+        sizes = {
+            k: real_number(f"The unit of {k}", v, 0, above=True) for k, v in (units or {}).items()
+        }
+        for name in sizes.keys() - shapes.keys():
+            raise unknown("parameter", name, shapes)
+        width = problem.size if qubits is None else whole_number("qubits", qubits, problem.size)
+        readout = SampleReadout(
+            problem, Register.of(problem), alpha, loss_function=loss, decoder=decode
+        )
+        return cls(problem, Circuit(gates, width, problem.size), readout, shapes, begin, sizes)
+
+    @property
+    def qubits(self) -> int:
+        """The width of the circuit."""
+        return self.circuit.qubits
+
+    @property
+    def start(self) -> Solution:
+        """The classical start, or None where the circuit has none."""
+        bits = (self.layout or {}).get("start")
+        return None if bits is None else self.problem.decode(bits)
+
+    @cached_property
+    def qnode(self) -> qml.QNode:
+        """A ``qml.QNode`` from parameters to the probabilities of the measured wires."""
+        return self.backend.qnode(self.circuit)
+
+    def init(self, seed: int = 0) -> Params:
+        """Initial parameters: a dict of named arrays."""
+        initial = self.initial(np.random.default_rng(whole_number("seed", seed)))
+        return {name: jnp.asarray(value, float) for name, value in initial.items()}
+
+    def loss(self, params: Params, fraction: Tensor = 1.0) -> Tensor:
+        """The loss, as a plain JAX function. A schedule reads ``fraction``, the training done."""
+        loss = self.runner.traced_loss(self.readout.loss, self.checked(params, jnp), fraction)
+        return loss + self.readout.offset if self.readout.offset else loss
+
+    def distribution(self, params: Params) -> tuple[Bits, Array]:
+        """The measured strings that can occur, as rows of bits, and their probabilities.
+
+        On ``qhybrid.qubit`` these are the feasible states alone, so this works where the 2^n
+        probabilities of ``qnode`` would not fit. With shots, they are the strings drawn.
+        """
+        space, probabilities, _ = self.runner.measure(self.checked(params))[-1]
+        support = np.flatnonzero(probabilities)
+        return space.bits(support), probabilities[support]
+
+    def decode(self, params: Params, *, samples: int = 1024, seed: int = 0) -> Solution:
+        """A solution: the best of ``samples`` draws (or of the shots), or the algorithm's decoding.
+
+        It is None if no draw was feasible.
+        """
+        rng = np.random.default_rng(whole_number("seed", seed))
+        outcome = self.runner.measure(self.checked(params))
+        bits = self.readout.read(outcome, whole_number("samples", samples, 1), rng).bits
+        return None if bits is None else self.problem.decode(bits)
+
+    def resources(self, params: Params) -> Resources:
+        """Counts of the circuit as one-qubit gates and CNOTs, before any routing on hardware."""
+        return export.resources(self.circuit, self.checked(params))
+
+    def qasm(self, params: Params, basis: str | None = None) -> str:
+        """The circuit as OpenQASM 2, with wire i as ``q[i]``.
+
+        Args:
+            basis: For `PCE`, the setting to measure in: ``"X"`` (the default), ``"Y"`` or ``"Z"``.
+        """
+        return export.qasm(self.circuit, self.checked(params), basis)
+
+    @cached_property
+    def runner(self) -> Runner:
+        """Runs ``qnode`` and differentiates it, in the way that suits its device."""
+        example = {name: np.full(shape, 0.5) for name, shape in self.shapes.items()}
+        return choose_runner(self.backend, self.circuit, self.qnode, example)
+
+    def on(self, backend: Backend) -> Model:
+        """The same model on a device, which is opened now so that a refusal costs nothing."""
+        if backend is self.backend:
+            return self
+        backend.open(self.qubits)
+        return replace(self, backend=backend, readout=self.readout.on(backend.is_own))
+
+    def within(self, problem: Problem, window: Window) -> Model:
+        """A model that was made for a window as a problem of its own, as one of ``problem``."""
+        assert isinstance(self.readout, SampleReadout)
+        readout = replace(self.readout, register=self.readout.register.within(window))
+        return replace(self, problem=problem, readout=readout)
+
+    def histogram(self, params: Params, cost: Cost, feasible_only: bool) -> tuple[Array, Array]:
+        """Run the circuit once: the levels of a cost of the measured bits, and their probabilities."""
+        assert isinstance(self.readout, SampleReadout)
+        return self.readout.histogram(self.runner.measure(params)[0], cost, feasible_only)
+
+    def checked(self, params: Params, xp: ModuleType = np) -> Params:
+        """``params`` as arrays of floats, if they have this model's names and shapes."""
+        is_dict = isinstance(params, Mapping)
+        given = {name: np.shape(value) for name, value in params.items()} if is_dict else params
+        if not is_dict or given != self.shapes:
+            raise InputError(f"params must be a dict with the shapes {self.shapes}, not {given}.")
+        return {name: xp.asarray(params[name], float) for name in self.shapes}
+
+    def __repr__(self) -> str:
+        return f"<Model of {self.problem!r}: {self.qubits} qubits on {self.backend.name}>"
+
+    def __reduce__(self) -> tuple[Callable[..., Model], tuple[object, ...]]:
+        """A circuit is often a closure, which does not pickle. The algorithm that made it does."""
+        if self.remake is None:
+            return Model, tuple(getattr(self, entry.name) for entry in fields(self))
+        return _remade, (self.remake, self.backend)
+
+
+def _remade(remake: Callable[[], Model], backend: Backend) -> Model:
+    return remake().on(backend)
+
+
+def _initial_arrays(
+    initial: Mapping[str, Tensor] | Callable[[np.random.Generator], Params],
+    rng: np.random.Generator,
+) -> Params:
+    given = initial(rng) if callable(initial) else initial
+    if not isinstance(given, Mapping):
+        raise InputError(f"The initial parameters are a dict of named arrays, not {given!r}.")
+    return {name: finite_array(name, value) for name, value in given.items()}

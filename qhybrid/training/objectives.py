@@ -1,0 +1,95 @@
+"""The loss of a circuit and its gradient, as the training loop asks for them."""
+
+from collections.abc import Callable, Mapping
+
+import numpy as np
+
+from qhybrid.devices.outcomes import Evaluation, Loss
+from qhybrid.devices.runner import Runner
+from qhybrid.support.types import Params
+from qhybrid.training.loop import Point
+
+#: SPSA's step to each side, in the units that the optimiser works in. It must stand out of the shot
+#: noise, and still be small beside the radian over which a loss turns.
+_PERTURBATION = 0.15
+#: More angles than this, each moved by a full step, would scramble the state. They share the length.
+_MOST_FULL_STEPS = 16
+
+
+class CircuitObjective:
+    """With the runner's own gradient."""
+
+    def __init__(self, runner: Runner, loss: Loss) -> None:
+        self._runner, self._loss = runner, loss
+        self.noisy = runner.backend.shots is not None
+
+    @property
+    def gradient(self) -> str:
+        return self._runner.gradient
+
+    @property
+    def circuits(self) -> int:
+        return self._runner.circuits_per_gradient
+
+    def __call__(
+        self, batch: Params, fraction: float, rng: Callable[[], np.random.Generator]
+    ) -> Point:
+        points = [dict(zip(batch, row, strict=True)) for row in zip(*batch.values(), strict=True)]
+        found, gradients = zip(*self._evaluate(points, fraction, rng), strict=True)
+        stacked = {name: np.array([gradient[name] for gradient in gradients]) for name in batch}
+        losses = np.array([at.loss for at in found])
+        if found[0].bits is None:
+            return Point(losses, stacked)
+        return Point(
+            losses,
+            stacked,
+            np.array([at.cost for at in found]),
+            np.array([at.bits for at in found]),
+        )
+
+    def _evaluate(
+        self, points: list[Params], fraction: float, rng: Callable[[], np.random.Generator]
+    ) -> list[tuple[Evaluation, Params]]:
+        found = []
+        for point in points:
+            outcome, pull = self._runner.differentiate(point)
+            at = self._loss.evaluate(outcome, fraction)
+            found.append((at, pull(at.slopes)))
+        return found
+
+
+class SPSAObjective(CircuitObjective):
+    """With a gradient estimated from the two sides of one random direction."""
+
+    def __init__(self, runner: Runner, loss: Loss, units: Mapping[str, float]) -> None:
+        super().__init__(runner, loss)
+        self._units, self.noisy = units, True
+
+    @property
+    def gradient(self) -> str:
+        return "spsa"
+
+    @property
+    def circuits(self) -> int:
+        return 2 * len(self._runner.circuit.bases)
+
+    def _evaluate(
+        self, points: list[Params], fraction: float, rng: Callable[[], np.random.Generator]
+    ) -> list[tuple[Evaluation, Params]]:
+        generator = rng()
+        return [self._around(point, fraction, generator) for point in points]
+
+    def _around(
+        self, point: Params, fraction: float, rng: np.random.Generator
+    ) -> tuple[Evaluation, Params]:
+        shifts = {
+            name: _PERTURBATION * self._units.get(name, 1.0) * rng.choice([-1, 1], np.shape(value))
+            for name, value in point.items()
+        }
+        damping = min(1.0, np.sqrt(_MOST_FULL_STEPS) / np.sqrt(sum(map(np.size, shifts.values()))))
+        sides = [{k: point[k] + sign * damping * shifts[k] for k in point} for sign in (1, -1)]
+        above, below = (self._loss.evaluate(self._runner.measure(side), fraction) for side in sides)
+        rise = (above.loss - below.loss) / (2 * damping)
+        best = min(above, below, key=lambda side: side.cost or 0.0)
+        mean = Evaluation((above.loss + below.loss) / 2, best.slopes, best.bits, best.cost)
+        return mean, {name: rise / shift for name, shift in shifts.items()}

@@ -1,0 +1,234 @@
+"""From a circuit's output to a loss and to a solution."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Protocol
+
+import numpy as np
+
+from qhybrid.costs.cost import Cost, as_bits
+from qhybrid.costs.problem import Problem
+from qhybrid.costs.revisions import for_training
+from qhybrid.costs.window import Window
+from qhybrid.devices.outcomes import Distribution, Loss, Outcome
+from qhybrid.errors import InputError, TooLargeError
+from qhybrid.simulator import measurements
+from qhybrid.support.limits import require_memory
+from qhybrid.support.numbers import root_mean_square
+from qhybrid.support.types import Array, Bits
+from qhybrid.training.custom_loss import CustomLoss, LossFunction
+from qhybrid.training.losses import CVaR
+
+#: So many random strings give the cost's standard deviation to about 3%.
+_SPREAD_SAMPLES = 512
+#: The optimum of a space in several components is looked for among at most this many strings.
+_MOST_ENUMERATED = 2**20
+
+
+@dataclass(frozen=True)
+class Reading:
+    """What was read out of one circuit."""
+
+    #: The best string; None if noise left no feasible one.
+    bits: Bits | None
+    samples: int
+    infeasible_samples: int = 0
+    feasible_probability: float | None = None
+    optimum_bits: Bits | None = None
+    optimum_probability: float | None = None
+
+
+class Readout(Protocol):
+    """A model's loss and decoding."""
+
+    @property
+    def loss(self) -> Loss: ...
+
+    @property
+    def offset(self) -> float:
+        """The constant that ``loss`` lacks."""
+
+    def on(self, is_own_device: bool) -> Readout:
+        """The same for ``qhybrid.qubit``, which has no noise, or for another device."""
+
+    def read(self, outcome: Outcome, samples: int, rng: np.random.Generator) -> Reading:
+        """The solution. An exact outcome is sampled ``samples`` times first, if samples are needed."""
+
+
+@dataclass(frozen=True)
+class Register:
+    """What the measured bits mean."""
+
+    cost: Cost
+    #: At least 1 on infeasible strings, and 0 on the others.
+    violation: Cost | None
+    #: Turns rows of measured bits into rows of the problem's.
+    lift: Callable[[Bits], Bits] = np.asarray
+    #: Whether the circuit searches the whole problem, so that its optimum is the problem's.
+    is_whole: bool = True
+    #: The problem's string to move away from when others tie with it.
+    start: Bits | None = None
+
+    @classmethod
+    def of(cls, problem: Problem) -> Register:
+        return cls(problem.cost, problem.violation)
+
+    @classmethod
+    def of_window(cls, window: Window, is_whole: bool = False) -> Register:
+        return cls(window.cost, window.violation, window.lift, is_whole, window.around)
+
+    def within(self, window: Window) -> Register:
+        """For a register that was made for the window as a problem of its own."""
+        return replace(
+            self,
+            lift=lambda bits: window.lift(self.lift(bits)),
+            is_whole=False,
+            start=window.around,
+        )
+
+    def feasible(self, bits: Bits) -> Array:
+        return np.ones(len(bits), bool) if self.violation is None else self.violation(bits) < 0.5
+
+    def best(self, drawn: Bits, rng: np.random.Generator) -> Bits:
+        """The cheapest of distinct samples, as the problem's bits. Among ties, any but the start."""
+        cost = self.cost.varying
+        costs = cost(drawn)
+        ties = self.lift(drawn[costs <= costs.min() + cost.tolerance(costs.min())])
+        if len(ties) > 1 and self.start is not None:
+            ties = ties[(ties != self.start).any(axis=1)]
+        return ties[rng.integers(len(ties))].copy()
+
+
+@dataclass(frozen=True, eq=False)
+class SampleReadout:
+    """For circuits whose samples are solutions: the loss is CVaR, and the answer the best sample."""
+
+    problem: Problem
+    register: Register
+    alpha: float
+    #: The cost of the loss, for a circuit that takes the constraints as a penalty.
+    penalised: Cost | None = None
+    #: Whether the circuit, without noise, holds only the strings that the problem's moves reach.
+    follows_moves: bool = False
+    #: The user's own loss, and the user's own choice of a solution from samples and their counts.
+    loss_function: LossFunction | None = None
+    decoder: Callable[[Bits, Array], Bits] | None = None
+    is_own_device: bool = False
+
+    def on(self, is_own_device: bool) -> SampleReadout:
+        return replace(self, is_own_device=is_own_device)
+
+    @property
+    def is_surely_feasible(self) -> bool:
+        """Whether neither the circuit nor noise can give an infeasible string."""
+        return self.is_own_device and self.follows_moves and self.problem.moves_keep_feasibility
+
+    @cached_property
+    def loss(self) -> Loss:
+        cost = self.penalised or self._ranking
+        if self.loss_function is not None:
+            return CustomLoss(cost, self.loss_function)
+        return CVaR(for_training(self.problem, cost)[0], self.alpha)
+
+    @cached_property
+    def offset(self) -> float:
+        return (
+            0.0
+            if self.loss_function
+            else for_training(self.problem, self.penalised or self._ranking)[1]
+        )
+
+    @cached_property
+    def _ranking(self) -> Cost:
+        """The cost, with every infeasible string behind all feasible ones: it is never a reward."""
+        cost, violation = self.register.cost, self.register.violation
+        if violation is None or self.is_surely_feasible or not self.problem.moves_keep_feasibility:
+            return cost
+        return cost + violation * (cost.beyond_range() or 1.0)
+
+    def read(self, outcome: Outcome, samples: int, rng: np.random.Generator) -> Reading:
+        (output,) = outcome
+        drawn, counts = _samples(output, samples, rng)
+        feasible = self.register.feasible(drawn)
+        if self.is_surely_feasible and not feasible.all():
+            raise InputError(
+                f"The moves of {type(self.problem).__name__} led to an infeasible string, though "
+                "moves_keep_feasibility is set. Mend the moves or the violation."
+            )
+        optimum = (None, None) if output.shots else self._optimum(output)
+        tally = int(counts.sum()), int(counts[~feasible].sum())
+        bits = self._choose(drawn, counts, feasible, rng)
+        return Reading(bits, *tally, self._feasible_probability(output), *optimum)
+
+    def histogram(
+        self, output: Distribution, cost: Cost, feasible_only: bool
+    ) -> tuple[Array, Array]:
+        """The levels of ``cost`` and their probabilities."""
+        space, probabilities, _ = output
+        if feasible_only and self.register.violation is not None and not self.is_surely_feasible:
+            probabilities = probabilities * (space.spectrum(self.register.violation).costs < 0.5)
+        return space.spectrum(cost).histogram(probabilities)
+
+    def _choose(
+        self, drawn: Bits, counts: Array, feasible: Array, rng: np.random.Generator
+    ) -> Bits | None:
+        if self.decoder is not None:
+            drawn = as_bits(self.decoder(drawn, counts), drawn.shape[1]).reshape(1, -1)
+            feasible = self.register.feasible(drawn)
+        if feasible.any():
+            return self.register.best(drawn[feasible], rng)
+        # Where the cost itself holds the penalty, the least bad string is an answer, marked as such.
+        return None if self.problem.moves_keep_feasibility else self.register.best(drawn, rng)
+
+    def _feasible_probability(self, output: Distribution) -> float:
+        violation = self.register.violation
+        if violation is None or self.is_surely_feasible:
+            return 1.0
+        mass = output.probabilities[output.space.spectrum(violation).costs < 0.5].sum()
+        return min(float(mass), 1.0)
+
+    def _optimum(self, output: Distribution) -> tuple[Bits, float] | tuple[None, None]:
+        """The optimum and its probability. They are reported, and never used for the answer."""
+        if not self.register.is_whole:
+            return None, None
+        lowest = output.space.spectrum(self._ranking.varying).lowest()
+        best = output.space.bits(lowest[:1])
+        if not self.register.feasible(best)[0]:
+            return None, None
+        problem, bits = self.problem, self.register.lift(best)[0]
+        chance = min(float(output.probabilities[lowest].sum()), 1.0)
+        if output.space.size == 1 << output.space.qubits:
+            return bits, chance
+        # The circuit may have seen only one component, or have had moves of its own.
+        if len(problem.component_starts()) > 1 or not self.follows_moves:
+            try:
+                strings = problem.search_space(limit=_MOST_ENUMERATED)
+            except TooLargeError:
+                return None, None
+            cost = problem.cost.varying
+            costs = cost(strings)
+            if costs.min() + cost.tolerance(costs.min()) < cost(bits):
+                return strings[costs.argmin()], 0.0
+        return bits, chance
+
+
+def _samples(output: Distribution, samples: int, rng: np.random.Generator) -> tuple[Bits, Array]:
+    """The distinct strings that were drawn, and how often each was."""
+    if output.shots is not None:
+        counts = np.rint(output.probabilities * output.shots).astype(int)
+        return output.space.bits(np.arange(output.space.size)), counts
+    require_memory(32 * samples, f"Drawing {samples:,} samples", "Ask for fewer.")
+    draws = measurements.draw(output.probabilities, samples, rng)
+    positions, counts = np.unique(draws, return_counts=True)
+    return output.space.bits(positions), counts
+
+
+def cost_spread(problem: Problem) -> float:
+    """The cost's standard deviation over random solutions: the scale of losses and of 1/γ."""
+    cost = problem.cost.varying
+    costs = cost(problem.random_bits(np.random.default_rng(0), _SPREAD_SAMPLES))
+    spread = root_mean_square(costs - costs.mean())
+    return spread if spread > cost.tolerance(costs.mean()) else 1.0

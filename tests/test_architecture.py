@@ -1,0 +1,76 @@
+"""The shape of the code: no circle of imports, and no use of another object's private names."""
+
+import ast
+from pathlib import Path
+
+import networkx as nx
+
+import qhybrid as qh
+
+ROOT = Path(qh.__file__).parent
+#: The private names of NamedTuple, and of other libraries that offer no public way.
+FOREIGN = {
+    *("_replace", "_fields", "_flatten", "_unflatten"),
+    *("_rng", "_prng_key", "_device", "_kwargs", "_transpile_args"),
+}
+
+
+def name_of(file):
+    return ".".join(file.relative_to(ROOT.parent).with_suffix("").parts).removesuffix(".__init__")
+
+
+TREES = {name_of(file): ast.parse(file.read_text()) for file in ROOT.rglob("*.py")}
+#: Where each name of a lazy package comes from.
+LAZY = {
+    f"{name_of(stub)}.{alias.name}": f"{name_of(stub)}.{node.module or alias.name}"
+    for stub in ROOT.rglob("*.pyi")
+    for node in ast.parse(stub.read_text()).body
+    if isinstance(node, ast.ImportFrom)
+    for alias in node.names
+}
+
+
+def imports(tree):
+    """Also those for annotations, those inside functions, and lazy ones."""
+    for node in ast.walk(tree):
+        if isinstance(node, ast.ImportFrom):
+            for alias in node.names:
+                whole = f"{node.module}.{alias.name}"
+                yield whole if whole in TREES else LAZY.get(whole, node.module)
+        elif isinstance(node, ast.Attribute) and isinstance(node.value, ast.Name):
+            yield LAZY.get(f"qhybrid.{node.value.id}.{node.attr}")
+        elif isinstance(node, ast.Call) and getattr(node.func, "id", None) == "LazyModule":
+            yield node.args[0].value
+
+
+def test_no_files_import_each_other_in_a_circle():
+    graph = nx.DiGraph(
+        (name, other) for name, tree in TREES.items() for other in imports(tree) if other in TREES
+    )
+    assert graph.has_edge("qhybrid.algorithms.base", "qhybrid.training.run")
+    assert [sorted(own) for own in nx.strongly_connected_components(graph) if len(own) > 1] == []
+
+
+def test_no_object_or_file_uses_the_private_names_of_another():
+    def is_private(name):
+        return name.startswith("_") and not name.startswith("__") and name not in FOREIGN
+
+    found = []
+    for module, tree in TREES.items():
+        for node in ast.walk(tree):
+            if isinstance(node, ast.Attribute) and ast.unparse(node.value) not in (
+                "super()",
+                "self",
+                "cls",
+            ):
+                found += [(module, node.attr)] * is_private(node.attr)
+            elif isinstance(node, ast.ImportFrom):
+                found += [(module, alias.name) for alias in node.names if is_private(alias.name)]
+    assert found == []
+
+
+def test_max_k_cut_uses_exported_names_only():
+    nodes = ast.walk(TREES["qhybrid.problems.max_k_cut"])
+    own = [node for node in nodes if isinstance(node, ast.ImportFrom) and "qhybrid" in node.module]
+    assert [node.module for node in own] == ["qhybrid"]
+    assert {alias.name for alias in own[0].names} <= set(qh.__all__)
