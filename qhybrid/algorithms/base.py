@@ -81,6 +81,7 @@ class Algorithm(ABC):
         shots: int | None = None,
         seed: int = 0,
         device_options: Mapping[str, object] | None = None,
+        work_wires: int | str = "auto",
     ) -> training.Model:
         """The circuit, its loss and its decoding, for your own training script.
 
@@ -89,9 +90,12 @@ class Algorithm(ABC):
             shots: Draws a circuit; None for exact probabilities.
             seed: The random seed of the classical start and of other choices in the circuit.
             device_options: Keyword arguments for a device given by name.
+            work_wires: As for `solve`.
         """
         require_problem(problem)
-        backend = devices.Backend(device, shots, device_options, seed=whole_number("seed", seed))
+        backend = devices.Backend(
+            device, shots, device_options, seed=whole_number("seed", seed), work_wires=work_wires
+        )
         layout = self.layout(problem, np.random.default_rng([seed, 0]))
         return self.labelled_model(problem, layout).on(backend)
 

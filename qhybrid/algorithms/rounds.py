@@ -14,6 +14,7 @@ from qhybrid.algorithms.base import Algorithm
 from qhybrid.algorithms.scope import Scope, choose_scope
 from qhybrid.algorithms.settings import setting
 from qhybrid.algorithms.starts import START_HELP, check_start, start_layout
+from qhybrid.algorithms.survival import surviving_width
 from qhybrid.classical import methods
 from qhybrid.classical.methods import Start
 from qhybrid.classical.roundings import Sampler
@@ -154,7 +155,22 @@ class InRounds(Algorithm):
     def scope(self, problem: Problem, run: training.Run) -> Scope:
         """The width and the rounds that suit the more limited of the run's two devices."""
         backend = min(run.backend, run.sampler, key=lambda own: (own.is_own, own.width or np.inf))
-        return choose_scope(problem, backend, self.window, self.rounds, self.is_dense)
+        scope = choose_scope(problem, backend, self.window, self.rounds, self.is_dense)
+        if self.window != "auto" or not run.chips.backends or run.journal.keeps_first_rules:
+            return scope
+        decided = run.journal.decided
+        if "window" not in decided:
+            typical, widest = partial(self._typical_model, problem), scope.width or problem.size
+            decided["window"] = surviving_width(typical, widest, run.chips.backends)
+        return choose_scope(problem, backend, decided["window"], self.rounds, self.is_dense)
+
+    def _typical_model(self, problem: Problem, width: int) -> training.Model | None:
+        rng = np.random.default_rng(0)
+        layout = {"start": problem.random_bits(rng, 1)[0].tolist()}
+        layout = with_window(problem, layout, width if width < problem.size else None, rng)
+        if layout["window"] == [] or not len(window_of(problem, layout).moves):
+            return None
+        return self.labelled_model(problem, layout)
 
     def fixed_width(self, problem: Problem) -> int | None:
         """Outside a search, a model is the whole circuit unless a narrower one was asked for."""

@@ -12,6 +12,7 @@ from qhybrid.cli.report import gate_rows, print_json, print_rows, problem_rows
 from qhybrid.errors import InputError
 from qhybrid.solving.result import load
 from qhybrid.solving.solve import solve
+from qhybrid.support.checks import whole_number
 from qhybrid.support.files import plain, require_writable, write_atomically
 from qhybrid.support.lazy import qml
 from qhybrid.support.types import Record
@@ -32,6 +33,9 @@ def command(
     ] = None,
     basis: Annotated[str | None, option("PCE's measurement setting in it: X, Y or Z.")] = None,
     gates: Annotated[bool, option("Draw every gate rather than the templates.", "--gates")] = False,
+    work_wires: Annotated[
+        int, option("The most spare wires that may save gates; 0 by default.", metavar="N")
+    ] = 0,
     as_json: flags.Json = False,
     quiet: flags.Quiet = False,
     settings: Record,
@@ -47,6 +51,7 @@ def command(
         raise InputError("--basis chooses what --qasm writes. Give --qasm too.")
     if qasm == "-" and (gates or as_json):
         raise InputError("--qasm - prints OpenQASM alone. For --gates or --json, give it a file.")
+    whole_number("--work-wires", work_wires)
     if qasm not in (None, "-"):
         require_writable(str(qasm))
     instance = read_problem(file, problem, format, reading)
@@ -56,12 +61,12 @@ def command(
         result = saved or solve(instance, chosen, seed=seed, steps=steps, progress=progress)
     model = result.model(instance, algorithm=chosen)
     if qasm == "-":
-        print(model.qasm(result.params, basis), end="")
+        print(model.qasm(result.params, basis, work_wires), end="")
         return
-    counts = model.resources(result.params)
+    counts = model.resources(result.params, work_wires)
     if qasm is not None:
-        write_atomically(qasm, model.qasm(result.params, basis))
-    drawing = _drawing(model, result.params, gates)
+        write_atomically(qasm, model.qasm(result.params, basis, work_wires))
+    drawing = _drawing(model, result.params, gates, work_wires)
     if as_json:
         print_json(
             plain(
@@ -78,11 +83,13 @@ def command(
         print_rows([*problem_rows(instance), ("Algorithm", chosen.name), *gate_rows(counts)])
 
 
-def _drawing(model: "training.Model", params: Record, gates: bool) -> str:
+def _drawing(model: "training.Model", params: Record, gates: bool, work_wires: int) -> str:
     wires = qml.wires.Wires(range(model.qubits))
     operations = model.circuit.operations(params)
-    if gates:
-        operations = devices.to_gates(operations)
+    if gates:  # the ones that are counted and exported
+        wires = qml.wires.Wires(range(model.resources(params, work_wires).qubits))
+        lean = devices.gates_of(model.circuit, params, work_wires)
+        operations = [gate.operator(wires) for gate in lean]
     else:  # one level down shows each layer
         layered = ("AlternatingLayers", "Tournament")
         operations = [

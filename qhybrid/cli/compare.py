@@ -35,6 +35,7 @@ def command(
     device: flags.Device = "qhybrid.qubit",
     device_option: flags.DeviceOptions = None,
     shots: flags.Shots = None,
+    work_wires: flags.WorkWires = "auto",
     seed: flags.Seed = 0,
     plot: Annotated[str | None, option("Save a picture of the table.", metavar="FILE.png")] = None,
     as_json: flags.Json = False,
@@ -58,6 +59,7 @@ def command(
             device=device,
             device_options=flags.parse_pairs(device_option),
             shots=shots,
+            work_wires=flags.parse_work_wires(work_wires),
         )
     if as_json:
         content = {

@@ -36,6 +36,9 @@ Device = Annotated[str, option("A PennyLane device; qhybrid.qubit by default.", 
 DeviceOptions = Annotated[
     list[str] | None, option("An argument of the device.", metavar="KEY=VALUE")
 ]
+WorkWires = Annotated[
+    str, option("Spare wires that save gates; auto takes a chip's own.", metavar="N")
+]
 Shots = Annotated[
     int | None, option("Draws a circuit; exact probabilities by default.", metavar="N")
 ]
@@ -153,3 +156,8 @@ def with_derived_flags(command: Callable[..., None]) -> Callable[..., None]:
     expanded.__signature__ = signature.replace(parameters=list(parameters.values()))  # type: ignore[attr-defined]
     expanded.__annotations__ = {name: p.annotation for name, p in parameters.items()}
     return expanded
+
+
+def parse_work_wires(text: str) -> int | str:
+    """A count or auto. Anything else is left for ``solve`` to refuse."""
+    return int(text) if text.removeprefix("-").isdecimal() else text

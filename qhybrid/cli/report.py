@@ -4,6 +4,7 @@ import json
 from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING
 
+from qhybrid import training
 from qhybrid.costs.problem import Problem
 from qhybrid.solving.estimate import Estimate
 from qhybrid.solving.result import Result
@@ -44,7 +45,11 @@ def problem_rows(problem: Problem) -> Rows:
 
 def gate_rows(counts: "Estimate | Resources") -> Rows:
     return [
-        ("Qubits", f"{counts.qubits:,}"),
+        (
+            "Qubits",
+            f"{counts.qubits:,}"
+            + f", {counts.work_wires} of them for work" * bool(counts.work_wires),
+        ),
         ("Depth", f"{counts.depth:,}"),
         ("Gates", f"{counts.gates:,}"),
         ("Two-qubit gates", f"{counts.two_qubit_gates:,} (CNOTs, before routing)"),
@@ -56,12 +61,27 @@ def estimate_rows(planned: Estimate) -> Rows:
     return [
         ("Dry run", f"{planned.algorithm} on {planned.device}; nothing was sent"),
         *gate_rows(planned),
+        *_routing_rows(planned),
         ("Gradient", planned.gradient or "none"),
         (
             "Circuits",
             f"{most} {planned.circuits:,}" + f", in {planned.rounds} rounds" * (planned.rounds > 1),
         ),
         ("Shots", f"{most} {planned.shots:,}" if planned.shots else "none: exact probabilities"),
+    ]
+
+
+def _routing_rows(planned: "Estimate") -> Rows:
+    if planned.routed_depth is None:
+        return []
+    routed = f"{planned.routed_two_qubit_gates:,} two-qubit gates, depth {planned.routed_depth:,}"
+    chance = planned.error_free_probability
+    if chance is None:
+        return [("After routing", routed)]
+    estimate = f"an estimated {100 * chance:.2g}% of the shots, by the back end's calibration"
+    return [
+        ("After routing", routed),
+        ("Free of errors", training.noise_warning(chance) or estimate),
     ]
 
 

@@ -13,7 +13,8 @@ from qhybrid.errors import TooLargeError
 from qhybrid.support.limits import require_memory
 from qhybrid.support.types import Array
 
-_LONGEST_TERM = 20
+#: A term of more bits is not written out as products of Z: there would be millions.
+LONGEST_TERM = 20
 
 
 @dataclass(frozen=True)
@@ -110,10 +111,10 @@ def _squares(terms: Terms, rows: Array, entries: Array) -> Iterator[tuple[Array,
 
 def _any_terms(terms: Terms, rows: Array, entries: Array) -> Iterator[tuple[Array, Array]]:
     length = entries.shape[1]
-    if length > _LONGEST_TERM:
+    if length > LONGEST_TERM:
         raise TooLargeError(
             f"A term of the cost reads {length} bits, which is 2^{length} products of Z; the limit "
-            f"is 2^{_LONGEST_TERM}. Use CBQOA with a window, or the device qhybrid.qubit."
+            f"is 2^{LONGEST_TERM}. Use CBQOA with a window, or the device qhybrid.qubit."
         )
     require_memory(
         (32 + 16 * length) * len(rows) << length,

@@ -1,6 +1,6 @@
 from .backend import Backend as Backend
 from .circuit import Circuit as Circuit
-from .gates import to_gates as to_gates
+from .export import gates_of as gates_of
 from .opening import require_installed as require_installed
 from .outcomes import Distribution as Distribution
 from .outcomes import Evaluation as Evaluation

@@ -5,7 +5,7 @@ from __future__ import annotations
 import json
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -16,14 +16,17 @@ from pennylane.tape import QuantumScript
 from qhybrid.costs.content import digest
 from qhybrid.devices import opening
 from qhybrid.devices.circuit import Circuit
-from qhybrid.devices.gates import as_gates
+from qhybrid.devices.drivers import driver_for
+from qhybrid.devices.jobs import Ledger, circuits_a_job, with_retries
+from qhybrid.devices.lean.synthesis import work_wires_used
+from qhybrid.devices.placement import Placement, as_gates, is_made_of_gates
 from qhybrid.devices.record import device_record
 from qhybrid.errors import InputError
 from qhybrid.simulator.device import QubitDevice
-from qhybrid.support.checks import whole_number
+from qhybrid.support.checks import whole_number, work_wire_count
 from qhybrid.support.identity import recorded
 from qhybrid.support.secrets import without_secrets
-from qhybrid.support.types import Params, Record, Tensor, Wires
+from qhybrid.support.types import Params, Record, Tensor
 
 _SEED_OPTIONS = ("seed", "seed_simulator")
 
@@ -40,14 +43,6 @@ def agreed_shots(asked: int | None, among_options: int | None) -> int | None:
     return int(among_options)
 
 
-@dataclass
-class Ledger:
-    """What has been run so far, on all the devices of a run."""
-
-    circuits: int = 0
-    shots: int = 0
-
-
 class Backend:
     """A device's name or object, with the shots and gradient method asked of it."""
 
@@ -59,6 +54,7 @@ class Backend:
         gradient: str = "auto",
         seed: int = 0,
         ledger: Ledger | None = None,
+        work_wires: int | str = "auto",
     ) -> None:
         self._opened: dict[int, Device] = {}
         if not isinstance(options, Mapping | None):
@@ -83,11 +79,17 @@ class Backend:
             shots = shots or device.shots.total_shots
         else:
             raise InputError(f"device must be a name or a PennyLane device, not {device!r}.")
-        self.shots = shots
+        opening.require_usable(self.name)
+        self.shots, self.work_wires = shots, work_wire_count(work_wires)
+        self.driver = driver_for(self.name, self._given)
+        #: Whether circuits that do not wait for each other go as one job. Ours has no jobs.
+        self.sends_together = not self.is_own
 
     def __getstate__(self) -> Record:
         """A device that was given by name is opened again."""
-        return vars(self) | {"_opened": {}}
+        driver = driver_for(self.name, self._given)
+        driver.chosen = self.driver.chosen
+        return vars(self) | {"_opened": {}, "driver": driver}
 
     def record(self) -> Record | str:
         """Its options, or a device object's settings, as a result stores them."""
@@ -101,27 +103,66 @@ class Backend:
         wires = self._options.get("wires") if self._given is None else self._given.wires
         return wires if wires is None or isinstance(wires, int) else len(wires)
 
-    def open(self, qubits: int) -> tuple[Device, Wires]:
-        """A device for a circuit of ``qubits``, and the wires to use."""
-        device = self._given or self._opened.get(qubits)
-        if device is None:
-            device = self._opened[qubits] = opening.create(self.name, qubits, self._options)
-        if self.shots is None and opening.needs_shots(device, self.name):
-            raise InputError(f"{self.name} only draws samples. Give shots, such as --shots 1000.")
-        return device, opening.wires_of(device, self.name, qubits)
+    def capacity(self, qubits: int = 1) -> int | None:
+        """The most wires that a circuit can have, if that is known. It opens one of ``qubits``."""
+        limits = [self.width, self.driver.capacity(self._device(qubits))]
+        return min((limit for limit in limits if limit is not None), default=None)
 
-    def qnode(self, circuit: Circuit) -> qml.QNode:
+    def place(self, circuit: Circuit, example: Params) -> Placement:
+        """A device and its wires for a circuit. ``example`` gives the shapes of the parameters."""
+        qubits, work = circuit.qubits, self._work_wires_of(circuit, example)
+        capacity = self.capacity(qubits)
+        if capacity is not None and qubits + work > capacity:
+            raise opening.too_wide(self.name, capacity, qubits + work, work)
+        device = self._device(qubits + work)
+        wires = opening.wires_of(device, self.name, qubits + work)
+        return Placement(device, wires[:qubits], wires[qubits:], self.takes_lean_gates, self.driver)
+
+    @property
+    def takes_lean_gates(self) -> bool:
+        is_asked = self.work_wires not in ("auto", 0)
+        return self.driver.takes_lean_gates or (is_asked and not self.is_own)
+
+    def _work_wires_of(self, circuit: Circuit, example: Params) -> int:
+        if not self.takes_lean_gates:
+            return 0
+        most, is_auto = self.work_wires, self.work_wires == "auto"
+        if isinstance(most, str):
+            is_free = self.driver.has_free_qubits(self._device(circuit.qubits))
+            most = (self.capacity(circuit.qubits) or 0) - circuit.qubits if is_free else 0
+        if most <= 0:
+            return 0
+        operations = filter(is_made_of_gates, circuit.operations(example))
+        return work_wires_used(operations, qml.wires.Wires(range(circuit.qubits)), most, is_auto)
+
+    def _device(self, qubits: int) -> Device:
+        """The user's device, or the named one with that many wires. Either is checked once."""
+        key = qubits if self._given is None else 0
+        if key not in self._opened:
+            device = self._given or opening.create(
+                self.name, qubits, self.driver.settings(self._options)
+            )
+            if self.shots is None and self.driver.needs_shots(device):
+                raise InputError(
+                    f"{self.name} only draws samples. Give shots, such as --shots 1000."
+                )
+            if self.driver.takes_lean_gates:
+                opening.require_sampling(device, self.name, self.shots)
+            circuits_a_job(self.driver.limits(device), self.shots, self.name)
+            self._opened[key] = device
+        return self._opened[key]
+
+    def qnode(self, circuit: Circuit, placement: Placement) -> qml.QNode:
         """The circuit as a QNode from parameters to probabilities."""
-        device, wires = self.open(circuit.qubits)
 
         def probabilities(params: Params) -> object:
-            return circuit.probabilities(params, wires)
+            return circuit.probabilities(params, placement.wires)
 
-        qnode = qml.QNode(probabilities, device, shots=self.shots)
+        qnode = qml.QNode(probabilities, placement.device, shots=self.shots)
         if self.is_own:
             return qnode
         several = len(circuit.bases) > 1
-        return as_gates(qml.transforms.split_non_commuting(qnode) if several else qnode)
+        return as_gates(qml.transforms.split_non_commuting(qnode) if several else qnode, placement)
 
     def spend(self, circuits: int, track: Device | None = None) -> None:
         """Count circuits. ``track`` is a device that ran them without its ``execute``."""
@@ -140,11 +181,22 @@ class Backend:
         finally:
             device.tracker.active = active
 
-    def execute(self, device: Device, tapes: list[QuantumScript]) -> Sequence[Tensor]:
-        """Send tapes. Their draws depend on the seed and on how many circuits came before."""
-        if self.shots:
-            stream = np.random.SeedSequence([*self._seeds, self.ledger.circuits], spawn_key=[1])
-            opening.reseed(device, int(stream.generate_state(1)[0] >> 1))
-        results = qml.execute(tapes, device, diff_method=None, interface=None, cache=False)
-        self.spend(len(tapes))
+    def execute(self, device: Device, tapes: list[QuantumScript]) -> list[Tensor]:
+        """Send tapes in as few jobs as the back end allows."""
+        most = circuits_a_job(self.driver.limits(device), self.shots, self.name)
+        size, results = int(min(most, len(tapes))), list[Tensor]()
+        for first in range(0, len(tapes), size):
+            job = tapes[first : first + size]
+            send = partial(self._send, device, job)
+            if self.driver.may_recover(device):
+                results += with_retries(send, len(job), self.shots or 0, self.ledger)
+            else:
+                results += send()
+            self.spend(len(job))
         return results
+
+    def _send(self, device: Device, tapes: list[QuantumScript]) -> Sequence[Tensor]:
+        """The draws depend on the seed, and on how many circuits were answered before."""
+        stream = np.random.SeedSequence([*self._seeds, self.ledger.answered], spawn_key=[1])
+        with self.driver.seeded(device, int(stream.generate_state(1)[0] >> 1)):
+            return self.driver.run(device, tapes)

@@ -10,8 +10,8 @@ import pennylane as qml
 
 from qhybrid.devices.backend import Backend
 from qhybrid.devices.circuit import Circuit
-from qhybrid.devices.gates import to_gates
 from qhybrid.devices.outcomes import Distribution, Loss, Outcome, Slopes
+from qhybrid.devices.placement import Placement
 from qhybrid.devices.runner import Runner
 from qhybrid.simulator.spaces import Space, full_space
 from qhybrid.support.types import Params, Tensor
@@ -22,8 +22,10 @@ class BackpropRunner(Runner):
 
     gradient = "backprop"
 
-    def __init__(self, backend: Backend, circuit: Circuit, qnode: qml.QNode) -> None:
-        super().__init__(backend, circuit, qnode)
+    def __init__(
+        self, backend: Backend, circuit: Circuit, qnode: qml.QNode, placement: Placement
+    ) -> None:
+        super().__init__(backend, circuit, qnode, placement)
         self._space: Space = full_space(circuit.measured)
         self._forward = jax.jit(self._probabilities)
         self._pull = jax.jit(lambda params, out: jax.vjp(self._probabilities, params)[1](out)[0])
@@ -53,7 +55,7 @@ class BackpropRunner(Runner):
     def _on_gates(self, params: Params, basis: int) -> Tensor:
         # default.mixed takes square roots for qml.probs, whose gradient is NaN where one is zero.
         mixed, read = self.backend.name == "default.mixed", self.wires[: self.circuit.measured]
-        gates = to_gates(self.operations(params))
+        gates = self.placement.gates(self.operations(params))
         gates += self.circuit.rotation(basis, self.wires)
         tape = qml.tape.QuantumScript(
             gates, [qml.density_matrix(read) if mixed else qml.probs(read)]

@@ -6,8 +6,9 @@ that function while the templates decompose; compiling it with JAX would take fa
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import cached_property
+from itertools import chain, islice
 
 import autograd
 import jax
@@ -22,16 +23,19 @@ from scipy import sparse
 from qhybrid.costs.reach import pack
 from qhybrid.devices.backend import Backend
 from qhybrid.devices.circuit import Circuit
-from qhybrid.devices.gates import ROTATIONS, is_elementary, to_gates
+from qhybrid.devices.gates import ROTATIONS, is_elementary
+from qhybrid.devices.opening import drawing
 from qhybrid.devices.outcomes import Distribution, Loss, Outcome, Slopes
+from qhybrid.devices.placement import Placement
 from qhybrid.devices.runner import Runner
+from qhybrid.devices.shifts import fewest_shifted_gates, is_traced
 from qhybrid.errors import InputError
 from qhybrid.simulator.bridge import on_host
 from qhybrid.simulator.spaces import ListedSpace, full_space
 from qhybrid.support.limits import require_memory
 from qhybrid.support.types import Array, Params, Tensor
 
-#: Shifted circuits are sent this many at a time, which bounds the memory of their results.
+#: Circuits are sent at most this many at a time, which bounds the memory of their results.
 _BATCH = 64
 
 
@@ -52,17 +56,19 @@ def _tally(drawn: Array | dict[str, int], width: int) -> Distribution:
     return Distribution(ListedSpace(width, words), counts / len(samples), len(samples))
 
 
-def _is_traced(op: Operator) -> bool:
-    return any(autograd.tracer.isbox(datum) for datum in op.data)
-
-
 class GateRunner(Runner):
     """With shots it handles only the strings that were drawn, never an array of 2^n."""
 
     def __init__(
-        self, backend: Backend, circuit: Circuit, qnode: qml.QNode, example: Params, adjoint: bool
+        self,
+        backend: Backend,
+        circuit: Circuit,
+        qnode: qml.QNode,
+        placement: Placement,
+        example: Params,
+        adjoint: bool,
     ) -> None:
-        super().__init__(backend, circuit, qnode)
+        super().__init__(backend, circuit, qnode, placement)
         self.gradient = "adjoint" if adjoint else "parameter-shift"
         self._example = example
 
@@ -72,13 +78,35 @@ class GateRunner(Runner):
         further = 0 if self.gradient == "adjoint" else 2 * len(self._decomposed(self._example)[1])
         return len(self.circuit.bases) * (1 + further)
 
+    def takes_at_most(self, circuits: int) -> bool:
+        """A large circuit is told from its templates. Only a small one is taken apart and counted."""
+
+        def fewest(operations: list[Operator]) -> list[Tensor]:
+            return [float(fewest_shifted_gates(op, bool(self.placement.work))) for op in operations]
+
+        shifts = (
+            0 if self.gradient == "adjoint" else 2 * sum(self._traced(self._example, fewest)[1])
+        )
+        return len(self.circuit.bases) * (1 + shifts) <= circuits and super().takes_at_most(
+            circuits
+        )
+
     def measure(self, params: Params) -> Outcome:
-        operations = self.operations(params)
-        return self._outcomes([operations if self.backend.is_own else to_gates(operations)])[0]
+        return self._outcomes([self._sent(params)])[0]
+
+    def measure_all(self, points: Sequence[Params]) -> Iterable[Outcome]:
+        if not self.backend.sends_together:
+            return super().measure_all(points)
+        return self._in_batches(map(self._sent, points))
 
     def differentiate(self, params: Params) -> tuple[Outcome, Callable[[Slopes], Params]]:
         gates, trained, pull = self._decomposed(params)
-        outcome = self._outcomes([gates])[0]
+        shifted = _shifted(gates, trained if self.gradient == "parameter-shift" else [])
+        if self.backend.sends_together:
+            outcomes = self._in_batches(chain([gates], shifted))
+        else:
+            outcomes = chain(self._outcomes([gates]), self._in_batches(shifted))
+        outcome = next(outcomes)
 
         def gradient(slopes: Slopes) -> Params:
             if not trained:
@@ -89,9 +117,34 @@ class GateRunner(Runner):
                     for k, own in enumerate(outcome)
                 ]
                 return pull(np.sum(parts, axis=0))
-            return pull(self._shifted(gates, trained, slopes))
+            # Probabilities obey the shift rule, and the loss is linear in them to first order.
+            means: list[Tensor] = [
+                sum(slopes(k, own) @ own.probabilities for k, own in enumerate(side))
+                for side in outcomes
+            ]
+            return pull(np.subtract(means[::2], means[1::2]) / 2)
 
         return outcome, gradient
+
+    def _sent(self, params: Params) -> list[Operator]:
+        operations = self.operations(params)
+        return operations if self.backend.is_own else self.placement.gates(operations)
+
+    def _traced(
+        self, params: Params, angles: Callable[[list[Operator]], list[Tensor]]
+    ) -> tuple[Callable[[list[Tensor]], Params], list[Tensor]]:
+        """The pull-back and the value of a function of the operations, whose data autograd follows."""
+
+        def function(boxed: Params) -> list[Tensor]:
+            return autograd.builtins.list(angles(self.operations({k: boxed[k] for k in params})))
+
+        try:
+            return autograd.make_vjp(function)({k: np.array(v, float) for k, v in params.items()})
+        except TypeError as error:
+            raise InputError(
+                f"The circuit cannot be differentiated on {self.backend.name}: {error} "
+                "In an ansatz, compute with qml.math rather than with JAX."
+            ) from error
 
     def _decomposed(
         self, params: Params
@@ -99,32 +152,22 @@ class GateRunner(Runner):
         """The gates, the places of those that depend on the parameters, and the angles' pull-back."""
         gates: list[Operator] = []
 
-        def angles(boxed: Params) -> list[Tensor]:
-            def keep(op: Operator) -> bool:
-                return op.name in ROTATIONS or (is_elementary(op) and not _is_traced(op))
+        def keep(op: Operator) -> bool:
+            return op.name in ROTATIONS or (is_elementary(op) and not is_traced(op))
 
-            gates[:] = to_gates(self.operations({k: boxed[k] for k in params}), keep)
-            return autograd.builtins.list([gate.data[0] for gate in gates if _is_traced(gate)])
+        def angles(operations: list[Operator]) -> list[Tensor]:
+            gates[:] = self.placement.gates(operations, keep)
+            return [gate.data[0] for gate in gates if is_traced(gate)]
 
-        try:
-            pull, values = autograd.make_vjp(angles)(
-                {k: np.array(v, float) for k, v in params.items()}
-            )
-        except TypeError as error:
-            raise InputError(
-                f"The circuit cannot be differentiated on {self.backend.name}: {error} "
-                "In an ansatz, compute with qml.math rather than with JAX."
-            ) from error
-        trained = [place for place, gate in enumerate(gates) if _is_traced(gate)]
+        pull, values = self._traced(params, angles)
+        trained = [place for place, gate in enumerate(gates) if is_traced(gate)]
         for place, angle in zip(trained, values, strict=True):
             gates[place] = _turned(gates[place], float(angle))
         return gates, trained, lambda slopes: pull(list(slopes))
 
     def _outcomes(self, circuits: list[list[Operator]]) -> list[Outcome]:
         shots, count, bases = self.backend.shots, self.circuit.measured, len(self.circuit.bases)
-        # Braket has no qml.sample of bare wires; elsewhere counts are slower, and limited in width.
-        drawing = qml.counts if "braket" in self.backend.name else qml.sample
-        measurement = (drawing if shots else qml.probs)(wires=self.wires[:count])
+        measurement = (drawing(self.backend.name) if shots else qml.probs)(wires=self.wires[:count])
         tapes = [
             qml.tape.QuantumScript(
                 [*gates, *self.circuit.rotation(basis, self.wires)], [measurement], shots, []
@@ -140,28 +183,15 @@ class GateRunner(Runner):
         ]
         return [found[first : first + bases] for first in range(0, len(found), bases)]
 
-    def _shifted(self, gates: list[Operator], trained: list[int], slopes: Slopes) -> Array:
-        """Probabilities obey the shift rule, and the loss is linear in them to first order."""
-        shifts = [(place, sign) for place in trained for sign in (1, -1)]
-        means: list[Tensor] = []
-        for first in range(0, len(shifts), _BATCH):
-            circuits = [
-                [
-                    *gates[:at],
-                    _turned(gates[at], gates[at].data[0] + sign * np.pi / 2),
-                    *gates[at + 1 :],
-                ]
-                for at, sign in shifts[first : first + _BATCH]
-            ]
-            for outcome in self._outcomes(circuits):
-                means.append(sum(slopes(k, d) @ d.probabilities for k, d in enumerate(outcome)))
-        return np.subtract(means[::2], means[1::2]) / 2
+    def _in_batches(self, circuits: Iterator[list[Operator]]) -> Iterator[Outcome]:
+        while batch := list(islice(circuits, _BATCH)):
+            yield from self._outcomes(batch)
 
     def _adjoint(
         self, gates: list[Operator], trained: list[int], basis: int, slopes: Array
     ) -> Array:
         """The loss has the gradient of ⟨dL/dp⟩ with dL/dp held fixed: one adjoint pass."""
-        wires = self.device.wires or self.wires  # Lightning wants the observable on all of them
+        wires = self.device.wires or self.wires + self.placement.work  # Lightning wants them all
         diagonal = np.repeat(slopes.astype(complex), 1 << (len(wires) - self.circuit.measured))
         matrix = sparse.diags(diagonal, format="csr")
         gates = [*gates, *self.circuit.rotation(basis, self.wires)]
@@ -221,6 +251,12 @@ class GateRunner(Runner):
             lambda data, weights: tuple(on_host(backward, [data], data, weights)),
         )
         return loss.traced(space, list(function(jnp.asarray(flat))), fraction)
+
+
+def _shifted(gates: list[Operator], trained: list[int]) -> Iterator[list[Operator]]:
+    for at in trained:
+        for shift in (np.pi / 2, -np.pi / 2):
+            yield [*gates[:at], _turned(gates[at], gates[at].data[0] + shift), *gates[at + 1 :]]
 
 
 def _turned(gate: Operator, angle: Tensor) -> Operator:

@@ -4,8 +4,6 @@ from collections.abc import Callable, Iterable
 
 import pennylane as qml
 from pennylane.operation import Operator
-from pennylane.tape import QuantumScript, QuantumScriptBatch
-from pennylane.typing import PostprocessingFn
 
 from qhybrid.templates.gates import z_rotation
 
@@ -60,9 +58,3 @@ def _controlled_z_rotation(op: qml.ops.Controlled) -> list[Operator]:
         return []
     half = op.base.data[0] / 2
     return [*z_rotation(half, op.base.wires), *z_rotation(-half, op.wires)][::-1]
-
-
-@qml.transform
-def as_gates(tape: QuantumScript) -> tuple[QuantumScriptBatch, PostprocessingFn]:
-    """``to_gates`` as a transform, so that a noise model sees the gates that will run."""
-    return [tape.copy(operations=to_gates(tape.operations))], lambda results: results[0]

@@ -8,18 +8,21 @@ from qhybrid.devices.backprop_runner import BackpropRunner
 from qhybrid.devices.circuit import Circuit
 from qhybrid.devices.gate_runner import GateRunner
 from qhybrid.devices.kernel_runner import KernelRunner
+from qhybrid.devices.placement import Placement
 from qhybrid.devices.runner import Runner
 from qhybrid.errors import InputError
 from qhybrid.support.types import Params
 
 
-def choose_runner(backend: Backend, circuit: Circuit, qnode: qml.QNode, example: Params) -> Runner:
+def choose_runner(
+    backend: Backend, circuit: Circuit, qnode: qml.QNode, placement: Placement, example: Params
+) -> Runner:
     """The runner of the gradient method that was asked for, or of the best that the device offers.
 
     ``example`` gives the shapes of the parameters.
     """
     exact = () if backend.shots else ("adjoint", "backprop")
-    offered = [method for method in exact if _offers(backend, qnode.device, method)]
+    offered = [method for method in exact if _offers(backend, placement.device, method)]
     if backend.gradient in ("adjoint", "backprop") and backend.gradient not in offered:
         raise InputError(
             f"{backend.name}{' with shots' if backend.shots else ''} has no {backend.gradient} "
@@ -27,11 +30,11 @@ def choose_runner(backend: Backend, circuit: Circuit, qnode: qml.QNode, example:
         )
     method = offered[0] if offered and backend.gradient in ("auto", "spsa") else backend.gradient
     if backend.is_own and method == "adjoint":
-        runner = KernelRunner(backend, circuit, qnode, example)
-        return runner if runner.is_direct else BackpropRunner(backend, circuit, qnode)
+        runner = KernelRunner(backend, circuit, qnode, placement, example)
+        return runner if runner.is_direct else BackpropRunner(backend, circuit, qnode, placement)
     if method == "backprop":
-        return BackpropRunner(backend, circuit, qnode)
-    return GateRunner(backend, circuit, qnode, example, adjoint=method == "adjoint")
+        return BackpropRunner(backend, circuit, qnode, placement)
+    return GateRunner(backend, circuit, qnode, placement, example, adjoint=method == "adjoint")
 
 
 def _offers(backend: Backend, device: Device, method: str) -> bool:

@@ -13,6 +13,7 @@ import pennylane as qml
 from qhybrid.devices.backend import Backend
 from qhybrid.devices.circuit import Circuit
 from qhybrid.devices.outcomes import Distribution, Loss, Outcome, Slopes, TailLoss
+from qhybrid.devices.placement import Placement
 from qhybrid.devices.runner import Runner
 from qhybrid.errors import InputError
 from qhybrid.simulator import bridge
@@ -26,9 +27,14 @@ class KernelRunner(Runner):
     gradient = "adjoint"
 
     def __init__(
-        self, backend: Backend, circuit: Circuit, qnode: qml.QNode, example: Params
+        self,
+        backend: Backend,
+        circuit: Circuit,
+        qnode: qml.QNode,
+        placement: Placement,
+        example: Params,
     ) -> None:
-        super().__init__(backend, circuit, qnode)
+        super().__init__(backend, circuit, qnode, placement)
         self._shapes = {name: np.shape(value) for name, value in example.items()}
         try:
             jax.eval_shape(self._lower, example)

@@ -1,16 +1,15 @@
 """Opening a device by name, and what can be known about one without running anything."""
 
-import importlib
+from collections.abc import Callable
 from importlib import metadata
 
-import jax
-import numpy as np
 import pennylane as qml
 from pennylane.devices import Device
+from pennylane.measurements import MeasurementProcess
 
 from qhybrid.errors import InputError, TooLargeError
 from qhybrid.simulator.device import QubitDevice
-from qhybrid.support.checks import choose, unknown
+from qhybrid.support.checks import unknown
 from qhybrid.support.limits import require_memory
 from qhybrid.support.secrets import scrubbed
 from qhybrid.support.types import Record, Wires
@@ -32,6 +31,22 @@ _DENSE = {
     "braket.local.qubit": 1,
     "default.mixed": 2,
 }
+_UNUSABLE = {
+    "default.tensor": "gives neither samples nor probabilities, and an answer is read from those",
+    "default.clifford": "has no rotations by any angle",
+    "default.gaussian": "has no qubits",
+    "default.qutrit": "has no qubits",
+    "default.qutrit.mixed": "has no qubits",
+    "null.qubit": "computes nothing; to count gates and circuits, make a dry run",
+}
+
+
+def require_usable(name: str) -> None:
+    """Refuse a device that would take the circuit, and then fail or give nonsense."""
+    if name in _UNUSABLE:
+        raise InputError(
+            f"{name} {_UNUSABLE[name]}. Use a device such as {OWN} or lightning.qubit."
+        )
 
 
 def require_installed(name: str) -> None:
@@ -61,8 +76,6 @@ def create(name: str, qubits: int, options: Record) -> Device:
     """The named device with ``qubits`` wires, unless the options give its wires."""
     require_room(name, qubits)
     settings = {"wires": qubits, **options}
-    if name == "qiskit.remote" and isinstance(settings.get("backend"), str):
-        settings["backend"] = _ibm_backend(settings["backend"])
     try:
         return QubitDevice(**settings) if name == OWN else qml.device(name, **settings)
     except InputError:
@@ -78,48 +91,33 @@ def wires_of(device: Device, name: str, qubits: int) -> Wires:
         require_room(name, qubits)
         return qml.wires.Wires(range(qubits))
     if len(device.wires) < qubits:
-        raise TooLargeError(
-            f"The circuit needs {qubits:,} qubits, and the device {name} has {len(device.wires)}. "
-            "Give it more wires, or use CBQOA with a window."
-        )
+        raise too_wide(name, len(device.wires), qubits)
     return device.wires[:qubits]
 
 
-def needs_shots(device: Device, name: str) -> bool:
-    """Whether exact probabilities are not to be had. Qiskit would silently take 1024 shots."""
-    if name.startswith("qiskit.") or hasattr(device, "_transpile_args"):
-        return not getattr(device, "_is_state_backend", False)
-    return name == "braket.aws.qubit" and "simulator" not in str(device._device.type).lower()
+def too_wide(name: str, width: int, qubits: int, work_wires: int = 0) -> TooLargeError:
+    way_out = "ask for fewer work wires" if work_wires else "use CBQOA with a window"
+    return TooLargeError(
+        f"The circuit needs {qubits:,} qubits, and the device {name} has {width}. "
+        f"Give it more wires, or {way_out}."
+    )
 
 
-def reseed(device: Device, seed: int) -> None:
-    """Make the next draws of a simulator a function of ``seed``. PennyLane has no call for it.
-
-    Braket's local simulator takes no seed.
-    """
-    device = getattr(device, "original_device", device)  # under a noise model
-    if isinstance(getattr(device, "_rng", None), np.random.Generator):
-        # In place, because Lightning's state vector holds the same generator.
-        device._rng.bit_generator.state = type(device._rng.bit_generator)(seed).state
-    if getattr(device, "_prng_key", None) is not None:
-        device._prng_key = jax.random.PRNGKey(seed)
-    if getattr(device, "short_name", "") == "qiskit.aer":
-        device.run_args["seed_simulator"] = seed
-    if hasattr(device, "_transpile_args") and device.service is None:  # a fake or local back end
-        device._transpile_args.setdefault("seed_transpiler", 0)
-        device._kwargs["simulator"] = {
-            **device._kwargs.get("simulator", {}),
-            "seed_simulator": seed,
-        }
+def require_sampling(device: Device, name: str, shots: int | None) -> None:
+    """Refuse a plugin that cannot rotate a qubit, or give its samples or probabilities."""
+    wires = (device.wires or qml.wires.Wires([0]))[:1]
+    with qml.QueuingManager.stop_recording():
+        measurement = qml.probs(wires) if shots is None else drawing(name)(wires=wires)
+        tape = qml.tape.QuantumScript([qml.RY(0.5, wires)], [measurement], shots)
+    try:
+        device.preprocess_transforms(device.setup_execution_config(None, tape))([tape])
+    except qml.exceptions.DeviceError as error:
+        way_out = "Give shots, or choose" if shots is None else "Choose"
+        raise InputError(
+            f"{name} cannot run these circuits: {error} {way_out} another device."
+        ) from error
 
 
-def _ibm_backend(name: str) -> object:
-    """A back end by its name, as the command line must give it: a fake one, or the account's."""
-    runtime = importlib.import_module("qiskit_ibm_runtime")
-    if not name.lower().startswith("fake"):
-        return runtime.QiskitRuntimeService().backend(name)
-    classes = vars(importlib.import_module("qiskit_ibm_runtime.fake_provider"))
-    fakes = {
-        kind.backend_name: kind for kind in classes.values() if getattr(kind, "backend_name", None)
-    }
-    return (classes.get(name) or choose("fake back end", name, fakes))()
+def drawing(name: str) -> Callable[..., MeasurementProcess]:
+    """Braket has no qml.sample of bare wires; elsewhere counts are slower, and limited in width."""
+    return qml.counts if "braket" in name else qml.sample

@@ -1,7 +1,7 @@
 """What it means to run a QNode on its device: measuring it, and differentiating a loss of it."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Sequence
 
 import pennylane as qml
 from pennylane.operation import Operator
@@ -9,6 +9,7 @@ from pennylane.operation import Operator
 from qhybrid.devices.backend import Backend
 from qhybrid.devices.circuit import Circuit
 from qhybrid.devices.outcomes import Loss, Outcome, Slopes
+from qhybrid.devices.placement import Placement
 from qhybrid.support.types import Params, Tensor
 
 
@@ -18,9 +19,11 @@ class Runner(ABC):
     #: How it gets gradients, as a result names it.
     gradient: str
 
-    def __init__(self, backend: Backend, circuit: Circuit, qnode: qml.QNode) -> None:
+    def __init__(
+        self, backend: Backend, circuit: Circuit, qnode: qml.QNode, placement: Placement
+    ) -> None:
         self.backend, self.circuit, self.qnode = backend, circuit, qnode
-        self.device, self.wires = backend.open(circuit.qubits)
+        self.placement, self.device, self.wires = placement, placement.device, placement.wires
 
     def operations(self, params: Params) -> list[Operator]:
         """The operations on the QNode's tape, with the templates whole."""
@@ -31,9 +34,17 @@ class Runner(ABC):
         """The circuits that one loss and its gradient take."""
         return len(self.circuit.bases)
 
+    def takes_at_most(self, circuits: int) -> bool:
+        """Whether one loss and its gradient take no more circuits than that."""
+        return self.circuits_per_gradient <= circuits
+
     @abstractmethod
     def measure(self, params: Params) -> Outcome:
         """Run the circuit forwards, asking for no gradient."""
+
+    def measure_all(self, points: Sequence[Params]) -> Iterable[Outcome]:
+        """The same at several points; as one job, where the device has jobs."""
+        return map(self.measure, points)
 
     @abstractmethod
     def differentiate(self, params: Params) -> tuple[Outcome, Callable[[Slopes], Params]]:

@@ -10,7 +10,7 @@ from qhybrid.costs.problem import Problem
 from qhybrid.errors import InputError
 from qhybrid.solving.choice import suggest
 from qhybrid.solving.result import Result
-from qhybrid.support.checks import choose, real_number, whole_number
+from qhybrid.support.checks import choose, real_number, whole_number, work_wire_count
 from qhybrid.support.types import Record
 
 GRADIENTS = ("auto", "adjoint", "backprop", "parameter-shift", "spsa")
@@ -47,6 +47,7 @@ def check_options(options: Record) -> None:
     for name in ("atol", "rtol"):
         if options.get(name) is not None:
             real_number(name, options[name], 0)
+    work_wire_count(options.get("work_wires", "auto"))
     whole_number("seed", options.get("seed", 0))
     whole_number("samples", options.get("samples", 1), 1)
     choose("gradient", options.get("gradient", "auto"), dict.fromkeys(GRADIENTS))

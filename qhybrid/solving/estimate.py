@@ -12,6 +12,7 @@ from qhybrid.costs.problem import Problem
 from qhybrid.solving.job import make_job
 from qhybrid.solving.solve import solve
 from qhybrid.support.turns import taking_turns
+from qhybrid.support.types import Params, Record
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -26,11 +27,19 @@ class Estimate:
     two_qubit_gates: int
     gradient: str | None
     rounds: int
-    #: The most circuits and shots of the run. Stopping early only lowers them.
+    #: The most circuits and shots of the run. Stopping early lowers them; failed jobs add to them.
     circuits: int
     shots: int
     #: False if those two are estimates, because the run's samples may lead it to dearer circuits.
     is_bound: bool = True
+    #: Those of the qubits that are work wires.
+    work_wires: int = 0
+    #: The circuit after the vendor's transpiler; None if the device has none that we can run.
+    routed_two_qubit_gates: int | None = None
+    routed_depth: int | None = None
+    #: An estimate from the back end's calibration: the product of 1 − error over the routed gates
+    #: and measurements. It leaves out the decay of waiting qubits.
+    error_free_probability: float | None = None
 
 
 def estimate(
@@ -57,18 +66,34 @@ def estimate(
         run = job.run
         run.finish()
         largest = cast(training.Answer, run.largest)
-        counts = cast(training.Model, largest.model).resources(largest.params)
+        size = _size(cast(training.Model, largest.model), largest.params, run)
     circuits, shots = _under_cap(run)
     return Estimate(
         algorithm=job.algorithm.name,
         device=run.backend.name,
-        **asdict(counts),
+        **size,
         gradient=", ".join(run.gradients) or None,
         rounds=max(run.most_rounds, 1),
         circuits=circuits,
         shots=shots,
         is_bound=run.is_bound or circuits == run.choices.max_circuits,
     )
+
+
+def _size(model: training.Model, params: Params, run: training.DryRun) -> Record:
+    """The circuit's gates as the more demanding of the two devices would be sent them."""
+    asked = run.backend.work_wires
+    lent = max(len(model.on(backend).placement.work) for backend in (run.backend, run.sampler))
+    size = asdict(model.resources(params, lent if isinstance(asked, str) else asked))
+    routings = [found for chip in run.chips.backends if (found := model.on(chip).routing())]
+    if routings:
+        worst = min(routings, key=lambda own: own.error_free_probability or 0.0)
+        size |= {
+            "routed_two_qubit_gates": worst.two_qubit_gates,
+            "routed_depth": worst.depth,
+            "error_free_probability": worst.error_free_probability,
+        }
+    return size
 
 
 def _under_cap(run: training.DryRun) -> tuple[int, int]:

@@ -77,12 +77,13 @@ def make_job(given: Record, kind: type[R]) -> Job[R]:
     notes = idle_from_the_start(algorithm, settings, run)
     if journal.path is not None:
         require_identified(identity, "A checkpoint")
+    defaults = default_settings(algorithm) | {"work_wires": "auto"}
     if journal.version == 1:
         first = first_checkpoints.first_identity(identity, asked, choices.optimizer, choices.params)
-        journal.require_same(first, default_settings(algorithm))
+        journal.require_same(first, defaults)
         notes += first_checkpoints.unchecked(identity)
     else:
-        journal.require_same(identity, default_settings(algorithm))
+        journal.require_same(identity, defaults)
     journal.settings = identity
 
     if choices.params is not None and settings.get("rounds") is not None:
@@ -94,10 +95,9 @@ def make_job(given: Record, kind: type[R]) -> Job[R]:
 
 def _backends(given: Record) -> tuple[devices.Backend, devices.Backend]:
     """The device that trains, and the one that the answer is drawn on."""
-    seed, options = int(given["seed"]), given["device_options"]
-    backend = devices.Backend(
-        given["device"], given["shots"], options, given["gradient"].lower(), seed
-    )
+    options = given["device_options"]
+    make = partial(devices.Backend, seed=int(given["seed"]), work_wires=given["work_wires"])
+    backend = make(given["device"], given["shots"], options, given["gradient"].lower())
     device, shots = given["sample_device"], given["sample_shots"]
     if device is None and shots is None:
         return backend, backend
@@ -110,7 +110,10 @@ def _backends(given: Record) -> tuple[devices.Backend, devices.Backend]:
         options = given["sample_device_options"]
         if shots is None and "shots" not in (options or {}):
             shots = given["shots"] or (given["device_options"] or {}).get("shots")
-    return backend, devices.Backend(device, shots, options, seed=seed, ledger=backend.ledger)
+    sampler = make(device, shots, options, ledger=backend.ledger)
+    if backend.driver.routes and device == given["device"] and sampler.record() == backend.record():
+        sampler.driver = backend.driver  # the same chip keeps its layout and its batch
+    return backend, sampler
 
 
 def _choices(given: Record) -> training.Choices:
@@ -138,7 +141,8 @@ def _choices(given: Record) -> training.Choices:
 def _options(given: Record, run: training.Run) -> Record:
     """The arguments that shape the run, as they are stored."""
     params, layout = run.choices.params, run.choices.layout
-    return {key: plain(given[key]) for key in ("steps", "atol", "rtol", "samples", "gradient")} | {
+    as_given = ("steps", "atol", "rtol", "samples", "gradient", "work_wires")
+    return {key: plain(given[key]) for key in as_given} | {
         "optimizer": recorded(given["optimizer"]),
         "device_options": run.backend.record(),
         "sample_device_options": None if given["sample_device"] is None else run.sampler.record(),

@@ -1,4 +1,4 @@
-"""Saying which options a run had no use for, so that none is ignored in silence."""
+"""A result's notes: the options that had no use, and what happened on the devices."""
 
 from __future__ import annotations
 
@@ -20,6 +20,8 @@ def idle_from_the_start(algorithm: Algorithm, settings: Record, run: training.Ru
             f"samples had no effect: {idle['samples']}. To change their number, give sample_shots."
         )
         warnings.warn(message, QHybridWarning, stacklevel=4)
+    if run.backend.work_wires not in ("auto", 0) and run.backend.is_own and run.sampler.is_own:
+        idle["work_wires"] = "qhybrid.qubit applies templates whole"
     if choices.params is not None:
         if settings.get("rounds") not in (None, 1):
             idle["rounds"] = "params belong to one circuit, so one round ran"
@@ -45,6 +47,12 @@ def idle_in_the_end(algorithm: Algorithm, run: training.Run) -> list[str]:
     ):
         idle["samples"] = "this algorithm decodes its answer from probabilities"
     return _notes(idle)
+
+
+def of_devices(run: training.Run) -> list[str]:
+    lost = run.backend.ledger.lost
+    retried = f"jobs that failed were sent again; their {lost:,} circuits are counted"
+    return run.chips.notes() + [retried] * bool(lost)
 
 
 def _notes(idle: dict[str, str]) -> list[str]:

@@ -44,7 +44,7 @@ class Result:
     problem: str
     algorithm: str
     device: str
-    #: The width of the widest circuit.
+    #: The width of the widest circuit, with its work wires.
     qubits: int
     #: The best of start, circuit and polishing. None if there was no feasible draw and no start.
     solution: Solution
@@ -127,15 +127,19 @@ class Result:
         shots: int | None = None,
         device_options: Mapping[str, object] | None = None,
         algorithm: Algorithm | None = None,
+        work_wires: int | str = "auto",
     ) -> training.Model:
         """The circuit that ``params`` belong to, built again on any device.
 
         Args:
             problem: The problem that was solved.
             algorithm: Needed only for a loaded result whose algorithm held your own functions.
+            work_wires: As for `solve`.
         """
         problem, algorithm, _ = self.continued(problem, algorithm or self.rebuilt_algorithm())
-        backend = devices.Backend(device, shots, device_options, seed=self.seed)
+        backend = devices.Backend(
+            device, shots, device_options, seed=self.seed, work_wires=work_wires
+        )
         return algorithm.labelled_model(problem, self.layout or {}).on(backend)
 
     def continued(

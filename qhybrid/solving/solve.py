@@ -20,7 +20,7 @@ from qhybrid.classical.search import descend
 from qhybrid.costs.problem import Problem
 from qhybrid.solving.arguments import DEFAULT_SAMPLES
 from qhybrid.solving.job import Job, make_job
-from qhybrid.solving.notes import idle_in_the_end
+from qhybrid.solving.notes import idle_in_the_end, of_devices
 from qhybrid.solving.result import Result, Step
 from qhybrid.support.turns import taking_turns
 from qhybrid.support.types import Bits, FilePath, Params, Progress
@@ -53,6 +53,7 @@ def solve(
     max_circuits: int | None = None,
     checkpoint: FilePath | None = None,
     progress: Progress | None = None,
+    work_wires: int | str = "auto",
 ) -> Result:
     """Train an algorithm on a problem, and read the answer from its circuit.
 
@@ -86,6 +87,8 @@ def solve(
         max_circuits: A hard cap on circuits. Reaching it returns the best result so far.
         checkpoint: A file to save progress to, and to resume from if it exists.
         progress: Called with a stage's name, the steps done and their total (0 if unknown).
+        work_wires: The most spare wires that a circuit may use to save gates. They begin and end
+            in 0. By default a chip lends as many as save CNOTs, and a simulator none.
 
     >>> import qhybrid as qh
     >>> triangle = qh.MaxCut([("a", "b", 8), ("b", "c", 1), ("a", "c", 2)])
@@ -97,7 +100,8 @@ def solve(
     with taking_turns(), training.double_precision():
         job = make_job(given, training.Run)
         try:
-            job.search()
+            with job.run.backend.driver.in_session(), job.run.sampler.driver.in_session():
+                job.search()
             job.run.journal.write()
             return _result(problem, job, polish, began)
         except BaseException as error:  # also while polishing, when all circuits are paid for
@@ -185,7 +189,7 @@ def _result(problem: Problem, job: Job[training.Run], polish: bool, began: float
         ),
         description=problem.describe(),
         file_format=problem.format,
-        notes=(*problem.notes, *job.notes, *idle_in_the_end(algorithm, run)),
+        notes=(*problem.notes, *job.notes, *idle_in_the_end(algorithm, run), *of_devices(run)),
         fingerprint=run.problem.fingerprint(),
         versions=dict(_versions()),
         layout=layout,

@@ -9,6 +9,7 @@ import numpy as np
 
 from qhybrid import training
 from qhybrid.algorithms.base import Algorithm
+from qhybrid.algorithms.cbqoa.algorithm import CBQOA
 from qhybrid.algorithms.qemc import recipe
 from qhybrid.algorithms.qemc.encodings import Encoding
 from qhybrid.algorithms.qemc.losses import Annealed
@@ -50,7 +51,10 @@ class RandomWindows(_Control, InRounds, listed=False):
             return run.count(training.Reading(best, samples), None, {}).bits
 
         if self.like is None:
-            start, scope, may_stop = self.start, self.scope(problem, run), True
+            circuit = CBQOA(
+                window=self.window, rounds=self.rounds
+            )  # a chip's noise limits its width
+            start, scope, may_stop = self.start, circuit.scope(problem, run), True
         else:
             algorithm, rounds = self.like
             start, may_stop = algorithm.start, False
@@ -129,6 +133,7 @@ CONTROLS: dict[str, tuple[type[Algorithm], tuple[str, ...], tuple[str, ...]]] = 
             "sample_shots",
             "sample_device",
             "sample_device_options",
+            "work_wires",
         ),
     ),
     "mean-field": (MeanField, (), ("steps", "optimizer", "atol", "rtol", "polish", "shots")),

@@ -64,3 +64,7 @@ def finite_array(name: str, values: Any, ndim: int | None = None) -> Array:
         where = np.argwhere(~np.isfinite(array))[0].tolist()
         raise InputError(f"{name} must be finite, but entry {where} is {array[tuple(where)]}.")
     return array
+
+
+def work_wire_count(value: object) -> int | str:
+    return "auto" if value == "auto" else whole_number("work_wires (or 'auto')", value)

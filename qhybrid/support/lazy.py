@@ -45,6 +45,8 @@ if TYPE_CHECKING:
     import networkx as nx
     import optax
     import pennylane as qml
+    import qiskit
+    import qiskit_ibm_runtime as qiskit_runtime
     from scipy import sparse
 else:
     cvxpy = LazyModule("cvxpy")
@@ -52,7 +54,21 @@ else:
     jnp = LazyModule("jax.numpy")
     nx = LazyModule("networkx")
     optax = LazyModule("optax")
+    qiskit = LazyModule("qiskit")
+    qiskit_runtime = LazyModule("qiskit_ibm_runtime")
     qml = LazyModule("pennylane")
     sparse = LazyModule("scipy.sparse")
 
-__all__ = ["LazyModule", "collector_paused", "cvxpy", "jax", "jnp", "nx", "optax", "qml", "sparse"]
+__all__ = [
+    "LazyModule",
+    "collector_paused",
+    "cvxpy",
+    "jax",
+    "jnp",
+    "nx",
+    "optax",
+    "qiskit",
+    "qiskit_runtime",
+    "qml",
+    "sparse",
+]

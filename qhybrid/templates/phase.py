@@ -6,7 +6,7 @@ from pennylane.operation import Operator
 from qhybrid.costs.cost import Cost
 from qhybrid.costs.problem import Problem
 from qhybrid.costs.terms import MATCH
-from qhybrid.support.types import Tensor, Wires, WiresLike
+from qhybrid.support.types import Array, Tensor, Wires, WiresLike
 from qhybrid.templates.base import Template, require_cost, require_shape
 from qhybrid.templates.gates import phase_on_pattern, z_rotation
 
@@ -46,18 +46,29 @@ class PhaseSeparator(Template):
         if qml.math.ndim(gamma):
             products = enumerate(cost.polynomial.products())
             return [g for k, product in products for g in _rotate(gamma[k], wires, *product)]
-        terms = cost.terms
-        long = (terms.kinds == MATCH) & (cost.lengths > _LONGEST_EXPANDED_CLAUSE)
-        polynomial = (cost.select(~long, cost.constant) if long.any() else cost).polynomial
+        is_long, patterns = long_clauses(cost)
+        polynomial = (cost.select(~is_long, cost.constant) if is_long.any() else cost).polynomial
         gates = [qml.GlobalPhase(gamma * polynomial.constant, wires=wires[:1])]
         gates += [g for product in polynomial.products() for g in _rotate(gamma, wires, *product)]
-        # A clause with a literal and its negation is never broken.
-        for term in (long & (cost.form_range()[0] == 0)).nonzero()[0]:
-            own = slice(*terms.starts[term : term + 2])
-            literals = zip(terms.bits[own].tolist(), terms.slopes[own], strict=True)
-            pattern = [(wires[bit], int(slope < 0)) for bit, slope in literals]
-            gates += phase_on_pattern(gamma * float(terms.weights[term]), pattern)
+        for weight, pattern in patterns:
+            gates += phase_on_pattern(
+                gamma * weight, [(wires[bit], value) for bit, value in pattern]
+            )
         return gates
+
+
+def long_clauses(cost: Cost) -> tuple[Array, list[tuple[float, list[tuple[int, int]]]]]:
+    """Which terms are too long to write as products of Z; and their weights and (bit, value) pairs."""
+    terms, patterns = cost.terms, []
+    is_long = (terms.kinds == MATCH) & (cost.lengths > _LONGEST_EXPANDED_CLAUSE)
+    # A clause with a literal and its negation is never broken.
+    for term in (is_long & (cost.form_range()[0] == 0)).nonzero()[0]:
+        own = slice(*terms.starts[term : term + 2])
+        literals = zip(terms.bits[own].tolist(), terms.slopes[own], strict=True)
+        patterns.append(
+            (float(terms.weights[term]), [(bit, int(slope < 0)) for bit, slope in literals])
+        )
+    return is_long, patterns
 
 
 def _rotate(gamma: Tensor, wires: WiresLike, bits: list[int], coefficient: float) -> list[Operator]:

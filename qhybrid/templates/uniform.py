@@ -1,6 +1,8 @@
 """The uniform superposition over a feasible set."""
 
-import numpy as np
+import math
+from collections.abc import Iterator
+
 import pennylane as qml
 from numpy.typing import ArrayLike
 from pennylane.operation import Operator
@@ -13,7 +15,10 @@ from qhybrid.support.checks import whole_number
 from qhybrid.support.limits import require_memory
 from qhybrid.support.types import Bits, Wires, WiresLike
 from qhybrid.templates.base import Template
-from qhybrid.templates.gates import Controls, controlled_rotation, controlled_x
+from qhybrid.templates.gates import controlled_rotation, controlled_x
+
+#: About what PennyLane's operators take.
+_BYTES_A_STRING_AND_BIT = 3000
 
 
 class UniformState(Template):
@@ -53,44 +58,64 @@ class UniformState(Template):
             return _dicke(wires, ones)
         if strings is None:
             return [qml.Hadamard([wire]) for wire in wires]
-        require_memory(
-            3000 * len(strings.words) * len(wires),
-            f"A circuit for {len(strings.words):,} listed strings",
-            "Use the device qhybrid.qubit.",
-        )
-        return _tree(unpack(strings.words, len(wires)), wires, [])
+        gates = []
+        for angle, path, bit in tree_steps(strings, len(wires)):
+            controls = [(wires[control], value) for control, value in path]
+            if angle is None:
+                gates += controlled_x(controls, wires[bit])
+            else:
+                gates += controlled_rotation(qml.RY, angle, controls, wires[bit])
+        return gates
 
 
-def _dicke(wires: WiresLike, ones: int) -> list[Operator]:
-    """From |0…01…1⟩, each last wire in turn keeps its 1 with the share of strings that have it."""
+def _dicke(wires: Wires, ones: int) -> list[Operator]:
     gates = [qml.X([wire]) for wire in wires[len(wires) - ones :]]
-    for length in range(len(wires), 1, -1):
-        last = wires[length - 1]
-        for count in range(1, min(ones, length - 1) + 1):
-            target = wires[length - 1 - count]
-            controls = [(last, 1)] + [(wires[length - count], 1)] * (count > 1)
-            angle = 2 * np.arccos(np.sqrt(count / length))
-            gates.append(qml.CNOT([target, last]))
-            gates += controlled_rotation(qml.RY, angle, controls, target)
-            gates.append(qml.CNOT([target, last]))
+    for angle, target, last, control in dicke_steps(len(wires), ones):
+        controls = [(wires[bit], 1) for bit in (last, control) if bit is not None]
+        gates.append(qml.CNOT([wires[target], wires[last]]))
+        gates += controlled_rotation(qml.RY, angle, controls, wires[target])
+        gates.append(qml.CNOT([wires[target], wires[last]]))
     return gates
 
 
-def _tree(rows: Bits, wires: WiresLike, path: Controls) -> list[Operator]:
-    """Prepare ``rows`` on the branch that ``path``, the bits at earlier forks, picks out."""
-    gates: list[Operator] = []
-    for bit, wire in enumerate(wires):
-        if len(rows) == 1 << (len(wires) - bit):  # every ending occurs, so nothing forks any more
-            return gates + [
-                g for w in wires[bit:] for g in controlled_rotation(qml.RY, np.pi / 2, path, w)
-            ]
+def dicke_steps(size: int, ones: int) -> Iterator[tuple[float, int, int, int | None]]:
+    """From |0…01…1⟩, each last bit in turn keeps its 1 with the share of strings that have it.
+
+    A step is a rotation that moves a 1 from the last bit to a target: its angle, the target, the last
+    bit, and the bit that must be 1 for it to act, if any.
+    """
+    for length in range(size, 1, -1):
+        for count in range(1, min(ones, length - 1) + 1):
+            angle = 2 * math.acos(math.sqrt(count / length))
+            yield angle, length - 1 - count, length - 1, length - count if count > 1 else None
+
+
+#: The angle of an RY, or None for an X; the (bit, value) pairs that control it; and its bit.
+TreeStep = tuple[float | None, list[tuple[int, int]], int]
+
+
+def tree_steps(strings: Strings, size: int) -> Iterator[TreeStep]:
+    """A rotation wherever the strings fork, and a flip wherever all that are left have a 1."""
+    require_memory(
+        _BYTES_A_STRING_AND_BIT * len(strings.words) * size,
+        f"A circuit for {len(strings.words):,} listed strings",
+        "Use the device qhybrid.qubit.",
+    )
+    return _branch(unpack(strings.words, size), 0, [])
+
+
+def _branch(rows: Bits, first: int, path: list[tuple[int, int]]) -> Iterator[TreeStep]:
+    """Prepare ``rows`` from the bit ``first`` on, where the bits at earlier forks are ``path``."""
+    size = rows.shape[1]
+    for bit in range(first, size):
+        if len(rows) == 1 << (size - bit):  # every ending occurs, so nothing forks any more
+            yield from ((math.pi / 2, path, later) for later in range(bit, size))
+            return
         share = rows[:, bit].mean()
         if share == 1:
-            gates += controlled_x(path, wire)
+            yield None, path, bit
         elif share > 0:
-            gates += controlled_rotation(qml.RY, 2 * np.arcsin(np.sqrt(share)), path, wire)
+            yield 2 * math.asin(math.sqrt(share)), path, bit
             for value in (0, 1):
-                branch = rows[rows[:, bit] == value, bit + 1 :]
-                gates += _tree(branch, wires[bit + 1 :], [*path, (wire, value)])
-            break
-    return gates
+                yield from _branch(rows[rows[:, bit] == value], bit + 1, [*path, (bit, value)])
+            return

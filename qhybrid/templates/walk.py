@@ -71,7 +71,14 @@ class QuantumWalk(Template):
         gains: tuple[float, ...],
         steps: int,
     ) -> list[Operator]:
-        # This form of the sigmoid cannot overflow.
-        angles = [time * (1 + qml.math.tanh(theta * gain / 2)) / (2 * steps) for gain in gains]
-        sequence = list(zip(moves, angles, strict=True)) * steps
+        sequence = walk_sequence(time, theta, moves, gains, steps)
         return [gate for move, angle in sequence for gate in evolve(move, angle, wires)]
+
+
+def walk_sequence(
+    time: Tensor, theta: Tensor, moves: Moves, gains: tuple[float, ...], steps: int
+) -> list[tuple[Move, Tensor]]:
+    """The moves in the order in which they act, each with its angle w_i·t/N."""
+    # This form of the sigmoid cannot overflow.
+    angles = [time * (1 + qml.math.tanh(theta * gain / 2)) / (2 * steps) for gain in gains]
+    return list(zip(moves, angles, strict=True)) * steps

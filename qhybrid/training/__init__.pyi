@@ -1,4 +1,5 @@
 from .answer import Answer as Answer
+from .chips import noise_warning as noise_warning
 from .choices import Choices as Choices
 from .dry_run import DryRun as DryRun
 from .journal import Journal as Journal

@@ -86,9 +86,15 @@ class DryRun(Run):
     def _goes_on(self) -> bool:
         return True
 
-    def _loss_at(self, model: Model, point: Params, reserve: int) -> Record:
-        self.training += 1
-        return {"loss": None}
+    def _admit(self, model: Model) -> None:
+        """The first circuit chooses the layout, as in a real run. The largest is routed at the end."""
+        model.on(self.sampler)
+        for backend in self.chips.backends:
+            model.on(backend).placement.settle(model.circuit, model.example)
+
+    def _try(self, model: Model, points: Sequence[Params], reserve: int) -> list[float]:
+        self.training += len(points)
+        return []
 
     def _read(self, model: Model, params: Params, rng: np.random.Generator) -> Reading:
         self._note_work()

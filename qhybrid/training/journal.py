@@ -49,6 +49,8 @@ class Journal:
         #: All that shapes the run, and the format version that it was recorded in.
         self.settings: Record = {}
         self.version = VERSION
+        #: What the run chose by a chip's calibration, which may differ when the run is resumed.
+        self.decided: Record = {}
         self.finished: list[Record] = []
         self.unfinished: Callable[[], Record] | None = None
         #: Set when the circuit cap cuts the run short, so that a higher cap resumes from there.
@@ -61,10 +63,16 @@ class Journal:
         content = read_versioned(path, FORMAT, VERSION)
         try:
             self.settings, self.version = dict(content["settings"]), content["version"]
+            self.decided = dict(content.get("decided", {"first_rules": True}))
             self.finished, unfinished = (_decode(content[k]) for k in ("finished", "unfinished"))
         except (KeyError, TypeError, ValueError) as error:
             raise FormatError(f"The checkpoint {path} is damaged ({error!r}). Delete it.") from None
         self.unfinished = unfinished and (lambda: unfinished)
+
+    @property
+    def keeps_first_rules(self) -> bool:
+        """Whether the run began in a release that sent circuits alone and read no calibration."""
+        return "first_rules" in self.decided
 
     def require_same(self, settings: Record, defaults: Record) -> None:
         """Refuse the stored run if it had other settings."""
@@ -91,6 +99,7 @@ class Journal:
             "format": FORMAT,
             "version": VERSION,
             "settings": self.settings,
+            "decided": self.decided,
             "finished": self.finished,
             "unfinished": self.unfinished and self.unfinished(),
         }

@@ -17,9 +17,11 @@ from qhybrid.costs.window import Window
 from qhybrid.devices import export
 from qhybrid.devices.backend import Backend
 from qhybrid.devices.circuit import Circuit, Gates
+from qhybrid.devices.drivers.base import Routing
 from qhybrid.devices.export import Resources
 from qhybrid.devices.gradients import choose_runner
 from qhybrid.devices.opening import OWN
+from qhybrid.devices.placement import Placement
 from qhybrid.devices.runner import Runner
 from qhybrid.errors import InputError
 from qhybrid.support.checks import finite_array, real_number, unknown, whole_number
@@ -113,7 +115,7 @@ class Model:
     @cached_property
     def qnode(self) -> qml.QNode:
         """A ``qml.QNode`` from parameters to the probabilities of the measured wires."""
-        return self.backend.qnode(self.circuit)
+        return self.backend.qnode(self.circuit, self.placement)
 
     def init(self, seed: int = 0) -> Params:
         """Initial parameters: a dict of named arrays."""
@@ -145,30 +147,56 @@ class Model:
         bits = self.readout.read(outcome, whole_number("samples", samples, 1), rng).bits
         return None if bits is None else self.problem.decode(bits)
 
-    def resources(self, params: Params) -> Resources:
-        """Counts of the circuit as one-qubit gates and CNOTs, before any routing on hardware."""
-        return export.resources(self.circuit, self.checked(params))
+    def resources(self, params: Params, work_wires: int = 0) -> Resources:
+        """Counts of the circuit as one-qubit gates and CNOTs, before any routing on hardware.
 
-    def qasm(self, params: Params, basis: str | None = None) -> str:
+        Args:
+            work_wires: The most spare wires that it may use. They begin and end in 0.
+        """
+        return export.resources(self.circuit, self.checked(params), work_wires)
+
+    def qasm(self, params: Params, basis: str | None = None, work_wires: int = 0) -> str:
         """The circuit as OpenQASM 2, with wire i as ``q[i]``.
 
         Args:
             basis: For `PCE`, the setting to measure in: ``"X"`` (the default), ``"Y"`` or ``"Z"``.
+            work_wires: As for `resources`. They follow the circuit's own wires.
         """
-        return export.qasm(self.circuit, self.checked(params), basis)
+        return export.qasm(self.circuit, self.checked(params), basis, work_wires)
+
+    @property
+    def example(self) -> Params:
+        """Parameters with no special value, so that no gate drops out by chance."""
+        rng = np.random.default_rng(0)
+        return {
+            name: self.units.get(name, 1.0) * np.asarray(rng.uniform(0.3, 1.2, shape))
+            for name, shape in self.shapes.items()
+        }
+
+    @cached_property
+    def placement(self) -> Placement:
+        return self.backend.place(self.circuit, self.example)
 
     @cached_property
     def runner(self) -> Runner:
         """Runs ``qnode`` and differentiates it, in the way that suits its device."""
-        example = {name: np.full(shape, 0.5) for name, shape in self.shapes.items()}
-        return choose_runner(self.backend, self.circuit, self.qnode, example)
+        example = self.example
+        self.placement.settle(self.circuit, example)
+        return choose_runner(self.backend, self.circuit, self.qnode, self.placement, example)
 
     def on(self, backend: Backend) -> Model:
         """The same model on a device, which is opened now so that a refusal costs nothing."""
         if backend is self.backend:
             return self
-        backend.open(self.qubits)
-        return replace(self, backend=backend, readout=self.readout.on(backend.is_own))
+        moved = replace(self, backend=backend, readout=self.readout.on(backend.is_own))
+        _ = moved.placement
+        return moved
+
+    def routing(self, settle: bool = True) -> Routing | None:
+        """The circuit on a chip. With ``settle``, it chooses the run's layout if there is none yet."""
+        if settle:
+            self.placement.settle(self.circuit, self.example)
+        return self.placement.routing(self.circuit, self.example)
 
     def within(self, problem: Problem, window: Window) -> Model:
         """A model that was made for a window as a problem of its own, as one of ``problem``."""

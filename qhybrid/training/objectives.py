@@ -77,19 +77,29 @@ class SPSAObjective(CircuitObjective):
         self, points: list[Params], fraction: float, rng: Callable[[], np.random.Generator]
     ) -> list[tuple[Evaluation, Params]]:
         generator = rng()
-        return [self._around(point, fraction, generator) for point in points]
+        directions = [self._direction(point, generator) for point in points]
+        sides = [
+            {name: point[name] + sign * damping * shifts[name] for name in point}
+            for point, (shifts, damping) in zip(points, directions, strict=True)
+            for sign in (1, -1)
+        ]
+        found = (self._loss.evaluate(side, fraction) for side in self._runner.measure_all(sides))
+        return [_between(next(found), next(found), *direction) for direction in directions]
 
-    def _around(
-        self, point: Params, fraction: float, rng: np.random.Generator
-    ) -> tuple[Evaluation, Params]:
+    def _direction(self, point: Params, rng: np.random.Generator) -> tuple[Params, float]:
+        """A full step for every parameter, and the share of it that is taken."""
         shifts = {
             name: _PERTURBATION * self._units.get(name, 1.0) * rng.choice([-1, 1], np.shape(value))
             for name, value in point.items()
         }
-        damping = min(1.0, np.sqrt(_MOST_FULL_STEPS) / np.sqrt(sum(map(np.size, shifts.values()))))
-        sides = [{k: point[k] + sign * damping * shifts[k] for k in point} for sign in (1, -1)]
-        above, below = (self._loss.evaluate(self._runner.measure(side), fraction) for side in sides)
-        rise = (above.loss - below.loss) / (2 * damping)
-        best = min(above, below, key=lambda side: side.cost or 0.0)
-        mean = Evaluation((above.loss + below.loss) / 2, best.slopes, best.bits, best.cost)
-        return mean, {name: rise / shift for name, shift in shifts.items()}
+        angles = sum(map(np.size, shifts.values()))
+        return shifts, min(1.0, np.sqrt(_MOST_FULL_STEPS) / np.sqrt(angles))
+
+
+def _between(
+    above: Evaluation, below: Evaluation, shifts: Params, damping: float
+) -> tuple[Evaluation, Params]:
+    rise = (above.loss - below.loss) / (2 * damping)
+    best = min(above, below, key=lambda side: side.cost or 0.0)
+    mean = Evaluation((above.loss + below.loss) / 2, best.slopes, best.bits, best.cost)
+    return mean, {name: rise / shift for name, shift in shifts.items()}

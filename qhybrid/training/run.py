@@ -17,6 +17,7 @@ from qhybrid.support.turns import giving_way
 from qhybrid.support.types import Bits, Layout, Params, Record
 from qhybrid.training import loop
 from qhybrid.training.answer import Answer
+from qhybrid.training.chips import Chips
 from qhybrid.training.choices import Choices
 from qhybrid.training.journal import Journal
 from qhybrid.training.loop import Objective, Plan, State
@@ -55,6 +56,9 @@ class Run:
         #: The device that trains, and the one that is sampled.
         self.backend, self.sampler = backends
         self.journal, self.choices, self._ledger = journal, choices, self.backend.ledger
+        self.chips = Chips(backends, journal)
+        for backend in backends:
+            backend.sends_together &= not journal.keeps_first_rules
         #: The best `Answer` so far, or None before the first sample.
         self.best: Answer | None = None
         #: The classical starts that were used.
@@ -78,7 +82,7 @@ class Run:
     def build(self, layout: Layout) -> Model:
         """The algorithm's model for a layout. A saved result builds it again from the same."""
         model = self._make_model(layout).on(self.backend)
-        self.sampler.open(model.qubits)
+        self._admit(model)
         if not self.starts and "start" in layout:
             self.starts.append(np.array(layout["start"], dtype=np.uint8))
         return model
@@ -101,6 +105,7 @@ class Run:
         point = model.checked(model.initial(self.rng()) if params is None else params)
         if not point:
             return point
+        self._admit(model)
         optimizer, unit = loop.adam(_DEFAULT_STEP_SIZE), cost_spread(model.problem)
         plan = Plan(whole_number("steps", steps), optimizer, model.units, unit, rtol=1e-4)
         return self.train_best_of(model, [point], plan, stage)
@@ -109,6 +114,7 @@ class Run:
         """Run the circuit, on the sample device if there is one, and take its best sample."""
         model, rng = model.on(self.sampler), self.rng()
         params = model.checked(params)
+        self._admit(model)
         self.report("reading the answer")
         return self.count(self._read(model, params, rng), model, params)
 
@@ -141,13 +147,13 @@ class Run:
         """The outcome of a piece of work, which a resumed run does not do again."""
         journal, ledger = self.journal, self._ledger
         if self._position == len(journal.finished):
-            entry = {"outcome": work(), "spent": [ledger.circuits, ledger.shots]}
+            entry = {"outcome": work(), "spent": ledger.stored()}
             journal.unfinished = None
             journal.finished.append(entry)
             journal.write(when_due=True)
         stored = journal.finished[self._position]
         self._position += 1
-        ledger.circuits, ledger.shots = stored["spent"]
+        ledger.restore(stored["spent"])
         return stored["outcome"]
 
     def train_best_of(
@@ -159,8 +165,9 @@ class Run:
         """
         model, reserve = model.on(self.backend), len(model.circuit.bases) + histograms
         best, lowest = points[0], np.inf
-        for point in points if len(points) > 1 and self.choices.steps != 0 else ():
-            loss = self.once(partial(self._loss_at, model, point, reserve))["loss"]
+        is_tried = len(points) > 1 and self.choices.steps != 0
+        losses = self._losses(model, points, reserve) if is_tried else []
+        for point, loss in zip(points, losses, strict=False):
             if loss is not None and loss < lowest - _LOSS_ROUNDING * plan.loss_unit:
                 best, lowest = point, loss
         plan = replace(plan, offset=model.readout.offset)
@@ -168,13 +175,13 @@ class Run:
 
     def train_and_decode(self, model: Model, points: Sequence[Params], plan: Plan) -> Answer:
         """For a model that decodes a solution at every step: train all points, and keep the best."""
-        is_sampled_here, spent = self.sampler is self.backend, self._ledger.circuits
+        is_sampled_here, spent = self.sampler is self.backend, self._ledger.answered
         objective = self._objective(model, plan)
         reserve = 0 if is_sampled_here else len(model.circuit.bases)
         state = self.minimise(objective, points, plan, "training", reserve)
         if state.best_bits is None or not is_sampled_here:
             return self.sample(model, state.best_params)
-        decodings = (self._ledger.circuits - spent) // objective.circuits
+        decodings = (self._ledger.answered - spent) // objective.circuits
         decodings *= 2 if objective.gradient == "spsa" else 1  # on both sides of a point
         return self.count(Reading(state.best_bits, decodings), model, state.best_params)
 
@@ -220,7 +227,7 @@ class Run:
         self.samples += reading.samples
         self.infeasible_samples += reading.infeasible_samples
         if model is not None:
-            self.qubits = max(self.qubits, model.qubits)
+            self.qubits = max(self.qubits, model.qubits + len(model.placement.work))
             self._circuits_a_sample = len(model.circuit.bases)
         if model is None or model.problem is self.problem:
             cost = self.problem.cost.varying
@@ -234,19 +241,37 @@ class Run:
             return False
         return self._stop_unless_room(self._circuits_a_sample)
 
+    def _admit(self, model: Model) -> None:
+        """Refuse a circuit that cannot be sampled, or warn of it, before it is trained."""
+        model.on(self.sampler)
+        self.chips.admit(model)
+
     def _stop_unless_room(self, circuits: int) -> bool:
         """Whether the cap leaves room. If not, save the run as it is, for a higher cap to resume."""
-        cap = self.choices.max_circuits
-        if cap is None or self._ledger.circuits + circuits <= cap:
+        self._ledger.slack = (
+            (self.choices.max_circuits or np.inf) - self._ledger.circuits - circuits
+        )
+        if self._ledger.slack >= 0:
             return True
         self.journal.write()
         self.capped = self.journal.closed = True
         return False
 
-    def _loss_at(self, model: Model, point: Params, reserve: int) -> Record:
-        if not self._stop_unless_room(1 + reserve):
-            return {"loss": None}
-        return {"loss": model.readout.loss.evaluate(model.runner.measure(point), 0.0).loss}
+    def _losses(self, model: Model, points: Sequence[Params], reserve: int) -> list[float | None]:
+        """The loss at each point, as far as the cap allows."""
+        if self.backend.sends_together:
+            return list(self.once(lambda: {"losses": self._try(model, points, reserve)})["losses"])
+
+        def alone(point: Params) -> Record:
+            return {"loss": next(iter(self._try(model, [point], reserve)), None)}
+
+        return [self.once(partial(alone, point))["loss"] for point in points]
+
+    def _try(self, model: Model, points: Sequence[Params], reserve: int) -> list[float]:
+        if not self._stop_unless_room(len(points) + reserve):
+            points = points[: max(len(points) + int(self._ledger.slack), 0)]
+        outcomes = model.runner.measure_all(points)
+        return [model.readout.loss.evaluate(outcome, 0.0).loss for outcome in outcomes]
 
     def _read(self, model: Model, params: Params, rng: np.random.Generator) -> Reading:
         def work() -> Record:
@@ -263,9 +288,8 @@ class Run:
         runner, loss = model.runner, model.readout.loss
         by_spsa = self.backend.gradient == "spsa"
         if self.backend.gradient == "auto" and self.backend.shots is not None:
-            # A wide circuit has too many gates, and counting them would take long.
             is_wide = 2 * model.qubits > MOST_SHIFT_CIRCUITS
-            by_spsa = is_wide or runner.circuits_per_gradient > self._shift_limit
+            by_spsa = is_wide or not runner.takes_at_most(self._shift_limit)
             # No later step costs more than the first, so that a dry run's count is a bound.
             self._shift_limit = 0 if by_spsa else runner.circuits_per_gradient
         return (
@@ -279,7 +303,7 @@ class Run:
         if journal.unfinished:
             stored = journal.unfinished()
             state = state.restored(stored["state"])
-            ledger.circuits, ledger.shots = stored["spent"]
+            ledger.restore(stored["spent"])
         circuits = objective.circuits * len(next(iter(state.scaled.values())))
         is_free = self.backend.is_own and not objective.noisy and self.choices.max_circuits is None
 
@@ -294,7 +318,7 @@ class Run:
                 state = replace(state, reason="max_circuits")
             else:
                 state = next(steps)
-                journal.unfinished = partial(_unfinished, state, [ledger.circuits, ledger.shots])
+                journal.unfinished = partial(_unfinished, state, ledger.stored())
                 journal.write(when_due=True)
                 self.report(stage, state.step, plan.steps)
         return state.stored(resumable=False)

@@ -100,7 +100,7 @@ def test_a_model_is_immutable_and_pickles_and_solve_runs_its_qnode(name, monkeyp
     def first_bit_set(model):
         return qml.QNode(
             lambda params: (qml.X(0), qml.probs(range(model.circuit.measured)))[1],
-            model.backend.open(model.qubits)[0],
+            model.placement.device,
         )
 
     if name not in ("qemc", "iqaqe", "pce", "cnr"):

@@ -307,7 +307,7 @@ def test_qaoa_on_half_of_a_large_state_equals_plain_jax(signed):
         qh.QAOA(layers=2).build(qh.generators.random_graph(18, signed=signed), device_options=own)
         for own in ({}, {"kernels": "jax"})
     )
-    assert isinstance(fast._runner._simulation.program.steps[0], Mirrored)
+    assert isinstance(fast.runner._simulation.program.steps[0], Mirrored)
     ours, theirs = (jax.jit(jax.value_and_grad(m.loss))(fast.init()) for m in (fast, plain))
     np.testing.assert_allclose(ravel_pytree(ours)[0], ravel_pytree(theirs)[0], atol=1e-9)
 

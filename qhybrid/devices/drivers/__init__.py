@@ -1,0 +1,23 @@
+"""What is particular to each family of devices. Support for another vendor is a new file here."""
+
+from pennylane.devices import Device
+
+from qhybrid.devices.drivers.base import Driver, SimulatorDriver
+from qhybrid.devices.drivers.braket import BraketDriver
+from qhybrid.devices.drivers.qiskit_local import QiskitLocalDriver
+from qhybrid.devices.drivers.qiskit_runtime import QiskitRuntimeDriver
+
+#: By the beginning of a device's name. The first that fits is taken.
+_DRIVERS: dict[str | tuple[str, ...], type[Driver]] = {
+    ("qhybrid.", "default.", "lightning.", "reference."): SimulatorDriver,
+    "qiskit.remote": QiskitRuntimeDriver,
+    "qiskit.": QiskitLocalDriver,
+    "braket.": BraketDriver,
+}
+
+
+def driver_for(name: str, device: Device | None) -> Driver:
+    """A new driver for one run. ``device`` is the user's object, if it was not given by name."""
+    if hasattr(device, "_transpile_args"):  # the plugin's base class has no short name
+        return QiskitRuntimeDriver()
+    return next((kind for prefix, kind in _DRIVERS.items() if name.startswith(prefix)), Driver)()

@@ -1,0 +1,69 @@
+"""The phase separator: each term of a cost by the construction that suits it."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+
+import numpy as np
+import pennylane as qml
+
+from qhybrid.costs.cost import Cost
+from qhybrid.costs.polynomial import LONGEST_TERM
+from qhybrid.costs.terms import EXCESS, POSITIVE
+from qhybrid.devices.lean.controls import phase_on_pattern
+from qhybrid.devices.lean.gate import Gate, Room
+from qhybrid.devices.lean.parities import z_rotations
+from qhybrid.devices.lean.thresholds import Threshold
+from qhybrid.errors import TooLargeError
+from qhybrid.support.types import Tensor
+from qhybrid.templates.phase import long_clauses
+
+
+def phase_separator(gamma: Tensor, cost: Cost, wires: Sequence[int], room: Room) -> list[Gate]:
+    """exp(−iγH_f); or with one γ for each product of Z, those rotations."""
+    if qml.math.ndim(gamma):
+        gammas = [gamma[k] for k in range(len(cost.polynomial.coefficients))]
+        return _products(cost, wires, gammas, room)
+    is_long, patterns = long_clauses(cost)
+    is_left, gates = ~is_long, []
+    for weight, pattern in patterns:
+        gates += phase_on_pattern(
+            gamma * weight, [(wires[bit], value) for bit, value in pattern], room
+        )
+    for (bits, threshold), terms in _thresholds(cost, len(room.work)).items():
+        is_left[terms] = False
+        kinds, weights = cost.terms.kinds[terms], cost.terms.weights[terms]
+        step, slope = (gamma * float(weights[kinds == kind].sum()) for kind in (POSITIVE, EXCESS))
+        gates += threshold.phase(step, slope, [wires[bit] for bit in bits], room.work)
+    rest = cost if is_left.all() else cost.select(is_left)
+    return _products(rest, wires, [gamma] * len(rest.polynomial.coefficients), room) + gates
+
+
+def _products(cost: Cost, wires: Sequence[int], gammas: list[Tensor], room: Room) -> list[Gate]:
+    terms = list(cost.polynomial.products())
+    products = [tuple(wires[bit] for bit in bits) for bits, _ in terms]
+    angles = [2 * c * gamma for (_, c), gamma in zip(terms, gammas, strict=True)]
+    return z_rotations(products, angles, room.order)
+
+
+def _thresholds(cost: Cost, work_wires: int) -> dict[tuple[tuple[int, ...], Threshold], list[int]]:
+    """The one-sided terms that are cheaper as a sum in work wires, by their bits and linear form."""
+    terms, found = cost.terms, defaultdict(list)
+    for term in np.flatnonzero(
+        np.isin(terms.kinds, (EXCESS, POSITIVE)) & (cost.lengths > 0)
+    ).tolist():
+        own = slice(*terms.starts[term : term + 2])
+        bits = tuple(terms.bits[own].tolist())
+        threshold = Threshold.of(terms.slopes[own], float(terms.offsets[term]))
+        if threshold and threshold.wires <= work_wires and threshold.cnots < 1 << len(bits):
+            found[bits, threshold].append(term)
+        elif len(bits) > LONGEST_TERM:
+            way_out = (
+                f"Give it {threshold.wires} work wires"
+                if threshold
+                else "Round its weights to whole numbers and give it work wires"
+            )
+            raise TooLargeError(
+                f"A limit on a sum of {len(bits)} bits would take 2^{len(bits)} gates. {way_out} "
+                "(--work-wires), or use a window."
+            )
+    return found

@@ -1,0 +1,48 @@
+"""The uniform state over all strings, those with a fixed number of ones, or a list."""
+
+from collections.abc import Sequence
+from math import pi
+
+from qhybrid.costs.strings import Strings
+from qhybrid.devices.lean.controls import controlled_rotation, controlled_x
+from qhybrid.devices.lean.gate import Gate, Room, conjugated, cx, h, ry, rz, x
+from qhybrid.devices.lean.moves import exchange
+from qhybrid.templates.uniform import dicke_steps, tree_steps
+
+
+def uniform_state(
+    ones: int | None, strings: Strings | None, wires: Sequence[int], room: Room
+) -> list[Gate]:
+    if ones is not None:
+        gates = [x(wire) for wire in wires[len(wires) - ones :]]
+        for angle, target, last, control in dicke_steps(len(wires), ones):
+            if control is None:
+                gates += conjugated(
+                    [rz(pi / 2, wires[target])], exchange(angle / 2, wires[target], wires[last])
+                )
+            else:
+                gates += _controlled_givens(angle, wires[target], wires[last], wires[control])
+        return gates
+    if strings is None:
+        return [h(wire) for wire in wires]
+    gates = []
+    for turn, path, bit in tree_steps(strings, len(wires)):
+        controls = [(wires[control], value) for control, value in path]
+        if turn is None:
+            gates += controlled_x(controls, wires[bit], room)
+        else:
+            gates += controlled_rotation("y", turn, controls, wires[bit], room)
+    return gates
+
+
+def _controlled_givens(angle: float, target: int, last: int, control: int) -> list[Gate]:
+    """A doubly controlled RY between two CNOTs, in five CNOTs and not six.
+
+    The RY's four parts are reversed by CZs. Its last CZ and the closing CNOT share their wires, and
+    together they are one controlled Y.
+    """
+    gates = [cx(target, last)]
+    for sign, other in ((1, control), (-1, last), (1, control)):
+        gates += [ry(sign * angle / 4, target), h(target), cx(other, target), h(target)]
+    controlled_y = conjugated([rz(-pi / 2, last)], [cx(target, last)])
+    return [*gates, ry(-angle / 4, target), *controlled_y, rz(-pi / 2, target)]

@@ -1,0 +1,81 @@
+"""Where one circuit runs on a device, and as which gates."""
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from itertools import groupby
+
+import pennylane as qml
+from pennylane.devices import Device
+from pennylane.operation import Operator
+from pennylane.tape import QuantumScript, QuantumScriptBatch
+from pennylane.typing import PostprocessingFn
+
+from qhybrid.devices.circuit import Circuit
+from qhybrid.devices.drivers.base import Driver, Routing
+from qhybrid.devices.gates import is_elementary, to_gates
+from qhybrid.devices.lean.gate import NAMES
+from qhybrid.devices.lean.orders import TERM_ORDERS
+from qhybrid.devices.lean.synthesis import lean_gates
+from qhybrid.support.types import Params, Wires
+
+
+@dataclass(frozen=True)
+class Placement:
+    device: Device
+    #: The device's labels for the circuit's own wires, and for the work wires after them.
+    wires: Wires
+    work: Wires
+    is_lean: bool
+    driver: Driver
+
+    def gates(
+        self, operations: Iterable[Operator], keep: Callable[[Operator], bool] = is_elementary
+    ) -> list[Operator]:
+        """What the device is sent. ``keep`` says where PennyLane's decompositions may stop."""
+        if not self.is_lean:
+            return to_gates(operations, keep)
+        return self._lean(operations, self.driver.chosen.get("order", "coloured"))
+
+    def settle(self, circuit: Circuit, params: Params) -> None:
+        """If the run has no layout yet, choose the one that suits this circuit."""
+        if self.driver.routes and not self.driver.chosen:
+            tapes = {order: self._tape(circuit, params, order) for order in TERM_ORDERS}
+            distinct = {tape.hash: order for order, tape in reversed(tapes.items())}
+            self.driver.settle(self.device, {k: tapes[k] for k in tapes if k in distinct.values()})
+
+    def routing(self, circuit: Circuit, params: Params) -> Routing | None:
+        """The circuit after the vendor's transpiler, where there is one that we can run."""
+        if not self.driver.routes:
+            return None
+        order = self.driver.chosen.get("order", "coloured")
+        return self.driver.route(self.device, self._tape(circuit, params, order))
+
+    def _tape(self, circuit: Circuit, params: Params, order: str) -> QuantumScript:
+        script = qml.tape.make_qscript(circuit.probabilities)(params, self.wires)
+        with qml.QueuingManager.stop_recording():
+            gates = self._lean([*script.operations, *circuit.rotation(0, self.wires)], order)
+            return QuantumScript(gates, [qml.sample(wires=self.wires[: circuit.measured])])
+
+    def _lean(self, operations: Iterable[Operator], order: str) -> list[Operator]:
+        gates, labels = list[Operator](), self.wires + self.work
+        with qml.QueuingManager.stop_recording():
+            for is_known, group in groupby(operations, is_made_of_gates):
+                if is_known:
+                    lean = lean_gates(group, self.wires, len(self.work), order)
+                    gates += [gate.operator(labels) for gate in lean]
+                else:
+                    gates += group
+        return gates
+
+
+def is_made_of_gates(op: Operator) -> bool:
+    """False for a channel or a vendor's own gate, which is left to the device."""
+    return op.name in NAMES or op.has_decomposition
+
+
+@qml.transform
+def as_gates(
+    tape: QuantumScript, placement: Placement
+) -> tuple[QuantumScriptBatch, PostprocessingFn]:
+    """``placement.gates`` as a transform, so that a noise model sees the gates that will run."""
+    return [tape.copy(operations=placement.gates(tape.operations))], lambda results: results[0]
