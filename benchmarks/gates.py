@@ -49,8 +49,8 @@ def routed() -> Iterator[list[Any]]:
         for layers in (1, 3):
             theirs = qaoa_ansatz(cost, layers).assign_parameters(rng.uniform(0.3, 1.2, 2 * layers))
             theirs.measure_all()
-            # We take the best of four seeds, so Qiskit's circuit gets as many.
-            tries = [qiskit.transpile(theirs, chip, seed_transpiler=seed) for seed in range(4)]
+            # We take the best of eight seeds, so Qiskit's circuit gets as many.
+            tries = [qiskit.transpile(theirs, chip, seed_transpiler=seed) for seed in range(8)]
             where = {"device": "qiskit.remote", "device_options": {"backend": chip}, "shots": 1}
             ours = qh.estimate(cut, qh.QAOA(layers=layers), steps=0, **where)
             row += [ours.routed_two_qubit_gates, min(own.num_nonlocal_gates() for own in tries)]

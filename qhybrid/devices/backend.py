@@ -103,15 +103,19 @@ class Backend:
         wires = self._options.get("wires") if self._given is None else self._given.wires
         return wires if wires is None or isinstance(wires, int) else len(wires)
 
-    def capacity(self, qubits: int = 1) -> int | None:
-        """The most wires that a circuit can have, if that is known. It opens one of ``qubits``."""
-        limits = [self.width, self.driver.capacity(self._device(qubits))]
+    def _capacity(self, qubits: int) -> int | None:
+        """The most wires that a circuit can have, if that is known."""
+        limits = [self.width, self.driver.capacity(self._any_device(qubits))]
         return min((limit for limit in limits if limit is not None), default=None)
+
+    def _any_device(self, qubits: int) -> Device:
+        """One to ask about the back end. IBM's would not open with more wires than its chip has."""
+        return self._device(1 if self.driver.routes else qubits)
 
     def place(self, circuit: Circuit, example: Params) -> Placement:
         """A device and its wires for a circuit. ``example`` gives the shapes of the parameters."""
         qubits, work = circuit.qubits, self._work_wires_of(circuit, example)
-        capacity = self.capacity(qubits)
+        capacity = self._capacity(qubits)
         if capacity is not None and qubits + work > capacity:
             raise opening.too_wide(self.name, capacity, qubits + work, work)
         device = self._device(qubits + work)
@@ -128,8 +132,8 @@ class Backend:
             return 0
         most, is_auto = self.work_wires, self.work_wires == "auto"
         if isinstance(most, str):
-            is_free = self.driver.has_free_qubits(self._device(circuit.qubits))
-            most = (self.capacity(circuit.qubits) or 0) - circuit.qubits if is_free else 0
+            is_free = self.driver.has_free_qubits(self._any_device(circuit.qubits))
+            most = (self._capacity(circuit.qubits) or 0) - circuit.qubits if is_free else 0
         if most <= 0:
             return 0
         operations = filter(is_made_of_gates, circuit.operations(example))

@@ -6,6 +6,7 @@ that function while the templates decompose; compiling it with JAX would take fa
 
 from __future__ import annotations
 
+import warnings
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import cached_property
 from itertools import chain, islice
@@ -139,7 +140,11 @@ class GateRunner(Runner):
             return autograd.builtins.list(angles(self.operations({k: boxed[k] for k in params})))
 
         try:
-            return autograd.make_vjp(function)({k: np.array(v, float) for k, v in params.items()})
+            with warnings.catch_warnings():
+                warnings.filterwarnings("ignore", "Output seems independent of input")
+                return autograd.make_vjp(function)(
+                    {k: np.array(v, float) for k, v in params.items()}
+                )
         except TypeError as error:
             raise InputError(
                 f"The circuit cannot be differentiated on {self.backend.name}: {error} "

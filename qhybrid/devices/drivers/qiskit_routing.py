@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from math import prod
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 from pennylane.devices import Device
@@ -18,8 +18,8 @@ if TYPE_CHECKING:
     from qiskit import QuantumCircuit
     from qiskit.transpiler import Target
 
-#: The transpiler's choices are random, and a whole run lives with them. It gets this many tries.
-_TRIES = 4
+#: The transpiler's choices are random, and a whole run lives with them. So it gets several tries.
+_TRIES, _FINALISTS = 8, 6
 #: Chances of an error-free shot within this factor tie, since calibration drifts. Gates then decide.
 _DRIFT = 0.9
 
@@ -46,26 +46,36 @@ def transpiled(
     return qiskit.transpile(circuit, backend=device.compile_backend, **settings)
 
 
+class _Candidate(NamedTuple):
+    name: str
+    layout: list[int]
+    routing: Routing
+
+
 def least_harmful(device: Device, circuits: Mapping[str, QuantumCircuit]) -> tuple[str, list[int]]:
     """The best of equivalent circuits, on the best of the layouts that the transpiler proposes."""
-    tried = []
-    for name, circuit in circuits.items():
-        for layout in _proposed(device, circuit):
-            routed = routing_of(transpiled(device, circuit, layout), device.compile_backend.target)
-            tried.append(
-                (routed.two_qubit_gates, routed.error_free_probability or 0.0, name, layout)
-            )
-    least_chance = _DRIFT * max(chance for _, chance, _, _ in tried)
-    good = (own for own in tried if own[1] >= least_chance)
-    return min(good, key=lambda own: (own[0], -own[1]))[2:]
+
+    def tried(name: str, layout: list[int] | None, seed: int = 0) -> _Candidate:
+        routed = transpiled(device, circuits[name], layout, seed)
+        layout = routed.layout.initial_index_layout(filter_ancillas=True)
+        return _Candidate(name, layout, routing_of(routed, device.compile_backend.target))
+
+    given = given_layout(device)
+    seeds = range(1 if given or "seed_transpiler" in device._transpile_args else _TRIES)
+    proposed = _best_first([tried(name, given, seed) for name in circuits for seed in seeds])
+    # With its layout fixed, as in the run, a circuit is routed anew and may come out otherwise.
+    best = _best_first([tried(own.name, own.layout) for own in proposed[:_FINALISTS]])[0]
+    return best.name, given or best.layout
 
 
-def _proposed(device: Device, circuit: QuantumCircuit) -> list[list[int]]:
-    if given := given_layout(device):
-        return [given]
-    seeds = range(1 if "seed_transpiler" in device._transpile_args else _TRIES)
-    found = (transpiled(device, circuit, None, seed).layout for seed in seeds)
-    return [layout.initial_index_layout(filter_ancillas=True) for layout in found]
+def _best_first(candidates: list[_Candidate]) -> list[_Candidate]:
+    def chance(own: _Candidate) -> float:
+        return own.routing.error_free_probability or 0.0
+
+    least = _DRIFT * max(map(chance, candidates))
+    return sorted(
+        candidates, key=lambda own: (chance(own) < least, own.routing.two_qubit_gates, -chance(own))
+    )
 
 
 def routing_of(routed: QuantumCircuit, target: Target) -> Routing:
