@@ -33,6 +33,7 @@ nav:
   - cnr.md
   - results.md
   - devices.md
+  - hardware.md
   - studies.md
   - performance.md
   - papers.md

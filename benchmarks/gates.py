@@ -42,9 +42,10 @@ def unrouted() -> Iterator[list[Any]]:
 def routed() -> Iterator[list[Any]]:
     chip, rng = FakeMarrakesh(), np.random.default_rng(0)
     for name, graph in GRAPHS.items():
-        edges = [(u, v, rng.uniform(0.5, 2)) for u, v in graph.edges]
-        cut = qh.MaxCut(edges)
-        cost = SparsePauliOp.from_sparse_list([("ZZ", [u, v], w) for u, v, w in edges], len(graph))
+        cut = qh.MaxCut([(u, v, rng.uniform(0.5, 2)) for u, v in graph.edges])
+        terms = zip(*cut.hamiltonian().terms(), strict=True)
+        pairs = [("ZZ", list(op.wires), weight) for weight, op in terms if len(op.wires) == 2]
+        cost = SparsePauliOp.from_sparse_list(pairs, cut.size)
         row: list[Any] = [name]
         for layers in (1, 3):
             theirs = qaoa_ansatz(cost, layers).assign_parameters(rng.uniform(0.3, 1.2, 2 * layers))

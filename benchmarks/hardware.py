@@ -1,4 +1,4 @@
-"""Each family trained with shots on one small problem: noiseless, and on a fake IBM back end."""
+"""Each family trained with shots on a fake IBM back end, and its draws there and without noise."""
 
 from collections.abc import Iterator
 from typing import Any
@@ -13,39 +13,29 @@ FAMILIES = [
     qh.QEMC(layers=2, loss="annealed"),
     qh.CNR(levels=1, precision=3),
 ]
-DEVICES = {
-    "noiseless": ("qiskit.aer", {}),
-    "fake_guadalupe": ("qiskit.remote", {"backend": "fake_guadalupe"}),
+CHIP: dict[str, Any] = {
+    "device": "qiskit.remote",
+    "device_options": {"backend": "fake_guadalupe"},
+    "shots": 500,
 }
 
 
 def rows() -> Iterator[list[Any]]:
     for algorithm in FAMILIES:
-        for name, (device, options) in DEVICES.items():
-            where: dict[str, Any] = {"device": device, "device_options": options, "shots": 500}
-            result = qh.solve(PROBLEM, algorithm, steps=20, gradient="spsa", **where)
-            model = result.model(PROBLEM, **where)
-            draws = "decoded"
-            if algorithm.name != "qemc":
-                drawn = model.distribution(result.params)
-                draws = f"{qh.metrics.pogs(PROBLEM, *drawn, threshold=1):.2f}"
-            pairs = model.resources(result.params).two_qubit_gates
-            yield [
-                algorithm.name,
-                name,
-                result.qubits,
-                pairs,
-                result.circuits,
-                result.total_shots,
-                result.circuit_value,
-                draws,
-            ]
+        result = qh.solve(PROBLEM, algorithm, steps=20, gradient="spsa", **CHIP)
+        models = result.model(PROBLEM), result.model(PROBLEM, **CHIP)
+        shares = ["decoded"] * 2
+        if algorithm.name != "qemc":
+            drawn = (model.distribution(result.params) for model in models)
+            shares = [f"{qh.metrics.pogs(PROBLEM, *own, threshold=1):.2f}" for own in drawn]
+        pairs = models[0].resources(result.params).two_qubit_gates
+        yield [algorithm.name, result.qubits, pairs, result.circuits, result.circuit_value, *shares]
 
 
 def main() -> None:
     print(machine(), f"\nThe optimum is {PROBLEM.value(qh.classical.best(PROBLEM, 'exact'))}.")
     print_table(
-        ["Algorithm", "Device", "Qubits", "CNOTs", "Circuits", "Shots", "Energy", "Optimal draws"],
+        ["Algorithm", "Qubits", "CNOTs", "Circuits", "Energy", "Optimal, no noise", "With noise"],
         rows(),
     )
 

@@ -4,6 +4,7 @@ Each start is an optimum with two nodes on the wrong side. Angles are trained wi
 Give the numbers of nodes as arguments; the default is 6 8 10 12.
 """
 
+import copy
 import sys
 from collections.abc import Iterator
 from typing import Any
@@ -19,9 +20,23 @@ SEEDS, SHOTS = range(10), 250
 
 
 class Marrakesh(FakeMarrakesh):
+    """The same noise, without seconds of set-up for every job."""
+
     def __deepcopy__(self, memo: object) -> "Marrakesh":
         """Qiskit copies a back end for every job, and the copy builds its noise model anew."""
         return self
+
+    def run(self, circuits: list[Any], **options: Any) -> Any:
+        """Aer reads the errors of all 156 qubits for every job. It needs those of the used ones."""
+        if self.sim is None:
+            self._setup_sim()
+        used = {own.find_bit(q).index for own in circuits for gate in own.data for q in gate.qubits}
+        noise = copy.copy(self.sim.options.noise_model)
+        noise._local_quantum_errors = {
+            name: {qubits: error for qubits, error in errors.items() if used.issuperset(qubits)}
+            for name, errors in noise._local_quantum_errors.items()
+        }
+        return super().run(circuits, **options | {"noise_model": noise})
 
 
 def instance(nodes: int, seed: int) -> tuple[qh.MaxCut, list[int]]:

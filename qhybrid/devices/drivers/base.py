@@ -41,8 +41,8 @@ class Driver:
     routes = False
 
     def __init__(self) -> None:
-        #: What `settle` chose for the whole run: the physical qubit of each wire as ``layout``, and
-        #: the ``order`` of commuting terms. A checkpoint keeps it.
+        #: What `settle` chose for the whole run: the physical qubit of each wire as ``layout``, the
+        #: ``order`` of commuting terms and the transpiler's ``seed``. A checkpoint keeps it.
         self.chosen: Record = {}
 
     def settings(self, options: Record) -> Record:

@@ -19,7 +19,7 @@ if TYPE_CHECKING:
     from qiskit.transpiler import Target
 
 #: The transpiler's choices are random, and a whole run lives with them. So it gets several tries.
-_TRIES, _FINALISTS = 8, 6
+_SEEDS, _FINALISTS = 8, 3
 #: Chances of an error-free shot within this factor tie, since calibration drifts. Gates then decide.
 _DRIFT = 0.9
 
@@ -31,41 +31,43 @@ def given_layout(device: Device) -> list[int] | None:
     return None if given is None else [int(qubit) for qubit in given]
 
 
-def transpiler_settings(
-    device: Device, layout: list[int] | None, width: int, seed: int = 0
-) -> Record:
+def transpiler_settings(device: Device, layout: list[int] | None, width: int, seed: int) -> Record:
     """The user's own. A fixed seed gives circuits that differ only in angles the same routing."""
     pinned = {"initial_layout": layout[:width]} if layout else {}
     return {"seed_transpiler": seed} | device._transpile_args | pinned
 
 
 def transpiled(
-    device: Device, circuit: QuantumCircuit, layout: list[int] | None, seed: int = 0
+    device: Device, circuit: QuantumCircuit, layout: list[int] | None, seed: int
 ) -> QuantumCircuit:
     settings = transpiler_settings(device, layout, circuit.num_qubits, seed)
     return qiskit.transpile(circuit, backend=device.compile_backend, **settings)
 
 
 class _Candidate(NamedTuple):
-    name: str
+    order: str
     layout: list[int]
+    seed: int
     routing: Routing
 
 
-def least_harmful(device: Device, circuits: Mapping[str, QuantumCircuit]) -> tuple[str, list[int]]:
-    """The best of equivalent circuits, on the best of the layouts that the transpiler proposes."""
+def least_harmful(device: Device, circuits: Mapping[str, QuantumCircuit]) -> Record:
+    """Of one circuit in several orders of terms: the best ``order``, ``layout`` and ``seed``."""
 
-    def tried(name: str, layout: list[int] | None, seed: int = 0) -> _Candidate:
-        routed = transpiled(device, circuits[name], layout, seed)
+    def tried(order: str, layout: list[int] | None, seed: int) -> _Candidate:
+        routed = transpiled(device, circuits[order], layout, seed)
         layout = routed.layout.initial_index_layout(filter_ancillas=True)
-        return _Candidate(name, layout, routing_of(routed, device.compile_backend.target))
+        return _Candidate(order, layout, seed, routing_of(routed, device.compile_backend.target))
 
     given = given_layout(device)
-    seeds = range(1 if given or "seed_transpiler" in device._transpile_args else _TRIES)
-    proposed = _best_first([tried(name, given, seed) for name in circuits for seed in seeds])
+    seeds = range(1 if "seed_transpiler" in device._transpile_args else _SEEDS)
+    proposed = _best_first([tried(order, given, seed) for order in circuits for seed in seeds])
     # With its layout fixed, as in the run, a circuit is routed anew and may come out otherwise.
-    best = _best_first([tried(own.name, own.layout) for own in proposed[:_FINALISTS]])[0]
-    return best.name, given or best.layout
+    finalists = proposed[:_FINALISTS]
+    best = _best_first(
+        [tried(own.order, own.layout, seed) for own in finalists for seed in seeds[:4]]
+    )[0]
+    return {"order": best.order, "layout": given or best.layout, "seed": best.seed}
 
 
 def _best_first(candidates: list[_Candidate]) -> list[_Candidate]:

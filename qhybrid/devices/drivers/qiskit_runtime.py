@@ -17,6 +17,7 @@ from pennylane.devices import Device
 from pennylane.tape import QuantumScript
 
 from qhybrid.devices.drivers.base import Driver, Limits, Routing, untransformed, updated
+from qhybrid.devices.drivers.qiskit_circuit import to_qiskit
 from qhybrid.devices.drivers.qiskit_routing import (
     given_layout,
     least_harmful,
@@ -28,9 +29,9 @@ from qhybrid.devices.drivers.qiskit_routing import (
 from qhybrid.devices.lean.gate import NAMES
 from qhybrid.support.checks import choose
 from qhybrid.support.identity import is_library
-from qhybrid.support.lazy import qiskit, qiskit_runtime
+from qhybrid.support.lazy import qiskit_runtime
 from qhybrid.support.limits import require_memory
-from qhybrid.support.types import Record, Tensor, Wires
+from qhybrid.support.types import Record, Tensor
 
 if TYPE_CHECKING:
     from qiskit import QuantumCircuit
@@ -77,13 +78,14 @@ class QiskitRuntimeDriver(Driver):
         self.chosen |= {"layout": given_layout(device)}
         if device.compile_backend.coupling_map is not None and all(map(_is_lean, tapes.values())):
             circuits = {order: _circuits(device, [tape])[0] for order, tape in tapes.items()}
-            self.chosen["order"], self.chosen["layout"] = least_harmful(device, circuits)
+            self.chosen |= least_harmful(device, circuits)
 
     def route(self, device: Device, tape: QuantumScript) -> Routing | None:
         if not _is_lean(tape):
             return None
         (circuit,) = self._laid_out(device, [tape])
-        routed = transpiled(device, circuit, self.chosen.get("layout") or given_layout(device))
+        layout = self.chosen.get("layout") or given_layout(device)
+        routed = transpiled(device, circuit, layout, self.chosen.get("seed", 0))
         return routing_of(routed, device.compile_backend.target)
 
     def run(self, device: Device, tapes: list[QuantumScript]) -> Sequence[Tensor]:
@@ -156,23 +158,14 @@ class QiskitRuntimeDriver(Driver):
             self.chosen["layout"] = widened(layout, width, device.compile_backend.target)
 
     def _pinned(self, device: Device, width: int) -> AbstractContextManager[None]:
-        settings = transpiler_settings(device, self.chosen.get("layout"), width)
+        settings = transpiler_settings(
+            device, self.chosen.get("layout"), width, self.chosen.get("seed", 0)
+        )
         return updated(untransformed(device)._transpile_args, **settings)
 
 
-def _circuit(tape: QuantumScript, wires: Wires, width: int) -> QuantumCircuit:
-    """A tape of lean gates on the first ``width`` of the wires. Only the measured ones are read."""
-    places, read = {wire: place for place, wire in enumerate(wires)}, tape.measurements[0].wires
-    circuit = qiskit.QuantumCircuit(width, len(read))
-    for op in tape.operations:
-        append = getattr(circuit, NAMES[op.name].replace("u1", "p"))
-        append(*map(float, op.data), *(places[wire] for wire in op.wires))
-    circuit.measure([places[wire] for wire in read], range(len(read)))
-    return circuit
-
-
 def _circuits(device: Device, tapes: list[QuantumScript], width: int = 0) -> list[QuantumCircuit]:
-    return [_circuit(tape, device.wires, width or _width(device, tapes)) for tape in tapes]
+    return [to_qiskit(tape, device.wires, width or _width(device, tapes)) for tape in tapes]
 
 
 def _is_plain(device: Device) -> bool:
