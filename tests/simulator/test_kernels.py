@@ -1,9 +1,11 @@
 """The kernels at sizes where blocks, tiles and threads all come into play."""
 
+import numba
 import numpy as np
 import pytest
 
 from qhybrid.simulator.kernels import pairs, phases, products, reflections, rotations
+from qhybrid.simulator.kernels.threads import in_parts
 from qhybrid.simulator.spectrum import Spectrum
 from tests.reference import Y, Z, cvar, turn
 
@@ -103,3 +105,8 @@ def test_a_binned_histogram_keeps_the_mean():
     spectrum = Spectrum(costs, lambda at: 0)
     levels, mass = spectrum.histogram(probabilities)
     assert not spectrum.exact and levels @ mass == pytest.approx(costs @ probabilities, abs=1e-12)
+
+
+def test_all_the_work_is_done_when_another_package_has_spoilt_numbas_thread_count(monkeypatch):
+    monkeypatch.setattr(numba.config, "NUMBA_NUM_THREADS", -1)  # as importing Braket does
+    assert sum(in_parts(lambda first, last: last - first, 2**20)) == 2**20

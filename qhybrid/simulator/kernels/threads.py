@@ -16,10 +16,17 @@ import numba
 GRAIN = 2**16
 
 
+def _threads() -> int:
+    """Importing Braket sets numba's own count to −1, and no thread would then do any work."""
+    if numba.config.NUMBA_NUM_THREADS > 0:
+        return int(numba.config.NUMBA_NUM_THREADS)
+    return int(os.environ.get("NUMBA_NUM_THREADS", numba.config.NUMBA_DEFAULT_NUM_THREADS))
+
+
 @cache
 def _pool(process: int) -> ThreadPoolExecutor:
     """Keyed by process, because a fork does not inherit threads."""
-    return ThreadPoolExecutor(numba.config.NUMBA_NUM_THREADS, thread_name_prefix="qhybrid")
+    return ThreadPoolExecutor(_threads(), thread_name_prefix="qhybrid")
 
 
 def in_parts(work: Callable[[int, int], Any], count: int, weight: int = 1) -> list[Any]:
@@ -27,7 +34,7 @@ def in_parts(work: Callable[[int, int], Any], count: int, weight: int = 1) -> li
 
     The ranges follow from the machine's cores, so that fewer threads give the same sums.
     """
-    threads = numba.config.NUMBA_NUM_THREADS
+    threads = _threads()
     parts = min(
         max(numba.config.NUMBA_DEFAULT_NUM_THREADS, threads), count * weight // GRAIN, count
     )
