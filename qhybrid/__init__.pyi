@@ -9,10 +9,12 @@ from .algorithms.qaoa.grover import GroverQAOA as GroverQAOA
 from .algorithms.qaoa.plain import QAOA as QAOA
 from .algorithms.qaoa.qwoa import QWOA as QWOA
 from .algorithms.qaoa.warm_start import WarmStartQAOA as WarmStartQAOA
+from .algorithms.qaoa_in_qaoa import QAOAInQAOA as QAOAInQAOA
 from .algorithms.qemc.ansatze import Ansatz as Ansatz
 from .algorithms.qemc.iqaqe import IQAQE as IQAQE
 from .algorithms.qemc.pce import PCE as PCE
 from .algorithms.qemc.qemc import QEMC as QEMC
+from .algorithms.recursive_qaoa import RecursiveQAOA as RecursiveQAOA
 from .algorithms.settings import setting as setting
 from .costs.cost import Cost as Cost
 from .costs.graph import Graph as Graph

@@ -321,3 +321,9 @@ REFERENCES = {
     qh.IQAQE: iqaqe,
     qh.PCE: pce,
 }
+REFERENCES[qh.RecursiveQAOA] = lambda instance, settings, params: REFERENCES[qh.QAOA](
+    instance, qh.QAOA(layers=settings.layers), params
+)
+REFERENCES[qh.QAOAInQAOA] = lambda instance, settings, params: REFERENCES[qh.QAOA](
+    instance, settings.inner, params
+)

@@ -4,6 +4,7 @@ import ast
 from pathlib import Path
 
 import networkx as nx
+import pytest
 
 import qhybrid as qh
 
@@ -69,8 +70,11 @@ def test_no_object_or_file_uses_the_private_names_of_another():
     assert found == []
 
 
-def test_max_k_cut_uses_exported_names_only():
-    nodes = ast.walk(TREES["qhybrid.problems.max_k_cut"])
+@pytest.mark.parametrize(
+    "module", ["problems.max_k_cut", "algorithms.recursive_qaoa", "algorithms.qaoa_in_qaoa"]
+)
+def test_it_uses_exported_names_only(module):
+    nodes = ast.walk(TREES[f"qhybrid.{module}"])
     own = [node for node in nodes if isinstance(node, ast.ImportFrom) and "qhybrid" in node.module]
-    assert [node.module for node in own] == ["qhybrid"]
-    assert {alias.name for alias in own[0].names} <= set(qh.__all__)
+    assert {node.module for node in own} == {"qhybrid"}
+    assert {alias.name for node in own for alias in node.names} <= set(qh.__all__)

@@ -39,6 +39,8 @@ CASES = [
     ("ising", qh.QAOA(layers=2, multi_angle=True)),
     ("independent-set", qh.QAOA(layers=1, alpha=0.4)),
     ("maxcut", qh.WarmStartQAOA(layers=2)),
+    ("qubo", qh.RecursiveQAOA()),
+    ("qubo", qh.QAOAInQAOA(inner=qh.QAOA(layers=1))),
     ("qubo", qh.WarmStartQAOA(layers=2, relaxation=[0.3, 0.0, 0.85, 0.5])),
     ("vertex-cover", qh.AlternatingQAOA(layers=2, alpha=1)),
     ("long-only", qh.AlternatingQAOA(layers=2, multi_angle=True, alpha=1)),

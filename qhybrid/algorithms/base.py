@@ -72,6 +72,13 @@ class Algorithm(ABC):
         """
         self.run_one_circuit(problem, run)
 
+    @staticmethod
+    def of(algorithm: Algorithm | str) -> Algorithm:
+        """The algorithm itself, or the one of that name with its defaults."""
+        if not isinstance(algorithm, Algorithm | str):
+            raise InputError(f"Expected an algorithm or its name, not {algorithm!r}.")
+        return make_algorithm(algorithm, {}) if isinstance(algorithm, str) else algorithm
+
     @taking_turns()
     def build(
         self,
@@ -115,7 +122,13 @@ class Algorithm(ABC):
         run.report("setting up")
         saved = run.choices.layout
         layout = run.once(lambda: plain(self.layout(problem, rng)) if saved is None else saved)
-        self.train_and_sample(run.build(layout), run)
+        model = run.build(layout)
+        if saved is not None and model.problem is not problem:
+            raise InputError(
+                f"The saved parameters are those of one of {self.name}'s circuits, on a part of the "
+                "problem. Leave params out; result.model(problem) gives that circuit."
+            )
+        self.train_and_sample(model, run)
         return layout
 
     def train_and_sample(self, model: training.Model, run: training.Run) -> training.Answer:

@@ -11,6 +11,9 @@ import numpy as np
 from qhybrid import devices
 from qhybrid.costs.problem import Problem
 from qhybrid.errors import TooLargeError
+from qhybrid.support.lazy import LazyModule
+
+lowering = LazyModule("qhybrid.simulator.lowering")
 
 #: The most states simulated whole without being asked.
 _MOST_STATES = 2**20
@@ -38,6 +41,9 @@ _FAST_SWEEPS, _FEWEST_WINDOWS, _MOST_WINDOWS = 40, 150, 250
 _SLOW_SWEEPS = 2
 #: After this many sweeps with no gain, few windows are left untried.
 _PATIENT_SWEEPS = 5
+
+#: A sampled round changes a few bits, as a window does. Many in a row may only cross a plateau.
+_SAMPLED_ROUNDS, _SAMPLED_PATIENCE = 300, 150
 
 
 @dataclass(frozen=True)
@@ -87,6 +93,8 @@ def choose_scope(
         many = int(np.clip(_FAST_SWEEPS * sweep, _FEWEST_WINDOWS, _MOST_WINDOWS))
         default = many if is_fast else _SLOW_SWEEPS * sweep
         return Scope(width, rounds or default, _PATIENT_SWEEPS * sweep)
+    if is_fast and not is_dense and _is_sampled(problem):
+        return Scope(None, rounds or _SAMPLED_ROUNDS, _SAMPLED_PATIENCE)
     components = len(problem.component_starts())
     if rounds is None:
         work = (whole_work(problem) or np.inf) if is_fast else np.inf
@@ -96,6 +104,12 @@ def choose_scope(
         rounds = int(np.clip(_WORK_A_RUN / work, 1, wanted))
     # A stalled whole round gets one wider try, unless other components are waiting.
     return Scope(None, rounds, patience=1 if components > 1 else 2)
+
+
+def _is_sampled(problem: Problem) -> bool:
+    """Whether its whole walk is a product state, and the layers' state would not fit."""
+    is_free = not problem.moves_keep_feasibility and problem.size > _MOST_DENSE_QUBITS
+    return is_free and not lowering.fits_whole(problem.size, 16, reflects=True)
 
 
 def _auto_width(

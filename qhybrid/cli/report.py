@@ -116,6 +116,11 @@ def result_rows(problem: Problem, result: Result) -> Rows:
     circuit = f"{number(result.circuit_value)}, the best of {result.samples:,} samples"
     if result.circuit_value is None:
         circuit = f"none of {result.samples:,} samples was feasible"
+    if not result.samples:
+        found = (
+            "no feasible solution" if result.circuit_value is None else number(result.circuit_value)
+        )
+        circuit = f"{found}, from its correlations"
     if result.start_value is None:
         rows.append(("Classical start", "none"))
     else:
@@ -128,6 +133,10 @@ def result_rows(problem: Problem, result: Result) -> Rows:
                 f"; {number(gain)} better than the start" if gain > 0 else "; no gain on the start"
             )
     rows.append(("Circuit", circuit))
+    if result.expected_value is not None:
+        rows.append(
+            ("Mean sample", number(result.expected_value) + ", an estimate" * (not result.exact))
+        )
     if result.polished:
         rows.append(("Local search", number(result.value)))
     if result.optimum is not None:

@@ -125,6 +125,30 @@ class Cost(ByContent):
             words += [qml.prod(*(qml.Z([labels[bit]]) for bit in bits)) for bits, _ in products]
             return qml.Hamiltonian([self.polynomial.constant, *(c for _, c in products)], words)
 
+    def spin_terms(self) -> dict[tuple[int, ...], float]:
+        """The dict from which `from_spins` would make this cost, each product once."""
+        terms = {tuple(bits): weight for bits, weight in self.polynomial.products()}
+        return {(): self.polynomial.constant, **terms}
+
+    def merged(self, spins: ArrayLike, signs: ArrayLike) -> Cost:
+        """The cost of fewer spins y, when each Z_i is ``signs[i]``·y[``spins[i]``].
+
+        Where ``spins[i]`` is −1, Z_i is its sign. A sign of 0 drops the terms that read Z_i.
+        """
+        places, factors = np.asarray(spins, np.int64), np.asarray(signs, float)
+        if not places.shape == factors.shape == (self.size,) or places.min() < -1:
+            raise InputError(f"spins and signs need {self.size} entries, and spins count from 0.")
+        size = int(places.max()) + 1
+        total = z_products(size, [], [], self.polynomial.constant)
+        for bits, weights in self.polynomial.degrees.values():
+            weights = weights * factors[bits].prod(axis=1)
+            # The fixed spins go into one more column, which is dropped.
+            owners, columns = ragged(places[bits[weights != 0]] % (size + 1))
+            shape = np.count_nonzero(weights), size + 1
+            matrix = sparse.csr_array((np.ones(len(owners)), (owners, columns)), shape=shape)
+            total += linear_terms(PARITY, matrix[:, :size], 0.0, weights[weights != 0])
+        return total
+
     def table(self) -> Array:
         """The cost of all 2^n strings in binary order, by Walsh-Hadamard transforms."""
         require_memory(16 << self.size, f"The costs of 2^{self.size} strings", "Use fewer bits.")

@@ -55,6 +55,7 @@ class Backend:
         seed: int = 0,
         ledger: Ledger | None = None,
         work_wires: int | str = "auto",
+        approximate: bool = False,
     ) -> None:
         self._opened: dict[int, Device] = {}
         if not isinstance(options, Mapping | None):
@@ -81,6 +82,8 @@ class Backend:
             raise InputError(f"device must be a name or a PennyLane device, not {device!r}.")
         opening.require_usable(self.name)
         self.shots, self.work_wires = shots, work_wire_count(work_wires)
+        #: What our own device is opened with, unless the user's options say otherwise.
+        self._defaults = {"approximate": approximate} if self.is_own else {}
         self.driver = driver_for(self.name, self._given)
         #: Whether circuits that do not wait for each other go as one job. Ours has no jobs.
         self.sends_together = not self.is_own
@@ -144,7 +147,9 @@ class Backend:
         key = qubits if self._given is None else 0
         if key not in self._opened:
             device = self._given or opening.create(
-                self.name, qubits, self.driver.settings(self._options)
+                self.name,
+                qubits,
+                self.driver.settings({"wires": qubits} | self._defaults | self._options),
             )
             if self.shots is None and self.driver.needs_shots(device):
                 raise InputError(
@@ -199,8 +204,19 @@ class Backend:
             self.spend(len(job))
         return results
 
-    def _send(self, device: Device, tapes: list[QuantumScript]) -> Sequence[Tensor]:
-        """The draws depend on the seed, and on how many circuits were answered before."""
+    @contextmanager
+    def uncounted(self, device: Device) -> Iterator[None]:
+        """For a figure that our own simulator gives on the side, and that is no part of the run."""
+        spent = self.ledger.stored()
+        with self.untracked(device):
+            yield
+        self.ledger.restore(spent)
+
+    def next_seed(self) -> int:
+        """Draws depend on the run's seed, and on how many circuits were answered before."""
         stream = np.random.SeedSequence([*self._seeds, self.ledger.answered], spawn_key=[1])
-        with self.driver.seeded(device, int(stream.generate_state(1)[0] >> 1)):
+        return int(stream.generate_state(1)[0] >> 1)
+
+    def _send(self, device: Device, tapes: list[QuantumScript]) -> Sequence[Tensor]:
+        with self.driver.seeded(device, self.next_seed()):
             return self.driver.run(device, tapes)

@@ -21,7 +21,6 @@ from pennylane.devices import ExecutionConfig
 from pennylane.operation import Operator
 from scipy import sparse
 
-from qhybrid.costs.reach import pack
 from qhybrid.devices.backend import Backend
 from qhybrid.devices.circuit import Circuit
 from qhybrid.devices.gates import ROTATIONS, is_elementary
@@ -32,7 +31,7 @@ from qhybrid.devices.runner import Runner
 from qhybrid.devices.shifts import fewest_shifted_gates, is_traced
 from qhybrid.errors import InputError
 from qhybrid.simulator.bridge import on_host
-from qhybrid.simulator.spaces import ListedSpace, full_space
+from qhybrid.simulator.spaces import full_space
 from qhybrid.support.limits import require_memory
 from qhybrid.support.types import Array, Params, Tensor
 
@@ -52,9 +51,9 @@ def _tally(drawn: Array | dict[str, int], width: int) -> Distribution:
         drawn = np.repeat(
             [list(map(int, string)) for string in drawn], list(drawn.values()), axis=0
         )
-    samples = np.reshape(drawn, (-1, width)).astype(np.uint8)  # Qiskit adds an axis
-    words, counts = np.unique(pack(samples), axis=0, return_counts=True)
-    return Distribution(ListedSpace(width, words), counts / len(samples), len(samples))
+    return Distribution.of_samples(
+        np.reshape(drawn, (-1, width)).astype(np.uint8)
+    )  # Qiskit adds an axis
 
 
 class GateRunner(Runner):

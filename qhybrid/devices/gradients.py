@@ -1,5 +1,7 @@
 """Which way of differentiating a circuit suits a device."""
 
+from functools import partial
+
 import pennylane as qml
 from pennylane.devices import Device, ExecutionConfig
 
@@ -8,19 +10,33 @@ from qhybrid.devices.backprop_runner import BackpropRunner
 from qhybrid.devices.circuit import Circuit
 from qhybrid.devices.gate_runner import GateRunner
 from qhybrid.devices.kernel_runner import KernelRunner
+from qhybrid.devices.outcomes import Loss
 from qhybrid.devices.placement import Placement
 from qhybrid.devices.runner import Runner
+from qhybrid.devices.wide import wide_runner
 from qhybrid.errors import InputError
 from qhybrid.support.types import Params
 
 
 def choose_runner(
-    backend: Backend, circuit: Circuit, qnode: qml.QNode, placement: Placement, example: Params
+    backend: Backend,
+    circuit: Circuit,
+    qnode: qml.QNode,
+    placement: Placement,
+    example: Params,
+    loss: Loss,
 ) -> Runner:
     """The runner of the gradient method that was asked for, or of the best that the device offers.
 
     ``example`` gives the shapes of the parameters.
     """
+    by_state = partial(_by_state, backend, circuit, qnode, placement, example)
+    return wide_runner(backend, circuit, qnode, placement, example, loss, by_state) or by_state()
+
+
+def _by_state(
+    backend: Backend, circuit: Circuit, qnode: qml.QNode, placement: Placement, example: Params
+) -> Runner:
     exact = () if backend.shots else ("adjoint", "backprop")
     offered = [method for method in exact if _offers(backend, placement.device, method)]
     if backend.gradient in ("adjoint", "backprop") and backend.gradient not in offered:

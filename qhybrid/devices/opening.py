@@ -72,16 +72,15 @@ def require_room(name: str, qubits: int) -> None:
         )
 
 
-def create(name: str, qubits: int, options: Record) -> Device:
-    """The named device with ``qubits`` wires, unless the options give its wires."""
+def create(name: str, qubits: int, settings: Record) -> Device:
+    """The named device, for a circuit of ``qubits``."""
     require_room(name, qubits)
-    settings = {"wires": qubits, **options}
     try:
         return QubitDevice(**settings) if name == OWN else qml.device(name, **settings)
     except InputError:
         raise
     except (TypeError, ValueError, ImportError, qml.exceptions.DeviceError) as error:
-        cause = scrubbed(str(error), options)
+        cause = scrubbed(str(error), settings)
         raise InputError(f"Cannot open the device {name!r}: {cause} Check its options.") from error
 
 

@@ -3,9 +3,15 @@
 from collections.abc import Callable, Sequence
 from typing import NamedTuple, Protocol, runtime_checkable
 
+import numpy as np
+
 from qhybrid.costs.cost import Cost
-from qhybrid.simulator.spaces import Space
+from qhybrid.costs.products import Products
+from qhybrid.costs.reach import pack
+from qhybrid.simulator.spaces import ListedSpace, Space
 from qhybrid.support.types import Array, Bits, Tensor
+
+_ENTRIES_AT_ONCE = 2**22
 
 
 class Distribution(NamedTuple):
@@ -15,6 +21,22 @@ class Distribution(NamedTuple):
     probabilities: Array
     #: None if the probabilities are exact.
     shots: int | None = None
+
+    @classmethod
+    def of_samples(cls, samples: Bits) -> "Distribution":
+        """The distinct strings among rows of bits, and their frequencies."""
+        words, counts = np.unique(pack(samples), axis=0, return_counts=True)
+        return cls(ListedSpace(samples.shape[1], words), counts / len(samples), len(samples))
+
+    def means(self, products: Products) -> Array:
+        means, size = np.zeros(len(products.lengths)), self.space.size
+        step = _ENTRIES_AT_ONCE // max(len(products.bits), self.space.qubits) + 1
+        for first in range(0, size, step):
+            rows = np.arange(first, min(first + step, size))
+            bits = self.space.bits(rows).T[products.bits]
+            are_odd = np.bitwise_xor.reduceat(bits, products.starts[:-1])
+            means += self.probabilities[rows].sum() - 2 * (are_odd @ self.probabilities[rows])
+        return means
 
 
 #: One distribution for each basis.

@@ -1,5 +1,7 @@
 """What a result records of a device: all that shapes its output, and no credential."""
 
+from dataclasses import astuple
+
 import numpy as np
 from pennylane.devices import Device
 
@@ -49,7 +51,8 @@ def _settings(device: Device) -> Record:
         return {"class": type(device), **_cleaned(vars(device))}
     found = {name: getattr(device, name, None) for name in _SETTINGS[known.__name__]}
     if "options" in found:
-        found = {"_c_dtype": device.options.dtype, "plain_jax": not device.options.compiled}
+        compiled, dtype, approximate = astuple(device.options)
+        found = {"_c_dtype": dtype, "plain_jax": not compiled, "approximate": approximate}
     if found.get("_c_dtype") is np.complex128:
         del found["_c_dtype"]
     if "_device" in found:  # Braket's holds a connection

@@ -1,16 +1,18 @@
 """What it means to run a QNode on its device: measuring it, and differentiating a loss of it."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 
 import pennylane as qml
 from pennylane.operation import Operator
 
+from qhybrid.costs.cost import Cost
+from qhybrid.costs.products import correlated
 from qhybrid.devices.backend import Backend
 from qhybrid.devices.circuit import Circuit
-from qhybrid.devices.outcomes import Loss, Outcome, Slopes
+from qhybrid.devices.outcomes import Evaluation, Loss, Outcome, Slopes
 from qhybrid.devices.placement import Placement
-from qhybrid.support.types import Params, Tensor
+from qhybrid.support.types import Array, Params, Tensor
 
 
 class Runner(ABC):
@@ -18,6 +20,10 @@ class Runner(ABC):
 
     #: How it gets gradients, as a result names it.
     gradient: str
+    #: False if what it gives is an estimate, apart from the chance in drawing samples.
+    is_exact = True
+    #: False if it gives means and nothing else.
+    can_sample = True
 
     def __init__(
         self, backend: Backend, circuit: Circuit, qnode: qml.QNode, placement: Placement
@@ -33,6 +39,29 @@ class Runner(ABC):
     def circuits_per_gradient(self) -> int:
         """The circuits that one loss and its gradient take."""
         return len(self.circuit.bases)
+
+    @property
+    def is_noisy(self) -> bool:
+        """Whether a loss comes from samples."""
+        return self.backend.shots is not None
+
+    def losses(self, loss: Loss, points: Sequence[Params], fraction: float) -> Iterator[Evaluation]:
+        return (loss.evaluate(outcome, fraction) for outcome in self.measure_all(points))
+
+    def loss_and_gradient(
+        self, loss: Loss, params: Params, fraction: float
+    ) -> tuple[Evaluation, Params]:
+        outcome, pull = self.differentiate(params)
+        at = loss.evaluate(outcome, fraction)
+        return at, pull(at.slopes)
+
+    def sample(self, params: Params, count: int) -> Outcome:
+        """An outcome to read an answer from. Most runners leave the ``count`` draws to the reader."""
+        return self.measure(params)
+
+    def correlations(self, params: Params, cost: Cost) -> Array:
+        """The mean of each product in ``correlated(cost)``."""
+        return self.measure(params)[-1].means(correlated(cost)[0])
 
     def takes_at_most(self, circuits: int) -> bool:
         """Whether one loss and its gradient take no more circuits than that."""

@@ -12,12 +12,13 @@ from pennylane.devices.modifiers import simulator_tracking, single_tape_support
 from pennylane.operation import Operator
 from pennylane.tape import QuantumScript
 
-from qhybrid.errors import InputError
+from qhybrid.errors import InputError, TooLargeError
 from qhybrid.simulator.measurements import Readout, is_diagonal
 from qhybrid.simulator.simulation import Options, Simulation
 from qhybrid.simulator.tournament import TournamentSimulation, is_modelled
+from qhybrid.simulator.wide.measurements import wide_means, wide_samples
 from qhybrid.support.checks import choose
-from qhybrid.support.types import Tensor, Wires
+from qhybrid.support.types import Bits, Tensor, Wires
 
 
 @simulator_tracking
@@ -29,6 +30,9 @@ class QubitDevice(Device):
     superposition runs on the reachable states alone. Other gates work through their
     decompositions. JAX differentiates it under ``jit`` and ``vmap``, in either mode.
 
+    Where no state fits, it still gives the means of products of Z after a product state, phases and
+    one-qubit mixers, with their gradients; and samples of CBQOA with free flips.
+
     Args:
         wires: A number or labels. By default, those of each circuit.
         seed: The seed of its draws.
@@ -36,6 +40,7 @@ class QubitDevice(Device):
             never wider than JAX's own setting allows.
         kernels: ``"compiled"`` for the threaded CPU kernels with adjoint gradients, ``"jax"`` for
             plain JAX. ``"auto"`` takes plain JAX where JAX has an accelerator.
+        approximate: Whether to give an estimate where no exact method fits, rather than refuse.
     """
 
     name = "qhybrid.qubit"
@@ -47,13 +52,17 @@ class QubitDevice(Device):
         seed: Any = None,
         precision: int = 64,
         kernels: str = "auto",
+        approximate: bool = False,
     ) -> None:
         super().__init__(wires=wires, shots=shots)
         if precision not in (32, 64):
             raise InputError(f"precision must be 32 or 64, not {precision!r}.")
         on_cpu = jax.default_backend() == "cpu"
         compiled = choose("kernels", kernels, {"auto": on_cpu, "compiled": True, "jax": False})
-        self.options = Options(compiled, np.complex128 if precision == 64 else np.complex64)
+        if approximate not in (True, False):
+            raise InputError(f"approximate must be True or False, not {approximate!r}.")
+        dtype = np.complex128 if precision == 64 else np.complex64
+        self.options = Options(compiled, dtype, bool(approximate))
         if isinstance(seed, jax.Array):
             seed = np.ravel(jax.random.key_data(seed))
         self._rng = np.random.default_rng(seed)
@@ -107,23 +116,41 @@ class QubitDevice(Device):
         measured = qml.wires.Wires.all_wires([m.wires or wires for m in circuit.measurements])
         diagonal = circuit.shots or all(map(is_diagonal, circuit.measurements))
         active = _active_wires(circuit.operations) or wires[:1]
-        simulation = self.simulation(circuit.operations, active, measured if diagonal else None)
+        try:
+            simulation = self.simulation(circuit.operations, active, measured if diagonal else None)
+        except TooLargeError:
+            if (results := self._execute_wide(circuit, active + wires, wires)) is None:
+                raise
+            return results
         readout = Readout(simulation, wires)
-
-        def together(results: list[Tensor]) -> Tensor:
-            return results[0] if len(results) == 1 else tuple(results)
-
         if not circuit.shots:
-            return together([readout.exact(m) for m in circuit.measurements])
+            return _together([readout.exact(m) for m in circuit.measurements])
         measured = wires if len(measured) == len(wires) else measured
         samples = readout.sample(measured, circuit.shots.total_shots, self._rng)
-        results = [
-            together(
-                [m.process_samples(samples[first:last], measured) for m in circuit.measurements]
-            )
-            for first, last in circuit.shots.bins()
-        ]
-        return tuple(results) if circuit.shots.has_partitioned_shots else results[0]
+        return _from_samples(circuit, samples, measured)
+
+    def _execute_wide(self, circuit: QuantumScript, qubits: Wires, wires: Wires) -> Tensor | None:
+        """``qubits`` are the ``wires`` in the order of the gates. None if no wide method applies."""
+        approximate, active = self.options.approximate, _active_wires(circuit.operations)
+        drawn = wide_samples(circuit, active, approximate, self._rng)
+        if drawn is None:
+            means = wide_means(circuit, qubits, approximate)
+            return means and _together(means)
+        samples = np.pad(drawn, ((0, 0), (0, len(qubits) - len(active)))).astype(np.int64)
+        places = {wire: place for place, wire in enumerate(qubits)}
+        return _from_samples(circuit, samples[:, [places[wire] for wire in wires]], wires)
+
+
+def _together(results: list[Tensor]) -> Tensor:
+    return results[0] if len(results) == 1 else tuple(results)
+
+
+def _from_samples(circuit: QuantumScript, samples: Bits, wires: Wires) -> Tensor:
+    results = [
+        _together([m.process_samples(samples[first:last], wires) for m in circuit.measurements])
+        for first, last in circuit.shots.bins()
+    ]
+    return tuple(results) if circuit.shots.has_partitioned_shots else results[0]
 
 
 def _active_wires(operations: Sequence[Operator]) -> qml.wires.Wires:

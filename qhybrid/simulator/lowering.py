@@ -25,7 +25,7 @@ from qhybrid.simulator.spaces import ListedSpace, Space, full_space
 from qhybrid.simulator.steps.amplification import Amplified
 from qhybrid.simulator.steps.gates import Gates, PauliGate
 from qhybrid.simulator.steps.sources import CopyAxis
-from qhybrid.support.limits import require_memory, require_states
+from qhybrid.support.limits import available_memory, require_memory, require_states
 from qhybrid.support.types import Array, Tensor
 
 
@@ -115,15 +115,24 @@ def _space(origin: Origin, items: list[Any], itemsize: int) -> Space:
     else:
         space = full_space(qubits)
     require_states(space.size)
-    # State and costate, both again for a reflection's axis, probabilities, and the cost table.
-    states = 4 if any(isinstance(item, Rule) and item.reflects for item in items) else 2
+    reflects = any(isinstance(item, Rule) and item.reflects for item in items)
     count = f"2^{qubits}" if space.size == 1 << qubits else f"{space.size:,}"
     require_memory(
-        space.size * (states * itemsize + itemsize // 2 + 10),
+        space.size * _bytes_a_state(itemsize, reflects),
         f"Simulating {count} states on {qubits} qubits",
         "Use fewer qubits, CBQOA with a window, or QEMC for a cut.",
     )
     return space
+
+
+def _bytes_a_state(itemsize: int, reflects: bool) -> int:
+    """State and costate, both again for a reflection's axis, probabilities, and the cost table."""
+    return (4 if reflects else 2) * itemsize + itemsize // 2 + 10
+
+
+def fits_whole(qubits: int, itemsize: int, reflects: bool = False) -> bool:
+    """Whether there is memory to simulate all 2^n strings."""
+    return _bytes_a_state(itemsize, reflects) << qubits <= available_memory()
 
 
 @lru_cache(maxsize=1)

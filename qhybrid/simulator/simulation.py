@@ -29,6 +29,7 @@ class Options:
 
     compiled: bool
     dtype: DTypeLike
+    approximate: bool = False
 
 
 class Simulation:

@@ -96,7 +96,9 @@ def make_job(given: Record, kind: type[R]) -> Job[R]:
 def _backends(given: Record) -> tuple[devices.Backend, devices.Backend]:
     """The device that trains, and the one that the answer is drawn on."""
     options = given["device_options"]
-    make = partial(devices.Backend, seed=int(given["seed"]), work_wires=given["work_wires"])
+    make = partial(
+        devices.Backend, seed=int(given["seed"]), work_wires=given["work_wires"], approximate=True
+    )
     backend = make(given["device"], given["shots"], options, given["gradient"].lower())
     device, shots = given["sample_device"], given["sample_shots"]
     if device is None and shots is None:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import warnings
+from typing import cast
 
 from qhybrid import training
 from qhybrid.algorithms.base import Algorithm
@@ -42,10 +43,10 @@ def idle_in_the_end(algorithm: Algorithm, run: training.Run) -> list[str]:
         idle["gradient"] = "no circuit was differentiated"
     if (
         run.choices.samples != DEFAULT_SAMPLES
-        and not algorithm.draws_samples
+        and not (algorithm.draws_samples and run.samples)
         and not run.sampler.shots
     ):
-        idle["samples"] = "this algorithm decodes its answer from probabilities"
+        idle["samples"] = "the answer is decoded, and not chosen among samples"
     return _notes(idle)
 
 
@@ -53,6 +54,25 @@ def of_devices(run: training.Run) -> list[str]:
     lost = run.backend.ledger.lost
     retried = f"jobs that failed were sent again; their {lost:,} circuits are counted"
     return run.chips.notes() + [retried] * bool(lost)
+
+
+def of_simulation(run: training.Run, answer: training.Answer) -> list[str]:
+    notes = ["no exact simulation fits, so the circuit's figures are estimates"] * (
+        not run.is_exact
+    )
+    reading, model, problem = answer.reading, answer.model, run.problem
+    if model is not None and not reading.samples and reading.expected_cost is not None:
+        bits = cast(training.SampleReadout, model.readout).rounded_without_circuit()
+        control = (
+            f"{problem.value(problem.decode(bits)):.10g}"
+            if problem.feasible(bits)
+            else "no solution"
+        )
+        notes.append(
+            "nothing was sampled: the answer is rounded from the circuit's correlations. The same "
+            f"rounding of the cost's own coefficients, with no circuit, gives {control}"
+        )
+    return notes + run.notes
 
 
 def _notes(idle: dict[str, str]) -> list[str]:

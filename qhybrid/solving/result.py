@@ -22,7 +22,7 @@ from qhybrid.support.types import FilePath, Label, Layout, Params, Record, Solut
 if TYPE_CHECKING:
     from pennylane.devices import Device
 
-FORMAT, VERSION = "qhybrid-result", 2
+FORMAT, VERSION = "qhybrid-result", 3
 
 
 class Step(NamedTuple):
@@ -58,9 +58,16 @@ class Result:
     start_feasible: bool | None = None
     #: The best feasible value read out of the circuit, before any classical improvement.
     circuit_value: float | None
+    #: The mean value of a sample of that circuit, in which an infeasible one pays its penalty. It is
+    #: from ``qhybrid.qubit`` if that trained without shots, and otherwise from the last samples. None
+    #: where samples are not solutions.
+    expected_value: float | None = None
+    #: False if an estimate stood in for a simulation that did not fit.
+    exact: bool = True
     #: Whether local search ran afterwards.
     polished: bool
-    #: The draws (or decodings) that the answer was chosen from, and how many were infeasible.
+    #: The draws (or decodings) that the answer was chosen from, and how many were infeasible. There
+    #: are none if it came from correlations.
     samples: int
     infeasible_samples: int
     #: The chance that a draw of the circuit that found the answer is feasible.
@@ -138,7 +145,12 @@ class Result:
         """
         problem, algorithm, _ = self.continued(problem, algorithm or self.rebuilt_algorithm())
         backend = devices.Backend(
-            device, shots, device_options, seed=self.seed, work_wires=work_wires
+            device,
+            shots,
+            device_options,
+            seed=self.seed,
+            work_wires=work_wires,
+            approximate=not self.exact,
         )
         return algorithm.labelled_model(problem, self.layout or {}).on(backend)
 
@@ -193,6 +205,8 @@ def _solution(stored: Solution, keys: list[Label] | None) -> Solution:
 def from_dict(content: Record) -> Result:
     if content["version"] == 1:
         content = content | {"revision": 1, "start_feasible": None}
+    if content["version"] <= 2:
+        content = content | {"expected_value": None, "exact": True}
     values = {f.name: content[f.name] for f in fields(Result) if f.name != "source"}
     columns = (content["history"][name] for name in Step._fields)
     values |= {

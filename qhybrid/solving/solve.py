@@ -18,9 +18,10 @@ from qhybrid.algorithms.base import Algorithm
 from qhybrid.classical.methods import Start
 from qhybrid.classical.search import descend
 from qhybrid.costs.problem import Problem
+from qhybrid.errors import TooLargeError
 from qhybrid.solving.arguments import DEFAULT_SAMPLES
 from qhybrid.solving.job import Job, make_job
-from qhybrid.solving.notes import idle_in_the_end, of_devices
+from qhybrid.solving.notes import idle_in_the_end, of_devices, of_simulation
 from qhybrid.solving.result import Result, Step
 from qhybrid.support.turns import taking_turns
 from qhybrid.support.types import Bits, FilePath, Params, Progress
@@ -58,7 +59,8 @@ def solve(
     """Train an algorithm on a problem, and read the answer from its circuit.
 
     It computes in 64 bits without changing JAX's global settings. Calls in several threads
-    take turns. An option that the run had no use for is named in the result's ``notes``.
+    take turns. Where no exact simulation fits it takes an estimate, and ``result.exact`` is False.
+    An option that the run had no use for is named in the result's ``notes``.
 
     Args:
         problem: What to optimise.
@@ -135,6 +137,24 @@ def _versions() -> dict[str, str]:
     }
 
 
+def _expected_cost(run: training.Run, answer: training.Answer) -> float | None:
+    """Our own simulator knows it better than another device's samples, or an old checkpoint."""
+    known, backend = answer.reading.expected_cost, run.backend
+    is_whole = answer.model is not None and answer.model.problem is run.problem
+    is_read = known is not None or answer.reading.samples > 0
+    is_best = known is not None and run.sampler is backend
+    if is_best or not (is_whole and is_read and backend.is_own and backend.shots is None):
+        return known
+    model = cast(training.Model, answer.model).on(backend)
+    try:
+        with backend.uncounted(model.placement.device):
+            expected = model.expected_cost(answer.params)
+    except TooLargeError:  # it was only sampled, on a device that is wider
+        return known
+    run.is_exact &= model.runner.is_exact
+    return expected
+
+
 def _result(problem: Problem, job: Job[training.Run], polish: bool, began: float) -> Result:
     def value(bits: Bits | None) -> float | None:
         return None if bits is None else problem.value(problem.decode(bits))
@@ -152,6 +172,7 @@ def _result(problem: Problem, job: Job[training.Run], polish: bool, began: float
         candidates = [descend(problem, bits) for bits in candidates]
     best = problem.best_first(np.array(candidates))[0] if candidates else None
     sign = -1.0 if problem.maximise else 1.0
+    expected = _expected_cost(run, answer)
     return Result(
         problem=problem.name,
         algorithm=algorithm.name,
@@ -165,6 +186,8 @@ def _result(problem: Problem, job: Job[training.Run], polish: bool, began: float
         start_method=(layout or {}).get("method"),
         start_feasible=feasible(start),
         circuit_value=value(reading.bits) if feasible(reading.bits) else None,
+        expected_value=None if expected is None else sign * expected + 0.0,
+        exact=run.is_exact,
         polished=bool(polish),
         samples=run.samples,
         infeasible_samples=run.infeasible_samples,
@@ -189,7 +212,13 @@ def _result(problem: Problem, job: Job[training.Run], polish: bool, began: float
         ),
         description=problem.describe(),
         file_format=problem.format,
-        notes=(*problem.notes, *job.notes, *idle_in_the_end(algorithm, run), *of_devices(run)),
+        notes=(
+            *problem.notes,
+            *job.notes,
+            *idle_in_the_end(algorithm, run),
+            *of_devices(run),
+            *of_simulation(run, answer),
+        ),
         fingerprint=run.problem.fingerprint(),
         versions=dict(_versions()),
         layout=layout,

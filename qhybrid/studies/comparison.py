@@ -13,7 +13,9 @@ from qhybrid.algorithms.base import (
     make_algorithm,
     require_problem,
 )
+from qhybrid.algorithms.qaoa_in_qaoa import QAOAInQAOA
 from qhybrid.algorithms.qemc.qemc import QEMC
+from qhybrid.algorithms.recursive_qaoa import RecursiveQAOA
 from qhybrid.algorithms.rounds import InRounds
 from qhybrid.algorithms.scope import whole_work
 from qhybrid.classical.methods import default_method
@@ -25,7 +27,13 @@ from qhybrid.solving.result import Result
 from qhybrid.solving.saved import settings_of
 from qhybrid.solving.solve import solve
 from qhybrid.studies.baselines import describe_error, run_annealing, run_baseline
-from qhybrid.studies.controls import MeanField, RandomWindows, run_control
+from qhybrid.studies.controls import (
+    MeanField,
+    RandomBlocks,
+    RandomWindows,
+    TiedCouplings,
+    run_control,
+)
 from qhybrid.studies.metrics import approximation_ratio
 from qhybrid.support.checks import real_number, unknown, whole_number
 from qhybrid.support.limits import limiting_states
@@ -72,8 +80,8 @@ def compare(
 
     The baselines are the problem's relaxation or usual start, simulated annealing for as long as the
     slowest other row, random guessing with as many draws as any algorithm made, and enumeration
-    where the problem is small. Beside an algorithm in windows stands ``random-windows``, and beside
-    an annealed loss ``mean-field``: the same search without the circuit.
+    where the problem is small. Where a classical search surrounds a circuit, a row shows that search
+    without it: ``random-windows``, ``mean-field``, ``tied-couplings`` or ``random-blocks``.
 
     Args:
         algorithms: Algorithms or names. By default all, and QEMC with both of its losses.
@@ -166,6 +174,10 @@ def _control(result: Result) -> Algorithm | None:
     """The same search without the circuit, if a classical search surrounded it."""
     if isinstance(result.source, InRounds) and (result.layout or {}).get("window") is not None:
         return RandomWindows(like=(result.source, result.rounds))
+    if isinstance(result.source, RecursiveQAOA):
+        return TiedCouplings(cutoff=result.source.cutoff)
+    if isinstance(result.source, QAOAInQAOA):
+        return RandomBlocks(qubits=result.source.qubits)
     return MeanField() if result.settings.get("loss") == "annealed" else None
 
 

@@ -10,11 +10,14 @@ import numpy as np
 from qhybrid import training
 from qhybrid.algorithms.base import Algorithm
 from qhybrid.algorithms.cbqoa.algorithm import CBQOA
+from qhybrid.algorithms.qaoa_in_qaoa import QAOAInQAOA, solve_in_blocks
 from qhybrid.algorithms.qemc import recipe
 from qhybrid.algorithms.qemc.encodings import Encoding
 from qhybrid.algorithms.qemc.losses import Annealed
 from qhybrid.algorithms.qemc.readout import NodeReadout
+from qhybrid.algorithms.recursive_qaoa import RecursiveQAOA, Ties
 from qhybrid.algorithms.rounds import InRounds, search_in_rounds, window_of
+from qhybrid.algorithms.settings import setting
 from qhybrid.costs.problem import Problem
 from qhybrid.costs.quadratic import as_cut
 from qhybrid.costs.subproblem import Subproblem
@@ -62,6 +65,41 @@ class RandomWindows(_Control, InRounds, listed=False):
         search_in_rounds(
             problem, run, sampler, start, scope, may_stop, may_stop and self.rounds is None
         )
+
+
+@dataclass(frozen=True, kw_only=True)
+class TiedCouplings(_Control, listed=False):
+    """`RecursiveQAOA`'s elimination, by the strongest coupling in place of the strongest correlation."""
+
+    name = "tied-couplings"
+
+    cutoff: int = setting(RecursiveQAOA.cutoff, "As for rqaoa.", minimum=0)
+
+    def search(self, problem: Problem, run: training.Run) -> None:
+        bits = Ties(problem.size).completed(problem, min(self.cutoff, problem.size - 1))
+        run.count(training.Reading(bits, 0), None, {})
+
+
+@dataclass(frozen=True, kw_only=True)
+class _Guessing(_Control, listed=False):
+    name = "guessing"
+
+    def search(self, problem: Problem, run: training.Run) -> None:
+        drawn = problem.random_bits(run.rng(), run.sampler.shots or run.choices.samples)
+        run.count(training.Reading(problem.best_first(drawn)[0], len(drawn)), None, {})
+
+
+@dataclass(frozen=True, kw_only=True)
+class RandomBlocks(_Control, listed=False):
+    """`QAOAInQAOA`'s blocks, each solved by as many uniform samples as a circuit would give."""
+
+    name = "random-blocks"
+
+    qubits: int = setting(QAOAInQAOA.qubits, "As for qaoa-in-qaoa.", minimum=2)
+
+    def search(self, problem: Problem, run: training.Run) -> None:
+        bits, _ = solve_in_blocks(problem, run, self.qubits, _Guessing())
+        run.count(training.Reading(bits, 0), None, {})
 
 
 class _FreeSpins(Encoding):
@@ -136,6 +174,8 @@ CONTROLS: dict[str, tuple[type[Algorithm], tuple[str, ...], tuple[str, ...]]] = 
             "work_wires",
         ),
     ),
+    "tied-couplings": (TiedCouplings, ("cutoff",), ("polish",)),
+    "random-blocks": (RandomBlocks, ("qubits",), ("samples", "polish", "shots", "sample_shots")),
     "mean-field": (MeanField, (), ("steps", "optimizer", "atol", "rtol", "polish", "shots")),
 }
 

@@ -24,6 +24,8 @@ _OUTCOMES = (
         "start_value",
         "start_feasible",
         "circuit_value",
+        "expected_value",
+        "exact",
         "optimum",
         "optimum_probability",
     ),

@@ -4,9 +4,11 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from itertools import combinations
+from typing import Any
 
 import numpy as np
 
+from qhybrid import devices
 from qhybrid.classical.methods import sample
 from qhybrid.costs.problem import Problem
 from qhybrid.errors import InputError
@@ -22,7 +24,9 @@ __all__: list[str] = [
     "gaussian_ising",
     "hard_3sat",
     "hard_bisection",
+    "heavy_hex",
     "max_2_xor",
+    "on_chip",
     "random_3sat",
     "random_graph",
     "regular_graph",
@@ -64,6 +68,54 @@ def random_graph(
         weights = np.random.default_rng(seed).uniform(-1, 1, len(graph.edges))
         nx.set_edge_attributes(graph, dict(zip(graph.edges, weights, strict=True)), "weight")
     return _on_graph(graph, problem, options)
+
+
+def heavy_hex(
+    rows: int = 4, columns: int = 5, *, problem: str = "ising", seed: int = 0, **options: object
+) -> Problem:
+    """A problem on a lattice of hexagons with one more node on each side, as on IBM's chips.
+
+    The default has 135 nodes. ``problem`` is ``"ising"``, with standard normal couplings and fields,
+    or the name of a problem on a graph, whose weights are then 1.
+    """
+    hexagons = nx.hexagonal_lattice_graph(
+        whole_number("rows", rows, 1), whole_number("columns", columns, 1)
+    )
+    # Doubled, the places of the corners and of the sides' middles are whole numbers.
+    places = [
+        ((2 * a[0], 2 * a[1]), (a[0] + b[0], a[1] + b[1]))
+        for ends in hexagons.edges
+        for a, b in (ends, ends[::-1])
+    ]
+    lattice = nx.convert_node_labels_to_integers(nx.Graph(places), ordering="sorted")
+    return on_chip(lattice.edges, problem=problem, seed=seed, **options)
+
+
+def on_chip(chip: Any, *, problem: str = "ising", seed: int = 0, **options: object) -> Problem:
+    """A problem on a chip's own couplings, so that its QAOA needs no swaps. Nodes are qubits.
+
+    Args:
+        chip: A Qiskit back end or its name, a ``qiskit.remote`` device, or pairs of qubits.
+        problem: As for `heavy_hex`.
+    """
+    chip = devices.backend_named(chip) if isinstance(chip, str) else getattr(chip, "backend", chip)
+    try:
+        pairs = sorted(
+            {tuple(sorted(map(int, pair))) for pair in getattr(chip, "coupling_map", chip)}
+        )
+        graph = nx.empty_graph(sorted({qubit for pair in pairs for qubit in pair}))
+        graph.add_edges_from([(first, second) for first, second in pairs])
+    except (TypeError, ValueError):
+        raise InputError(
+            f"{chip!r} has no coupling map. Give a chip's back end, or pairs of qubits."
+        ) from None
+    if problem != "ising":
+        return _on_graph(graph, problem, options)
+    for key in options:
+        raise InputError(f"An Ising model has no option {key}. Leave it out.")
+    rng = np.random.default_rng(whole_number("seed", seed))
+    couplings = dict(zip(pairs, rng.standard_normal(len(pairs)), strict=True))
+    return Ising(couplings, rng.standard_normal(len(graph)), labels=list(graph))
 
 
 def random_3sat(variables: int = 16, clauses: int = 200, *, seed: int = 0) -> Problem:

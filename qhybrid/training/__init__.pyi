@@ -1,4 +1,5 @@
 from .answer import Answer as Answer
+from .bookkeeping import OutOfCircuitsError as OutOfCircuitsError
 from .chips import noise_warning as noise_warning
 from .choices import Choices as Choices
 from .dry_run import DryRun as DryRun
@@ -13,5 +14,4 @@ from .readout import Reading as Reading
 from .readout import Register as Register
 from .readout import SampleReadout as SampleReadout
 from .readout import cost_spread as cost_spread
-from .run import OutOfCircuitsError as OutOfCircuitsError
 from .run import Run as Run

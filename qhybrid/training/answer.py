@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from qhybrid.support.types import Bits, Params
+from qhybrid.support.types import Bits, Layout, Params
 from qhybrid.training.model import Model
 from qhybrid.training.readout import Reading
 
@@ -22,6 +22,11 @@ class Answer:
     reading: Reading
     #: Why the training before it stopped.
     reason: str
+
+    @property
+    def layout(self) -> Layout | None:
+        """The layout that the circuit was built from, if `Run.build` made it."""
+        return self.model.layout if self.model else None
 
     @property
     def cost(self) -> float:

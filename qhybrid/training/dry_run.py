@@ -8,7 +8,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from qhybrid.costs.cost import Cost
-from qhybrid.support.types import Params, Record
+from qhybrid.costs.products import correlated
+from qhybrid.support.types import Array, Params, Record
 from qhybrid.training import loop
 from qhybrid.training.answer import Answer
 from qhybrid.training.loop import Objective, Plan, Point, State
@@ -78,8 +79,10 @@ class DryRun(Run):
         decoded = self.problem.component_starts()[0] if plan.steps else None
         return replace(loop.first_state(plan, points), best_bits=decoded)
 
-    def count(self, reading: Reading, model: Model | None, params: Params) -> Answer:
-        answer = super().count(reading, model, params)
+    def count(
+        self, reading: Reading, model: Model | None, params: Params, competes: bool | None = None
+    ) -> Answer:
+        answer = super().count(reading, model, params, competes)
         self.largest = max(self.largest or answer, answer, key=_size)
         return answer
 
@@ -88,7 +91,7 @@ class DryRun(Run):
 
     def _admit(self, model: Model) -> None:
         """The first circuit chooses the layout, as in a real run. The largest is routed at the end."""
-        model.on(self.sampler)
+        self._require_sampling(model)
         for backend in self.chips.backends:
             model.on(backend).placement.settle(model.circuit, model.example)
 
@@ -101,6 +104,11 @@ class DryRun(Run):
         self.sampling += len(model.circuit.bases)
         start = (model.layout or {}).get("start", model.problem.component_starts()[0])
         return Reading(np.array(start, dtype=np.uint8), samples=1)
+
+    def _correlations(self, model: Model, params: Params, cost: Cost) -> Array:
+        self._note_work()
+        self.sampling += 1
+        return -correlated(cost)[1]
 
     def _objective(self, model: Model, plan: Plan) -> Objective:
         if self.largest is None:  # no sample can have steered the search yet

@@ -19,7 +19,7 @@ from qhybrid.support.files import read_versioned, require_writable, write_atomic
 from qhybrid.support.identity import agree, holds_object
 from qhybrid.support.types import FilePath, Record
 
-FORMAT, VERSION = "qhybrid-checkpoint", 2
+FORMAT, VERSION = "qhybrid-checkpoint", 3
 #: Working this many times as long as a write took keeps writing to 5% of the time.
 _WORK_A_WRITE = 20
 

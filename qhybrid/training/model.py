@@ -6,6 +6,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, fields, replace
 from functools import cached_property, partial
 from types import ModuleType
+from typing import cast
 
 import jax.numpy as jnp
 import numpy as np
@@ -20,6 +21,7 @@ from qhybrid.devices.circuit import Circuit, Gates
 from qhybrid.devices.drivers.base import Routing
 from qhybrid.devices.export import Resources
 from qhybrid.devices.gradients import choose_runner
+from qhybrid.devices.mean_runner import MeanRunner
 from qhybrid.devices.opening import OWN
 from qhybrid.devices.placement import Placement
 from qhybrid.devices.runner import Runner
@@ -27,7 +29,10 @@ from qhybrid.errors import InputError
 from qhybrid.support.checks import finite_array, real_number, unknown, whole_number
 from qhybrid.support.types import Array, Bits, Layout, Params, Solution, Tensor
 from qhybrid.training.custom_loss import LossFunction
-from qhybrid.training.readout import Readout, Register, SampleReadout
+from qhybrid.training.readout import Reading, Readout, Register, SampleReadout
+
+#: The draws that stand for a distribution that cannot be listed.
+_DRAWS = 2**14
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -131,20 +136,21 @@ class Model:
         """The measured strings that can occur, as rows of bits, and their probabilities.
 
         On ``qhybrid.qubit`` these are the feasible states alone, so this works where the 2^n
-        probabilities of ``qnode`` would not fit. With shots, they are the strings drawn.
+        probabilities of ``qnode`` would not fit. With shots, or for CBQOA beyond a state vector,
+        they are the strings drawn.
         """
-        space, probabilities, _ = self.runner.measure(self.checked(params))[-1]
+        space, probabilities, _ = self.runner.sample(self.checked(params), _DRAWS)[-1]
         support = np.flatnonzero(probabilities)
         return space.bits(support), probabilities[support]
 
     def decode(self, params: Params, *, samples: int = 1024, seed: int = 0) -> Solution:
         """A solution: the best of ``samples`` draws (or of the shots), or the algorithm's decoding.
 
-        It is None if no draw was feasible.
+        Beyond a state vector, QAOA's is rounded from its correlations. It is None if no draw was
+        feasible.
         """
         rng = np.random.default_rng(whole_number("seed", seed))
-        outcome = self.runner.measure(self.checked(params))
-        bits = self.readout.read(outcome, whole_number("samples", samples, 1), rng).bits
+        bits = self.read(self.checked(params), whole_number("samples", samples, 1), rng).bits
         return None if bits is None else self.problem.decode(bits)
 
     def resources(self, params: Params, work_wires: int = 0) -> Resources:
@@ -182,7 +188,9 @@ class Model:
         """Runs ``qnode`` and differentiates it, in the way that suits its device."""
         example = self.example
         self.placement.settle(self.circuit, example)
-        return choose_runner(self.backend, self.circuit, self.qnode, self.placement, example)
+        return choose_runner(
+            self.backend, self.circuit, self.qnode, self.placement, example, self.readout.loss
+        )
 
     def on(self, backend: Backend) -> Model:
         """The same model on a device, which is opened now so that a refusal costs nothing."""
@@ -203,6 +211,21 @@ class Model:
         assert isinstance(self.readout, SampleReadout)
         readout = replace(self.readout, register=self.readout.register.within(window))
         return replace(self, problem=problem, readout=readout)
+
+    def read(self, params: Params, samples: int, rng: np.random.Generator) -> Reading:
+        """Run the circuit once, and read a solution from it."""
+        if self.runner.can_sample:
+            return self.readout.read(self.runner.sample(params, samples), samples, rng)
+        readout = cast(SampleReadout, self.readout)
+        return readout.read_means(self.runner.correlations(params, readout.trained_cost.varying))
+
+    def expected_cost(self, params: Params) -> float | None:
+        """None if samples are not solutions."""
+        if not isinstance(readout := self.readout, SampleReadout):
+            return None
+        if not isinstance(self.runner, MeanRunner):
+            return readout.expected_cost(self.runner.measure(params)[0])
+        return next(self.runner.losses(readout.loss, [params], 1.0)).loss + readout.offset
 
     def histogram(self, params: Params, cost: Cost, feasible_only: bool) -> tuple[Array, Array]:
         """Run the circuit once: the levels of a cost of the measured bits, and their probabilities."""

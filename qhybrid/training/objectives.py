@@ -21,7 +21,7 @@ class CircuitObjective:
 
     def __init__(self, runner: Runner, loss: Loss) -> None:
         self._runner, self._loss = runner, loss
-        self.noisy = runner.backend.shots is not None
+        self.noisy = runner.is_noisy
 
     @property
     def gradient(self) -> str:
@@ -50,12 +50,7 @@ class CircuitObjective:
     def _evaluate(
         self, points: list[Params], fraction: float, rng: Callable[[], np.random.Generator]
     ) -> list[tuple[Evaluation, Params]]:
-        found = []
-        for point in points:
-            outcome, pull = self._runner.differentiate(point)
-            at = self._loss.evaluate(outcome, fraction)
-            found.append((at, pull(at.slopes)))
-        return found
+        return [self._runner.loss_and_gradient(self._loss, point, fraction) for point in points]
 
 
 class SPSAObjective(CircuitObjective):
@@ -83,7 +78,7 @@ class SPSAObjective(CircuitObjective):
             for point, (shifts, damping) in zip(points, directions, strict=True)
             for sign in (1, -1)
         ]
-        found = (self._loss.evaluate(side, fraction) for side in self._runner.measure_all(sides))
+        found = self._runner.losses(self._loss, sides, fraction)
         return [_between(next(found), next(found), *direction) for direction in directions]
 
     def _direction(self, point: Params, rng: np.random.Generator) -> tuple[Params, float]:

@@ -11,6 +11,7 @@ import numpy as np
 
 from qhybrid.costs.cost import Cost, as_bits
 from qhybrid.costs.problem import Problem
+from qhybrid.costs.products import correlated
 from qhybrid.costs.revisions import for_training
 from qhybrid.costs.window import Window
 from qhybrid.devices.outcomes import Distribution, Loss, Outcome
@@ -21,11 +22,13 @@ from qhybrid.support.numbers import root_mean_square
 from qhybrid.support.types import Array, Bits
 from qhybrid.training.custom_loss import CustomLoss, LossFunction
 from qhybrid.training.losses import CVaR
+from qhybrid.training.rounding import rounded
 
 #: So many random strings give the cost's standard deviation to about 3%.
 _SPREAD_SAMPLES = 512
 #: The optimum of a space in several components is looked for among at most this many strings.
 _MOST_ENUMERATED = 2**20
+_SLIGHTLY = 1e-3
 
 
 @dataclass(frozen=True)
@@ -39,6 +42,8 @@ class Reading:
     feasible_probability: float | None = None
     optimum_bits: Bits | None = None
     optimum_probability: float | None = None
+    #: The mean cost of a sample, in which an infeasible one pays its penalty.
+    expected_cost: float | None = None
 
 
 class Readout(Protocol):
@@ -71,6 +76,8 @@ class Register:
     is_whole: bool = True
     #: The problem's string to move away from when others tie with it.
     start: Bits | None = None
+    #: Whether to move as far as a tie allows, which crosses a wide plateau in fewer rounds.
+    goes_far: bool = False
 
     @classmethod
     def of(cls, problem: Problem) -> Register:
@@ -98,7 +105,8 @@ class Register:
         costs = cost(drawn)
         ties = self.lift(drawn[costs <= costs.min() + cost.tolerance(costs.min())])
         if len(ties) > 1 and self.start is not None:
-            ties = ties[(ties != self.start).any(axis=1)]
+            distances = (ties != self.start).sum(axis=1)
+            ties = ties[distances >= (distances.max() if self.goes_far else 1)]
         return ties[rng.integers(len(ties))].copy()
 
 
@@ -126,20 +134,20 @@ class SampleReadout:
         """Whether neither the circuit nor noise can give an infeasible string."""
         return self.is_own_device and self.follows_moves and self.problem.moves_keep_feasibility
 
+    @property
+    def trained_cost(self) -> Cost:
+        return self.penalised or self._ranking
+
     @cached_property
     def loss(self) -> Loss:
-        cost = self.penalised or self._ranking
+        cost = self.trained_cost
         if self.loss_function is not None:
             return CustomLoss(cost, self.loss_function)
         return CVaR(for_training(self.problem, cost)[0], self.alpha)
 
     @cached_property
     def offset(self) -> float:
-        return (
-            0.0
-            if self.loss_function
-            else for_training(self.problem, self.penalised or self._ranking)[1]
-        )
+        return 0.0 if self.loss_function else for_training(self.problem, self.trained_cost)[1]
 
     @cached_property
     def _ranking(self) -> Cost:
@@ -158,10 +166,38 @@ class SampleReadout:
                 f"The moves of {type(self.problem).__name__} led to an infeasible string, though "
                 "moves_keep_feasibility is set. Mend the moves or the violation."
             )
-        optimum = (None, None) if output.shots else self._optimum(output)
+        optimum, chance = (None, None) if output.shots else self._optimum(output)
         tally = int(counts.sum()), int(counts[~feasible].sum())
         bits = self._choose(drawn, counts, feasible, rng)
-        return Reading(bits, *tally, self._feasible_probability(output), *optimum)
+        feasible_probability = self._feasible_probability(output)
+        return Reading(
+            bits, *tally, feasible_probability, optimum, chance, self.expected_cost(output)
+        )
+
+    def expected_cost(self, output: Distribution) -> float:
+        cost = self.trained_cost
+        levels, mass = output.space.spectrum(cost.varying).histogram(output.probabilities)
+        return float(levels @ mass / mass.sum()) + cost.offset
+
+    def read_means(self, means: Array) -> Reading:
+        """The solution that the means of ``correlated(trained_cost)`` point to. Nothing is sampled."""
+        cost = self.trained_cost
+        if self.decoder is not None:
+            raise TooLargeError(
+                f"decode needs samples, and {cost.size:,} qubits do not fit a state vector. "
+                "Give a sample_device, or leave decode out."
+            )
+        products, weights = correlated(cost.varying)
+        row = rounded(products, means, cost.size)[None]
+        is_answer = self.register.feasible(row)[0] or not self.problem.moves_keep_feasibility
+        expected = float(weights @ means) + cost.varying.polynomial.constant + cost.offset
+        return Reading(self.register.lift(row)[0] if is_answer else None, 0, expected_cost=expected)
+
+    def rounded_without_circuit(self) -> Bits:
+        """The control of `read_means`: each product leans slightly against its coefficient."""
+        products, weights = correlated(self.trained_cost.varying)
+        leanings = -_SLIGHTLY * weights / (np.abs(weights).max() or 1)
+        return self.register.lift(rounded(products, leanings, self.trained_cost.size)[None])[0]
 
     def histogram(
         self, output: Distribution, cost: Cost, feasible_only: bool

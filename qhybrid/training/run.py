@@ -3,20 +3,23 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from functools import partial
+from typing import ClassVar, Protocol
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from qhybrid.costs.cost import Cost
+from qhybrid.costs.cost import Cost, as_bits
 from qhybrid.costs.problem import Problem
+from qhybrid.costs.products import correlated
 from qhybrid.devices.backend import Backend
-from qhybrid.errors import InputError
 from qhybrid.support.checks import whole_number
-from qhybrid.support.turns import giving_way
-from qhybrid.support.types import Bits, Layout, Params, Record
+from qhybrid.support.types import Array, Bits, Layout, Params, Record
 from qhybrid.training import loop
 from qhybrid.training.answer import Answer
+from qhybrid.training.bookkeeping import Bookkeeping, OutOfCircuitsError
 from qhybrid.training.chips import Chips
 from qhybrid.training.choices import Choices
 from qhybrid.training.journal import Journal
@@ -31,13 +34,21 @@ MOST_SHIFT_CIRCUITS = 64
 _DEFAULT_STEP_SIZE = 0.05
 #: Losses this close, as a share of their scale, tie. The earlier point then wins on every device.
 _LOSS_ROUNDING = 1e-9
+#: What a search within another keeps to itself.
+_OF_ONE_SEARCH = ("problem", "_make_model", "best", "_lowest", "starts", "stop_reason")
 
 
-class OutOfCircuitsError(InputError):
-    """A search wants a sample that the cap leaves no room for. ``solve`` ends the search there."""
+class Searching(Protocol):
+    """What a run needs of an algorithm."""
+
+    name: ClassVar[str]
+
+    def search(self, problem: Problem, run: Run) -> None: ...
+
+    def labelled_model(self, problem: Problem, layout: Layout) -> Model: ...
 
 
-class Run:
+class Run(Bookkeeping):
     """All that has a memory: devices, the cap on circuits, the checkpoint, random streams, counts.
 
     An algorithm's ``search`` gets one. A search that takes its circuits from `train` and `sample`
@@ -55,7 +66,7 @@ class Run:
         self.problem, self._make_model = problem, make_model
         #: The device that trains, and the one that is sampled.
         self.backend, self.sampler = backends
-        self.journal, self.choices, self._ledger = journal, choices, self.backend.ledger
+        super().__init__(journal, choices, self.backend.ledger)
         self.chips = Chips(backends, journal)
         for backend in backends:
             backend.sends_together &= not journal.keeps_first_rules
@@ -68,16 +79,12 @@ class Run:
         #: The gradient methods that ran, in order of first use.
         self.gradients: list[str] = []
         self.samples = self.infeasible_samples = self.qubits = self.rounds_begun = 0
-        #: Why the search asked to stop, and whether the cap cut it short.
+        #: Why the search asked to stop.
         self.stop_reason: str | None = None
-        self.capped = False
+        #: Whether no estimate has stood in for a simulation; and what the result is to say.
+        self.is_exact, self.notes = True, list[str]()
         self._lowest, self._stage_reason, self._circuits_a_sample = np.inf, "steps", 1
-        self._streams, self._position, self._shift_limit = 0, 0, MOST_SHIFT_CIRCUITS
-
-    def rng(self) -> np.random.Generator:
-        """A new random generator. It does not matter how much of the earlier ones was used."""
-        self._streams += 1
-        return np.random.default_rng([self.choices.seed, self._streams - 1])
+        self._shift_limit = MOST_SHIFT_CIRCUITS
 
     def build(self, layout: Layout) -> Model:
         """The algorithm's model for a layout. A saved result builds it again from the same."""
@@ -118,6 +125,49 @@ class Run:
         self.report("reading the answer")
         return self.count(self._read(model, params, rng), model, params)
 
+    def correlations(self, model: Model, params: Params) -> dict[tuple[int, ...], float]:
+        """Run the circuit: the mean of Z on each bit, and of each product of Z in the model's cost.
+
+        The keys are tuples of bits. Unlike samples, these can be simulated at any width.
+        """
+        model, cost = model.on(self.sampler), model.problem.penalised_cost()
+        self._admit(model)
+        means = self._correlations(model, model.checked(params), cost)
+        self.count(Reading(None, 0), model, params, competes=False)
+        return dict(zip(correlated(cost)[0].tuples(), means.tolist(), strict=True))
+
+    def solve(self, problem: Problem, algorithm: Searching) -> Answer | None:
+        """The best answer of another algorithm's search, on a part of your problem.
+
+        It shares this run's devices, cap and checkpoint. It is None if the cap left no room.
+        """
+        outer = {name: vars(self)[name] for name in _OF_ONE_SEARCH}
+        self.problem, self._make_model = problem, partial(algorithm.labelled_model, problem)
+        self.best, self._lowest, self.starts = None, np.inf, []
+        try:
+            with suppress(OutOfCircuitsError):
+                algorithm.search(problem, self)
+            if self.starts:
+                self.note(f"{algorithm.name} began each part from a classical start")
+            return self.best
+        finally:
+            vars(self).update(outer)
+
+    def answer(self, bits: ArrayLike, model: Model, params: Params) -> Answer:
+        """Offer a solution that you put together from the output of several circuits.
+
+        Args:
+            model: With ``params``, the circuit that the result keeps.
+        """
+        row = as_bits(bits, self.problem.size).reshape(self.problem.size)
+        is_answer = self.problem.feasible(row) or not self.problem.moves_keep_feasibility
+        reading = Reading(row if is_answer else None, 0)
+        return self.count(reading, model.on(self.sampler), model.checked(params), competes=True)
+
+    def note(self, text: str) -> None:
+        """Add a line to the result's notes, such as what a classical step contributed."""
+        self.notes += [text] * (text not in self.notes)
+
     def rounds(self, most: int) -> Iterator[int]:
         """Count from 1 to ``most``. The loop ends early at the cap on circuits, or after `stop`.
 
@@ -136,25 +186,6 @@ class Run:
         self.stop_reason = reason
 
     # The rest serves qhybrid's own algorithms, and is not released.
-
-    def report(self, stage: str, done: int = 0, total: int = 0) -> None:
-        """Tell the user of progress. Calls in other threads get their turn meanwhile."""
-        with giving_way():
-            if self.choices.progress is not None:
-                self.choices.progress(stage, done, total)
-
-    def once(self, work: Callable[[], Record]) -> Record:
-        """The outcome of a piece of work, which a resumed run does not do again."""
-        journal, ledger = self.journal, self._ledger
-        if self._position == len(journal.finished):
-            entry = {"outcome": work(), "spent": ledger.stored()}
-            journal.unfinished = None
-            journal.finished.append(entry)
-            journal.write(when_due=True)
-        stored = journal.finished[self._position]
-        self._position += 1
-        ledger.restore(stored["spent"])
-        return stored["outcome"]
 
     def train_best_of(
         self, model: Model, points: Sequence[Params], plan: Plan, stage: str, histograms: int = 0
@@ -209,7 +240,9 @@ class Run:
         plan = self.choices.applied_to(plan)
         first = loop.first_state(plan, points)
         state = first.restored(
-            self.once(partial(self._steps, objective, plan, first, stage, reserve))
+            self.once(
+                partial(self._steps, objective, plan, first, stage, reserve, self.backend.is_own)
+            )
         )
         if state.step and objective.gradient and objective.gradient not in self.gradients:
             self.gradients.append(objective.gradient)
@@ -221,15 +254,20 @@ class Run:
         self._stage_reason = str(state.reason)
         return state
 
-    def count(self, reading: Reading, model: Model | None, params: Params) -> Answer:
-        """Add a reading to the counts, and keep its answer if it is the best."""
+    def count(
+        self, reading: Reading, model: Model | None, params: Params, competes: bool | None = None
+    ) -> Answer:
+        """Add a reading to the counts, and keep its answer if it is the best.
+
+        By default it competes for that if its model is one of this problem.
+        """
         answer = Answer(reading.bits, params, model, reading, self._stage_reason)
         self.samples += reading.samples
         self.infeasible_samples += reading.infeasible_samples
         if model is not None:
             self.qubits = max(self.qubits, model.qubits + len(model.placement.work))
             self._circuits_a_sample = len(model.circuit.bases)
-        if model is None or model.problem is self.problem:
+        if (model is None or model.problem is self.problem) if competes is None else competes:
             cost = self.problem.cost.varying
             reached = np.inf if reading.bits is None else cost(reading.bits)
             if self.best is None or reached + cost.tolerance(reached) < self._lowest:
@@ -243,19 +281,13 @@ class Run:
 
     def _admit(self, model: Model) -> None:
         """Refuse a circuit that cannot be sampled, or warn of it, before it is trained."""
-        model.on(self.sampler)
+        self._require_sampling(model)
         self.chips.admit(model)
 
-    def _stop_unless_room(self, circuits: int) -> bool:
-        """Whether the cap leaves room. If not, save the run as it is, for a higher cap to resume."""
-        self._ledger.slack = (
-            (self.choices.max_circuits or np.inf) - self._ledger.circuits - circuits
-        )
-        if self._ledger.slack >= 0:
-            return True
-        self.journal.write()
-        self.capped = self.journal.closed = True
-        return False
+    def _require_sampling(self, model: Model) -> None:
+        sampled = model.on(self.sampler)
+        if self.sampler.is_own and self.sampler is not self.backend:
+            self._note_runner(sampled)
 
     def _losses(self, model: Model, points: Sequence[Params], reserve: int) -> list[float | None]:
         """The loss at each point, as far as the cap allows."""
@@ -270,22 +302,33 @@ class Run:
     def _try(self, model: Model, points: Sequence[Params], reserve: int) -> list[float]:
         if not self._stop_unless_room(len(points) + reserve):
             points = points[: max(len(points) + int(self._ledger.slack), 0)]
-        outcomes = model.runner.measure_all(points)
-        return [model.readout.loss.evaluate(outcome, 0.0).loss for outcome in outcomes]
+        return [at.loss for at in model.runner.losses(model.readout.loss, points, 0.0)]
 
     def _read(self, model: Model, params: Params, rng: np.random.Generator) -> Reading:
         def work() -> Record:
-            if not self._stop_unless_room(circuits := len(model.circuit.bases)):
-                raise OutOfCircuitsError(
-                    f"Reading an answer takes {circuits} circuits. Raise max_circuits."
-                )
-            return vars(model.readout.read(model.runner.measure(params), self.choices.samples, rng))
+            self._require_room(model)
+            return vars(model.read(params, self.choices.samples, rng))
 
-        return Reading(**self.once(work))
+        reading = Reading(**self.once(work))
+        self._note_runner(model)
+        return reading
+
+    def _correlations(self, model: Model, params: Params, cost: Cost) -> Array:
+        def work() -> Record:
+            self._require_room(model)
+            return {"means": model.runner.correlations(params, cost)}
+
+        means = self.once(work)["means"]
+        self._note_runner(model)
+        return means
+
+    def _note_runner(self, model: Model) -> None:
+        self.is_exact &= not model.backend.is_own or model.runner.is_exact
 
     def _objective(self, model: Model, plan: Plan) -> Objective:
         """The model's loss, with its runner's gradient or with SPSA."""
         runner, loss = model.runner, model.readout.loss
+        self._note_runner(model)
         by_spsa = self.backend.gradient == "spsa"
         if self.backend.gradient == "auto" and self.backend.shots is not None:
             is_wide = 2 * model.qubits > MOST_SHIFT_CIRCUITS
@@ -295,34 +338,3 @@ class Run:
         return (
             SPSAObjective(runner, loss, plan.units) if by_spsa else CircuitObjective(runner, loss)
         )
-
-    def _steps(
-        self, objective: Objective, plan: Plan, state: State, stage: str, reserve: int
-    ) -> Record:
-        journal, ledger, position = self.journal, self._ledger, self._position
-        if journal.unfinished:
-            stored = journal.unfinished()
-            state = state.restored(stored["state"])
-            ledger.restore(stored["spent"])
-        circuits = objective.circuits * len(next(iter(state.scaled.values())))
-        is_free = self.backend.is_own and not objective.noisy and self.choices.max_circuits is None
-
-        def rng(step: int) -> np.random.Generator:
-            return np.random.default_rng([self.choices.seed, position, step, 1])
-
-        steps = loop.train(objective, plan, state, rng, line_search=is_free)
-        while state.reason is None:
-            if plan.steps == 0:
-                state = replace(state, reason="steps")
-            elif circuits and not self._stop_unless_room(circuits + reserve):
-                state = replace(state, reason="max_circuits")
-            else:
-                state = next(steps)
-                journal.unfinished = partial(_unfinished, state, ledger.stored())
-                journal.write(when_due=True)
-                self.report(stage, state.step, plan.steps)
-        return state.stored(resumable=False)
-
-
-def _unfinished(state: State, spent: list[int]) -> Record:
-    return {"state": state.stored(resumable=True), "spent": spent}

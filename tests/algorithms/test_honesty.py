@@ -17,12 +17,13 @@ SAMPLING = [
     qh.CBQOA(start="random", rounds=3),
     qh.WarmStartQAOA(start="random"),
     qh.AlternatingQAOA(start="random"),
-    *(qh.QAOA(), qh.GroverQAOA(), qh.QWOA(), qh.CNR(levels=1)),
+    *(qh.QAOA(), qh.GroverQAOA(), qh.QWOA(), qh.CNR(levels=1), qh.QAOAInQAOA()),
 ]
 
 
 def test_every_algorithm_is_held_to_this():
-    assert {algorithm.name for algorithm in SAMPLING} | set(DECODING) == set(ALGORITHMS)
+    held = {algorithm.name for algorithm in SAMPLING} | set(DECODING)
+    assert held | {"rqaoa"} == set(ALGORITHMS)  # test_recursive.py holds that one to its circuits
 
 
 @pytest.mark.parametrize("algorithm", SAMPLING, ids=lambda a: a.name)
@@ -31,8 +32,13 @@ def test_the_answer_is_the_best_of_the_samples_that_were_drawn(algorithm, monkey
     monkeypatch.setattr(measurements, "draw", lambda *args: drawn.append(draw(*args)) or drawn[-1])
     result = qh.solve(PROBLEM, algorithm, samples=3, steps=2)
     cuts = -PROBLEM.cost.table()[np.concatenate(drawn)]
-    assert result.samples == len(cuts) == 3 * result.rounds
-    assert result.circuit_value == pytest.approx(cuts.max()) and cuts.max() < result.optimum - 1e-9
+    assert (
+        result.samples
+        == len(cuts)
+        == 3 * (1 if algorithm.name == "qaoa-in-qaoa" else result.rounds)
+    )
+    assert result.circuit_value == pytest.approx(cuts.max())
+    assert cuts.max() < -PROBLEM.cost.table().min() - 1e-9
 
 
 class Spy(DefaultQubit):

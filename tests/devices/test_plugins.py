@@ -105,3 +105,29 @@ def test_qiskit_simulates_our_qasm_to_our_probabilities(name, algorithm):
             circuit.depth(),
             circuit.num_nonlocal_gates(),
         )
+
+
+def test_a_hundred_qubits_train_here_and_have_the_predicted_mean_on_aer():
+    require("qiskit.aer")
+    rng = np.random.default_rng(0)
+    problem = qh.Ising({(k, k + 1): rng.normal() for k in range(99)}, rng.normal(size=100))
+    options = {
+        "sample_device": "qiskit.aer",
+        "sample_device_options": {"method": "matrix_product_state"},
+    }
+    result = qh.solve(problem, qh.QAOA(layers=2), sample_shots=300, **options)
+    assert (result.samples, result.exact) == (300, True) and result.value < result.expected_value
+    model = result.model(
+        problem, "qiskit.aer", shots=300, device_options=options["sample_device_options"]
+    )
+    costs = problem.cost(model.distribution(result.params)[0])
+    assert abs(costs.mean() - result.expected_value) < 4 * stats.sem(costs) < 3
+
+
+def test_a_problem_on_a_chips_own_couplings_needs_no_swaps():
+    require("qiskit.remote")
+    problem, chip = qh.generators.on_chip("fake_guadalupe"), {"backend": "fake_guadalupe"}
+    planned = qh.estimate(
+        problem, qh.QAOA(layers=1), device="qiskit.remote", device_options=chip, shots=1
+    )
+    assert (planned.qubits, planned.routed_two_qubit_gates) == (16, 2 * 16)

@@ -95,6 +95,18 @@ def probabilities(name, result):
     return np.asarray(result.model(PROBLEMS[problem], **own).qnode(result.params))
 
 
+#: The runs that are stored in version 3: an estimate, and a search by correlations.
+THIRD = {
+    "estimate": (
+        qh.MaxCut([(k, (k + d) % 40, 1 + k * d % 3) for k in range(40) for d in (1, 4, 11)]),
+        qh.QAOA(layers=2),
+    ),
+    "recursive": (
+        qh.Ising({(a, b): (3 * a + 5 * b) % 7 - 2.5 for b in range(6) for a in range(b)}),
+        qh.RecursiveQAOA(),
+    ),
+}
+
 #: The runs that are also stored in version 2 of each format.
 SECOND = ["windows-knapsack", "qaoa-tsp", "options"]
 SECOND_STUDY = {

@@ -18,6 +18,8 @@ from qhybrid.support.types import Layout, Params
 #: At a local optimum, CVaR is best served by staying there. So after a round without gain, α is
 #: divided by this: to 1% by default. That rewards reaching any better string, however rarely.
 _STALLED_SHRINK = 50
+#: Beyond so many free bits, a round's samples cover only a speck of a plateau.
+_WIDE = 30
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -50,6 +52,8 @@ class CBQOA(InRounds):
         walk = Walk(problem, window, self.trotter_steps)
         gates = Amplification(walk, window.cost, self.layers, window.start)
         register = training.Register.of_window(window, is_whole=layout["window"] is None)
+        if window.moves.are_free_flips and window.cost.size > _WIDE:
+            register = replace(register, goes_far=True)
 
         def initial(rng: np.random.Generator) -> Params:
             point = walk.random_point(rng)

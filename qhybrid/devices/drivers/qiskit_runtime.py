@@ -54,7 +54,7 @@ class QiskitRuntimeDriver(Driver):
     def settings(self, options: Record) -> Record:
         if not isinstance(options.get("backend"), str):
             return options
-        self._named = self._named or _backend_named(options["backend"])
+        self._named = self._named or backend_named(options["backend"])
         return options | {"backend": self._named}
 
     def needs_shots(self, device: Device) -> bool:
@@ -181,7 +181,7 @@ def _width(device: Device, tapes: list[QuantumScript]) -> int:
     return 1 + max(max(device.wires.indices(tape.wires)) for tape in tapes)
 
 
-def _backend_named(name: str) -> BackendV2:
+def backend_named(name: str) -> BackendV2:
     """A back end by its name, as the command line must give it: a fake one, or the account's."""
     if not name.lower().startswith("fake"):
         return qiskit_runtime.QiskitRuntimeService().backend(name)

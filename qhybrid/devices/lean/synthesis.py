@@ -37,10 +37,11 @@ def work_wires_used(
 
 
 def _synthesised(operations: Iterable[Operator], wires: Wires, work: int, aims: Room) -> list[Gate]:
-    if len(wires) > _MOST_QUBITS:
+    operations = list(operations)
+    if len(wires) > _MOST_QUBITS and any(type(op) is templates.Tournament for op in operations):
         raise TooLargeError(
-            f"A circuit of {len(wires):,} qubits has too many gates to list; the limit is "
-            f"{_MOST_QUBITS:,} qubits. Use fewer levels, or a window."
+            f"A tournament of {len(wires):,} qubits has too many gates to list; the limit is "
+            f"{_MOST_QUBITS:,} qubits. Use fewer levels."
         )
     spare = tuple(range(len(wires), len(wires) + min(work, _MOST_QUBITS)))
     room = aims._replace(work=spare, qubits=len(wires))

@@ -1,0 +1,320 @@
+"""Messages over the histories of spins, one node at a time.
+
+A history of r layers is a spin's r values in the ket and its r values in the bra. An array over them
+is a flat 2^r × 2^r matrix, with the ket as the row and the latest layer as the highest bit. An edge
+acts on it by exp(−iθ·a·b) on each bit, which is diagonal after a Walsh-Hadamard transform.
+
+Row k of an array of messages is what link k carries. A node alone reads the messages that it gets,
+so the backward pass overwrites them with their slopes.
+"""
+
+import numpy as np
+from numba import njit
+
+from qhybrid.simulator.kernels.walsh import transform
+from qhybrid.simulator.wide.circuit import Links
+from qhybrid.support.types import Array
+
+_kernel = njit(cache=True, nogil=True, fastmath=True, error_model="numpy")
+
+
+@_kernel
+def send(
+    first: int,
+    last: int,
+    links: Links,
+    mixers: Array,
+    eigenvalues: Array,
+    incoming: Array,
+    outgoing: Array,
+    singles: Array,
+) -> None:
+    """The messages of the nodes ``first:last``, from those of one layer less.
+
+    If they have as many layers, the node is measured: ``singles`` gets ⟨Z⟩, and the outgoing messages
+    stop before their edge, transformed.
+    """
+    layers, is_measured = _layers(outgoing), outgoing.shape[1] == incoming.shape[1]
+    site, whole = (
+        np.empty(outgoing.shape[1], np.complex128),
+        np.empty(incoming.shape[1], np.complex128),
+    )
+    for node in range(first, last):
+        own = range(links.starts[node], links.starts[node + 1])
+        cavities = _cavities(incoming, links.reverses[own.start : own.stop], whole)
+        _site(_paths(mixers[:, node], layers), _ending(mixers[layers, node], is_measured), site)
+        if is_measured:
+            singles[node] = _dot(site, whole).real
+        for link in own:
+            message = outgoing[link]
+            _spread(site, cavities[link - own.start], message)
+            transform(message)
+            if not is_measured:
+                _weigh(_kronecker(eigenvalues[links.edges[link]], layers), message)
+                transform(message)
+
+
+@_kernel
+def join(links: Links, chosen: Array, eigenvalues: Array, measured: Array, pairs: Array) -> None:
+    """⟨ZZ⟩ on the edges of the ``chosen`` links."""
+    layers = _layers(measured)
+    for k in range(len(chosen)):
+        link = chosen[k]
+        factors = _kronecker(eigenvalues[links.edges[link]], layers)[1 << layers :]
+        rows = _rows(measured[link], measured[links.reverses[link]], factors)
+        pairs[k] = _dot(rows, factors).real
+
+
+@_kernel
+def unsend(
+    first: int,
+    last: int,
+    links: Links,
+    mixers: Array,
+    eigenvalues: Array,
+    incoming: Array,
+    outgoing: Array,
+    node_weights: Array,
+    edge_weights: Array,
+    by_mixer: Array,
+    by_link: Array,
+) -> None:
+    """The backward pass of `send`. ``outgoing`` holds slopes, unless the nodes are measured."""
+    layers, is_measured = _layers(outgoing), outgoing.shape[1] == incoming.shape[1]
+    site, whole = (
+        np.empty(outgoing.shape[1], np.complex128),
+        np.empty(incoming.shape[1], np.complex128),
+    )
+    by_site, slope, sent = np.empty_like(site), np.empty_like(site), np.empty_like(site)
+    for node in range(first, last):
+        own = range(links.starts[node], links.starts[node + 1])
+        heard = links.reverses[own.start : own.stop]
+        cavities = _cavities(incoming, heard, whole)
+        paths, ending = _paths(mixers[:, node], layers), _ending(mixers[layers, node], is_measured)
+        _site(paths, ending, site)
+        by_site[:] = 0
+        if is_measured:
+            _scale(node_weights[node], whole, by_site)
+            _scale(node_weights[node], site, whole)
+        else:
+            whole[:] = 0
+        for link in own:
+            edge, cavity = links.edges[link], cavities[link - own.start]
+            factors = _kronecker(eigenvalues[edge], layers)
+            if is_measured:  # both of an edge's links count its phase
+                _scale(edge_weights[edge], outgoing[links.reverses[link]], slope)
+                rows = _rows(slope, outgoing[link], factors[1 << layers :] / 2)
+            else:
+                _scale(1.0, outgoing[link], slope)
+                transform(slope)
+                _spread(site, cavity, sent)
+                transform(sent)
+                rows = _rows(slope, sent, factors[1 << layers :])
+            _unkronecker(eigenvalues[edge], factors, rows, by_link[link])
+            _weigh(factors, slope)
+            transform(slope)
+            _unspread(site, cavity, slope, by_site)
+        _uncavities(incoming, heard, cavities, whole)
+        _unsite(mixers[:, node], paths, ending, by_site, is_measured, by_mixer[:, node])
+
+
+@_kernel
+def _layers(messages: Array) -> int:
+    return round(np.log2(messages.shape[1]) / 2)
+
+
+@_kernel
+def _dot(left: Array, right: Array) -> complex:
+    total = 0j
+    for k in range(len(left)):
+        total += left[k] * right[k]
+    return total
+
+
+@_kernel
+def _scale(factor: float, values: Array, out: Array) -> None:
+    for k in range(len(values)):
+        out[k] = complex(factor * values[k].real, factor * values[k].imag)
+
+
+@_kernel
+def _paths(mixers: Array, layers: int) -> Array:
+    """The amplitude of each history of a ket. Those of r layers are at 2^r to 2^(r + 1)."""
+    paths = np.ones(2 << layers, np.complex128)
+    for layer in range(layers):
+        size = 1 << layer
+        for path in range(size):
+            for bit in range(2):
+                step = mixers[layer, bit, 2 * path >> layer]
+                paths[(2 + bit) * size + path] = paths[size + path] * step
+    return paths
+
+
+@_kernel
+def _ending(mixer: Array, is_measured: bool) -> Array:
+    """For the last bits of ket and bra: ⟨bra|U†ZU|ket⟩, or else ⟨bra|ket⟩."""
+    ending = np.empty((2, 2), np.complex128)
+    for ket in range(2):
+        for bra in range(2):
+            zero, one = (
+                mixer[0, ket] * np.conj(mixer[0, bra]),
+                mixer[1, ket] * np.conj(mixer[1, bra]),
+            )
+            ending[ket, bra] = zero - one if is_measured else complex(1.0 if ket == bra else 0.0)
+    return ending
+
+
+@_kernel
+def _site(paths: Array, ending: Array, site: Array) -> None:
+    side, half = len(paths) // 2, len(paths) // 4
+    for ket in range(side):
+        for bit in range(2):
+            factor = paths[side + ket] * ending[ket // half, bit]
+            bras, row = paths[side + bit * half :], site[ket * side + bit * half :]
+            for bra in range(half):
+                row[bra] = factor * np.conj(bras[bra])
+
+
+@_kernel
+def _unsite(
+    mixers: Array, paths: Array, ending: Array, by_site: Array, is_measured: bool, by_mixer: Array
+) -> None:
+    side, half = len(paths) // 2, len(paths) // 4
+    layers, by_path, bras = round(np.log2(side)), np.zeros_like(paths), np.conj(paths[side:])
+    for ket in range(side):
+        for bit in range(2):
+            at, last = ket * side + bit * half, ket // half
+            summed = _dot(by_site[at : at + half], bras[bit * half :])
+            by_path[side + ket] += summed * ending[last, bit]
+            if is_measured:
+                by_mixer[layers, 0, last] += (
+                    summed * paths[side + ket] * np.conj(mixers[layers, 0, bit])
+                )
+                by_mixer[layers, 1, last] -= (
+                    summed * paths[side + ket] * np.conj(mixers[layers, 1, bit])
+                )
+    for layer in range(layers - 1, -1, -1):
+        size = 1 << layer
+        for path in range(size):
+            for bit in range(2):
+                slope, before = by_path[(2 + bit) * size + path], 2 * path >> layer
+                by_mixer[layer, bit, before] += slope * paths[size + path]
+                by_path[size + path] += slope * mixers[layer, bit, before]
+
+
+@_kernel
+def _kronecker(eigenvalues: Array, layers: int) -> Array:
+    """An edge's factor on each transformed history of a ket, laid out like `_paths`."""
+    factors = np.ones(2 << layers, np.complex128)
+    for layer in range(layers):
+        size = 1 << layer
+        for bit in range(2):
+            for path in range(size):
+                factors[(2 + bit) * size + path] = factors[size + path] * eigenvalues[layer, bit]
+    return factors
+
+
+@_kernel
+def _unkronecker(eigenvalues: Array, factors: Array, slopes: Array, by_phase: Array) -> None:
+    """The eigenvalues are cos θ and −i·sin θ, so the derivative of each is −i times the other."""
+    for layer in range(round(np.log2(len(slopes))) - 1, -1, -1):
+        size, stays, flips = 1 << layer, eigenvalues[layer, 0], eigenvalues[layer, 1]
+        for path in range(size):
+            low, high = slopes[path], slopes[size + path]
+            by_phase[layer] += 2 * (factors[size + path] * (low * flips + high * stays)).imag
+            slopes[path] = low * stays + high * flips
+
+
+@_kernel
+def _weigh(factors: Array, message: Array) -> None:
+    side = len(factors) // 2
+    bras = np.conj(factors[side:])
+    for ket in range(side):
+        row, factor = message[ket * side :], factors[side + ket]
+        for bra in range(side):
+            row[bra] *= factor * bras[bra]
+
+
+@_kernel
+def _rows(left: Array, right: Array, factors: Array) -> Array:
+    """The product of two messages, summed over the bra with the edge's factors."""
+    side = len(factors)
+    rows, bras = np.empty(side, np.complex128), np.conj(factors)
+    for ket in range(side):
+        total, first, second = 0j, left[ket * side :], right[ket * side :]
+        for bra in range(side):
+            total += first[bra] * second[bra] * bras[bra]
+        rows[ket] = total
+    return rows
+
+
+@_kernel
+def _spread(site: Array, cavity: Array, out: Array) -> None:
+    """Their product. A cavity of one layer less meets only histories that end alike in ket and bra."""
+    if len(cavity) == len(site):
+        for k in range(len(site)):
+            out[k] = site[k] * cavity[k]
+        return
+    half = round(np.sqrt(len(cavity)))
+    out[:] = 0
+    for ket in range(2 * half):
+        at = ket * 2 * half + ket // half * half
+        row, sites, others = out[at:], site[at:], cavity[ket % half * half :]
+        for bra in range(half):
+            row[bra] = sites[bra] * others[bra]
+
+
+@_kernel
+def _unspread(site: Array, cavity: Array, slope: Array, by_site: Array) -> None:
+    """The cavity becomes its own slope."""
+    if len(cavity) == len(site):
+        for k in range(len(site)):
+            by_site[k] += slope[k] * cavity[k]
+            cavity[k] = slope[k] * site[k]
+        return
+    half = round(np.sqrt(len(cavity)))
+    for ket in range(half):
+        row, low, high = cavity[ket * half :], ket * 2 * half, (ket + half) * 2 * half + half
+        for bra in range(half):
+            by_site[low + bra] += slope[low + bra] * row[bra]
+            by_site[high + bra] += slope[high + bra] * row[bra]
+            row[bra] = slope[low + bra] * site[low + bra] + slope[high + bra] * site[high + bra]
+
+
+@_kernel
+def _cavities(messages: Array, heard: Array, whole: Array) -> Array:
+    """For each message that a node hears, the product of the others. ``whole`` gets that of all."""
+    cavities = np.empty((len(heard), len(whole)), np.complex128)
+    whole[:] = 1
+    for k in range(len(heard)):
+        cavity, message = cavities[k], messages[heard[k]]
+        for at in range(len(whole)):
+            cavity[at] = whole[at]
+            whole[at] *= message[at]
+    whole[:] = 1
+    for k in range(len(heard) - 1, -1, -1):
+        cavity, message = cavities[k], messages[heard[k]]
+        for at in range(len(whole)):
+            cavity[at] *= whole[at]
+            whole[at] *= message[at]
+    return cavities
+
+
+@_kernel
+def _uncavities(messages: Array, heard: Array, by_cavity: Array, slope: Array) -> None:
+    """A message's slope is the ε-part of (1 + ε·slope)·∏(M + ε·by_cavity), over the other messages."""
+    values, slopes, value = np.empty_like(by_cavity), np.empty_like(by_cavity), np.ones_like(slope)
+    for k in range(len(heard)):
+        message, own, before, by_before = messages[heard[k]], by_cavity[k], values[k], slopes[k]
+        for at in range(len(slope)):
+            before[at], by_before[at] = value[at], slope[at]
+            slope[at] = slope[at] * message[at] + value[at] * own[at]
+            value[at] *= message[at]
+    value[:], slope[:] = 1, 0
+    for k in range(len(heard) - 1, -1, -1):
+        message, own, before, by_before = messages[heard[k]], by_cavity[k], values[k], slopes[k]
+        for at in range(len(slope)):
+            result = before[at] * slope[at] + by_before[at] * value[at]
+            slope[at] = slope[at] * message[at] + value[at] * own[at]
+            value[at] *= message[at]
+            message[at] = result

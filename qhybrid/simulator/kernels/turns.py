@@ -1,0 +1,61 @@
+"""Rotations exp(−iφσ) of single qubits, multiplied up into one gate for each stage and qubit.
+
+In the kernels for wide circuits, the *slope* of a complex array A is ∂L/∂A with its conjugate held
+fixed, so that dL = 2·Re Σ slope·dA.
+"""
+
+import numpy as np
+from numba import njit
+
+from qhybrid.support.types import Array
+
+X, Y, Z = range(3)
+_PAULIS = np.array([[[0, 1], [1, 0]], [[0, -1j], [1j, 0]], [[1, 0], [0, -1]]])
+
+
+@njit(cache=True, inline="always")
+def _apply(a: complex, b: complex, c: complex, d: complex, matrix: Array) -> None:
+    """Multiply a 2 × 2 matrix from the left by [[a, b], [c, d]]."""
+    for column in range(2):
+        top, bottom = matrix[0, column], matrix[1, column]
+        matrix[0, column], matrix[1, column] = a * top + b * bottom, c * top + d * bottom
+
+
+@njit(cache=True, inline="always")
+def _rotation(axis: int, angle: float) -> tuple[complex, complex, complex, complex]:
+    pauli, cosine, sine = _PAULIS[axis], np.cos(angle), -1j * np.sin(angle)
+    return (
+        cosine + sine * pauli[0, 0],
+        sine * pauli[0, 1],
+        sine * pauli[1, 0],
+        cosine + sine * pauli[1, 1],
+    )
+
+
+@njit(cache=True, nogil=True)
+def turn(gates: Array, stages: Array, qubits: Array, axes: Array, angles: Array) -> None:
+    for k in range(len(angles)):
+        a, b, c, d = _rotation(axes[k], angles[k])
+        _apply(a, b, c, d, gates[stages[k], qubits[k]])
+
+
+@njit(cache=True, nogil=True)
+def unturn(
+    gates: Array, slopes: Array, stages: Array, qubits: Array, axes: Array, angles: Array
+) -> Array:
+    """The gradient by the angles. It uses up the gates and their slopes."""
+    gradient = np.zeros(len(angles))
+    for k in range(len(angles) - 1, -1, -1):
+        gate, slope, pauli = (
+            gates[stages[k], qubits[k]],
+            slopes[stages[k], qubits[k]],
+            _PAULIS[axes[k]],
+        )
+        for row in range(2):
+            for column in range(2):
+                turned = pauli[row, 0] * gate[0, column] + pauli[row, 1] * gate[1, column]
+                gradient[k] += 2 * (slope[row, column] * turned).imag
+        a, b, c, d = _rotation(axes[k], angles[k])
+        _apply(a.conjugate(), c.conjugate(), b.conjugate(), d.conjugate(), gate)
+        _apply(a, c, b, d, slope)
+    return gradient

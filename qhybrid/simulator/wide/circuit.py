@@ -1,0 +1,81 @@
+"""A circuit of a product state, phases and one-qubit mixers, as a function of its flat data."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from qhybrid.costs.products import Products
+from qhybrid.simulator.angles import Slots
+from qhybrid.simulator.kernels import turns
+from qhybrid.support.types import Array
+
+
+class Gates(NamedTuple):
+    """The circuit's numbers, or a loss's slopes by them."""
+
+    #: [stage, qubit, 2, 2]. Stage 0 acts on |0⟩, and stage l follows the phases of layer l.
+    mixers: Array
+    #: [layer, term], each θ of exp(−iθ·∏Z).
+    phases: Array
+
+    def zeros(self) -> Gates:
+        return Gates(np.zeros_like(self.mixers), np.zeros_like(self.phases))
+
+
+class Method(Protocol):
+    """A way to the means of some products of Z."""
+
+    def means(self, gates: Gates, weights: Array, slopes: Gates | None) -> Array:
+        """The means. The slopes of their weighted sum are added to ``slopes``."""
+
+
+@dataclass(frozen=True, eq=False)
+class LayeredCircuit:
+    qubits: int
+    depth: int
+    #: The distinct products of two or more Z that have a phase. A single Z is part of a mixer.
+    terms: Products
+    #: The stage, qubit and axis of each one-qubit rotation exp(−iφσ), in order; and its φ.
+    turns: tuple[Array, Array, Array]
+    turn_angles: Slots
+    #: The layer, from 0, and the term of each phase; and its θ.
+    phases: tuple[Array, Array]
+    phase_angles: Slots
+
+    @property
+    def is_quadratic(self) -> bool:
+        return bool((self.terms.lengths == 2).all())
+
+    def gates(self, data: Array) -> Gates:
+        mixers = np.tile(np.eye(2, dtype=complex), (self.depth + 1, self.qubits, 1, 1))
+        turns.turn(mixers, *self.turns, self.turn_angles(data, 0))
+        phases = np.zeros((self.depth, len(self.terms.lengths)))
+        np.add.at(phases, self.phases, self.phase_angles(data, 0))
+        return Gates(mixers, phases)
+
+    def gradient(self, data: Array, gates: Gates, slopes: Gates) -> Array:
+        """By the data. It uses up the gates and their slopes."""
+        gradient, angles = np.zeros(len(data)), self.turn_angles(data, 0)
+        by_turn = turns.unturn(gates.mixers, slopes.mixers, *self.turns, angles)
+        self.turn_angles.pull(data, 0, by_turn, gradient)
+        self.phase_angles.pull(data, 0, slopes.phases[self.phases], gradient)
+        return gradient
+
+
+class Links(NamedTuple):
+    """Each edge of a graph in both directions. Node i sends ``starts[i]:starts[i + 1]``."""
+
+    starts: Array
+    targets: Array
+    edges: Array
+    #: The link in the other direction.
+    reverses: Array
+
+    @classmethod
+    def of(cls, pairs: Array, nodes: int) -> Links:
+        order = np.argsort(pairs.ravel(), kind="stable")
+        starts = np.searchsorted(pairs.ravel()[order], np.arange(nodes + 1))
+        return cls(starts, pairs.ravel()[order ^ 1], order // 2, np.argsort(order)[order ^ 1])

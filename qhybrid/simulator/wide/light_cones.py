@@ -1,0 +1,157 @@
+"""Means from the small circuits that they depend on. This is exact for terms of any order."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Hashable, Iterable
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from qhybrid.costs.products import Products
+from qhybrid.simulator.angles import Slots
+from qhybrid.simulator.kernels import cones
+from qhybrid.simulator.kernels.threads import in_parts
+from qhybrid.simulator.wide.circuit import Gates, LayeredCircuit
+from qhybrid.support.limits import require_memory, require_states
+from qhybrid.support.types import Array
+
+#: The widest cone that is simulated.
+WIDEST_CONE = 22
+
+
+@dataclass
+class _Cone:
+    #: For each stage, the qubits whose mixer matters. Those of stage 0 are all.
+    reached: list[set[int]]
+    #: The numbers of the products that are read from it.
+    products: list[int]
+
+
+@dataclass
+class _Simulation:
+    """A cone's circuit, and the products that it or an equal cone gives."""
+
+    qubits: Array
+    is_mixed: Array
+    terms: Array
+    term_masks: Array
+    products: list[int] = field(default_factory=list)
+    product_masks: list[int] = field(default_factory=list)
+
+
+class LightCones:
+    """A cone within another, or equal to it gate by gate, is not simulated again."""
+
+    def __init__(self, circuit: LayeredCircuit, products: Products) -> None:
+        self._terms, self._simulations = circuit.terms.tuples(), list[_Simulation]()
+        self._terms_on: dict[int, list[int]] = defaultdict(list)
+        for number, term in enumerate(self._terms):
+            for qubit in term:
+                self._terms_on[qubit].append(number)
+        found, listed = [], products.tuples()
+        #: The qubits of the widest cone; or those of the first one that is too wide to simulate.
+        self.width = 0
+        for number, product in enumerate(listed):
+            found.append(_Cone(self._reached(product, circuit.depth), [number]))
+            self.width = max(self.width, len(found[-1].reached[0]))
+            if self.width > WIDEST_CONE:
+                return
+        self._share(circuit, _merged(found), listed)
+
+    @property
+    def amplitudes(self) -> float:
+        """Of all the simulations together; infinite if a cone is too wide."""
+        fits = self.width <= WIDEST_CONE
+        return sum(1 << len(own.qubits) for own in self._simulations) if fits else np.inf
+
+    def require_room(self, depth: int) -> None:
+        job = f"Light cones of {self.width} qubits"
+        require_memory(32 * (5 + depth) << self.width, job, "Use fewer layers, or a window.")
+        require_states(int(self.amplitudes))
+
+    def means(self, gates: Gates, weights: Array, slopes: Gates | None) -> Array:
+        def simulate(own: _Simulation) -> tuple[Array, Array, Array]:
+            return cones.simulate(
+                np.take(gates.mixers, own.qubits, axis=1),
+                own.is_mixed,
+                np.take(gates.phases, own.terms, axis=1),
+                own.term_masks,
+                np.array(own.product_masks),
+                weights[own.products],
+                slopes is not None,
+            )
+
+        def work(first: int, last: int) -> list[tuple[Array, Array, Array]]:
+            return [simulate(own) for own in self._simulations[first:last]]
+
+        parts, means = (
+            in_parts(work, len(self._simulations), 16 << self.width),
+            np.empty(len(weights)),
+        )
+        outcomes = (outcome for part in parts for outcome in part)
+        for own, (found, by_mixer, by_phase) in zip(self._simulations, outcomes, strict=True):
+            means[own.products] = found
+            if slopes is not None:
+                slopes.mixers[:, own.qubits] += by_mixer
+                slopes.phases[:, own.terms] += by_phase
+        return means
+
+    def _touching(self, qubits: Iterable[int]) -> set[int]:
+        return {term for qubit in qubits for term in self._terms_on[qubit]}
+
+    def _reached(self, product: tuple[int, ...], depth: int) -> list[set[int]]:
+        reached = [set(product)]
+        while len(reached) <= depth and len(reached[0]) <= WIDEST_CONE:
+            terms = (self._terms[term] for term in self._touching(reached[0]))
+            reached.insert(0, reached[0].union(*terms))
+        return reached
+
+    def _share(
+        self, circuit: LayeredCircuit, found: list[_Cone], listed: list[tuple[int, ...]]
+    ) -> None:
+        """Equal gates read the same data, so one cone's slopes can stand for those of its equals."""
+        stages, qubits, axes = circuit.turns
+        turns = _signatures(qubits, [stages, axes], circuit.turn_angles)
+        phases = _signatures(circuit.phases[1], [circuit.phases[0]], circuit.phase_angles)
+        distinct: dict[Hashable, _Simulation] = {}
+        for cone in found:
+            own = sorted(cone.reached[0])
+            bits = {qubit: 1 << place for place, qubit in enumerate(own)}
+            terms = sorted(self._touching(cone.reached[1]))
+            masks = [sum(bits[qubit] for qubit in self._terms[term]) for term in terms]
+            is_mixed = np.array([[qubit in stage for qubit in own] for stage in cone.reached])
+            key = (is_mixed.tobytes(), *masks, *map(turns.get, own), *map(phases.get, terms))
+            made = _Simulation(np.array(own), is_mixed, np.array(terms, int), np.array(masks, int))
+            simulation = distinct.setdefault(key, made)
+            simulation.products += cone.products
+            simulation.product_masks += [
+                sum(map(bits.__getitem__, listed[k])) for k in cone.products
+            ]
+        self._simulations = list(distinct.values())
+
+
+def _merged(found: list[_Cone]) -> list[_Cone]:
+    """Each cone joins a wider one that holds all its qubits, if there is one."""
+    kept, holding = [], defaultdict[int, list[_Cone]](list)
+    for cone in sorted(found, key=lambda own: -len(own.reached[0])):
+        near = holding[min(cone.reached[-1])]
+        wider = next((own for own in near if cone.reached[0] <= own.reached[0]), None)
+        if wider is None:
+            kept.append(cone)
+            for qubit in cone.reached[0]:
+                holding[qubit].append(cone)
+        else:
+            wider.products += cone.products
+            for stage, more in zip(wider.reached, cone.reached, strict=True):
+                stage |= more
+    return kept
+
+
+def _signatures(owners: Array, columns: list[Array], angles: Slots) -> dict[int, Hashable]:
+    """For each owner, all that decides its gates."""
+    rows: dict[int, list[Hashable]] = defaultdict(list)
+    every = (*columns, angles.index, angles.scale, angles.offset)
+    for owner, *row in zip(owners.tolist(), *(own.tolist() for own in every), strict=True):
+        rows[owner].append(tuple(row))
+    return {owner: tuple(own) for owner, own in rows.items()}

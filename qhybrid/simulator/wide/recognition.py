@@ -1,0 +1,192 @@
+"""Reading PennyLane operations as a product state, phases and one-qubit mixers."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Callable, Sequence
+from math import pi
+
+import jax
+import numpy as np
+import pennylane as qml
+from pennylane.operation import Operator
+
+from qhybrid import templates
+from qhybrid.costs.cost import Cost
+from qhybrid.costs.moves import Moves
+from qhybrid.costs.products import Products
+from qhybrid.costs.terms import PARITY, SQUARE
+from qhybrid.simulator.angles import Slots, fixed
+from qhybrid.simulator.kernels.turns import X, Y, Z
+from qhybrid.simulator.lowering import DataTable
+from qhybrid.simulator.wide.circuit import LayeredCircuit
+from qhybrid.support.types import Array, Record, Wires
+from qhybrid.templates.base import Blueprint, Template
+
+#: A longer clause or sum would be over a thousand products of Z.
+_LONGEST_TERM = 10
+_AXES = {"RX": X, "RY": Y, "RZ": Z, "PhaseShift": Z}
+#: Up to a phase, as rotations exp(−iφσ).
+_FIXED = {
+    **{"PauliX": [(X, pi / 2)], "PauliY": [(Y, pi / 2)], "PauliZ": [(Z, pi / 2)]},
+    **{"Hadamard": [(Z, pi / 2), (Y, pi / 4)], "Identity": [], "GlobalPhase": [], "Barrier": []},
+}
+
+
+class _OtherCircuitError(Exception):
+    """An operation entangles, and is no phase."""
+
+
+def as_layers(
+    operations: Sequence[Operator], wires: Wires, table: DataTable
+) -> LayeredCircuit | None:
+    """None if the circuit has another form. Its data go into ``table``."""
+    layers, places = _Layers(len(wires)), {wire: place for place, wire in enumerate(wires)}
+    pending = list(operations)[::-1]
+    try:
+        with qml.QueuingManager.stop_recording():
+            while pending:
+                op = pending.pop()
+                qubits = np.array([places[wire] for wire in op.wires], np.int64)
+                if not _add(layers, op, qubits, table):
+                    pending += op.decomposition()[::-1]
+    except _OtherCircuitError:
+        return None
+    return layers.circuit()
+
+
+class _Layers:
+    """Collects gates. A phase joins the earliest layer that its qubits allow."""
+
+    def __init__(self, qubits: int) -> None:
+        #: For each qubit: its latest layer, and whether a mixer has since closed that layer.
+        self._stages, self._is_mixed = np.zeros(qubits, np.int64), np.ones(qubits, bool)
+        self._turns: list[Sequence[Array]] = []
+        self._phases: dict[int, list[Sequence[Array]]] = defaultdict(list)
+
+    def turn(self, qubits: Array, axis: int, angles: Slots) -> None:
+        columns = self._stages[qubits], qubits, axis, angles.index, angles.scale, angles.offset
+        self._turns.append(np.broadcast_arrays(*columns))
+        self._is_mixed[qubits] |= axis != Z
+
+    def phase(self, blocks: Sequence[tuple[Array, Slots]]) -> None:
+        """Each block is rows of qubits and their angles. They all go into one layer."""
+        longer = [(rows, angles) for rows, angles in blocks if rows.shape[1] > 1]
+        if longer:
+            qubits = np.concatenate([rows.ravel() for rows, _ in longer])
+            layer = (self._stages[qubits] + self._is_mixed[qubits]).max()
+            self._stages[qubits], self._is_mixed[qubits] = layer, False
+        for rows, angles in blocks:
+            if rows.shape[1] == 1:
+                self.turn(rows[:, 0], Z, angles)
+            else:
+                columns = np.full(len(rows), layer - 1), angles.index, angles.scale, angles.offset
+                self._phases[rows.shape[1]].append([np.sort(rows), *np.broadcast_arrays(*columns)])
+
+    def circuit(self) -> LayeredCircuit:
+        blocks, phases = list[Array](), []
+        for _, parts in sorted(self._phases.items()):
+            rows, *columns = map(np.concatenate, zip(*parts, strict=True))
+            distinct, numbers = np.unique(rows, axis=0, return_inverse=True)
+            phases.append([numbers.ravel() + sum(map(len, blocks)), *columns])
+            blocks.append(distinct)
+        terms, layers, index, scale, offset = _joined(phases, 5)
+        stages, qubits, axes, *angles = _joined(self._turns, 6)
+        return LayeredCircuit(
+            qubits=len(self._stages),
+            depth=int(self._stages.max(initial=1)),
+            terms=Products.of_blocks(blocks),
+            turns=(stages, qubits, axes),
+            turn_angles=Slots(angles[0], 0, *angles[1:]),
+            phases=(layers, terms),
+            phase_angles=Slots(index, 0, scale, offset),
+        )
+
+
+def _joined(parts: Sequence[Sequence[Array]], count: int) -> list[Array]:
+    return [
+        np.concatenate([np.empty(0, np.int64), *(own[k] for own in parts)]) for k in range(count)
+    ]
+
+
+def _add(layers: _Layers, op: Operator, qubits: Array, table: DataTable) -> bool:
+    """False if it is to be decomposed."""
+    word = op.hyperparameters["pauli_word"] if op.name == "PauliRot" else ""
+    if isinstance(op, Template):
+        slots = [Slots(table.slots(datum)) for datum in op.data]
+        _template(layers, type(op), op.hyperparameters, slots, qubits)
+    elif op.name in _FIXED:
+        for axis, angle in _FIXED[op.name]:
+            layers.turn(qubits, axis, fixed(angle))
+    elif op.name in _AXES:
+        layers.turn(qubits, _AXES[op.name], Slots(table.slots(op.data[0])).times(0.5))
+    elif op.name in ("IsingZZ", "MultiRZ") or set(word) == {"Z"}:
+        layers.phase([(qubits[None], Slots(table.slots(op.data[0])).times(0.5))])
+    elif op.name in ("CZ", "ControlledPhaseShift"):  # |11⟩⟨11| is (1 − Z)(1 − Z)/4
+        phase = Slots(table.slots(op.data[0])) if op.data else fixed(pi)
+        layers.phase([(qubits[:, None], phase.times(0.25)), (qubits[None], phase.times(-0.25))])
+    elif op.name == "BasisState" and not isinstance(op.data[0], jax.core.Tracer):
+        layers.turn(qubits[np.asarray(op.data[0]) == 1], X, fixed(pi / 2))
+    elif op.has_decomposition:
+        return False
+    else:
+        raise _OtherCircuitError
+    return True
+
+
+def _template(
+    layers: _Layers, kind: type, settings: Record, slots: list[Slots], qubits: Array
+) -> None:
+    if kind not in _RULES:
+        raise _OtherCircuitError
+    _RULES[kind](layers, qubits, *slots, **settings)
+
+
+def _uniform(layers: _Layers, qubits: Array, ones: int | None, strings: object) -> None:
+    if ones is not None or strings is not None:
+        raise _OtherCircuitError
+    for axis, angle in _FIXED["Hadamard"]:
+        layers.turn(qubits, axis, fixed(angle))
+
+
+def _phase_separator(layers: _Layers, qubits: Array, gamma: Slots, cost: Cost) -> None:
+    if cost.lengths[~np.isin(cost.terms.kinds, (PARITY, SQUARE))].max(initial=0) > _LONGEST_TERM:
+        raise _OtherCircuitError
+    index, blocks = np.broadcast_to(gamma.index, cost.polynomial.coefficients.shape), []
+    for bits, coefficients in cost.polynomial.degrees.values():
+        own, index = np.split(index, [len(bits)])
+        blocks.append((qubits[bits], Slots(own, scale=coefficients)))
+    layers.phase(blocks)
+
+
+def _move_mixer(layers: _Layers, qubits: Array, beta: Slots, moves: Moves) -> None:
+    if not moves.are_free_flips:
+        raise _OtherCircuitError
+    layers.turn(qubits[moves.arrays.targets], X, beta)
+
+
+def _warm_mixer(layers: _Layers, qubits: Array, beta: Slots, angles: Sequence[float]) -> None:
+    layers.turn(qubits, Y, fixed(-np.array(angles) / 2))
+    layers.turn(qubits, Z, beta.times(-1))
+    layers.turn(qubits, Y, fixed(np.array(angles) / 2))
+
+
+def _alternating(
+    layers: _Layers, qubits: Array, *slots: Slots, cost: Cost, mixer: Blueprint
+) -> None:
+    gamma, beta, *rest = slots
+    for own_gamma, own_beta in zip(gamma.index, beta.index, strict=True):
+        _phase_separator(layers, qubits, Slots(own_gamma), cost)
+        _template(layers, mixer.kind, dict(mixer.settings), [Slots(own_beta), *rest], qubits)
+
+
+_RULES: dict[type, Callable[..., None]] = {
+    templates.UniformState: _uniform,
+    templates.ProductState: lambda layers, qubits, angles: layers.turn(
+        qubits, Y, angles.times(0.5)
+    ),
+    templates.PhaseSeparator: _phase_separator,
+    templates.MoveMixer: _move_mixer,
+    templates.WarmStartMixer: _warm_mixer,
+    templates.AlternatingLayers: _alternating,
+}
