@@ -31,6 +31,7 @@ nav:
   - qemc.md
   - qaoa.md
   - cnr.md
+  - wide.md
   - results.md
   - devices.md
   - hardware.md

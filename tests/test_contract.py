@@ -82,8 +82,18 @@ def build(instance, algorithm, device):
     return algorithm.build(instance.problem, DEVICES[device][0], device_options=DEVICES[device][1])
 
 
-@pytest.mark.parametrize("device", DEVICES)
-@pytest.mark.parametrize(("name", "algorithm"), CASES, ids=[f"{a.name}-{n}" for n, a in CASES])
+def runs():
+    """Plain JAX is slow to compile, and encodings share their circuits. It gets one of each ansatz."""
+    ansatze = set()
+    for name, algorithm in CASES:
+        ansatz = (algorithm.name, algorithm.ansatz) if hasattr(algorithm, "ansatz") else None
+        for device in DEVICES:
+            if device != "plain-jax" or ansatz not in ansatze - {None}:
+                yield pytest.param(name, algorithm, device, id=f"{algorithm.name}-{name}-{device}")
+        ansatze.add(ansatz)
+
+
+@pytest.mark.parametrize(("name", "algorithm", "device"), list(runs()))
 def test_circuit_loss_and_gradient_match_the_dense_reference(name, algorithm, device):
     instance, rng = INSTANCES[name], np.random.default_rng(0)
     model = build(instance, algorithm, device)

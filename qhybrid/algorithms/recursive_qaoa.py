@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
-from qhybrid import QAOA, Algorithm, Ising, Problem, setting
+from qhybrid import QAOA, Algorithm, Cost, Ising, Problem, setting
 
 if TYPE_CHECKING:
     from qhybrid import Model, Run
@@ -94,11 +94,16 @@ class Ties:
     def completed(self, problem: Problem, cutoff: int) -> NDArray[np.uint8]:
         """The bits. Spins beyond ``cutoff`` are tied by their couplings, and the rest enumerated."""
         cost = problem.penalised_cost()
+
+        def terms() -> Correlations:
+            """Without the constant, which would round their differences away."""
+            found = cost.merged(self.spins, self.signs).spin_terms()
+            return {bits: weight for bits, weight in found.items() if bits}
+
         while self.count > cutoff:
-            terms = cost.merged(self.spins, self.signs).spin_terms()
-            leanings = {(spin,): 0.0 for spin in range(self.count)} | terms
-            scale = max((abs(own) for bits, own in terms.items() if bits), default=1.0)
-            self.add({k: -own / scale for k, own in leanings.items()}, 1 + self.count // 100)
-        best = int(cost.merged(self.spins, self.signs).table().argmin()) if self.count else 0
+            weights = {(spin,): 0.0 for spin in range(self.count)} | terms()
+            scale = max(map(abs, weights.values())) or 1.0
+            self.add({bits: -own / scale for bits, own in weights.items()}, 1 + self.count // 100)
+        best = int(Cost.from_spins(self.count, terms()).table().argmin()) if self.count else 0
         values = np.array([1 - 2 * (best >> k & 1) for k in range(self.count)[::-1]] + [1])
         return (self.signs * values[self.spins] < 0).astype(np.uint8)

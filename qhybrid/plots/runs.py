@@ -56,7 +56,8 @@ def _distributions(result: Result, problem: Problem) -> list[tuple[str, str, Arr
         ]
     try:
         model = result.model(problem)
-        if not isinstance(model.readout, SampleReadout):
+        is_of_a_part = model.problem.fingerprint() != result.fingerprint
+        if is_of_a_part or not isinstance(model.readout, SampleReadout):
             return rows
         after = _histogram(model, model.readout.register.cost, result.params)
     except TooLargeError:  # it ran on a wider device than can be simulated
@@ -78,7 +79,8 @@ def _histogram(model: Model, cost: Cost, params: Params) -> tuple[Array, Array]:
 def costs(result: Result, problem: Problem, *, axes: Axes | None = None) -> Figure:
     """The values of feasible draws before and after the circuit, with start and optimum marked.
 
-    The circuit is the one that found the answer, simulated exactly.
+    The circuit is the one that found the answer, simulated again. Where its distribution is out of
+    reach, its mean and its answer are marked.
     """
     axes, sign = new_axes(axes), -1 if problem.maximise else 1
     rows = _distributions(result, problem)
@@ -109,6 +111,9 @@ def costs(result: Result, problem: Problem, *, axes: Axes | None = None) -> Figu
             ":",
         ),
         ("optimum", result.optimum, GREEN, "-."),
+        # These stand in for a distribution that cannot be had.
+        ("the circuit's mean", result.expected_value if len(rows) == 1 else None, ORANGE, "--"),
+        ("its answer", result.circuit_value if len(rows) == 1 else None, BLUE, "-"),
     )
     for name, value, colour, line in marks:
         if value is not None:

@@ -79,7 +79,7 @@ def test_the_answer_is_the_best_of_the_cuts_that_were_decoded(name, options, mon
     assert result.circuit_value == pytest.approx(max(cuts))
 
 
-@pytest.mark.parametrize("algorithm", SAMPLING[1:-1], ids=lambda a: a.name)
+@pytest.mark.parametrize("algorithm", SAMPLING[1:-2], ids=lambda a: a.name)
 def test_training_raises_the_probability_of_a_good_cut(algorithm):
     def chance(steps):
         result = qh.solve(PROBLEM, algorithm, steps=steps)

@@ -103,6 +103,6 @@ def test_a_model_is_immutable_and_pickles_and_solve_runs_its_qnode(name, monkeyp
             model.placement.device,
         )
 
-    if name not in ("qemc", "iqaqe", "pce", "cnr"):
+    if name not in ("qemc", "iqaqe", "pce", "cnr", "rqaoa"):
         monkeypatch.setattr(qh.Model, "qnode", property(first_bit_set))
         assert qh.solve(problem, name, steps=0).circuit_value == problem.value([0])

@@ -53,7 +53,8 @@ def test_the_page_uses_no_private_name():
 def test_every_algorithm_solves_your_problem(plugin, name):
     result = qh.solve(plugin.problem, name, steps=2)
     best = max(weight for *_, weight in weighted_graph(4, 3).edges(data="weight"))
-    assert result.circuit_value == pytest.approx(best) == result.optimum
+    assert result.circuit_value == pytest.approx(best)
+    assert result.optimum == (None if name in ("rqaoa", "qaoa-in-qaoa") else pytest.approx(best))
 
 
 def test_your_algorithm_trains_alike_on_every_device(plugin):

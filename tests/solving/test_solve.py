@@ -173,5 +173,6 @@ def test_bad_input_names_its_cause(call, message):
 )
 @pytest.mark.parametrize("kind", [qh.MaxCut, qh.MaxBisection])
 def test_what_cannot_fit_is_refused(kind, algorithm, device):
+    exactly = {"approximate": False} if device == "qhybrid.qubit" else {}
     with pytest.raises(qh.TooLargeError, match="qubits"):
-        qh.solve(kind(nx.cycle_graph(70)), algorithm, device=device)
+        qh.solve(kind(nx.wheel_graph(70)), algorithm, device=device, device_options=exactly)
