@@ -19,7 +19,7 @@ def figures(variables: int, seed: int) -> list[list[float]]:
     problem = qh.generators.random_3sat(variables, 25 * variables // 2, seed=seed)
     mean = problem.cost.polynomial.constant
     best = problem.cost(qh.classical.sample(problem, "annealing", count=4, seed=seed)).min()
-    roundings = qh.classical.sample(problem, count=10_000, seed=seed)
+    roundings = qh.classical.sample(problem, "karloff-zwick", count=10_000, seed=seed)
     outputs = [(roundings, np.full(10_000, 1e-4))]
     for layers in (0, 1, 3):
         algorithm = qh.CBQOA(

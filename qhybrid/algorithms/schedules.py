@@ -20,6 +20,8 @@ check_angles = one_of(
     "random",
     or_else=lambda value: isinstance(value, Mapping) and value.keys() == {"gamma", "beta"},
 )
+#: From this depth on, a ramp from zero has a first γ as small as a step of training.
+_DEEP = 7
 #: A way to choose initial angles, or the angles themselves.
 Angles = str | Mapping[str, ArrayLike]
 
@@ -35,6 +37,8 @@ class Schedule:
     scales: Sequence[tuple[float, float]]
     #: The shape of one layer's γ and β.
     shapes: Mapping[str, tuple[int, ...]]
+    #: Where a deep ramp begins, in units. Near zero, training can leave its first layer idle.
+    deep_floor: float = 0.0
 
     def depths(self, given: Params | None) -> range:
         """The depths that are trained, one after the other."""
@@ -49,7 +53,8 @@ class Schedule:
         if own is not None:
             return [{name: self._fitted(name, own[name], depth) for name in self.shapes}]
         # The uniform state is the mixer's top eigenstate and the cost is minimised, so β is negative.
-        rising = (2 * np.arange(depth) + 1) / depth
+        floor = self.deep_floor if depth >= _DEEP else 0.0
+        rising = floor + (1 - floor / 2) * (2 * np.arange(depth) + 1) / depth
         points = []
         for gamma, beta in self.scales:
             ramp = {"gamma": gamma * rising, "beta": -beta * rising[::-1]}

@@ -110,7 +110,9 @@ class Layered(InRounds):
         each: dict[str, tuple[int, ...]] = {"gamma": (), "beta": ()}
         if mixer_angles is not None:
             each = {"gamma": cost.polynomial.coefficients.shape, "beta": (mixer_angles,)}
-        schedule = Schedule(self.angles, self.layers, {"gamma": gamma, "beta": beta}, _SCALES, each)
+        schedule = Schedule(
+            self.angles, self.layers, {"gamma": gamma, "beta": beta}, _SCALES, each, deep_floor=0.4
+        )
         return training.Model(
             readout.problem,
             devices.Circuit(Layers(state, cost, mixer, schedule), cost.size, cost.size),
