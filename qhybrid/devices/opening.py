@@ -51,8 +51,10 @@ def require_usable(name: str) -> None:
 
 def require_installed(name: str) -> None:
     """Refuse a name that no installed plugin offers."""
+    if name == OWN:  # every model begins on it, and listing the plugins takes milliseconds
+        return
     known = sorted({entry.name for entry in metadata.entry_points(group="pennylane.plugins")})
-    if name in known or name == OWN:
+    if name in known:
         return
     for prefix, command in _INSTALL.items():
         if name.startswith(prefix) and not any(other.startswith(prefix) for other in known):

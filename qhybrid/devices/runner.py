@@ -33,7 +33,7 @@ class Runner(ABC):
 
     def operations(self, params: Params) -> list[Operator]:
         """The operations on the QNode's tape, with the templates whole."""
-        return list(qml.workflow.construct_tape(self.qnode, level=0)(params).operations)
+        return list(qml.tape.make_qscript(self.qnode.func)(params).operations)
 
     @property
     def circuits_per_gradient(self) -> int:

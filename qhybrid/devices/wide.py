@@ -47,7 +47,7 @@ def wide_runner(
 
     def lowered(recognise: Callable[..., Any]) -> FlatData[Any]:
         def lower(params: Params) -> tuple[Any, DataTable]:
-            table, tape = DataTable(), qml.workflow.construct_tape(qnode, level=0)(params)
+            table, tape = DataTable(), qml.tape.make_qscript(qnode.func)(params)
             return recognise(tape.operations, placement.wires, table), table
 
         return FlatData(lower, example)
