@@ -7,12 +7,14 @@ from collections.abc import Callable
 import jax
 import numpy as np
 import pennylane as qml
+from pennylane.operation import Operator
 
 from qhybrid.devices.backend import Backend
 from qhybrid.devices.circuit import Circuit
 from qhybrid.devices.outcomes import Distribution, Loss, Outcome, Slopes
 from qhybrid.devices.placement import Placement
 from qhybrid.devices.runner import Runner
+from qhybrid.simulator.matrices import needs_matrix
 from qhybrid.simulator.spaces import Space, full_space
 from qhybrid.support.types import Params, Tensor
 
@@ -31,10 +33,12 @@ class BackpropRunner(Runner):
         self._pull = jax.jit(lambda params, out: jax.vjp(self._probabilities, params)[1](out)[0])
 
     def _probabilities(self, params: Params) -> list[Tensor]:
-        if not self.backend.is_own:
-            with self.backend.untracked(self.device):  # tracing runs nothing
-                return [self._on_gates(params, basis) for basis in range(len(self.circuit.bases))]
         operations = self.operations(params)
+        if not self.backend.is_own or any(map(needs_matrix, operations)):
+            with self.backend.untracked(self.device):  # tracing runs nothing
+                return [
+                    self._on_gates(operations, basis) for basis in range(len(self.circuit.bases))
+                ]
         simulation = self.device.simulation(
             operations, self.wires, self.wires[: self.circuit.measured]
         )
@@ -52,10 +56,10 @@ class BackpropRunner(Runner):
         )
         return [jax.ops.segment_sum(own, numbers, self._space.size) for own in found]
 
-    def _on_gates(self, params: Params, basis: int) -> Tensor:
+    def _on_gates(self, operations: list[Operator], basis: int) -> Tensor:
         # default.mixed takes square roots for qml.probs, whose gradient is NaN where one is zero.
         mixed, read = self.backend.name == "default.mixed", self.wires[: self.circuit.measured]
-        gates = self.placement.gates(self.operations(params))
+        gates = self.placement.gates(operations)
         gates += self.circuit.rotation(basis, self.wires)
         tape = qml.tape.QuantumScript(
             gates, [qml.density_matrix(read) if mixed else qml.probs(read)]

@@ -2,6 +2,8 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
+from operator import is_
 from typing import Any
 
 import jax
@@ -9,16 +11,27 @@ import numpy as np
 import pennylane as qml
 from pennylane.devices import Device, ExecutionConfig, preprocess
 from pennylane.devices.modifiers import simulator_tracking, single_tape_support
+from pennylane.measurements import (
+    ClassicalShadowMP,
+    MeasurementProcess,
+    SampleMeasurement,
+    ShadowExpvalMP,
+)
 from pennylane.operation import Operator
-from pennylane.tape import QuantumScript
+from pennylane.tape import QuantumScript, QuantumScriptBatch
+from pennylane.typing import PostprocessingFn
 
 from qhybrid.errors import InputError, TooLargeError
+from qhybrid.simulator.gates import has_pauli_gates
+from qhybrid.simulator.matrices import by_pennylane, needs_matrix, needs_pennylane
 from qhybrid.simulator.measurements import Readout, is_diagonal
+from qhybrid.simulator.shots import measure_with_shots
 from qhybrid.simulator.simulation import Options, Simulation
 from qhybrid.simulator.tournament import TournamentSimulation, is_modelled
 from qhybrid.simulator.wide.measurements import wide_means, wide_samples
 from qhybrid.support.checks import choose
 from qhybrid.support.types import Bits, Tensor, Wires
+from qhybrid.templates.base import Template
 
 
 @simulator_tracking
@@ -63,6 +76,8 @@ class QubitDevice(Device):
             raise InputError(f"approximate must be True or False, not {approximate!r}.")
         dtype = np.complex128 if precision == 64 else np.complex64
         self.options = Options(compiled, dtype, bool(approximate))
+        if isinstance(seed, str) and seed == "global":  # as on default.qubit
+            seed = np.random.randint(2**31)  # noqa: NPY002
         if isinstance(seed, jax.Array):
             seed = np.ravel(jax.random.key_data(seed))
         self._rng = np.random.default_rng(seed)
@@ -93,9 +108,11 @@ class QubitDevice(Device):
         pipeline = qml.CompilePipeline()
         pipeline.add_transform(qml.defer_measurements, allow_postselect=False)
         pipeline.add_transform(preprocess.validate_device_wires, self.wires, name=self.name)
-        pipeline.add_transform(preprocess.validate_measurements, name=self.name)
+        pipeline.add_transform(
+            preprocess.validate_measurements, sample_measurements=_takes_shots, name=self.name
+        )
+        pipeline.add_transform(_to_applied_operations)  # only these say truly if they are a batch
         pipeline.add_transform(qml.transforms.broadcast_expand)
-        pipeline.add_transform(_to_computational_basis)
         return pipeline
 
     def execute(
@@ -113,44 +130,49 @@ class QubitDevice(Device):
 
     def _execute(self, circuit: QuantumScript) -> Tensor:
         wires = self.wires or _natural_order(circuit.wires)
-        measured = qml.wires.Wires.all_wires([m.wires or wires for m in circuit.measurements])
-        diagonal = circuit.shots or all(map(is_diagonal, circuit.measurements))
-        active = _active_wires(circuit.operations) or wires[:1]
-        try:
-            simulation = self.simulation(circuit.operations, active, measured if diagonal else None)
-        except TooLargeError:
-            if (results := self._execute_wide(circuit, active + wires, wires)) is None:
-                raise
-            return results
-        readout = Readout(simulation, wires)
+        if needs_pennylane(circuit):
+            with qml.QueuingManager.stop_recording():
+                return by_pennylane(circuit, wires, self._rng)
         if not circuit.shots:
-            return _together([readout.exact(m) for m in circuit.measurements])
-        measured = wires if len(measured) == len(wires) else measured
-        samples = readout.sample(measured, circuit.shots.total_shots, self._rng)
-        return _from_samples(circuit, samples, measured)
+            return _together(self._exact(circuit, wires))
+        parts = measure_with_shots(circuit, wires, partial(self._draw, circuit, wires))
+        results = tuple(map(_together, parts))
+        return results if circuit.shots.has_partitioned_shots else results[0]
 
-    def _execute_wide(self, circuit: QuantumScript, qubits: Wires, wires: Wires) -> Tensor | None:
-        """``qubits`` are the ``wires`` in the order of the gates. None if no wide method applies."""
-        approximate, active = self.options.approximate, _active_wires(circuit.operations)
-        drawn = wide_samples(circuit, active, approximate, self._rng)
-        if drawn is None:
-            means = wide_means(circuit, qubits, approximate)
-            return means and _together(means)
-        samples = np.pad(drawn, ((0, 0), (0, len(qubits) - len(active)))).astype(np.int64)
-        places = {wire: place for place, wire in enumerate(qubits)}
-        return _from_samples(circuit, samples[:, [places[wire] for wire in wires]], wires)
+    def _exact(self, circuit: QuantumScript, wires: Wires) -> list[Tensor]:
+        active = _active_wires(circuit.operations) or wires[:1]
+        measured = qml.wires.Wires.all_wires([m.wires or wires for m in circuit.measurements])
+        read = measured if all(map(is_diagonal, circuit.measurements)) else None
+        try:
+            readout = Readout(self.simulation(circuit.operations, active, read), wires)
+        except TooLargeError:
+            if (means := wide_means(circuit, active + wires, self.options.approximate)) is None:
+                raise
+            return means
+        return [readout.exact(m) for m in circuit.measurements]
+
+    def _draw(
+        self, circuit: QuantumScript, wires: Wires, rotation: list[Operator], read: Wires
+    ) -> Bits:
+        tape = circuit.copy(operations=[*circuit.operations, *rotation])
+        active = _active_wires(tape.operations) or wires[:1]
+        try:
+            readout = Readout(self.simulation(tape.operations, active, read), wires)
+        except TooLargeError:
+            if (drawn := wide_samples(tape, active, self.options.approximate, self._rng)) is None:
+                raise
+            places = {wire: place for place, wire in enumerate(active)}
+            with_idle = np.pad(drawn, ((0, 0), (0, 1))).astype(np.int64)
+            return with_idle[:, [places.get(wire, -1) for wire in read]]
+        return readout.sample(read, tape.shots.total_shots, self._rng)
+
+
+def _takes_shots(measurement: MeasurementProcess) -> bool:
+    return isinstance(measurement, SampleMeasurement | ClassicalShadowMP | ShadowExpvalMP)
 
 
 def _together(results: list[Tensor]) -> Tensor:
     return results[0] if len(results) == 1 else tuple(results)
-
-
-def _from_samples(circuit: QuantumScript, samples: Bits, wires: Wires) -> Tensor:
-    results = [
-        _together([m.process_samples(samples[first:last], wires) for m in circuit.measurements])
-        for first, last in circuit.shots.bins()
-    ]
-    return tuple(results) if circuit.shots.has_partitioned_shots else results[0]
 
 
 def _active_wires(operations: Sequence[Operator]) -> qml.wires.Wires:
@@ -166,13 +188,19 @@ def _natural_order(wires: qml.wires.Wires) -> qml.wires.Wires:
 
 
 @qml.transform
-def _to_computational_basis(tape: QuantumScript) -> Any:
-    """With shots, split measurements that do not commute and rotate each into its basis."""
-    if not tape.shots or all(m.obs is None for m in tape.measurements):
-        return [tape], lambda results: results[0]
-    tapes, combine = qml.transforms.split_non_commuting(tape, grouping_strategy="wires")
-    rotated = []
-    for part in tapes:
-        gates = [gate for m in part.measurements for gate in m.diagonalizing_gates()]
-        rotated.append(part.copy(operations=[*part.operations, *gates]))
-    return rotated, combine
+def _to_applied_operations(tape: QuantumScript) -> tuple[QuantumScriptBatch, PostprocessingFn]:
+    """Decompose what the device does not apply as it stands."""
+    operations, pending = [], tape.operations[::-1]
+    with qml.QueuingManager.stop_recording():
+        while pending:
+            op = pending.pop()
+            is_layers = type(op) is qml.StronglyEntanglingLayers and np.ndim(op.data[0]) == 3
+            is_whole = is_layers or isinstance(op, Template | qml.BasisState)
+            if is_whole or has_pauli_gates(op) or needs_matrix(op) or not op.has_decomposition:
+                operations.append(op)
+            else:
+                pending += op.decomposition()[::-1]
+    is_unchanged = len(operations) == len(tape.operations) and all(
+        map(is_, operations, tape.operations)
+    )
+    return [tape if is_unchanged else tape.copy(operations=operations)], lambda results: results[0]

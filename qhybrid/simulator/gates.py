@@ -3,6 +3,7 @@
 from collections.abc import Callable, Hashable, Mapping
 from math import pi
 
+import numpy as np
 import pennylane as qml
 from pennylane.operation import Operator
 
@@ -22,6 +23,10 @@ _ROTATIONS = {
 #: A phase on |1⟩.
 _PHASES = {"PauliZ": pi, "S": pi / 2, "T": pi / 4}
 _IGNORED = {"Identity", "Barrier", "WireCut", "Snapshot"}
+
+
+def has_pauli_gates(op: Operator) -> bool:
+    return pauli_gates(op, dict.fromkeys(op.wires, 1), lambda datum: 0) is not None
 
 
 def pauli_gates(
@@ -55,6 +60,13 @@ def pauli_gates(
     if name in _ROTATIONS or name == "PauliRot":
         letters = op.hyperparameters.get("pauli_word") or _ROTATIONS[name] * width
         return [PauliGate(*word(letters), slot(op.data[0]), 0.5)]
+    if isinstance(op, qml.ops.Evolution) and _is_fixed_sum_of_z(op.base):
+        return [
+            PauliGate(
+                0, sum(masks[wire] for wire in term), slot(op.data[0]), float(np.real(weight))
+            )
+            for term, weight in op.base.pauli_rep.items()
+        ]
     if name == "Rot":
         return [PauliGate(*word(a), slot(d), 0.5) for a, d in zip("ZYZ", op.data, strict=True)]
     if name == "GlobalPhase":
@@ -71,3 +83,9 @@ def pauli_gates(
         angle = (slot(op.data[0]), -1.0, 0.0) if op.data else (0, 0.0, -_PHASES[name])
         return [PauliGate(0, 0, *angle, controls=one, values=one)]
     return None
+
+
+def _is_fixed_sum_of_z(op: Operator) -> bool:
+    sentence = op.pauli_rep or {}
+    is_fixed = not any(map(qml.math.is_abstract, sentence.values()))
+    return bool(sentence) and is_fixed and all(set(word.values()) <= {"Z"} for word in sentence)

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 
+import numpy as np
 import pennylane as qml
 from pennylane.operation import Operator
 
@@ -33,6 +34,12 @@ class MoveMixer(Template):
         moves = flips(len(qml.wires.Wires(wires))) if moves is None else require_moves(moves, wires)
         require_shape("beta", beta, (), (len(moves),))
         super().__init__(beta, wires=wires, moves=moves)
+
+    def adjoint(self) -> Operator:
+        """Another mixer. Lightning's gradient through inverted Pauli rotations is wrong."""
+        (beta,), moves = self.data, self.hyperparameters["moves"]
+        backwards = moves.take(np.arange(len(moves))[::-1])
+        return MoveMixer(-(beta[::-1] if qml.math.ndim(beta) else beta), self.wires, backwards)
 
     @staticmethod
     def compute_decomposition(beta: Tensor, wires: Wires, moves: Moves) -> list[Operator]:

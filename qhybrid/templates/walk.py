@@ -62,6 +62,14 @@ class QuantumWalk(Template):
             steps=1 if moves.are_free_flips else steps,
         )
 
+    def adjoint(self) -> Operator:
+        """Another walk. Lightning's gradient through inverted Pauli rotations is wrong."""
+        (time, theta), settings = self.data, self.hyperparameters
+        moves = settings["moves"].take(np.arange(len(settings["moves"]))[::-1])
+        return QuantumWalk(
+            -time, theta, moves, self.wires, settings["gains"][::-1], settings["steps"]
+        )
+
     @staticmethod
     def compute_decomposition(
         time: Tensor,

@@ -28,9 +28,7 @@ def wide_means(tape: QuantumScript, wires: Wires, approximate: bool) -> list[Ten
     circuit = as_layers(tape.operations, wires, table)
     if circuit is None:
         return None
-    if tape.shots or not all(
-        isinstance(m, ExpectationMP) and is_diagonal(m) for m in tape.measurements
-    ):
+    if not all(isinstance(m, ExpectationMP) and is_diagonal(m) for m in tape.measurements):
         raise only_means(len(wires))
     sentences = [m.obs.pauli_rep for m in tape.measurements]
     words = list(dict.fromkeys(word for sentence in sentences for word in sentence if len(word)))
@@ -52,10 +50,12 @@ def wide_means(tape: QuantumScript, wires: Wires, approximate: bool) -> list[Ten
 def wide_samples(
     tape: QuantumScript, wires: Wires, approximate: bool, rng: np.random.Generator
 ) -> Bits | None:
-    """Samples of ``wires``; None if the circuit has another form, or no shots."""
+    """Samples of ``wires``; None if the circuit has another form."""
     table = DataTable()
     walk = as_walk(tape.operations, wires, table)
-    if walk is None or not tape.shots:
+    if walk is None:
+        if as_layers(tape.operations, wires, table) is not None:
+            raise only_means(len(wires))
         return None
     walk.require_allowed(approximate or walk.cost is None)
     return walk.sample(np.asarray(table.flat(), float), tape.shots.total_shots, rng)

@@ -1,0 +1,73 @@
+"""Circuits that the kernels cannot take, which PennyLane's own state-vector routines then run."""
+
+from collections.abc import Sequence
+
+import jax
+import numpy as np
+import pennylane as qml
+from pennylane.measurements import ClassicalShadowMP, ShadowExpvalMP
+from pennylane.operation import Operator, StatePrepBase
+from pennylane.tape import QuantumScript
+
+from qhybrid.simulator.gates import has_pauli_gates
+from qhybrid.support.limits import require_memory
+from qhybrid.support.types import Tensor
+from qhybrid.templates.base import Template
+
+#: Their decompositions take angles from the entries, which has no derivative where one is zero.
+_GIVEN_BY_ENTRIES = (qml.QubitUnitary, qml.DiagonalQubitUnitary, qml.StatePrep, qml.BlockEncode)
+
+
+def needs_matrix(op: Operator) -> bool:
+    """Whether it has no decomposition, or one that would spoil its gradient."""
+    inner = op
+    while isinstance(inner, qml.ops.Controlled | qml.ops.Adjoint | qml.ops.Pow):
+        inner = inner.base
+    if isinstance(inner, _GIVEN_BY_ENTRIES) and any(
+        isinstance(d, jax.core.Tracer) for d in op.data
+    ):
+        return True
+    is_evolution_of_a_sum = (
+        isinstance(inner, qml.ops.Exp) and len(inner.base.pauli_rep or "many") > 1
+    )
+    return (
+        op.has_matrix
+        and not has_pauli_gates(op)
+        and (is_evolution_of_a_sum or not op.has_decomposition)
+    )
+
+
+def needs_pennylane(tape: QuantumScript) -> bool:
+    has_shadows = any(isinstance(m, ClassicalShadowMP | ShadowExpvalMP) for m in tape.measurements)
+    return has_shadows or any(map(needs_matrix, tape.operations))
+
+
+def by_pennylane(tape: QuantumScript, wires: qml.wires.Wires, rng: np.random.Generator) -> Tensor:
+    require_memory(
+        64 << len(wires),
+        f"A circuit of {len(wires)} qubits with a matrix gate or a classical shadow",
+        "Use fewer qubits, or gates that have a decomposition.",
+    )
+    # Idle wires must be in the state too, and a state preparation must stay first.
+    operations = [*_with_matrices(tape.operations), qml.Identity(wires)]
+    numbers = {wire: place for place, wire in enumerate(wires)}
+    (numbered,), _ = qml.map_wires(tape.copy(operations=operations), numbers)
+    interface = qml.math.get_interface(*numbered.get_parameters(trainable_only=False))
+    return qml.devices.qubit.simulate(numbered, rng=rng, interface=interface)
+
+
+def _with_matrices(operations: Sequence[Operator]) -> list[Operator]:
+    gates: list[Operator] = []
+    pending = list(operations)[::-1]
+    while pending:
+        op = pending.pop()
+        is_first_state = isinstance(op, StatePrepBase) and not gates
+        if (
+            is_first_state
+            or (op.has_matrix and not isinstance(op, Template))
+            or not op.has_decomposition
+        ):
+            gates.append(op)
+        else:
+            pending += op.decomposition()[::-1]
+    return gates

@@ -1,0 +1,183 @@
+"""A user's own QNodes give on our device what they give on default.qubit."""
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import pennylane as qml
+import pytest
+from pennylane import X, Y, Z
+
+import qhybrid as qh
+from qhybrid import templates as t
+
+COST = qh.MaxCut([(0, 1, 1.5), (1, 2, -0.5)]).hamiltonian()
+GATES = [
+    *(
+        qml.RX,
+        qml.RY,
+        qml.PhaseShift,
+        qml.U3,
+        qml.Hadamard,
+        qml.SX,
+        qml.T,
+        qml.CNOT,
+        qml.CZ,
+        qml.SWAP,
+    ),
+    *(qml.CRY, qml.CRot, qml.IsingXY, qml.IsingZZ, qml.PSWAP, qml.ISWAP, qml.ECR, qml.Toffoli),
+    *(qml.SingleExcitationPlus, qml.CSWAP, qml.DoubleExcitation),
+]
+
+
+def on_both(function, *arguments, gradient=False, **options):
+    nodes = (
+        qml.QNode(function, qml.device(name, seed=1), **options)
+        for name in ("qhybrid.qubit", "default.qubit")
+    )
+    return [(jax.grad(node) if gradient else node)(*arguments) for node in nodes]
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_random_gates_labels_and_measurements(seed):
+    labels = [["a", 3, -1, "q"], [2, 0, 3, 1]][seed % 2]
+
+    def circuit(angles):
+        rng, each = np.random.default_rng(seed), iter(angles)
+        for wire in labels:
+            qml.RY(next(each), [wire])
+        for kind in rng.choice(GATES, 7):
+            wires = [labels[k] for k in rng.permutation(4)[: kind.num_wires]]
+            gate = kind(*(next(each) for _ in range(kind.num_params)), wires=wires)
+            if rng.random() < 0.3:
+                qml.adjoint(gate)
+        a, b, c, d = ([labels[k]] for k in rng.permutation(4))
+        return (
+            qml.expval(0.7 * X(a) @ Y(b) - Z(c)),
+            qml.var(Z(a) @ Z(d)),
+            qml.probs(c + a),
+            qml.expval(qml.Hermitian(np.array([[1, 2j], [-2j, 0.5]]), d)),
+        )
+
+    angles, found = jnp.asarray(np.random.default_rng(seed).normal(size=25)), []
+    for name in ("qhybrid.qubit", "default.qubit"):
+        node = qml.QNode(circuit, qml.device(name, wires=labels))
+        value, pull = jax.vjp(lambda own, node=node: jnp.hstack(node(own)), angles)
+        found.append(np.append(value, pull(jnp.linspace(1, 2, 7))))
+    np.testing.assert_allclose(*found, atol=1e-10)
+
+
+@pytest.mark.parametrize("grouping", [None, "qwc"])
+def test_the_sampled_mean_of_terms_in_several_bases(grouping):
+    terms = [X(0), X(0) @ X(1), Z(0) @ Y(2), qml.I(1)]
+    hamiltonian = qml.Hamiltonian([1, 1, 0.5, 3], terms, grouping_type=grouping)
+
+    def circuit():
+        t.UniformState(range(3))
+        return qml.expval(hamiltonian), qml.expval(Z(0))
+
+    np.testing.assert_allclose(on_both(circuit, shots=10_000)[0], [5, 0], atol=0.04)
+
+
+def test_observables_that_commute_are_read_from_the_same_shots():
+    def circuit():
+        t.UniformState(range(4))
+        observables = Z(0), Z(1), Z(2), Z(0) @ Z(1), Y(3), COST
+        return *map(qml.sample, observables), qml.var(COST), qml.counts(COST), qml.sample(wires=[0])
+
+    a, b, c, both, _, costs, variance, counts, bits = on_both(circuit, shots=200)[0]
+    assert (a * b == both).all() and (a == 1 - 2 * bits[:, 0]).all()
+    np.testing.assert_allclose(costs, -0.75 * (1 - a * b) + 0.25 * (1 - b * c))
+    assert variance == costs.var() and counts == {own: (costs == own).sum() for own in set(costs)}
+
+
+class OnlyAMatrix(qml.operation.Operation):
+    @staticmethod
+    def compute_matrix(angle):
+        return qml.IsingXY.compute_matrix(angle)
+
+
+def rotation(angle):
+    return jnp.array([[jnp.cos(angle), -jnp.sin(angle)], [jnp.sin(angle), jnp.cos(angle)]])
+
+
+@pytest.mark.parametrize(
+    "gate",
+    [
+        lambda x: qml.QubitUnitary(rotation(x - 0.3), 0),  # at the identity
+        lambda x: qml.StatePrep(jnp.array([jnp.cos(x), 0, jnp.sin(x), 0]), [0, 1]),
+        lambda x: (qml.X(1), OnlyAMatrix(x, [0, 1])),
+        lambda x: (t.UniformState(range(3)), qml.evolve(COST, x)),
+        lambda x: qml.evolve(Y(0) + 0.5 * Z(0) @ X(1), x),
+    ],
+)
+def test_gradients_through_matrices_and_evolutions(gate):
+    def circuit(x):
+        gate(x)
+        t.MoveMixer(0.2, range(3))
+        return qml.expval(X(0) + Z(0) + Y(1))
+
+    found, expected = on_both(circuit, 0.3, gradient=True)
+    assert abs(expected) > 0.05 and float(found) == pytest.approx(float(expected), abs=1e-10)
+
+
+def test_a_batch_of_entangling_layers():
+    def circuit(weights):
+        qml.StronglyEntanglingLayers(weights, range(3))
+        return qml.expval(Z(0))
+
+    np.testing.assert_allclose(
+        *on_both(circuit, np.random.default_rng(0).normal(size=(4, 2, 3, 3)))
+    )
+
+
+def test_classical_shadows_and_the_global_seed():
+    def circuit():
+        t.UniformState(range(2))
+        return qml.shadow_expval(X(0) @ X(1))
+
+    assert on_both(circuit, shots=3000)[0] == pytest.approx(1, abs=0.2)
+    drawn = []
+    for seed in (0, 0, 1):
+        np.random.seed(seed)  # noqa: NPY002
+        device = qml.device("qhybrid.qubit", seed="global")
+        drawn.append(qml.QNode(lambda: (qml.H(0), qml.sample())[1], device, shots=40)().tolist())
+    assert drawn[0] == drawn[1] != drawn[2]
+
+
+SWAPS = [qh.Swap(0, 1), qh.Swap(1, 2)]
+
+
+@pytest.mark.parametrize("device", ["lightning.qubit", "qhybrid.qubit"])
+@pytest.mark.parametrize(
+    "template",
+    [
+        lambda x: t.ReflectionMixer(
+            0.4, t.QuantumWalk(x, 0.6, SWAPS, range(3), [1, -2]), [1, 0, 0]
+        ),
+        lambda x: t.ReflectionMixer(
+            x, t.MoveMixer(x * np.array([1, 2]), range(3), SWAPS), [1, 0, 0]
+        ),
+        lambda x: qml.adjoint(
+            t.QuantumWalk(0.7, x, [qh.Flip(0, {1: 1}), *SWAPS], range(3), [1, 2, 0])
+        ),
+        lambda x: qml.adjoint(t.PhaseSeparator(x, qh.MaxSAT([[1, -2, 3], [2]]), range(3))),
+    ],
+)
+def test_bare_templates_have_the_right_gradient_in_a_users_qnode(template, device):
+    def circuit(x):
+        t.ProductState([0.4, 0.7, 1.0], range(3))
+        template(x)
+        return qml.expval(Z(0) @ Z(1) + X(2) + Y(0))
+
+    reference, x = qml.QNode(circuit, qml.device("default.qubit")), qml.numpy.array(0.37)
+    slope = qml.grad(qml.QNode(circuit, qml.device(device, wires=3)))(x)
+    assert slope == pytest.approx((reference(x + 1e-6) - reference(x - 1e-6)) / 2e-6, abs=1e-7)
+
+
+def test_a_models_gradient_through_a_matrix_at_the_identity():
+    def gates(params, wires):
+        qml.RY(1.0, wires[0])
+        qml.QubitUnitary(rotation(params["angle"]), wires[0])
+
+    model = qh.Model.from_gates(qh.Ising({(0,): 1.0}), gates, {"angle": 0.0})
+    assert float(jax.grad(model.loss)(model.init())["angle"]) == pytest.approx(-2 * np.sin(1))
