@@ -22,6 +22,7 @@ from pennylane.tape import QuantumScript, QuantumScriptBatch
 from pennylane.typing import PostprocessingFn
 
 from qhybrid.errors import InputError, TooLargeError
+from qhybrid.simulator import derivatives
 from qhybrid.simulator.gates import has_pauli_gates
 from qhybrid.simulator.matrices import by_pennylane, needs_matrix, needs_pennylane
 from qhybrid.simulator.measurements import Readout, is_diagonal
@@ -41,7 +42,8 @@ class QubitDevice(Device):
 
     A circuit of walks, phases and reflections that begins with a basis state or a listed
     superposition runs on the reachable states alone. Other gates work through their
-    decompositions. JAX differentiates it under ``jit`` and ``vmap``, in either mode.
+    decompositions. JAX differentiates it under ``jit`` and ``vmap``, in either mode, and autograd
+    and Torch get its adjoint pass.
 
     Where no state fits, it still gives the means of products of Z after a product state, phases and
     one-qubit mixers, with their gradients; and samples of CBQOA with free flips.
@@ -85,24 +87,34 @@ class QubitDevice(Device):
     def supports_derivatives(
         self, execution_config: ExecutionConfig | None = None, circuit: QuantumScript | None = None
     ) -> bool:
-        if execution_config is None:
-            return True
-        interface = getattr(execution_config.interface, "value", execution_config.interface)
-        return (
-            execution_config.gradient_method in ("backprop", "best")
-            and interface in ("jax", "jax-jit", "auto", "numpy", None)
-            and not (circuit is not None and circuit.shots)
-        )
+        return execution_config is None or _method(execution_config, circuit) is not None
+
+    supports_vjp = supports_derivatives
 
     def setup_execution_config(
         self, config: ExecutionConfig | None = None, circuit: QuantumScript | None = None
     ) -> ExecutionConfig:
         config = config or ExecutionConfig()
-        if not self.supports_derivatives(config, circuit):
+        if (method := _method(config, circuit)) is None:
             return config
-        return replace(
-            config, gradient_method="backprop", use_device_gradient=True, grad_on_execution=False
+        config = replace(
+            config, gradient_method=method, use_device_gradient=True, grad_on_execution=False
         )
+        return replace(config, use_device_jacobian_product=True) if method == "adjoint" else config
+
+    def compute_vjp(
+        self,
+        circuits: Sequence[QuantumScript],
+        cotangents: Sequence[Tensor],
+        execution_config: ExecutionConfig | None = None,
+    ) -> tuple[Tensor, ...]:
+        pairs = zip(circuits, cotangents, strict=True)
+        return tuple(derivatives.vector_jacobian_product(self._execute, *pair) for pair in pairs)
+
+    def compute_derivatives(
+        self, circuits: Sequence[QuantumScript], execution_config: ExecutionConfig | None = None
+    ) -> tuple[Tensor, ...]:
+        return tuple(derivatives.jacobian(self._execute, circuit) for circuit in circuits)
 
     def preprocess_transforms(self, execution_config: ExecutionConfig | None = None) -> Any:
         pipeline = qml.CompilePipeline()
@@ -165,6 +177,19 @@ class QubitDevice(Device):
             with_idle = np.pad(drawn, ((0, 0), (0, 1))).astype(np.int64)
             return with_idle[:, [places.get(wire, -1) for wire in read]]
         return readout.sample(read, tape.shots.total_shots, self._rng)
+
+
+def _method(config: ExecutionConfig, circuit: QuantumScript | None) -> str | None:
+    """How the device would differentiate. Under JAX, "backprop" is already the adjoint pass."""
+    asked, interface = config.gradient_method, getattr(config.interface, "value", config.interface)
+    if asked not in ("best", "backprop", "adjoint") or (circuit is not None and circuit.shots):
+        return None
+    if asked == "backprop" or interface in ("jax", "jax-jit", "auto", "numpy", None):
+        return "backprop"
+    is_possible = config.derivative_order == 1 and (
+        circuit is None or derivatives.has_adjoint(circuit)
+    )
+    return "adjoint" if is_possible else None
 
 
 def _takes_shots(measurement: MeasurementProcess) -> bool:

@@ -1,6 +1,6 @@
 """PennyLane's ordinary gates as controlled Pauli rotations."""
 
-from collections.abc import Callable, Hashable, Mapping
+from collections.abc import Callable, Collection, Hashable, Mapping
 from math import pi
 
 import numpy as np
@@ -50,9 +50,7 @@ def pauli_gates(
         return base and [gate.inverse() for gate in reversed(base)]
 
     def word(letters: str) -> tuple[int, int]:
-        spelled = list(zip(op.wires, letters, strict=True))
-        flips, signs = (sum(masks[w] for w, letter in spelled if letter in s) for s in ("XY", "YZ"))
-        return flips, signs
+        return _masks_of(list(zip(op.wires, letters, strict=True)), masks)
 
     name, width = op.name, len(op.wires)
     if name in _IGNORED:
@@ -60,13 +58,11 @@ def pauli_gates(
     if name in _ROTATIONS or name == "PauliRot":
         letters = op.hyperparameters.get("pauli_word") or _ROTATIONS[name] * width
         return [PauliGate(*word(letters), slot(op.data[0]), 0.5)]
-    if isinstance(op, qml.ops.Evolution) and _is_fixed_sum_of_z(op.base):
-        return [
-            PauliGate(
-                0, sum(masks[wire] for wire in term), slot(op.data[0]), float(np.real(weight))
-            )
-            for term, weight in op.base.pauli_rep.items()
-        ]
+    if name == "IsingXY":
+        return [PauliGate(*word(letters), slot(op.data[0]), -0.25) for letters in ("XX", "YY")]
+    if (terms := _evolved_terms(op)) is not None:
+        time = slot(op.data[-1] if name == "ApproxTimeEvolution" else op.data[0])
+        return [PauliGate(*_masks_of(term.items(), masks), time, weight) for term, weight in terms]
     if name == "Rot":
         return [PauliGate(*word(a), slot(d), 0.5) for a, d in zip("ZYZ", op.data, strict=True)]
     if name == "GlobalPhase":
@@ -85,7 +81,29 @@ def pauli_gates(
     return None
 
 
-def _is_fixed_sum_of_z(op: Operator) -> bool:
-    sentence = op.pauli_rep or {}
-    is_fixed = not any(map(qml.math.is_abstract, sentence.values()))
-    return bool(sentence) and is_fixed and all(set(word.values()) <= {"Z"} for word in sentence)
+def _masks_of(
+    letters: Collection[tuple[Hashable, str]], masks: Mapping[Hashable, int]
+) -> tuple[int, int]:
+    """The bits that a Pauli word flips, and those that give it a sign."""
+    flips, signs = (sum(masks[w] for w, letter in letters if letter in own) for own in ("XY", "YZ"))
+    return flips, signs
+
+
+def _evolved_terms(op: Operator) -> list[tuple[Mapping[Hashable, str], float]] | None:
+    """The words that an evolution rotates about in turn, with their rates, if those are fixed."""
+    is_trotter = op.name == "ApproxTimeEvolution"
+    if not is_trotter and not isinstance(op, qml.ops.Evolution):
+        return None
+    hamiltonian = op.hyperparameters["hamiltonian"] if is_trotter else op.base
+    sentence, time = hamiltonian.pauli_rep, op.data[-1 if is_trotter else 0]
+    if not sentence or qml.math.ndim(time) or any(map(_is_trained, hamiltonian.data)):
+        return None
+    if is_trotter:
+        steps = op.hyperparameters["n"]
+        return [(word, float(np.real(c)) / steps) for word, c in sentence.items() if word] * steps
+    is_diagonal = all(set(word.values()) <= {"Z"} for word in sentence)
+    return [(word, float(np.real(c))) for word, c in sentence.items()] if is_diagonal else None
+
+
+def _is_trained(datum: Tensor) -> bool:
+    return bool(qml.math.is_abstract(datum) or qml.math.requires_grad(datum))

@@ -16,6 +16,7 @@ from pennylane.wires import Wires
 
 from qhybrid.costs.moves import Moves
 from qhybrid.costs.reach import reach
+from qhybrid.simulator import fusion
 from qhybrid.simulator.angles import Slots
 from qhybrid.simulator.gates import pauli_gates
 from qhybrid.simulator.origin import Origin, split_origin
@@ -23,7 +24,7 @@ from qhybrid.simulator.program import Program, Repeat, Step
 from qhybrid.simulator.rules import RULES, Context, Rule
 from qhybrid.simulator.spaces import ListedSpace, Space, full_space
 from qhybrid.simulator.steps.amplification import Amplified
-from qhybrid.simulator.steps.gates import Gates, PauliGate
+from qhybrid.simulator.steps.gates import PauliGate
 from qhybrid.simulator.steps.sources import CopyAxis
 from qhybrid.support.limits import available_memory, require_memory, require_states
 from qhybrid.support.types import Array, Tensor
@@ -108,7 +109,11 @@ def _expand(
 
 def _space(origin: Origin, items: list[Any], itemsize: int) -> Space:
     qubits = len(origin.qubits)
-    needs = [item.needs() if isinstance(item, Rule) else None for item in items]
+    needs = [item.needs() for item in items if isinstance(item, Rule)]
+    for are_rules, run in groupby(items, lambda item: isinstance(item, Rule)):
+        if not are_rules and origin.is_listed:
+            moves = fusion.kept_moves(list(run), qubits)
+            needs.append(None if moves is None else [moves] * bool(len(moves)))
     if origin.is_listed and None not in needs:
         listed = [origin, *(need for some in needs for need in some or ())]
         space = _reachable(qubits, tuple(dict.fromkeys(listed)))
@@ -153,5 +158,5 @@ def _steps(context: Context, items: list[Any]) -> list[Step]:
         if are_rules:
             steps += [step for rule in run for step in rule.steps(context)]
         else:
-            steps.append(Gates(list(run)))
+            steps += fusion.steps_of(list(run), context.space)
     return steps

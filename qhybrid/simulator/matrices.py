@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import jax
 import numpy as np
 import pennylane as qml
+from autograd.tracer import isbox
 from pennylane.measurements import ClassicalShadowMP, ShadowExpvalMP
 from pennylane.operation import Operator, StatePrepBase
 from pennylane.tape import QuantumScript
@@ -39,7 +40,10 @@ def needs_matrix(op: Operator) -> bool:
 
 def needs_pennylane(tape: QuantumScript) -> bool:
     has_shadows = any(isinstance(m, ClassicalShadowMP | ShadowExpvalMP) for m in tape.measurements)
-    return has_shadows or any(map(needs_matrix, tape.operations))
+    # With diff_method="backprop", autograd and Torch must see every operation on the state.
+    data = tape.get_parameters(trainable_only=False)
+    is_followed = any(isbox(own) or qml.math.get_interface(own) == "torch" for own in data)
+    return has_shadows or is_followed or any(map(needs_matrix, tape.operations))
 
 
 def by_pennylane(tape: QuantumScript, wires: qml.wires.Wires, rng: np.random.Generator) -> Tensor:

@@ -71,7 +71,8 @@ def _terms(measurement: MeasurementProcess) -> list[tuple[Tensor, MeasurementPro
     if not is_sum or _letters(measurement, obs.wires) is not None:
         return [(None, measurement)]
     with qml.QueuingManager.stop_recording():
-        return [(weight, qml.expval(term)) for weight, term in zip(*obs.terms(), strict=True)]
+        terms, identity = zip(*obs.terms(), strict=True), qml.Identity(obs.wires[:1])
+        return [(weight, qml.expval(term if term.wires else identity)) for weight, term in terms]
 
 
 def _settings(measurements: Sequence[MeasurementProcess], wires: Wires) -> list[_Setting]:

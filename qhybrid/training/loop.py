@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import AbstractContextManager
 from dataclasses import dataclass, field, fields, replace
 from functools import cache, partial
 from typing import Any, NamedTuple, Protocol
@@ -13,7 +12,7 @@ import numpy as np
 import optax
 
 from qhybrid.errors import InputError, TrainingError
-from qhybrid.simulator.bridge import on_host
+from qhybrid.simulator.bridge import double_precision, on_host
 from qhybrid.support.types import Array, Bits, Params, Record, Tensor
 
 
@@ -101,12 +100,6 @@ class State:
             structure = jax.tree.structure(self.optimizer_state)
             values["optimizer_state"] = jax.tree.unflatten(structure, stored["optimizer_state"])
         return replace(self, **values)
-
-
-def double_precision() -> AbstractContextManager[object]:
-    """A context in which JAX computes in 64 bits, leaving its global setting alone."""
-    home: Any = jax if hasattr(jax, "enable_x64") else jax.experimental  # it moved in JAX 0.8
-    return home.enable_x64(True)
 
 
 @cache

@@ -2,6 +2,7 @@
 
 import jax
 import jax.numpy as jnp
+import networkx as nx
 import numpy as np
 import pennylane as qml
 import pytest
@@ -68,7 +69,7 @@ def test_random_gates_labels_and_measurements(seed):
 
 @pytest.mark.parametrize("grouping", [None, "qwc"])
 def test_the_sampled_mean_of_terms_in_several_bases(grouping):
-    terms = [X(0), X(0) @ X(1), Z(0) @ Y(2), qml.I(1)]
+    terms = [X(0), X(0) @ X(1), Z(0) @ Y(2), qml.I()]
     hamiltonian = qml.Hamiltonian([1, 1, 0.5, 3], terms, grouping_type=grouping)
 
     def circuit():
@@ -181,3 +182,78 @@ def test_a_models_gradient_through_a_matrix_at_the_identity():
 
     model = qh.Model.from_gates(qh.Ising({(0,): 1.0}), gates, {"angle": 0.0})
     assert float(jax.grad(model.loss)(model.init())["angle"]) == pytest.approx(-2 * np.sin(1))
+
+
+def hardware_efficient(x, wires):
+    for layer in range(2):
+        for wire in wires:
+            qml.RY(x[layer] + 0.1 * wire, wire), qml.RZ(x[2] * wire, wire)
+        for wire in wires:
+            qml.CNOT([wire, (wire + 1 + layer) % len(wires)])
+    qml.QFT(wires[:5])
+    for wire in wires[1:]:
+        qml.Y(wire), qml.IsingZZ(x[0] * wire, [0, wire]), qml.CRZ(x[1], [wire, wire - 1])
+        qml.RX(x[2], wire), qml.Hadamard(wire - 1)
+
+
+def pennylanes_qaoa(x, wires):
+    with qml.QueuingManager.stop_recording():
+        cost, mixer = qml.qaoa.maxcut(nx.gnp_random_graph(len(wires), 0.4, seed=0))
+    for wire in wires:
+        qml.Hadamard(wire)
+    for layer in range(2):
+        qml.qaoa.cost_layer(x[layer], cost), qml.qaoa.mixer_layer(x[2] * (layer + 1), mixer)
+
+
+def keeps_its_ones(x, wires):
+    qml.BasisState(np.arange(len(wires)) % 3 == 0, wires)
+    for layer in range(2):
+        for wire in wires[1:]:
+            qml.IsingXY(x[layer] + 0.2 * wire, [wire - 1, wire])
+        for wire in wires[2:]:
+            qml.IsingZZ(x[2], [wire - 2, wire]), qml.CPhase(0.3, [wire, 0])
+        qml.qaoa.mixer_layer(x[0], qml.qaoa.xy_mixer(nx.cycle_graph(len(wires))))
+
+
+@pytest.mark.parametrize(
+    ("circuit", "steps", "states"),
+    [(hardware_efficient, 70, 2**11), (pennylanes_qaoa, 9, 2**11), (keeps_its_ones, 12, 330)],
+)
+def test_fused_gates_give_the_state_and_the_gradient_of_the_gates(circuit, steps, states):
+    x, wires = np.array([0.3, -0.7, 0.45]), list(range(11))
+    operations = qml.tape.make_qscript(circuit)(x, wires).operations
+    lowered = qml.device("qhybrid.qubit").simulation(operations, qml.wires.Wires(wires))
+    assert len(lowered.program.steps) <= steps and lowered.space.size == states
+
+    def node(measurement, name="qhybrid.qubit", **options):
+        return qml.QNode(
+            lambda x: (circuit(x, wires), measurement())[1], qml.device(name, wires=11, **options)
+        )
+
+    expected = node(qml.state, "default.qubit")(x)
+    for kernels in ("compiled", "jax"):
+        np.testing.assert_allclose(node(qml.state, kernels=kernels)(x), expected, atol=1e-12)
+    energy = node(lambda: qml.expval(Z(0) @ Z(3) + 0.5 * Z(7)))
+    slopes = [(energy(x + step) - energy(x - step)) / 2e-6 for step in 1e-6 * np.eye(3)]
+    np.testing.assert_allclose(qml.grad(energy)(qml.numpy.array(x)), slopes, atol=1e-7)
+
+
+@pytest.mark.parametrize("method", ["best", "adjoint", "backprop"])
+def test_autograd_gets_the_devices_own_derivatives(method):
+    def circuit(x, weights):
+        t.ProductState(x, range(3))
+        qml.ApproxTimeEvolution(qml.Hamiltonian(weights, [X(0) @ Y(1), Z(2) @ X(1)]), x[0], 2)
+        return qml.expval(X(0) @ Z(1)), qml.var(Z(1)), qml.probs([1, 2])
+
+    arguments, found = (qml.numpy.array([0.3, 0.9, 1.4]), qml.numpy.array([0.5, -0.8])), []
+    for name, own in (("default.qubit", "backprop"), ("qhybrid.qubit", method)):
+        node = qml.QNode(circuit, qml.device(name), diff_method=own)
+        with qml.Tracker(node.device) as tracker:
+            slopes = qml.grad(lambda *a, node=node: qml.numpy.hstack(node(*a)) @ np.arange(6.0))(
+                *arguments
+            )
+        found.append(np.hstack(slopes))
+    np.testing.assert_allclose(*found, atol=1e-12)
+    assert tracker.totals["simulations"] == 1 and ("vjps" in tracker.totals) == (
+        method != "backprop"
+    )

@@ -29,7 +29,7 @@ def ring_tables(qubits: int) -> Array:
 
 
 @njit(cache=True, nogil=True)
-def _permute(source: Array, target: Array, ring: Array, rows: int, inverse: bool) -> None:
+def permute(source: Array, target: Array, ring: Array, rows: int, inverse: bool) -> None:
     low = ring[rows:]
     for k in range(len(low) >> 1):
         first, second = low[2 * k], low[2 * k + 1]
@@ -60,7 +60,7 @@ def entangle(
                 fill_z_table(low, c[:split], s[:split])
                 fill_z_table(high, c[split:], s[split:])
                 twist_rows(x, high, low)
-        _permute(x, spare, rings[ranges[layer]], len(high) >> 1, False)
+        permute(x, spare, rings[ranges[layer]], len(high) >> 1, False)
         x, spare = spare, x
 
 
@@ -85,8 +85,8 @@ def unentangle(
         np.zeros(len(low)),
     )
     for layer in range(len(cosines) - 1, -1, -1):
-        _permute(x, spare_x, rings[ranges[layer]], len(by_row), True)
-        _permute(y, spare_y, rings[ranges[layer]], len(by_row), True)
+        permute(x, spare_x, rings[ranges[layer]], len(by_row), True)
+        permute(y, spare_y, rings[ranges[layer]], len(by_row), True)
         x, spare_x, y, spare_y = spare_x, x, spare_y, y
         for gate in range(2, -1, -1):
             c, s, own = cosines[layer, gate], sines[layer, gate], slopes[layer, gate]
