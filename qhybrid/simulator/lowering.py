@@ -52,10 +52,16 @@ class DataTable:
     def flat(self) -> Tensor:
         """The vector: a JAX array if any entry is one, and a NumPy array if not."""
         if any(isinstance(entry, jax.Array) for entry in self.entries):
-            return jnp.concatenate([jnp.ravel(jnp.asarray(entry, float)) for entry in self.entries])
+            return _joined(self.entries)
         return np.concatenate(
             [np.ravel(qml.math.toarray(entry)) for entry in self.entries], dtype=float
         )
+
+
+@jax.jit
+def _joined(entries: list[Tensor]) -> Tensor:
+    """One call, because outside ``jit`` each of hundreds of angles would be traced on its own."""
+    return jnp.concatenate([jnp.ravel(jnp.asarray(entry, float)) for entry in entries])
 
 
 def lower(operations: Sequence[Operator], wires: Wires, itemsize: int) -> tuple[Program, DataTable]:
