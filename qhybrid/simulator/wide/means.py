@@ -96,7 +96,8 @@ def first_derivatives_only(data: Tensor) -> NoReturn:
 
 
 def _no_exact_method(circuit: LayeredCircuit, has_estimate: bool) -> TooLargeError:
-    way_out = "Use fewer layers, or a window. An estimate needs terms of at most two bits."
+    fewer = "fewer layers, or " * (circuit.depth > 1)
+    way_out = f"Use {fewer}a window. An estimate needs terms of at most two bits."
     return TooLargeError(
         f"{circuit.qubits:,} qubits do not fit a state vector, and at depth {circuit.depth} a light "
         f"cone has more than {WIDEST_CONE} of them. "
