@@ -34,7 +34,7 @@ class Placement:
         """What the device is sent. ``keep`` says where PennyLane's decompositions may stop."""
         if not self.is_lean:
             return to_gates(operations, keep)
-        return self._lean(operations, self.driver.chosen.get("order", "coloured"))
+        return self._lean(operations, self._order)
 
     def settle(self, circuit: Circuit, params: Params) -> None:
         """If the run has no layout yet, choose the one that suits this circuit."""
@@ -47,8 +47,12 @@ class Placement:
         """The circuit after the vendor's transpiler, where there is one that we can run."""
         if not self.driver.routes:
             return None
-        order = self.driver.chosen.get("order", "coloured")
-        return self.driver.route(self.device, self._tape(circuit, params, order))
+        return self.driver.route(self.device, self._tape(circuit, params, self._order))
+
+    @property
+    def _order(self) -> str:
+        """The order of commuting terms that `settle` chose; until then, the shallowest."""
+        return str(self.driver.chosen.get("order", "coloured"))
 
     def _tape(self, circuit: Circuit, params: Params, order: str) -> QuantumScript:
         script = qml.tape.make_qscript(circuit.probabilities)(params, self.wires)

@@ -53,10 +53,11 @@ def wide_runner(
         return FlatData(lower, example)
 
     itemsize = np.dtype(placement.device.options.dtype).itemsize
+    fits = fits_whole(qubits, itemsize)
     if not fits_whole(qubits, itemsize, reflects=True) and (walk := lowered(as_walk)).lowered:
-        is_needed = walk.lowered.cost is not None or not fits_whole(qubits, itemsize)
+        is_needed = walk.lowered.cost is not None or not fits
         return WalkRunner(*place, walk) if is_needed else None
-    fits, tail = fits_whole(qubits, itemsize), loss if isinstance(loss, TailLoss) else None
+    tail = loss if isinstance(loss, TailLoss) else None
     if fits and (backend.shots or tail is None or tail.alpha < 1):
         return None
     layers = lowered(as_layers)

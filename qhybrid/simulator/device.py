@@ -123,7 +123,8 @@ class QubitDevice(Device):
         pipeline.add_transform(
             preprocess.validate_measurements, sample_measurements=_takes_shots, name=self.name
         )
-        pipeline.add_transform(_to_applied_operations)  # only these say truly if they are a batch
+        # Decompose first: some of PennyLane's templates do not report that their data are a batch.
+        pipeline.add_transform(_to_applied_operations)
         pipeline.add_transform(qml.transforms.broadcast_expand)
         return pipeline
 

@@ -28,9 +28,8 @@ def needs_matrix(op: Operator) -> bool:
         isinstance(d, jax.core.Tracer) for d in op.data
     ):
         return True
-    is_evolution_of_a_sum = (
-        isinstance(inner, qml.ops.Exp) and len(inner.base.pauli_rep or "many") > 1
-    )
+    # PennyLane decomposes an exponential exactly only if it is of a single Pauli word.
+    is_evolution_of_a_sum = isinstance(inner, qml.ops.Exp) and len(inner.base.pauli_rep or ()) != 1
     return (
         op.has_matrix
         and not has_pauli_gates(op)
