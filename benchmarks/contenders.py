@@ -1,5 +1,6 @@
 """Each simulator as two functions of a workload: its loss, and its loss with the gradient."""
 
+import os
 from collections.abc import Callable
 from typing import Any
 
@@ -12,18 +13,36 @@ from scipy import sparse
 from benchmarks.workloads import Workload
 from qhybrid.devices.gate_runner import SparseHamiltonian
 
-Pair = tuple[Callable[[], Any], Callable[[], Any]]
+#: The second is None for a simulator that has no gradient.
+Pair = tuple[Callable[[], Any], Callable[[], Any] | None]
+
+
+def _loss(work: Workload, **options: Any) -> Callable[[Any], Any]:
+    if work.function is None:
+        return work.algorithm.build(work.problem, device_options=options).loss
+    return qml.QNode(work.function, qml.device("qhybrid.qubit", wires=work.qubits, **options))
 
 
 def ours(work: Workload, **options: Any) -> Pair:
     """As a user's training script calls it."""
     jax.config.update("jax_enable_x64", True)
-    model = work.algorithm.build(work.problem, device_options=options)
-    params = jax.tree.map(jax.numpy.asarray, work.params)
-    forward, both = jax.jit(model.loss), jax.jit(jax.value_and_grad(model.loss))
+    loss, params = _loss(work, **options), jax.tree.map(jax.numpy.asarray, work.params)
+    forward, both = jax.jit(loss), jax.jit(jax.value_and_grad(loss))
     return lambda: jax.block_until_ready(forward(params)), lambda: jax.block_until_ready(
         both(params)
     )
+
+
+def ours_by_autograd(work: Workload) -> Pair:
+    """A user's own QNode under ``qml.grad``."""
+    qnode, angles = _loss(work), qml.numpy.array(work.params["angles"])
+    gradient = qml.grad(lambda angles: qnode({"angles": angles}))
+
+    def both() -> Any:
+        slopes = gradient(angles)
+        return gradient.forward, {"angles": slopes}
+
+    return lambda: qnode({"angles": angles}), both
 
 
 _PENNYLANE = {
@@ -34,7 +53,7 @@ _PENNYLANE = {
     "ZZZ": qml.MultiRZ,
     "XY": qml.IsingXY,
 }
-_FIXED = {"H": qml.Hadamard, "NOT": qml.X, "CNOT": qml.CNOT}
+_FIXED = {"H": qml.Hadamard, "NOT": qml.X, "CNOT": qml.CNOT, "SWAP": qml.SWAP}
 
 
 def pennylane(work: Workload, name: str) -> Pair:
@@ -47,7 +66,7 @@ def pennylane(work: Workload, name: str) -> Pair:
     config = device.setup_execution_config(qml.devices.ExecutionConfig(gradient_method="adjoint"))
 
     def operations(values: Any) -> list[Any]:
-        turns = iter(values.tolist())
+        turns = iter([*values.tolist(), *work.fixed_angles])
         return [
             _FIXED[kind](own)
             if kind in _FIXED
@@ -88,6 +107,7 @@ def qulacs(work: Workload) -> Pair:
     import qulacs
 
     gates, angles, loss = work.by_hand()
+    trained = len(angles(work.params))
     circuit = qulacs.ParametricQuantumCircuit(work.qubits)
     sources: list[tuple[int, float]] = []  # for each of Qulacs's angles: ours, and a factor
 
@@ -112,7 +132,13 @@ def qulacs(work: Workload) -> Pair:
         if kind in _FIXED:
             getattr(circuit, f"add_{kind if kind != 'NOT' else 'X'}_gate")(*qubits)
             continue
-        if kind == "XY":
+        if source >= trained:  # only a QFT has fixed angles, and they are controlled phases
+            phase = qulacs.gate.to_matrix_gate(
+                qulacs.gate.U1(qubits[0], work.fixed_angles[source - trained])
+            )
+            phase.add_control_qubit(qubits[1], 1)
+            circuit.add_gate(phase)
+        elif kind == "XY":
             rotation("XX", qubits, source, -0.5)
             rotation("YY", qubits, source, -0.5)
         elif kind == "PHASE":  # it has no parametric controlled gate
@@ -145,11 +171,93 @@ def qulacs(work: Workload) -> Pair:
     return lambda: run(angles(work.params))[1], both
 
 
+def mindquantum(work: Workload) -> Pair:
+    """One parametric circuit, built once, and its adjoint gradient of a Pauli sum."""
+    from mindquantum.core import gates as mq
+    from mindquantum.core.circuit import Circuit
+    from mindquantum.core.operators import Hamiltonian, QubitOperator
+    from mindquantum.simulator import Simulator
+
+    gates, angles, _ = work.by_hand()
+    names = [f"a{k}" for k in range(len(angles(work.params)))]
+    turns, circuit = iter([*names, *work.fixed_angles]), Circuit()
+    rotations = {"X": mq.RX, "Y": mq.RY, "Z": mq.RZ, "ZZ": mq.Rzz}
+    for kind, wires in gates:
+        if kind in ("NOT", "CNOT"):
+            circuit += mq.X.on(wires[-1], wires[:-1])
+        elif kind in _FIXED:
+            circuit += getattr(mq, kind).on(wires)
+        elif kind == "PHASE":
+            circuit += mq.PhaseShift(next(turns)).on(wires[0], wires[1:])
+        elif kind == "XY":
+            half = {next(turns): -0.5}
+            circuit += Circuit([mq.Rxx(half).on(wires), mq.Ryy(half).on(wires)])
+        else:
+            circuit += rotations[kind](next(turns)).on(wires)
+    terms = work.problem.hamiltonian().pauli_rep.items()
+    observable = Hamiltonian(
+        sum(QubitOperator(" ".join(f"Z{q}" for q in word), float(c)) for word, c in terms)
+    )
+    simulator = Simulator("mqvector", work.qubits)
+    with_gradient = simulator.get_expectation_with_grad(observable, circuit)
+
+    def forward() -> Any:
+        values = dict(zip(names, angles(work.params), strict=True))
+        return simulator.get_expectation(observable, circuit, pr=values).real
+
+    def both() -> Any:
+        pull, values = autograd.make_vjp(angles)(work.params)
+        value, gradient = with_gradient(values)
+        return value.real.item(), pull(gradient.real.ravel())
+
+    return forward, both
+
+
+def qsim(work: Workload) -> Pair:
+    """It has 32 bits only, and no gradient."""
+    import cirq
+    import qsimcirq
+
+    gates, angles, loss = work.by_hand()
+    qubits = cirq.LineQubit.range(work.qubits)
+    simulator = qsimcirq.QSimSimulator(
+        qsimcirq.QSimOptions(cpu_threads=os.cpu_count(), max_fused_gate_size=4)
+    )
+    fixed = {"H": cirq.H, "NOT": cirq.X, "CNOT": cirq.CNOT, "SWAP": cirq.SWAP}
+    # Each angle is π times a power of one of these, up to a global phase.
+    powers = {
+        "X": cirq.X,
+        "Y": cirq.Y,
+        "Z": cirq.Z,
+        "ZZ": cirq.ZZ,
+        "XY": cirq.ISWAP,
+        "PHASE": cirq.CZ,
+    }
+    turns = iter([*angles(work.params), *work.fixed_angles])
+    circuit = qsimcirq.QSimCircuit(
+        cirq.Circuit(
+            (fixed[kind] if kind in fixed else powers[kind] ** (next(turns) / np.pi)).on(
+                *(qubits[q] for q in wires)
+            )
+            for kind, wires in gates
+        )
+    )
+
+    def forward() -> Any:
+        state = simulator.simulate(circuit, qubit_order=qubits).final_state_vector
+        return loss(state.real**2 + state.imag**2)[0]
+
+    return forward, None
+
+
 CONTENDERS: dict[str, Callable[[Workload], Pair]] = {
     "qhybrid": ours,
+    "qhybrid, qml.grad": ours_by_autograd,
     "qhybrid, 32 bits": lambda work: ours(work, precision=32),
     "qhybrid, plain JAX": lambda work: ours(work, kernels="jax"),
     "lightning.qubit": lambda work: pennylane(work, "lightning.qubit"),
-    "default.qubit": lambda work: pennylane(work, "default.qubit"),
     "Qulacs": qulacs,
+    "MindQuantum": mindquantum,
+    "qsim, 32 bits": qsim,
+    "default.qubit": lambda work: pennylane(work, "default.qubit"),
 }

@@ -1,100 +1,110 @@
-"""Gradients of QNodes that use none of our templates, beside Lightning's adjoint method.
+"""Workloads that use none of our templates: quantum functions as PennyLane's users write them."""
 
-The two alternate, and each ratio is the median of those turns, with its range.
-"""
-
-import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from typing import Any
 
-import jax
+import autograd.numpy as anp
 import networkx as nx
 import numpy as np
 import pennylane as qml
 
-from benchmarks.common import machine, print_table
+import qhybrid as qh
+from benchmarks.workloads import Gate, Workload
 
-TURNS = 3
-COST, MIXER = qml.qaoa.maxcut(nx.random_regular_graph(3, 20, 0))
-CHAIN = qml.dot([1.0] * 17, [qml.Z(k) @ qml.Z(k + 1) for k in range(17)])
-
-
-def qaoa(angles: Any) -> Any:
-    for wire in range(20):
-        qml.Hadamard(wire)
-    for gamma, beta in angles:
-        qml.qaoa.cost_layer(gamma, COST)
-        qml.qaoa.mixer_layer(beta, MIXER)
-    return qml.expval(COST)
+LAYERS = 4
 
 
-def ry_and_cnots(angles: Any) -> Any:
-    for layer in angles:
-        for wire in range(18):
-            qml.RY(layer[wire], wire)
-        for wire in range(17):
-            qml.CNOT([wire, wire + 1])
-    return qml.expval(CHAIN)
+def _workload(
+    problem: qh.Problem,
+    gates_of: Callable[[Any], None],
+    shape: tuple[int, ...],
+    gates: list[Gate],
+    angles: Callable[[Any], Any],
+    fixed: tuple[float, ...] = (),
+) -> Workload:
+    """The mean of the problem's Hamiltonian after ``gates_of``, which ``gates`` spell out."""
+    hamiltonian = problem.hamiltonian()
 
+    def function(params: Any) -> Any:
+        gates_of(params["angles"])
+        return qml.expval(hamiltonian)
 
-def xy(angles: Any) -> Any:
-    qml.BasisState(np.arange(18) % 2, range(18))
-    for gamma, beta in angles:
-        for gate, angle in ((qml.IsingZZ, gamma), (qml.IsingXY, beta)):
-            for wire in range(17):
-                gate(angle, [wire, wire + 1])
-    return qml.expval(CHAIN)
-
-
-def qft(angles: Any) -> Any:
-    for wire in range(18):
-        qml.RY(angles[wire], wire)
-    qml.QFT(range(18))
-    return qml.expval(CHAIN)
-
-
-#: A name, the quantum function, its qubits and the shape of its angles.
-CIRCUITS = [
-    ("qml.qaoa, 4 layers", qaoa, 20, (4, 2)),
-    ("RY and CNOT, 4 layers", ry_and_cnots, 18, (4, 18)),
-    ("IsingZZ and IsingXY, 4 layers", xy, 18, (4, 2)),
-    ("QFT", qft, 18, (18,)),
-]
-
-
-def timed(gradient: Callable[[Any], Any], angles: Any) -> tuple[float, Any]:
-    began = time.perf_counter()
-    slopes = np.asarray(gradient(angles))
-    return time.perf_counter() - began, slopes
-
-
-def rows() -> Iterator[list[Any]]:
-    for name, function, qubits, shape in CIRCUITS:
-        angles = qml.numpy.array(np.random.default_rng(0).uniform(0.2, 1, shape))
-        ours = qml.QNode(function, qml.device("qhybrid.qubit", wires=qubits))
-        peer = qml.QNode(
-            function, qml.device("lightning.qubit", wires=qubits), diff_method="adjoint"
+    def by_hand() -> Any:
+        costs = problem.cost.table()
+        return (
+            gates,
+            lambda params: anp.ravel(angles(params["angles"])),
+            lambda p: (costs @ p, costs),
         )
-        calls = [
-            (qml.grad(peer), angles),
-            (jax.jit(jax.grad(ours)), angles.unwrap()),
-            (qml.grad(ours), angles),
-        ]
-        expected, *found = (timed(*call)[1] for call in calls)
-        np.testing.assert_allclose(found, [expected] * 2, atol=1e-8)
-        seconds = np.array([[timed(*call)[0] for call in calls] for _ in range(TURNS)])
-        ratios = (seconds[:, :1] / seconds[:, 1:]).T
-        spans = [f"{np.median(own):.1f} ({own.min():.1f} to {own.max():.1f})" for own in ratios]
-        yield [name, qubits, f"{np.median(seconds[:, 0]):.2f}", *spans]
+
+    params = {"angles": np.random.default_rng(0).uniform(0.2, 1, shape)}
+    return Workload(problem, None, params, problem.size, by_hand, True, function, fixed)
 
 
-def main() -> None:
-    jax.config.update("jax_enable_x64", True)
-    print(machine())
-    print_table(
-        ["Circuit", "Qubits", "Lightning, s", "Ours under jax.jit", "With qml.grad"], rows()
-    )
+def _chain(qubits: int) -> tuple[qh.Problem, list[list[int]]]:
+    links = [[k, k + 1] for k in range(qubits - 1)]
+    return qh.Ising({tuple(link): 1.0 for link in links}), links
 
 
-if __name__ == "__main__":
-    main()
+def library_qaoa(qubits: int = 20) -> Workload:
+    """``qml.qaoa.cost_layer`` and ``mixer_layer``."""
+    graph = nx.empty_graph(qubits)
+    graph.add_edges_from(nx.random_regular_graph(3, qubits, 0).edges)
+    cost, mixer = qml.qaoa.maxcut(graph)
+
+    def gates_of(angles: Any) -> None:
+        for wire in range(qubits):
+            qml.Hadamard(wire)
+        for gamma, beta in angles:
+            qml.qaoa.cost_layer(gamma, cost)
+            qml.qaoa.mixer_layer(beta, mixer)
+
+    layer = [("ZZ", list(edge)) for edge in graph.edges] + [("X", [q]) for q in range(qubits)]
+    rates = np.array([(1, 0) if kind == "ZZ" else (0, 2) for kind, _ in layer]).T
+    gates = [("H", [q]) for q in range(qubits)] + layer * LAYERS
+    return _workload(qh.MaxCut(graph), gates_of, (LAYERS, 2), gates, lambda a: anp.dot(a, rates))
+
+
+def ry_and_cnots(qubits: int = 18) -> Workload:
+    problem, links = _chain(qubits)
+
+    def gates_of(angles: Any) -> None:
+        for layer in angles:
+            for wire in range(qubits):
+                qml.RY(layer[wire], wire)
+            for link in links:
+                qml.CNOT(link)
+
+    layer = [("Y", [q]) for q in range(qubits)] + [("CNOT", link) for link in links]
+    return _workload(problem, gates_of, (LAYERS, qubits), layer * LAYERS, lambda angles: angles)
+
+
+def xy(qubits: int = 18) -> Workload:
+    """``IsingZZ`` and ``IsingXY`` layers from a basis state."""
+    problem, links = _chain(qubits)
+
+    def gates_of(angles: Any) -> None:
+        qml.BasisState(np.arange(qubits) % 2, range(qubits))
+        for gamma, beta in angles:
+            for gate, angle in ((qml.IsingZZ, gamma), (qml.IsingXY, beta)):
+                for link in links:
+                    gate(angle, link)
+
+    layer = [(kind, link) for kind in ("ZZ", "XY") for link in links]
+    gates = [("NOT", [q]) for q in range(1, qubits, 2)] + layer * LAYERS
+    return _workload(problem, gates_of, (LAYERS, 2), gates, lambda a: anp.repeat(a, len(links), 1))
+
+
+def qft(qubits: int = 18) -> Workload:
+    """RY on each qubit, and then ``qml.QFT``."""
+
+    def gates_of(angles: Any) -> None:
+        for wire in range(qubits):
+            qml.RY(angles[wire], wire)
+        qml.QFT(range(qubits))
+
+    parts = qml.QFT.compute_decomposition(range(qubits))
+    kinds = {"Hadamard": "H", "ControlledPhaseShift": "PHASE", "SWAP": "SWAP"}
+    gates = [("Y", [q]) for q in range(qubits)] + [(kinds[op.name], list(op.wires)) for op in parts]
+    fixed = tuple(op.data[0] for op in parts if op.data)
+    return _workload(_chain(qubits)[0], gates_of, (qubits,), gates, lambda angles: angles, fixed)

@@ -1,50 +1,107 @@
-"""qhybrid.qubit beside its peers: medians, ratios, peak memory and compile time, in one run.
+"""qhybrid.qubit beside its peers: times, ratios, peak memory and compile time, in one run.
 
-Each simulator runs each workload in a process of its own, and their results must agree.
+Each simulator runs in a process of its own. They take turns, and their results must agree.
 """
 
 import argparse
-import json
-import time
+import resource
+import sys
 from collections.abc import Iterator
+from concurrent.futures import ProcessPoolExecutor
+from contextlib import ExitStack
+from functools import cache, partial
 from importlib.util import find_spec
+from multiprocessing import get_context
 from typing import Any
 
 import numpy as np
 
-from benchmarks.common import in_new_process, machine, median_seconds, print_table
+from benchmarks import plain, workloads
+from benchmarks.common import machine, median_seconds, print_table
+from benchmarks.contenders import CONTENDERS, Pair
 
-PEERS = ["lightning.qubit", "Qulacs", "default.qubit"]
-#: The workloads that a slow contender finishes in about a minute.
-ONLY = {
-    "default.qubit": {"qaoa-20", "qemc"},
-    "qhybrid, plain JAX": {"qaoa-20", "qemc", "cbqoa"},
-    "qhybrid, 32 bits": {"qaoa-20", "qaoa-24", "qemc"},
+MAKERS = {
+    "qaoa": workloads.qaoa,
+    "ising": partial(workloads.qaoa, field=True),
+    "qemc": workloads.qemc,
+    "cbqoa": workloads.cbqoa,
+    "walk": workloads.bisection_walk,
+    "qml.qaoa": plain.library_qaoa,
+    "ry+cnot": plain.ry_and_cnots,
+    "xy": plain.xy,
+    "qft": plain.qft,
 }
+PLAIN = ["qml.qaoa-20", "ry+cnot-18", "xy-18", "qft-18"]
+WORKLOADS = ["qaoa-20", "qaoa-24", "ising-20", "qemc", "cbqoa", "walk-20", *PLAIN]
+#: Of the usual workloads, those that each of these can run within about ten seconds a call.
+ONLY = {
+    "qhybrid, qml.grad": PLAIN,
+    "qhybrid, 32 bits": ["qaoa-20", "qaoa-24", "qemc"],
+    "qhybrid, plain JAX": ["qaoa-20", "qemc", "cbqoa"],
+    "lightning.qubit": [name for name in WORKLOADS if name != "qaoa-24"],
+    "Qulacs": ["qaoa-20", "ising-20", "qemc", "cbqoa", *PLAIN[1:]],
+    "MindQuantum": ["qaoa-20", "ising-20", *PLAIN],
+    "qsim, 32 bits": ["qaoa-20", "qaoa-24", "ising-20", *PLAIN],
+    "default.qubit": ["qemc"],
+}
+MODULES = {"Qulacs": "qulacs", "MindQuantum": "mindquantum", "qsim, 32 bits": "qsimcirq"}
+#: A call that takes longer than this is not repeated within a turn.
+TURN_SECONDS = 0.25
 
 
-def measure(workload: str, contender: str) -> dict[str, Any]:
-    from benchmarks.contenders import CONTENDERS
-    from benchmarks.workloads import by_name
-
-    found: dict[str, Any] = {}
-    for name, function in zip(
-        ("forward", "gradient"), CONTENDERS[contender](by_name(workload)), strict=True
-    ):
-        began = time.perf_counter()
-        output = function()
-        first = time.perf_counter() - began
-        # A peer compiles nothing, so a long first call need not be repeated.
-        found[name] = first if first > 3 and contender in PEERS else median_seconds(function)
-        found["compile"] = found.get("compile", 0) + max(first - found[name], 0)
-    value, gradient = output
-    slopes = np.concatenate([np.ravel(gradient[name]) for name in sorted(gradient)])
-    return found | {"value": float(value), "slopes": slopes.tolist()}
+def by_name(name: str) -> workloads.Workload:
+    """Such as ``qaoa-20``, ``qaoa-26-12`` (qubits, layers) or ``qemc``."""
+    kind, *sizes = name.split("-")
+    return MAKERS[kind](*map(int, sizes))
 
 
-def measured_apart(workload: str, contender: str) -> dict[str, Any]:
-    output, _, peak = in_new_process(["-m", "benchmarks.speed", "--one", workload, contender])
-    return json.loads(output) | {"peak": peak}
+@cache
+def _functions(workload: str, contender: str) -> Pair:
+    return CONTENDERS[contender](by_name(workload))
+
+
+def _turn(workload: str, contender: str, budget: float = TURN_SECONDS) -> dict[str, Any]:
+    """In the contender's process: the seconds forward and with the gradient, and the results."""
+    outputs: list[Any] = [None, None]
+
+    def call(place: int) -> None:
+        outputs[place] = functions[place]()
+
+    functions = _functions(workload, contender)
+    seconds = [
+        median_seconds(partial(call, place), budget, least=1) if function else np.nan
+        for place, function in enumerate(functions)
+    ]
+    value, gradient = outputs[1] or (outputs[0], {})
+    slopes = [slope for name in sorted(gradient) for slope in np.ravel(gradient[name])]
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2 ** (
+        30 if sys.platform == "darwin" else 20
+    )
+    return {"seconds": seconds, "value": float(value), "slopes": np.array(slopes), "peak": peak}
+
+
+def measure(workload: str, contenders: list[str], turns: int) -> dict[str, dict[str, Any]]:
+    """The last results of each contender, its seconds in every turn, and its time to compile."""
+    with ExitStack() as stack:
+        pools = {
+            name: stack.enter_context(ProcessPoolExecutor(1, get_context("spawn")))
+            for name in contenders
+        }
+        for job in [pool.submit(machine) for pool in pools.values()]:
+            job.result()  # no process is still importing while another is timed
+        first = {
+            name: sum(pools[name].submit(_turn, workload, name, 0).result()["seconds"])
+            for name in contenders
+            if "qhybrid" in name
+        }
+        found = [
+            {name: pool.submit(_turn, workload, name).result() for name, pool in pools.items()}
+            for _ in range(turns)
+        ]
+    for name, last in found[-1].items():
+        last["seconds"] = np.array([turn[name]["seconds"] for turn in found])
+        last["compile"] = first[name] - last["seconds"][-1].sum() if name in first else None
+    return found[-1]
 
 
 def floor(qubits: int, layers: int = 6) -> float:
@@ -57,57 +114,58 @@ def floor(qubits: int, layers: int = 6) -> float:
     )
 
 
-def rows(workload: str) -> Iterator[list[Any]]:
-    ours = measured_apart(workload, "qhybrid")
-    for contender in ["qhybrid", "qhybrid, 32 bits", "qhybrid, plain JAX", *PEERS]:
-        if workload not in ONLY.get(contender, {workload}) or (
-            contender == "Qulacs" and not find_spec("qulacs")
-        ):
-            continue
-        own = ours if contender == "qhybrid" else measured_apart(workload, contender)
-        slopes = np.linalg.norm(np.subtract(own["slopes"], ours["slopes"])) / np.linalg.norm(
-            ours["slopes"]
-        )
-        error = max(abs(own["value"] / ours["value"] - 1), slopes)
-        if error > (1e-3 if "32" in contender else 1e-8):
-            raise SystemExit(f"{contender} disagrees on {workload}, by {error:.1e}.")
-        times = [
-            f"{1000 * own[name]:.4g}" + f" ({own[name] / ours[name]:.1f}×)" * (own is not ours)
-            for name in ("forward", "gradient")
-        ]
-        first = f"{own['compile']:.1f}" if "qhybrid" in contender else ""
+def _difference(own: dict[str, Any], ours: dict[str, Any]) -> float:
+    by_value = abs(own["value"] - ours["value"]) / max(abs(ours["value"]), 1e-3)
+    if not own["slopes"].size:
+        return by_value
+    return max(
+        by_value, np.linalg.norm(own["slopes"] - ours["slopes"]) / np.linalg.norm(ours["slopes"])
+    )
+
+
+def _time_and_ratio(seconds: Any, ours: Any) -> str:
+    if np.isnan(seconds).any():
+        return ""
+    ratios, milliseconds = seconds / ours, f"{float(f'{1000 * np.median(seconds):.3g}'):g}"
+    spread = f" ({np.median(ratios):.1f}×, {ratios.min():.1f} to {ratios.max():.1f})"
+    return milliseconds + spread * bool((ratios != 1).any())
+
+
+def rows(workload: str, insisted: list[str], turns: int) -> Iterator[list[Any]]:
+    contenders = [
+        name
+        for name in dict.fromkeys(["qhybrid", *(insisted or CONTENDERS)])
+        if (workload in ONLY.get(name, WORKLOADS) or name in ("qhybrid", *insisted))
+        and find_spec(MODULES.get(name, "qhybrid"))
+    ]
+    found = measure(workload, contenders, turns)
+    ours = found["qhybrid"]
+    for name, own in found.items():
+        if (error := _difference(own, ours)) > (1e-3 if "32" in name else 1e-8):
+            raise SystemExit(f"{name} disagrees on {workload}, by {error:.1e}.")
+        times = map(_time_and_ratio, own["seconds"].T, ours["seconds"].T)
+        first = "" if own["compile"] is None else f"{max(own['compile'], 0):.1f}"
         yield [
             workload,
-            contender,
+            name,
             *times,
             f"{own['peak']:.2f}",
             first,
             f"{error:.0e}" * (own is not ours),
         ]
-    if workload.startswith("qaoa"):
-        yield [
-            workload,
-            "the floor",
-            f"{1000 * floor(*map(int, workload.split('-')[1:])):.3g}",
-            "",
-            "",
-            "",
-            "",
-        ]
+    if workload.startswith(("qaoa", "ising")):
+        seconds = floor(*map(int, workload.split("-")[1:]))
+        yield [workload, "the floor", f"{1000 * seconds:.3g}", *[""] * 4]
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("workloads", nargs="*", default=WORKLOADS)
     parser.add_argument(
-        "workloads",
-        nargs="*",
-        default=["qaoa-20", "qaoa-24", "ising-20", "qemc", "cbqoa", "walk-20"],
+        "--beside", nargs="*", default=[], choices=list(CONTENDERS), help="these peers alone"
     )
-    parser.add_argument("--one", nargs=2, help=argparse.SUPPRESS)
+    parser.add_argument("--turns", type=int, default=3)
     args = parser.parse_args()
-    if args.one:
-        print(json.dumps(measure(*args.one)))
-        return
     print(machine())
     print_table(
         [
@@ -119,7 +177,7 @@ def main() -> None:
             "Compile, s",
             "Difference",
         ],
-        (row for workload in args.workloads for row in rows(workload)),
+        (row for name in args.workloads for row in rows(name, args.beside, args.turns)),
     )
 
 

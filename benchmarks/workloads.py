@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import partial
 from typing import Any
 
 import autograd
@@ -29,6 +28,10 @@ class Workload:
     by_hand: Callable[[], tuple[list[Gate], Any, Any]]
     #: Whether the loss is the mean of the problem's Hamiltonian, which a peer takes in one pass.
     is_mean: bool = False
+    #: In place of the algorithm: a user's own quantum function of the parameters.
+    function: Callable[[Any], Any] | None = None
+    #: The angles of the last gates, which are not trained.
+    fixed_angles: tuple[float, ...] = ()
 
 
 def _cvar(costs: Any, alpha: float) -> Callable[[Any], Any]:
@@ -137,10 +140,3 @@ def bisection_walk(nodes: int = 20) -> Workload:
         return gates, lambda p: anp.tile(2 * turns(p) / 3, 3), _cvar(problem.cost.table(), 0.5)
 
     return Workload(problem, algorithm, params, nodes, by_hand)
-
-
-def by_name(name: str) -> Workload:
-    """``qaoa-20``, ``qaoa-26-12`` (qubits, layers), ``ising-20``, ``qemc``, ``cbqoa``, ``walk-20``."""
-    kind, *sizes = name.split("-")
-    makers = {"qaoa": qaoa, "qemc": qemc, "cbqoa": cbqoa, "walk": bisection_walk}
-    return (makers | {"ising": partial(qaoa, field=True)})[kind](*map(int, sizes))

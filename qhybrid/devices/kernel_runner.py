@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from functools import partial
 
 import jax.numpy as jnp
 import pennylane as qml
@@ -73,10 +74,7 @@ class KernelRunner(Runner):
             return through_jax(self._data(params, jnp), plain=False)
 
         # CVaR has kernels of its own, so neither a state nor a cost table passes through JAX.
-        def fill(value: Array, *rest: Array) -> None:
-            value[...], pull = self._cvar(loss, rest[-1])
-            if len(rest) == 2:
-                rest[0][...] = pull()
-
-        function = bridge.scalar_function(fill, fill, lambda data: through_jax(data, plain=True))
+        function = bridge.pulled_function(
+            partial(self._cvar, loss), partial(through_jax, plain=True)
+        )
         return function(self._data(params, jnp))

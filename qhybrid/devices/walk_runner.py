@@ -13,6 +13,7 @@ from qhybrid.devices.outcomes import Distribution, Loss, Outcome, Slopes
 from qhybrid.devices.placement import Placement
 from qhybrid.devices.runner import Runner
 from qhybrid.simulator import bridge
+from qhybrid.simulator.program import ValueAndPull
 from qhybrid.simulator.wide.means import first_derivatives_only
 from qhybrid.simulator.wide.walk import SampledWalk
 from qhybrid.support.types import Array, Params, Tensor
@@ -67,14 +68,12 @@ class WalkRunner(Runner):
     def traced_loss(self, loss: Loss, params: Params, fraction: Tensor) -> Tensor:
         seed = self.backend.next_seed()  # one for all calls, as a JAX function must be pure
 
-        def fill(value: Array, *rest: Array) -> None:
-            outcome, pull = self._run(rest[-1].astype(float), _DRAWS, np.random.default_rng(seed))
+        def evaluate(data: Array) -> ValueAndPull:
+            outcome, pull = self._run(data.astype(float), _DRAWS, np.random.default_rng(seed))
             at = loss.evaluate(outcome, 1.0)
-            value[...] = at.loss
-            if len(rest) == 2:
-                rest[0][...] = pull(at.slopes(0, outcome[0]))
+            return at.loss, lambda: pull(at.slopes(0, outcome[0]))
 
-        return bridge.scalar_function(fill, fill, first_derivatives_only)(self._data(params, jnp))
+        return bridge.pulled_function(evaluate, first_derivatives_only)(self._data(params, jnp))
 
     def _spend(self) -> np.random.Generator:
         rng = np.random.default_rng(self.backend.next_seed())

@@ -67,3 +67,18 @@ class WalkAngles:
         by_theta = self.time(data, layer) * weights * (1 - weights) * self.gains
         self.time.pull(data, layer, slopes @ weights, gradient)
         self.theta.pull(data, layer, slopes @ by_theta, gradient)
+
+
+@dataclass(frozen=True, eq=False)
+class Picked:
+    """Those at ``places`` among ``count`` angles."""
+
+    angles: Angles
+    count: int
+    places: Array
+
+    def __call__(self, data: Tensor, layer: Tensor) -> Tensor:
+        return self.angles(data, layer)[self.places]
+
+    def pull(self, data: Array, layer: Tensor, slopes: Tensor, gradient: Array) -> None:
+        self.angles.pull(data, layer, np.bincount(self.places, slopes, self.count), gradient)

@@ -15,7 +15,8 @@ from jax.experimental.buffer_callback import buffer_callback
 from jax.extend.core import Primitive
 from jax.interpreters import ad, batching, mlir
 
-from qhybrid.support.types import Tensor
+from qhybrid.simulator.program import ValueAndPull
+from qhybrid.support.types import Array, Tensor
 
 #: Fills its first arguments, the outputs, from the others.
 Filler = Callable[..., None]
@@ -158,3 +159,18 @@ def scalar_function(
         return result, jnp.sum(gradient * tangents[0])
 
     return function
+
+
+def pulled_function(
+    evaluate: Callable[[Array], ValueAndPull], plain: Callable[[Tensor], Tensor]
+) -> Callable[[Tensor], Tensor]:
+    """A `scalar_function` whose gradient goes on from where its value stopped."""
+
+    def value(result: Array, data: Array) -> None:
+        result[...] = evaluate(data)[0]
+
+    def value_and_gradient(result: Array, gradient: Array, data: Array) -> None:
+        result[...], pull = evaluate(data)
+        gradient[...] = pull()
+
+    return scalar_function(value, value_and_gradient, plain)

@@ -14,6 +14,14 @@ from qhybrid.support.types import Tensor
 Execute = Callable[[QuantumScript], Tensor]
 
 
+class _Slopes(tuple):
+    """One array for each parameter. PennyLane's Torch interface asks for the shape of this, squeezed,
+    which a plain tuple of arrays of several shapes does not have."""
+
+    def squeeze(self) -> Tensor:
+        return np.empty(len(self))
+
+
 def has_adjoint(tape: QuantumScript) -> bool:
     kinds = ExpectationMP | VarianceMP | ProbabilityMP
     return not tape.shots and all(isinstance(own, kinds) for own in tape.measurements)
@@ -26,7 +34,7 @@ def vector_jacobian_product(execute: Execute, tape: QuantumScript, cotangent: Te
         given = [cotangent] if len(results) == 1 else cotangent
         pairs = zip(given, results, strict=True)
         (slopes,) = pull([jnp.asarray(own, like.dtype).reshape(like.shape) for own, like in pairs])
-        return tuple(map(np.asarray, slopes))
+        return _Slopes(map(np.array, slopes))
 
 
 def jacobian(execute: Execute, tape: QuantumScript) -> Tensor:

@@ -51,8 +51,8 @@ class QubitDevice(Device):
     Args:
         wires: A number or labels. By default, those of each circuit.
         seed: The seed of its draws.
-        precision: 64 or 32, the bits of each real number of the state. Under JAX, the state is
-            never wider than JAX's own setting allows.
+        precision: 64 or 32, the bits of each real number of the state. A state that passes through
+            JAX is never wider than JAX's own setting allows.
         kernels: ``"compiled"`` for the threaded CPU kernels with adjoint gradients, ``"jax"`` for
             plain JAX. ``"auto"`` takes plain JAX where JAX has an accelerator.
         approximate: Whether to give an estimate where no exact method fits, rather than refuse.
@@ -162,7 +162,7 @@ class QubitDevice(Device):
             if (means := wide_means(circuit, active + wires, self.options.approximate)) is None:
                 raise
             return means
-        return [readout.exact(m) for m in circuit.measurements]
+        return [readout.exact(m, len(circuit.measurements) == 1) for m in circuit.measurements]
 
     def _draw(
         self, circuit: QuantumScript, wires: Wires, rotation: list[Operator], read: Wires
@@ -221,7 +221,7 @@ def _to_applied_operations(tape: QuantumScript) -> tuple[QuantumScriptBatch, Pos
         while pending:
             op = pending.pop()
             is_layers = type(op) is qml.StronglyEntanglingLayers and np.ndim(op.data[0]) == 3
-            is_whole = is_layers or isinstance(op, Template | qml.BasisState)
+            is_whole = is_layers or isinstance(op, Template | qml.BasisState | qml.QFT)
             if is_whole or has_pauli_gates(op) or needs_matrix(op) or not op.has_decomposition:
                 operations.append(op)
             else:

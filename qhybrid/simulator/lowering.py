@@ -73,7 +73,27 @@ def lower(operations: Sequence[Operator], wires: Wires, itemsize: int) -> tuple[
     origin, rest = split_origin(list(operations), wires)
     with qml.QueuingManager.stop_recording():
         items = list(_expand(rest, wires, table))
-    context = Context(_space(origin, items, itemsize))
+    return _program(_Structure(_space(origin, items, itemsize), origin, items)), table
+
+
+class _Structure:
+    """A circuit without its data. Equal structures have one program."""
+
+    def __init__(self, space: Space, origin: Origin, items: list[Rule | PauliGate]) -> None:
+        self.space, self.origin, self.items = space, origin, items
+        self._key = space, origin, *(own.key() if isinstance(own, Rule) else own for own in items)
+
+    def __hash__(self) -> int:
+        return hash(self._key)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, _Structure) and self._key == other._key
+
+
+# A program holds tables as large as the state, so only the last is kept: that of a training loop.
+@lru_cache(maxsize=1)
+def _program(structure: _Structure) -> Program:
+    context, origin, items = Context(structure.space), structure.origin, list(structure.items)
     first = cast(Rule, items.pop(0)) if items and isinstance(items[0], Rule) else None
     later = _steps(context, items)
     axis = context.axes.get((origin, first.key())) if first else None
@@ -83,7 +103,7 @@ def lower(operations: Sequence[Operator], wires: Wires, itemsize: int) -> tuple[
         head = [CopyAxis(axis)]
     else:
         head = first.first_steps(context, origin) if first else [origin.step(context.space)]
-    return Program(context.space, (*head, *later)), table
+    return Program(context.space, (*head, *later))
 
 
 def _expand(

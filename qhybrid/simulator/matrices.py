@@ -30,11 +30,8 @@ def needs_matrix(op: Operator) -> bool:
         return True
     # PennyLane decomposes an exponential exactly only if it is of a single Pauli word.
     is_evolution_of_a_sum = isinstance(inner, qml.ops.Exp) and len(inner.base.pauli_rep or ()) != 1
-    return (
-        op.has_matrix
-        and not has_pauli_gates(op)
-        and (is_evolution_of_a_sum or not op.has_decomposition)
-    )
+    lacks_gates = is_evolution_of_a_sum or not op.has_decomposition
+    return lacks_gates and op.has_matrix and not has_pauli_gates(op)
 
 
 def needs_pennylane(tape: QuantumScript) -> bool:
@@ -48,8 +45,9 @@ def needs_pennylane(tape: QuantumScript) -> bool:
 def by_pennylane(tape: QuantumScript, wires: qml.wires.Wires, rng: np.random.Generator) -> Tensor:
     require_memory(
         64 << len(wires),
-        f"A circuit of {len(wires)} qubits with a matrix gate or a classical shadow",
-        "Use fewer qubits, or gates that have a decomposition.",
+        f"A circuit of {len(wires)} qubits with a matrix gate, a classical shadow, or "
+        "backpropagation by autograd or Torch",
+        "Use fewer qubits, gates that have a decomposition, or the default diff_method.",
     )
     # Idle wires must be in the state too, and a state preparation must stay first.
     operations = [*_with_matrices(tape.operations), qml.Identity(wires)]

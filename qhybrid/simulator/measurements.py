@@ -54,13 +54,15 @@ class Readout:
         ]
         return bits
 
-    def exact(self, measurement: MeasurementProcess) -> Tensor:
-        """A measurement without shots."""
+    def exact(self, measurement: MeasurementProcess, is_alone: bool) -> Tensor:
+        """A measurement without shots. One that ``is_alone`` shares the state with no other."""
         wires = measurement.wires or self._wires
         if is_diagonal(measurement):
             if isinstance(measurement, ProbabilityMP):
                 return self._spread(self._probabilities, wires)
             cost = self._cost(measurement.obs.pauli_rep)
+            if isinstance(measurement, ExpectationMP) and is_alone:
+                return self._simulation.mean(self._data, cost.varying) + cost.offset
             costs = self._space.spectrum(cost.varying).costs
             mean = (self._probabilities * costs).sum()
             if isinstance(measurement, ExpectationMP):

@@ -11,18 +11,12 @@ import jax.numpy as jnp
 import numpy as np
 from numpy.typing import DTypeLike
 
+from qhybrid.simulator.buffers import aligned
 from qhybrid.simulator.spaces import Space
 from qhybrid.support.types import Array, Tensor
 
 #: A loss, and a function that gives its gradient and may be called once.
 ValueAndPull = tuple[float, Callable[[], Array]]
-
-
-def aligned(size: int, dtype: DTypeLike) -> Array:
-    """An uninitialised array that starts on a cache line, so that no vector straddles two."""
-    raw = np.empty(size * np.dtype(dtype).itemsize + 64, dtype=np.uint8)
-    skip = -raw.__array_interface__["data"][0] % 64
-    return raw[skip : skip + len(raw) - 64].view(dtype)
 
 
 @dataclass

@@ -21,11 +21,13 @@ from qhybrid.simulator.spaces import FullSpace, Space
 from qhybrid.simulator.steps.circulant import Circulant
 from qhybrid.simulator.steps.diagonal import Phase, TermPhases
 from qhybrid.simulator.steps.entangling import Entangling
+from qhybrid.simulator.steps.fourier import Fourier
 from qhybrid.simulator.steps.gates import Gates
 from qhybrid.simulator.steps.mirrored import Mirrored
 from qhybrid.simulator.steps.mixers import Exchange, Reflect
 from qhybrid.simulator.steps.one_qubit import YLayer, ZLayer
 from qhybrid.simulator.steps.sources import Product
+from qhybrid.simulator.steps.swept import SweptLayers
 from qhybrid.support.types import Array, Record
 from qhybrid.templates.base import Blueprint
 
@@ -70,7 +72,9 @@ class Rule:
 
     def key(self) -> tuple[object, ...]:
         """Equal for uses that are the same unitary whatever the data."""
-        slots = tuple((slots.index.tobytes(), slots.stride) for slots in self.slots)
+        slots = tuple(
+            (slots.index.shape, slots.index.tobytes(), slots.stride) for slots in self.slots
+        )
         return type(self), tuple(self.settings.items()), slots, self.qubits.tobytes()
 
     def inner(self, blueprint: Blueprint, slots: tuple[Slots, ...]) -> Rule | None:
@@ -212,11 +216,18 @@ class LayersRule(Rule):
         layers, mixer = len(self.slots[0].index), self._mixer.steps(context)
         if isinstance(self._mixer, _MovesRule) and len(mixer) == 3:
             # An X layer's fixed RZ commute with the phase, and cancel between layers.
-            return [mixer[0], Repeat(layers, (*phase.steps(context), mixer[1])), mixer[2]]
+            phases = phase.steps(context)
+            repeat = SweptLayers if [type(own) for own in phases] == [Phase] else Repeat
+            return [mixer[0], repeat(layers, (*phases, mixer[1])), mixer[2]]
         return [Repeat(layers, (*phase.steps(context), *mixer))]
 
     def first_steps(self, context: Context, origin: Origin) -> list[Step]:
         whole = super().first_steps(context, origin)
+        match whole:
+            case [Product() as start, ZLayer(_, qubits), SweptLayers(), _]:
+                factors = start.factors.copy()  # an X layer's fixed RZ(π/2) join the product state
+                factors[qubits] *= np.exp([-0.25j * np.pi, 0.25j * np.pi])
+                whole[:2] = [Product(factors)]
         uniform = origin == Origin.uniform(self.count, None, None)
         mirrored = Mirrored.of(Program(context.space, tuple(whole))) if uniform else None
         return [mirrored] if mirrored else whole
@@ -280,6 +291,14 @@ class SoftEntanglingRule(Rule):
         return [Gates([gate for op in ops for gate in pauli_gates(op, masks, int) or ()])]
 
 
+class FourierRule(Rule):
+    def applies(self) -> bool:
+        return bool((np.diff(self.qubits) == 1).all())
+
+    def steps(self, context: Context) -> list[Step]:
+        return [Fourier(int(self.qubits[0]), len(self.qubits))]
+
+
 RULES: dict[type, type[Rule]] = {
     templates.PhaseSeparator: PhaseRule,
     templates.QuantumWalk: WalkRule,
@@ -290,5 +309,6 @@ RULES: dict[type, type[Rule]] = {
     templates.WarmStartMixer: WarmStartMixerRule,
     templates.CirculantMixer: CirculantRule,
     qml.StronglyEntanglingLayers: EntanglingRule,
+    qml.QFT: FourierRule,
     templates.SoftEntanglingLayers: SoftEntanglingRule,
 }

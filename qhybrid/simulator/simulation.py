@@ -14,11 +14,14 @@ from pennylane.operation import Operator
 from qhybrid.costs.cost import Cost
 from qhybrid.simulator import bridge
 from qhybrid.simulator.angles import fixed
+from qhybrid.simulator.buffers import aligned
 from qhybrid.simulator.kernels import readout
 from qhybrid.simulator.kernels.threads import over_slices
 from qhybrid.simulator.lowering import lower
-from qhybrid.simulator.program import Pass, Step, ValueAndPull, aligned
+from qhybrid.simulator.program import Pass, Program, Step, ValueAndPull
+from qhybrid.simulator.spectrum import Spectrum
 from qhybrid.simulator.steps.amplification import Amplified
+from qhybrid.simulator.steps.diagonal import Phase
 from qhybrid.simulator.steps.one_qubit import YLayer, ZLayer
 from qhybrid.support.types import Array, Tensor, Wires
 
@@ -78,7 +81,7 @@ class Simulation:
             over_slices(readout.square, (own, squares))
 
         def pull(slopes: Sequence[Array]) -> Array:
-            costates = [aligned(len(state), state.dtype) for _ in bases]
+            costates = [aligned(len(state), state.dtype, beside=state) for _ in bases]
             for basis, own, slope, costate in zip(bases, turned, slopes, costates, strict=True):
                 over_slices(readout.weigh, (own, slope, costate))
                 for step in reversed(self._rotation(basis)):
@@ -88,11 +91,38 @@ class Simulation:
         return probabilities, pull
 
     def cvar(self, data: Array, cost: Cost, alpha: float) -> ValueAndPull | None:
-        """CVaR without the final state, where the circuit allows that."""
+        """CVaR without an array of probabilities, where the circuit or ``alpha`` allows that."""
         match self.program.steps:
             case (Amplified() as step,):
                 return step.cvar(self._start(data), self.space.spectrum(cost), alpha)
-        return None
+        return self._mean(data, self.space.spectrum(cost)) if alpha == 1 else None
+
+    def mean(self, data: Tensor, cost: Cost) -> Tensor:
+        """The mean cost, for any data. Neither a state nor a table passes through JAX."""
+
+        def through_jax(data: Tensor) -> Tensor:
+            return (self.probabilities(data, plain=True)[0] * spectrum.costs).sum()
+
+        spectrum = self.space.spectrum(cost)
+        if not self.options.compiled:
+            return through_jax(data)
+        if isinstance(data, np.ndarray):
+            return np.float64(self._mean(data, spectrum)[0])
+        return bridge.pulled_function(lambda own: self._mean(own, spectrum), through_jax)(data)
+
+    def _mean(self, data: Array, spectrum: Spectrum) -> ValueAndPull:
+        steps = self.program.steps
+        while isinstance(steps[-1], ZLayer | Phase):  # a last phase changes no probability
+            steps = steps[:-1]
+        program, run = Program(self.space, steps), self._start(data)
+        state = program.forward(run)
+
+        def pull() -> Array:
+            costate = aligned(len(state), state.dtype, beside=state)
+            spectrum.mean(state, costate)
+            return program.backward(run, state, costate)
+
+        return spectrum.mean(state, state[:0]), pull
 
     def _rotation(self, basis: str) -> list[Step]:
         """The steps that turn a basis into the computational one."""
@@ -114,7 +144,8 @@ class Simulation:
         self.program.forward(self._start(data, state.dtype), state)
 
     def _backward(self, gradient: Array, data: Array, final: Array, cotangent: Array) -> None:
-        state, costate = aligned(len(final), final.dtype), aligned(len(final), final.dtype)
+        state = aligned(len(final), final.dtype)
+        costate = aligned(len(final), final.dtype, beside=state)
         state[:] = final
         np.conjugate(cotangent, out=costate)  # JAX pairs cotangents without conjugating
         gradient[:] = self.program.backward(self._start(data, final.dtype), state, costate)

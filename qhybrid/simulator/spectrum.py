@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from qhybrid.simulator.kernels import readout
-from qhybrid.simulator.kernels.threads import over_slices
+from qhybrid.simulator.kernels.threads import in_parts, over_slices
 from qhybrid.support.types import Array, Tensor
 
 #: With more distinct costs than this, a level is a bin.
@@ -90,6 +90,20 @@ class Spectrum:
             arrays = self.costs, probabilities, slopes
             parts = over_slices(readout.shortfall, arrays, boundary, float(alpha))
         return boundary + float(sum(parts))
+
+    def mean(self, state: Array, costate: Array) -> float:
+        """The mean cost in a state. Unless ``costate`` is empty, it gets that of the mean."""
+
+        def part(first: int, last: int) -> float:
+            own = slice(first, last)
+            table = (
+                (self.floors, self.levels[own])
+                if self.exact
+                else (self.costs[own], self.levels[:0])
+            )
+            return readout.mean(state[own], costate[own], *table)
+
+        return sum(in_parts(part, len(state)))
 
     def lowest(self) -> Array:
         """The positions of the strings of least cost."""

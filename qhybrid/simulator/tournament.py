@@ -20,6 +20,7 @@ import numpy as np
 import pennylane as qml
 from pennylane.operation import Operator
 
+from qhybrid.costs.cost import Cost
 from qhybrid.simulator.simulation import Options, Simulation
 from qhybrid.support.limits import require_memory
 from qhybrid.support.types import Array, Tensor, Wires
@@ -90,3 +91,9 @@ class TournamentSimulation(Simulation):
             return pull_register([slope])
 
         return [np.abs(stages[-1])], pull  # rounding may leave a hopeless string below zero
+
+    def mean(self, data: Tensor, cost: Cost) -> Tensor:
+        return (self.probabilities(data)[0] * self.space.spectrum(cost).costs).sum()
+
+    def cvar(self, data: Array, cost: Cost, alpha: float) -> None:
+        return None

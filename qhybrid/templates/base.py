@@ -2,15 +2,17 @@
 
 from __future__ import annotations
 
+import warnings
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
+import numpy as np
 import pennylane as qml
 from pennylane.operation import Operation, Operator
 
 from qhybrid.costs.cost import Cost
 from qhybrid.costs.problem import Problem
-from qhybrid.errors import InputError
+from qhybrid.errors import InputError, QHybridWarning
 from qhybrid.support.types import Record, Tensor, WiresLike
 
 
@@ -83,6 +85,22 @@ def require_shape(name: str, value: Tensor, *shapes: tuple[int, ...]) -> None:
         raise InputError(
             f"{name} must be {wanted}, not of shape {tuple(qml.math.shape(value))}. "
             "For a batch of parameters, use jax.vmap."
+        )
+
+
+class LayerAngles(np.ndarray):
+    """Stands for the angles of one layer, which cannot be a batch."""
+
+
+def require_angles(name: str, value: Tensor, count: int, part: str, multi_angle: bool) -> None:
+    """One angle, or one for each of ``count`` parts. PennyLane's gates would read that as a batch."""
+    require_shape(name, value, (), (count,))
+    if qml.math.ndim(value) and not multi_angle and not isinstance(value, LayerAngles):
+        warnings.warn(
+            f"{name} is read as one angle for each {part}, not as a batch. Pass multi_angle=True if "
+            "you mean that. For a batch of parameters, use jax.vmap.",
+            QHybridWarning,
+            stacklevel=3,
         )
 
 

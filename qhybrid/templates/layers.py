@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 
+import numpy as np
 import pennylane as qml
 from pennylane.operation import Operator
 
@@ -9,7 +10,7 @@ from qhybrid.costs.cost import Cost
 from qhybrid.costs.problem import Problem
 from qhybrid.errors import InputError
 from qhybrid.support.types import Tensor, Wires
-from qhybrid.templates.base import Blueprint, Template, absorb, require_cost
+from qhybrid.templates.base import Blueprint, LayerAngles, Template, absorb, require_cost
 from qhybrid.templates.phase import PhaseSeparator
 
 
@@ -43,7 +44,7 @@ class AlternatingLayers(Template):
         shapes = tuple(qml.math.shape(gamma)), tuple(qml.math.shape(beta))
         if not shapes[0] or shapes[0][:1] != shapes[1][:1]:
             raise InputError(f"gamma and beta need one entry a layer, but have shapes {shapes}.")
-        blank = qml.math.zeros(shapes[1][1:])
+        blank = np.zeros(shapes[1][1:]).view(LayerAngles)
         first = mixer(blank)
         blueprint = absorb(first, "The mixer")
         if not first.data or first.data[0] is not blank:
@@ -52,7 +53,8 @@ class AlternatingLayers(Template):
             )
         cost = require_cost(cost, first.wires)
         with qml.QueuingManager.stop_recording():
-            PhaseSeparator(qml.math.zeros(shapes[0][1:]), cost, first.wires)  # checks the shape
+            # This checks the shape.
+            PhaseSeparator(np.zeros(shapes[0][1:]), cost, first.wires, multi_angle=True)
         super().__init__(
             gamma, beta, *first.data[1:], wires=first.wires, cost=cost, mixer=blueprint
         )
@@ -63,6 +65,6 @@ class AlternatingLayers(Template):
     ) -> list[Operator]:
         gates = []
         for layer in range(qml.math.shape(gamma)[0]):
-            gates.append(PhaseSeparator(gamma[layer], cost, wires))
+            gates.append(PhaseSeparator(gamma[layer], cost, wires, multi_angle=True))
             gates.append(mixer.make([beta[layer], *data], wires))
         return gates

@@ -8,7 +8,7 @@ from pennylane.operation import Operator
 
 from qhybrid.costs.moves import Move, Moves, flips
 from qhybrid.support.types import Tensor, Wires, WiresLike
-from qhybrid.templates.base import Template, require_shape
+from qhybrid.templates.base import Template, require_angles
 from qhybrid.templates.evolution import evolve, require_moves
 
 
@@ -18,6 +18,7 @@ class MoveMixer(Template):
     Args:
         beta: One angle, or one for each move.
         moves: As in `QuantumWalk`; by default a flip of each wire.
+        multi_angle: Says that a vector is not meant as a batch. Without it, a vector gets a warning.
 
     >>> import numpy as np
     >>> @qml.qnode(qml.device("qhybrid.qubit"))
@@ -29,17 +30,24 @@ class MoveMixer(Template):
     """
 
     def __init__(
-        self, beta: Tensor, wires: WiresLike, moves: Moves | Iterable[Move] | None = None
+        self,
+        beta: Tensor,
+        wires: WiresLike,
+        moves: Moves | Iterable[Move] | None = None,
+        *,
+        multi_angle: bool = False,
     ) -> None:
         moves = flips(len(qml.wires.Wires(wires))) if moves is None else require_moves(moves, wires)
-        require_shape("beta", beta, (), (len(moves),))
+        require_angles("beta", beta, len(moves), "move", multi_angle)
         super().__init__(beta, wires=wires, moves=moves)
 
     def adjoint(self) -> Operator:
         """Another mixer. Lightning's gradient through inverted Pauli rotations is wrong."""
         (beta,), moves = self.data, self.hyperparameters["moves"]
         backwards = moves.take(np.arange(len(moves))[::-1])
-        return MoveMixer(-(beta[::-1] if qml.math.ndim(beta) else beta), self.wires, backwards)
+        return MoveMixer(
+            -(beta[::-1] if qml.math.ndim(beta) else beta), self.wires, backwards, multi_angle=True
+        )
 
     @staticmethod
     def compute_decomposition(beta: Tensor, wires: Wires, moves: Moves) -> list[Operator]:

@@ -7,7 +7,7 @@ from qhybrid.costs.cost import Cost
 from qhybrid.costs.problem import Problem
 from qhybrid.costs.terms import MATCH
 from qhybrid.support.types import Array, Tensor, Wires, WiresLike
-from qhybrid.templates.base import Template, require_cost, require_shape
+from qhybrid.templates.base import Template, require_angles, require_cost
 from qhybrid.templates.gates import phase_on_pattern, z_rotation
 
 #: A clause of k literals is 2^k − 1 rotations, or about 4k gates as a controlled phase.
@@ -21,6 +21,7 @@ class PhaseSeparator(Template):
         gamma: The angle γ; or one angle for each term of ``cost.hamiltonian()`` after the first,
             which is the identity and then gets none.
         cost: A problem or its cost. Bit i is ``wires[i]``.
+        multi_angle: Says that a vector is not meant as a batch. Without it, a vector gets a warning.
 
     >>> import numpy as np, qhybrid as qh
     >>> @qml.qnode(qml.device("qhybrid.qubit"))
@@ -32,10 +33,12 @@ class PhaseSeparator(Template):
     0.5
     """
 
-    def __init__(self, gamma: Tensor, cost: Problem | Cost, wires: WiresLike) -> None:
+    def __init__(
+        self, gamma: Tensor, cost: Problem | Cost, wires: WiresLike, *, multi_angle: bool = False
+    ) -> None:
         cost = require_cost(cost, wires)
         if qml.math.ndim(gamma):
-            require_shape("gamma", gamma, (), cost.polynomial.coefficients.shape)
+            require_angles("gamma", gamma, len(cost.polynomial.coefficients), "term", multi_angle)
         super().__init__(gamma, wires=wires, cost=cost)
 
     def pow(self, z: float) -> list[Operator]:

@@ -4,12 +4,18 @@ import numba
 import numpy as np
 import pytest
 
-from qhybrid.simulator.kernels import pairs, phases, products, reflections, rotations
+from qhybrid.simulator.angles import Slots
+from qhybrid.simulator.buffers import aligned
+from qhybrid.simulator.kernels import pairs, phases, products, reflections, rotations, shifts
 from qhybrid.simulator.kernels.threads import in_parts
+from qhybrid.simulator.program import Pass, Repeat
 from qhybrid.simulator.spectrum import Spectrum
+from qhybrid.simulator.steps.diagonal import Phase
+from qhybrid.simulator.steps.one_qubit import YLayer
+from qhybrid.simulator.steps.swept import SweptLayers
 from tests.reference import Y, Z, cvar, turn
 
-SIZES = [1, 2, 3, 4, 7, 13, 14, 18, 22]
+SIZES = [1, 2, 4, 5, 6, 7, 14, 15, 16, 18]
 
 
 def random_state(size, seed):
@@ -110,3 +116,60 @@ def test_a_binned_histogram_keeps_the_mean():
 def test_all_the_work_is_done_when_another_package_has_spoilt_numbas_thread_count(monkeypatch):
     monkeypatch.setattr(numba.config, "NUMBA_NUM_THREADS", -1)  # as importing Braket does
     assert sum(in_parts(lambda first, last: last - first, 2**20)) == 2**20
+
+
+@pytest.mark.parametrize("dtype", [np.complex128, np.complex64])
+@pytest.mark.parametrize("levels", [7, 2**20], ids=["few costs", "many costs"])
+@pytest.mark.parametrize(("layers", "row_bits"), [(1, 9), (4, 9), (3, 2)])
+def test_swept_layers_equal_a_phase_and_a_mixer_in_turn(
+    layers, row_bits, levels, dtype, monkeypatch
+):
+    monkeypatch.setattr(rotations, "_MOST_ROW_BITS", row_bits)  # so that there is a middle group
+    qubits, rng = 18, np.random.default_rng(layers)
+    spectrum = Spectrum(rng.integers(levels, size=2**qubits) * 5.0 / levels, lambda at: 0)
+    slots = np.arange(layers * (qubits + 1)).reshape(layers, -1)
+    data, costate = rng.uniform(-4, 4, slots.size), random_state(2**qubits, 1)
+    data[1] = 0
+    steps = (
+        Phase(spectrum, Slots(slots[0, 0], qubits + 1)),
+        YLayer(qubits, np.arange(qubits), Slots(slots[0, 1:], qubits + 1)),
+    )
+
+    def outcome(kind, dtype):
+        run, state = (
+            Pass(data, dtype, np.zeros(len(data))),
+            random_state(2**qubits, 0).astype(dtype),
+        )
+        kind(layers, steps).forward(run, state, 0)
+        final = state.copy()
+        kind(layers, steps).backward(run, state, costate.astype(dtype), 0)
+        return final, state, run.gradient
+
+    assert len(rotations.groups(costate.astype(dtype))) == (2 if row_bits == 9 else 3)
+    for found, expected in zip(outcome(SweptLayers, dtype), outcome(Repeat, complex), strict=True):
+        assert np.abs(found - expected).max() < 100 * np.finfo(dtype).eps * np.abs(expected).max()
+
+
+@pytest.mark.parametrize("size", [1, 3, 11, 2**17 + 5])
+def test_a_phase_by_levels_on_a_state_that_fills_no_whole_registers(size):
+    costs, levels = np.array([-1.5, 0.25, 4.0]), (np.arange(size) ** 2 % 7 % 3).astype(np.uint16)
+    before, costate = random_state(size, 0), random_state(size, 1)
+    state = before.copy()
+    shifts.shift_all(state, state[:0], shifts.shift_of(0.7, costs, levels, complex, undo=False))
+    assert np.abs(state - before * np.exp(-0.7j * costs[levels])).max() < 1e-14
+    slope = np.vdot(costate, -1j * costs[levels] * state).real
+    back = shifts.shift_of(0.7, costs, levels, complex, undo=True)
+    assert shifts.shift_all(state, costate, back) == pytest.approx(slope, abs=1e-12)
+    assert np.abs(state - before).max() < 1e-14
+
+
+def test_a_states_memory_is_used_again_only_when_no_view_of_it_is_left():
+    view = aligned(2**16, complex)[5:].real
+    view[:] = 1
+    other = aligned(2**16, complex)
+    other[:] = 2
+    assert (view == 1).all() and other.ctypes.data % 64 == 0
+    places = {view.ctypes.data - 80, other.ctypes.data}
+    del view, other
+    again = [aligned(2**16, complex) for _ in range(4)]
+    assert places <= {own.ctypes.data for own in again}

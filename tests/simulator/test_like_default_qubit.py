@@ -10,6 +10,7 @@ from pennylane import X, Y, Z
 
 import qhybrid as qh
 from qhybrid import templates as t
+from qhybrid.simulator import fusion
 
 COST = qh.MaxCut([(0, 1, 1.5), (1, 2, -0.5)]).hamiltonian()
 GATES = [
@@ -145,36 +146,6 @@ def test_classical_shadows_and_the_global_seed():
     assert drawn[0] == drawn[1] != drawn[2]
 
 
-SWAPS = [qh.Swap(0, 1), qh.Swap(1, 2)]
-
-
-@pytest.mark.parametrize("device", ["lightning.qubit", "qhybrid.qubit"])
-@pytest.mark.parametrize(
-    "template",
-    [
-        lambda x: t.ReflectionMixer(
-            0.4, t.QuantumWalk(x, 0.6, SWAPS, range(3), [1, -2]), [1, 0, 0]
-        ),
-        lambda x: t.ReflectionMixer(
-            x, t.MoveMixer(x * np.array([1, 2]), range(3), SWAPS), [1, 0, 0]
-        ),
-        lambda x: qml.adjoint(
-            t.QuantumWalk(0.7, x, [qh.Flip(0, {1: 1}), *SWAPS], range(3), [1, 2, 0])
-        ),
-        lambda x: qml.adjoint(t.PhaseSeparator(x, qh.MaxSAT([[1, -2, 3], [2]]), range(3))),
-    ],
-)
-def test_bare_templates_have_the_right_gradient_in_a_users_qnode(template, device):
-    def circuit(x):
-        t.ProductState([0.4, 0.7, 1.0], range(3))
-        template(x)
-        return qml.expval(Z(0) @ Z(1) + X(2) + Y(0))
-
-    reference, x = qml.QNode(circuit, qml.device("default.qubit")), qml.numpy.array(0.37)
-    slope = qml.grad(qml.QNode(circuit, qml.device(device, wires=3)))(x)
-    assert slope == pytest.approx((reference(x + 1e-6) - reference(x - 1e-6)) / 2e-6, abs=1e-7)
-
-
 def test_a_models_gradient_through_a_matrix_at_the_identity():
     def gates(params, wires):
         qml.RY(1.0, wires[0])
@@ -257,3 +228,53 @@ def test_autograd_gets_the_devices_own_derivatives(method):
     assert tracker.totals["simulations"] == 1 and ("vjps" in tracker.totals) == (
         method != "backprop"
     )
+
+
+@pytest.mark.parametrize("wires", [[0, 1, 2, 3], [1, 2], [3, 0, 2]])
+@pytest.mark.parametrize("kernels", ["compiled", "jax"])
+def test_the_fourier_transform(wires, kernels):
+    def circuit(x):
+        qml.StronglyEntanglingLayers(x, range(4))
+        qml.QFT(wires)
+        return qml.expval(X(wires[0]) @ Y(wires[1]) + Z(wires[-1]))
+
+    x = np.random.default_rng(0).random((1, 4, 3))
+    devices = qml.device("qhybrid.qubit", kernels=kernels), qml.device("default.qubit")
+    ours, expected = (jax.jit(jax.value_and_grad(qml.QNode(circuit, own)))(x) for own in devices)
+    np.testing.assert_allclose(*(np.append(*own) for own in (ours, expected)), atol=1e-12)
+
+
+def test_a_training_loop_lowers_its_circuit_once_and_another_circuit_is_not_mistaken_for_it(
+    monkeypatch,
+):
+    def circuit(x, gate):
+        qml.RY(x[0], 0), gate(x[1], 1), qml.CNOT([0, 1])
+        return qml.expval(Z(1))
+
+    lowered, steps_of = [], fusion.steps_of
+    monkeypatch.setattr(fusion, "steps_of", lambda *a: lowered.append(a) or steps_of(*a))
+    node = qml.QNode(circuit, qml.device("qhybrid.qubit"))
+    for x in qml.numpy.array([[0.1, 0.2], [0.7, -0.4]]):
+        assert qml.grad(lambda x: node(x, qml.RX))(x)[1] == pytest.approx(
+            -np.cos(x[0]) * np.sin(x[1])
+        )
+    assert len(lowered) == 1
+    assert node(x, qml.RZ) == pytest.approx(np.cos(x[0]))
+
+
+def test_torch_gets_the_devices_own_derivatives():
+    torch = pytest.importorskip("torch")
+
+    def circuit(x):
+        t.ProductState(x, range(3))
+        qml.IsingXY(x[0] * x[1], [0, 2])
+        return qml.expval(X(0) @ Z(1) + Z(2))
+
+    found = []
+    for name in ("default.qubit", "qhybrid.qubit"):
+        x, device = torch.tensor([0.3, 0.9, 1.4], dtype=float, requires_grad=True), qml.device(name)
+        with qml.Tracker(device) as tracker:
+            qml.QNode(circuit, device)(x).backward()
+        found.append(x.grad.numpy())
+    np.testing.assert_allclose(*found, atol=1e-12)
+    assert tracker.totals["vjps"] == 1

@@ -31,7 +31,7 @@ TEMPLATES = {
     "AlternatingLayers": lambda: t.AlternatingLayers(
         [0.2, 0.5], [0.4, 0.1], COST, lambda b: t.MoveMixer(b, WIRES)
     ),
-    "MoveMixer": lambda: t.MoveMixer(np.array([0.1, 0.7]), WIRES, MOVES[:2]),
+    "MoveMixer": lambda: t.MoveMixer(np.array([0.1, 0.7]), WIRES, MOVES[:2], multi_angle=True),
     "UniformState": lambda: t.UniformState(WIRES, ones=2),
     "ProductState": lambda: t.ProductState(np.array([0.1, 0.5, 0.9, 1.3]), WIRES),
     "WarmStartMixer": lambda: t.WarmStartMixer(0.3, [0.1, 0.5, 0.9, 1.3], WIRES),

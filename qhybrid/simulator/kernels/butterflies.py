@@ -1,137 +1,172 @@
-"""RY on each qubit of a block that fits the cache, three qubits a pass.
+"""RY on each qubit of a block that fits the cache.
 
-RY is cos·(1, −tan; tan, 1). That shear takes one fused multiply-add an amplitude, and a pass applies
-the product of its cosines once. ``x`` and ``y`` are real views of a state and its costate, and the
-qubits are at ``stride``, 2·``stride``, … reals. At a stride of 2, a pair sits within one vector.
+A pass takes three qubits, and the first pass also those within a register. RY is
+cos·(1, −tan; tan, 1). That shear takes one fused multiply-add a number, and the product of the
+cosines is applied once, at the end. ``x`` and ``y`` are real views of a state and its costate, and the
+qubits are at ``stride``, 2·``stride``, … reals. ``cosines`` and ``sines`` are of the half angles,
+lowest qubit first.
 """
 
 from typing import Any
 
 from numba import njit
 
-from qhybrid.simulator.kernels.simd import load, store, swap_amplitudes, vector
-from qhybrid.simulator.kernels.vectors import splat, total
+from qhybrid.simulator.kernels.registers import (
+    exchanged,
+    filled,
+    lane_sum,
+    read,
+    signed,
+    width,
+    write,
+)
 from qhybrid.support.types import Array
 
-
-@njit(cache=True)
-def _factors(cosines: Array, sines: Array, bit: int) -> tuple[Any, Any]:
-    """Cosine and tangent. A huge tangent costs no accuracy, as long as it is finite."""
-    cosine = cosines[bit] if abs(cosines[bit]) > 1e-30 else 1e-30
-    return splat(cosine), splat(sines[bit] / cosine)
+#: The cosines are applied before their product falls below this, so that 32 bits cannot overflow.
+_LEAST_OWED = 1e-3
 
 
 @njit(cache=True)
-def _pass_factors(cosines: Array, sines: Array, bit: int, within: bool) -> tuple[Any, ...]:
-    """A pass's scale, the tangent of the qubit within a vector, and those of three from ``bit``."""
-    c0, t0 = _factors(cosines, sines, bit)
-    c1, t1 = _factors(cosines, sines, bit + 1)
-    c2, t2 = _factors(cosines, sines, bit + 2)
-    c, t = _factors(cosines, sines, 0) if within else (splat(1.0), splat(0.0))
-    return c * c0 * c1 * c2, t * vector(-1, -1, 1, 1), t0, t1, t2
+def _shears(x: Array, turns: Any, bit: int, first: int, last: int, owed: float) -> Any:
+    """A scale and the tangents of three qubits from ``bit``; and the scale still owed after them.
+
+    Qubits outside first:last stay put. A huge tangent costs no accuracy, as long as a product of
+    three is finite.
+    """
+    (cosines, sines), least = turns, 1e-30 if x.itemsize == 8 else 1e-10
+    t0 = t1 = t2 = 0.0
+    for own in range(bit, bit + 3):
+        t0, t1, t2 = t1, t2, 0.0
+        if first <= own < last:
+            cosine = cosines[own] if abs(cosines[own]) > least else least
+            owed, t2 = owed * cosine, sines[own] / cosine
+    is_due = abs(owed) < _LEAST_OWED or min(bit + 3, last) == len(cosines)
+    scale, owed = (owed, 1.0) if is_due else (1.0, owed)
+    return (scale, filled(x, t0), filled(x, t1), filled(x, t2)), owed
 
 
 @njit(cache=True)
-def _load_eight(x: Array, i: int, stride: int) -> tuple[Any, ...]:
+def _qubits_within(x: Array) -> int:
+    return 1 + (width(x) > 4) + (width(x) > 8)
+
+
+@njit(cache=True, forceinline=True)
+def _read_eight(x: Array, i: int, stride: int) -> tuple[Any, ...]:
     j = i + 4 * stride
-    low = load(x, i), load(x, i + stride), load(x, i + 2 * stride), load(x, i + 3 * stride)
-    return (*low, load(x, j), load(x, j + stride), load(x, j + 2 * stride), load(x, j + 3 * stride))
+    low = read(x, i), read(x, i + stride), read(x, i + 2 * stride), read(x, i + 3 * stride)
+    return (*low, read(x, j), read(x, j + stride), read(x, j + 2 * stride), read(x, j + 3 * stride))
 
 
-@njit(cache=True)
+@njit(cache=True, forceinline=True)
 def _next_qubit(v: Any) -> tuple[Any, ...]:
-    """Reorder eight vectors so that neighbours differ in the next qubit. Thrice is the identity."""
+    """Reorder eight registers so that neighbours differ in the next qubit. Thrice is the identity."""
     return v[0], v[2], v[4], v[6], v[1], v[3], v[5], v[7]
 
 
-@njit(cache=True)
+@njit(cache=True, forceinline=True)
 def _shear(v: Any, t: Any) -> tuple[Any, ...]:
     low = v[0] - t * v[1], v[1] + t * v[0], v[2] - t * v[3], v[3] + t * v[2]
     return _next_qubit((*low, v[4] - t * v[5], v[5] + t * v[4], v[6] - t * v[7], v[7] + t * v[6]))
 
 
 @njit(cache=True, forceinline=True)
-def _turn_eight(x: Array, i: int, stride: int, v: Any, factors: Any, within: bool) -> None:
-    scale, t, t0, t1, t2 = factors
-    v = _shear(_shear(_shear(v, t0), t1), t2)
+def _scaled(x: Array, v: Any, scale: float) -> Any:
+    if scale == 1:
+        return v
+    s = filled(x, scale)
+    return s * v[0], s * v[1], s * v[2], s * v[3], s * v[4], s * v[5], s * v[6], s * v[7]
+
+
+@njit(cache=True, forceinline=True)
+def _shear_within(x: Array, own: Any, shears: Any) -> Any:
+    own = own + signed(shears[1], 2) * exchanged(own, 2)
+    if width(x) > 4:
+        own = own + signed(shears[2], 4) * exchanged(own, 4)
+    if width(x) > 8:
+        own = own + signed(shears[3], 8) * exchanged(own, 8)
+    return own
+
+
+@njit(cache=True, forceinline=True)
+def _turn_eight(x: Array, i: int, stride: int, v: Any, across: Any, within: Any) -> None:
+    if within is not None:
+        f, t = _shear_within, within
+        low = f(x, v[0], t), f(x, v[1], t), f(x, v[2], t), f(x, v[3], t)
+        v = _scaled(x, (*low, f(x, v[4], t), f(x, v[5], t), f(x, v[6], t), f(x, v[7], t)), t[0])
+    v = _scaled(x, _shear(_shear(_shear(v, across[1]), across[2]), across[3]), across[0])
     for k in range(8):
-        own = v[k] + t * swap_amplitudes(v[k]) if within else v[k]
-        store(x, i + k * stride, scale * own)
+        write(x, i + k * stride, v[k])
 
 
-@njit(cache=True)
+@njit(cache=True, forceinline=True)
 def _crossed(v: Any, w: Any, sums: Any) -> Any:
     """Add 2·Re⟨λ|−iY/2|ψ⟩ for the qubit in which neighbours differ."""
     low = w[1] * v[0] - w[0] * v[1] + w[3] * v[2] - w[2] * v[3]
     return sums + (low + w[5] * v[4] - w[4] * v[5] + w[7] * v[6] - w[6] * v[7])
 
 
-@njit(cache=True, forceinline=True)
-def _three(x: Array, stride: int, factors: Any, within: bool) -> None:
-    for step in range(len(x) >> 5):
-        i = 4 * step + 7 * (4 * step & -stride)
-        _turn_eight(x, i, stride, _load_eight(x, i, stride), factors, within)
-
-
-@njit(cache=True, forceinline=True)
-def _undo_three(x: Array, y: Array, stride: int, factors: Any, within: bool) -> tuple[Any, ...]:
-    inner = first = second = third = splat(0.0)
-    for step in range(len(x) >> 5):
-        i = 4 * step + 7 * (4 * step & -stride)
-        v, w = _load_eight(x, i, stride), _load_eight(y, i, stride)
-        # The gates commute, so all slopes are read at one point.
-        p, q = _next_qubit(v), _next_qubit(w)
-        first, second = _crossed(v, w, first), _crossed(p, q, second)
-        third = _crossed(_next_qubit(p), _next_qubit(q), third)
-        if within:
-            own = w[0] * swap_amplitudes(v[0])
-            for k in range(1, 8):
-                own = own + w[k] * swap_amplitudes(v[k])
-            inner = inner + own
-        _turn_eight(x, i, stride, v, factors, within)
-        _turn_eight(y, i, stride, w, factors, within)
-    return inner * vector(-1, -1, 1, 1), first, second, third
+@njit(cache=True, nogil=True)
+def _pass(x: Array, stride: int, across: Any, within: Any) -> None:
+    for start in range(0, len(x), 8 * stride):
+        for i in range(start, start + stride, width(x)):
+            _turn_eight(x, i, stride, _read_eight(x, i, stride), across, within)
 
 
 @njit(cache=True, nogil=True)
-def _one(x: Array, stride: int, cosine: float, sine: float) -> None:
-    c, s = splat(cosine), splat(sine)
-    if stride == 2:
-        for i in range(0, len(x), 4):
-            store(x, i, c * load(x, i) + s * vector(-1, -1, 1, 1) * swap_amplitudes(load(x, i)))
-        return
-    for step in range(len(x) >> 3):
-        i = 4 * step + (4 * step & -stride)
-        low, high = load(x, i), load(x, i + stride)
-        store(x, i, c * low - s * high)
-        store(x, i + stride, s * low + c * high)
+def _undo_pass(x: Array, y: Array, stride: int, across: Any, within: Any) -> tuple[float, ...]:
+    """Returns twice the slopes of three qubits within a register, and of the three across."""
+    w0 = w1 = w2 = a0 = a1 = a2 = filled(x, 0.0)
+    for start in range(0, len(x), 8 * stride):
+        for i in range(start, start + stride, width(x)):
+            v, w = _read_eight(x, i, stride), _read_eight(y, i, stride)
+            # The gates commute, so all slopes are read at one point.
+            p, q = _next_qubit(v), _next_qubit(w)
+            a0, a1 = _crossed(v, w, a0), _crossed(p, q, a1)
+            a2 = _crossed(_next_qubit(p), _next_qubit(q), a2)
+            if within is not None:
+                for k in range(8):
+                    w0 = w0 + w[k] * exchanged(v[k], 2)
+                    if width(x) > 4:
+                        w1 = w1 + w[k] * exchanged(v[k], 4)
+                    if width(x) > 8:
+                        w2 = w2 + w[k] * exchanged(v[k], 8)
+            _turn_eight(x, i, stride, v, across, within)
+            _turn_eight(y, i, stride, w, across, within)
+    inner = lane_sum(signed(w0, 2)), lane_sum(signed(w1, 4)), lane_sum(signed(w2, 8))
+    return (*inner, lane_sum(a0), lane_sum(a1), lane_sum(a2))
 
 
 @njit(cache=True, nogil=True)
-def _slope_of_one(x: Array, y: Array, stride: int) -> float:
-    sums = splat(0.0)
-    if stride == 2:
-        for i in range(0, len(x), 4):
-            sums = sums + load(y, i) * swap_amplitudes(load(x, i))
-        return total(sums * vector(-1, -1, 1, 1)) / 2
-    for step in range(len(x) >> 3):
-        i = 4 * step + (4 * step & -stride)
-        sums = sums + (load(y, i + stride) * load(x, i) - load(y, i) * load(x, i + stride))
-    return total(sums) / 2
+def _by_numbers(x: Array, y: Array, cosines: Array, sines: Array, slopes: Array) -> None:
+    """For a state of fewer than eight registers. ``y`` may be empty."""
+    for bit in range(len(cosines)):
+        stride, c, s = 2 << bit, cosines[bit], sines[bit]
+        for step in range(len(x) >> 1):
+            i = step + (step & -stride)
+            j = i + stride
+            if len(y):
+                slopes[bit] += (y[j] * x[i] - y[i] * x[j]) / 2
+                y[i], y[j] = c * y[i] - s * y[j], s * y[i] + c * y[j]
+            x[i], x[j] = c * x[i] - s * x[j], s * x[i] + c * x[j]
 
 
 @njit(cache=True, nogil=True)
 def rotate_block(x: Array, stride: int, cosines: Array, sines: Array) -> None:
-    """Rotate in place, given the cosines and sines of the half angles, lowest qubit first."""
-    bit = 0
-    if stride == 2 and len(cosines) >= 4:
-        _three(x, 4, _pass_factors(cosines, sines, 1, True), True)
-        bit = 4
-    while stride << bit > 2 and bit + 3 <= len(cosines):
-        _three(x, stride << bit, _pass_factors(cosines, sines, bit, False), False)
-        bit += 3
-    for rest in range(bit, len(cosines)):
-        _one(x, stride << rest, cosines[rest], sines[rest])
+    """Rotate in place."""
+    count, turns, done, owed = len(cosines), (cosines, sines), 0, 1.0
+    if len(x) < 8 * width(x):
+        _by_numbers(x, x[:0], cosines, sines, cosines[:0])
+        return
+    if stride == 2:
+        inner = _qubits_within(x)
+        within, owed = _shears(x, turns, 0, 0, inner, owed)
+        across, owed = _shears(x, turns, inner, inner, count, owed)
+        _pass(x, width(x), across, within)
+        done = inner + 3
+    for first in range(done, count, 3):
+        bit = min(first, count - 3)  # the last pass overlaps the one before
+        across, owed = _shears(x, turns, bit, first, count, owed)
+        _pass(x, int(stride * 2.0**bit), across, None)
 
 
 @njit(cache=True, nogil=True)
@@ -139,18 +174,20 @@ def unrotate_block(
     x: Array, y: Array, stride: int, cosines: Array, sines: Array, slopes: Array
 ) -> None:
     """Undo ``rotate_block``, given the sines of the inverse rotation, and add to ``slopes``."""
-    bit = 0
-    if stride == 2 and len(cosines) >= 4:
-        sums = _undo_three(x, y, 4, _pass_factors(cosines, sines, 1, True), True)
-        for k in range(4):
-            slopes[k] += total(sums[k]) / 2
-        bit = 4
-    while stride << bit > 2 and bit + 3 <= len(cosines):
-        sums = _undo_three(x, y, stride << bit, _pass_factors(cosines, sines, bit, False), False)
-        for k in range(3):
-            slopes[bit + k] += total(sums[k + 1]) / 2
-        bit += 3
-    for rest in range(bit, len(cosines)):
-        slopes[rest] += _slope_of_one(x, y, stride << rest)
-        _one(x, stride << rest, cosines[rest], sines[rest])
-        _one(y, stride << rest, cosines[rest], sines[rest])
+    count, turns, done, owed = len(cosines), (cosines, sines), 0, 1.0
+    if len(x) < 8 * width(x):
+        _by_numbers(x, y, cosines, sines, slopes)
+        return
+    if stride == 2:
+        inner = _qubits_within(x)
+        within, owed = _shears(x, turns, 0, 0, inner, owed)
+        across, owed = _shears(x, turns, inner, inner, count, owed)
+        sums, done = _undo_pass(x, y, width(x), across, within), inner + 3
+        for own in range(done):
+            slopes[own] += sums[own if own < inner else own - inner + 3] / 2
+    for first in range(done, count, 3):
+        bit, weight = min(first, count - 3), owed**2 / 2
+        across, owed = _shears(x, turns, bit, first, count, owed)
+        sums = _undo_pass(x, y, int(stride * 2.0**bit), across, None)
+        for own in range(first, bit + 3):
+            slopes[own] += weight * sums[3 + own - bit]

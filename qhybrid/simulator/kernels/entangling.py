@@ -29,12 +29,16 @@ def ring_tables(qubits: int) -> Array:
 
 
 @njit(cache=True, nogil=True)
-def permute(source: Array, target: Array, ring: Array, rows: int, inverse: bool) -> None:
-    low = ring[rows:]
-    for k in range(len(low) >> 1):
-        first, second = low[2 * k], low[2 * k + 1]
-        for row in range(rows):
-            at, i, j = 2 * row * len(low) + 4 * k, ring[row] ^ first, ring[row] ^ second
+def permute(source: Array, target: Array, high: Array, low: Array, inverse: bool) -> None:
+    """Fill ``target`` in order, a row for each entry of ``high``; or read ``source`` so, to undo it."""
+    for row in range(len(high)):
+        own = high[row]
+        for k in range(len(low) >> 1):
+            at, i, j = (
+                2 * row * len(low) + 4 * k,
+                own ^ low[np.uint64(2 * k)],
+                own ^ low[np.uint64(2 * k + 1)],
+            )
             if inverse:
                 scatter(target, i, j, load(source, at))
             else:
@@ -60,7 +64,8 @@ def entangle(
                 fill_z_table(low, c[:split], s[:split])
                 fill_z_table(high, c[split:], s[split:])
                 twist_rows(x, high, low)
-        permute(x, spare, rings[ranges[layer]], len(high) >> 1, False)
+        ring, rows = rings[ranges[layer]], len(high) >> 1
+        permute(x, spare, ring[:rows], ring[rows:], False)
         x, spare = spare, x
 
 
@@ -85,8 +90,9 @@ def unentangle(
         np.zeros(len(low)),
     )
     for layer in range(len(cosines) - 1, -1, -1):
-        permute(x, spare_x, rings[ranges[layer]], len(by_row), True)
-        permute(y, spare_y, rings[ranges[layer]], len(by_row), True)
+        ring, rows = rings[ranges[layer]], len(by_row)
+        permute(x, spare_x, ring[:rows], ring[rows:], True)
+        permute(y, spare_y, ring[:rows], ring[rows:], True)
         x, spare_x, y, spare_y = spare_x, x, spare_y, y
         for gate in range(2, -1, -1):
             c, s, own = cosines[layer, gate], sines[layer, gate], slopes[layer, gate]

@@ -1,4 +1,4 @@
-"""The phase exp(−iγf), by a look-up where costs are few and by a vectorised series where not."""
+"""The phase exp(−iγf) by a vectorised series, and the signs of products of Z."""
 
 import math
 
@@ -12,26 +12,6 @@ _SINE = tuple((-1) ** k / math.factorial(2 * k + 1) for k in reversed(range(11))
 _COSINE = tuple((-1) ** k / math.factorial(2 * k) for k in reversed(range(11)))
 # 2π in two parts, so that reducing a large angle loses nothing more than forming it did.
 _TURN, _TURN_REST = 6.283185307179586, 2.4492935982947064e-16
-
-
-@njit(cache=True, nogil=True, fastmath=True)
-def shift_by_level(state: Array, levels: Array, factors: Array) -> None:
-    """Multiply each amplitude by its level's factor."""
-    for i in range(len(state)):
-        state[i] *= factors[levels[i]]
-
-
-@njit(cache=True, nogil=True, fastmath=True)
-def unshift_by_level(
-    state: Array, costate: Array, levels: Array, inverses: Array, costs: Array
-) -> float:
-    """The backward step of ``shift_by_level`` with the factors exp(−iγ·costs)."""
-    slope = 0.0
-    for i in range(len(state)):
-        a, p, level = state[i], costate[i], levels[i]
-        slope += costs[level] * (p.real * a.imag - p.imag * a.real)
-        state[i], costate[i] = a * inverses[level], p * inverses[level]
-    return slope
 
 
 @njit(cache=True, nogil=True, fastmath={"contract"})
@@ -74,6 +54,13 @@ def unshift(state: Array, costate: Array, costs: Array, gamma: float) -> float:
             slope += own_costs[i] * (p.real * a.imag - p.imag * a.real)
             ours[i], theirs[i] = a * inverse, p * inverse
     return slope
+
+
+@njit(cache=True, nogil=True, fastmath=True)
+def cross(state: Array, costate: Array, slopes: Array) -> None:
+    """Im(λ*ψ): the gradient for each string's own phase angle."""
+    for i in range(len(state)):
+        slopes[i] = costate[i].real * state[i].imag - costate[i].imag * state[i].real
 
 
 @njit(cache=True, inline="always")

@@ -63,3 +63,15 @@ def shortfall(
         mean += probabilities[i] * slope
         out[i] = slope
     return mean
+
+
+@njit(cache=True, nogil=True, fastmath=True)
+def mean(state: Array, costate: Array, costs: Array, levels: Array) -> float:
+    """Σ |ψ|²·f, and its costate unless that is empty. f is ``costs[levels]``, or else ``costs``."""
+    total = 0.0
+    for i in range(len(state)):
+        cost = costs[levels[i]] if len(levels) else costs[i]
+        total += cost * (state[i].real ** 2 + state[i].imag ** 2)
+        if len(costate):
+            costate[i] = complex(2 * cost * state[i].real, 2 * cost * state[i].imag)
+    return total

@@ -26,27 +26,27 @@ Intrinsic = tuple[Signature, Callable[..., object]] | None
 
 
 class VectorType(types.Type):
-    def __init__(self) -> None:
-        super().__init__(name="qhybrid.Vector")
+    def __init__(self, dtype: types.Type, count: int) -> None:
+        self.dtype, self.count = dtype, count
+        super().__init__(name=f"qhybrid.Vector({dtype}, {count})")
 
 
-_VECTOR = VectorType()
+_VECTOR = VectorType(types.float64, 4)
 
 
 @register_model(VectorType)
 class _VectorModel(models.PrimitiveModel):
     def __init__(self, manager: DataModelManager, numba_type: types.Type) -> None:
-        super().__init__(manager, numba_type, _LANES)
+        number = manager.lookup(numba_type.dtype).get_value_type()
+        super().__init__(manager, numba_type, ir.VectorType(number, numba_type.count))
 
 
-def _shuffle(
-    builder: ir.IRBuilder, first: ir.Value, second: ir.Value, order: list[int]
-) -> ir.Value:
+def shuffle(builder: ir.IRBuilder, first: ir.Value, second: ir.Value, order: list[int]) -> ir.Value:
     mask = ir.Constant(ir.VectorType(_INDEX, len(order)), order)
     return builder.shuffle_vector(first, second, mask)
 
 
-def _address(
+def address_of(
     context: BaseContext,
     builder: ir.IRBuilder,
     kind: types.Array,
@@ -76,7 +76,7 @@ def load(typing: Context, array: types.Type, position: types.Type) -> Intrinsic:
     def generate(
         context: BaseContext, builder: ir.IRBuilder, signature: Signature, args: Sequence[ir.Value]
     ) -> ir.Value:
-        return _read(builder, *_address(context, builder, array, args[0], args[1], 4))
+        return _read(builder, *address_of(context, builder, array, args[0], args[1], 4))
 
     return _VECTOR(array, types.intp), generate
 
@@ -88,7 +88,7 @@ def store(typing: Context, array: types.Type, position: types.Type, value: types
     def generate(
         context: BaseContext, builder: ir.IRBuilder, signature: Signature, args: Sequence[ir.Value]
     ) -> None:
-        _write(builder, args[2], *_address(context, builder, array, args[0], args[1], 4))
+        _write(builder, args[2], *address_of(context, builder, array, args[0], args[1], 4))
 
     return types.void(array, types.intp, _VECTOR), generate
 
@@ -101,9 +101,9 @@ def gather(typing: Context, array: types.Type, first: types.Type, second: types.
         context: BaseContext, builder: ir.IRBuilder, signature: Signature, args: Sequence[ir.Value]
     ) -> ir.Value:
         low, high = (
-            _read(builder, *_address(context, builder, array, args[0], at, 2)) for at in args[1:]
+            _read(builder, *address_of(context, builder, array, args[0], at, 2)) for at in args[1:]
         )
-        return _shuffle(builder, low, high, [0, 1, 2, 3])
+        return shuffle(builder, low, high, [0, 1, 2, 3])
 
     return _VECTOR(array, types.intp, types.intp), generate
 
@@ -118,8 +118,8 @@ def scatter(
         context: BaseContext, builder: ir.IRBuilder, signature: Signature, args: Sequence[ir.Value]
     ) -> None:
         for at, lanes in ((args[1], [0, 1]), (args[2], [2, 3])):
-            half = _shuffle(builder, args[3], args[3], lanes)
-            _write(builder, half, *_address(context, builder, array, args[0], at, 2))
+            half = shuffle(builder, args[3], args[3], lanes)
+            _write(builder, half, *address_of(context, builder, array, args[0], at, 2))
 
     return types.void(array, types.intp, types.intp, _VECTOR), generate
 
@@ -156,7 +156,7 @@ def lanes(typing: Context, value: types.Type) -> Intrinsic:
 
 def _permutation(order: list[int]) -> Callable[..., object]:
     def permute(typing: Context, value: types.Type) -> Intrinsic:
-        return _VECTOR(_VECTOR), lambda _, builder, __, args: _shuffle(
+        return _VECTOR(_VECTOR), lambda _, builder, __, args: shuffle(
             builder, args[0], args[0], order
         )
 
@@ -181,11 +181,12 @@ def _define(operation: Callable[..., object], instruction: str) -> None:
         ) -> ir.Value:
             return getattr(builder, instruction)(*args, flags=("contract",))  # allows fused a·b + c
 
-        return _VECTOR(_VECTOR, _VECTOR), generate
+        return left(left, left), generate
 
     @overload(operation, strict=False)
     def _(left: types.Type, right: types.Type) -> Callable[..., object] | None:
-        return (lambda left, right: apply(left, right)) if left == right == _VECTOR else None
+        fits = isinstance(left, VectorType) and left == right
+        return (lambda left, right: apply(left, right)) if fits else None
 
 
 _define(operator.add, "fadd")

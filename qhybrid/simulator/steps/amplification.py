@@ -12,9 +12,10 @@ import numpy as np
 
 from qhybrid.simulator.angles import Angles
 from qhybrid.simulator.bins import TURN, Bins, polynomials
+from qhybrid.simulator.buffers import aligned
 from qhybrid.simulator.kernels import interpolation, levels
 from qhybrid.simulator.kernels.threads import over_slices
-from qhybrid.simulator.program import Pass, Program, Repeat, Step, ValueAndPull, aligned
+from qhybrid.simulator.program import Pass, Program, Repeat, Step, ValueAndPull
 from qhybrid.simulator.spectrum import Spectrum
 from qhybrid.simulator.steps.diagonal import Phase
 from qhybrid.simulator.steps.mixers import Reflect

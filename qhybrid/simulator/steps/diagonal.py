@@ -8,7 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from qhybrid.simulator.angles import Angles
-from qhybrid.simulator.kernels import phases
+from qhybrid.simulator.kernels import phases, shifts
 from qhybrid.simulator.kernels.threads import over_slices
 from qhybrid.simulator.program import Pass, Step
 from qhybrid.simulator.spectrum import Spectrum
@@ -22,22 +22,18 @@ class Phase(Step):
     spectrum: Spectrum
     gamma: Angles
 
-    def forward(self, run: Pass, state: Array, layer: int) -> None:
+    def shift(self, run: Pass, layer: int, undo: bool) -> shifts.Shift:
+        """One layer's phase, as the kernels take it."""
         table, gamma = self.spectrum, float(self.gamma(run.data, layer))
-        if table.exact:
-            factors = np.exp(-1j * gamma * table.floors)
-            over_slices(phases.shift_by_level, (state, table.levels), factors)
-        else:
-            over_slices(phases.shift, (state, table.costs), gamma)
+        costs, levels = (table.floors, table.levels) if table.exact else (table.costs, None)
+        return shifts.shift_of(gamma, costs, levels, run.dtype, undo)
+
+    def forward(self, run: Pass, state: Array, layer: int) -> None:
+        shifts.shift_all(state, state[:0], self.shift(run, layer, undo=False))
 
     def backward(self, run: Pass, state: Array, costate: Array, layer: int) -> None:
-        table, gamma = self.spectrum, float(self.gamma(run.data, layer))
-        if table.exact:
-            tables = np.exp(1j * gamma * table.floors), table.floors
-            parts = over_slices(phases.unshift_by_level, (state, costate, table.levels), *tables)
-        else:
-            parts = over_slices(phases.unshift, (state, costate, table.costs), gamma)
-        self.gamma.pull(run.data, layer, sum(parts), run.gradient)
+        slope = shifts.shift_all(state, costate, self.shift(run, layer, undo=True))
+        self.gamma.pull(run.data, layer, slope, run.gradient)
 
     def plain(self, run: Pass, state: Tensor, layer: Tensor) -> Tensor:
         return state * jnp.exp(-1j * self.gamma(run.data, layer) * self.spectrum.costs)

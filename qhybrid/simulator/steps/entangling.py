@@ -7,8 +7,9 @@ import jax
 import numpy as np
 
 from qhybrid.simulator.angles import Slots
+from qhybrid.simulator.buffers import aligned
 from qhybrid.simulator.kernels import entangling, phases
-from qhybrid.simulator.program import Pass, Step, aligned
+from qhybrid.simulator.program import Pass, Step
 from qhybrid.simulator.steps.one_qubit import plain_layer, plain_ry, plain_rz
 from qhybrid.support.types import Array, Tensor
 

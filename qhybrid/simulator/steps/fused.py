@@ -7,9 +7,10 @@ import jax.numpy as jnp
 import numpy as np
 
 from qhybrid.simulator.angles import Angles
+from qhybrid.simulator.buffers import aligned
 from qhybrid.simulator.kernels import entangling, phases
 from qhybrid.simulator.kernels.threads import over_slices
-from qhybrid.simulator.program import Pass, Step, aligned
+from qhybrid.simulator.program import Pass, Step
 from qhybrid.support.types import Array, Tensor
 
 
@@ -24,45 +25,60 @@ class Diagonal(Step):
     low: Array
     angles: Angles
 
-    def _total(self, run: Pass, layer: Tensor) -> Tensor:
-        return ((self.angles(run.data, layer) * self.high) @ self.low.T).ravel()
+    def _table(self, run: Pass, layer: int) -> Array:
+        total = aligned(len(self.high) * len(self.low), float)
+        weighted = self.angles(run.data, layer) * self.high
+        np.matmul(weighted, self.low.T, out=total.reshape(len(self.high), -1))
+        return total
 
     def forward(self, run: Pass, state: Array, layer: int) -> None:
-        over_slices(phases.shift, (state, self._total(run, layer)), 1.0)
+        over_slices(phases.shift, (state, self._table(run, layer)), 1.0)
 
     def backward(self, run: Pass, state: Array, costate: Array, layer: int) -> None:
-        crossed = (costate.conj() * state).imag.astype(float).reshape(len(self.high), -1)
-        slopes = (crossed @ self.low * self.high).sum(axis=0)
+        table = self._table(run, layer)
+        over_slices(phases.unshift, (state, costate, table), 1.0)
+        over_slices(phases.cross, (state, costate, table))
+        slopes = (table.reshape(len(self.high), -1) @ self.low * self.high).sum(axis=0)
         self.angles.pull(run.data, layer, slopes, run.gradient)
-        over_slices(phases.unshift, (state, costate, self._total(run, layer)), 1.0)
 
     def plain(self, run: Pass, state: Tensor, layer: Tensor) -> Tensor:
-        return state * jnp.exp(-1j * self._total(run, layer))
+        total = (self.angles(run.data, layer) * self.high) @ self.low.T
+        return state * jnp.exp(-1j * total.ravel())
 
 
 class Permutation(Step):
     """CNOTs, each as the masks of its control and its target."""
 
     def __init__(self, cnots: Sequence[tuple[int, int]], qubits: int) -> None:
-        self._rows, low = 1 << qubits // 2, qubits - qubits // 2
-        # They are linear over bits, so an amplitude's source follows from two short tables.
-        sources = np.concatenate([np.arange(self._rows) << low, np.arange(1 << low)])
-        for control, target in reversed(cnots):
-            sources ^= np.where(sources & control, target, 0)
-        self._sources = sources
-
-    def _apply(self, state: Array, inverse: bool) -> None:
-        reals = state.view(state.real.dtype)
-        spare = aligned(len(reals), reals.dtype)
-        spare[:] = reals
-        entangling.permute(spare, reals, 2 * self._sources, self._rows, inverse)
+        self._forth, self._back = _sources(cnots, qubits), _sources(cnots[::-1], qubits)
 
     def forward(self, run: Pass, state: Array, layer: int) -> None:
-        self._apply(state, inverse=False)
+        _permute(state, *self._forth)
 
     def backward(self, run: Pass, state: Array, costate: Array, layer: int) -> None:
-        self._apply(state, inverse=True)
-        self._apply(costate, inverse=True)
+        _permute(state, *self._back)
+        _permute(costate, *self._back)
 
     def plain(self, run: Pass, state: Tensor, layer: Tensor) -> Tensor:
-        return state[(self._sources[: self._rows, None] ^ self._sources[self._rows :]).ravel()]
+        high, low = self._forth
+        return state[(high[:, None] ^ low).ravel()]
+
+
+def _sources(cnots: Sequence[tuple[int, int]], qubits: int) -> list[Array]:
+    """CNOTs are linear over bits: an amplitude's source is the xor of entries of two short tables."""
+    rows, low = 1 << qubits // 2, qubits - qubits // 2
+    sources = np.concatenate([np.arange(rows) << low, np.arange(1 << low)])
+    for control, target in reversed(cnots):
+        sources ^= np.where(sources & control, target, 0)
+    return np.split(sources, [rows])
+
+
+def _permute(state: Array, high: Array, low: Array) -> None:
+    reals = state.view(state.real.dtype)
+    spare = aligned(len(reals), reals.dtype)
+    over_slices(np.copyto, (spare, reals))
+
+    def fill(rows: Array, own: Array) -> None:
+        entangling.permute(spare, rows.ravel(), 2 * own, 2 * low, False)
+
+    over_slices(fill, (reals.reshape(len(high), -1), high), weight=len(low))

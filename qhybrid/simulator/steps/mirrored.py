@@ -10,37 +10,31 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from qhybrid.simulator.angles import Angles, fixed
-from qhybrid.simulator.kernels import mirror, rotations
+from qhybrid.simulator.angles import Angles, Picked, fixed
+from qhybrid.simulator.kernels import mirror
 from qhybrid.simulator.kernels.threads import over_slices
 from qhybrid.simulator.program import Pass, Program, Repeat, Step
 from qhybrid.simulator.spaces import FullSpace
 from qhybrid.simulator.steps.diagonal import Phase
 from qhybrid.simulator.steps.one_qubit import YLayer, ZLayer
 from qhybrid.simulator.steps.sources import Product
+from qhybrid.simulator.steps.swept import SweptLayers
 from qhybrid.support.types import Array, Tensor
 
 
 @dataclass(frozen=True, eq=False)
-class HalfLayer(Step):
-    """RY(``scale · angles``) on the half's qubits, and for qubit 0 a rotation about Y on them all."""
+class FirstQubitTurn(Step):
+    """Qubit 0's RY(``scale · angle``), which on the half is a rotation about Y on all its qubits."""
 
-    #: The place of each qubit's angle.
-    order: Array
-    angles: Angles
+    angle: Angles
     scale: float
 
     def forward(self, run: Pass, state: Array, layer: int) -> None:
-        angles = self.scale * self.angles(run.data, layer)[self.order]
-        mirror.turn(state, angles[0])
-        rotations.rotate(state, angles[1:])
+        mirror.turn(state, self.scale * self.angle(run.data, layer)[0])
 
     def backward(self, run: Pass, state: Array, costate: Array, layer: int) -> None:
-        angles = self.scale * self.angles(run.data, layer)[self.order]
-        slopes = np.empty(len(angles))
-        slopes[self.order[1:]] = rotations.unrotate(state, costate, angles[1:])
-        slopes[self.order[0]] = mirror.unturn(state, costate, angles[0])
-        self.angles.pull(run.data, layer, self.scale * slopes, run.gradient)
+        slope = mirror.unturn(state, costate, self.scale * self.angle(run.data, layer)[0])
+        self.angle.pull(run.data, layer, [self.scale * slope], run.gradient)
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,17 +51,21 @@ class Mirrored(Step):
         match whole.steps:
             case (
                 Product() as start,
-                ZLayer(),
                 Repeat(layers, (Phase(spectrum, gamma), YLayer() as mixer)),
                 ZLayer(),
             ) if len(mixer.qubits) == count > 2 and spectrum.half:
                 rest, quarter = np.arange(count - 1), fixed(np.full(count - 1, np.pi / 2))
-                factors = start.factors[1:] * np.exp([-0.25j * np.pi, 0.25j * np.pi])
-                factors[0] *= start.factors[0, 0]
-                turn = HalfLayer(np.argsort(mixer.qubits), mixer.angles, mixer.scale)
+                factors = start.factors[1:].copy()
+                factors[0] *= abs(start.factors[0, 0])  # qubit 0's two RZ cancel
+                order = np.argsort(mixer.qubits)
+                layer = (
+                    Phase(spectrum.half, gamma),
+                    YLayer(count - 1, rest, Picked(mixer.angles, count, order[1:]), mixer.scale),
+                    FirstQubitTurn(Picked(mixer.angles, count, order[:1]), mixer.scale),
+                )
                 steps = (
-                    Product(factors),  # with the first RZ of the X layers
-                    Repeat(layers, (Phase(spectrum.half, gamma), turn)),
+                    Product(factors),
+                    SweptLayers(layers, layer),
                     ZLayer(count - 1, rest, quarter, -1),
                 )
                 return cls(whole, Program(FullSpace(count - 1), steps))

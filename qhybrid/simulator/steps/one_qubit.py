@@ -43,7 +43,8 @@ class _Layer(Step):
     angles: Angles
     scale: float = 1.0
 
-    def _all(self, run: Pass, layer: int) -> Array:
+    def by_qubit(self, run: Pass, layer: int) -> Array:
+        """The angle of every qubit."""
         angles = np.zeros(self.count)
         angles[self.qubits] = self.scale * self.angles(run.data, layer)
         return angles
@@ -51,7 +52,8 @@ class _Layer(Step):
     def _plain_all(self, run: Pass, layer: Tensor) -> Tensor:
         return jnp.zeros(self.count).at[self.qubits].set(self.scale * self.angles(run.data, layer))
 
-    def _pull(self, run: Pass, layer: int, slopes: Array) -> None:
+    def pull(self, run: Pass, layer: int, slopes: Array) -> None:
+        """Add the slopes of those angles to the gradient."""
         self.angles.pull(run.data, layer, self.scale * slopes[self.qubits], run.gradient)
 
 
@@ -59,10 +61,10 @@ class YLayer(_Layer):
     """RY gates."""
 
     def forward(self, run: Pass, state: Array, layer: int) -> None:
-        rotations.rotate(state, self._all(run, layer))
+        rotations.rotate(state, self.by_qubit(run, layer))
 
     def backward(self, run: Pass, state: Array, costate: Array, layer: int) -> None:
-        self._pull(run, layer, rotations.unrotate(state, costate, self._all(run, layer)))
+        self.pull(run, layer, rotations.unrotate(state, costate, self.by_qubit(run, layer)))
 
     def plain(self, run: Pass, state: Tensor, layer: Tensor) -> Tensor:
         return plain_layer(state, plain_ry(self._plain_all(run, layer)))
@@ -72,10 +74,10 @@ class ZLayer(_Layer):
     """RZ gates."""
 
     def forward(self, run: Pass, state: Array, layer: int) -> None:
-        products.twist(state, self._all(run, layer))
+        products.twist(state, self.by_qubit(run, layer))
 
     def backward(self, run: Pass, state: Array, costate: Array, layer: int) -> None:
-        self._pull(run, layer, products.untwist(state, costate, self._all(run, layer)))
+        self.pull(run, layer, products.untwist(state, costate, self.by_qubit(run, layer)))
 
     def plain(self, run: Pass, state: Tensor, layer: Tensor) -> Tensor:
         return state * reduce(jnp.kron, plain_rz(self._plain_all(run, layer)))

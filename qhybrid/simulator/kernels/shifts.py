@@ -1,0 +1,119 @@
+"""The phase exp(−iγf) on any stretch of a state: by a look-up where costs are few, else by a series."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from numba import njit
+from numpy.typing import DTypeLike
+
+from qhybrid.simulator.kernels import phases
+from qhybrid.simulator.kernels.registers import (
+    exchanged,
+    filled,
+    lane_sum,
+    look_up,
+    lower,
+    read,
+    signed,
+    upper,
+    width,
+    write,
+)
+from qhybrid.simulator.kernels.threads import in_parts
+from qhybrid.support.types import Array
+
+#: A sum in 32 bits is moved to 64 after this many numbers, before its rounding errors pile up.
+_SUMMED_AT_ONCE = 4096
+
+
+class Shift(NamedTuple):
+    """f is ``costs[levels]``, or ``costs`` itself where ``levels`` is empty."""
+
+    gamma: float
+    costs: Array
+    levels: Array
+    #: For each level, in the state's type: its phase or the inverse, and its cost times 1 − i.
+    factors: Array
+    weights: Array
+
+
+def shift_of(
+    gamma: float, costs: Array, levels: Array | None, dtype: DTypeLike, undo: bool
+) -> Shift:
+    listed = costs[:0] if levels is None else costs
+    factors, weights = np.exp((1j if undo else -1j) * gamma * listed), (1 - 1j) * listed
+    levels = np.empty(0, np.uint16) if levels is None else levels
+    return Shift(gamma, costs, levels, factors.astype(dtype), weights.astype(dtype))
+
+
+@njit(cache=True, forceinline=True)
+def _product(left: Any, right: Any) -> Any:
+    return lower(left, 1) * right + signed(upper(left, 1), 1) * exchanged(right, 1)
+
+
+@njit(cache=True, nogil=True, fastmath=True)
+def _by_level(x: Array, y: Array, shift: Shift, first: int, row: int, pitch: int) -> float:
+    """It takes no slice in its loops: threads would contend for the arrays' reference counts."""
+    factors, weights = shift.factors.view(x.dtype), shift.weights.view(x.dtype)
+    levels, slope = shift.levels, 0.0
+    for number in range(len(x) // row):
+        start, ahead = number * row, first + number * (pitch - row)
+        if len(y) == 0:
+            for i in range(start, start + row, width(x)):
+                write(x, i, _product(look_up(factors, levels, ahead + i >> 1), read(x, i)))
+            continue
+        for part in range(start, start + row, _SUMMED_AT_ONCE):
+            sums = filled(x, 0.0)
+            for i in range(part, min(part + _SUMMED_AT_ONCE, start + row), width(x)):
+                ours, theirs, at = read(x, i), read(y, i), ahead + i >> 1
+                sums = sums + look_up(weights, levels, at) * (theirs * exchanged(ours, 1))
+                inverse = look_up(factors, levels, at)
+                write(x, i, _product(inverse, ours))
+                write(y, i, _product(inverse, theirs))
+            slope += lane_sum(sums)
+    return slope
+
+
+@njit(cache=True, nogil=True)
+def _by_series(x: Array, y: Array, shift: Shift, costs: Array) -> float:
+    state, costate = x.view(shift.factors.dtype), y.view(shift.factors.dtype)
+    if len(costate):
+        return phases.unshift(state, costate, costs, shift.gamma)
+    phases.shift(state, costs, shift.gamma)
+    return 0.0
+
+
+@njit(cache=True, nogil=True)
+def shift_rows(x: Array, y: Array, shift: Shift, first: int, row: int, pitch: int) -> float:
+    """Shift rows of ``row`` reals that follow each other in ``x``, and lie ``pitch`` apart in the state.
+
+    The first begins at the state's real number ``first``. With a costate ``y`` this is the backward
+    step, and returns the slope of γ.
+    """
+    if len(shift.levels):
+        return _by_level(x, y, shift, first, row, pitch)
+    slope = 0.0
+    for number in range(len(x) // row):
+        own, at = slice(number * row, (number + 1) * row), first + number * pitch >> 1
+        slope += _by_series(x[own], y[own], shift, shift.costs[at : at + (row >> 1)])
+    return slope
+
+
+@njit(cache=True, nogil=True)
+def _shift_stretch(x: Array, y: Array, shift: Shift, first: int, last: int) -> float:
+    # Levels are looked up a register at a time. The series takes what is left over.
+    cut = last - (last - first) % width(x) if len(shift.levels) else last
+    slope, row = 0.0, cut - first
+    if row:
+        slope += shift_rows(x[first:cut], y[first:cut], shift, first, row, row)
+    if cut < last:
+        slope += _by_series(
+            x[cut:last], y[cut:last], shift, shift.costs[shift.levels[cut >> 1 : last >> 1]]
+        )
+    return slope
+
+
+def shift_all(state: Array, costate: Array, shift: Shift) -> float:
+    """The same on a whole state."""
+    x, y = state.view(state.real.dtype), costate.view(state.real.dtype)
+    return sum(in_parts(lambda a, b: _shift_stretch(x, y, shift, 2 * a, 2 * b), len(state)))
