@@ -80,13 +80,14 @@ def _turn(workload: str, contender: str, budget: float = TURN_SECONDS) -> dict[s
     return {"seconds": seconds, "value": float(value), "slopes": np.array(slopes), "peak": peak}
 
 
+def _process() -> ProcessPoolExecutor:
+    return ProcessPoolExecutor(1, get_context("spawn"))
+
+
 def measure(workload: str, contenders: list[str], turns: int) -> dict[str, dict[str, Any]]:
     """The last results of each contender, its seconds in every turn, and its time to compile."""
     with ExitStack() as stack:
-        pools = {
-            name: stack.enter_context(ProcessPoolExecutor(1, get_context("spawn")))
-            for name in contenders
-        }
+        pools = {name: stack.enter_context(_process()) for name in contenders}
         for job in [pool.submit(machine) for pool in pools.values()]:
             job.result()  # no process is still importing while another is timed
         first = {
@@ -154,7 +155,8 @@ def rows(workload: str, insisted: list[str], turns: int) -> Iterator[list[Any]]:
             f"{error:.0e}" * (own is not ours),
         ]
     if workload.startswith(("qaoa", "ising")):
-        seconds = floor(*map(int, workload.split("-")[1:]))
+        with _process() as pool:  # a child inherits its parent's peak memory
+            seconds = pool.submit(floor, *map(int, workload.split("-")[1:])).result()
         yield [workload, "the floor", f"{1000 * seconds:.3g}", *[""] * 4]
 
 

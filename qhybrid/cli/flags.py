@@ -11,7 +11,7 @@ import typer
 
 from qhybrid.algorithms.base import known_algorithms
 from qhybrid.errors import InputError
-from qhybrid.formats.detection import FORMATS
+from qhybrid.formats.detection import known_formats
 from qhybrid.formats.options import ReadOptions
 from qhybrid.formats.reading import readable_problems
 from qhybrid.support.types import Record
@@ -27,7 +27,7 @@ File = Annotated[
 ProblemName = Annotated[
     str | None, option(f"One of {', '.join(readable_problems())}.", metavar="P")
 ]
-FormatName = Annotated[str | None, option(f"One of {', '.join(FORMATS)}.", metavar="F")]
+FormatName = Annotated[str | None, option(f"One of {', '.join(known_formats())}.", metavar="F")]
 AlgorithmName = Annotated[
     str | None,
     option(f"One of {', '.join(known_algorithms())}; by default one that suits.", metavar="A"),

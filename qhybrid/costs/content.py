@@ -3,21 +3,38 @@
 import hashlib
 from collections.abc import Iterable
 from functools import cached_property
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+_HASHED_AT_ONCE = 2**18
 
-def digest(parts: Iterable[ArrayLike]) -> str:
+
+class InPieces(NamedTuple):
+    """A vector that is too long to hold, for `digest`."""
+
+    length: int
+    pieces: Iterable[ArrayLike]
+
+
+def digest(parts: Iterable[ArrayLike | InPieces]) -> str:
     """A hash of arrays, numbers and strings that is the same in every process and release."""
     running = hashlib.sha256()
     for part in parts:
         if isinstance(part, str):
             running.update(part.encode(errors="backslashreplace"))
-        else:
-            array = np.asarray(part, dtype="<f8") + 0.0  # adding zero removes the sign of -0.0
-            running.update(str(array.shape).encode() + array.tobytes())
+            continue
+        shape, pieces = (
+            ((part.length,), part.pieces)
+            if isinstance(part, InPieces)
+            else (np.shape(part), [part])
+        )
+        running.update(str(shape).encode())
+        for flat in map(np.ravel, pieces):
+            for first in range(0, len(flat), _HASHED_AT_ONCE):
+                # Adding zero removes the sign of -0.0.
+                running.update(np.asarray(flat[first : first + _HASHED_AT_ONCE], "<f8") + 0.0)
     return running.hexdigest()
 
 

@@ -13,8 +13,8 @@ from qhybrid.costs.compiled import kernels
 from qhybrid.costs.content import ByContent
 from qhybrid.costs.monomials import as_monomials
 from qhybrid.costs.polynomial import ZPolynomial, expand, tabulate
+from qhybrid.costs.ranges import form_range, sum_by_term, sums_of_ranges, term_ranges
 from qhybrid.costs.terms import (
-    EXCESS,
     LOOKUP,
     MATCH,
     PARITY,
@@ -26,6 +26,7 @@ from qhybrid.costs.terms import (
     row_entries,
     row_owners,
     row_starts,
+    widened,
 )
 from qhybrid.errors import InputError
 from qhybrid.support.checks import finite_array, whole_number
@@ -42,6 +43,8 @@ _WIDEST_TIE = 0.25
 #: Where all terms are zero, a table still holds the rounding error of this share of their range.
 _TRACE = 1e-8
 _ROWS_AT_ONCE = 2**16
+#: The incidence of a term and a bit, and the arrays that local search and windows make beside it.
+_SEARCH_BYTES_AN_ENTRY = 100
 
 #: From a bit's position, or a tuple of them, to a coefficient.
 Polynomial = Mapping[Any, float]
@@ -84,6 +87,11 @@ class Cost(ByContent):
         With whole coefficients it is a problem's ``violation``: 0 where every form is 0, and at
         least 1 elsewhere.
         """
+        require_memory(
+            600 * whole_number("size", size),
+            f"Equations on {size:,} bits",
+            "Use a smaller problem.",
+        )
         forms = [_checked_terms(size, equation) for equation in equations]
         if any(len(bits) > 1 for products, _ in forms for bits in products):
             raise InputError("An equation must be linear. For others, square them in from_bits.")
@@ -188,9 +196,8 @@ class Cost(ByContent):
     @cached_property
     def _rounding_scale(self) -> tuple[float, float]:
         """The lower bound, and the sum of the terms' sizes there."""
-        lowest, highest = self.varying.term_ranges()
-        trace = _TRACE * (highest - lowest).sum()
-        return self.bounds[0], float(np.abs(lowest).sum() + trace)
+        _, _, sizes, spans = sums_of_ranges(self.varying.terms)
+        return self.bounds[0], float(sizes + _TRACE * spans)
 
     def content(self) -> Iterable[ArrayLike]:
         return (self.size, self.constant, *self.terms)
@@ -203,21 +210,28 @@ class Cost(ByContent):
     @cached_property
     def polynomial(self) -> ZPolynomial:
         """The cost written out as products of Z."""
-        return expand(self.size, self.terms, self.constant)
+        return expand(self.size, widened(self.terms), self.constant)
 
     @cached_property
     def incidence(self) -> Incidence:
         """For each bit, the terms that read it."""
         terms = self.terms
+        require_memory(
+            _SEARCH_BYTES_AN_ENTRY * len(terms.bits),
+            f"Searching a cost of {len(terms.weights):,} terms",
+            "Use a smaller problem.",
+        )
         order = np.argsort(terms.bits, kind="stable")
         starts = row_starts(np.bincount(terms.bits, minlength=self.size))
-        return Incidence(starts, row_owners(terms.starts)[order], terms.slopes[order])
+        return Incidence(
+            starts, row_owners(terms.starts)[order], terms.slopes[order].astype(float, copy=False)
+        )
 
     @cached_property
     def bounds(self) -> tuple[float, float]:
         """A lower and an upper bound that need no solving: each term at its own extreme."""
-        lowest, highest = self.term_ranges()
-        return self.constant + lowest.sum(), self.constant + highest.sum()
+        lowest, highest, _, _ = sums_of_ranges(self.terms)
+        return self.constant + lowest, self.constant + highest
 
     def beyond_range(self) -> float:
         """Just more than any two costs differ by. A penalty this large outweighs every gain."""
@@ -230,38 +244,17 @@ class Cost(ByContent):
 
     def term_ranges(self) -> tuple[Array, Array]:
         """A lower and an upper bound on each term."""
-        terms = self.terms
-        least, most = self.form_range()
-        spans_zero = (least <= 0) & (most >= 0)
-        squares = least**2, most**2
-        shapes = {
-            PARITY: (-1, 1),
-            MATCH: (0, spans_zero),
-            SQUARE: (np.where(spans_zero, 0, np.minimum(*squares)), np.maximum(*squares)),
-            EXCESS: (np.maximum(least, 0), np.maximum(most, 0)),
-            POSITIVE: (least > 0, most > 0),
-            LOOKUP: (terms.tables.min(initial=0), terms.tables.max(initial=0)),
-        }
-        of_kind = [terms.kinds == kind for kind in shapes]
-        ends = [
-            np.select(of_kind, end) * terms.weights for end in zip(*shapes.values(), strict=True)
-        ]
-        return np.minimum(*ends), np.maximum(*ends)
-
-    def _sum_by_term(self, entries: Array) -> Array:
-        return np.bincount(row_owners(self.terms.starts), entries, len(self.terms.weights))
+        return term_ranges(self.terms)
 
     def form_range(self) -> tuple[Array, Array]:
         """The least and the greatest value of each term's linear form."""
-        offsets, slopes = self.terms.offsets, self.terms.slopes
-        return (
-            offsets + self._sum_by_term(np.minimum(slopes, 0)),
-            offsets + self._sum_by_term(np.maximum(slopes, 0)),
-        )
+        return form_range(self.terms)
 
     def forms(self, bits: Bits) -> Array:
         """Each term's linear form at one string."""
-        return self.terms.offsets + self._sum_by_term(self.terms.slopes * bits[self.terms.bits])
+        return self.terms.offsets + sum_by_term(
+            self.terms, self.terms.slopes * bits[self.terms.bits]
+        )
 
     def select(self, keep: Array, constant: float = 0.0) -> Cost:
         """The terms where ``keep`` is true."""
@@ -277,7 +270,7 @@ class Cost(ByContent):
             terms.table_starts[rows],
             terms.tables,
         )
-        return Cost(self.size, kept, constant)
+        return Cost(self.size, widened(kept), constant)
 
     def placed(self, positions: Array, size: int) -> Cost:
         """The same cost on ``size`` bits, with bit i moved to ``positions[i]``."""
@@ -290,7 +283,7 @@ class Cost(ByContent):
         position[free] = np.arange(len(free))
         stays = position[terms.bits] >= 0
         narrowed = terms._replace(
-            starts=row_starts(self._sum_by_term(stays).astype(np.int64)),
+            starts=row_starts(sum_by_term(self.terms, stays).astype(np.int64)),
             bits=position[terms.bits[stays]],
             slopes=terms.slopes[stays],
             offsets=self.forms(np.where(position >= 0, 0, bits)),
@@ -355,7 +348,7 @@ def linear_terms(
         np.full(count, weights, dtype=float),
         np.full(count, kind, dtype=np.uint8),
         np.zeros(count, dtype=np.int64),
-        np.array(table, dtype=float).ravel(),
+        np.asarray(table, dtype=float).ravel(),
     )
     return Cost(size, terms, constant)
 

@@ -8,7 +8,8 @@ import numpy as np
 from qhybrid.errors import InputError
 from qhybrid.support.checks import finite_array
 from qhybrid.support.lazy import sparse
-from qhybrid.support.types import MatrixLike, SparseMatrix
+from qhybrid.support.limits import require_memory
+from qhybrid.support.types import Array, MatrixLike, SparseMatrix
 
 
 def is_matrix(source: MatrixLike) -> bool:
@@ -35,6 +36,17 @@ def labelled_matrix(
     if matrix.shape[0] != matrix.shape[1]:
         raise InputError(f"{name} must be square, not {matrix.shape[0]} by {matrix.shape[1]}.")
     return matrix, checked_labels(labels, matrix.shape[0])
+
+
+def dense_matrix(
+    name: str, source: MatrixLike, labels: Iterable[Hashable] | None = None
+) -> tuple[Array, Sequence[Hashable]]:
+    """As `labelled_matrix`, but as a new array. A large array takes no detour through CSR."""
+    if isinstance(source, np.ndarray) and source.ndim == 2 and len(source) == source.shape[1]:
+        return finite_array(name, source, 2) + 0.0, checked_labels(labels, len(source))
+    matrix, names = labelled_matrix(name, source, labels)
+    require_memory(8 * len(names) ** 2, f"{name} of {len(names):,} rows", "Use a smaller one.")
+    return matrix.toarray(), names
 
 
 def checked_labels(labels: Iterable[Hashable] | None, count: int) -> Sequence[Hashable]:

@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING, ClassVar
 import numpy as np
 from numpy.typing import ArrayLike
 
-from qhybrid.costs.content import digest
+from qhybrid.costs.content import InPieces, digest
 from qhybrid.costs.cost import Cost, as_bits
 from qhybrid.costs.moves import Moves, flips
 from qhybrid.costs.window import Window, choose_bits
@@ -55,7 +55,7 @@ class Problem(ABC):
     #: What ``value`` measures.
     objective: ClassVar[str] = "cost"
     #: Whether a higher value is better. The cost is always minimised.
-    maximise: ClassVar[bool] = False
+    maximise = False
     #: The classical method that CBQOA starts from.
     default_start: ClassVar[str] = "greedy"
     #: Whether ``moves`` never break a constraint. If not, the cost itself must hold a penalty.
@@ -177,13 +177,15 @@ class Problem(ABC):
 
     @cached_property
     def _fingerprint(self) -> str:
-        return self._digest(self.cost, self.violation)
+        return self._digest(self.cost, self.violation_content())
 
-    def _digest(self, cost: Cost, violation: Cost | None) -> str:
+    def violation_content(self) -> Iterable[ArrayLike | InPieces]:
+        """What the fingerprint covers of the constraints."""
+        return self.violation.content() if self.violation else ()
+
+    def _digest(self, cost: Cost, constraints: Iterable[ArrayLike | InPieces]) -> str:
         labels = json.dumps(list(self.labels), default=str)
-        return digest(
-            [self.name, labels, *cost.content(), *(violation.content() if violation else ())]
-        )
+        return digest([self.name, labels, *cost.content(), *constraints])
 
     def penalised_cost(self) -> Cost:
         """The cost for circuits that ignore the constraints."""
@@ -209,8 +211,8 @@ class Problem(ABC):
 
     def with_cost(self, cost: Cost, hashed_violation: Cost | None) -> Problem:
         """A copy with another cost, whose fingerprint covers that cost and ``hashed_violation``."""
-        other = copy.copy(self)
-        vars(other).update(cost=cost, _fingerprint=self._digest(cost, hashed_violation))
+        other, constraints = copy.copy(self), hashed_violation.content() if hashed_violation else ()
+        vars(other).update(cost=cost, _fingerprint=self._digest(cost, constraints))
         return other
 
     def best_first(self, rows: Bits) -> Bits:

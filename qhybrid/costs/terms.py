@@ -28,6 +28,12 @@ class Terms(NamedTuple):
     tables: Array
 
 
+def widened(terms: Terms) -> Terms:
+    """With the usual types. A large cost may be stored in narrower ones, to save memory."""
+    usual = np.int64, np.int64, float, float, float, np.uint8, np.int64, float
+    return Terms(*(array.astype(own, copy=False) for array, own in zip(terms, usual, strict=True)))
+
+
 class Incidence(NamedTuple):
     """The terms that each bit is in; bit i owns ``starts[i]:starts[i + 1]``."""
 

@@ -5,7 +5,8 @@ from itertools import islice
 
 import numpy as np
 
-from qhybrid.formats.source import Format, Source
+from qhybrid.formats.format import Evidence, Format
+from qhybrid.formats.source import Source
 from qhybrid.support.types import Record
 
 Rows = list[list[str]]
@@ -81,33 +82,44 @@ def _read_wcnf(source: Source) -> Record:
     return {"clauses": clauses, "weights": np.where(hard, math.inf, weights), "variables": size}
 
 
-def _is_new_wcnf(source: Source) -> bool:
+def _evidence_of_wcnf(source: Source) -> Evidence:
     """With no header, every line is a weight or an h, then literals, then 0."""
     words = (line.lower().split() for line in source.lines)
     rows = list(islice((row for row in words if row and row[0][0] != "c"), 50))
-    if (
-        source.suffix == ".cnf"
-        or not rows
-        or any(row[-1] != "0" or "0" in row[1:-1] for row in rows)
-    ):
-        return False
     literals = [word for row in rows for word in row[1:-1]]
-    if not all(word.removeprefix("-").isdigit() for word in literals):
-        return False
-    return bool(literals) and any(row[0] == "h" or len(row) != len(rows) for row in rows)
+    are_clauses = all(len(row) > 1 and row[-1] == "0" and "0" not in row[1:-1] for row in rows)
+    if not (
+        literals and are_clauses and all(word.removeprefix("-").isdigit() for word in literals)
+    ):
+        return Evidence.NONE
+    if any(row[0] == "h" for row in rows):
+        return Evidence.SEVERAL
+    if all(len(row) == len(rows) for row in rows) or any(row[0][0] == "-" for row in rows):
+        return Evidence.POSSIBLE  # as a matrix is, or a CNF without its header
+    are_triples = all(len(row) == 3 and row[1][0] != "-" for row in rows)
+    return Evidence.SHAPE if are_triples else Evidence.SEVERAL
+
+
+def _evidence_of_cnf(source: Source) -> Evidence:
+    """A formula without its header is also a weighted one whose first literals are weights."""
+    return min(_evidence_of_wcnf(source), Evidence.POSSIBLE)
 
 
 CNF = Format(
-    "cnf",
-    lambda source: source.search(r"p[ \t]+cnf\b"),
-    {"formula": _read_cnf},
-    lambda source: "maxsat",
-    (".cnf",),
+    name="cnf",
+    description="a formula in CNF",
+    readers={"formula": _read_cnf},
+    problem="maxsat",
+    is_marked=lambda source: source.search(r"p[ \t]+cnf\b"),
+    evidence=_evidence_of_cnf,
+    suffixes=(".cnf",),
 )
 WCNF = Format(
-    "wcnf",
-    lambda source: source.search(r"p[ \t]+wcnf\b") or _is_new_wcnf(source),
-    {"formula": _read_wcnf},
-    lambda source: "maxsat",
-    (".wcnf",),
+    name="wcnf",
+    description="a weighted formula",
+    readers={"formula": _read_wcnf},
+    problem="maxsat",
+    is_marked=lambda source: source.search(r"p[ \t]+wcnf\b"),
+    evidence=_evidence_of_wcnf,
+    suffixes=(".wcnf",),
 )

@@ -17,6 +17,7 @@ from typing import IO, Any
 from qhybrid.errors import FormatError, TooLargeError
 from qhybrid.formats.options import ReadOptions
 from qhybrid.formats.source import Source, shown
+from qhybrid.formats.unread import refuse_if_foreign_bytes
 from qhybrid.formats.workbook import sheet_as_text
 from qhybrid.support import limits
 from qhybrid.support.types import FilePath
@@ -29,6 +30,8 @@ _COMPRESSED: dict[bytes, Any] = {
 _WRAPPERS = {".gz", ".bz2", ".xz", ".txt"}
 GUESSED_CODE_PAGE = "not UTF-8, so read as Windows-1252; if names look wrong, give --text-encoding"
 _MOST_NESTED = 3
+#: What a file takes as Python's lists and strings.
+_PARSED_BYTES_A_BYTE, _PARSED_BYTES_A_LINE = 40, 400
 #: The marks of UTF-32 come first, because one begins like UTF-16's.
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -50,6 +53,7 @@ def open_source(path: FilePath | IO[Any], options: ReadOptions) -> Source:
                 data = _read_limited(opener(io.BytesIO(data)), name)
             except (OSError, EOFError, zlib.error, lzma.LZMAError) as error:
                 raise FormatError(f"{name}: the compressed data is damaged: {error}.") from None
+    refuse_if_foreign_bytes(data, name)
     notes: list[str] = []
     is_workbook = data.startswith(b"PK\x03\x04")
     if is_workbook:
@@ -94,21 +98,32 @@ def _require_size(size: int, name: str) -> None:
 
 
 def _read_limited(file: IO[bytes], name: str) -> bytes:
-    """All of a stream, stopping as soon as it is past the limit."""
-    pieces, size = [], 0
-    while piece := file.read(2**22):
+    """All of a stream, stopping as soon as it is past a limit."""
+    pieces, size, lines = [], 0, 0
+    while piece := file.read(2**20):
         pieces.append(piece.encode(errors="replace") if isinstance(piece, str) else piece)
-        size += len(pieces[-1])
+        size, lines = size + len(pieces[-1]), lines + pieces[-1].count(b"\n")
         _require_size(size, name)
-    # Parsed into Python's strings, a file takes about forty times its size.
-    limits.require_memory(40 * size, f"Reading {name}", "Use a smaller file.")
+        need = max(_PARSED_BYTES_A_BYTE * size, _PARSED_BYTES_A_LINE * lines)
+        limits.require_memory(
+            need, f"Reading just the first {size / 2**20:,.0f} MiB of {name}", "Use a smaller file."
+        )
     return b"".join(pieces)
 
 
+def marked_encoding(data: bytes) -> str | None:
+    """The encoding that a byte-order mark declares."""
+    return next((codec for mark, codec in _MARKS if data.startswith(mark)), None)
+
+
 def _decode(data: bytes, name: str, encoding: str | None, notes: list[str]) -> str:
-    marked = next((codec for mark, codec in _MARKS if data.startswith(mark)), None)
     declared = re.match(rb"<\?xml[^>]*encoding=[\"'](?!utf)([\w-]+)", data, re.IGNORECASE)
-    codec = marked or encoding or _unmarked_utf16(data) or (declared and declared[1].decode())
+    codec = (
+        marked_encoding(data)
+        or encoding
+        or _unmarked_utf16(data)
+        or (declared and declared[1].decode())
+    )
     try:
         return data.decode(codec or "utf-8")
     except LookupError:

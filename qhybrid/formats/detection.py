@@ -1,79 +1,71 @@
-"""Which format a file is in: by its content, with the extension as a hint."""
+"""Which format a file is in. Each gives its evidence, and only a clear winner is read."""
 
-from qhybrid.formats import edgelist
-from qhybrid.formats.cnf import CNF, WCNF
-from qhybrid.formats.dimacs import DIMACS
-from qhybrid.formats.edgelist import EDGE_LIST
-from qhybrid.formats.gml import GML
-from qhybrid.formats.graph6 import GRAPH6
-from qhybrid.formats.graphml import GRAPHML
-from qhybrid.formats.knapsack import KNAPSACK
-from qhybrid.formats.matrix import MATRIX
-from qhybrid.formats.matrix_market import MATRIX_MARKET
-from qhybrid.formats.numerals import is_number
-from qhybrid.formats.orlibrary import OR_LIBRARY
-from qhybrid.formats.prices import PRICES
-from qhybrid.formats.rudy import BIQ_MAC, RUDY
-from qhybrid.formats.source import Format, Source
-from qhybrid.formats.table import table_of
-from qhybrid.formats.tsplib import TSPLIB
+import importlib
+import pkgutil
 
-#: Formats that announce themselves.
-_MARKED = (GRAPHML, MATRIX_MARKET, GML, TSPLIB, CNF, DIMACS, WCNF, GRAPH6)
-#: Formats that only the shape of a table tells apart, the most particular first.
-_TABULAR = (PRICES, OR_LIBRARY, BIQ_MAC, RUDY, KNAPSACK, MATRIX, EDGE_LIST)
-FORMATS = {format.name: format for format in (*_MARKED, *_TABULAR)}
+from qhybrid import formats
+from qhybrid.formats.format import FORMATS, Evidence, Format
+from qhybrid.formats.source import Source
+from qhybrid.formats.table import has_numbers_only, table_of
+from qhybrid.formats.unread import refuse_if_foreign
+
+for _module in pkgutil.iter_modules(formats.__path__):
+    if _module.name not in ("detection", "reading"):
+        importlib.import_module(f"{formats.__name__}.{_module.name}")
 
 
-def detect(source: Source, kind: str | None) -> Format:
-    """The file's format. ``kind`` is the content that the wanted problem takes, if one was named."""
-    marked = next((format for format in _MARKED if format.matches(source)), None)
-    if marked is not None:
-        return marked
-    able = [format for format in FORMATS.values() if kind is None or kind in format.readers]
-    hinted = next((format for format in able if source.suffix in format.suffixes), None)
-    # A file with a marked format's extension is more likely broken than something else.
-    broken = hinted in _MARKED and hinted is not None and not _has_numbers_only(source)
-    if hinted is not None and (broken or hinted in _TABULAR or hinted in (CNF, WCNF)):
-        return hinted
-    if edgelist.has_named_columns(source) and EDGE_LIST in able:
-        return EDGE_LIST
-    fitting = [format for format in _TABULAR if format in able and format.matches(source)]
-    if EDGE_LIST in fitting[1:] and fitting[0] in (KNAPSACK, MATRIX, RUDY):
-        _refuse_if_also_edges(source, fitting[0])
-    if fitting:
-        return fitting[0]
-    # Let the likeliest reader name the line that is wrong.
-    if hinted is not None or (kind == "items" and KNAPSACK in able):
-        return hinted or KNAPSACK
-    rows = table_of(source).without_title().rows
-    if MATRIX in able and rows and len(rows[-1]) > 3 and is_number(rows[-1][-1]):
-        return MATRIX
-    wanted = "" if kind is None else " for this problem"
+def known_formats() -> dict[str, Format]:
+    return dict(sorted(FORMATS.items()))
+
+
+def detect(source: Source, implied: str | None) -> Format:
+    """The file's format. ``implied`` is a kind of content that only the options given point to."""
+    every = list(known_formats().values())
+    if marked := [own for own in every if own.is_marked and own.is_marked(source)]:
+        return _alone(source, [own for own in marked if source.suffix in own.suffixes] or marked)
+    refuse_if_foreign(source)
+    weights = {own.name: _weigh(source, own) for own in every}
+    for kind in filter(None, [source.wanted or implied]):
+        able = [own for own in every if kind in own.readers]
+        strongest, best = _strongest(able, weights)
+        if strongest >= (Evidence.BROKEN if source.wanted else Evidence.POSSIBLE):
+            return best[0] if strongest == Evidence.BROKEN else _alone(source, best)
+    strongest, best = _strongest(every, weights)
+    if strongest > Evidence.POSSIBLE:
+        return _alone(source, best)
+    if strongest == Evidence.BROKEN:
+        return best[0]
+    if strongest == Evidence.POSSIBLE and not source.wanted:
+        raise source.error(None, f"nothing in the table says what it holds. {_choices(best)}")
+    able = [own for own in every if source.wanted in (None, *own.readers)]
     raise source.error(
-        table_of(source).lines[0] if rows else None,
-        f"the content is in no known format{wanted}. To have one checked line by line, give "
-        f"--format: {', '.join(format.name for format in able)}.",
+        next(iter(table_of(source).lines), None),
+        f"the content is in no known format{' for this problem' * bool(source.wanted)}. To have "
+        f"one checked line by line, give --format: {', '.join(own.name for own in able)}.",
     )
 
 
-def _has_numbers_only(source: Source) -> bool:
-    rows = table_of(source).rows[:20]
-    return bool(rows) and all(is_number(cell) for row in rows for cell in row)
+def _weigh(source: Source, format: Format) -> Evidence:
+    found = format.evidence(source) if format.evidence else Evidence.NONE
+    if source.suffix not in format.suffixes:
+        return found
+    if found >= Evidence.POSSIBLE:
+        return Evidence.EXTENSION
+    # A plain table often borrows an extension. Anything else is more likely a broken file.
+    return Evidence.BROKEN if has_numbers_only(source) else Evidence.SLIGHT
 
 
-def _refuse_if_also_edges(source: Source, other: Format) -> None:
-    """Refuse a table that reads as well as a list of numbered edges as it does as ``other``."""
-    rows = table_of(source).without_title().rows
-    ids = [cell for row in rows for cell in row[:2]]
-    if len(set(map(len, rows))) > 1 or not all(cell.isdecimal() and len(cell) < 12 for cell in ids):
-        return
-    numbers = set(map(int, ids))
-    gapless = max(numbers) - min(numbers) < len(numbers)
-    if other is MATRIX or (gapless and (other is KNAPSACK or len(rows) < 20)):
-        raise source.error(
-            None,
-            f"the table is ambiguous: it could be an edge list or a {other.name}"
-            f"{'' if other is MATRIX else ' file'}. Say which with --format edgelist or "
-            f"--format {other.name}.",
-        )
+def _strongest(among: list[Format], weights: dict[str, Evidence]) -> tuple[Evidence, list[Format]]:
+    strongest = max((weights[own.name] for own in among), default=Evidence.NONE)
+    return strongest, [own for own in among if weights[own.name] == strongest]
+
+
+def _alone(source: Source, best: list[Format]) -> Format:
+    if len(best) > 1:
+        raise source.error(None, f"the file is ambiguous. {_choices(best)}")
+    return best[0]
+
+
+def _choices(formats: list[Format]) -> str:
+    readings = (f"{own.description} (--format {own.name})" for own in formats)
+    return f"It could be {', or '.join(readings)}. Say which."

@@ -3,8 +3,9 @@
 import numpy as np
 
 from qhybrid.costs.graph import Graph
+from qhybrid.formats.format import Format
 from qhybrid.formats.graphs import graph_problem, graph_readers, numbered_edges
-from qhybrid.formats.source import Format, Source, shown
+from qhybrid.formats.source import Source, shown
 
 
 def _parse(source: Source) -> Graph:
@@ -41,9 +42,14 @@ def _parse(source: Source) -> Graph:
 def _matches(source: Source) -> bool:
     first = source.search(r"[^c#%\s].*")
     words = first[0].lower().split() if first else []
-    return len(words) >= 4 and words[0] == "p" and words[1] not in ("cnf", "wcnf")
+    return len(words) >= 4 and words[0] == "p" and words[1] not in ("cnf", "wcnf", "qubo")
 
 
 DIMACS = Format(
-    "dimacs", _matches, graph_readers(_parse), graph_problem, (".col", ".clq", ".gph", ".mis")
+    name="dimacs",
+    description="a DIMACS graph",
+    readers=graph_readers(_parse),
+    problem=graph_problem,
+    is_marked=_matches,
+    suffixes=(".col", ".clq", ".gph", ".mis"),
 )

@@ -1,125 +1,150 @@
-"""Edge lists: text, CSV, TSV, SNAP or a sheet, with or without a header, numbered or named."""
+"""Edge lists: text, CSV, TSV, SNAP, KONECT or a sheet, with or without a header, numbered or named."""
 
 import unicodedata
+from collections.abc import Hashable
 
 import numpy as np
 
-from qhybrid.costs.graph import WEIGHT_COLUMNS, Graph, column_words, edge_columns
-from qhybrid.formats.graphs import as_labels, graph_problem, graph_readers, ignores_weights
-from qhybrid.formats.numerals import is_number
-from qhybrid.formats.source import Format, Source, shown
-from qhybrid.formats.table import Table, table_of
+from qhybrid.costs.graph import WEIGHT_COLUMNS, Graph, column_words
+from qhybrid.formats.attributes import plain_table, tuple_label
+from qhybrid.formats.distances import from_entries
+from qhybrid.formats.edge_table import KONECT, EdgeTable, edge_evidence, edge_table
+from qhybrid.formats.format import Evidence, Format
+from qhybrid.formats.graphs import (
+    as_labels,
+    graph_problem,
+    graph_readers,
+    ignores_weights,
+    weight_attribute,
+)
+from qhybrid.formats.node_ids import are_whole, as_numbers
+from qhybrid.formats.source import Source, shown
+from qhybrid.formats.table import is_count
+from qhybrid.support.types import Array, Record
 
-#: Columns that are known not to be weights.
-_DESCRIPTIVE = {"", "id", "index", "label", "name", "type", "key", "unnamed0"}
-_NOT_FINITE = {"nan", "inf", "-inf", "infinity", "-infinity"}
-
-
-def _split_header(source: Source) -> tuple[list[str] | None, Table]:
-    header: list[str] | None
-    table, said = table_of(source), source.use("header")
-    named = next((k for k, row in enumerate(table.rows[:20]) if edge_columns(row)), None)
-    if (
-        named is not None
-        and said is not False
-        and not any(len(row) > 1 and is_number(row[1]) for row in table.rows[:named])
-    ):
-        header, body = table.rows[named], table.after(named + 1)
-    else:
-        rest = table.without_title()
-        has_header = rest.rows and (_looks_like_header(source, rest) if said is None else said)
-        header, body = (rest.rows[0], rest.after(1)) if has_header else (None, rest)
-    titles = len(table.rows) - len(body.rows) - (header is not None)
-    if titles and header is None:  # without a header, a short first row may be a broken edge
-        if not {name for row in body.rows for name in row[:2]}.isdisjoint(table.rows[0]):
-            return None, table
-        source.warn(f"skipped line {table.lines[0]}, {shown(' '.join(table.rows[0]))}, as a title")
-    return header, body
+_LENGTHS = {
+    "distance",
+    "dist",
+    "km",
+    "miles",
+    "distancekm",
+    "distancemiles",
+    "duration",
+    "traveltime",
+}
 
 
-def _looks_like_header(source: Source, table: Table) -> bool:
-    """For a first row whose words are not the usual names of columns."""
-    first, others = table.rows[0], table.rows[1:]
-    if not others or any(is_number(cell) or cell.lower() in _NOT_FINITE for cell in first):
-        return False
-    names = [name for row in others for name in row[:2]]
-    if first[0] in names or (first[1:2] and first[1] in names):
-        return False
-    if all(map(is_number, names[:200])) or (len(first) > 2 and any(map(is_number, others[0]))):
-        return True
-    if len(set(names)) == len(names):  # no other node recurs either
-        return False
-    raise source.error(
-        table.lines[0],
-        f"{shown(' '.join(first))} is ambiguous: it could be a header, or an edge apart from all "
-        "others. Say which with --header or --no-header.",
-    )
-
-
-def _named_columns(source: Source, header: list[str], body: Table) -> list[int]:
-    """The columns of the two ends, and of the weight if there is one."""
-    words, wanted = column_words(header), source.use("weight")
-    weights = [k for k, word in enumerate(words) if word in WEIGHT_COLUMNS]
-    if wanted and not ignores_weights(source):
-        weights = [k for k, word in enumerate(words) if [word] == column_words([wanted])]
-        if not weights:
-            raise source.error(None, f"there is no column {wanted!r} among {header}.")
-    ends = edge_columns(header)[:2]
-    ends = ends or [k for k, word in enumerate(words) if k not in weights[:1] and word][:2]
-    if len(ends) < 2:
-        raise source.error(None, f"the header {header} has no two columns for the ends of an edge.")
+def _weight_column(source: Source, table: EdgeTable) -> int | None:
+    header, wanted, candidates = table.header, source.use("weight"), table.cells[2:]
+    words = column_words(header)
     if ignores_weights(source):
-        return ends
-    first = body.rows[0] if body.rows else []
-    others = [k for k, cell in enumerate(first[: len(words)]) if k not in ends and is_number(cell)]
-    others = [k for k in others if words[k] not in _DESCRIPTIVE]
-    candidates = [k for k in weights if words[k] == "weight"][:1] or weights or others
-    if len(candidates) > 1 or (candidates and not weights and len(header) > 3):
-        names = [header[k] for k in candidates]
+        return None
+    if wanted is not None:
+        by_name = [k for k, word in enumerate(words) if [word] == column_words([wanted])]
+        by_number = [k for k in range(len(header) or table.body.width) if str(k + 1) == str(wanted)]
+        if not (found := [k for k in by_name or by_number if k not in table.cells[:2]]):
+            listed = header or f"the {table.body.width}, apart from the two ends"
+            raise source.error(None, f"there is no column {wanted!r} among {listed}.")
+        return found[0]
+    if len(candidates) > 1 and source.search(KONECT):
+        source.notes.append("ignored the fourth column, KONECT's timestamps")
+        return candidates[0]
+    is_guessed = bool(header and candidates) and words[candidates[0]] not in WEIGHT_COLUMNS
+    if len(candidates) > 1 or (is_guessed and len(list(filter(None, words))) > 3):
+        names = [header[k] if header else k + 1 for k in candidates]
         raise source.error(
             None,
             f"the weights are ambiguous: choose among {names} with --weight, or --weight none.",
         )
-    if candidates and not weights:
+    if is_guessed:
         source.notes.append(f"took the column {header[candidates[0]]} as weights; see --weight")
-    return ends + candidates
+    return candidates[0] if candidates else None
 
 
-def _parse(source: Source) -> Graph:
-    header, body = _split_header(source)
-    rows, lines = body.rows, body.lines
-    if not rows:
-        raise source.error(None, "there are no edges.")
-    if header is None:
-        width = 2 if body.width <= 2 else 3
-        columns = source.columns(rows, lines, width, "two nodes" + " and a weight" * (width - 2))
-        columns = columns[:2] if ignores_weights(source) else columns
+def _weights(source: Source, table: EdgeTable) -> Array:
+    rows, lines, attributes = table.body.rows, table.body.lines, plain_table(source)[1]
+    if attributes is not None and len(table.cells) == 2:
+        key = weight_attribute(source, sorted({key for own in attributes for key in own}))
+        words = [own.get(key or "", "1").strip("'\" ") for own in attributes[-len(rows) :]]
+    elif (place := _weight_column(source, table)) is None:
+        return np.ones(len(rows))
+    elif (short := next((k for k, row in enumerate(rows) if len(row) <= place), None)) is not None:
+        raise source.error(
+            lines[short],
+            f"the row has {len(rows[short])} cells, but the header {len(table.header)}.",
+        )
     else:
-        places = _named_columns(source, header, body)
-        for row, line in zip(rows, lines, strict=True):
-            if not max(places) < len(row) <= len(header):
-                raise source.error(
-                    line, f"the row has {len(row)} cells, but the header {len(header)}."
-                )
-        columns = [[row[place] for row in rows] for place in places]
-    names = [""] * (2 * len(rows))
-    names[::2], names[1::2] = columns[:2]
-    position = {name: place for place, name in enumerate(dict.fromkeys(names))}
-    if "" in position:
-        raise source.error(lines[names.index("") // 2], "an edge's end is empty.")
-    ends = np.fromiter(map(position.__getitem__, names), np.int64, len(names)).reshape(-1, 2)
-    weights = source.numbers(columns[2], lines, "a weight") if columns[2:] else np.ones(len(rows))
+        words = [row[place] for row in rows]
+    return source.numbers(words, lines, "a weight")
+
+
+def _nodes(source: Source, table: EdgeTable) -> tuple[list[Hashable], Array]:
+    names, ends = table.names, table.ends
+    if (konect := source.search(KONECT)) and konect[1].lower() == "bip":
+        source.notes.append(
+            "each side of this bipartite graph is numbered apart: as L1, … and R1, …"
+        )
+        return _distinct(
+            [side + name for side in "LR" for name in names], ends + np.array([0, len(names)])
+        )
+    if any(name.startswith("(") for name in names[:9]):
+        return list(map(tuple_label, names)), ends
+    numbers = as_numbers(names) if any("." in name for name in names) else None
+    if numbers is not None and any(map(is_count, names)) and are_whole(numbers):
+        # A column that once had a gap comes out of pandas as 1.0, 2.0, … beside one of 1, 2, …
+        return _distinct([int(number) for number in numbers], ends)
+    labels = as_labels(names)
+    if isinstance(labels[0], str):
+        _note_lookalikes(source, labels)
+    return labels, ends
+
+
+def _distinct(labels: list[Hashable], ends: Array) -> tuple[list[Hashable], Array]:
+    """The labels that are used, each once and in order of appearance."""
+    position: dict[Hashable, int] = {}
+    places = [position.setdefault(labels[end], len(position)) for end in ends.ravel().tolist()]
+    return list(position), np.reshape(places, ends.shape)
+
+
+def _with_declared_nodes(
+    source: Source, table: EdgeTable, labels: list[Hashable]
+) -> list[Hashable]:
+    """Act on a number alone above the edges, which counts them or the nodes; warn of other lines."""
+    titles, count = table.titles, table.titles.leading_count()
+    if count is None or len(titles.rows) > 1:
+        if titles.rows and not table.header:
+            source.warn(
+                f"skipped line {titles.lines[0]}, {shown(' '.join(titles.rows[0]))}, as a title"
+            )
+        return labels
+    if count in (len(labels), len(table.ends)):
+        source.notes.append(
+            f"line {titles.lines[0]} counts the {'nodes' if count == len(labels) else 'edges'}"
+        )
+        return labels
+    first = 0 if 0 in labels else 1
+    if not all(isinstance(label, int) and first <= label < first + count for label in labels):
+        raise source.error(
+            titles.lines[0], f"{count} counts neither the nodes nor the edges. Mend or remove it."
+        )
+    source.count(str(count), titles.lines[0], "nodes")
+    source.notes.append(
+        f"line {titles.lines[0]} counts the nodes, of which {count - len(labels)} have no edge"
+    )
+    return labels + sorted(set(range(first, first + count)).difference(labels))
+
+
+def parse(source: Source) -> Graph:
+    table, _ = edge_table(source), source.use("header")
+    weights, (labels, ends) = _weights(source, table), _nodes(source, table)
     declared = (
         source.search(r"#\s*Nodes:\s*\d+\s+Edges:\s*(\d{1,15})\b")
         if "#" in source.text[:1]
         else None
     )
-    if declared and int(declared[1]) * 2 != len(rows):  # SNAP may count both directions as one
-        source.check_count(int(declared[1]), len(rows), "edges")
-    labels = as_labels(list(position))
-    if isinstance(labels[0], str):
-        _note_lookalikes(source, labels)
-    return Graph(labels, ends, weights)
+    if declared and int(declared[1]) * 2 != len(ends):  # SNAP may count both directions as one
+        source.check_count(int(declared[1]), len(ends), "edges")
+    return Graph(_with_declared_nodes(source, table, labels), ends, weights)
 
 
 def _note_lookalikes(source: Source, names: list[str]) -> None:
@@ -132,14 +157,44 @@ def _note_lookalikes(source: Source, names: list[str]) -> None:
             return
 
 
-def has_named_columns(source: Source) -> bool:
-    return any(map(edge_columns, table_of(source).rows[:20]))
+def _read_distances(source: Source) -> Record:
+    """Rows of from, to and a distance."""
+    if len(edge_table(source).cells) < 3 and not plain_table(source)[1]:
+        raise source.error(None, "a tour needs a third column, with the distances.")
+    graph = parse(source)
+    return from_entries(source, graph.ends, graph.weights, graph.labels)
 
 
-def _matches(source: Source) -> bool:
-    return has_named_columns(source) or table_of(source).width in (2, 3)
+def _problem(source: Source) -> str:
+    """A tour if a column of distances covers every pair of places."""
+    table = edge_table(source)
+    words, size = column_words(table.header), len(table.names)
+    if words and not _LENGTHS.isdisjoint(words[k] for k in table.cells[2:]) and size > 2:
+        pairs = np.unique(np.sort(table.ends, axis=1), axis=0)
+        if len(pairs) - table.looped_nodes() == size * (size - 1) // 2:
+            source.notes.append(
+                "took the distances between all pairs for a tour; --problem chooses another"
+            )
+            return "tsp"
+    return graph_problem(source)
+
+
+def _evidence(source: Source) -> Evidence:
+    found = edge_evidence(source)
+    if source.wanted == "distances" and Evidence.POSSIBLE <= found < Evidence.SEVERAL:
+        return (
+            found
+            if found > Evidence.POSSIBLE and len(edge_table(source).cells) > 2
+            else Evidence.NONE
+        )
+    return found
 
 
 EDGE_LIST = Format(
-    "edgelist", _matches, graph_readers(_parse), graph_problem, (".edges", ".edgelist", ".el")
+    name="edgelist",
+    description="an edge list",
+    readers=graph_readers(parse) | {"distances": _read_distances},
+    problem=_problem,
+    evidence=_evidence,
+    suffixes=(".edges", ".edgelist", ".el"),
 )

@@ -1,15 +1,20 @@
 """GML, by networkx's reader."""
 
 import re
-from dataclasses import replace
 
-from qhybrid.costs.graph import Graph, from_edges
-from qhybrid.formats.graphs import as_labels, graph_problem, graph_readers, weight_attribute
-from qhybrid.formats.source import Format, Source
-from qhybrid.support.checks import finite_array
+from qhybrid.costs.graph import Graph
+from qhybrid.formats.format import Format
+from qhybrid.formats.graphs import (
+    from_networkx,
+    graph_problem,
+    graph_readers,
+)
+from qhybrid.formats.source import Source
 from qhybrid.support.lazy import nx
 
 _OPENING = re.compile(r"\bgraph\s*\[", re.IGNORECASE)
+#: The same, outside the comments of any format.
+_MARK = re.compile(r"^(?![#%]|c\s).*\bgraph\s*\[", re.IGNORECASE | re.MULTILINE)
 
 
 def _parse(source: Source) -> Graph:
@@ -30,21 +35,14 @@ def _parse(source: Source) -> Graph:
         line = re.search(r" at \((\d+), \d+\)", str(error))
         cause = str(error).replace(line[0], "") if line else error
         raise source.error(line and int(line[1]), f"this is not valid GML: {cause}.") from None
-    present = {key for *_, data in graph.edges(data=True) for key in data} - {"id", "label"}
-    key = weight_attribute(source, sorted(present))
-    parsed = from_edges(
-        [(a, b, data.get(key, 1)) for a, b, data in graph.edges(data=True)], graph.nodes
-    )
-    names = [str(label) for _, label in graph.nodes(data="label") if label is not None]
-    weights = finite_array("Node weights", [w for _, w in graph.nodes(data="weight", default=1)], 1)
-    labels = as_labels(names) if len(set(names)) == len(graph) else parsed.labels
-    return replace(parsed, labels=labels, node_weights=weights)
+    return from_networkx(source, graph)
 
 
 GML = Format(
-    "gml",
-    lambda source: _OPENING.search(source.text[:4096]),
-    graph_readers(_parse),
-    graph_problem,
-    (".gml",),
+    name="gml",
+    description="GML",
+    readers=graph_readers(_parse),
+    problem=graph_problem,
+    is_marked=lambda source: _MARK.search(source.text[:4096]),
+    suffixes=(".gml",),
 )

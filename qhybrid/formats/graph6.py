@@ -2,12 +2,18 @@
 
 import re
 
+import numpy as np
+
 from qhybrid.costs.graph import Graph, from_edges
+from qhybrid.formats.format import Format
 from qhybrid.formats.graphs import graph_problem, graph_readers
-from qhybrid.formats.source import Format, Source
+from qhybrid.formats.source import Source
 from qhybrid.support.lazy import nx
+from qhybrid.support.limits import require_memory
 
 _LINE = re.compile(r"(?:>>(?:graph|sparse)6<<)?(:?)([?-~]+)")
+#: What networkx takes for a node and for an edge.
+_BYTES_A_NODE, _BYTES_AN_EDGE = 500, 400
 
 
 def _parse(source: Source) -> Graph:
@@ -20,6 +26,13 @@ def _parse(source: Source) -> Graph:
     try:
         size, _ = nx.readwrite.graph6.data_to_n([ord(letter) - 63 for letter in found[2][:9]])
         source.count(str(size), lines[0], "nodes")
+        letters = np.frombuffer(found[2].encode(), np.uint8) - 63
+        edges = len(letters) if found[1] else int(np.bitwise_count(letters).sum())
+        require_memory(
+            _BYTES_A_NODE * size + _BYTES_AN_EDGE * edges,
+            f"A graph of {size:,} nodes",
+            "Use a smaller one.",
+        )
         read = nx.from_sparse6_bytes if found[1] else nx.from_graph6_bytes
         graph = read((found[1] + found[2]).encode())
     except (nx.NetworkXError, IndexError) as error:
@@ -35,4 +48,11 @@ def _matches(source: Source) -> bool:
     return len(found[2]) == 1 + -(-size * (size - 1) // 12)
 
 
-GRAPH6 = Format("graph6", _matches, graph_readers(_parse), graph_problem, (".g6", ".s6"))
+GRAPH6 = Format(
+    name="graph6",
+    description="graph6 or sparse6",
+    readers=graph_readers(_parse),
+    problem=graph_problem,
+    is_marked=_matches,
+    suffixes=(".g6", ".s6"),
+)

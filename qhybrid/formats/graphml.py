@@ -1,13 +1,15 @@
 """GraphML, with or without its namespace. It expands no entities, and its errors name the line."""
 
+import re
 from typing import Any
 from xml.parsers import expat
 
 import numpy as np
 
 from qhybrid.costs.graph import Graph
+from qhybrid.formats.format import Format
 from qhybrid.formats.graphs import as_labels, graph_problem, graph_readers, weight_attribute
-from qhybrid.formats.source import Format, Source, shown
+from qhybrid.formats.source import Source, shown
 from qhybrid.support.types import Array
 
 
@@ -93,7 +95,18 @@ def _parse(source: Source) -> Graph:
 
 
 def _matches(source: Source) -> bool:
-    return source.text.lstrip().startswith("<") and "graphml" in source.text[:65536].lower()
+    return (
+        source.text.lstrip().startswith("<")
+        and re.search(r"<(?:\w+:)?graphml|<!doctype graphml", source.text[:65536], re.IGNORECASE)
+        is not None
+    )
 
 
-GRAPHML = Format("graphml", _matches, graph_readers(_parse), graph_problem, (".graphml", ".xml"))
+GRAPHML = Format(
+    name="graphml",
+    description="GraphML",
+    readers=graph_readers(_parse),
+    problem=graph_problem,
+    is_marked=_matches,
+    suffixes=(".graphml",),
+)

@@ -1,36 +1,116 @@
-"""Knapsack lists: ``n capacity``, then n rows ``value weight``."""
+"""Knapsack files that state their number of items and their capacity, in four layouts.
 
+The plain one is ``n capacity``, then n rows ``value weight``. kplib puts n and the capacity on a line
+each. Jooken's has n, rows ``id value weight``, and the capacity last. Pisinger's has the lines
+``n``, ``c``, ``z`` and ``time``, then rows ``id,value,weight,chosen``.
+"""
+
+from typing import NamedTuple
+
+from qhybrid.formats.edge_table import is_gapless
+from qhybrid.formats.format import Evidence, Format
+from qhybrid.formats.graphs import as_labels
+from qhybrid.formats.instances import chosen_instance
 from qhybrid.formats.numerals import is_number
-from qhybrid.formats.source import Format, Source
-from qhybrid.formats.table import Table, table_of
+from qhybrid.formats.rudy import is_counted_simple_graph
+from qhybrid.formats.source import Source, once
+from qhybrid.formats.table import is_count, table_of
 from qhybrid.support.types import Record
 
+_PISINGER = r"n[ \t]+\d+[ \t]*\n[ \t]*c[ \t]+\d+[ \t]*\n"
 
-def _table(source: Source) -> Table:
-    """Without the last line of Pisinger's files, which holds the optimal choice."""
-    table = table_of(source).without_title()
-    rows = table.rows
+
+class _Layout(NamedTuple):
+    items: str
+    capacity: str
+    line: int
+    rows: list[list[str]]
+    lines: list[int]
+
+
+@once
+def _tabular(source: Source) -> _Layout | None:
+    table = table_of(source)
+    table = table.after(
+        next(
+            (
+                k
+                for k, row in enumerate(table.rows[:20])
+                if is_number(row[0]) or len(row) == table.width
+            ),
+            0,
+        )
+    )
+    rows, lines = table.rows, table.lines
+    if len(rows) < 2 or not is_count(rows[0][0]):
+        return None
     if len(rows) > 4 and len(rows[-1]) == len(rows) - 2 and set(rows[-1]) <= {"0", "1"}:
-        return Table(rows[:-1], table.lines[:-1], table.width)
-    return table
+        rows, lines = rows[:-1], lines[:-1]  # some end with the optimal choice
+    if len(rows[0]) == 2:
+        return _Layout(rows[0][0], rows[0][1], lines[0], rows[1:], lines[1:])
+    if len(rows[0]) == len(rows[1]) == 1:
+        return _Layout(rows[0][0], rows[1][0], lines[0], rows[2:], lines[2:])
+    if len(rows[0]) == len(rows[-1]) == 1:
+        return _Layout(rows[0][0], rows[-1][0], lines[0], rows[1:-1], lines[1:-1])
+    return None
+
+
+def _pisinger(source: Source) -> _Layout:
+    lines, rows = source.records("#")
+    firsts = [k for k, row in enumerate(rows[:-1]) if row[0] == "n" and rows[k + 1][0] == "c"]
+    if not firsts:
+        raise source.error(None, "expected the lines 'n ITEMS' and 'c CAPACITY'.")
+    place = chosen_instance(source, len(firsts))
+    own = range(firsts[place], [*firsts, len(rows)][place + 1])
+    items = [k for k in own if "," in rows[k][0]]
+    cells = ["".join(rows[k]).split(",")[:3] for k in items]
+    return _Layout(
+        rows[own[0]][-1], rows[own[1]][-1], lines[own[0]], cells, [lines[k] for k in items]
+    )
 
 
 def _read(source: Source) -> Record:
-    table = _table(source)
-    if not table.rows:
-        raise source.error(None, "expected the header 'ITEMS CAPACITY'.")
-    firsts, seconds = source.columns(table.rows, table.lines, 2, "a value and a weight")
-    declared = source.count(firsts[0], table.lines[0], "items")
-    numbers = source.numbers(firsts + seconds, table.lines * 2, "a value or weight").reshape(2, -1)
-    source.check_count(declared, len(firsts) - 1, "items")
-    return {"values": numbers[0, 1:], "weights": numbers[1, 1:], "capacity": numbers[1, 0]}
+    layout = _pisinger(source) if source.search(_PISINGER) else _tabular(source)
+    if layout is None or not layout.rows:
+        raise source.error(None, "expected the header 'ITEMS CAPACITY', and then the items.")
+    has_ids = len(layout.rows[0]) == 3
+    form = "an id, " * has_ids + "a value and a weight"
+    *ids, values, weights = source.columns(layout.rows, layout.lines, 2 + has_ids, form)
+    declared = source.count(layout.items, layout.line, "items")
+    words, lines = [layout.capacity, *values, *weights], [layout.line, *layout.lines * 2]
+    numbers = source.numbers(words, lines, "a value or weight")
+    source.check_count(declared, len(values), "items")
+    arguments = dict(zip(("values", "weights"), numbers[1:].reshape(2, -1), strict=True))
+    return arguments | {"capacity": numbers[0], "labels": as_labels(ids[0]) if ids else None}
 
 
-def _matches(source: Source) -> bool:
-    table = _table(source)
-    rows = table.rows
-    counted = len(rows) > 1 and table.width == 2 and rows[0][0] == str(len(rows) - 1)
-    return counted and all(is_number(word) for row in rows[:2] for word in row)
+def _evidence(source: Source) -> Evidence:
+    layout, table = _tabular(source), table_of(source).without_title()
+    if (
+        layout is None
+        or not layout.rows
+        or not all(map(is_number, [layout.capacity, *layout.rows[0]]))
+    ):
+        return Evidence.NONE
+    is_plain = table.lines[0] == layout.line and len(table.rows[0]) == 2
+    if len(layout.rows[0]) not in ((2,) if is_plain else (2, 3)):
+        return Evidence.NONE
+    if int(layout.items) != len(layout.rows):
+        return Evidence.NONE if is_plain else Evidence.BROKEN
+    if not is_plain:
+        return Evidence.SEVERAL
+    # The first row may be an edge like the others, or count them.
+    return (
+        Evidence.SHAPE if is_gapless(source) or is_counted_simple_graph(source) else Evidence.HEADER
+    )
 
 
-KNAPSACK = Format("knapsack", _matches, {"items": _read}, lambda source: "knapsack", (".kp",))
+KNAPSACK = Format(
+    name="knapsack",
+    description="a knapsack with its capacity",
+    readers={"items": _read},
+    problem="knapsack",
+    is_marked=lambda source: source.search(_PISINGER),
+    evidence=_evidence,
+    suffixes=(".kp",),
+)

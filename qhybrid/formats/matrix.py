@@ -1,105 +1,74 @@
-"""Square tables: adjacency, distance and QUBO matrices, bare or with names."""
+"""Square tables: adjacency, distance and QUBO matrices."""
 
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Hashable, Sequence
 
 import numpy as np
 
 from qhybrid.costs.graph import from_matrix
+from qhybrid.formats.distances import completed
+from qhybrid.formats.format import Evidence, Format
 from qhybrid.formats.graphs import as_labels, graph_readers
 from qhybrid.formats.numerals import is_number
-from qhybrid.formats.source import Format, Source, once
-from qhybrid.formats.table import Table, table_of
+from qhybrid.formats.source import Source
+from qhybrid.formats.square import entries_of, square_of
+from qhybrid.formats.table import table_of
 from qhybrid.support.lazy import sparse
-from qhybrid.support.types import Record, SparseMatrix
-
-Parse = Callable[[Source], tuple[SparseMatrix, Sequence[Hashable]]]
+from qhybrid.support.types import Array, SparseMatrix
 
 
-def matrix_readers(parse: Parse) -> dict[str, Callable[[Source], Record]]:
-    """Everything that a sparse matrix with its labels can stand for."""
-
-    def arguments(name: str) -> Callable[[Source], Record]:
-        return lambda source: dict(zip((name, "labels"), parse(source), strict=True))
-
-    graphs = graph_readers(lambda source: from_matrix(*parse(source)))
-    return {**graphs, "quadratic": arguments("matrix"), "distances": arguments("distances")}
+def _labelled(source: Source) -> tuple[Array, Sequence[Hashable]]:
+    entries, names = entries_of(source)
+    return entries, as_labels(names) if names else range(len(entries))
 
 
-def matrix_problem(source: Source, matrix: SparseMatrix) -> str:
+def _with_zeros(source: Source) -> tuple[SparseMatrix, Sequence[Hashable]]:
+    """Spreadsheets leave the zeros of a graph or a QUBO blank."""
+    entries, labels = _labelled(source)
+    if blanks := np.isnan(entries).sum() - np.isnan(entries.diagonal()).sum():
+        source.notes.append(f"took {blanks} blank entries for 0")
+    return sparse.csr_array(np.nan_to_num(entries)), labels
+
+
+def _problem(source: Source) -> str:
     """A QUBO if the diagonal is used, distances if all else is positive and varied, else a graph."""
-    size = matrix.shape[0]
-    if matrix.diagonal().any():
+    entries = entries_of(source)[0]
+    either_way = np.where(np.isnan(entries), entries.T, entries)[~np.eye(len(entries), dtype=bool)]
+    given = either_way[~np.isnan(either_way)]
+    are_lengths = len(given) > 2 and 0 < given.min() < given.max()
+    if np.nan_to_num(entries.diagonal()).any():
         problem = "qubo"
-    elif matrix.nnz == size * (size - 1) > 2 and 0 < matrix.data.min() < matrix.data.max():
+    elif are_lengths and len(given) == len(either_way):
         problem = "tsp"
+    elif are_lengths and 2 * len(given) > len(either_way) and (entries.diagonal() == 0).all():
+        raise source.error(
+            None,
+            "the matrix is ambiguous: it has zeros on its diagonal and blanks elsewhere. It could be "
+            "a graph (--problem maxcut), or distances of which some are missing (--problem tsp).",
+        )
     else:
         problem = "maxcut"
     source.notes.append(f"took the matrix for {problem} by its entries; --problem chooses another")
     return problem
 
 
-def _layout(source: Source) -> tuple[Table, list[str] | None, bool] | None:
-    """The body, the names above it, and whether each row begins with its name."""
-    whole = table_of(source)
-    for skipped in range(min(20, len(whole.rows))):
-        table = whole.after(skipped)
-        first, count = table.rows[0], len(table.rows)
-        if count > 2 and len(first) in (count - 1, count) and len(table.rows[1]) == count:
-            names, sides = first[1 - count :], [row[0] for row in table.rows[1:]]
-            worded = len(first) < count or not is_number(first[0])
-            spelled = {side.casefold(): side for side in sides}
-            names = [
-                name if name in sides else spelled.get(name.casefold(), name) for name in names
-            ]
-            if worded and sorted(names) == sorted(sides):
-                return table.after(1), names, True
-        numeric = all(map(is_number, first))
-        if numeric and len(first) == count:
-            return table, None, False
-        headed = not any(map(is_number, first)) and all(map(is_number, table.rows[-1]))
-        if headed and len(first) == count - 1 == table.width > 1:
-            return table.after(1), first, False
-        if (
-            len(first) == count + 1 == table.width > 2
-            and not is_number(first[0])
-            and all(map(is_number, first[1:]))
-        ):
-            return table, [row[0] for row in table.rows], True
-        is_title = not numeric and len(first) < max(table.width - 1, 2)
-        if not is_title and first != [str(count - 1)]:  # a lone size may also come first
-            break
-    return None
-
-
-@once
-def parse(source: Source) -> tuple[SparseMatrix, Sequence[Hashable]]:
-    layout = _layout(source)
-    if layout is None:
-        table = table_of(source).without_title()
-        shape = f"{len(table.rows)} rows of {table.width} cells"
-        raise source.error(None, f"a matrix must be square, but this has {shape}. Is it cut short?")
-    body, names, sided = layout
-    size = len(body.rows)
-    source.columns(body.rows, body.lines, size + sided, f"{size} entries")
-    rows, lines = body.rows, body.lines
-    if names and len(set(names)) < size:
-        raise source.error(lines[0], "two rows or columns of the matrix have the same name.")
-    if names and sided:  # rows may come in another order than columns
-        place = {row[0]: k for k, row in enumerate(rows)}
-        rows, lines = [rows[place[n]][1:] for n in names], [lines[place[n]] for n in names]
-    # Spreadsheets leave zeros blank, and distance tables mark the diagonal.
-    cells = [
-        "0" if not cell or (i == j and cell.lower() in ("-", "x", "inf")) else cell
-        for i, row in enumerate(rows)
-        for j, cell in enumerate(row)
-    ]
-    values = source.numbers(cells, np.repeat(lines, size).tolist(), "an entry")
-    return sparse.csr_array(values.reshape(size, size)), as_labels(names) if names else range(size)
+def _evidence(source: Source) -> Evidence:
+    if square := square_of(source):
+        return square.evidence
+    rows = table_of(source).rows
+    is_wide = bool(rows) and len(rows[-1]) > 3 and is_number(rows[-1][-1])
+    return Evidence.BROKEN if is_wide and len(rows) <= 2 * table_of(source).width else Evidence.NONE
 
 
 MATRIX = Format(
-    "matrix",
-    _layout,
-    matrix_readers(parse),
-    lambda source: matrix_problem(source, parse(source)[0]),
+    name="matrix",
+    description="a square matrix",
+    readers={
+        **graph_readers(lambda source: from_matrix(*_with_zeros(source))),
+        "quadratic": lambda source: dict(
+            zip(("matrix", "labels"), _with_zeros(source), strict=True)
+        ),
+        "distances": lambda source: completed(source, *_labelled(source)),
+    },
+    problem=_problem,
+    evidence=_evidence,
 )

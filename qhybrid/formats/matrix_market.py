@@ -5,12 +5,15 @@ from collections.abc import Hashable, Sequence
 import numpy as np
 
 from qhybrid.costs.graph import Graph
+from qhybrid.formats.distances import completed, from_entries
+from qhybrid.formats.format import Evidence, Format
 from qhybrid.formats.graphs import graph_problem, graph_readers, numbered_edges
-from qhybrid.formats.matrix import matrix_readers
-from qhybrid.formats.source import Format, Source, once
+from qhybrid.formats.source import Source, once
+from qhybrid.formats.table import is_count, table_of
 from qhybrid.support.lazy import sparse
-from qhybrid.support.types import SparseMatrix
+from qhybrid.support.types import Record, SparseMatrix
 
+_MARK = "%+MatrixMarket"
 _BANNER = (
     r"%+MatrixMarket[ \t]+matrix[ \t]+(coordinate|array)[ \t]+(real|double|integer|pattern)[ \t]+"
     r"(general|symmetric)"
@@ -20,13 +23,35 @@ _BANNER = (
 @once
 def _entries(source: Source) -> tuple[Graph, bool]:
     """The stored entries, and whether they stand for their mirror images too."""
-    banner = source.search(_BANNER)
-    if banner is None:
+    lines, rows = source.records("%")
+    if banner := source.search(_BANNER):
+        layout, field, symmetry = (word.lower() for word in banner.groups())
+    elif source.search(_MARK) or not rows:
         raise source.error(
             1, "only real, integer or pattern matrices, general or symmetric, are read."
         )
-    dense, symmetric = banner[1].lower() == "array", banner[3].lower() == "symmetric"
-    lines, rows = source.records("%")
+    else:
+        source.notes.append(
+            "the banner %%MatrixMarket is missing, so each entry counts as it stands"
+        )
+        layout, field, symmetry = (
+            "coordinate",
+            "pattern" if len(rows[-1]) == 2 else "real",
+            "general",
+        )
+    dense, symmetric = layout == "array", symmetry == "symmetric"
+    # The Network Repository puts the size in a comment.
+    stated = source.search(r"%+[ \t]*(\d+)[ \t]+(\1)[ \t]+(\d+)[ \t]*$")
+    if (
+        stated
+        and not dense
+        and not (rows and _is_size(rows[0], len(rows) - 1))
+        and int(stated[3][:15]) == len(rows)
+    ):
+        lines, rows = (
+            [source.text.count("\n", 0, stated.start()) + 1, *lines],
+            [list(stated.groups()), *rows],
+        )
     if not rows or len(rows[0]) != 3 - dense:
         raise source.error(lines[0] if lines else 1, "expected the matrix's size after the banner.")
     size = source.count(rows[0][0], lines[0], "rows")
@@ -43,7 +68,7 @@ def _entries(source: Source) -> tuple[Graph, bool]:
         values = source.numbers(words, lines[1:], "an entry")
         ends, values = np.column_stack([own, columns])[values != 0], values[values != 0]
     else:
-        width = 2 if banner[2].lower() == "pattern" else 3
+        width = 2 if field == "pattern" else 3
         source.columns(
             rows[1:], lines[1:], width, "a row, a column" + " and an entry" * (width - 2)
         )
@@ -51,6 +76,28 @@ def _entries(source: Source) -> tuple[Graph, bool]:
         declared = source.count(rows[0][2], lines[0], "entries", limited=False)
         source.check_count(declared, len(ends), "entries")
     return Graph(range(1, size + 1), ends, values), symmetric
+
+
+def _is_size(row: list[str], entries: int) -> bool:
+    return len(row) == 3 and row[0] == row[1] and is_count(row[0]) and row[2] == str(entries)
+
+
+def _distances(source: Source) -> Record:
+    entries, _ = _entries(source)
+    if source.search(r"%+MatrixMarket[ \t]+matrix[ \t]+array"):  # its zeros are written out
+        return completed(source, _matrix(source)[0].toarray(), entries.labels)
+    return from_entries(source, entries.ends, entries.weights, entries.labels)
+
+
+def _evidence(source: Source) -> Evidence:
+    """Without its banner, the first row is the size twice and then the number of entries."""
+    rows = table_of(source).rows
+    if not rows or not _is_size(rows[0], len(rows) - 1):
+        return Evidence.NONE
+    ids = {word for row in rows[1:] for word in row[:2]}
+    if not all(is_count(word) and 1 <= int(word) <= int(rows[0][0]) for word in ids):
+        return Evidence.NONE
+    return Evidence.HEADER if len(rows[-1]) == 2 or len(rows) > 20 else Evidence.SHAPE
 
 
 def _matrix(source: Source) -> tuple[SparseMatrix, Sequence[Hashable]]:
@@ -63,9 +110,15 @@ def _matrix(source: Source) -> tuple[SparseMatrix, Sequence[Hashable]]:
 
 
 MATRIX_MARKET = Format(
-    "matrix-market",
-    lambda source: source.search("%+MatrixMarket"),
-    matrix_readers(_matrix) | graph_readers(lambda source: _entries(source)[0]),
-    graph_problem,
-    (".mtx",),
+    name="matrix-market",
+    description="a Matrix Market file",
+    readers={
+        **graph_readers(lambda source: _entries(source)[0]),
+        "quadratic": lambda source: dict(zip(("matrix", "labels"), _matrix(source), strict=True)),
+        "distances": _distances,
+    },
+    problem=graph_problem,
+    is_marked=lambda source: source.search(_MARK),
+    evidence=_evidence,
+    suffixes=(".mtx",),
 )

@@ -3,8 +3,10 @@
 import numpy as np
 
 from qhybrid.formats.assets import chosen_assets
-from qhybrid.formats.source import Format, Source
-from qhybrid.formats.table import table_of
+from qhybrid.formats.format import Evidence, Format
+from qhybrid.formats.source import Source
+from qhybrid.formats.table import is_count, table_of
+from qhybrid.problems.portfolio import require_room_for_assets
 from qhybrid.support.types import Record
 
 
@@ -15,6 +17,7 @@ def _read(source: Source) -> Record:
     size = source.count(rows[0][0], lines[0], "assets")
     if len(rows) < 1 + size + size * (size - 1) // 2:
         raise source.error(lines[-1], f"too few rows for {size} assets. The file looks cut short.")
+    require_room_for_assets(size)
     head, tail = slice(1, size + 1), slice(size + 1, None)
     means, deviations = source.columns(rows[head], lines[head], 2, "a mean and a deviation")
     *pairs, values = source.columns(rows[tail], lines[tail], 3, "two assets and their correlation")
@@ -34,10 +37,20 @@ def _read(source: Source) -> Record:
     return {"returns": returns[keep], "covariance": covariance, "labels": [k + 1 for k in keep]}
 
 
-def _matches(source: Source) -> bool:
-    rows = table_of(source).rows
-    counted = len(rows) > 1 and len(rows[0]) == 1 and rows[0][0].isdecimal()
-    return counted and len(rows[1]) == 2 and not all(word.isdecimal() for word in rows[1])
+def _evidence(source: Source) -> Evidence:
+    table = table_of(source)
+    size, rows = table.leading_count(), table.rows
+    if not size or len(rows) < 2 or any(len(row) != 2 for row in rows[1 : min(size, 20) + 1]):
+        return Evidence.NONE
+    if len(rows) > size + 1 and len(rows[size + 1]) == 3 and not all(map(is_count, rows[1])):
+        return Evidence.SEVERAL
+    return Evidence.BROKEN if source.wanted == "assets" else Evidence.NONE
 
 
-OR_LIBRARY = Format("orlibrary", _matches, {"assets": _read}, lambda source: "portfolio")
+OR_LIBRARY = Format(
+    name="orlibrary",
+    description="an OR-Library portfolio",
+    readers={"assets": _read},
+    problem="portfolio",
+    evidence=_evidence,
+)

@@ -1,87 +1,120 @@
-"""Price histories: a column of dates, and a column of prices for each asset."""
+"""Histories of prices or of returns, from which a portfolio takes its means and covariance."""
 
 import numpy as np
 
+from qhybrid.formats import numerals
 from qhybrid.formats.assets import chosen_assets
-from qhybrid.formats.dates import chronological, is_date
+from qhybrid.formats.dates import chronological
+from qhybrid.formats.format import Evidence, Format
+from qhybrid.formats.histories import ONE_ASSET, History, header_of, history_of
 from qhybrid.formats.numerals import is_number
-from qhybrid.formats.source import Format, Source, shown
+from qhybrid.formats.quotes import move_as_one_stock
+from qhybrid.formats.source import Source, shown
 from qhybrid.formats.table import table_of
-from qhybrid.support.types import Record
+from qhybrid.problems.portfolio import require_room_for_assets
+from qhybrid.support.types import Array, Record
 
-_DATE_WORDS = {"date", "dates", "datum", "fecha", "day", "time", "timestamp", "datetime", "month"}
 _MISSING = {"", "na", "n/a", "#n/a", "nan", "null", "none", "-", "--", "."}
-_ONE_ASSET = {"open", "high", "low", "close"}
 
 
-def _header(source: Source) -> tuple[int, int] | None:
-    """The row of the header, and the column of the dates."""
-    rows = table_of(source).rows
-    for place, row in enumerate(rows[:20]):
-        below = rows[place + 1 : place + 3]
-        if (
-            len(row) < 2
-            or len(below) < 1
-            or len(row) < max(map(len, below))
-            or any(map(is_date, row[:2]))
-        ):
-            continue
-        named = [k for k, cell in enumerate(row) if cell.lower() in _DATE_WORDS]
-        ends = [k for k in (0, len(row) - 1) if all(k < len(r) and is_date(r[k]) for r in below)]
-        if named or ends:
-            return place, (named or ends)[0]
-    return None
+def _numbers(source: Source, history: History, columns: list[int], are_returns: bool) -> Array:
+    """A row for each of the history's, with NaN for a gap."""
+    cells = [row[column] for row in history.rows for column in columns]
+    lines = [line for line in history.lines for _ in columns]
+    missing = np.array([cell.lower() in _MISSING for cell in cells], bool)
+    filled = ["1" if absent else cell for cell, absent in zip(cells, missing, strict=True)]
+    if are_returns:
+        values = source.numbers([cell.removesuffix("%") for cell in filled], lines, "a return")
+        values /= [100 if cell.endswith("%") else 1 for cell in filled]
+    else:
+        hint = "If these are returns, give --returns."
+        if (at := next((k for k, cell in enumerate(filled) if cell.endswith("%")), None)) is None:
+            values = source.numbers(filled, lines, "a price")
+            at = int((values <= 0).argmax()) if (values <= 0).any() else None
+        if at is not None:
+            raise source.error(
+                lines[at], f"a price must be a positive number, not {shown(cells[at])}. {hint}"
+            )
+    return np.where(missing, np.nan, values).reshape(len(history.rows), len(columns))
+
+
+def _refuse_one_stock(source: Source, history: History) -> None:
+    """By the numbers alone, for headers in a language that we do not know."""
+    if source.is_format_given or history.has_fields or len(history.names) > 20:
+        return
+    numeric = [
+        k for k in range(len(history.names)) if all(is_number(row[k]) for row in history.rows)
+    ]
+    try:
+        prices = numerals.parse(
+            [row[k] for row in history.rows for k in numeric], source.options.decimal
+        )
+    except numerals.NumeralError:  # reading them names the cell
+        return
+    with np.errstate(all="ignore"):
+        if move_as_one_stock(prices.reshape(len(history.rows), len(numeric))):
+            raise source.error(None, f"{ONE_ASSET} If they are of several, give --format prices.")
 
 
 def _read(source: Source) -> Record:
-    found = _header(source)
-    if found is None:
-        raise source.error(1, "expected a header with a column 'date' and one for each asset.")
-    table = table_of(source).after(found[0])
-    header, body, dated = table.rows[0], table.after(1), found[1]
-    columns = [
-        k
-        for k, name in enumerate(header)
-        if k != dated and name and not name.startswith("Unnamed:")
-    ]
-    priced = [k for k in columns if any(k < len(row) and is_number(row[k]) for row in body.rows)]
-    if priced and priced != columns:
-        ignored = ", ".join(header[k] for k in columns if k not in priced)
-        source.notes.append(f"ignored the columns without a price: {ignored}")
-        columns = priced
-    columns = [columns[k] for k in chosen_assets(source, [header[k] for k in columns])]
-    names = [header[k] for k in columns]
-    if {name.lower() for name in names} >= _ONE_ASSET:
-        raise source.error(table.lines[0], "these are one asset's prices. Give a column an asset.")
+    history, said = history_of(source), source.use("returns")
+    are_returns = history.are_returns if said is None else said
+    if not are_returns:
+        _refuse_one_stock(source, history)
+    columns = chosen_assets(source, history.names)
+    names = [history.names[k] for k in columns]
     if not names or len(set(names)) < len(names):
-        raise source.error(table.lines[0], "each asset needs a column with a name of its own.")
-    for row, line in zip(body.rows, body.lines, strict=True):
-        if len(row) > len(header):
-            raise source.error(line, f"the row has {len(row)} cells, but the header {len(header)}.")
-    rows = [row + [""] * (len(header) - len(row)) for row in body.rows]
-    order = chronological(source, [row[dated] for row in rows], body.lines)
-    cells = [rows[row][column] for row in order for column in columns]
-    lines = [body.lines[row] for row in order for _ in columns]
-    missing = np.array([cell.lower() in _MISSING for cell in cells])
-    filled = ["1" if absent else cell for cell, absent in zip(cells, missing, strict=True)]
-    prices = source.numbers(filled, lines, "a price")
-    if (prices <= 0).any():
-        at = int((prices <= 0).argmax())
-        raise source.error(lines[at], f"a price must be positive, not {shown(cells[at])}.")
-    gaps = missing.reshape(len(rows), -1)
-    complete = prices.reshape(gaps.shape)[~gaps.any(axis=1)]
-    worst = names[gaps.sum(axis=0).argmax()]
-    if len(complete) < 3:
+        raise source.error(None, "each asset needs a column with a name of its own.")
+    require_room_for_assets(len(names))
+    order = (
+        slice(None)
+        if history.dates is None
+        else chronological(source, history.dates, history.lines)
+    )
+    table = _numbers(source, history, columns, are_returns)[order]
+    gaps, what, least = np.isnan(table), *(("return", 2) if are_returns else ("price", 3))
+    complete, worst = table[~gaps.any(axis=1)], names[gaps.sum(axis=0).argmax()]
+    if len(complete) < least:
         hint = f" {worst!r} has the most gaps; --assets can leave it out." * bool(gaps.any())
-        raise source.error(None, f"only {len(complete)} rows have every price; 3 are needed.{hint}")
+        raise source.error(
+            None, f"only {len(complete)} rows have every {what}; {least} are needed.{hint}"
+        )
     if gaps.any():
-        dropped = len(rows) - len(complete)
-        source.notes.append(f"dropped {dropped} incomplete price rows ({worst} has the most gaps)")
-    source.notes.append(f"{len(complete) - 1} simple returns from row to row, not annualised")
+        dropped = len(table) - len(complete)
+        source.notes.append(f"dropped {dropped} incomplete {what} rows ({worst} has the most gaps)")
     with np.errstate(over="ignore", invalid="ignore"):  # the problem refuses what is not finite
-        returns = complete[1:] / complete[:-1] - 1
+        returns = complete if are_returns else complete[1:] / complete[:-1] - 1
         covariance = np.atleast_2d(np.cov(returns, rowvar=False))
-        return {"returns": returns.mean(axis=0), "covariance": covariance, "labels": names}
+        means = returns.mean(axis=0)
+    kind = "returns as given" if are_returns else "simple returns from row to row"
+    source.notes.append(f"{len(returns)} {kind}, not annualised")
+    if said is None and not are_returns and complete.max() < 1:
+        source.notes.append("every price is below 1; if these are returns, give --returns")
+    return {"returns": means, "covariance": covariance, "labels": names}
 
 
-PRICES = Format("prices", _header, {"assets": _read}, lambda source: "portfolio")
+def _evidence(source: Source) -> Evidence:
+    rows, found = table_of(source).rows, header_of(source)
+    if found is None:
+        return Evidence.SEVERAL if source.options.returns and len(rows) > 2 else Evidence.NONE
+    place, dated = found
+    cells = (
+        cell
+        for row in rows[place + 1 : place + 200]
+        for k, cell in enumerate(row[:50])
+        if k != max(dated, 0)
+    )
+    return (
+        Evidence.HEADER
+        if any(is_number(cell.removesuffix("%")) for cell in cells)
+        else Evidence.BROKEN
+    )
+
+
+PRICES = Format(
+    name="prices",
+    description="a history of prices",
+    readers={"assets": _read},
+    problem="portfolio",
+    evidence=_evidence,
+)

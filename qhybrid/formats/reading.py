@@ -10,7 +10,7 @@ from typing import IO, Any
 from qhybrid.costs.problem import PROBLEMS, Problem
 from qhybrid.errors import FormatError, InputError, TooLargeError
 from qhybrid.formats.decoding import open_source, require_legible
-from qhybrid.formats.detection import FORMATS, detect
+from qhybrid.formats.detection import detect, known_formats
 from qhybrid.formats.options import ReadOptions
 from qhybrid.formats.source import Source
 from qhybrid.formats.tsplib import parse_tour
@@ -24,11 +24,13 @@ importlib.import_module("qhybrid.problems")  # so that their names are known
 #: The options that only some files have a use for.
 _USES = {
     "text_encoding": "text, and not a workbook",
-    "header": "edge lists",
+    "header": "tables that can be read with or without one",
     "weight": "graphs; only 'none' where the weights have no name",
     "repeated": "graphs",
     "sheet": "workbooks",
     "date_format": "price histories",
+    "returns": "price histories",
+    "instance": "OR-Library's QUBOs and Pisinger's knapsacks",
 }
 
 
@@ -55,10 +57,10 @@ def read(
         path: A path, ``"-"`` for standard input, or an open file.
         problem: The problem's name, such as ``"bisection"``. By default, the format's usual one.
         format: The format's name. By default it follows from the content.
-        **options: ``text_encoding``, ``decimal``, ``header``, ``weight``, ``repeated``, ``sheet``
-            and ``date_format`` settle ambiguous files. ``assets``, ``budget``, ``risk``,
-            ``long_only``, ``capacity`` and ``parts`` are settings of problems, as are the
-            ``read_options`` of your own.
+        **options: ``text_encoding``, ``decimal``, ``header``, ``weight``, ``repeated``, ``sheet``,
+            ``date_format``, ``returns`` and ``instance`` settle ambiguous files. ``assets``,
+            ``budget``, ``risk``, ``long_only``, ``capacity``, ``maximise`` and ``parts`` are
+            settings of problems, as are the ``read_options`` of your own.
 
     Raises:
         FormatError: If the file is missing, malformed or ambiguous.
@@ -87,15 +89,19 @@ def read_what_applies(
             raise unknown("option of read", key, known)
     if options.get("decimal") not in (None, ".", ","):
         raise InputError(f"decimal must be '.' or ',', not {options['decimal']!r}.")
-    for key in ("header", "long_only"):
+    for key in ("header", "long_only", "returns", "maximise"):
         if options.get(key) not in (None, True, False):
             raise InputError(f"{key} must be True or False, not {options[key]!r}.")
     kind = None if problem is None else choose("problem", problem, readable_problems())
-    reader = None if format is None else choose("format", format, FORMATS)
+    reader = None if format is None else choose("format", format, known_formats())
     source = open_source(path, ReadOptions(**{k: options[k] for k in options.keys() & of_files}))
+    source.wanted, source.is_format_given = kind.reads if kind else None, reader is not None
     with _reading(source):
-        reader = reader or detect(source, kind.reads if kind else None)
-        kind = kind or PROBLEMS[reader.problem(source)]
+        implied = _implied_problem(options)
+        reader = reader or detect(source, implied.reads if implied else None)
+        if kind is None:
+            usual = reader.problem
+            kind = PROBLEMS[usual if isinstance(usual, str) else usual(source)]
         if kind.reads is None or kind.reads not in reader.readers:
             able = [
                 name for name, own in readable_problems().items() if own.reads in reader.readers
@@ -109,6 +115,14 @@ def read_what_applies(
     made.format, made.notes = reader.name, (*source.notes, *made.notes)
     used = source.used | ({"repeated"} if kind.reads in ("graph", "couplings") else set())
     return made, [key for key in _USES if options.get(key) is not None and key not in used]
+
+
+def _implied_problem(options: Record) -> type[Problem] | None:
+    """The problem whose settings were given, as ``capacity`` points to a knapsack."""
+    given = {key for key, value in options.items() if value is not None}
+    return next(
+        (kind for kind in readable_problems().values() if given & kind.read_options.keys()), None
+    )
 
 
 def read_tour(path: FilePath | IO[Any]) -> list[int]:

@@ -1,58 +1,82 @@
-"""rudy's graphs (Gset, Biq Mac) and Biq Mac's QUBO files: ``n m``, then m rows ``i j value``."""
+"""rudy's graphs (Gset, Biq Mac): ``n m``, then m rows ``i j weight``, or ``i j``."""
 
-from qhybrid.costs.graph import Graph, split_loops
+from qhybrid.costs.graph import Graph
+from qhybrid.formats.format import Evidence, Format
 from qhybrid.formats.graphs import graph_problem, graph_readers, numbered_edges
-from qhybrid.formats.source import Format, Source
-from qhybrid.formats.table import table_of
-from qhybrid.support.lazy import sparse
-from qhybrid.support.types import Record
+from qhybrid.formats.source import Source, once, shown
+from qhybrid.formats.table import Table, is_count, table_of
+
+#: In a shorter table, a first edge may well name the number of the others by chance.
+_FEWEST_SURE_ROWS = 20
 
 
-def _parse(source: Source) -> Graph:
-    table = table_of(source).without_title()
+@once
+def counted_table(source: Source) -> Table:
+    return table_of(source).without_title()
+
+
+def counted_edges(source: Source, table: Table) -> Graph:
+    """The nodes count from 1, or from 0 if there is a node 0."""
     if not table.rows or len(table.rows[0]) != 2:
         raise source.error(
             table.lines[0] if table.lines else 1, "expected the header 'NODES EDGES'."
         )
-    (nodes, edges), line = table.rows[0], table.lines[0]
-    size = source.count(nodes, line, "nodes")
-    ends, weights = numbered_edges(source, table.rows[1:], table.lines[1:], size)
+    (nodes, edges), line, body = table.rows[0], table.lines[0], table.after(1)
+    size, first = source.count(nodes, line, "nodes"), _first_node(body)
+    ends, weights = numbered_edges(source, body.rows, body.lines, size, first)
     source.check_count(source.count(edges, line, "edges", limited=False), len(ends), "edges")
-    return Graph(range(1, size + 1), ends, weights)
+    return Graph(range(first, first + size), ends, weights)
 
 
-def _read_qubo(source: Source) -> Record:
-    """The file holds one triangle of a symmetric matrix, so an entry off the diagonal counts twice."""
-    entries = _parse(source)
-    pairs, diagonal = split_loops(entries)
-    pairs = pairs.simple(source.use("repeated"))
-    source.notes += [*pairs.notes, "entries off the diagonal count twice, as in Biq Mac"]
-    linear = 0 * pairs.adjacency() if diagonal is None else sparse.diags_array(diagonal)
-    return {"matrix": pairs.adjacency() + linear, "labels": entries.labels}
+def parse(source: Source) -> Graph:
+    whole, table = table_of(source), counted_table(source)
+    if whole.lines[:1] != table.lines[:1]:
+        source.notes.append(
+            f"skipped line {whole.lines[0]}, {shown(' '.join(whole.rows[0]))}, as a title"
+        )
+    return counted_edges(source, table)
 
 
-def _is_shaped(source: Source) -> bool:
-    rows = table_of(source).without_title().rows
-    if not rows or len(rows[0]) != 2 or not all(word.isdecimal() for word in rows[0]):
+def _first_node(body: Table) -> int:
+    return 0 if any(row[0] == "0" or row[1:2] == ["0"] for row in body.rows) else 1
+
+
+@once
+def is_counted_simple_graph(source: Source) -> bool:
+    """Whether the first row counts the nodes and the pairs below it, of which none is a loop."""
+    return _pairs_agree(source) and all(a != b for a, b in counted_table(source).rows[1:])
+
+
+def _pairs_agree(source: Source) -> bool:
+    table = counted_table(source)
+    rows = table.rows
+    if len(rows) < 2 or rows[0][1:] != [str(len(rows) - 1)] or set(map(len, rows)) != {2}:
         return False
+    ids = {word for row in rows[1:] for word in row}
+    if not all(map(is_count, [rows[0][0], *ids])):
+        return False
+    return max(map(int, ids)) < int(rows[0][0]) + ("0" not in ids)
+
+
+@once
+def evidence(source: Source) -> Evidence:
+    rows = counted_table(source).rows
+    if not rows or len(rows[0]) != 2 or not all(map(is_count, rows[0])):
+        return Evidence.NONE
     if len(rows) == 1 or any(len(row) == 3 for row in rows[1:3]):
-        return True
+        return Evidence.HEADER if int(rows[0][1]) == len(rows) - 1 else Evidence.SLIGHT
     # Without weights, only the counts tell the header from an edge.
-    ids = (word for row in rows[1:] for word in row)
-    counted = rows[0][1] == str(len(rows) - 1) and len(rows[0][0]) < 12
-    return counted and all(w.isdecimal() and 1 <= float(w) <= int(rows[0][0]) for w in ids)
+    if not _pairs_agree(source):
+        return Evidence.NONE
+    is_sure = len(rows) >= _FEWEST_SURE_ROWS or not any(rows[0][1] in row for row in rows[1:])
+    return Evidence.HEADER if is_sure else Evidence.SHAPE
 
 
-def _is_qubo(source: Source) -> bool:
-    rows = table_of(source).without_title().rows
-    return source.suffix == ".sparse" or any(len(row) == 3 and row[0] == row[1] for row in rows)
-
-
-RUDY = Format("rudy", _is_shaped, graph_readers(_parse), graph_problem, (".rudy", ".mc"))
-BIQ_MAC = Format(
-    "biqmac",
-    lambda source: _is_shaped(source) and _is_qubo(source),
-    {"quadratic": _read_qubo},
-    lambda source: "qubo",
-    (".sparse",),
+RUDY = Format(
+    name="rudy",
+    description="a graph with the header 'NODES EDGES'",
+    readers=graph_readers(parse),
+    problem=graph_problem,
+    evidence=evidence,
+    suffixes=(".rudy", ".mc"),
 )

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 import warnings
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property, wraps
 from typing import Any, TypeVar
@@ -14,10 +14,12 @@ import numpy as np
 from qhybrid.errors import FormatError, QHybridWarning, TooLargeError
 from qhybrid.formats import numerals
 from qhybrid.formats.options import ReadOptions
-from qhybrid.support.limits import require_variables
-from qhybrid.support.types import Array, Record
+from qhybrid.support.limits import require_memory, require_variables
+from qhybrid.support.types import Array
 
 T = TypeVar("T")
+#: Building any problem takes up to this much for each variable, even one that no line mentions.
+_BYTES_A_VARIABLE = 250
 
 
 @dataclass(eq=False)
@@ -32,6 +34,9 @@ class Source:
     #: The options that have been acted on.
     used: set[str] = field(default_factory=set)
     parsed: dict[Any, Any] = field(default_factory=dict)
+    #: The kind of content that the user's problem takes, and whether the user named the format.
+    wanted: str | None = None
+    is_format_given: bool = False
 
     def use(self, option: str) -> Any:
         """The value of an option that only some formats have, which the caller then honours."""
@@ -90,20 +95,28 @@ class Source:
             raise self.error(line, f"the number of {what} cannot be {count}.")
         try:
             require_variables(count * limited, what)
+            require_memory(
+                _BYTES_A_VARIABLE * count * limited,
+                f"A problem of {count:,} {what}",
+                "Check the number.",
+            )
         except TooLargeError as error:
             raise TooLargeError(f"{self.name}, line {line}: {error}") from None
         return count
 
-    def positions(self, words: Sequence[str], lines: Sequence[int], size: int, what: str) -> Array:
-        """Ids from 1 to ``size``, as positions from 0."""
+    def positions(
+        self, words: Sequence[str], lines: Sequence[int], size: int, what: str, first: int = 1
+    ) -> Array:
+        """``size`` ids that count from ``first``, as positions from 0."""
         ids = self.integers(words, lines, f"a {what}")
-        outside = (ids < 1) | (ids > size)
+        outside = (ids < first) | (ids >= first + size)
         if outside.any():
             at = int(outside.argmax())
             raise self.error(
-                lines[at], f"{what} {ids[at]} is out of range: the header allows 1 to {size}."
+                lines[at],
+                f"{what} {ids[at]} is out of range: the header allows {first} to {first + size - 1}.",
             )
-        return ids - 1
+        return ids - first
 
     def columns(
         self, rows: Sequence[Sequence[str]], lines: Sequence[int], width: int, form: str
@@ -145,17 +158,3 @@ def once(parse: Callable[[Source], T]) -> Callable[[Source], T]:
 def shown(word: str) -> str:
     """A word from a file, short and harmless enough for a message."""
     return repr(word if len(word) <= 40 else word[:40] + "…")
-
-
-@dataclass(frozen=True)
-class Format:
-    """A file format, and the kinds of content that it can hold."""
-
-    name: str
-    #: Whether the content looks like it.
-    matches: Callable[[Source], object]
-    #: For each kind of content, a function that gives the arguments of a problem's constructor.
-    readers: Mapping[str, Callable[[Source], Record]]
-    #: The problem that a file stands for unless the user says otherwise.
-    problem: Callable[[Source], str]
-    suffixes: tuple[str, ...] = ()

@@ -5,7 +5,8 @@ from __future__ import annotations
 import csv
 import re
 from collections import Counter
-from dataclasses import dataclass
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
 from itertools import islice
 
 from qhybrid.formats.numerals import is_number
@@ -14,7 +15,6 @@ from qhybrid.formats.source import Source, once
 _SAMPLE = 200
 #: "#" begins a comment unless it is stuck to a name in a row of cells, as in a hashtag.
 _COMMENT = re.compile(r"""\s*"?(?:%|//|#(?![^\s#,;]+[,;\t]))""")
-_ATTRIBUTES = re.compile(r"\{(?:.*?['\"]weight['\"]: *([^,}]+))?[^{}\n]*\}[ \t]*$", re.MULTILINE)
 
 
 @dataclass(frozen=True)
@@ -25,9 +25,15 @@ class Table:
     lines: list[int]
     #: The most common number of cells.
     width: int
+    delimiter: str
 
     def after(self, count: int) -> Table:
-        return Table(self.rows[count:], self.lines[count:], self.width)
+        return replace(self, rows=self.rows[count:], lines=self.lines[count:]) if count else self
+
+    def leading_count(self) -> int | None:
+        """The whole number that stands alone in the first row, if one does."""
+        first = self.rows[0] if self.rows else []
+        return int(first[0]) if len(first) == 1 and is_count(first[0]) else None
 
     def without_title(self) -> Table:
         """The table from its first row that is not a line of words narrower than the body."""
@@ -37,9 +43,23 @@ class Table:
         return self
 
 
+def is_count(word: str) -> bool:
+    return word.isdecimal() and len(word) < 16
+
+
+def is_counter(cells: Iterable[str]) -> bool:
+    """Whether a column only numbers its rows, from 0 or from 1."""
+    listed = list(cells)
+    return listed[:1] in (["0"], ["1"]) and all(
+        cell == str(k) for k, cell in enumerate(listed, int(listed[0]))
+    )
+
+
 def _split(lines: list[str], delimiter: str) -> list[list[str]]:
-    if delimiter == " " and not any('"' in line for line in lines):
-        return [line.split() for line in lines]
+    if not any('"' in line for line in lines):
+        if delimiter == " ":
+            return [line.split() for line in lines]
+        return [list(map(str.strip, line.split(delimiter))) for line in lines]
     if delimiter == " ":
         lines = [line.replace("\t", " ").strip() for line in lines]
     reader = csv.reader((line + "\n" for line in lines), delimiter=delimiter, skipinitialspace=True)
@@ -54,7 +74,10 @@ def _delimiter(lines: list[str]) -> str:
     """The separator that gives the most lines the same number of cells, above one."""
 
     def agreement(delimiter: str) -> float:
-        rows = _split(lines, delimiter)
+        try:
+            rows = _split(lines, delimiter)
+        except csv.Error:  # without this separator, a long line is one huge cell
+            return 0
         wide = [row for row in rows if len(row) > 1]
         share = max(Counter(map(len, wide)).values(), default=0) / max(len(lines), 1)
         # In "1 2 0,5" the comma is a decimal mark: splitting there leaves numbers side by side.
@@ -71,9 +94,22 @@ def _delimiter(lines: list[str]) -> str:
 @once
 def table_of(source: Source) -> Table:
     """The source as a table."""
-    text, lines = source.text, source.lines
-    if "{" in text:  # networkx writes an edge's attributes as a dict
-        lines = _ATTRIBUTES.sub(lambda found: found[1] or "1", text).split("\n")
+    return split_lines(source, source.lines)
+
+
+def has_numbers_only(source: Source) -> bool:
+    rows = table_of(source).rows[:20]
+    return bool(rows) and all(is_number(cell) for row in rows for cell in row)
+
+
+def written_cells(source: Source, table: Table, row: int) -> int:
+    """The cells of a row, with the empty ones at its end, which a `Table` leaves out."""
+    return len(_split([source.lines[table.lines[row] - 1]], table.delimiter)[0])
+
+
+def split_lines(source: Source, lines: list[str]) -> Table:
+    """The table of the source's lines, or of ones that a format has tidied."""
+    text = source.text
     if any(mark in text for mark in ("#", "%", "//")):
         lines = ["" if _COMMENT.match(line) else line.split(" # ")[0] for line in lines]
     declared = re.fullmatch(r'"?sep=(.)"?', lines[0].rstrip(" "), re.IGNORECASE)  # Excel's hint
@@ -100,4 +136,4 @@ def table_of(source: Source) -> Table:
         for row in rows:
             if len(row) < width and all(map(is_number, words := " ".join(row).split())):
                 row[:] = words
-    return Table(rows, numbers, width)
+    return Table(rows, numbers, width, delimiter)

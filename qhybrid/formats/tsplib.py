@@ -1,11 +1,12 @@
 """TSPLIB's symmetric and asymmetric instances, and its tours (Reinelt, TSPLIB 95)."""
 
 import re
-from collections.abc import Callable
 
 import numpy as np
 
-from qhybrid.formats.source import Format, Source, shown
+from qhybrid.formats.distances import Rule, between_points, euclidean
+from qhybrid.formats.format import Format
+from qhybrid.formats.source import Source, shown
 from qhybrid.problems.tsp import require_room_for_cities
 from qhybrid.support.types import Array, Record
 
@@ -16,27 +17,26 @@ def _nearest(lengths: Array) -> Array:
     return np.floor(lengths + 0.5)
 
 
-def _gaps(points: Array) -> Array:
-    return np.abs(points[:, None] - points)
-
-
-def _geographic(points: Array) -> Array:
+def _geographic(first: Array, second: Array) -> Array:
     """Coordinates are DDD.MM, and the standard's own π and radius decide the rounding."""
-    degrees = np.trunc(points)
-    latitude, longitude = (3.141592 * (degrees + 5 * (points - degrees) / 3) / 180).T
-    q1, q2 = np.cos(_gaps(longitude)), np.cos(_gaps(latitude))
-    q3 = np.cos(latitude[:, None] + latitude)
+    a, b = (
+        3.141592 * (np.trunc(own) + 5 * (own - np.trunc(own)) / 3) / 180 for own in (first, second)
+    )
+    q1, q2 = np.cos(np.abs(a - b)[..., 1]), np.cos(np.abs(a - b)[..., 0])
+    q3 = np.cos((a + b)[..., 0])
     return np.floor(6378.388 * np.arccos((((1 + q1) * q2 - (1 - q1) * q3) / 2).clip(-1, 1)) + 1)
 
 
-_RULES: dict[str, Callable[[Array], Array]] = {
-    "EUC": lambda points: _nearest(np.sqrt((_gaps(points) ** 2).sum(axis=2))),
-    "CEIL": lambda points: np.ceil(np.sqrt((_gaps(points) ** 2).sum(axis=2))),
-    "MAN": lambda points: _nearest(_gaps(points).sum(axis=2)),
-    "MAX": lambda points: _nearest(_gaps(points)).max(axis=2),
-    "ATT": lambda points: np.ceil(np.sqrt((_gaps(points) ** 2).sum(axis=2) / 10)),
+_RULES: dict[str, Rule] = {
+    "EUC": lambda a, b: _nearest(euclidean(a, b)),
+    "CEIL": lambda a, b: np.ceil(euclidean(a, b)),
+    "MAN": lambda a, b: _nearest(np.abs(a - b).sum(axis=2)),
+    "MAX": lambda a, b: _nearest(np.abs(a - b)).max(axis=2),
+    "ATT": lambda a, b: np.ceil(np.sqrt(((a - b) ** 2).sum(axis=2) / 10)),
     "GEO": _geographic,
 }
+#: Rounding to whole numbers changes distances below this by a tenth or more.
+_SHORT = 5
 
 
 class _File:
@@ -48,6 +48,7 @@ class _File:
         self.sections: dict[str, tuple[list[str], list[int]]] = {}
         section = None
         for number, line in enumerate(source.lines, 1):
+            line = "" if line.lstrip().startswith(("#", "%")) else line.split(" # ")[0]
             found = _KEYWORD.fullmatch(line)
             key = found[1].upper() if found else ""
             if key == "EOF":
@@ -104,8 +105,12 @@ def _read(source: Source) -> Record:
     if len(set(ids)) < size:
         at = next(k for k, city in enumerate(ids) if ids.index(city) < k)
         raise source.error(lines[at * width], f"city {ids[at]} is listed twice.")
-    with np.errstate(over="ignore", invalid="ignore"):  # the problem refuses what is not finite
-        distances = _RULES[rule.split("_")[0]](values.reshape(size, width)[:, 1:])
+    distances = between_points(values.reshape(size, width)[:, 1:], _RULES[rule.split("_")[0]])
+    if size > 1 and distances.max() < _SHORT:
+        effect = "coarsely" if distances.any() else "to 0"
+        source.notes.append(
+            f"by TSPLIB's rule, every distance rounds {effect}; scale the coordinates up"
+        )
     return {"distances": distances, "labels": ids}
 
 
@@ -138,9 +143,12 @@ def parse_tour(source: Source) -> list[int]:
 
 
 TSPLIB = Format(
-    "tsplib",
-    lambda source: source.search(r"DIMENSION[ \t]*:|(?:NODE_COORD|EDGE_WEIGHT|TOUR)_SECTION"),
-    {"distances": _read},
-    lambda source: "tsp",
-    (".tsp", ".atsp"),
+    name="tsplib",
+    description="a TSPLIB instance",
+    readers={"distances": _read},
+    problem="tsp",
+    is_marked=lambda source: source.search(
+        r"DIMENSION[ \t]*:[ \t]*\S*[ \t]*$|(?:NODE_COORD|EDGE_WEIGHT|TOUR)_SECTION"
+    ),
+    suffixes=(".tsp", ".atsp"),
 )

@@ -7,15 +7,24 @@ from typing import Any, ClassVar
 import numpy as np
 from numpy.typing import ArrayLike
 
-from qhybrid.costs.cost import squared_miss
-from qhybrid.costs.matrix import labelled_matrix
+from qhybrid.costs.cost import Cost, squared_miss
+from qhybrid.costs.dense import dense_quadratic_cost
+from qhybrid.costs.matrix import dense_matrix
 from qhybrid.costs.moves import Moves, crossing_pairs, swaps
 from qhybrid.costs.problem import Problem
 from qhybrid.errors import InputError
-from qhybrid.problems.qubo import quadratic_cost
 from qhybrid.support.checks import finite_array, real_number
-from qhybrid.support.lazy import sparse
+from qhybrid.support.limits import require_memory
 from qhybrid.support.types import Array, Bits, MatrixLike, Solution
+
+#: Two terms of the cost, and the covariance with its copies.
+_BYTES_A_PAIR = 75
+
+
+def require_room_for_assets(count: int) -> None:
+    require_memory(
+        _BYTES_A_PAIR * count**2, f"A portfolio of {count:,} assets", "Choose fewer with --assets."
+    )
 
 
 class Portfolio(Problem):
@@ -63,9 +72,9 @@ class Portfolio(Problem):
                 raise InputError(f"{odd.pop()!r} is in only one of the returns and the covariance.")
         elif hasattr(returns, "loc") and labels is None:
             labels = returns.index.tolist()
-        matrix, names = labelled_matrix("The covariance", covariance, labels)
-        self.returns, self.covariance = finite_array("returns", returns, 1), matrix.toarray()
-        count = len(names)
+        self.covariance, names = dense_matrix("The covariance", covariance, labels)
+        self.returns, count = finite_array("returns", returns, 1), len(names)
+        require_room_for_assets(count)
         _check_market(self.returns, self.covariance, names)
         self.risk, self.long_only = real_number("risk", risk, 0, 1), bool(long_only)
         self.budget = budget = (count + 1) // 2 if budget is None else budget
@@ -83,12 +92,26 @@ class Portfolio(Problem):
         self.ones = int(budget) if long_only else None
         #: What each of an asset's bits adds to its position.
         self._signs: Array = np.array([1] if long_only else [1, -1])
-        positions = sparse.kron(sparse.eye_array(count), self._signs[None, :])
-        linear = sparse.diags_array((1 - self.risk) * self.returns @ positions)
-        cost = quadratic_cost(
-            sparse.csr_array(self.risk * positions.T @ matrix @ positions - linear)
+        super().__init__(self._cost(), names, squared_miss(np.tile(self._signs, count), budget))
+
+    def _cost(self) -> Cost:
+        assets = np.repeat(np.arange(len(self.returns)), len(self._signs))
+        signs, risk, covariance = (
+            np.tile(self._signs, len(self.returns)),
+            self.risk,
+            self.covariance,
         )
-        super().__init__(cost, names, squared_miss(np.tile(self._signs, count), budget))
+
+        def pairs_after(bit: int) -> Array:
+            own, later = assets[bit], assets[bit + 1 :]
+            both_ways = risk * covariance[own, later] + risk * covariance[later, own]
+            return signs[bit] * signs[bit + 1 :] * both_ways
+
+        with np.errstate(over="ignore", invalid="ignore"):  # the base refuses what is not finite
+            linear = (
+                risk * covariance.diagonal()[assets] - ((1 - risk) * self.returns)[assets] * signs
+            )
+            return dense_quadratic_cost(linear, pairs_after)
 
     def describe(self) -> str:
         kind = "long only" if self.long_only else "long and short"

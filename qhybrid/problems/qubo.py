@@ -1,12 +1,15 @@
 """Quadratic unconstrained binary optimisation."""
 
-from collections.abc import Hashable, Iterable
+from collections.abc import Hashable, Iterable, Mapping
+from typing import ClassVar
 
 import numpy as np
 
+from qhybrid.costs.content import digest
 from qhybrid.costs.cost import Cost, broken_clauses, weighted_bits
 from qhybrid.costs.matrix import labelled_matrix
 from qhybrid.costs.problem import Problem
+from qhybrid.support.checks import real_number, switch
 from qhybrid.support.lazy import sparse
 from qhybrid.support.types import MatrixLike
 
@@ -26,6 +29,8 @@ class QUBO(Problem):
         matrix: Q, dense, sparse or a data frame. Every entry counts as it stands, so a symmetric
             Q counts each pair twice, and a triangular one once.
         labels: Names for the variables; a frame's columns, or 0, 1, … by default.
+        offset: A constant that is added to every value.
+        maximise: Seek the highest value, as OR-Library and MQLib do.
 
     >>> QUBO([[-1, 3], [0, -2]]).value([1])
     -2.0
@@ -34,10 +39,26 @@ class QUBO(Problem):
     name = "qubo"
     objective = "energy"
     reads = "quadratic"
+    read_options: ClassVar[Mapping[str, str]] = {"maximise": "Whether a QUBO is to be maximised."}
 
-    def __init__(self, matrix: MatrixLike, *, labels: Iterable[Hashable] | None = None) -> None:
+    def __init__(
+        self,
+        matrix: MatrixLike,
+        *,
+        labels: Iterable[Hashable] | None = None,
+        offset: float = 0.0,
+        maximise: bool = False,
+    ) -> None:
         self.matrix, names = labelled_matrix("A QUBO matrix", matrix, labels)
-        super().__init__(quadratic_cost(self.matrix), names)
+        self.offset, self.maximise = real_number("offset", offset), switch("maximise", maximise)
+        cost = Cost(len(names), quadratic_cost(self.matrix).terms, self.offset)
+        super().__init__(cost * -1 if self.maximise else cost, names)
+
+    def fingerprint(self) -> str:
+        """The maximum of Q and the minimum of −Q have one cost, but opposite values."""
+        return (
+            digest([super().fingerprint(), "maximised"]) if self.maximise else super().fingerprint()
+        )
 
     def describe(self) -> str:
-        return f"{self.size} variables, {self.matrix.nnz} entries"
+        return f"{self.size} variables, {self.matrix.nnz} entries" + ", maximised" * self.maximise

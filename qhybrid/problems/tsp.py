@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Hashable, Iterable
 from dataclasses import dataclass
 from functools import cached_property
@@ -10,16 +9,24 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike
 
-from qhybrid.costs.cost import Cost, linear_terms
-from qhybrid.costs.matrix import labelled_matrix
+from qhybrid.costs.content import InPieces
+from qhybrid.costs.cost import Cost, as_bits
+from qhybrid.costs.matrix import dense_matrix
 from qhybrid.costs.moves import Moves, swaps
+from qhybrid.costs.places import (
+    all_pairs,
+    bits_a_place,
+    content_of_not_a_tour,
+    distance_from_tours,
+    lookups,
+    not_a_tour,
+)
 from qhybrid.costs.problem import Problem
-from qhybrid.costs.terms import LOOKUP, binary, from_binary
+from qhybrid.costs.terms import binary, from_binary
 from qhybrid.costs.window import Window
 from qhybrid.errors import InputError
-from qhybrid.support.lazy import sparse
 from qhybrid.support.limits import require_memory
-from qhybrid.support.types import Array, Bits, MatrixLike, Solution
+from qhybrid.support.types import Array, Bits, MatrixLike, Solution, Tensor
 
 #: A window forms around a leg. The longest is about this many times as likely as the shortest.
 _LONGEST_OVER_SHORTEST = 10
@@ -30,59 +37,10 @@ _STRETCH_SHARE = 1 / 3
 _DISTANCE_NOISE = 0.6
 
 
-def _width(count: int) -> int:
-    """The bits that number ``count`` cities."""
-    return max(1, (count - 1).bit_length())
-
-
-def _lookups(count: int, places: Array, table: Array) -> Cost:
-    """Σ table[city at a, city at b, …] over the rows (a, b, …) of ``places``; 0 for no city."""
-    width, arity = _width(count), places.shape[1]
-    padded = np.zeros((1 << width,) * arity)
-    padded[tuple(map(slice, table.shape))] = table
-    bits = (places[:, :, None] * width + np.arange(width)).ravel()
-    rows = np.repeat(np.arange(len(places)), arity * width)
-    slopes = np.tile(2.0 ** np.arange(arity * width)[::-1], len(places))
-    matrix = sparse.coo_array((slopes, (rows, bits)), shape=(len(places), count * width))
-    return linear_terms(LOOKUP, matrix, 0.0, 1.0, table=padded)
-
-
-def _all_pairs(count: int) -> Array:
-    pairs = np.column_stack(np.triu_indices(count, 1))
-    return pairs[np.argsort(pairs[:, 1] - pairs[:, 0], kind="stable")]
-
-
-def _not_a_tour(count: int) -> Cost:
-    """The pairs of places with one city, and the places with none."""
-    unused = np.arange(1 << _width(count)) >= count
-    repeats = _lookups(count, _all_pairs(count), np.eye(count))
-    return repeats + _lookups(count, np.arange(count)[:, None], unused)
-
-
-def _distance_from_tours(count: int) -> Cost:
-    """Zero on tours. From any other string, some flip of one bit lowers it by at least 1.
-
-    Counting repeated cities has no such slope, because the missing city may be several flips away.
-    So put a charge of +1 on the number that each place holds, and −1 on each city's number. This is
-    their electrostatic energy on the cube of numbers: a surplus always has a way downhill.
-    """
-    width = _width(count)
-    numbers = binary(np.arange(1 << width), width).astype(int)
-    modes = 1 - 2 * (numbers @ numbers[1:].T % 2)
-    # A common multiple of the modes' orders keeps every entry whole.
-    unit = math.lcm(*range(1, width + 1))
-    potential = (modes * (unit // numbers[1:].sum(axis=1))) @ modes.T
-    of_cities = potential[:, :count].sum(axis=1)
-    energy = _lookups(count, _all_pairs(count), 2 * potential) + _lookups(
-        count, np.arange(count)[:, None], potential[0, 0] + of_cities[:count].mean() - 2 * of_cities
-    )
-    return energy * (width / (4 * unit))
-
-
 def require_room_for_cities(count: int) -> None:
-    require_memory(
-        80 * _width(count) * count**2, f"A tour of {count:,} cities", "Use fewer cities."
-    )
+    """The distances with two copies on the way, and the cost's table, whose side is a power of two."""
+    need = 24 * count**2 + 8 * 4 ** bits_a_place(count)
+    require_memory(need, f"A tour of {count:,} cities", "Use fewer cities.")
 
 
 def _without_diagonal(distances: MatrixLike) -> MatrixLike:
@@ -99,7 +57,7 @@ def _without_diagonal(distances: MatrixLike) -> MatrixLike:
         return distances
     if table.ndim != 2 or table.dtype.kind != "f":
         return distances
-    return np.where(np.eye(*table.shape), 0, table)
+    return np.where(np.eye(len(table), table.shape[1], dtype=bool), 0, table)
 
 
 class TSP(Problem):
@@ -125,14 +83,26 @@ class TSP(Problem):
     window_qubits = 21
 
     def __init__(self, distances: MatrixLike, *, labels: Iterable[Hashable] | None = None) -> None:
-        distances = _without_diagonal(distances)
-        matrix, names = labelled_matrix("A distance matrix", distances, labels)
+        require_room_for_cities(max(getattr(distances, "shape", ()), default=0))
+        self.distances, names = dense_matrix(
+            "A distance matrix", _without_diagonal(distances), labels
+        )
         count = len(names)
-        require_room_for_cities(count)
-        self.distances = matrix.toarray()
         np.fill_diagonal(self.distances, 0)
         legs = np.column_stack([np.arange(count), np.roll(np.arange(count), -1)])
-        super().__init__(_lookups(count, legs, self.distances), names, _not_a_tour(count))
+        super().__init__(lookups(count, legs, self.distances), names)
+        del self.violation  # it is far larger than the cost, so it waits until a circuit needs it
+
+    @cached_property
+    def violation(self) -> Cost:  # type: ignore[override]
+        return not_a_tour(len(self.labels))
+
+    def feasible(self, bits: ArrayLike) -> Tensor:
+        tours = self.tours_of(as_bits(bits, self.size))
+        return (np.sort(tours) == np.arange(len(self.labels))).all(axis=-1)
+
+    def violation_content(self) -> Iterable[ArrayLike | InPieces]:
+        return content_of_not_a_tour(len(self.labels))
 
     def describe(self) -> str:
         symmetric = np.array_equal(self.distances, self.distances.T)
@@ -158,20 +128,24 @@ class TSP(Problem):
 
     @cached_property
     def _moves(self) -> Moves:
-        return swaps(_all_pairs(len(self.labels)), _width(len(self.labels)))
+        return swaps(all_pairs(len(self.labels)), bits_a_place(len(self.labels)))
 
     def bits_of(self, tours: Array) -> Bits:
         """The bits of tours, each given as the positions of its cities."""
-        return binary(tours, _width(len(self.labels))).reshape(*tours.shape[:-1], -1)
+        return binary(tours, bits_a_place(len(self.labels))).reshape(*tours.shape[:-1], -1)
 
     def tours_of(self, bits: Bits) -> Array:
         """The inverse of `bits_of`."""
-        return from_binary(bits.reshape(*bits.shape[:-1], len(self.labels), -1))
+        return from_binary(
+            bits.reshape(*bits.shape[:-1], len(self.labels), bits_a_place(len(self.labels)))
+        )
 
     def penalty(self, violation: Cost, weight: float) -> Cost:
         # A window's violation is that of a shorter tour.
-        count = next(k for k in range(1, violation.size + 1) if k * _width(k) == violation.size)
-        return _distance_from_tours(count) * weight
+        count = next(
+            k for k in range(1, violation.size + 1) if k * bits_a_place(k) == violation.size
+        )
+        return distance_from_tours(count) * weight
 
     def component_starts(self) -> Bits:
         return self.bits_of(np.arange(len(self.labels))[None, :])
@@ -189,7 +163,7 @@ class TSP(Problem):
     def choose_window(self, start: Bits, width: int, rng: np.random.Generator) -> Array:
         """Places rather than bits: a stretch of the tour, or the cities near the ends of a long leg."""
         tour, count = self.tours_of(start), len(self.labels)
-        room = max((k for k in range(2, count + 1) if k * _width(k) <= width), default=0)
+        room = max((k for k in range(2, count + 1) if k * bits_a_place(k) <= width), default=0)
         if not room:
             raise InputError(
                 f"A window of {width} qubit holds no move. Use a window of at least 2."
@@ -200,8 +174,8 @@ class TSP(Problem):
         centre = int((np.log(excess) + rng.gumbel(size=count)).argmax())
         if rng.random() < _STRETCH_SHARE:
             return np.sort((centre - rng.integers(room) + np.arange(room)) % count)
-        both_ways = self.distances + self.distances.T
-        distance = np.minimum(*both_ways[[tour[centre], tour[(centre + 1) % count]]])[tour]
+        ends = tour[[centre, (centre + 1) % count]]
+        distance = (self.distances[ends] + self.distances.T[ends]).min(axis=0)[tour]
         blurred = distance * rng.lognormal(0, _DISTANCE_NOISE, count)
         return np.sort(np.argsort(blurred, kind="stable")[:room])
 
@@ -212,18 +186,18 @@ class TSP(Problem):
         tour, count = self.tours_of(start), len(free)
         cities, place = tour[free], dict(zip(free.tolist(), range(count), strict=True))
         inner = [(k, place[p]) for k, p in enumerate((free + 1) % len(tour)) if p in place]
-        cost = _lookups(
+        cost = lookups(
             count, np.array(inner, int).reshape(-1, 2), self.distances[np.ix_(cities, cities)]
         )
         for k, position in enumerate(free):
             before, after = (position - 1) % len(tour), (position + 1) % len(tour)
             outer = self.distances[tour[before], cities] * (before not in place)
             outer = outer + self.distances[cities, tour[after]] * (after not in place)
-            cost += _lookups(count, np.array([[k]]), outer)
-        own_start = binary(np.arange(count), _width(count)).ravel()
+            cost += lookups(count, np.array([[k]]), outer)
+        own_start = binary(np.arange(count), bits_a_place(count)).ravel()
         cost = Cost(cost.size, cost.terms, self.cost(start) - cost(own_start))
-        moves = swaps(_all_pairs(count), _width(count))
-        return _Places(cost, _not_a_tour(count), moves, own_start, free, start, self)
+        moves = swaps(all_pairs(count), bits_a_place(count))
+        return _Places(cost, not_a_tour(count), moves, own_start, free, start, self)
 
 
 @dataclass(frozen=True, eq=False)

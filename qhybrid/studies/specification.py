@@ -21,7 +21,8 @@ from qhybrid.classical.methods import METHODS
 from qhybrid.costs.problem import Problem
 from qhybrid.costs.revisions import forms
 from qhybrid.errors import FormatError, InputError
-from qhybrid.formats.detection import FORMATS
+from qhybrid.formats.decoding import marked_encoding
+from qhybrid.formats.detection import known_formats
 from qhybrid.formats.reading import option_names, read_what_applies, readable_problems
 from qhybrid.solving.arguments import check_options
 from qhybrid.solving.saved import settings_of
@@ -155,7 +156,10 @@ def load_tasks(study: FilePath | Mapping[str, Any]) -> list[Task]:
 
 def _read_toml(path: FilePath) -> Record:
     try:
-        return tomllib.loads(Path(path).read_text(encoding="utf-8-sig"))
+        data = Path(path).read_bytes()
+        return tomllib.loads(data.decode(marked_encoding(data) or "utf-8").removeprefix("\ufeff"))
+    except UnicodeError:
+        raise FormatError(f"{path} is not Unicode text. Save it as UTF-8.") from None
     except OSError as error:
         raise FormatError(f"Cannot read {path}: {error.strerror}. Check the path.") from None
     except ValueError as error:
@@ -249,7 +253,7 @@ def _makers(entry: object, reading: Record, folder: Path) -> Iterator[Callable[[
                     _generated, entry["generator"], function, row | {"seed": seed}, reading
                 )
     elif isinstance(entry, str | os.PathLike):
-        for key, options in (("problem", readable_problems()), ("format", FORMATS)):
+        for key, options in (("problem", readable_problems()), ("format", known_formats())):
             if key in reading:
                 choose(key, reading[key], options)
         for name in _matching(os.fspath(entry), folder):

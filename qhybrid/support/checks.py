@@ -68,3 +68,9 @@ def finite_array(name: str, values: Any, ndim: int | None = None) -> Array:
 
 def work_wire_count(value: object) -> int | str:
     return "auto" if value == "auto" else whole_number("work_wires (or 'auto')", value)
+
+
+def switch(name: str, value: object) -> bool:
+    if not isinstance(value, bool | np.bool_):
+        raise InputError(f"{name} must be True or False, not {value!r}.")
+    return bool(value)

@@ -40,10 +40,21 @@ def _container_limits() -> list[int]:
     return limits
 
 
+def _room_under_ulimit(process: psutil.Process) -> list[int]:
+    """``ulimit -v`` and ``ulimit -d`` count address space, whether or not it is in use."""
+    if not hasattr(process, "rlimit"):  # only Linux and FreeBSD enforce them
+        return []
+    used = process.memory_info()
+    limits = (psutil.RLIMIT_AS, used.vms), (psutil.RLIMIT_DATA, used.data)
+    caps = ((process.rlimit(kind)[0], taken) for kind, taken in limits)
+    return [max(cap - taken, 0) for cap, taken in caps if cap != psutil.RLIM_INFINITY]
+
+
 def available_memory() -> float:
-    """Bytes that a job may take: the least of free memory, container limit and the user's cap."""
-    used = psutil.Process().memory_info().rss
-    room = min([psutil.virtual_memory().available, *(cap - used for cap in _container_limits())])
+    """Bytes that a job may take: the least of free memory, the system's limits and the user's cap."""
+    process = psutil.Process()
+    in_containers = (cap - process.memory_info().rss for cap in _container_limits())
+    room = min([psutil.virtual_memory().available, *in_containers, *_room_under_ulimit(process)])
     setting = os.environ.get("QHYBRID_MEMORY_GIB")
     try:
         return min(room, float(setting) * _GIB) if setting else room
@@ -55,10 +66,14 @@ def require_memory(size: float, job: str, way_out: str) -> None:
     """Refuse ``job`` if it needs more than the available memory. ``size`` is in bytes."""
     if size < 2**24 or size <= (room := available_memory()):
         return
-    need = f"{size / _GIB:,.1f} GiB" if size < 2**60 else f"10^{math.log10(size):.0f} bytes"
+    need = _in_gib(size) if size < 2**60 else f"10^{math.log10(size):.0f} bytes"
     raise TooLargeError(
-        f"{job} needs about {need} of memory, and {room / _GIB:.1f} GiB is available. {way_out}"
+        f"{job} needs about {need} of memory, and {_in_gib(room)} is available. {way_out}"
     )
+
+
+def _in_gib(size: float) -> str:
+    return f"{size / _GIB:,.{1 if size >= _GIB else 2}f} GiB"
 
 
 @contextmanager

@@ -45,7 +45,9 @@ def read(typing: Context, array: types.Type, position: types.Type) -> Intrinsic:
     def generate(
         context: BaseContext, builder: ir.IRBuilder, signature: Signature, args: Sequence[ir.Value]
     ) -> ir.Value:
-        return builder.load(address_of(context, builder, array, *args, register.count)[0], align=4)
+        return builder.load(
+            address_of(context, builder, array, args[0], args[1], register.count)[0], align=4
+        )
 
     return register(array, types.intp), generate
 
@@ -81,7 +83,9 @@ def look_up(typing: Context, table: types.Type, keys: types.Type, first: types.T
             )
         while len(parts) > 1:
             both = list(range(2 * parts[0].type.count))
-            parts = [shuffle(builder, *parts[k : k + 2], both) for k in range(0, len(parts), 2)]
+            parts = [
+                shuffle(builder, parts[k], parts[k + 1], both) for k in range(0, len(parts), 2)
+            ]
         return parts[0]
 
     return register(table, keys, types.intp), generate
