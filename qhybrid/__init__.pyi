@@ -30,6 +30,9 @@ from .errors import TooLargeError as TooLargeError
 from .errors import TrainingError as TrainingError
 from .formats.reading import read as read
 from .formats.reading import read_tour as read_tour
+from .interfaces.cvxpy_models import from_cvxpy as from_cvxpy
+from .interfaces.dimod_models import from_dimod as from_dimod
+from .interfaces.dimod_sampler import DimodSampler as DimodSampler
 from .problems.custom import CustomProblem as CustomProblem
 from .problems.cuts import MaxBisection as MaxBisection
 from .problems.cuts import MaxCut as MaxCut
@@ -38,6 +41,7 @@ from .problems.knapsack import Knapsack as Knapsack
 from .problems.max_k_cut import MaxKCut as MaxKCut
 from .problems.maxsat import MaxSAT as MaxSAT
 from .problems.portfolio import Portfolio as Portfolio
+from .problems.program import IntegerProgram as IntegerProgram
 from .problems.qubo import QUBO as QUBO
 from .problems.sets import Clique as Clique
 from .problems.sets import IndependentSet as IndependentSet

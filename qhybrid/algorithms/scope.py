@@ -15,8 +15,6 @@ from qhybrid.support.lazy import LazyModule
 
 lowering = LazyModule("qhybrid.simulator.lowering")
 
-#: The most states simulated whole without being asked.
-_MOST_STATES = 2**20
 #: Another simulator holds 2^n amplitudes whatever the constraints, and so does plain QAOA.
 _MOST_DENSE_QUBITS = 20
 #: A window where all 2^n strings are simulated gate by gate, or where gates bring noise.
@@ -35,8 +33,9 @@ _WORK_A_RUN = 4 * _MOST_WORK
 _ROOT_WORK_A_ROUND = 45
 
 # A sweep is as many windows as cover the bits once.
-#: Exact windows take milliseconds, so a run makes many sweeps, within limits that keep it to seconds.
-_FAST_SWEEPS, _FEWEST_WINDOWS, _MOST_WINDOWS = 40, 150, 250
+#: Exact windows take milliseconds, so a run makes many sweeps, within limits that keep it to about
+#: half a minute. The last number is the most before revision 3.
+_FEWEST_WINDOWS, _MOST_WINDOWS, _MOST_EARLIER_WINDOWS = 150, 1000, 250
 #: Where circuits cost shots or gates, each bit gets one second chance.
 _SLOW_SWEEPS = 2
 #: After this many sweeps with no gain, few windows are left untried.
@@ -58,14 +57,16 @@ class Scope:
 @lru_cache(maxsize=1)
 def whole_work(problem: Problem) -> float | None:
     """About how many amplitude updates one whole walk takes; None if there are too many states."""
+    if not problem.moves_reach_all and 1 << problem.size > problem.most_whole_states:
+        return None  # each start may reach another number
     if not problem.moves_keep_feasibility or problem.ones is not None:
         states = problem.state_count()
     else:
         try:
-            states = len(problem.search_space(_MOST_STATES))
+            states = len(problem.search_space(problem.most_whole_states))
         except TooLargeError:
             return None
-    if states > _MOST_STATES:
+    if states > problem.most_whole_states:
         return None
     if not problem.moves_keep_feasibility:
         return 2 * states  # a walk of free flips is a product state
@@ -90,7 +91,8 @@ def choose_scope(
     width = _auto_width(problem, backend, rounds, is_dense) if isinstance(window, str) else window
     if width is not None and width < problem.size:
         sweep = math.ceil(problem.size / width)
-        many = int(np.clip(_FAST_SWEEPS * sweep, _FEWEST_WINDOWS, _MOST_WINDOWS))
+        most = _MOST_WINDOWS if problem.revision >= 3 else _MOST_EARLIER_WINDOWS
+        many = int(np.clip(problem.window_sweeps * sweep, _FEWEST_WINDOWS, most))
         default = many if is_fast else _SLOW_SWEEPS * sweep
         return Scope(width, rounds or default, _PATIENT_SWEEPS * sweep)
     if is_fast and not is_dense and _is_sampled(problem):
@@ -116,7 +118,7 @@ def _auto_width(
     problem: Problem, backend: devices.Backend, rounds: int | None, is_dense: bool
 ) -> int | None:
     if backend.is_own and not is_dense:
-        width = problem.size if simulates_whole(problem, rounds) else problem.window_qubits
+        width = problem.size if simulates_whole(problem, rounds) else problem.default_window()
         return min(width, backend.width or problem.size)
     if problem.size <= (backend.width or _MOST_DENSE_QUBITS):
         return None

@@ -6,6 +6,7 @@ from typing import TypeAlias
 import numpy as np
 
 from qhybrid.classical import roundings
+from qhybrid.classical.highs import feasible, highs
 from qhybrid.classical.relaxations import MOST_KARLOFF_ZWICK_VARIABLES, relax_clauses, relax_cut
 from qhybrid.classical.roundings import Sampler
 from qhybrid.classical.search import anneal, descend
@@ -35,11 +36,11 @@ def _annealing(problem: Problem) -> Sampler:
 
 
 def _exact(problem: Problem) -> Sampler:
-    if problem.moves_keep_feasibility:
+    if problem.moves_keep_feasibility and problem.moves_reach_all:
         strings = problem.search_space()
         best = strings[problem.cost.varying(strings).argmin()]
     else:
-        best = binary(problem.cost.varying.table().argmin(), problem.size)  # type: ignore[arg-type]
+        best = binary(problem.penalised_cost().varying.table().argmin(), problem.size)  # type: ignore[arg-type]
     return lambda rng, count: np.tile(best, (count, 1))
 
 
@@ -51,6 +52,8 @@ METHODS: dict[str, Callable[[Problem], Sampler]] = {
     "spectral": roundings.spectral,
     "greedy": _greedy,
     "annealing": _annealing,
+    "feasible": feasible,
+    "highs": highs,
     "random": lambda problem: problem.random_bits,
     "exact": _exact,
 }
@@ -82,7 +85,7 @@ def _start_bits(problem: Problem, solution: Solution) -> Bits:
         bits = problem.encode(solution)
     except InputError as error:
         raise InputError(f"The start is not a solution: {error}") from None
-    if problem.moves_keep_feasibility and not problem.feasible(bits):
+    if not problem.is_in_space(bits):
         raise InputError(
             f"The start is infeasible for {problem.name}: {problem.requirement}. "
             "Give a feasible start, or leave it out."
@@ -98,7 +101,7 @@ def sample(problem: Problem, method: str | None = None, count: int = 1, seed: in
     Args:
         method: ``"karloff-zwick"``, ``"goemans-williamson"``, ``"feige-langberg"``,
             ``"two-opt"``, ``"spectral"``,
-            ``"greedy"``, ``"annealing"``, ``"random"`` or ``"exact"``. By
+            ``"greedy"``, ``"annealing"``, ``"highs"``, ``"feasible"``, ``"random"`` or ``"exact"``. By
             default, the problem's start.
     """
     count = whole_number("count", count, 1)

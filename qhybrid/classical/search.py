@@ -5,6 +5,7 @@ import time
 import numpy as np
 
 from qhybrid.classical.landscapes import landscape
+from qhybrid.costs.cost import Cost
 from qhybrid.costs.problem import Problem
 from qhybrid.support.types import Bits
 
@@ -21,9 +22,9 @@ _MOST_PROPOSALS = 2**24
 _MOST_RELISTED = 50_000
 
 
-def descend(problem: Problem, bits: Bits) -> Bits:
-    """Take improving moves, the best first, until there is none."""
-    cost, bits = problem.cost.varying, np.array(bits, dtype=np.uint8)
+def descend(problem: Problem, bits: Bits, cost: Cost | None = None) -> Bits:
+    """Take moves that lower the problem's cost, or another, the best first, until there is none."""
+    cost, bits = (cost or problem.cost).varying, np.array(bits, dtype=np.uint8)
     reached = cost(bits)
     while True:
         moves, least = problem.moves(bits), cost.tolerance(reached)
@@ -40,15 +41,21 @@ def descend(problem: Problem, bits: Bits) -> Bits:
         bits, reached = moved, lower
 
 
-def anneal(problem: Problem, bits: Bits, rng: np.random.Generator, sweeps: int = SWEEPS) -> Bits:
+def anneal(
+    problem: Problem,
+    bits: Bits,
+    rng: np.random.Generator,
+    sweeps: int = SWEEPS,
+    cost: Cost | None = None,
+) -> Bits:
     """Cool from the typical cost of a move to a fraction of a small one, then descend."""
-    cost, bits, best = problem.cost.varying, bits.copy(), bits
+    cost, bits, best = (cost or problem.cost).varying, bits.copy(), bits
     moves = problem.moves(bits)
     if not len(moves):
         return best
     gains = [
         (landscape(cost, moves).gains(moves, z), cost.tolerance(cost(z)))
-        for z in (bits, descend(problem, bits))
+        for z in (bits, descend(problem, bits, cost))
     ]
     sizes = np.concatenate([np.abs(own[np.abs(own) > rounding]) for own, rounding in gains])
     hot, cold = (sizes.mean() * _HOT, np.quantile(sizes, 0.1) * _COLD) if len(sizes) else (1.0, 1.0)
@@ -60,7 +67,7 @@ def anneal(problem: Problem, bits: Bits, rng: np.random.Generator, sweeps: int =
         proposals, allowances = np.resize(order, count), rng.exponential(temperature, count)
         found = landscape(cost, moves).walk(moves, bits, proposals, allowances)
         best = min(best, found, key=cost)
-    return descend(problem, best)
+    return descend(problem, best, cost)
 
 
 def anneal_for(problem: Problem, seconds: float, rng: np.random.Generator) -> tuple[Bits, int]:

@@ -205,6 +205,15 @@ class Moves(ByContent):
             )
         )
 
+    def followed_by(self, other: Moves) -> Moves:
+        """These moves, and then the others."""
+        first, second = self.arrays, other.arrays
+        second = second._replace(
+            starts=second.starts[1:] + first.starts[-1],
+            control_starts=second.control_starts[1:] + first.control_starts[-1],
+        )
+        return Moves(MoveArrays(*map(np.concatenate, zip(first, second, strict=True))))
+
     def placed(self, positions: Array) -> Moves:
         """The same moves with bit i moved to ``positions[i]``."""
         arrays, place = self.arrays, np.append(positions, -1)

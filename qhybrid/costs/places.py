@@ -18,9 +18,9 @@ def bits_a_place(count: int) -> int:
     return max(1, (count - 1).bit_length())
 
 
-def lookups(count: int, places: Array, table: Array) -> Cost:
+def lookups(count: int, places: Array, table: Array, width: int | None = None) -> Cost:
     """Σ table[city at a, city at b, …] over the rows (a, b, …) of ``places``; 0 for no city."""
-    width, arity = bits_a_place(count), places.shape[1]
+    width, arity = width or bits_a_place(count), places.shape[1]
     padded = np.zeros((1 << width,) * arity)
     padded[tuple(map(slice, table.shape))] = table
     bits = (places[:, :, None] * width + np.arange(width)).ravel()

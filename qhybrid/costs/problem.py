@@ -8,7 +8,7 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from functools import cached_property, wraps
-from typing import TYPE_CHECKING, ClassVar
+from typing import TYPE_CHECKING, ClassVar, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -30,8 +30,8 @@ _reach = LazyModule("qhybrid.costs.reach")
 
 #: The problem classes by their ``--problem`` name. Defining a subclass with a name adds it.
 PROBLEMS: dict[str, type[Problem]] = {}
-#: Raise this when a change to a cost or a penalty would change a stored circuit.
-NEWEST_REVISION = 2
+#: Raise this when a change would give a stored result another circuit, or a checkpoint another search.
+NEWEST_REVISION = 3
 #: A repair pays if it saves more penalty than one bit can change the cost. This leaves a margin.
 _PENALTY_MARGIN = 1.5
 #: Tossing a coin for every move this often forgets the start of a small component.
@@ -77,6 +77,14 @@ class Problem(ABC):
     is_graph_cut = False
     #: The constraint in words, for messages.
     requirement = "it must meet the constraints"
+    #: Whether the moves keep only some constraints, and the cost holds a penalty for the others.
+    penalises_the_rest = False
+    #: False if the moves from a start may miss strings that meet the constraints they keep.
+    moves_reach_all = True
+    #: On an exact simulator: the most states of a default search without windows; and how often
+    #: default windows cover the bits.
+    most_whole_states = 2**20
+    window_sweeps = 40
     #: Which formulas its circuits follow; see ``revisions.py``.
     revision = NEWEST_REVISION
 
@@ -130,6 +138,29 @@ class Problem(ABC):
         if self.violation is None:
             return np.ones(as_bits(bits, self.size).shape[:-1], dtype=bool)[()]
         return self.violation(bits) < 0.5
+
+    @property
+    def kept_violation(self) -> Cost | None:
+        """As ``violation``, for just the constraints that the moves keep."""
+        return self.violation if self.moves_keep_feasibility else None
+
+    def is_in_space(self, bits: ArrayLike) -> bool:
+        """Whether one string meets the constraints that the moves keep, so that it may be searched."""
+        if self.penalises_the_rest:
+            return bool(cast(Cost, self.kept_violation)(bits) < 0.5)
+        return not self.moves_keep_feasibility or bool(self.feasible(bits))
+
+    def distance_from_feasible(self) -> Cost:
+        """A cost that is 0 just on the feasible strings, and leads to them where it can."""
+        return cast(Cost, self.violation)
+
+    def linear_parts(self) -> tuple[Cost, Cost | None]:
+        """For a solver that takes constraints: a cost that is right on feasible strings, and those."""
+        if self.moves_keep_feasibility and self.violation is None:
+            raise InputError(
+                "Only its moves say what is feasible, so the problem has no linear form."
+            )
+        return self.cost, self.violation
 
     def hamiltonian(self, wires: Sequence[Hashable] | None = None) -> qml.Hamiltonian:
         """The cost as a diagonal PennyLane operator."""
@@ -191,15 +222,15 @@ class Problem(ABC):
         """The cost for circuits that ignore the constraints."""
         if not self.moves_keep_feasibility:
             return self.cost
-        if self.violation is None:
+        if (violation := self.kept_violation) is None:
             raise InputError(
                 "This algorithm needs a penalty, but the problem has moves and no constraints. "
                 "Give it constraints, or use CBQOA or AlternatingQAOA."
             )
         weight = _PENALTY_MARGIN * self.cost.largest_change() or 1.0
         if self.revision == 1:
-            return self.cost + self.violation * weight
-        return self.cost + self.penalty(self.violation, weight)
+            return self.cost + violation * weight
+        return self.cost + self.penalty(violation, weight)
 
     def penalty(self, violation: Cost, weight: float) -> Cost:
         """Zero on feasible strings. From any other, some flip lowers it by at least ``weight``."""
@@ -242,9 +273,14 @@ class Problem(ABC):
 
     def window(self, start: Bits, free: Array | None = None) -> Window:
         """The search from ``start`` over the bits ``free``, or over all of them."""
-        every, moves = np.arange(self.size), self.moves(start)
-        whole = Window(self.cost, self.violation, moves, start, every, start)
+        kept = self.kept_violation if self.penalises_the_rest else None
+        whole = Window(
+            self.cost, self.violation, self.moves(start), start, np.arange(self.size), start, kept
+        )
         return whole if free is None else whole.narrow(free)
+
+    def default_window(self) -> int:
+        return self.window_qubits
 
     def choose_window(self, start: Bits, width: int, rng: np.random.Generator) -> Array:
         """The bits of a window on at most ``width`` qubits, chosen by structure and chance."""

@@ -2,6 +2,8 @@
 
 Revision 1 is the first release. It differs from revision 2 in the penalties of knapsacks, tours and
 custom constraints, in dropping an Ising graph's self-loops, and in the rules in this file.
+Revision 3 changed searches alone: the number of windows, those of tours and knapsacks, and QEMC's
+defaults.
 """
 
 import copy
@@ -14,7 +16,7 @@ def forms(problem: Problem, revision: int) -> list[Problem]:
     """What ``problem`` may have been under a revision."""
     if revision == NEWEST_REVISION:
         return [problem]
-    earlier = [problem.first_revision(), copy.copy(problem)]
+    earlier = [problem.first_revision()] * (revision == 1) + [copy.copy(problem)]
     for form in earlier:
         form.revision = revision
     return earlier

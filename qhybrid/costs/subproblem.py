@@ -21,6 +21,12 @@ class Subproblem(Problem):
             problem.revision,
         )
 
+        self.penalises_the_rest = problem.penalises_the_rest
+
+    @property
+    def kept_violation(self) -> Cost | None:
+        return self._window.kept or super().kept_violation
+
     def describe(self) -> str:
         return f"a window of {self.size} bits"
 
@@ -39,4 +45,5 @@ class Subproblem(Problem):
         return strings[rng.integers(len(strings), size=count)]
 
     def penalty(self, violation: Cost, weight: float) -> Cost:
-        return self._problem.penalty(violation, weight)
+        own = self._window.penalty()
+        return self._problem.penalty(violation, weight) if own is None else own * weight

@@ -35,12 +35,18 @@ class Window:
     #: The problem's bits that may change, and the whole string that the others keep.
     free: Array
     around: Bits
+    #: The violation of the constraints that the moves keep, where the cost penalises others.
+    kept: Cost | None = None
 
     def lift(self, bits: Bits) -> Bits:
         """Rows of the window's bits as rows of the problem's."""
         rows = np.tile(self.around, (len(bits), 1))
         rows[:, self.free] = bits
         return rows
+
+    def penalty(self) -> Cost | None:
+        """A penalty with steps of at least 1, where the problem's own does not suit these bits."""
+        return None
 
     def narrow(self, free: Array) -> Window:
         """The part of a whole search that changes only the bits ``free``."""
@@ -51,6 +57,7 @@ class Window:
             self.start[free],
             free,
             self.start,
+            self.kept and self.kept.restrict(self.start, free),
         )
 
 

@@ -2,6 +2,7 @@
 
 from qhybrid.costs.graph import edge_columns
 from qhybrid.formats.format import Evidence, Format
+from qhybrid.formats.histories import header_of
 from qhybrid.formats.records import Records, records_of
 from qhybrid.formats.source import Source
 from qhybrid.support.types import Record
@@ -53,7 +54,7 @@ def _evidence(source: Source) -> Evidence:
     if edge_columns(records.header) or not (numeric := records.numeric()):
         return Evidence.NONE
     if len(_named(records)) == 2:
-        return Evidence.HEADER
+        return Evidence.SLIGHT if header_of(source) else Evidence.HEADER  # stocks have a price too
     if len(numeric) != 2 or records.body.width > 3:
         return Evidence.NONE
     return Evidence.POSSIBLE if not records.header or source.wanted == "items" else Evidence.NONE

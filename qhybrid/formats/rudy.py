@@ -38,7 +38,7 @@ def parse(source: Source) -> Graph:
 
 
 def _first_node(body: Table) -> int:
-    return 0 if any(row[0] == "0" or row[1:2] == ["0"] for row in body.rows) else 1
+    return 0 if any("0" in row and "0" in row[:2] for row in body.rows) else 1
 
 
 @once

@@ -20,6 +20,7 @@ from qhybrid.support.types import Array
 T = TypeVar("T")
 #: Building any problem takes up to this much for each variable, even one that no line mentions.
 _BYTES_A_VARIABLE = 250
+_HEAD_LETTERS = 2**15
 
 
 @dataclass(eq=False)
@@ -53,9 +54,16 @@ class Source:
         numbers = [k for k, row in enumerate(words, 1) if row and row[0][0] not in comments]
         return numbers, [words[number - 1] for number in numbers]
 
+    @cached_property
+    def _head(self) -> str:
+        """Any comments at the top, however long, and the first lines after them."""
+        body = re.search(r"^[ \t]*[^\s#%cC\\*]", self.text, re.MULTILINE)
+        end = self.text.find("\n", (body.start() if body else len(self.text)) + _HEAD_LETTERS)
+        return self.text if end < 0 else self.text[: end + 1]
+
     def search(self, pattern: str) -> re.Match[str] | None:
-        """The first line that begins with ``pattern``, in any letter case."""
-        return re.search(rf"^[ \t]*(?:{pattern})", self.text, re.MULTILINE | re.IGNORECASE)
+        """The first line near the top that begins with ``pattern``, in any letter case."""
+        return re.search(rf"^[ \t]*(?:{pattern})", self._head, re.MULTILINE | re.IGNORECASE)
 
     def error(self, line: int | None, cause: str) -> FormatError:
         return FormatError(f"{self.name}{f', line {line}' if line else ''}: {cause}")

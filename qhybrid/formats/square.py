@@ -49,7 +49,7 @@ def _is_triangle(lengths: list[int]) -> bool:
 def _with_both_names(source: Source, table: Table) -> Square | None:
     """Names above the columns, and before the rows."""
     rows, first, count = table.rows, table.rows[0], len(table.rows)
-    if count < 3 or not any(_are_entries(row[1 : max(count - 1, 3)]) for row in rows[1:4]):
+    if count < 3 or sum(_are_entries(row[1 : max(count - 1, 3)]) for row in rows[1:4]) < 2:
         return None
     sides, widest = [row[0] for row in rows[1:]], max(map(len, rows))
     has_corner = (

@@ -6,6 +6,7 @@ from typing import ClassVar
 import numpy as np
 from numpy.typing import ArrayLike
 
+from qhybrid.costs.chains import chain_of_moves
 from qhybrid.costs.cost import Cost, linear_terms, weighted_bits
 from qhybrid.costs.matrix import checked_labels
 from qhybrid.costs.problem import Problem
@@ -57,7 +58,7 @@ class Knapsack(Problem):
         if (self.weights < 0).any():
             raise InputError(f"Weights cannot be negative, but one is {self.weights.min():g}.")
         # An item that cannot fit stays too heavy if it is cut down, and then swamps no sum.
-        load = np.minimum(self.weights, 2 * self.capacity or 1.0)
+        self._load = load = np.minimum(self.weights, 2 * self.capacity or 1.0)
         self._limit = self.capacity + _rounding_room(load, self.capacity)
         cost, overweight = self._penalised(load, self._limit, self._price(load))
         super().__init__(cost, checked_labels(labels, len(self.values)), overweight)
@@ -90,11 +91,24 @@ class Knapsack(Problem):
         limit, price = self.capacity + 1e-14 * total, self._worth / (total or 1)
         return self.with_cost(*self._penalised(self.weights, limit, price))
 
+    def linear_parts(self) -> tuple[Cost, Cost | None]:
+        return weighted_bits(-self.values), self.violation
+
     def describe(self) -> str:
         return f"{self.size} items, capacity {self.capacity:g}"
 
     def value(self, solution: Solution) -> float:
         return float(self.values @ self.encode(solution))
+
+    def choose_window(self, start: Bits, width: int, rng: np.random.Generator) -> Array:
+        if self.revision < 3:
+            return super().choose_window(start, width, rng)
+        excess = linear_terms(
+            EXCESS, self._load[None, :], -self._limit, 1 / (self._load.mean() or 1)
+        )
+        return chain_of_moves(
+            weighted_bits(-self.values), excess, self.moves(start), start, width, rng
+        )
 
     def greedy_starts(self, rng: np.random.Generator, count: int) -> Bits:
         """Pack by value for weight, with some noise so that restarts differ."""

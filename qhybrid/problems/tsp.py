@@ -22,13 +22,19 @@ from qhybrid.costs.places import (
     not_a_tour,
 )
 from qhybrid.costs.problem import Problem
+from qhybrid.costs.segments import Segments, choose_cuts, qubits_for
 from qhybrid.costs.terms import binary, from_binary
 from qhybrid.costs.window import Window
 from qhybrid.errors import InputError
 from qhybrid.support.limits import require_memory
 from qhybrid.support.types import Array, Bits, MatrixLike, Solution, Tensor
 
-#: A window forms around a leg. The longest is about this many times as likely as the shortest.
+#: A narrower window is for a chip, where swaps of places take far fewer gates than reversals.
+_FEWEST_CUTS = 5
+#: The qubits of a default window before revision 3.
+_EARLIER_WINDOW = 21
+#: A window of places forms around a leg. The longest is about this many times as likely as
+#: the shortest.
 _LONGEST_OVER_SHORTEST = 10
 #: The share of windows that are a stretch of the tour. The others join cities that are close on the
 #: map, which can undo a crossing.
@@ -80,7 +86,7 @@ class TSP(Problem):
     reads = "distances"
     moves_keep_feasibility = True
     requirement = "a tour visits every city once"
-    window_qubits = 21
+    window_qubits = qubits_for(6)
 
     def __init__(self, distances: MatrixLike, *, labels: Iterable[Hashable] | None = None) -> None:
         require_room_for_cities(max(getattr(distances, "shape", ()), default=0))
@@ -160,8 +166,21 @@ class TSP(Problem):
             tours[:, place] = (self.distances[tours[:, place - 1]] + barred).argmin(axis=1)
         return self.bits_of(tours)
 
+    def default_window(self) -> int:
+        return self.window_qubits if self.revision >= 3 else _EARLIER_WINDOW
+
     def choose_window(self, start: Bits, width: int, rng: np.random.Generator) -> Array:
-        """Places rather than bits: a stretch of the tour, or the cities near the ends of a long leg."""
+        """Legs to cut, in two columns; or where too few would fit, places whose cities may swap."""
+        cuts = max(
+            (k for k in range(2, min(len(self.labels), width) + 1) if qubits_for(k) <= width),
+            default=0,
+        )
+        if cuts < _FEWEST_CUTS or self.revision < 3:
+            return self._choose_places(start, width, rng)
+        return choose_cuts(self.distances, self.tours_of(start), cuts, rng)
+
+    def _choose_places(self, start: Bits, width: int, rng: np.random.Generator) -> Array:
+        """A stretch of the tour, or the cities near the ends of a long leg."""
         tour, count = self.tours_of(start), len(self.labels)
         room = max((k for k in range(2, count + 1) if k * bits_a_place(k) <= width), default=0)
         if not room:
@@ -183,6 +202,8 @@ class TSP(Problem):
         """The window's cities are numbered afresh, so k places need k·⌈log₂ k⌉ qubits."""
         if free is None:
             return super().window(start)
+        if np.ndim(free) == 2:
+            return Segments.of(self.distances, self.tours_of(start), free, self.bits_of)
         tour, count = self.tours_of(start), len(free)
         cities, place = tour[free], dict(zip(free.tolist(), range(count), strict=True))
         inner = [(k, place[p]) for k, p in enumerate((free + 1) % len(tour)) if p in place]
@@ -197,10 +218,10 @@ class TSP(Problem):
         own_start = binary(np.arange(count), bits_a_place(count)).ravel()
         cost = Cost(cost.size, cost.terms, self.cost(start) - cost(own_start))
         moves = swaps(all_pairs(count), bits_a_place(count))
-        return _Places(cost, not_a_tour(count), moves, own_start, free, start, self)
+        return _Places(cost, not_a_tour(count), moves, own_start, free, start, problem=self)
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, kw_only=True)
 class _Places(Window):
     """A window whose ``free`` are places of the tour."""
 

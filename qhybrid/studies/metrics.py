@@ -26,10 +26,14 @@ _stats = LazyModule("scipy.stats")
 
 def feasible_costs(problem: Problem) -> Array:
     """The cost of every feasible string less the cost's constant, by enumeration."""
-    if problem.moves_keep_feasibility:
-        return problem.cost.varying(problem.search_space())
-    costs, violation = problem.cost.varying.table(), problem.violation
-    costs = costs if violation is None else costs[violation.table() < 0.5]
+    if problem.moves_keep_feasibility and problem.moves_reach_all:
+        strings = problem.search_space()
+        costs = problem.cost.varying(
+            strings[problem.feasible(strings)] if problem.penalises_the_rest else strings
+        )
+    else:
+        costs, violation = problem.cost.varying.table(), problem.violation
+        costs = costs if violation is None else costs[violation.table() < 0.5]
     if not len(costs):
         raise InputError("No solution is feasible, so there is no optimum to compare with.")
     return costs

@@ -13,6 +13,9 @@ from qhybrid.support.types import Tensor, WiresLike
 from qhybrid.templates.base import undo
 from qhybrid.templates.gates import controlled_x, phase_on_pattern
 
+#: A swap of two registers of w bits is a sum of 4^w Pauli words, which soon are too many.
+_WIDEST_AS_WORDS = 4
+
 
 def require_moves(moves: Moves | Iterable[Move], wires: WiresLike) -> Moves:
     """``moves`` as a ``Moves``, all within the wires."""
@@ -47,6 +50,8 @@ def _hamiltonian(first: tuple[Hashable, ...], second: tuple[Hashable, ...]) -> O
 def evolve(move: Move, angle: Tensor, wires: Sequence[Hashable]) -> list[Operator]:
     """exp(+i·angle·H), where H sends x to τx if they differ, and to zero if not."""
     first, second = (tuple(wires[bit] for bit in bits) for bits in (move.targets, move.partners))
+    if len(second) > _WIDEST_AS_WORDS:
+        return _swap_wide_registers(angle, first, second)
     hamiltonian = _hamiltonian(first, second)
     if move.controls:
         # Z on a target turns H into −H, so the two halves cancel unless the controls hold.
@@ -64,3 +69,20 @@ def evolve(move: Move, angle: Tensor, wires: Sequence[Hashable]) -> list[Operato
         gates += differences + phase_on_pattern(angle, [(wire, 0) for wire in second])
         gates += undo(differences)
     return gates
+
+
+def _swap_wide_registers(
+    angle: Tensor, first: tuple[Hashable, ...], second: tuple[Hashable, ...]
+) -> list[Operator]:
+    """In the Bell basis of a pair (a, b), a swap is the sign (−1)^(a·b), and b says if they differ.
+
+    The whole sign is gathered on the first pair that differs, with one case for each pair.
+    """
+    pairs = list(zip(first, second, strict=True))
+    gates = bell = [gate for a, b in pairs for gate in (qml.CNOT([a, b]), qml.Hadamard([a]))]
+    for place, (a, b) in enumerate(pairs):
+        case = [*((earlier, 0) for earlier in second[:place]), (b, 1)]
+        signs = [qml.Toffoli([*later, a]) for later in pairs[place + 1 :]]
+        turns = phase_on_pattern(-angle, [*case, (a, 0)]) + phase_on_pattern(angle, [*case, (a, 1)])
+        gates = gates + signs + turns + undo(signs)
+    return gates + undo(bell)

@@ -78,14 +78,19 @@ class Register:
     start: Bits | None = None
     #: Whether to move as far as a tie allows, which crosses a wide plateau in fewer rounds.
     goes_far: bool = False
+    #: The violation of the constraints that the moves keep, where the cost penalises others.
+    kept: Cost | None = None
 
     @classmethod
     def of(cls, problem: Problem) -> Register:
-        return cls(problem.cost, problem.violation)
+        kept = problem.kept_violation if problem.penalises_the_rest else None
+        return cls(problem.cost, problem.violation, kept=kept)
 
     @classmethod
     def of_window(cls, window: Window, is_whole: bool = False) -> Register:
-        return cls(window.cost, window.violation, window.lift, is_whole, window.around)
+        return cls(
+            window.cost, window.violation, window.lift, is_whole, window.around, kept=window.kept
+        )
 
     def within(self, window: Window) -> Register:
         """For a register that was made for the window as a problem of its own."""
@@ -130,9 +135,23 @@ class SampleReadout:
         return replace(self, is_own_device=is_own_device)
 
     @property
-    def is_surely_feasible(self) -> bool:
-        """Whether neither the circuit nor noise can give an infeasible string."""
+    def _stays_in_space(self) -> bool:
+        """Whether neither the circuit nor noise can break a constraint that the moves keep."""
         return self.is_own_device and self.follows_moves and self.problem.moves_keep_feasibility
+
+    @property
+    def is_surely_feasible(self) -> bool:
+        return self._stays_in_space and not self.problem.penalises_the_rest
+
+    @property
+    def _straying(self) -> Cost | None:
+        """At least 1 on the strings that the moves cannot reach, if a sample can be one."""
+        if self._stays_in_space or not self.problem.moves_keep_feasibility:
+            return None
+        return self.register.kept or self.register.violation
+
+    def _in_space(self, rows: Bits) -> Bits:
+        return rows if self._straying is None else rows[self._straying(rows) < 0.5]
 
     @property
     def trained_cost(self) -> Cost:
@@ -152,10 +171,8 @@ class SampleReadout:
     @cached_property
     def _ranking(self) -> Cost:
         """The cost, with every infeasible string behind all feasible ones: it is never a reward."""
-        cost, violation = self.register.cost, self.register.violation
-        if violation is None or self.is_surely_feasible or not self.problem.moves_keep_feasibility:
-            return cost
-        return cost + violation * (cost.beyond_range() or 1.0)
+        cost, straying = self.register.cost, self._straying
+        return cost if straying is None else cost + straying * (cost.beyond_range() or 1.0)
 
     def read(self, outcome: Outcome, samples: int, rng: np.random.Generator) -> Reading:
         (output,) = outcome
@@ -189,7 +206,7 @@ class SampleReadout:
             )
         products, weights = correlated(cost.varying)
         row = rounded(products, means, cost.size)[None]
-        is_answer = self.register.feasible(row)[0] or not self.problem.moves_keep_feasibility
+        is_answer = len(self._in_space(row)) > 0
         expected = float(weights @ means) + cost.varying.polynomial.constant + cost.offset
         return Reading(self.register.lift(row)[0] if is_answer else None, 0, expected_cost=expected)
 
@@ -202,10 +219,11 @@ class SampleReadout:
     def histogram(
         self, output: Distribution, cost: Cost, feasible_only: bool
     ) -> tuple[Array, Array]:
-        """The levels of ``cost`` and their probabilities."""
+        """The levels of ``cost`` and their probabilities, without the strings that noise led astray."""
         space, probabilities, _ = output
-        if feasible_only and self.register.violation is not None and not self.is_surely_feasible:
-            probabilities = probabilities * (space.spectrum(self.register.violation).costs < 0.5)
+        is_strict = feasible_only and not self.is_surely_feasible
+        if (left_out := self.register.violation if is_strict else self._straying) is not None:
+            probabilities = probabilities * (space.spectrum(left_out).costs < 0.5)
         return space.spectrum(cost).histogram(probabilities)
 
     def _choose(
@@ -217,7 +235,8 @@ class SampleReadout:
         if feasible.any():
             return self.register.best(drawn[feasible], rng)
         # Where the cost itself holds the penalty, the least bad string is an answer, marked as such.
-        return None if self.problem.moves_keep_feasibility else self.register.best(drawn, rng)
+        drawn = self._in_space(drawn)
+        return self.register.best(drawn, rng) if len(drawn) else None
 
     def _feasible_probability(self, output: Distribution) -> float:
         violation = self.register.violation
@@ -228,7 +247,8 @@ class SampleReadout:
 
     def _optimum(self, output: Distribution) -> tuple[Bits, float] | tuple[None, None]:
         """The optimum and its probability. They are reported, and never used for the answer."""
-        if not self.register.is_whole:
+        is_listed = output.space.size < 1 << output.space.qubits
+        if not self.register.is_whole or (is_listed and not self.problem.moves_reach_all):
             return None, None
         lowest = output.space.spectrum(self._ranking.varying).lowest()
         best = output.space.bits(lowest[:1])
@@ -236,7 +256,7 @@ class SampleReadout:
             return None, None
         problem, bits = self.problem, self.register.lift(best)[0]
         chance = min(float(output.probabilities[lowest].sum()), 1.0)
-        if output.space.size == 1 << output.space.qubits:
+        if not is_listed:
             return bits, chance
         # The circuit may have seen only one component, or have had moves of its own.
         if len(problem.component_starts()) > 1 or not self.follows_moves:

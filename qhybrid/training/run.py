@@ -160,8 +160,7 @@ class Run(Bookkeeping):
             model: With ``params``, the circuit that the result keeps.
         """
         row = as_bits(bits, self.problem.size).reshape(self.problem.size)
-        is_answer = self.problem.feasible(row) or not self.problem.moves_keep_feasibility
-        reading = Reading(row if is_answer else None, 0)
+        reading = Reading(row if self.problem.is_in_space(row) else None, 0)
         return self.count(reading, model.on(self.sampler), model.checked(params), competes=True)
 
     def note(self, text: str) -> None:
@@ -223,7 +222,7 @@ class Run(Bookkeeping):
             if not self._stop_unless_room(2):
                 return {}
             # Where the cost itself holds the penalty, the layers must see the strings that pay it.
-            costs, mass = model.histogram(params, cost, model.problem.moves_keep_feasibility)
+            costs, mass = model.histogram(params, cost, feasible_only=False)
             return {"costs": costs, "mass": mass}
 
         return self.once(work)

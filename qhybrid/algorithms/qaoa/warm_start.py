@@ -75,7 +75,7 @@ class WarmStartQAOA(Layered):
             raise InputError(f"relaxation needs {problem.size} values from 0 to 1, one a bit.")
         # Its plain rounding is what the classical part had reached by itself.
         rounded = (values > 0.5).astype(int)
-        reached = not problem.moves_keep_feasibility or problem.feasible(rounded)
+        reached = problem.is_in_space(rounded)
         start = {"method": "rounded relaxation", "start": rounded.tolist()} if reached else {}
         return {"relaxed": values.tolist(), **start}
 

@@ -1,0 +1,112 @@
+"""HiGHS, an exact solver of linear programs in integers, as a baseline and as a start."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from qhybrid.classical.roundings import Sampler
+from qhybrid.classical.search import anneal
+from qhybrid.costs.problem import Problem
+from qhybrid.errors import InputError
+from qhybrid.problems.program import SECONDS_FOR_FEASIBILITY
+from qhybrid.problems.tsp import TSP
+from qhybrid.programs.linear import LinearProgram, Solved
+from qhybrid.programs.presolve import infeasible
+from qhybrid.support.limits import require_memory
+from qhybrid.support.types import Array, Bits
+
+#: Its time as a start, and as a method of a study.
+SECONDS = 10.0
+#: Repairing a random string takes this many sweeps, and is tried this often before HiGHS is asked.
+_REPAIR_SWEEPS, _REPAIRS = 100, 5
+
+
+class Outcome(NamedTuple):
+    bits: Bits
+    #: No feasible string has a lower cost.
+    bound: float | None
+    is_optimal: bool
+
+
+def solve_linear(problem: Problem, seconds: float) -> Outcome:
+    """The best that HiGHS finds in that time."""
+    if isinstance(problem, TSP):
+        found = _tour_program(problem.distances).solve(seconds)
+    else:
+        (objective, violation), program = problem.linear_parts(), LinearProgram(problem.size)
+        program.minimise(objective)
+        if violation is not None:
+            program.forbid(violation)
+        found = program.solve(seconds)
+    values = _values(found, seconds)
+    if isinstance(problem, TSP):
+        bits = problem.bits_of(np.argsort(values[-len(problem.labels) :], kind="stable"))
+    else:
+        bits = np.rint(values[: problem.size]).astype(np.uint8)
+    return Outcome(bits, found.bound, found.is_optimal)
+
+
+def has_linear_form(problem: Problem) -> bool:
+    if isinstance(problem, TSP):
+        return True
+    return problem.violation is not None or not problem.moves_keep_feasibility
+
+
+def _values(found: Solved, seconds: float) -> Array:
+    if found.is_infeasible:
+        raise infeasible("HiGHS proves that no solution meets all of its constraints")
+    if found.values is None:
+        raise InputError(f"HiGHS found no solution in {seconds:.3g} s.")
+    return found.values
+
+
+def _tour_program(distances: Array) -> LinearProgram:
+    """A bit for each leg, and last each city's place in the tour (Miller, Tucker and Zemlin)."""
+    count = len(distances)
+    require_memory(10_000 * count**2, f"A linear program of {count:,} cities", "Use two-opt.")
+    program, legs = LinearProgram(count**2), np.arange(count**2).reshape(count, count)
+    program.objective[:] = distances.ravel().tolist()
+    places = [program.variable(upper=(count - 1) * bool(city)) for city in range(count)]
+    for city in range(count if count > 1 else 0):
+        others = np.delete(np.arange(count), city)
+        for own in (legs[city, others], legs[others, city]):
+            program.row(own.tolist(), [1] * len(own), 1, 1)
+        for later in others[others > 0].tolist():
+            program.row(
+                [places[city], places[later], legs[city, later]], [1, -1, count], high=count - 1
+            )
+    return program
+
+
+def highs(problem: Problem) -> Sampler:
+    """It is solved once, whatever the count."""
+    bits = solve_linear(problem, SECONDS).bits
+    return lambda rng, count: np.tile(bits, (count, 1))
+
+
+def feasible(problem: Problem) -> Sampler:
+    """A random string, repaired with no regard for the objective, so that a circuit has work left."""
+    last_resort: list[Bits] = []
+
+    def repaired(rng: np.random.Generator) -> Bits:
+        for _ in range(_REPAIRS):
+            bits = problem.random_bits(rng, 1)[0]
+            if not problem.feasible(bits):
+                bits = anneal(problem, bits, rng, _REPAIR_SWEEPS, problem.distance_from_feasible())
+            if problem.feasible(bits):
+                return bits
+        if not last_resort:
+            last_resort.append(_any_feasible(problem, bits))
+        return last_resort[0]
+
+    return lambda rng, count: np.array([repaired(rng) for _ in range(count)])
+
+
+def _any_feasible(problem: Problem, nearest: Bits) -> Bits:
+    """With no objective. If HiGHS runs out of time, the search has to begin infeasible."""
+    program = LinearProgram(problem.size)
+    program.forbid(problem.violation)  # type: ignore[arg-type]
+    found = program.solve(SECONDS_FOR_FEASIBILITY)
+    if found.values is None and not found.is_infeasible:
+        return nearest
+    return np.rint(_values(found, SECONDS_FOR_FEASIBILITY)[: problem.size]).astype(np.uint8)

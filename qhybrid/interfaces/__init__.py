@@ -1,0 +1,1 @@
+"""Models from other libraries, and qhybrid as one of their solvers."""

@@ -1,0 +1,198 @@
+"""A cvxpy problem as an `IntegerProgram`."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable
+from typing import Any
+
+import numpy as np
+
+from qhybrid.errors import InputError
+from qhybrid.problems.program import IntegerProgram
+from qhybrid.programs.model import Program, Rows, listed, tidy_matrix
+from qhybrid.support.lazy import LazyModule, sparse
+from qhybrid.support.types import Array, Solution, SparseMatrix
+
+cp = LazyModule("cvxpy")
+_UNDERSTOOD = {"boolean", "integer", "nonneg", "nonpos", "bounds"}
+
+
+class CvxpyProgram(IntegerProgram):
+    """What `from_cvxpy` gives."""
+
+    def __init__(self, program: Program, variables: list[Any]) -> None:
+        super().__init__(program)
+        self._variables = variables
+
+    def write_back(self, solution: Solution) -> None:
+        """Set the ``value`` of each of the cvxpy problem's variables, as solving it there would."""
+        whole = self.decode(self.encode(solution))
+        for variable in self._variables:
+            values = [whole[name] for name in _entry_names(variable.name(), variable.shape)]
+            variable.save_value(np.reshape(values, variable.shape, order="F").astype(float))
+
+
+def from_cvxpy(problem: Any) -> CvxpyProgram:
+    """A cvxpy problem with a linear or quadratic objective, which need not be convex.
+
+    An entry of a variable ``x`` is named ``x[2]`` or ``x[0,1]``. ``write_back(solution)`` puts a
+    solution into the variables' ``value``.
+
+    >>> import cvxpy as cp
+    >>> x = cp.Variable(3, boolean=True, name="x")
+    >>> program = from_cvxpy(cp.Problem(cp.Maximize([2, 5, 3] @ x), [cp.sum(x) == 2]))
+    >>> program.write_back({"x[0]": 0, "x[1]": 1, "x[2]": 1})
+    >>> x.value.tolist()
+    [0.0, 1.0, 1.0]
+    """
+    if not isinstance(problem, cp.Problem):
+        raise InputError(f"from_cvxpy takes a cvxpy.Problem, not a {type(problem).__name__}.")
+    if unset := [own.name() for own in problem.parameters() if own.value is None]:
+        raise InputError(f"These parameters have no value: {listed(unset)}. Give each one.")
+    variables = problem.variables()
+    names = [name for own in variables for name in _entry_names(own.name(), own.shape)]
+    if len(set(names)) < len(names) or not names:
+        raise InputError("The problem needs at least one variable, and each a name of its own.")
+    probe = _Probe(variables)
+    lower, upper, is_integer = np.concatenate([_domain(own) for own in variables], axis=1)
+    offset, linear, quadratic = probe.quadratic(problem.objective.expr)
+    program = Program(
+        names=names,
+        lower=lower,
+        upper=upper,
+        is_integer=is_integer > 0,
+        linear=linear,
+        quadratic=quadratic,
+        offset=offset,
+        maximise=isinstance(problem.objective, cp.Maximize),
+        rows=_rows(problem.constraints, probe),
+    )
+    return CvxpyProgram(program, variables)
+
+
+def _entry_names(name: str, shape: tuple[int, ...]) -> list[Hashable]:
+    """In cvxpy's order, which is by columns."""
+    if not shape:
+        return [name]
+    return [f"{name}[{','.join(map(str, index[::-1]))}]" for index in np.ndindex(shape[::-1])]
+
+
+def _domain(variable: Any) -> Array:
+    """The rows are each entry's lower bound, its upper one, and whether it is whole."""
+    said = {
+        key: value
+        for key, value in variable.attributes.items()
+        if value is not False and value is not None
+    }
+    if odd := said.keys() - _UNDERSTOOD:
+        raise InputError(
+            f"The variable {variable.name()} is {listed(odd)}. State that by constraints."
+        )
+    shape = variable.shape or (1,)
+    lower, upper, is_whole = np.full(shape, -np.inf), np.full(shape, np.inf), np.zeros(shape)
+    for own, bound in zip((lower, upper), variable.bounds or (), strict=False):
+        own[...] = own if bound is None else getattr(bound, "value", bound)
+    for kind in said.keys() & {"boolean", "integer"}:
+        where = ... if said[kind] is True else tuple(np.atleast_2d(said[kind]))
+        is_whole[where] = 1
+        if kind == "boolean":
+            lower[where], upper[where] = lower[where].clip(0), upper[where].clip(max=1)
+    lower, upper = (
+        lower.clip(0) if "nonneg" in said else lower,
+        upper.clip(max=0) if "nonpos" in said else upper,
+    )
+    return np.array([own.ravel(order="F") for own in (lower, upper, is_whole)])
+
+
+def _rows(constraints: list[Any], probe: _Probe) -> Rows:
+    kinds = cp.constraints
+    limits = {
+        kinds.Inequality: (-np.inf, 0),
+        kinds.NonPos: (-np.inf, 0),
+        kinds.NonNeg: (0, np.inf),
+        kinds.Equality: (0, 0),
+        kinds.Zero: (0, 0),
+    }
+    names, blocks, sides = [], [sparse.csr_array((0, probe.size))], [np.empty((2, 0))]
+    for place, constraint in enumerate(constraints):
+        name = getattr(constraint, "label", None) or f"constraints[{place}]"
+        if type(constraint) not in limits or not constraint.expr.is_affine():
+            raise InputError(
+                f"{name} is not linear: {str(constraint)[:200]}. Only the objective may be quadratic."
+            )
+        constant, matrix = probe.tangent(probe.copy(constraint.expr), np.zeros(probe.size))
+        names += _entry_names(name, constraint.expr.shape)
+        blocks.append(matrix)
+        sides.append(np.array(limits[type(constraint)])[:, None] - constant)
+    low, high = np.concatenate(sides, axis=1)
+    return Rows(
+        names=names,
+        matrix=tidy_matrix(sparse.vstack(blocks), (len(names), probe.size)),
+        low=low,
+        high=high,
+    )
+
+
+class _Probe:
+    """Reads coefficients from values and gradients, on copies that leave the user's variables alone.
+
+    cvxpy's own compilation takes convex problems only, and adds variables.
+    """
+
+    def __init__(self, variables: list[Any]) -> None:
+        self._copies = {id(own): cp.Variable(own.shape) for own in variables}
+        self.size = sum(own.size for own in variables)
+
+    def copy(self, expression: Any) -> Any:
+        return expression.tree_copy(self._copies)
+
+    def tangent(self, expression: Any, point: Array) -> tuple[Array, SparseMatrix]:
+        """The expression's entries at a point, and their slopes there."""
+        copies, first = list(self._copies.values()), 0
+        for own in copies:
+            own.value, first = (
+                point[first : first + own.size].reshape(own.shape, order="F"),
+                first + own.size,
+            )
+        gradient = expression.grad if expression.variables() else {}
+        blocks = []
+        for own in copies:
+            slopes = gradient.get(own, sparse.csr_array((own.size, expression.size)))
+            slopes = (
+                slopes
+                if sparse.issparse(slopes)
+                else np.reshape(slopes, (own.size, expression.size))
+            )
+            blocks.append(sparse.csr_array(slopes))
+        value = (
+            expression.value.toarray() if sparse.issparse(expression.value) else expression.value
+        )
+        return np.ravel(value, order="F"), sparse.vstack(blocks).T
+
+    def quadratic(self, expression: Any) -> tuple[float, Array, SparseMatrix]:
+        """The constant, the linear part and the quadratic one, checked at a random point."""
+        refusal = InputError(
+            f"The objective is neither linear nor quadratic: {str(expression)[:200]}."
+        )
+        own, shape = self.copy(expression), (self.size, self.size)
+        try:
+            with np.errstate(all="ignore"):
+                (offset,), linear = self.tangent(own, np.zeros(self.size))
+                units = (
+                    () if own.is_affine() else (np.arange(self.size) == k for k in range(self.size))
+                )
+                rows = [(self.tangent(own, 1.0 * unit)[1] - linear) / 2 for unit in units]
+                quadratic = tidy_matrix(sparse.vstack(rows) if rows else shape, shape)
+                point, slopes = (
+                    np.random.default_rng(0).normal(0, 100, self.size),
+                    linear.toarray().ravel(),
+                )
+                parts = np.array([offset, slopes @ point, point @ (quadratic @ point)])
+                if (
+                    not abs(self.tangent(own, point)[0][0] - parts.sum())
+                    <= 1e-9 * np.abs(parts).sum()
+                ):
+                    raise refusal
+        except (NotImplementedError, TypeError, ValueError) as error:  # it has no gradient at zero
+            raise refusal from error
+        return float(offset), slopes, quadratic

@@ -1,0 +1,75 @@
+"""qhybrid as a sampler in D-Wave's Ocean."""
+
+import inspect
+from typing import Any
+
+from qhybrid.algorithms.base import Algorithm
+from qhybrid.errors import InputError
+from qhybrid.interfaces.dimod_models import from_dimod
+from qhybrid.solving.result import Result
+from qhybrid.solving.solve import solve
+from qhybrid.support.checks import unknown, whole_number
+
+try:
+    from dimod import Sampler, SampleSet
+except ImportError:  # the class must exist all the same, for ``from qhybrid import *``
+    Sampler, SampleSet = object, None
+
+_OPTIONS = ["num_reads", *list(inspect.signature(solve).parameters)[1:]]
+
+
+class DimodSampler(Sampler):
+    """Each read is the answer of one `solve`, with the next seed. ``info["results"]`` holds them all.
+
+    Args:
+        algorithm: As for `solve`.
+        **options: ``num_reads`` and arguments of `solve`. Each call may override them.
+
+    >>> reads = DimodSampler().sample_qubo({("a", "a"): -1, ("a", "b"): 3, ("b", "b"): -2})
+    >>> float(reads.first.energy), int(reads.first.sample["b"])
+    (-2.0, 1)
+    """
+
+    def __init__(self, algorithm: Algorithm | str | None = None, **options: Any) -> None:
+        if SampleSet is None:
+            raise InputError(
+                "DimodSampler needs dimod: pip install dimod (the extra qhybrid[dimod])."
+            )
+        self._options = _checked({"algorithm": algorithm, **options})
+
+    @property
+    def parameters(self) -> dict[str, list[str]]:
+        return {name: [] for name in _OPTIONS}
+
+    @property
+    def properties(self) -> dict[str, Any]:
+        return {}
+
+    def sample(self, bqm: Any, **options: Any) -> Any:
+        """A ``SampleSet`` of a binary quadratic model."""
+        results = self._results(bqm, options)
+        samples = [result.solution for result in results] or [{}]
+        return SampleSet.from_samples_bqm(samples, bqm, info={"results": results})
+
+    def sample_cqm(self, cqm: Any, **options: Any) -> Any:
+        """A ``SampleSet`` of a constrained model, with ``is_feasible`` for each read."""
+        results = self._results(cqm, options)
+        samples = [result.solution for result in results if result.solution is not None]
+        found = SampleSet.from_samples_cqm(samples, cqm)
+        found.info["results"] = results
+        return found
+
+    def _results(self, model: Any, given: dict[str, Any]) -> list[Result]:
+        options = self._options | _checked(given)
+        reads = whole_number("num_reads", options.pop("num_reads", 1), 1)
+        first = whole_number("seed", options.pop("seed", None) or 0)
+        if not len(model.variables):
+            return []
+        problem = from_dimod(model)
+        return [solve(problem, seed=first + read, **options) for read in range(reads)]
+
+
+def _checked(options: dict[str, Any]) -> dict[str, Any]:
+    for key in options.keys() - set(_OPTIONS):
+        raise unknown("option of the sampler", key, _OPTIONS)
+    return options

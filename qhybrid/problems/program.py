@@ -1,0 +1,263 @@
+"""A model of your own: an objective and linear constraints on binary and integer variables."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Hashable, Iterable, Mapping
+from dataclasses import replace
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from qhybrid.costs.compiled import kernels
+from qhybrid.costs.content import digest
+from qhybrid.costs.cost import Cost
+from qhybrid.costs.moves import Moves
+from qhybrid.costs.problem import Problem
+from qhybrid.costs.window import Window
+from qhybrid.errors import InputError, TooLargeError
+from qhybrid.problems.qubo import quadratic_cost
+from qhybrid.programs import penalties
+from qhybrid.programs.constraints import constraints_of
+from qhybrid.programs.linear import LinearProgram
+from qhybrid.programs.mixers import Mixers
+from qhybrid.programs.model import Program, from_dicts, listed
+from qhybrid.programs.presolve import TOLERANCE, infeasible, reduce
+from qhybrid.programs.windows import choose_in_program
+from qhybrid.support.checks import finite_array, switch
+from qhybrid.support.lazy import sparse
+from qhybrid.support.text import for_plot
+from qhybrid.support.types import Array, Bits, Solution
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+#: Up to this many bits, listing all strings settles whether the moves reach every feasible one.
+_MOST_CHECKED_BITS = 16
+#: The time that HiGHS gets to find a string that meets the constraints.
+SECONDS_FOR_FEASIBILITY = 20
+#: A random string is this many times the number of moves away from the first one.
+_MIXING_SWEEPS = 10
+#: The notes name this many constraints of each kind; `handling` has them all.
+_MOST_LISTED = 40
+_NO_QUBITS = "met by every string, or by the bounds"
+
+
+class IntegerProgram(Problem):
+    """A linear or quadratic objective with linear constraints. A solution maps names to values.
+
+    Moves are found for the constraints that follow a known pattern, and the others become a penalty
+    on their excess; ``handling`` says which. To read a model, see `read`, `from_cvxpy` and
+    `from_dimod`.
+
+    Args:
+        objective: A dict to coefficients from a variable's name, a pair of names, or ``()``.
+        constraints: Triples of a linear dict, ``"<="``, ``">="`` or ``"=="``, and a number; as a
+            list, or as a dict by name.
+        bounds: For each variable that is not binary, its lowest and highest value, or None.
+        continuous: The variables that need not be whole. Each must be fixed or a plain slack.
+
+    >>> problem = IntegerProgram(
+    ...     {"tea": 3, "jam": 4, "pie": 7},
+    ...     {"one sweet": ({"jam": 1, "pie": 1}, "<=", 1), "purse": ({"tea": 2, "pie": 5}, "<=", 8)},
+    ...     bounds={"tea": (0, 3)},
+    ...     maximise=True,
+    ... )
+    >>> problem.size, problem.value({"tea": 3, "jam": 1, "pie": 0})
+    (4, 13.0)
+    >>> problem.handling["purse"]
+    'a penalty on the excess'
+    """
+
+    name = "program"
+    objective = "objective"
+    default_start = "feasible"
+    reads = "program"
+    # Penalties make the cost rugged, so many small rounds do better than a few on a large space.
+    most_whole_states = 2**17
+    window_sweeps = 120
+
+    def __init__(
+        self,
+        objective: Mapping[Any, float] | Program,
+        constraints: Any = (),
+        *,
+        bounds: Mapping[Hashable, tuple[float | None, float | None]] | None = None,
+        continuous: Iterable[Hashable] = (),
+        maximise: bool = False,
+    ) -> None:
+        given = (
+            objective
+            if isinstance(objective, Program)
+            else from_dicts(
+                objective, constraints, bounds or {}, continuous, switch("maximise", maximise)
+            )
+        )
+        if not len(given.names):
+            raise InputError("A model needs at least one variable, but this has none.")
+        self._given, self.maximise = given, given.maximise
+        self._reduced = reduced = reduce(given)
+        size, rows = reduced.digits.shape[1], constraints_of(reduced.rows)
+        self._mixers = mixers = Mixers(size, rows)
+        matrix = sparse.csr_array(reduced.quadratic + sparse.diags_array(reduced.linear))
+        self._objective = Cost(size, quadratic_cost(matrix).terms, reduced.offset) * (
+            -1 if self.maximise else 1
+        )
+        self._excess = penalties.excess(size, mixers.penalised)
+        self._weight = self._objective.beyond_range() or 1.0
+        cost = self._objective + penalties.penalty(size, mixers.penalised, self._weight)
+        super().__init__(cost, list(given.names), penalties.violation(size, rows) if rows else None)
+        self.moves_keep_feasibility = bool(mixers.kept)
+        if mixers.kept and mixers.penalised:
+            self.penalises_the_rest, self._kept = True, penalties.violation(size, mixers.kept)
+        self.requirement = f"it must meet {listed(own.name for own in mixers.kept)}"
+        #: For each constraint's name, how it is handled.
+        self.handling: dict[Hashable, str] = dict.fromkeys(given.rows.names, _NO_QUBITS) | {
+            own.name: how for own, how in mixers.handling.items()
+        }
+        self.moves_reach_all = mixers.are_surely_complete or self._reaches_all()
+        self.notes = tuple(self._notes())
+
+    @property
+    def kept_violation(self) -> Cost | None:
+        return self._kept if self.penalises_the_rest else super().kept_violation
+
+    def describe(self) -> str:
+        sense = "maximised" if self.maximise else "minimised"
+        variables = f"{len(self.labels)} variables on {self.size} bits"
+        return f"{variables}, {len(self.handling)} constraints, {sense}"
+
+    def fingerprint(self) -> str:
+        return digest([super().fingerprint(), *self._given.content()])
+
+    def encode(self, solution: Solution) -> Bits:
+        reduced, values = self._reduced, self._values(solution)
+        program, is_given = reduced.program, ~np.isnan(values)
+        is_outside = (values < program.lower - TOLERANCE) | (values > program.upper + TOLERANCE)
+        is_wrong = is_outside | (program.is_integer & (np.abs(values - np.rint(values)) > 1e-6))
+        has_bits = np.diff(reduced.digits.indptr) > 0
+        is_wrong[[slack.column for slack in reduced.slacks]] = False
+        if len(wrong := np.flatnonzero(is_wrong | (has_bits & ~is_given))):
+            names = listed(self.labels[k] for k in wrong)
+            raise InputError(f"A solution needs a whole value within its bounds for {names}.")
+        return reduced.bits(np.where(has_bits, np.rint(values), reduced.base))
+
+    def decode(self, bits: ArrayLike) -> dict[Hashable, float]:
+        program, values = self._given, self._reduced.values(self._row(bits)).tolist()
+        whole = (
+            round(value) if is_whole else value
+            for value, is_whole in zip(values, program.is_integer, strict=True)
+        )
+        return {
+            name: 2 * value - 1 if name in program.spins else value
+            for name, value in zip(self.labels, whole, strict=True)
+        }
+
+    def value(self, solution: Solution) -> float:
+        return self._given.objective(self._reduced.values(self.encode(solution)))
+
+    def moves(self, start: Bits) -> Moves:
+        return self._mixers.moves(np.asarray(start))
+
+    def component_starts(self) -> Bits:
+        return self._first[None, :]
+
+    def random_bits(self, rng: np.random.Generator, count: int) -> Bits:
+        if not self.moves_keep_feasibility:
+            return super().random_bits(rng, count)
+        rows, moves, free = (
+            np.tile(self._first, (count, 1)),
+            self.moves(self._first),
+            self.cost.select(np.zeros(len(self.cost.lengths), bool)),
+        )
+        for row in rows if len(moves) else ():
+            # An even number of swaps would reach only half of the assignments.
+            proposals = rng.integers(len(moves), size=_MIXING_SWEEPS * len(moves) + rng.integers(2))
+            kernels.metropolis(
+                free.terms,
+                free.incidence,
+                moves.arrays,
+                row,
+                np.zeros(0),
+                proposals,
+                np.ones(len(proposals)),
+                row.copy(),
+            )
+        return rows
+
+    def penalty(self, violation: Cost, weight: float) -> Cost:
+        return violation * self._weight  # no slope is promised, so it outweighs the objective
+
+    def distance_from_feasible(self) -> Cost:
+        return self._excess
+
+    def linear_parts(self) -> tuple[Cost, Cost | None]:
+        return self._objective, self.violation
+
+    def window(self, start: Bits, free: Array | None = None) -> Window:
+        """A window's moves are found afresh, because fixed bits settle most of its clauses."""
+        window = super().window(start, free)
+        return window if free is None else replace(window, moves=self._mixers.moves(start, free))
+
+    def choose_window(self, start: Bits, width: int, rng: np.random.Generator) -> Array:
+        return choose_in_program(self._objective, self._excess, self._mixers, start, width, rng)
+
+    def draw(self, solution: Solution, axes: Axes) -> None:
+        shown = {name: value for name, value in solution.items() if value}
+        axes.barh(range(len(shown)), list(shown.values()))
+        if len(shown) <= 40:
+            axes.set_yticks(range(len(shown)), map(for_plot, shown), fontsize=8)
+        axes.set(xlabel="value", ylabel="variables that are not 0")
+        axes.invert_yaxis()
+
+    def _values(self, solution: Solution) -> Array:
+        """NaN for a variable that is left out."""
+        if not isinstance(solution, Mapping):
+            raise InputError(
+                f"A solution is a dict from each variable's name to its value, not {solution!r}."
+            )
+        values, spins = (
+            np.full(len(self.labels), np.nan),
+            np.array([name in self._given.spins for name in solution], bool),
+        )
+        given = finite_array("A solution's values", list(solution.values()), 1)
+        values[self._positions(solution)] = np.where(spins, (given + 1) / 2, given)
+        return values
+
+    @cached_property
+    def _first(self) -> Bits:
+        bits = self._mixers.plain_start()
+        if self.is_in_space(bits):
+            return bits
+        program = LinearProgram(self.size)
+        program.forbid(self.kept_violation)  # type: ignore[arg-type]
+        found = program.solve(SECONDS_FOR_FEASIBILITY)
+        if found.is_infeasible:
+            raise infeasible(
+                f"no values meet all of {listed(own.name for own in self._mixers.kept)}"
+            )
+        if found.values is None:
+            raise InputError(f"HiGHS found no start in time: {self.requirement}. Simplify those.")
+        return np.rint(found.values[: self.size]).astype(np.uint8)
+
+    def _reaches_all(self) -> bool:
+        if self.size > _MOST_CHECKED_BITS or self.kept_violation is None:
+            return False
+        try:
+            return len(self.search_space()) == (self.kept_violation.table() < 0.5).sum()
+        except TooLargeError:
+            return False
+
+    def _notes(self) -> Iterable[str]:
+        names, by_handling = self.labels, defaultdict(list)
+        for name, how in self.handling.items():
+            by_handling[how].append(name)
+        yield from (f"{how}: {listed(own, _MOST_LISTED)}" for how, own in by_handling.items())
+        if fixed := self._reduced.fixed:
+            yield f"fixed, so on no qubit: {listed(names[k] for k in fixed)}"
+        if slacks := sorted(slack.column for slack in self._reduced.slacks):
+            yield f"slacks, so on no qubit: {listed(names[k] for k in slacks)}"
+        if not self.moves_reach_all:
+            yield "the moves of one round may not reach every feasible solution"
