@@ -6,6 +6,7 @@ from .algorithms.cbqoa.algorithm import CBQOA as CBQOA
 from .algorithms.cnr.algorithm import CNR as CNR
 from .algorithms.qaoa.alternating import AlternatingQAOA as AlternatingQAOA
 from .algorithms.qaoa.grover import GroverQAOA as GroverQAOA
+from .algorithms.qaoa.parity import ParityQAOA as ParityQAOA
 from .algorithms.qaoa.plain import QAOA as QAOA
 from .algorithms.qaoa.qwoa import QWOA as QWOA
 from .algorithms.qaoa.warm_start import WarmStartQAOA as WarmStartQAOA

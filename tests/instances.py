@@ -236,6 +236,29 @@ def custom():
     )
 
 
+def program():
+    """A one-hot pair, an implication that flips keep, and a bit that is free."""
+    objective = {
+        "a": 0.8,
+        "b": 0.1,
+        "c": -0.6,
+        "d": 0.35,
+        "e": 0.2,
+        ("a", "c"): -1.1,
+        ("d", "e"): -0.9,
+    }
+    problem = qh.IntegerProgram(
+        objective, [({"a": 1, "b": 1}, "==", 1), ({"c": 1, "d": -1}, "<=", 0)]
+    )
+    return Instance(
+        problem,
+        lambda x: np.dot([0.8, 0.1, -0.6, 0.35, 0.2], x) - 1.1 * x[0] * x[2] - 0.9 * x[3] * x[4],
+        {"a": 0, "b": 1, "c": 0, "d": 1, "e": 0},
+        lambda x: x[0] + x[1] == 1 and x[2] <= x[3],
+        lambda z: [flip(2, lambda x: not x[3]), flip(3, lambda x: x[2]), flip(4), swap([0], [1])],
+    )
+
+
 INSTANCES = {
     "maxsat": maxsat(),
     "maxsat-3": maxsat(3),
@@ -255,4 +278,5 @@ INSTANCES = {
     "knapsack": knapsack(),
     "custom": custom(),
     "max-k-cut": max_k_cut(),
+    "program": program(),
 }

@@ -197,6 +197,34 @@ def entangled(weights):
     return state
 
 
+def z_product(qubits, count):
+    return kron([Z.diagonal() if q in qubits else np.ones(2) for q in range(count)])
+
+
+def with_own_angles(products, params, count):
+    """Layers of phases and RX, with an angle for each product, from the shortest to the longest."""
+    state, products = (
+        np.full(2**count, 2 ** (-count / 2)),
+        sorted(products, key=lambda p: (len(p), p)),
+    )
+    for angles, beta in zip(params["gamma"], params["beta"], strict=True):
+        phases = sum(g * z_product(own, count) for g, own in zip(angles, products, strict=True))
+        state = kron(turn(X, 2 * b) for b in beta) @ (np.exp(-1j * phases) * state)
+    return state
+
+
+def brickwork(params):
+    count = params["weights"].shape[1]
+    state = np.full(2**count, 2 ** (-count / 2), complex)
+    for layer, rows in enumerate(params["weights"]):
+        state = kron(turn(Z, row[2]) @ turn(Y, row[1]) @ turn(X, row[0]) for row in rows) @ state
+        for first, angle in zip(
+            range(layer % 2, count, 2), params["couplings"][layer], strict=False
+        ):
+            state = turn(on(first, X, count) @ on((first + 1) % count, X, count), angle) @ state
+    return state
+
+
 def edges_of(instance):
     """The cut's edges, read off the cost. Fields become edges to one more node."""
     size, spins = instance.problem.size, 1 - 2 * np.array(instance.strings)
@@ -225,6 +253,12 @@ def cut_loss(instance, settings, signals, leaning):
     for a, b, weight in edges:
         matrix[a, b] = matrix[b, a] = weight
     energy, depth = spins @ matrix @ spins / 2, -np.linalg.eigvalsh(matrix)[0]
+    if settings.loss == "bifurcation":
+        places = leaning / 0.8
+        forces = matrix @ np.sign(places) / np.linalg.norm(matrix, axis=1)
+        wells = np.where(np.abs(places) < 1, places**2 / 2, np.abs(places) - 0.5)
+        walls = np.maximum(np.abs(places) - 1, 0) ** 2 / 2
+        return np.sum(0.55 * forces * places + (0.08 + 1.32 * 0.5**1.5) * wells + 1.6 * walls)
     if instance.problem.ones is not None:
         energy += depth * (spins.sum() + nodes - 2 * instance.problem.ones) ** 2 / nodes
     if settings.loss == "annealed":
@@ -234,7 +268,15 @@ def cut_loss(instance, settings, signals, leaning):
 
 
 def qemc(instance, settings, params):
-    probabilities = np.abs(entangled(params["weights"])) ** 2
+    if settings.ansatz == "exponential":
+        count = params["beta"].shape[1]
+        products = [own for k in range(count) for own in combinations(range(count), k + 1)]
+        state = with_own_angles(products, params, count)
+    else:
+        state = (
+            brickwork(params) if settings.ansatz == "brickwork" else entangled(params["weights"])
+        )
+    probabilities = np.abs(state) ** 2
     signals = probabilities[: edges_of(instance)[1]]
     return probabilities, cut_loss(
         instance, settings, signals, 1.5 * (signals * len(probabilities) - 1)
@@ -273,6 +315,9 @@ def iqaqe(instance, settings, params):
         probabilities = layered(state, costs, params, lambda b: kron([turn(X, 2 * b)] * count), 1)[
             0
         ]
+    elif settings.ansatz == "parity-edges":
+        products = {tuple(sorted({*subsets[a]} ^ {*subsets[b]})) for a, b, _ in edges}
+        probabilities = np.abs(with_own_angles(products, params, count)) ** 2
     else:
         probabilities = np.abs(entangled(params["weights"])) ** 2
     combine = {"sum": np.sum, "mean": np.mean, "geometric": lambda p: np.exp(np.log(p).mean())}
@@ -309,7 +354,31 @@ def pce(instance, settings, params):
     return np.squeeze(probabilities[:used]), cut_loss(instance, settings, signals, leaning)
 
 
+def parity_qaoa(instance, settings, params):
+    (edges, spins), is_explicit = edges_of(instance), settings.form == "explicit"
+    pairs = list(combinations(range(spins), 2))
+
+    def z(a, b):
+        return z_product([pairs.index((min(a, b), max(a, b)))] if a != b else [], len(pairs))
+
+    cycles = [
+        z(i, j) * z(i, j + 1) * z(i + 1, j) * z(i + 1, j + 1)
+        for i, j in combinations(range(spins - 1), 2)
+    ]
+    broken, fields = sum(own < 0 for own in cycles), sum(w / 2 * z(a, b) for a, b, w in edges)
+    lines = [kron([X if spin in pair else np.eye(2) for pair in pairs]) for spin in range(spins)]
+    mixer = sum(on(q, X, len(pairs)) for q in range(len(pairs))) if is_explicit else sum(lines)
+    state = np.ones(len(fields)) * (is_explicit | (broken == 0))
+    state /= np.linalg.norm(state)
+    for layer, (gamma, beta) in enumerate(zip(params["gamma"], params["beta"], strict=True)):
+        phases = gamma * fields + (params["omega"][layer] * broken if is_explicit else 0)
+        state = expm(-1j * beta * mixer) @ (np.exp(-1j * phases) * state)
+    costs = sum(w * (z(k, a) * z(k, b) - 1) / 2 for a, b, w in edges for k in range(spins)) / spins
+    return np.abs(state) ** 2, cvar(costs, np.abs(state) ** 2, settings.alpha)
+
+
 REFERENCES = {
+    qh.ParityQAOA: parity_qaoa,
     qh.CBQOA: cbqoa,
     qh.GroverQAOA: grover,
     qh.QAOA: qaoa,

@@ -31,6 +31,7 @@ CASES = [
     ("knapsack", qh.CBQOA(layers=1)),
     ("custom", qh.CBQOA(layers=1, trotter_steps=2)),
     ("max-k-cut", qh.CBQOA(layers=1, trotter_steps=1)),
+    ("program", qh.CBQOA(layers=1, trotter_steps=1)),
     ("maxsat", qh.GroverQAOA(layers=2)),
     ("bisection", qh.GroverQAOA(layers=1)),
     ("independent-set", qh.GroverQAOA(layers=1)),
@@ -39,6 +40,8 @@ CASES = [
     ("ising", qh.QAOA(layers=2, multi_angle=True)),
     ("independent-set", qh.QAOA(layers=1, alpha=0.4)),
     ("maxcut", qh.WarmStartQAOA(layers=2)),
+    ("maxcut", qh.ParityQAOA(layers=2)),
+    ("maxcut", qh.ParityQAOA(layers=1, form="implicit", alpha=0.7)),
     ("qubo", qh.RecursiveQAOA()),
     ("qubo", qh.QAOAInQAOA(inner=qh.QAOA(layers=1))),
     ("qubo", qh.WarmStartQAOA(layers=2, relaxation=[0.3, 0.0, 0.85, 0.5])),
@@ -54,6 +57,10 @@ CASES = [
     ("maxcut-2", qh.QEMC(layers=2, loss="annealed")),
     ("bisection", qh.QEMC(layers=2, loss="annealed", ansatz="soft-cnot")),
     ("qubo", qh.QEMC(layers=2, side=1)),
+    ("qubo", qh.QEMC(layers=2, loss="bifurcation")),
+    ("maxcut-7", qh.QEMC(layers=2, ansatz="brickwork")),
+    ("maxcut-7", qh.QEMC(layers=2, ansatz="exponential")),
+    ("maxcut-7", qh.IQAQE(layers=2, encoding="correlation", order=2, ansatz="parity-edges")),
     ("maxcut", qh.IQAQE(layers=2, encoding=[[0, 5], [1], [2, 5, 7], [3, 4]], loss="annealed")),
     ("maxcut", qh.IQAQE(layers=2, encoding=[[0, 5], [1], [2, 5, 7], [3, 4]], combine="mean")),
     ("maxcut-2", qh.IQAQE(layers=1, encoding="polynomial", order=1)),
@@ -83,14 +90,15 @@ def build(instance, algorithm, device):
 
 
 def runs():
-    """Plain JAX is slow to compile, and encodings share their circuits. It gets one of each ansatz."""
-    ansatze = set()
+    """Plain JAX is slow to compile. It gets each kind of circuit once, and CBQOA each kind of move."""
+    seen = set()
     for name, algorithm in CASES:
-        ansatz = (algorithm.name, algorithm.ansatz) if hasattr(algorithm, "ansatz") else None
+        is_new = (kind := getattr(algorithm, "ansatz", algorithm.name)) not in seen
+        has_new_moves = kind == "cbqoa" and name in ("custom", "tsp")
         for device in DEVICES:
-            if device != "plain-jax" or ansatz not in ansatze - {None}:
+            if device != "plain-jax" or is_new or has_new_moves:
                 yield pytest.param(name, algorithm, device, id=f"{algorithm.name}-{name}-{device}")
-        ansatze.add(ansatz)
+        seen.add(kind)
 
 
 @pytest.mark.parametrize(("name", "algorithm", "device"), list(runs()))

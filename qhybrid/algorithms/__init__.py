@@ -6,6 +6,6 @@ import importlib
 for _module in (
     *("cbqoa.algorithm", "qaoa.grover", "cnr.algorithm", "qaoa.plain", "qaoa.warm_start"),
     *("qaoa.alternating", "qaoa.qwoa", "qemc.qemc", "qemc.iqaqe", "qemc.pce"),
-    *("recursive_qaoa", "qaoa_in_qaoa"),
+    *("recursive_qaoa", "qaoa_in_qaoa", "qaoa.parity"),
 ):
     importlib.import_module(f"{__name__}.{_module}")

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import ClassVar
 
@@ -138,6 +138,7 @@ class InRounds(Algorithm):
             return self.for_round(stalled).train_and_sample(run.build(layout), run).bits
 
         scope = self.scope(problem, run)
+        scope = replace(scope, rounds=run.rounds_or_endless(scope.rounds, self.rounds))
         search_in_rounds(
             problem,
             run,
@@ -145,7 +146,7 @@ class InRounds(Algorithm):
             self.start,
             scope,
             may_stop=True,
-            ends_if_stalled=self.rounds is None,
+            ends_if_stalled=self.rounds is None and not run.is_timed,
         )
 
     def for_round(self, stalled: bool) -> InRounds:

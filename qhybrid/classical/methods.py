@@ -6,6 +6,7 @@ from typing import TypeAlias
 import numpy as np
 
 from qhybrid.classical import roundings
+from qhybrid.classical.genetic import genetic
 from qhybrid.classical.highs import feasible, highs
 from qhybrid.classical.relaxations import MOST_KARLOFF_ZWICK_VARIABLES, relax_clauses, relax_cut
 from qhybrid.classical.roundings import Sampler
@@ -52,6 +53,7 @@ METHODS: dict[str, Callable[[Problem], Sampler]] = {
     "spectral": roundings.spectral,
     "greedy": _greedy,
     "annealing": _annealing,
+    "genetic": genetic,
     "feasible": feasible,
     "highs": highs,
     "random": lambda problem: problem.random_bits,
@@ -99,10 +101,9 @@ def sample(problem: Problem, method: str | None = None, count: int = 1, seed: in
     A relaxation is solved once and rounded ``count`` times.
 
     Args:
-        method: ``"karloff-zwick"``, ``"goemans-williamson"``, ``"feige-langberg"``,
-            ``"two-opt"``, ``"spectral"``,
-            ``"greedy"``, ``"annealing"``, ``"highs"``, ``"feasible"``, ``"random"`` or ``"exact"``. By
-            default, the problem's start.
+        method: ``"karloff-zwick"``, ``"goemans-williamson"``, ``"feige-langberg"``, ``"two-opt"``,
+            ``"spectral"``, ``"greedy"``, ``"annealing"``, ``"genetic"``, ``"highs"``,
+            ``"feasible"``, ``"random"`` or ``"exact"``. By default, the problem's start.
     """
     count = whole_number("count", count, 1)
     require_memory(40 * count * problem.size, f"{count:,} classical runs", "Ask for fewer.")

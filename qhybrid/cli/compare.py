@@ -32,6 +32,7 @@ def command(
         int, option("Skip larger simulations; 2^20 by default.", metavar="N")
     ] = MOST_STATES,
     steps: flags.Steps = None,
+    time_limit: flags.TimeLimit = None,
     device: flags.Device = "qhybrid.qubit",
     device_option: flags.DeviceOptions = None,
     shots: flags.Shots = None,
@@ -56,6 +57,7 @@ def command(
             seed=seed,
             progress=progress,
             steps=steps,
+            time_limit=time_limit,
             device=device,
             device_options=flags.parse_pairs(device_option),
             shots=shots,
@@ -99,5 +101,11 @@ def _cells(row: Row) -> list[str]:
         cell(row.start_value) + " (infeasible)" * (row.start_feasible is False),
         *map(cell, (row.circuit_value, row.samples, row.qubits, row.circuits)),
         cell(row.seconds, ".1f"),
-        row.error or ("infeasible" if not row.feasible else ""),
+        row.error or _remark(row),
     ]
+
+
+def _remark(row: Row) -> str:
+    if row.bound is not None:
+        return "proved optimal" if row.bound == row.value else f"bound {number(row.bound)}"
+    return "" if row.feasible else "infeasible"

@@ -44,6 +44,9 @@ Shots = Annotated[
 ]
 Seed = Annotated[int, option("The random seed; 0 by default.", metavar="N")]
 Steps = Annotated[int | None, option("Steps of each stage of training.", metavar="N")]
+TimeLimit = Annotated[
+    float | None, option("Go on improving until then, and return the best.", metavar="SECONDS")
+]
 Saved = Annotated[str | None, option("Begin from a saved result's circuit.", metavar="RUN.json")]
 Json = Annotated[bool, option("Print one JSON object.", "--json")]
 Quiet = Annotated[bool, option("Show no progress.", "--quiet")]

@@ -19,7 +19,7 @@ def _describing(show: Report) -> Report:
     def report(stage: str, done: int, total: int) -> None:
         nonlocal prefix
         if stage == "round":
-            prefix = f"round {done} of at most {total}: " * (total > 1)
+            prefix = f"round {done}{f' of at most {total}' * bool(total)}: " * (total != 1)
         else:
             show(prefix + printable(stage), done, total)
 

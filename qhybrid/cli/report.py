@@ -20,6 +20,7 @@ _REASONS = {
     "rounds": "all rounds done",
     "stalled": "rounds stopped helping",
     "bound": "no solution can be better",
+    "time_limit": "the time limit was reached",
     "max_circuits": "the cap on circuits was reached",
 }
 Rows = list[tuple[str, str]]

@@ -11,6 +11,7 @@ from qhybrid.cli.progress import showing_progress
 from qhybrid.cli.report import estimate_rows, print_json, print_rows, problem_rows, result_rows
 from qhybrid.solving.arguments import GRADIENTS
 from qhybrid.solving.estimate import estimate
+from qhybrid.solving.job import as_checkpointed
 from qhybrid.solving.result import load
 from qhybrid.solving.solve import solve
 from qhybrid.support.files import require_writable
@@ -28,6 +29,7 @@ def command(
     format: flags.FormatName = None,
     algorithm: flags.AlgorithmName = None,
     steps: flags.Steps = None,
+    time_limit: flags.TimeLimit = None,
     device: flags.Device = "qhybrid.qubit",
     device_option: flags.DeviceOptions = None,
     shots: flags.Shots = None,
@@ -71,7 +73,9 @@ def command(
         require_picture(plot)
     instance = read_problem(file, problem, format, reading)
     saved = None if params is None else load(params)
-    chosen = pick_algorithm(instance, algorithm, settings, saved)
+    chosen = pick_algorithm(
+        as_checkpointed(instance, None if dry_run else checkpoint), algorithm, settings, saved
+    )
     arguments: Record = {
         "device": device,
         "device_options": flags.parse_pairs(device_option),
@@ -79,6 +83,7 @@ def command(
         "work_wires": flags.parse_work_wires(work_wires),
         "seed": seed,
         "steps": steps,
+        "time_limit": time_limit,
         "samples": samples,
         "atol": atol,
         "rtol": rtol,

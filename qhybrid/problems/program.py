@@ -140,7 +140,7 @@ class IntegerProgram(Problem):
         has_bits = np.diff(reduced.digits.indptr) > 0
         is_wrong[[slack.column for slack in reduced.slacks]] = False
         if len(wrong := np.flatnonzero(is_wrong | (has_bits & ~is_given))):
-            names = listed(self.labels[k] for k in wrong)
+            names = listed(self.labels[k] for k in wrong.tolist())
             raise InputError(f"A solution needs a whole value within its bounds for {names}.")
         return reduced.bits(np.where(has_bits, np.rint(values), reduced.base))
 

@@ -66,10 +66,10 @@ class LinearProgram:
         terms = violation.terms
         if not (terms.weights > 0).all() or violation.constant > 0 or PARITY in terms.kinds:
             # Its terms cancel, so only their sum is known to be 0.
-            slopes, constant = self._expression(violation)
+            entries, constant = self._expression(violation)
             self.row(
-                [column for column, _ in slopes],
-                [slope for _, slope in slopes],
+                [column for column, _ in entries],
+                [slope for _, slope in entries],
                 high=0.5 - constant,
             )
             return
@@ -178,5 +178,7 @@ def _each_term(cost: Cost) -> list[tuple[int, list[int], list[float], float, flo
 
 def _squared(bits: list[int], slopes: list[float], offset: float) -> dict[tuple[int, ...], float]:
     entries = list(zip(bits, slopes, strict=True))
-    pairs = {(a, b): 2 * p * q for (a, p), (b, q) in combinations(entries, 2)}
+    pairs: dict[tuple[int, ...], float] = {
+        (a, b): 2 * p * q for (a, p), (b, q) in combinations(entries, 2)
+    }
     return {(): offset**2, **{(bit,): p * (p + 2 * offset) for bit, p in entries}, **pairs}

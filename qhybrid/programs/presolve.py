@@ -119,14 +119,16 @@ def _with_implied_bounds(program: Program) -> Program:
                 (lower > upper + TOLERANCE) | (lower == np.inf) | (upper == -np.inf)
             )
         ):
-            raise infeasible(f"no value is left for {listed(program.names[k] for k in empty)}")
+            raise infeasible(
+                f"no value is left for {listed(program.names[k] for k in empty.tolist())}"
+            )
         upper = np.where(upper - lower <= TOLERANCE, lower, upper)
         is_free = lower < upper
         singles = np.flatnonzero(is_open & (reads @ is_free.astype(int) == 1))
         if not len(singles):
             break
         fixed_part = rows.matrix @ np.where(is_free, 0, lower)
-        for row in singles:
+        for row in singles.tolist():
             columns, coefficients = rows.entries(row)
             (column,), (coefficient,) = columns[is_free[columns]], coefficients[is_free[columns]]
             least, most = np.sort(
@@ -208,12 +210,14 @@ def _without_slacks(program: Program) -> tuple[list[_Slack], Rows, Array, float]
 
 
 def _refuse_the_rest(program: Program, is_free: Array) -> None:
-    if len(reals := np.flatnonzero(is_free & ~program.is_integer)):
+    if len(reals := np.flatnonzero(is_free & ~program.is_integer).tolist()):
         raise InputError(
             f"These variables are continuous: {listed(program.names[k] for k in reals)}. Only a fixed "
             "variable or a plain slack may be. Make them integers with bounds, in a fine enough unit."
         )
-    if len(wide := np.flatnonzero(is_free & (program.upper - program.lower > _WIDEST_RANGE))):
+    if len(
+        wide := np.flatnonzero(is_free & (program.upper - program.lower > _WIDEST_RANGE)).tolist()
+    ):
         raise InputError(
             f"These integer variables are unbounded: {listed(program.names[k] for k in wide)}. Give "
             f"each a lower and an upper bound, at most 2^{_WIDEST_RANGE.bit_length() - 1} apart."

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Hashable
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 import pennylane as qml
@@ -13,13 +13,14 @@ from qhybrid import templates
 from qhybrid.costs import reach
 from qhybrid.costs.cost import Cost
 from qhybrid.costs.moves import Moves
+from qhybrid.costs.terms import from_binary
 from qhybrid.simulator.angles import Angles, Slots, WalkAngles, fixed
 from qhybrid.simulator.gates import pauli_gates
 from qhybrid.simulator.origin import Origin
 from qhybrid.simulator.program import Program, Repeat, Step
 from qhybrid.simulator.spaces import FullSpace, Space
 from qhybrid.simulator.steps.circulant import Circulant
-from qhybrid.simulator.steps.diagonal import Phase, TermPhases
+from qhybrid.simulator.steps.diagonal import Phase, TermPhases, WalshPhases
 from qhybrid.simulator.steps.entangling import Entangling
 from qhybrid.simulator.steps.fourier import Fourier
 from qhybrid.simulator.steps.gates import Gates
@@ -103,6 +104,8 @@ class PhaseRule(Rule):
         for row, (bits, _) in enumerate(polynomial.products()):
             masks[row, self.qubits[bits]] = 1
         angles = gamma.times(polynomial.coefficients)
+        if isinstance(context.space, FullSpace) and len(masks) > self.count:
+            return [WalshPhases(self.count, from_binary(masks), angles)]
         return [TermPhases(context.space.words, reach.pack(masks), angles)]
 
 
@@ -276,8 +279,10 @@ class EntanglingRule(Rule):
         return [Entangling(self.slots[0], self.settings["ranges"])]
 
 
-class SoftEntanglingRule(Rule):
-    """Its decomposition only picks entries of the weights, so it can be run on their slots."""
+class _GateByGateRule(Rule):
+    """The template's decomposition only picks entries of its data, so it can be run on their slots."""
+
+    template: ClassVar[Any]
 
     def applies(self) -> bool:
         return self.slots[0].index.size > 0
@@ -285,10 +290,18 @@ class SoftEntanglingRule(Rule):
     def steps(self, context: Context) -> list[Step]:
         masks = {qubit: 1 << (self.count - 1 - qubit) for qubit in self.qubits.tolist()}
         with qml.QueuingManager.stop_recording():
-            ops = templates.SoftEntanglingLayers.compute_decomposition(
-                self.slots[0].index, list(masks)
+            ops = self.template.compute_decomposition(
+                *(own.index for own in self.slots), list(masks)
             )
         return [Gates([gate for op in ops for gate in pauli_gates(op, masks, int) or ()])]
+
+
+class SoftEntanglingRule(_GateByGateRule):
+    template = templates.SoftEntanglingLayers
+
+
+class BrickworkRule(_GateByGateRule):
+    template = templates.BrickworkLayers
 
 
 class FourierRule(Rule):
@@ -309,6 +322,7 @@ RULES: dict[type, type[Rule]] = {
     templates.WarmStartMixer: WarmStartMixerRule,
     templates.CirculantMixer: CirculantRule,
     qml.StronglyEntanglingLayers: EntanglingRule,
+    templates.BrickworkLayers: BrickworkRule,
     qml.QFT: FourierRule,
     templates.SoftEntanglingLayers: SoftEntanglingRule,
 }

@@ -47,6 +47,8 @@ def check_options(options: Record) -> None:
     for name in ("atol", "rtol"):
         if options.get(name) is not None:
             real_number(name, options[name], 0)
+    if options.get("time_limit") is not None:
+        real_number("time_limit", options["time_limit"], 0, above=True)
     work_wire_count(options.get("work_wires", "auto"))
     whole_number("seed", options.get("seed", 0))
     whole_number("samples", options.get("samples", 1), 1)

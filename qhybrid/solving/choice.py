@@ -6,17 +6,33 @@ from qhybrid.algorithms.base import Algorithm, make_algorithm
 from qhybrid.algorithms.qemc.qemc import QEMC
 from qhybrid.algorithms.scope import simulates_whole
 from qhybrid.costs.problem import Problem
+from qhybrid.costs.quadratic import is_cut
+from qhybrid.problems.ising import Ising
+from qhybrid.problems.qubo import QUBO
 from qhybrid.support.types import Record
+
+#: Up to about this size, CBQOA's windows find a QUBO's optimum. Beyond, QEMC is better and quicker.
+_MOST_BITS_IN_WINDOWS = 128
+
+
+def best_loss(problem: Problem) -> str:
+    return "bifurcation" if problem.ones is None and problem.revision >= 3 else "annealed"
+
+
+def _suits_qemc(problem: Problem) -> bool:
+    if problem.is_graph_cut:
+        return not simulates_whole(problem)
+    is_large = problem.size > _MOST_BITS_IN_WINDOWS and problem.revision >= 3
+    return isinstance(problem, QUBO | Ising) and is_large and is_cut(problem)
 
 
 def suggest(problem: Problem, settings: Record) -> Algorithm:
-    """QEMC with the annealed loss for a cut too wide for CBQOA, and otherwise CBQOA.
+    """QEMC for a cut too wide for CBQOA and for a large QUBO or Ising model. Otherwise CBQOA.
 
     A setting that QEMC lacks, such as a start or a window, asks for CBQOA at any size.
     """
     fits_qemc = settings.keys() <= {entry.name for entry in fields(QEMC)}
-    if problem.is_graph_cut and fits_qemc and not simulates_whole(problem):
-        return make_algorithm(
-            "qemc", {"loss": "threshold" if "side" in settings else "annealed", **settings}
-        )
+    if fits_qemc and _suits_qemc(problem):
+        loss = "threshold" if "side" in settings else best_loss(problem)
+        return make_algorithm("qemc", {"loss": loss, **settings})
     return make_algorithm("cbqoa", settings)

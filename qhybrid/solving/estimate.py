@@ -40,6 +40,8 @@ class Estimate:
     #: An estimate from the back end's calibration: the product of 1 − error over the routed gates
     #: and measurements. It leaves out the decay of waiting qubits.
     error_free_probability: float | None = None
+    #: The problem's notes, such as which constraints the moves keep.
+    notes: tuple[str, ...] = ()
 
 
 def estimate(
@@ -49,7 +51,8 @@ def estimate(
 
     The algorithm's own search runs, with every stage taking all its steps and every loop all its
     rounds. That gives a bound, unless you insist on parameter shift for circuits that depend on
-    earlier samples, such as windows. ``is_bound`` says so, and ``max_circuits`` is the hard cap.
+    earlier samples, such as windows, or give a ``time_limit``. ``is_bound`` says so,
+    and ``max_circuits`` is the hard cap.
 
     >>> import qhybrid as qh
     >>> planned = estimate(qh.MaxCut([(0, 1), (1, 2)]), qh.QAOA(layers=1), shots=100, steps=10)
@@ -67,6 +70,9 @@ def estimate(
         run.finish()
         largest = cast(training.Answer, run.largest)
         size = _size(cast(training.Model, largest.model), largest.params, run)
+    if run.choices.time_limit is not None:  # the search is repeated, as often as only a cap bounds
+        cap = run.choices.max_circuits
+        run.is_bound, run.training, run.sampling = False, cap or run.training, cap or run.sampling
     circuits, shots = _under_cap(run)
     return Estimate(
         algorithm=job.algorithm.name,
@@ -75,6 +81,7 @@ def estimate(
         gradient=", ".join(run.gradients) or None,
         rounds=max(run.most_rounds, 1),
         circuits=circuits,
+        notes=problem.notes,
         shots=shots,
         is_bound=run.is_bound or circuits == run.choices.max_circuits,
     )

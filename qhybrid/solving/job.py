@@ -9,8 +9,9 @@ from functools import partial
 from typing import Generic, TypeVar
 
 from qhybrid import devices, training
-from qhybrid.algorithms.base import Algorithm
+from qhybrid.algorithms.base import Algorithm, require_problem
 from qhybrid.costs.content import digest
+from qhybrid.costs.problem import Problem
 from qhybrid.costs.revisions import as_stored
 from qhybrid.errors import InputError
 from qhybrid.solving import first_checkpoints
@@ -22,9 +23,11 @@ from qhybrid.support.checks import finite_array
 from qhybrid.support.files import plain
 from qhybrid.support.identity import recorded, require_identified
 from qhybrid.support.lazy import optax
-from qhybrid.support.types import Layout, Params, Record
+from qhybrid.support.types import FilePath, Layout, Params, Record
 
 R = TypeVar("R", bound="training.Run")
+#: Beyond this many times the usual steps, fresh starts gain more than slower training.
+_MOST_EFFORT = 16
 
 
 @dataclass(frozen=True)
@@ -43,7 +46,7 @@ class Job(Generic[R]):
         run = self.run
         try:
             if run.choices.params is None:
-                self.algorithm.search(run.problem, run)
+                self._search_while_time_lasts()
             else:
                 self.algorithm.run_one_circuit(run.problem, run)
         except training.OutOfCircuitsError:
@@ -55,20 +58,28 @@ class Job(Generic[R]):
                 "answer. It must call run.sample."
             )
 
+    def _search_while_time_lasts(self) -> None:
+        """Each further search may train twice as long. A given number of rounds is not repeated."""
+        run = self.run
+        self.algorithm.search(run.problem, run)
+        while run.best and self.settings.get("rounds") is None and run.has_time_for_more():
+            run.effort = min(2 * run.effort, _MOST_EFFORT)
+            self.algorithm.search(run.problem, run)
+
 
 def make_job(given: Record, kind: type[R]) -> Job[R]:
     """The job that ``given``, all the arguments of ``solve``, describe, with a run of that kind."""
     check_options(given)
     problem, saved = given["problem"], given["params"]
+    require_problem(problem)
+    journal = training.Journal(given["checkpoint"])
+    if not isinstance(saved, Result):
+        problem = _as_journalled(problem, journal)
     asked = algorithm = resolve_algorithm(problem, given["algorithm"], given["start"], saved)
-    backends, journal = _backends(given), training.Journal(given["checkpoint"])
+    backends = _backends(given)
     settings = settings_of(algorithm)
     if isinstance(saved, Result):
         problem, algorithm, settings = saved.continued(problem, algorithm)
-    elif stored := journal.settings:
-        problem = (
-            as_stored(problem, stored.get("problem", ""), stored.get("revision", 1)) or problem
-        )
     choices = _choices(given)
     run = kind(problem, partial(algorithm.labelled_model, problem), backends, journal, choices)
 
@@ -77,7 +88,7 @@ def make_job(given: Record, kind: type[R]) -> Job[R]:
     notes = idle_from_the_start(algorithm, settings, run)
     if journal.path is not None:
         require_identified(identity, "A checkpoint")
-    defaults = default_settings(algorithm) | {"work_wires": "auto"}
+    defaults = default_settings(algorithm) | {"work_wires": "auto", "has_time_limit": False}
     if journal.version == 1:
         first = first_checkpoints.first_identity(identity, asked, choices.optimizer, choices.params)
         journal.require_same(first, defaults)
@@ -88,9 +99,21 @@ def make_job(given: Record, kind: type[R]) -> Job[R]:
 
     if choices.params is not None and settings.get("rounds") is not None:
         settings = settings | {"rounds": 1}
-    # These are no part of the identity: a checkpoint may be resumed under another cap.
-    options |= {key: plain(given[key]) for key in ("sample_shots", "max_circuits")}
+    # These are no part of the identity: a checkpoint may be resumed under other limits.
+    options |= {key: plain(given[key]) for key in ("sample_shots", "max_circuits", "time_limit")}
     return Job(algorithm, run, settings, options, notes)
+
+
+def as_checkpointed(problem: Problem, path: FilePath | None) -> Problem:
+    """The problem under the formulas and the defaults of the release that began a checkpoint."""
+    return problem if path is None else _as_journalled(problem, training.Journal(path))
+
+
+def _as_journalled(problem: Problem, journal: training.Journal) -> Problem:
+    stored = journal.settings
+    return (
+        stored and as_stored(problem, stored.get("problem", ""), stored.get("revision", 1))
+    ) or problem
 
 
 def _backends(given: Record) -> tuple[devices.Backend, devices.Backend]:
@@ -131,7 +154,16 @@ def _choices(given: Record) -> training.Choices:
         raise InputError(
             f"optimizer must be one such as optax.adam(0.05), not {given['optimizer']!r}."
         )
-    passed_on = ("steps", "optimizer", "atol", "rtol", "samples", "max_circuits", "progress")
+    passed_on = (
+        "steps",
+        "optimizer",
+        "atol",
+        "rtol",
+        "samples",
+        "max_circuits",
+        "time_limit",
+        "progress",
+    )
     return training.Choices(
         seed=int(given["seed"]),
         params=params,
@@ -158,6 +190,7 @@ def _identity(run: training.Run, algorithm: Algorithm, settings: Record, options
         "revision": run.problem.revision,
         "algorithm": algorithm.name,
         "seed": run.choices.seed,
+        "has_time_limit": run.choices.time_limit is not None,
         "devices": [run.backend.name, run.sampler.name],
         "shots": [run.backend.shots, run.sampler.shots],
     } | options

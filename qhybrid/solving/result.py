@@ -75,8 +75,8 @@ class Result:
     #: Where the space was enumerated: the optimum, and that circuit's chance of drawing it.
     optimum: float | None
     optimum_probability: float | None
-    #: Why the run stopped: "steps", "converged", "rounds", "stalled", "bound" or "max_circuits";
-    #: or what the search of your own algorithm said.
+    #: Why the run stopped: "steps", "converged", "rounds", "stalled", "bound", "max_circuits" or
+    #: "time_limit"; or what the search of your own algorithm said.
     reason: str
     rounds: int
     #: How gradients of circuits were taken; None if none was.

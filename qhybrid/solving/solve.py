@@ -55,6 +55,7 @@ def solve(
     checkpoint: FilePath | None = None,
     progress: Progress | None = None,
     work_wires: int | str = "auto",
+    time_limit: float | None = None,
 ) -> Result:
     """Train an algorithm on a problem, and read the answer from its circuit.
 
@@ -91,6 +92,8 @@ def solve(
         progress: Called with a stage's name, the steps done and their total (0 if unknown).
         work_wires: The most spare wires that a circuit may use to save gates. They begin and end
             in 0. By default a chip lends as many as save CNOTs, and a simulator none.
+        time_limit: Seconds. The search goes on until then, and returns its best. A classical start,
+            a compilation or a circuit that is under way is finished first.
 
     >>> import qhybrid as qh
     >>> triangle = qh.MaxCut([("a", "b", 8), ("b", "c", 1), ("a", "c", 2)])
@@ -155,6 +158,12 @@ def _expected_cost(run: training.Run, answer: training.Answer) -> float | None:
     return expected
 
 
+def _reason(run: training.Run, answer: training.Answer) -> str:
+    if run.capped:
+        return "time_limit" if run.timed_out else "max_circuits"
+    return run.stop_reason or answer.reason
+
+
 def _result(problem: Problem, job: Job[training.Run], polish: bool, began: float) -> Result:
     def value(bits: Bits | None) -> float | None:
         return None if bits is None else problem.value(problem.decode(bits))
@@ -194,7 +203,7 @@ def _result(problem: Problem, job: Job[training.Run], polish: bool, began: float
         feasible_probability=reading.feasible_probability,
         optimum=value(reading.optimum_bits),
         optimum_probability=reading.optimum_probability,
-        reason="max_circuits" if run.capped else run.stop_reason or answer.reason,
+        reason=_reason(run, answer),
         rounds=max(run.rounds_begun, 1),
         gradient=", ".join(run.gradients) or None,
         shots=run.backend.shots,

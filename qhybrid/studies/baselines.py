@@ -4,6 +4,7 @@ import time
 
 import numpy as np
 
+from qhybrid.classical import highs
 from qhybrid.classical.methods import sampler
 from qhybrid.classical.search import anneal_for
 from qhybrid.costs.problem import Problem
@@ -15,6 +16,8 @@ _BITS_AT_ONCE = 2**22
 
 def run_baseline(problem: Problem, method: str, samples: int | None, seed: int) -> Record:
     """The best of ``samples`` runs; by default one in each part of the space."""
+    if method == "highs":
+        return run_highs(problem)
     began, rng = time.perf_counter(), np.random.default_rng(seed)
     draw, samples = sampler(problem, method)[1], samples or len(problem.component_starts())
     batch, winners = max(_BITS_AT_ONCE // problem.size, 1), []
@@ -27,6 +30,14 @@ def run_annealing(problem: Problem, seconds: float, seed: int) -> Record:
     """The best of the runs of simulated annealing that fit the time."""
     began = time.perf_counter()
     return _outcome(problem, *anneal_for(problem, seconds, np.random.default_rng(seed)), began)
+
+
+def run_highs(problem: Problem, seconds: float = highs.SECONDS) -> Record:
+    """What HiGHS finds in that time, with its bound on the value."""
+    began, found = time.perf_counter(), highs.solve_linear(problem, seconds)
+    bound = None if found.bound is None else (-1 if problem.maximise else 1) * found.bound + 0.0
+    outcome = _outcome(problem, found.bits, 1, began)
+    return outcome | {"bound": outcome["value"] if found.is_optimal else bound}
 
 
 def _outcome(problem: Problem, best: Bits, samples: int, began: float) -> Record:

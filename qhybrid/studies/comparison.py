@@ -18,15 +18,17 @@ from qhybrid.algorithms.qemc.qemc import QEMC
 from qhybrid.algorithms.recursive_qaoa import RecursiveQAOA
 from qhybrid.algorithms.rounds import InRounds
 from qhybrid.algorithms.scope import whole_work
+from qhybrid.classical.highs import has_linear_form
 from qhybrid.classical.methods import default_method
 from qhybrid.costs.problem import Problem
 from qhybrid.costs.quadratic import is_cut
 from qhybrid.errors import InputError
 from qhybrid.solving.arguments import DEFAULT_SAMPLES, check_options
+from qhybrid.solving.choice import best_loss
 from qhybrid.solving.result import Result
 from qhybrid.solving.saved import settings_of
 from qhybrid.solving.solve import solve
-from qhybrid.studies.baselines import describe_error, run_annealing, run_baseline
+from qhybrid.studies.baselines import describe_error, run_annealing, run_baseline, run_highs
 from qhybrid.studies.controls import (
     MeanField,
     RandomBlocks,
@@ -40,6 +42,8 @@ from qhybrid.support.limits import limiting_states
 from qhybrid.support.types import Progress, Record
 
 MOST_STATES = 2**20
+#: HiGHS gets at least this long, or it might not get past reading the problem.
+_LEAST_SECONDS = 1.0
 #: How often a start is run as a baseline: a rounding is far cheaper than a local search.
 _RUNS = {"karloff-zwick": 1000, "goemans-williamson": 1000, "feige-langberg": 1000}
 
@@ -61,6 +65,8 @@ class Row:
     qubits: int | None = None
     circuits: int | None = None
     seconds: float | None = None
+    #: For HiGHS: no solution has a better value. It is the value itself where that is proved optimal.
+    bound: float | None = None
     #: Why it failed or did not fit.
     error: str | None = None
 
@@ -78,20 +84,21 @@ def compare(
 ) -> list[Row]:
     """Run algorithms and baselines. One that fails or does not fit is a row with its reason.
 
-    The baselines are the problem's relaxation or usual start, simulated annealing for as long as the
-    slowest other row, random guessing with as many draws as any algorithm made, and enumeration
-    where the problem is small. Where a classical search surrounds a circuit, a row shows that search
-    without it: ``random-windows``, ``mean-field``, ``tied-couplings`` or ``random-blocks``.
+    The baselines are the problem's relaxation or usual start, a genetic algorithm, simulated annealing
+    and HiGHS for as long as the slowest other row, random guessing with as many samples as any
+    algorithm took, and enumeration where the problem is small. Where a classical search surrounds a
+    circuit, a row shows that search without it: ``random-windows``, ``mean-field``,
+    ``tied-couplings`` or ``random-blocks``.
 
     Args:
-        algorithms: Algorithms or names. By default all, and QEMC with both of its losses.
+        algorithms: Algorithms or names. By default all, and QEMC also with its best loss.
         layers: Sets the layers of each algorithm that has them.
-        best_known: The value that ratios are taken to; by default the enumerated optimum.
+        best_known: The value that ratios are taken to; by default an optimum that was proved.
         max_states: Larger simulations are skipped, because they would take long.
         **options: Arguments of `solve`, such as ``device``, ``shots`` and ``steps``.
     """
     require_problem(problem)
-    chosen = _chosen(algorithms, layers)
+    chosen = _chosen(problem, algorithms, layers)
     _check(options, seed, len(chosen))
     if best_known is not None:
         real_number("best_known", best_known)
@@ -111,7 +118,7 @@ def compare(
     def run(algorithm: Algorithm) -> Record:
         result = solve(problem, algorithm, seed=seed, **options)
         control = _control(result)
-        if control and not (isinstance(control, MeanField) and control.name in controls):
+        if control and not (isinstance(control, MeanField) and control in controls.values()):
             is_first = control.name not in controls
             controls[control.name if is_first else f"{control.name} for {label(algorithm)}"] = (
                 control
@@ -125,15 +132,24 @@ def compare(
         rows.append(attempt(name, True, partial(run_control, problem, control, seed, options)))
     starts = [default_method(problem)]
     starts += ["goemans-williamson"] * (is_cut(problem) and not problem.moves_keep_feasibility)
-    baselines = {method: _RUNS.get(method) for method in starts} | {"random": draws}
+    baselines = {method: _RUNS.get(method) for method in starts} | {"genetic": 1, "random": draws}
     baselines |= {} if whole_work(problem) is None else {"exact": 1}
     for method, samples in baselines.items():
         rows.append(attempt(method, True, partial(run_baseline, problem, method, samples, seed)))
     slowest = max(row.seconds or 0.0 for row in rows)
-    annealing = attempt("annealing", True, partial(run_annealing, problem, slowest, seed))
-    rows.insert(len(rows) - 1 - ("exact" in baselines), annealing)
-    if best_known is None and rows[-1].method == "exact" and rows[-1].feasible:
-        best_known = rows[-1].value
+    timed = [attempt("annealing", True, partial(run_annealing, problem, slowest, seed))]
+    if has_linear_form(problem):
+        timed.append(
+            attempt("highs", True, partial(run_highs, problem, max(slowest, _LEAST_SECONDS)))
+        )
+    place = [row.method for row in rows].index("random")
+    rows[place:place] = timed
+    proved = (
+        row
+        for row in rows[::-1]
+        if row.feasible and (row.method == "exact" or row.bound == row.value)
+    )
+    best_known = next((row.value for row in proved), None) if best_known is None else best_known
     return [
         replace(row, ratio=approximation_ratio(row.value, best_known))
         if row.feasible and row.value is not None and best_known is not None
@@ -142,11 +158,13 @@ def compare(
     ]
 
 
-def _chosen(algorithms: Iterable[Algorithm | str] | None, layers: int | None) -> list[Algorithm]:
+def _chosen(
+    problem: Problem, algorithms: Iterable[Algorithm | str] | None, layers: int | None
+) -> list[Algorithm]:
     if isinstance(algorithms, str | Algorithm):
         raise InputError(f"algorithms is a list, such as [{algorithms!r}].")
     listed: Iterable[Any] = (
-        [*known_algorithms(), QEMC(loss="annealed")] if algorithms is None else algorithms
+        [*known_algorithms(), QEMC(loss=best_loss(problem))] if algorithms is None else algorithms
     )
     chosen = [make_algorithm(a, {}) if isinstance(a, str) else a for a in listed]
     if layers is None:
@@ -178,7 +196,8 @@ def _control(result: Result) -> Algorithm | None:
         return TiedCouplings(cutoff=result.source.cutoff)
     if isinstance(result.source, QAOAInQAOA):
         return RandomBlocks(qubits=result.source.qubits)
-    return MeanField() if result.settings.get("loss") == "annealed" else None
+    loss = result.settings.get("loss")
+    return MeanField(loss=loss) if loss in ("annealed", "bifurcation") else None
 
 
 def changed_settings(algorithm: Algorithm) -> Record:

@@ -13,11 +13,12 @@ from qhybrid.algorithms.cbqoa.algorithm import CBQOA
 from qhybrid.algorithms.qaoa_in_qaoa import QAOAInQAOA, solve_in_blocks
 from qhybrid.algorithms.qemc import recipe
 from qhybrid.algorithms.qemc.encodings import Encoding
-from qhybrid.algorithms.qemc.losses import Annealed
+from qhybrid.algorithms.qemc.losses import NAMED_LOSSES
+from qhybrid.algorithms.qemc.qemc import QEMC
 from qhybrid.algorithms.qemc.readout import NodeReadout
 from qhybrid.algorithms.recursive_qaoa import RecursiveQAOA, Ties
 from qhybrid.algorithms.rounds import InRounds, search_in_rounds, window_of
-from qhybrid.algorithms.settings import setting
+from qhybrid.algorithms.settings import one_of, setting
 from qhybrid.costs.problem import Problem
 from qhybrid.costs.quadratic import as_cut
 from qhybrid.costs.subproblem import Subproblem
@@ -58,12 +59,19 @@ class RandomWindows(_Control, InRounds, listed=False):
                 window=self.window, rounds=self.rounds
             )  # a chip's noise limits its width
             start, scope, may_stop = self.start, circuit.scope(problem, run), True
+            scope = replace(scope, rounds=run.rounds_or_endless(scope.rounds, self.rounds))
         else:
             algorithm, rounds = self.like
             start, may_stop = algorithm.start, False
             scope = replace(algorithm.scope(problem, run), rounds=rounds)
         search_in_rounds(
-            problem, run, sampler, start, scope, may_stop, may_stop and self.rounds is None
+            problem,
+            run,
+            sampler,
+            start,
+            scope,
+            may_stop,
+            may_stop and self.rounds is None and not run.is_timed,
         )
 
 
@@ -136,22 +144,33 @@ class _SpinObjective:
 
 @dataclass(frozen=True, kw_only=True)
 class MeanField(_Control, listed=False):
-    """QEMC's annealed loss, schedule, steps and number of initial points, on free spins."""
+    """One of QEMC's losses, with its steps and its number of initial points, on free spins."""
 
     name = "mean-field"
+
+    loss: str = setting("annealed", "As for qemc.", check=one_of("annealed", "bifurcation"))
 
     def search(self, problem: Problem, run: training.Run) -> None:
         graph, is_exact = as_cut(problem, self.name), run.backend.shots is None
         spins = _FreeSpins(len(graph.labels), 0)
-        readout = NodeReadout(problem, graph, spins, Annealed(graph, spins, problem.ones))
+        readout = NodeReadout(
+            problem, graph, spins, NAMED_LOSSES[self.loss](graph, spins, problem.ones)
+        )
+        encoding = QEMC().encoding_for(spins.nodes, {})
+        work = (
+            recipe.default_layers(encoding, "entangling", self.loss) * encoding.qubits
+            << encoding.qubits
+        )
+        count = recipe.points(spins.nodes, self.loss, is_exact, spins.nodes > problem.size)
         plan = training.Plan(
-            recipe.steps(spins.nodes, "annealed", is_exact),
-            training.adam(_SPIN_STEP, b2=recipe.ADAM_B2),
+            run.effort * recipe.steps(spins.nodes, self.loss, is_exact, count, work),
+            recipe.adam(_SPIN_STEP, self.loss),
             loss_unit=readout.cut_loss.unit,
             cost_offset=readout.cost_offset,
+            is_scheduled=True,
         )
-        rows = run.rng().uniform(-1, 1, (recipe.points(spins.nodes, is_exact), spins.nodes))
-        objective = _SpinObjective(readout.over(run.choices.applied_to(plan).steps))
+        rows = run.rng().uniform(-1, 1, (count, spins.nodes))
+        objective = _SpinObjective(readout)
         state = run.minimise(objective, [{"leanings": row} for row in rows], plan, "training")
         bits = readout.decode(rows[0])[0] if state.best_bits is None else state.best_bits
         run.count(training.Reading(bits, max(state.step * len(rows), 1)), None, {})
@@ -172,17 +191,24 @@ CONTROLS: dict[str, tuple[type[Algorithm], tuple[str, ...], tuple[str, ...]]] = 
             "sample_device",
             "sample_device_options",
             "work_wires",
+            "time_limit",
         ),
     ),
     "tied-couplings": (TiedCouplings, ("cutoff",), ("polish",)),
     "random-blocks": (RandomBlocks, ("qubits",), ("samples", "polish", "shots", "sample_shots")),
-    "mean-field": (MeanField, (), ("steps", "optimizer", "atol", "rtol", "polish", "shots")),
+    "mean-field": (
+        MeanField,
+        ("loss",),
+        ("time_limit", "steps", "optimizer", "atol", "rtol", "polish", "shots"),
+    ),
 }
 
 
 def run_control(problem: Problem, control: Algorithm, seed: int, options: Record) -> Record:
     """A control's outcome. A device only sets the size of its work: nothing is sent to it."""
     own = {key: value for key, value in options.items() if key in CONTROLS[control.name][2]}
+    if getattr(control, "like", None):  # it takes the rounds of a run, whatever time they need
+        own.pop("time_limit", None)
     result = vars(solve(problem, control, seed=seed, **own))
     kept = ("solution", "value", "feasible", "start_value", "start_feasible", "samples", "rounds")
     return {key: result[key] for key in (*kept, "seconds")}

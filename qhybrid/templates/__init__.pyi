@@ -1,3 +1,4 @@
+from .brickwork import BrickworkLayers as BrickworkLayers
 from .circulant import CirculantMixer as CirculantMixer
 from .layers import AlternatingLayers as AlternatingLayers
 from .mixer import MoveMixer as MoveMixer

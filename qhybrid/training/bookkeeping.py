@@ -1,5 +1,6 @@
 """What lets a run resume and keep to its cap: pieces of work, each done once and counted."""
 
+import time
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
@@ -16,6 +17,9 @@ from qhybrid.training.journal import Journal
 from qhybrid.training.loop import Objective, Plan, State
 from qhybrid.training.model import Model
 
+#: A schedule that has to hurry ends at this share of its time, so that its last steps still run.
+_SCHEDULE_SHARE = 0.97
+
 
 class OutOfCircuitsError(InputError):
     """A search wants a sample that the cap leaves no room for. ``solve`` ends the search there."""
@@ -24,9 +28,24 @@ class OutOfCircuitsError(InputError):
 class Bookkeeping:
     def __init__(self, journal: Journal, choices: Choices, ledger: Ledger) -> None:
         self.journal, self.choices, self._ledger = journal, choices, ledger
-        #: Whether the cap cut the run short.
+        #: Whether the cap or the time limit cut the run short.
         self.capped = False
         self._streams = self._position = 0
+        #: When the run must end, by ``time.perf_counter``; and whether that has cut it short.
+        self.deadline, self.timed_out = time.perf_counter() + (choices.time_limit or np.inf), False
+        #: How much longer than by default a search may train. Spare time raises it.
+        self.effort = 1
+
+    @property
+    def is_timed(self) -> bool:
+        return self.deadline < np.inf
+
+    def is_out_of_time(self) -> bool:
+        """If so, save the run, so that more time can resume it. A replay is never late."""
+        if self._position >= len(self.journal.finished) and time.perf_counter() > self.deadline:
+            self._cut_short()
+            self.timed_out = True
+        return self.timed_out
 
     def rng(self) -> np.random.Generator:
         """A new random generator. It does not matter how much of the earlier ones was used."""
@@ -53,18 +72,29 @@ class Bookkeeping:
         return stored["outcome"]
 
     def _stop_unless_room(self, circuits: int) -> bool:
-        """Whether the cap leaves room. If not, save the run as it is, for a higher cap to resume."""
+        """Whether both the time and the cap leave room."""
+        if self.is_out_of_time():
+            self._ledger.slack = -circuits
+            return False
+        return self._stop_unless_under_cap(circuits)
+
+    def _cut_short(self) -> None:
+        self.journal.write()
+        self.capped = self.journal.closed = True
+
+    def _stop_unless_under_cap(self, circuits: int) -> bool:
+        """If not, save the run as it is, for a higher cap to resume."""
         self._ledger.slack = (
             (self.choices.max_circuits or np.inf) - self._ledger.circuits - circuits
         )
         if self._ledger.slack >= 0:
             return True
-        self.journal.write()
-        self.capped = self.journal.closed = True
+        self._cut_short()
         return False
 
     def _require_room(self, model: Model) -> None:
-        if not self._stop_unless_room(circuits := len(model.circuit.bases)):
+        """What was trained is always sampled, however late."""
+        if not self._stop_unless_under_cap(circuits := len(model.circuit.bases)):
             raise OutOfCircuitsError(
                 f"Reading an answer takes {circuits} circuits. Raise max_circuits."
             )
@@ -83,10 +113,21 @@ class Bookkeeping:
         def rng(step: int) -> np.random.Generator:
             return np.random.default_rng([self.choices.seed, position, step, 1])
 
-        steps = loop.train(objective, plan, state, rng, line_search=is_free)
+        began = time.perf_counter()
+        allowed = max(_SCHEDULE_SHARE * (self.deadline - began), 1e-9)
+        steps = loop.train(
+            objective,
+            plan,
+            state,
+            rng,
+            is_free,
+            lambda: min((time.perf_counter() - began) / allowed, 1.0),
+        )
         while state.reason is None:
             if plan.steps == 0:
                 state = replace(state, reason="steps")
+            elif self.is_out_of_time():
+                state = replace(state, reason="time_limit")
             elif circuits and not self._stop_unless_room(circuits + reserve):
                 state = replace(state, reason="max_circuits")
             else:

@@ -19,6 +19,8 @@ class Choices:
     rtol: float | None
     samples: int
     max_circuits: int | None
+    #: The seconds of ``time_limit``.
+    time_limit: float | None
     progress: Progress | None
     #: Parameters to begin from, and the classical choices of the circuit that they belong to.
     params: Params | None

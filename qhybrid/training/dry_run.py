@@ -43,6 +43,11 @@ class DryRun(Run):
     largest: Answer | None = None
     _open_loops = 0
 
+    is_timed = False  # it counts one search of the usual length
+
+    def is_out_of_time(self) -> bool:
+        return False
+
     def rounds(self, most: int) -> Iterator[int]:
         self.most_rounds += most
         self._open_loops += 1

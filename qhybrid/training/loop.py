@@ -64,6 +64,8 @@ class Plan:
     #: The constants that the losses and the decoded costs lack. The history has them.
     offset: float = 0.0
     cost_offset: float = 0.0
+    #: Whether the loss follows a schedule, which must then hurry if time runs short.
+    is_scheduled: bool = False
 
 
 @dataclass(frozen=True)
@@ -162,11 +164,13 @@ def train(
     state: State,
     rng: Callable[[int], np.random.Generator],
     line_search: bool,
+    time_used: Callable[[], float] = float,
 ) -> Iterator[State]:
     """Yield the state after each step, until one carries a reason for stopping.
 
     A step evaluates the loss, keeps the best point seen and then moves. ``rng`` gives a step's own
-    random generator, so that a resumed run repeats an unbroken one.
+    random generator, so that a resumed run repeats an unbroken one. A schedule keeps up with
+    ``time_used``, the share of its time that has gone.
     """
     value_fn: Callable[..., Tensor] = _no_line_search
     fraction = 0.0
@@ -178,7 +182,7 @@ def train(
         return batch, point, {name: point.gradients[name] * factors[name] for name in scaled}
 
     while state.reason is None:
-        fraction = state.step / max(plan.steps - 1, 1)
+        fraction = max(state.step / max(plan.steps - 1, 1), time_used() * plan.is_scheduled)
         batch, point, gradients = evaluate(state.scaled)
         if not all(np.isfinite(array).all() for array in (point.losses, *gradients.values())):
             raise TrainingError(

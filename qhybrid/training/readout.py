@@ -111,7 +111,7 @@ class Register:
         ties = self.lift(drawn[costs <= costs.min() + cost.tolerance(costs.min())])
         if len(ties) > 1 and self.start is not None:
             distances = (ties != self.start).sum(axis=1)
-            ties = ties[distances >= (distances.max() if self.goes_far else 1)]
+            ties = ties[distances >= (distances.max() if self.goes_far else distances.any())]
         return ties[rng.integers(len(ties))].copy()
 
 

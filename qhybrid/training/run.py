@@ -30,6 +30,8 @@ from qhybrid.training.readout import Reading, cost_spread
 
 #: Parameter shift gives way to SPSA when a step would take more circuits than this.
 MOST_SHIFT_CIRCUITS = 64
+#: The rounds of a search that only the time limit ends.
+ENDLESS = 10**12
 #: Adam's step for a model with no plan of its own: angles settle in about a hundred steps.
 _DEFAULT_STEP_SIZE = 0.05
 #: Losses this close, as a share of their scale, tie. The earlier point then wins on every device.
@@ -177,7 +179,7 @@ class Run(Bookkeeping):
             if number > 1 and not self._goes_on():
                 return
             self.rounds_begun += 1
-            self.report("round", number, most)
+            self.report("round", number, most * (most < ENDLESS))
             yield number
 
     def stop(self, reason: str) -> None:
@@ -185,6 +187,18 @@ class Run(Bookkeeping):
         self.stop_reason = reason
 
     # The rest serves qhybrid's own algorithms, and is not released.
+
+    def rounds_or_endless(self, default: int, asked: int | None) -> int:
+        return asked or (ENDLESS if self.is_timed else default)
+
+    def has_time_for_more(self) -> bool:
+        """Whether a search that has ended should begin again, with new random streams."""
+        return (
+            self.is_timed
+            and self.stop_reason != "bound"
+            and not self.capped
+            and self._stop_unless_room(self._circuits_a_sample)
+        )
 
     def train_best_of(
         self, model: Model, points: Sequence[Params], plan: Plan, stage: str, histograms: int = 0

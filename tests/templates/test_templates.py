@@ -37,6 +37,9 @@ TEMPLATES = {
     "WarmStartMixer": lambda: t.WarmStartMixer(0.3, [0.1, 0.5, 0.9, 1.3], WIRES),
     "CirculantMixer": lambda: t.CirculantMixer(0.3, 11, WIRES),
     "SoftEntanglingLayers": lambda: t.SoftEntanglingLayers(np.arange(16.0).reshape(1, 4, 4), WIRES),
+    "BrickworkLayers": lambda: t.BrickworkLayers(
+        np.arange(24.0).reshape(2, 4, 3), np.array([[0.3, 0.8], [1.1, 0.5]]), WIRES
+    ),
     "Comparison": lambda: t.Comparison(qh.MaxSAT([[1]]), 0.5, WIRES[:1], WIRES[1:2], WIRES[2:]),
     "Overwrite": lambda: t.Overwrite(WIRES[0], WIRES[1:2], WIRES[3:]),
     "Tournament": lambda: t.Tournament(

@@ -9,11 +9,13 @@ import numpy as np
 
 from qhybrid import templates
 from qhybrid.algorithms.qemc.encodings import Encoding
-from qhybrid.costs.cost import z_products
+from qhybrid.costs.cost import Cost, z_products
 from qhybrid.costs.graph import Graph
+from qhybrid.costs.terms import binary
 from qhybrid.errors import InputError
 from qhybrid.support.lazy import qml
-from qhybrid.support.types import Params, Tensor, Wires
+from qhybrid.support.limits import require_memory
+from qhybrid.support.types import Bits, Params, Tensor, Wires
 
 
 @dataclass(frozen=True)
@@ -50,29 +52,70 @@ def _on_weights(template: Callable[[Tensor, Wires], object], per_qubit: int = 3)
     return Ansatz(lambda params, wires: template(params["weights"], wires), _weights(per_qubit))
 
 
-def _parity(graph: Graph, encoding: Encoding) -> tuple[Ansatz, Params]:
-    """QAOA in which an edge acts on the qubits that just one of its ends has."""
-    if encoding.subsets is None:
-        raise InputError(
-            "The parity ansatz needs nodes that own subsets of the qubits. Use it with IQAQE and "
-            "the encoding 'polynomial', 'correlation' or 'parity'."
-        )
-    first, second = encoding.subsets[graph.ends.T]
-    cost = z_products(encoding.qubits, list(map(np.flatnonzero, first ^ second)), graph.weights)
+def _alternating(cost: Cost, each_has_its_own: bool) -> Ansatz:
+    """Layers of a phase and RX, with one angle each or with one for every product and qubit."""
 
     def gates(params: Params, wires: Wires) -> None:
         templates.AlternatingLayers(
             params["gamma"], params["beta"], cost, lambda beta: templates.MoveMixer(beta, wires)
         )
 
-    ansatz = Ansatz(gates, lambda layers, _: {"gamma": (layers,), "beta": (layers,)})
-    return ansatz, {"gamma": 1 / (np.linalg.norm(cost.polynomial.coefficients) or 1)}
+    each = (cost.polynomial.coefficients.shape, (cost.size,)) if each_has_its_own else ((), ())
+    return Ansatz(
+        gates, lambda layers, _: {"gamma": (layers, *each[0]), "beta": (layers, *each[1])}
+    )
 
+
+def _differences(graph: Graph, encoding: Encoding) -> Bits:
+    """For each edge, the qubits that just one of its ends has."""
+    if encoding.subsets is None:
+        raise InputError(
+            "The parity ansatz needs nodes that own subsets of the qubits. Use it with IQAQE and "
+            "the encoding 'polynomial', 'correlation' or 'parity'."
+        )
+    first, second = encoding.subsets[graph.ends.T]
+    return first ^ second
+
+
+def _parity(graph: Graph, encoding: Encoding) -> tuple[Ansatz, Params]:
+    """QAOA in which an edge acts on those qubits."""
+    products = list(map(np.flatnonzero, _differences(graph, encoding)))
+    cost = z_products(encoding.qubits, products, graph.weights)
+    return _alternating(cost, False), {
+        "gamma": 1 / (np.linalg.norm(cost.polynomial.coefficients) or 1)
+    }
+
+
+def _with_own_angles(products: Bits) -> tuple[Ansatz, Params]:
+    """A phase's angles add up on each string, so many must each be small."""
+    cost = z_products(products.shape[1], list(map(np.flatnonzero, products)), 1.0)
+    return _alternating(cost, True), {
+        "gamma": min(np.sqrt(products.shape[1] / max(len(products), 1)), 1.0)
+    }
+
+
+def _exponential(graph: Graph, encoding: Encoding) -> tuple[Ansatz, Params]:
+    """Every product of Z, which makes any diagonal phase."""
+    qubits = encoding.qubits
+    require_memory(
+        1000 << qubits, f"An angle for each of 2^{qubits} products", "Use another ansatz."
+    )
+    return _with_own_angles(binary(np.arange(1, 1 << qubits), qubits))
+
+
+_BRICKWORK = Ansatz(
+    lambda params, wires: templates.BrickworkLayers(params["weights"], params["couplings"], wires),
+    lambda layers, qubits: {"weights": (layers, qubits, 3), "couplings": (layers, qubits // 2)},
+)
 
 ANSATZE: dict[str, Callable[[Graph, Encoding], tuple[Ansatz, Params]]] = {
     "entangling": lambda *_: (_on_weights(qml.StronglyEntanglingLayers), {}),
     "soft-cnot": lambda *_: (_on_weights(templates.SoftEntanglingLayers, 4), {}),
+    "brickwork": lambda *_: (_BRICKWORK, {}),
+    "exponential": _exponential,
     "parity": _parity,
+    # Edges that act on the same qubits share an angle, since only the sum of theirs would matter.
+    "parity-edges": lambda *given: _with_own_angles(np.unique(_differences(*given), axis=0)),
 }
 
 

@@ -16,6 +16,7 @@ from qhybrid.algorithms.qemc import losses, recipe
 from qhybrid.algorithms.qemc.ansatze import ANSATZE, Ansatz, AnsatzChoice, resolve_ansatz
 from qhybrid.algorithms.qemc.encodings import Encoding
 from qhybrid.algorithms.qemc.readout import NodeReadout
+from qhybrid.algorithms.qemc.reheats import Reheated
 from qhybrid.algorithms.settings import LAYERS_HELP, one_of, setting
 from qhybrid.costs.graph import Graph
 from qhybrid.costs.problem import Problem
@@ -28,7 +29,7 @@ from qhybrid.support.types import Layout, Params, Tensor, Wires
 #: A name, or a JAX function ``loss(signals, edges, weights, fraction)``.
 LossChoice = str | Callable[..., Tensor]
 
-LOSS_HELP = "The loss: threshold, annealed or pce."
+LOSS_HELP = "The loss: threshold, annealed, bifurcation or pce."
 SIDE_HELP = "B, the size of side 1 that the threshold loss assumes, or 'search'; half by default."
 #: A search over B tries at most this many sizes, spread evenly.
 _MOST_SIDES = 6
@@ -51,7 +52,9 @@ class Compressed(Algorithm):
         check=one_of(*ANSATZE, or_else=lambda value: isinstance(value, Ansatz) or callable(value)),
     )
     loss: LossChoice = setting(
-        "threshold", LOSS_HELP, check=one_of("threshold", "annealed", or_else=callable)
+        "threshold",
+        LOSS_HELP,
+        check=one_of("threshold", "annealed", "bifurcation", or_else=callable),
     )
 
     draws_samples = False
@@ -92,7 +95,7 @@ class Compressed(Algorithm):
 
         side = layout["side"] or self._sides(problem)[0]  # a result of another loss has none
         readout = NodeReadout(
-            problem, graph, encoding, self._cut_loss(graph, encoding, problem.ones, side)
+            problem, graph, encoding, self._cut_loss(problem, graph, encoding, side)
         )
         circuit = devices.Circuit(gates, encoding.qubits, encoding.qubits, encoding.bases)
         return training.Model(problem, circuit, readout, shapes, initial, units)
@@ -110,14 +113,21 @@ class Compressed(Algorithm):
         """A cut is decoded at every step, and the best is the answer."""
         readout, is_exact = cast(NodeReadout, model.readout), run.backend.shots is None
         layers, given, rng = cast(Layout, model.layout)["layers"], run.choices.params, run.rng()
+        # Only our own kernels run the built-in entangling layers in so little time.
+        is_quick = run.backend.is_own and self.ansatz == "entangling"
+        work = layers * model.qubits << model.qubits if is_quick else None
+        count = recipe.points(
+            readout.nodes, self.loss, is_exact, readout.nodes > model.problem.size
+        )
         plan = training.Plan(
-            recipe.steps(readout.nodes, self.loss, is_exact),
-            training.adam(recipe.step_size(layers, self.loss), b2=recipe.ADAM_B2),
+            run.effort * recipe.steps(readout.nodes, self.loss, is_exact, count, work),
+            recipe.adam(recipe.step_size(layers, self.loss), self.loss),
             model.units,
             readout.cut_loss.unit,
             cost_offset=readout.cost_offset,
+            is_scheduled=True,
         )
-        points = [model.initial(rng) for _ in range(recipe.points(readout.nodes, is_exact))]
+        points = [model.initial(rng) for _ in range(count)]
         scheduled = replace(model, readout=readout.over(run.choices.applied_to(plan).steps))
         return run.train_and_decode(
             scheduled, points if given is None else [model.checked(given)], plan
@@ -142,17 +152,19 @@ class Compressed(Algorithm):
         return [side or half]
 
     def _cut_loss(
-        self, graph: Graph, encoding: Encoding, ones: int | None, side: int | None
+        self, problem: Problem, graph: Graph, encoding: Encoding, side: int | None
     ) -> losses.CutLoss:
         if callable(self.loss):
-            return losses.Custom(graph, encoding, ones, self.loss)
+            return losses.Custom(graph, encoding, problem.ones, self.loss)
         if self.loss == "threshold":
-            return losses.Threshold(graph, encoding, ones, cast(int, side))
-        kind = losses.Annealed if self.loss == "annealed" else losses.Correlation
-        return kind(graph, encoding, ones)
+            return losses.Threshold(graph, encoding, problem.ones, cast(int, side))
+        is_earlier = self.loss == "annealed" and problem.revision < 3
+        return (Reheated if is_earlier else losses.NAMED_LOSSES[self.loss])(
+            graph, encoding, problem.ones
+        )
 
     def _can_be_flat(self) -> bool:
-        return self.ansatz not in ("entangling", "soft-cnot") or callable(self.loss)
+        return self.ansatz not in ("entangling", "soft-cnot", "brickwork") or callable(self.loss)
 
     def _check_loss_varies(self, problem: Problem, layout: Layout) -> None:
         """A symmetry of the ansatz can make every signal constant. This runs on ``qhybrid.qubit``."""

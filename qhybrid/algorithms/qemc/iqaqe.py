@@ -56,7 +56,7 @@ class IQAQE(Compressed):
     """QEMC in which a node owns a list of basis states, and the nodes' probabilities are normalised.
 
     See Azenha's thesis draft on QAOA, QEMC and iQAQE. `QEMC` describes ``layers``, ``ansatz``,
-    ``loss`` and ``side``; the ansatz may also be ``"parity"``.
+    ``loss`` and ``side``; the ansatz may also be ``"parity"`` or ``"parity-edges"``.
 
     Args:
         encoding: ``"random"``, ``"polynomial"``, ``"correlation"``, ``"parity"``, ``"extended"``;

@@ -4,18 +4,17 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from dataclasses import replace
 from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
 
 from qhybrid.algorithms.qemc.encodings import Encoding
 from qhybrid.classical.roundings import lowest_eigenpair
 from qhybrid.costs.graph import Graph
+from qhybrid.errors import InputError
 from qhybrid.support.lazy import jnp
 from qhybrid.support.numbers import binary_scale
-from qhybrid.support.types import Array, Tensor
+from qhybrid.support.types import Tensor
 
 #: Graphs of up to this many nodes are cheap to train, and one annealing of them takes few steps.
 SMALL_GRAPH = 200
@@ -33,7 +32,7 @@ class CutLoss(ABC):
     def __call__(self, signals: Tensor, fraction: Tensor) -> Tensor: ...
 
     def trained(self, signals: Tensor, fraction: Tensor) -> Tensor:
-        """What ``solve`` descends when that fraction of its steps is done."""
+        """What ``solve`` descends: this same loss, unless it resumes a run of an earlier release."""
         return self(signals, fraction)
 
     def over(self, steps: int) -> CutLoss:
@@ -88,87 +87,62 @@ class Threshold(CutLoss):
         return super().unit * self._height**2
 
 
-class _Schedule(NamedTuple):
-    """How the confinement changes. It is in units of the critical one, which holds all spins at 0."""
-
-    #: The share of the steps that the first annealing takes.
-    first: float
-    #: How often the spins are then reheated, and to what confinement.
-    reheats: int
-    strength: float
-    #: The size of the random fields of each reheat, as a share of each node's confinement.
-    field: float
-
-
-#: One slow annealing, then mild reheats that free the spins that settled wrongly.
-_SLOW = _Schedule(first=0.6, reheats=8, strength=0.45, field=0.0)
-#: A small graph anneals in few steps. It is better served by many annealings, which random fields
-#: send different ways.
-_REPEATED = _Schedule(first=0.1, reheats=14, strength=0.8, field=0.15)
-#: Each of those annealings needs about sixty steps.
-_FEWEST_STEPS_TO_REPEAT = 1000
-#: ``model.loss`` begins just below the critical confinement, where spins start to move.
-_PLAIN_START = 0.9
-#: ``solve`` begins just above it, which erases the random initial state.
-_TRAINED_START = 1.1
-#: A reheat cools this much faster than its time allows, so that it ends with free spins.
-_COOLING_SPEED = 1.3
+#: The annealing begins just below the critical confinement, where spins start to move.
+_FIRST_CONFINEMENT = 0.9
 
 
 class Annealed(CutLoss):
     """Mean-field annealing: soft spins under a confinement Σ a·s²/2 that fades as training goes on."""
 
-    def __init__(
-        self, graph: Graph, encoding: Encoding, ones: int | None, schedule: _Schedule = _SLOW
-    ) -> None:
-        super().__init__(graph, encoding, ones)
-        self._schedule = schedule
-
     def __call__(self, signals: Tensor, fraction: Tensor) -> Tensor:
-        return self._confined(signals, _PLAIN_START * (1 - fraction) * self._critical)
-
-    def trained(self, signals: Tensor, fraction: Tensor) -> Tensor:
-        """The same loss at the end, reached by a schedule that cuts better.
-
-        Under one confinement for all, nodes of high degree settle long before the others. So each
-        node gets its own, to match its edges.
-        """
-        first, reheats, strength, field = self._schedule
-        # The reheats done so far. The very last step still belongs to the last of them.
-        done = reheats * (jnp.minimum(fraction, 0.999) - first) / (1 - first)
-        heat = jnp.where(done < 0, 0, jnp.maximum(1 - _COOLING_SPEED * (done % 1), 0))
-        share = jnp.where(done < 0, _TRAINED_START * (1 - fraction / first), strength * heat)
-        fields: Tensor = 0.0
-        if field:
-            draws = np.random.default_rng(0).standard_normal((reheats, len(self._by_node)))
-            fields = field * heat * jnp.asarray(draws * self._by_node)[done.astype(int)]
-        return self._confined(signals, share * self._by_node, fields)
-
-    def over(self, steps: int) -> CutLoss:
-        if len(self._graph.labels) > SMALL_GRAPH or steps < _FEWEST_STEPS_TO_REPEAT:
-            return self
-        return Annealed(self._graph, self._encoding, self._ones, _REPEATED)
+        return self._confined(signals, _FIRST_CONFINEMENT * (1 - fraction) * self._critical)
 
     def _confined(self, signals: Tensor, confinement: Tensor, fields: Tensor = 0.0) -> Tensor:
         spins = jnp.tanh(self._encoding.leaning(signals))
         return self._soft_cut(spins) + jnp.sum((confinement * spins / 2 + fields) * spins)
 
-    @cached_property
-    def _by_node(self) -> Array:
-        """The critical confinement of each node.
 
-        It grows as the sum of the node's squared weights to a power between 1/2, which suits random
-        signs, and 1, which suits equal ones.
-        """
+# These were found by a search on generated graphs: grids, random ones and ones with hubs.
+#: The leaning at which a node meets the wall; the force of its neighbours; the wall's stiffness.
+_WALL, _COUPLING, _WALL_STIFFNESS = 0.8, 0.55, 1.6
+#: The well's stiffness at the start, where nodes swing freely, and at the end, where they are stuck.
+_FIRST_WELL, _LAST_WELL = 1.4, 0.08
+#: Cuts improve most just before the nodes stick, so the well flattens ever more slowly.
+_WELL_POWER = 1.5
+
+
+class Bifurcation(CutLoss):
+    """Simulated bifurcation: each node swings in a well that flattens, pushed by its neighbours' signs.
+
+    It needs an optimiser with momentum. See Goto et al., *High-performance combinatorial
+    optimization based on classical mechanics*.
+    """
+
+    def __init__(self, graph: Graph, encoding: Encoding, ones: int | None) -> None:
+        super().__init__(graph, encoding, ones)
+        if ones is not None:
+            raise InputError("The bifurcation loss cannot fix the sides' sizes. Use 'annealed'.")
+        # Each node's force is in units of its own edges, so that hubs settle no sooner than leaves.
         relative = self._weights / binary_scale(self._weights)
-        squares = np.bincount(
-            self._graph.ends.ravel(), np.repeat(relative**2, 2), len(self._graph.labels)
+        squares = np.bincount(graph.ends.ravel(), np.repeat(relative**2, 2), len(graph.labels))
+        norms = np.sqrt(np.where(squares > 0, squares, 1))
+        self._on_first, self._on_second = (
+            relative / norms[self._first],
+            relative / norms[self._second],
         )
-        sizes = np.where(squares > 0, squares**0.75, 1.0)
-        scaled = replace(
-            self._graph, weights=self._weights / np.sqrt(sizes[self._first] * sizes[self._second])
-        )
-        return -lowest_eigenpair(scaled.adjacency())[0] * sizes * (squares > 0)
+
+    def __call__(self, signals: Tensor, fraction: Tensor) -> Tensor:
+        places = self._encoding.leaning(signals) / _WALL
+        signs, inside = jnp.sign(places), jnp.clip(places, -1, 1)
+        forces = jnp.zeros_like(places).at[self._first].add(self._on_first * signs[self._second])
+        forces = forces.at[self._second].add(self._on_second * signs[self._first])
+        well = _LAST_WELL + (_FIRST_WELL - _LAST_WELL) * (1 - fraction) ** _WELL_POWER
+        in_well, beyond = inside * (places - inside / 2), (places - inside) ** 2 / 2
+        return jnp.sum(_COUPLING * forces * places + well * in_well + _WALL_STIFFNESS * beyond)
+
+    @property
+    def unit(self) -> float:
+        return float(len(self._graph.labels))
 
 
 class Correlation(CutLoss):
@@ -195,3 +169,11 @@ class Custom(CutLoss):
     @property
     def unit(self) -> float:
         return 1.0
+
+
+#: The losses that need no setting of their own.
+NAMED_LOSSES: dict[str, Callable[[Graph, Encoding, int | None], CutLoss]] = {
+    "annealed": Annealed,
+    "bifurcation": Bifurcation,
+    "pce": Correlation,
+}

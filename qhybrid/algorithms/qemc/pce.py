@@ -20,14 +20,16 @@ class PCE(Compressed):
     probabilities of up to three measurement settings. `QEMC` describes ``layers`` and ``ansatz``.
 
     Args:
-        loss: ``"pce"``, ``"annealed"`` or a function.
+        loss: ``"pce"``, ``"annealed"``, ``"bifurcation"`` or a function.
         order: k.
         qubits: The width; by default the least n with 3·C(n, k) strings for the nodes.
     """
 
     name = "pce"
 
-    loss: LossChoice = setting("pce", LOSS_HELP, check=one_of("pce", "annealed", or_else=callable))
+    loss: LossChoice = setting(
+        "pce", LOSS_HELP, check=one_of("pce", "annealed", "bifurcation", or_else=callable)
+    )
     order: int | None = setting(None, ORDER_HELP, minimum=1)
     qubits: int | None = setting(None, QUBITS_HELP, minimum=1)
 

@@ -24,10 +24,10 @@ class QEMC(Compressed):
 
     Args:
         layers: By default it follows from the size.
-        ansatz: ``"entangling"``, ``"soft-cnot"``, an `Ansatz`, or a function of the weights and
-            the wires.
-        loss: The published ``"threshold"``; ``"annealed"``, which cuts better; or a JAX function
-            ``loss(signals, edges, weights, fraction)``.
+        ansatz: ``"entangling"``, ``"soft-cnot"``, ``"brickwork"``, ``"exponential"``, an `Ansatz`,
+            or a function of the weights and the wires.
+        loss: The published ``"threshold"``; ``"bifurcation"``, which cuts best; ``"annealed"``; or
+            a JAX function ``loss(signals, edges, weights, fraction)``.
         side: B, the size of side 1 that the threshold loss assumes, or ``"search"``.
     """
 

@@ -7,11 +7,13 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
+from qhybrid.costs.kernels import walsh_hadamard
 from qhybrid.simulator.angles import Angles
 from qhybrid.simulator.kernels import phases, shifts
 from qhybrid.simulator.kernels.threads import over_slices
 from qhybrid.simulator.program import Pass, Step
 from qhybrid.simulator.spectrum import Spectrum
+from qhybrid.simulator.steps.one_qubit import plain_layer
 from qhybrid.support.types import Array, Tensor
 
 
@@ -79,4 +81,38 @@ class TermPhases(Step):
         zero = jnp.zeros(len(words), angles.dtype)
         return state * jnp.exp(
             -1j * jax.lax.scan(add, zero, (self.masks.view(np.uint32), angles))[0]
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class WalshPhases(Step):
+    """The same on all strings, where one Walsh-Hadamard transform sums any number of products.
+
+    ``products`` are distinct, and given as binary numbers.
+    """
+
+    qubits: int
+    products: Array
+    angles: Angles
+
+    def _total(self, run: Pass, layer: int) -> Array:
+        total = np.zeros(1 << self.qubits)
+        total[self.products] = self.angles(run.data, layer)
+        walsh_hadamard(total[None])
+        return total
+
+    def forward(self, run: Pass, state: Array, layer: int) -> None:
+        over_slices(phases.shift, (state, self._total(run, layer)), 1.0)
+
+    def backward(self, run: Pass, state: Array, costate: Array, layer: int) -> None:
+        table = self._total(run, layer)
+        over_slices(phases.unshift, (state, costate, table), 1.0)
+        over_slices(phases.cross, (state, costate, table))
+        walsh_hadamard(table[None])
+        self.angles.pull(run.data, layer, table[self.products], run.gradient)
+
+    def plain(self, run: Pass, state: Tensor, layer: Tensor) -> Tensor:
+        spread = jnp.zeros(1 << self.qubits).at[self.products].set(self.angles(run.data, layer))
+        return state * jnp.exp(
+            -1j * plain_layer(spread, np.tile([[1.0, 1], [1, -1]], (self.qubits, 1, 1)))
         )

@@ -1,0 +1,89 @@
+"""The path by which revisions 1 and 2 descended the annealed loss. Only their checkpoints take it."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from qhybrid.algorithms.qemc.encodings import Encoding
+from qhybrid.algorithms.qemc.losses import SMALL_GRAPH, Annealed, CutLoss
+from qhybrid.classical.roundings import lowest_eigenpair
+from qhybrid.costs.graph import Graph
+from qhybrid.support.lazy import jnp
+from qhybrid.support.numbers import binary_scale
+from qhybrid.support.types import Array, Tensor
+
+
+class _Schedule(NamedTuple):
+    """How the confinement changes. It is in units of the critical one, which holds all spins at 0."""
+
+    #: The share of the steps that the first annealing takes.
+    first: float
+    #: How often the spins are then reheated, and to what confinement.
+    reheats: int
+    strength: float
+    #: The size of the random fields of each reheat, as a share of each node's confinement.
+    field: float
+
+
+#: One slow annealing, then mild reheats that free the spins that settled wrongly.
+_SLOW = _Schedule(first=0.6, reheats=8, strength=0.45, field=0.0)
+#: A small graph anneals in few steps. It is better served by many annealings, which random fields
+#: send different ways.
+_REPEATED = _Schedule(first=0.1, reheats=14, strength=0.8, field=0.15)
+#: Each of those annealings needs about sixty steps.
+_FEWEST_STEPS_TO_REPEAT = 1000
+#: It begins just above the critical confinement, which erases the random initial state.
+_TRAINED_START = 1.1
+#: A reheat cools this much faster than its time allows, so that it ends with free spins.
+_COOLING_SPEED = 1.3
+
+
+class Reheated(Annealed):
+    def __init__(
+        self, graph: Graph, encoding: Encoding, ones: int | None, schedule: _Schedule = _SLOW
+    ) -> None:
+        super().__init__(graph, encoding, ones)
+        self._schedule = schedule
+
+    def trained(self, signals: Tensor, fraction: Tensor) -> Tensor:
+        """The same loss at the end, reached by a schedule that cuts better.
+
+        Under one confinement for all, nodes of high degree settle long before the others. So each
+        node gets its own, to match its edges.
+        """
+        first, reheats, strength, field = self._schedule
+        # The reheats done so far. The very last step still belongs to the last of them.
+        done = reheats * (jnp.minimum(fraction, 0.999) - first) / (1 - first)
+        heat = jnp.where(done < 0, 0, jnp.maximum(1 - _COOLING_SPEED * (done % 1), 0))
+        share = jnp.where(done < 0, _TRAINED_START * (1 - fraction / first), strength * heat)
+        fields: Tensor = 0.0
+        if field:
+            draws = np.random.default_rng(0).standard_normal((reheats, len(self._by_node)))
+            fields = field * heat * jnp.asarray(draws * self._by_node)[done.astype(int)]
+        return self._confined(signals, share * self._by_node, fields)
+
+    def over(self, steps: int) -> CutLoss:
+        if len(self._graph.labels) > SMALL_GRAPH or steps < _FEWEST_STEPS_TO_REPEAT:
+            return self
+        return Reheated(self._graph, self._encoding, self._ones, _REPEATED)
+
+    @cached_property
+    def _by_node(self) -> Array:
+        """The critical confinement of each node.
+
+        It grows as the sum of the node's squared weights to a power between 1/2, which suits random
+        signs, and 1, which suits equal ones.
+        """
+        relative = self._weights / binary_scale(self._weights)
+        squares = np.bincount(
+            self._graph.ends.ravel(), np.repeat(relative**2, 2), len(self._graph.labels)
+        )
+        sizes = np.where(squares > 0, squares**0.75, 1.0)
+        scaled = replace(
+            self._graph, weights=self._weights / np.sqrt(sizes[self._first] * sizes[self._second])
+        )
+        return -lowest_eigenpair(scaled.adjacency())[0] * sizes * (squares > 0)
