@@ -29,18 +29,14 @@ def best_known(path: str) -> float:
         return float(next(row["best_value"] for row in rows if row["path"] == path))
 
 
-def without_circuit(problem: Any, result: dict[str, Any]) -> float | None:
+def without_circuit(problem: Any, result: Any) -> float | None:
     """The value of the control that ``compare`` shows beside a result, if it has one."""
-    import qhybrid as qh
-    from qhybrid.studies import controls
+    from qhybrid.studies import comparison, controls
 
-    settings, control = result["settings"], controls.MeanField()
-    if result["algorithm"] == "cbqoa":
-        if result["layout"]["window"] is None:
-            return None
-        control = controls.RandomWindows(like=(qh.CBQOA(start=settings["start"]), result["rounds"]))
-    options = {"samples": result["options"]["samples"]}
-    return controls.run_control(problem, control, result["seed"], options)["value"]
+    if (control := comparison.control_for(result)) is None:
+        return None
+    options = {"samples": result.options["samples"]}
+    return controls.run_control(problem, control, result.seed, options)["value"]
 
 
 def machine() -> str:

@@ -8,9 +8,9 @@ import numpy as np
 import qhybrid as qh
 from benchmarks.common import best_known, data_folder, machine, print_table, without_circuit
 
-FILES = ("cnf/uf50-01.cnf", "biqmac/be100.1.sparse", "tsplib/gr17.tsp")
-SAMPLES = (8, 32, 128, 1024)
-SEEDS = 5
+FILES = ("cnf/uf250-01.cnf", "biqmac/bqp500-1.sparse", "tsplib/kroA100.tsp")
+SAMPLES = (32, 1024)
+SEEDS, ROUNDS = 5, 100
 
 
 def rows() -> Iterator[list[Any]]:
@@ -19,9 +19,9 @@ def rows() -> Iterator[list[Any]]:
         for samples in SAMPLES:
             circuit, control = np.zeros((2, SEEDS))
             for seed in range(SEEDS):
-                result = qh.solve(problem, qh.CBQOA(start="random"), samples=samples, seed=seed)
-                circuit[seed] = result.value
-                control[seed] = without_circuit(problem, result.to_dict())
+                algorithm = qh.CBQOA(start="random", rounds=ROUNDS)
+                result = qh.solve(problem, algorithm, samples=samples, seed=seed)
+                circuit[seed], control[seed] = result.value, without_circuit(problem, result)
             lead = (circuit - control) * (1 if problem.maximise else -1)
             margin = np.ptp(qh.metrics.confidence_interval(lead)) / 2
             means = (f"{own.mean():.1f}" for own in (circuit, control))

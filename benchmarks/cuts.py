@@ -1,9 +1,9 @@
 """The QEMC family with its defaults and no local search, beside the classical methods."""
 
 import argparse
-import json
 import statistics
 from collections.abc import Iterator
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -12,7 +12,6 @@ import qhybrid as qh
 from benchmarks.common import (
     best_known,
     data_folder,
-    in_new_process,
     machine,
     print_table,
     without_circuit,
@@ -26,15 +25,24 @@ AUTHORS = {256: 828.5, 1024: 3340.7, 2048: 6673.0}
 SCHEMES = {
     "QEMC": (qh.QEMC, {}),
     "QEMC, soft CNOTs": (qh.QEMC, {"ansatz": "soft-cnot"}),
+    "QEMC, brickwork": (qh.QEMC, {"ansatz": "brickwork"}),
+    "QEMC, exponential": (qh.QEMC, {"ansatz": "exponential"}),
     "random lists": (qh.IQAQE, {}),
     "random lists, geometric mean": (qh.IQAQE, {"combine": "geometric"}),
     "extended": (qh.IQAQE, {"encoding": "extended", "qubits": 8}),
     "extended, 2 of 4 states": (qh.IQAQE, {"encoding": "extended", "qubits": 8, "cardinality": 2}),
     **{name: (qh.IQAQE, {"encoding": name}) for name in ("polynomial", "correlation", "parity")},
     **{
-        f"{name}, parity ansatz": (qh.IQAQE, {"encoding": name, "ansatz": "parity", "order": 2})
-        for name in ("polynomial", "correlation", "parity")
+        f"correlation, {name} ansatz": (
+            qh.IQAQE,
+            {"encoding": "correlation", "ansatz": name, "order": 2},
+        )
+        for name in ("parity", "parity-edges")
     },
+    "polynomial, parity-edges ansatz": (
+        qh.IQAQE,
+        {"encoding": "polynomial", "ansatz": "parity-edges", "order": 2},
+    ),
     "PCE": (qh.PCE, {}),
 }
 
@@ -43,34 +51,16 @@ def classical(problem: qh.Problem, method: str, count: int) -> float:
     return problem.value(qh.classical.best(problem, method, count))
 
 
-def annealed() -> Iterator[list[Any]]:
-    for path in GRAPHS:
+def defaults(graphs: list[str]) -> Iterator[list[Any]]:
+    for path in graphs:
         problem, best = qh.read(data_folder() / path), best_known(path)
-        command = ["-m", "qhybrid", "solve", data_folder() / path, "--json", "--quiet", "--seed"]
-        outputs, seconds, peaks = zip(
-            *(in_new_process([*command, seed]) for seed in range(3)), strict=True
-        )
-        results = list(map(json.loads, outputs))
-        cuts = [statistics.median(result["circuit_value"] for result in results)]
-        cuts.append(statistics.median(without_circuit(problem, result) for result in results))
-        allowed = statistics.median(result["seconds"] for result in results)
-        cuts.append(run_annealing(problem, allowed, seed=0)["value"])
-        baselines = {
-            "goemans-williamson": 1000,
-            "greedy": 1,
-            "spectral": 1,
-            "random": results[0]["samples"],
-        }
-        cuts += [classical(problem, *baseline) for baseline in baselines.items()]
+        results = [qh.solve(problem, seed=seed) for seed in range(3)]
+        cuts = [statistics.median(result.circuit_value for result in results)]
+        cuts += [without_circuit(problem, results[0]), run_annealing(problem, 3.0, seed=0)["value"]]
+        cuts.append(classical(problem, "goemans-williamson", 1000))
         ratios = (f"{cut / best:.4f}" for cut in cuts)
-        yield [
-            path.split("/")[1],
-            problem.size,
-            results[0]["qubits"],
-            *ratios,
-            f"{statistics.median(seconds):.0f}",
-            f"{max(peaks):.2f}",
-        ]
+        seconds = statistics.median(result.seconds for result in results)
+        yield [path.split("/")[1], problem.size, results[0].qubits, *ratios, f"{seconds:.0f}"]
 
 
 def threshold() -> Iterator[list[Any]]:
@@ -107,22 +97,9 @@ def schemes() -> Iterator[list[Any]]:
 
 
 TABLES = {
-    "annealed": (
-        [
-            "Graph",
-            "Nodes",
-            "Qubits",
-            "QEMC",
-            "Mean field",
-            "Annealing",
-            "GW",
-            "Greedy",
-            "Spectral",
-            "Random",
-            "Seconds",
-            "Peak GiB",
-        ],
-        annealed,
+    "defaults": (
+        ["Graph", "Nodes", "Qubits", "QEMC", "No circuit", "Annealing", "GW", "Seconds"],
+        partial(defaults, GRAPHS),
     ),
     "threshold": (["Nodes", "Authors' mean", "Ours", "Ratio"], threshold),
     "schemes": (

@@ -1,99 +1,95 @@
-"""``qhybrid solve`` with its defaults on public instances, from the usual and from a random start."""
+"""``solve`` with its defaults on public instances, beside its start and its search with no circuit."""
 
 import argparse
-import json
 import statistics
 from collections.abc import Iterator
 from typing import Any
 
 import qhybrid as qh
-from benchmarks.common import (
-    best_known,
-    data_folder,
-    in_new_process,
-    machine,
-    print_table,
-    without_circuit,
-)
+from benchmarks.common import best_known, data_folder, machine, print_table, without_circuit
 from qhybrid.support.text import number
 
-INSTANCES = {
-    "cnf/uf20-01.cnf": "maxsat",
-    "cnf/uf20-02.cnf": "maxsat",
-    "cnf/uf20-03.cnf": "maxsat",
-    "cnf/uf50-01.cnf": "maxsat",
-    "biqmac/g05_20.0.col": "maxcut",
-    "dimacs/farm.gph": "independent-set",
-    "dimacs/queen5_5.col": "independent-set",
-    "dimacs/ibm32.gph": "independent-set",
-    "dimacs/karate.gph": "independent-set",
-    "dimacs/johnson8-2-4.clq": "clique",
-    "biqmac/gka1b.sparse": "qubo",
-    "biqmac/bqp50-1.sparse": "qubo",
-    "biqmac/be100.1.sparse": "qubo",
-    "knapsack/f1_l-d_kp_10_269": "knapsack",
-    "knapsack/f3_l-d_kp_4_20": "knapsack",
-    "knapsack/f4_l-d_kp_4_11": "knapsack",
-    "knapsack/f9_l-d_kp_5_80": "knapsack",
-    "knapsack/knapPI_1_100_1000_1": "knapsack",
-    "tsplib/tsp_5.txt": "tsp",
-    "tsplib/burma14.tsp": "tsp",
-    "tsplib/gr17.tsp": "tsp",
-    "tsplib/berlin52.tsp": "tsp",
-}
-
-
-def rows(paths: list[str], seeds: int, flags: list[str]) -> Iterator[list[Any]]:
-    for path in paths:
-        command = ["-m", "qhybrid", "solve", data_folder() / path, "--problem", INSTANCES[path]]
-        runs = [
-            in_new_process([*command, *flags, "--json", "--quiet", "--seed", seed])
-            for seed in range(seeds)
-        ]
-        results = [json.loads(output) for output, _, _ in runs]
-        problem = qh.read(data_folder() / path, INSTANCES[path])
-        starts = (
-            number(result["start_value"])
-            + " (infeasible)" * (not problem.feasible(problem.encode(result["start"])))
-            for result in results
+#: A file, and the arguments of ``solve`` that differ from the defaults.
+RANDOM = {"start": "random"}
+TABLES: dict[str, list[tuple[str, dict[str, Any]]]] = {
+    "small": [
+        (path, RANDOM)
+        for path in (
+            "cnf/uf20-01.cnf",
+            "biqmac/g05_20.0.col",
+            "dimacs/ibm32.gph",
+            "dimacs/johnson8-2-4.clq",
+            "biqmac/gka1b.sparse",
+            "knapsack/f1_l-d_kp_10_269",
+            "tsplib/tsp_5.txt",
         )
+    ],
+    "large": [
+        ("cnf/uf250-01.cnf", {}),
+        ("tsplib/kroA100.tsp", {}),
+        ("tsplib/kroA100.tsp", RANDOM),
+        ("knapsack/knapPI_1_100_1000_1", RANDOM),
+        ("knapsack/knapPI_3_500_1000_1", RANDOM),
+    ],
+    "qubos": [
+        (f"biqmac/{name}.sparse", options)
+        for name in ("bqp250-1", "bqp500-1")
+        for options in ({}, {"algorithm": "cbqoa"})
+    ],
+    "models": [
+        (f"programs/{name}", {})
+        for name in (
+            "scenario_14.lp",
+            "scenario_19.lp",
+            "Comb3_0_decreasing.lp",
+            "farm.lp",
+            "labs005-qubo.lp",
+            "stein27.mps",
+            "p0033.mps",
+            "lseu.mps",
+            "ms_03_050_002.lp",
+        )
+    ],
+}
+HEADER = [
+    "File",
+    "Optimum",
+    "Algorithm",
+    "Best start",
+    "Circuit",
+    "No circuit",
+    "Qubits",
+    "Seconds",
+]
+
+
+def rows(table: str, seeds: int) -> Iterator[list[Any]]:
+    for path, options in TABLES[table]:
+        problem = qh.read(data_folder() / path)
+        results = [qh.solve(problem, seed=seed, **options) for seed in range(seeds)]
+        first, controls = results[0], [without_circuit(problem, result) for result in results]
+        start = f"{number(first.start_value)} ({first.start_method}"
+        start += ", infeasible)" if first.start_feasible is False else ")"
         yield [
             path.split("/")[1],
             number(best_known(path)),
-            results[0]["start_method"],
-            ", ".join(starts),
-            ", ".join(number(result["circuit_value"]) for result in results),
-            ", ".join(number(without_circuit(problem, result)) for result in results).replace(
-                "none", ""
-            ),
-            max(result["qubits"] for result in results),
-            round(statistics.median(result["rounds"] for result in results)),
-            f"{max(seconds for _, seconds, _ in runs):.0f}",
+            first.algorithm,
+            "" if first.start is None else start,
+            ", ".join(number(result.circuit_value) for result in results),
+            "" if controls[0] is None else ", ".join(map(number, controls)),
+            max(result.qubits for result in results),
+            f"{statistics.median(result.seconds for result in results):.0f}",
         ]
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("names", nargs="*", help="only the files whose path holds one of these")
+    parser.add_argument("tables", nargs="*", default=list(TABLES), help=", ".join(TABLES))
     parser.add_argument("--seeds", type=int, default=1)
-    parser.add_argument("--start", help="a classical method, such as random")
     args = parser.parse_args()
-    paths = [path for path in INSTANCES if not args.names or any(n in path for n in args.names)]
     print(machine())
-    print_table(
-        [
-            "File",
-            "Optimum",
-            "Start",
-            "Best start",
-            "Circuit",
-            "Random windows",
-            "Qubits",
-            "Rounds",
-            "Seconds",
-        ],
-        rows(paths, args.seeds, ["--start", args.start] if args.start else []),
-    )
+    for table in args.tables:
+        print_table(HEADER, rows(table, args.seeds))
 
 
 if __name__ == "__main__":

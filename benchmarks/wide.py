@@ -164,15 +164,7 @@ def formula() -> Rows:
     problem = qh.read(data_folder() / "cnf/uf250-01.cnf")
     for seed in range(4):
         whole = qh.solve(problem, qh.CBQOA(window=None, start="random"), seed=seed)
-        control = qh.compare(problem, [qh.CBQOA(start="random")], seed=seed)
-        yield [
-            seed,
-            whole.start_value,
-            whole.value,
-            f"{whole.seconds:.0f}",
-            control[0].value,
-            control[1].value,
-        ]
+        yield [seed, whole.start_value, whole.value, f"{whole.seconds:.0f}"]
 
 
 DEPTHS = ["Layers", "Method", "Gradient, s", "Peak GiB"]
@@ -193,7 +185,7 @@ TABLES = {
         searches,
     ),
     "formula": (
-        ["Seed", "Best start", "Full width", "Seconds", "Windows", "Random windows"],
+        ["Seed", "Best start", "Full width", "Seconds"],
         formula,
     ),
 }

@@ -2,6 +2,7 @@
 
 import re
 import shlex
+from inspect import isfunction, ismodule
 from pathlib import Path
 
 import pytest
@@ -38,3 +39,9 @@ def test_examples(name, tmp_path, monkeypatch):
 
 def test_every_public_name_is_in_the_reference():
     assert [name for name in qh.__all__ if f"::: qhybrid.{name}\n" not in PAGES["api.md"]] == []
+
+
+def test_every_public_function_has_an_example():
+    exported = [getattr(qh, name) for name in qh.__all__]
+    exported += [getattr(own, name) for own in exported if ismodule(own) for name in own.__all__]
+    assert [own.__name__ for own in exported if isfunction(own) and ">>>" not in own.__doc__] == []

@@ -32,6 +32,10 @@ class QAOAInQAOA(Algorithm):
     Args:
         qubits: The most bits of a block.
         inner: The algorithm that solves each block, or its name.
+
+    >>> import qhybrid as qh
+    >>> qh.solve(qh.generators.regular_graph(6), qh.QAOAInQAOA(qubits=3), steps=2).qubits
+    3
     """
 
     name = "qaoa-in-qaoa"

@@ -29,6 +29,11 @@ class RecursiveQAOA(Algorithm):
         layers: The depth of each QAOA.
         cutoff: The last spins, whose best values are found by enumeration.
         rounds: The most circuits to train. With more spins than that, each removes several.
+
+    >>> import qhybrid as qh
+    >>> problem = qh.MaxCut([("a", "b", 8), ("b", "c", 1), ("a", "c", 2)])
+    >>> qh.solve(problem, qh.RecursiveQAOA(), steps=5).value
+    10.0
     """
 
     name = "rqaoa"

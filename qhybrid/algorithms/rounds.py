@@ -64,6 +64,7 @@ def search_in_rounds(
             run.stop("bound")
         elif stalled >= scope.patience and method != "given":
             current, stalled = next(starts), 0
+            run.restarts.append(run.rounds_begun + 1)
         elif stalled >= scope.patience and ends_if_stalled:
             run.stop("stalled")
 

@@ -104,6 +104,10 @@ def sample(problem: Problem, method: str | None = None, count: int = 1, seed: in
         method: ``"karloff-zwick"``, ``"goemans-williamson"``, ``"feige-langberg"``, ``"two-opt"``,
             ``"spectral"``, ``"greedy"``, ``"annealing"``, ``"genetic"``, ``"highs"``,
             ``"feasible"``, ``"random"`` or ``"exact"``. By default, the problem's start.
+
+    >>> import qhybrid as qh
+    >>> qh.classical.sample(qh.generators.regular_graph(6), "greedy", count=3).shape
+    (3, 6)
     """
     count = whole_number("count", count, 1)
     require_memory(40 * count * problem.size, f"{count:,} classical runs", "Ask for fewer.")
@@ -128,7 +132,13 @@ def best(
 
 
 def polish(problem: Problem, solution: Solution) -> Solution:
-    """Improve a solution by the problem's moves until none helps."""
+    """Improve a solution by the problem's moves until none helps.
+
+    >>> import qhybrid as qh
+    >>> problem = qh.MaxCut([("a", "b", 8), ("b", "c", 1), ("a", "c", 2)])
+    >>> problem.value(qh.classical.polish(problem, ["a", "b"]))
+    10.0
+    """
     return problem.decode(descend(problem, _start_bits(problem, solution)))
 
 
@@ -137,6 +147,10 @@ def relaxation_value(problem: Problem, solver: str | None = None) -> float:
 
     Args:
         solver: For graphs, ``"cvxpy"`` or ``"low-rank"``; by default it follows from the size.
+
+    >>> import qhybrid as qh
+    >>> round(qh.classical.relaxation_value(qh.MaxCut([(0, 1), (1, 2), (0, 2)])), 2)
+    2.25
     """
     if solver is not None:
         choose("solver", solver, {"cvxpy": None, "low-rank": None})

@@ -10,6 +10,7 @@ import typer
 import qhybrid
 from qhybrid.cli import circuit, compare, solve, study
 from qhybrid.cli.failures import reporting_failures
+from qhybrid.cli.help import GroupedCommand
 
 app = typer.Typer(
     add_completion=False,
@@ -18,7 +19,9 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
 )
 for _module in (solve, compare, circuit, study):
-    app.command(_module.__name__.rpartition(".")[2])(reporting_failures(_module.command))
+    app.command(_module.__name__.rpartition(".")[2], cls=GroupedCommand)(
+        reporting_failures(_module.command)
+    )
 
 
 def _print_version(wanted: bool) -> None:

@@ -10,6 +10,7 @@ from typing import Annotated, Any, NamedTuple
 import typer
 
 from qhybrid.algorithms.base import known_algorithms
+from qhybrid.cli.help import READING, SETTINGS
 from qhybrid.errors import InputError
 from qhybrid.formats.detection import known_formats
 from qhybrid.formats.options import ReadOptions
@@ -17,8 +18,10 @@ from qhybrid.formats.reading import readable_problems
 from qhybrid.support.types import Record
 
 
-def option(help: str, *names: str, metavar: str | None = None) -> Any:
-    return typer.Option(*names, help=help, metavar=metavar, show_default=False)
+def option(help: str, *names: str, metavar: str | None = None, group: str | None = None) -> Any:
+    return typer.Option(
+        *names, help=help, metavar=metavar, show_default=False, rich_help_panel=group
+    )
 
 
 File = Annotated[
@@ -87,6 +90,16 @@ def _is_ours(kind: type) -> bool:
     return kind.__module__.startswith("qhybrid.")
 
 
+def _defaults(key: str, algorithms: list[str]) -> str:
+    """The algorithms that have a setting, gathered by its default."""
+    by_default: dict[str, list[str]] = {}
+    for name in algorithms:
+        default = getattr(known_algorithms()[name], key, None)
+        is_plain = isinstance(default, str | int | float)
+        by_default.setdefault(f": {default}" if is_plain else "", []).append(name)
+    return "; ".join(", ".join(names) + default for default, names in by_default.items())
+
+
 def _setting_flags() -> list[_Flag]:
     found: dict[str, tuple[Field[object], list[str]]] = {}
     for name, kind in known_algorithms().items():
@@ -95,7 +108,7 @@ def _setting_flags() -> list[_Flag]:
     return [
         _Flag(
             key,
-            f"{entry.metadata.get('help', '')} [{', '.join(users)}]",
+            f"{entry.metadata.get('help', '')} [{_defaults(key, users)}]",
             "bool" in str(entry.type),
             key == "start",
             _is_ours(known_algorithms()[users[0]]),
@@ -119,9 +132,13 @@ def _reading_flags() -> list[_Flag]:
     return list(flags.values())
 
 
-def _parameter(name: str, flag: _Flag) -> inspect.Parameter:
+def _parameter(name: str, flag: _Flag, group: str) -> inspect.Parameter:
     kind: Any = bool | None if flag.is_switch else str | None
-    annotation = Annotated[kind, option(flag.help, metavar=None if flag.is_switch else "VALUE")]
+    metavar, title = (
+        None if flag.is_switch else "VALUE",
+        SETTINGS if group == "settings" else READING,
+    )
+    annotation = Annotated[kind, option(flag.help, metavar=metavar, group=title)]
     return inspect.Parameter(
         name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=annotation
     )
@@ -145,7 +162,7 @@ def with_derived_flags(command: Callable[..., None]) -> Callable[..., None]:
             )
             owner = "algorithm" if group == "settings" else "problem"
             name = f"{owner}_{flag.key}" if is_taken else flag.key
-            parameters[name], derived[name] = _parameter(name, flag), (group, flag)
+            parameters[name], derived[name] = _parameter(name, flag, group), (group, flag)
 
     @wraps(command)
     def expanded(**given: object) -> None:

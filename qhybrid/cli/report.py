@@ -112,6 +112,9 @@ def result_rows(problem: Problem, result: Result) -> Rows:
         ("Solution", _solution(result.solution)),
         ("Value", f"{number(result.value)} ({problem.objective})"),
     ]
+    if result.solution is not None:
+        measures = problem.measures(result.solution)
+        rows += [(name.capitalize(), f"{value:.4g}") for name, value in measures.items()]
     if result.solution is not None and not result.feasible:
         rows.append(("Feasible", "NO: this solution is infeasible, it breaks a hard constraint"))
     circuit = f"{number(result.circuit_value)}, the best of {result.samples:,} samples"

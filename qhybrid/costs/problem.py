@@ -20,6 +20,7 @@ from qhybrid.costs.window import Window, choose_bits
 from qhybrid.errors import InputError
 from qhybrid.support.lazy import LazyModule, qml
 from qhybrid.support.limits import require_memory, require_variables
+from qhybrid.support.notebooks import html_table
 from qhybrid.support.plugins import register
 from qhybrid.support.types import Array, Bits, Solution, Tensor
 
@@ -114,6 +115,12 @@ class Problem(ABC):
     def __repr__(self) -> str:
         return f"<{type(self).__name__}: {self.describe()}>"
 
+    def _repr_html_(self) -> str:
+        sense = "maximised" if self.maximise else "minimised"
+        rows = [("objective", f"{self.objective}, {sense}"), ("bits", self.size)]
+        rows += [("note", note) for note in self.notes]
+        return html_table([type(self).__name__, self.describe()], rows)
+
     @abstractmethod
     def describe(self) -> str:
         """The problem's size in its own words."""
@@ -132,6 +139,10 @@ class Problem(ABC):
         """The objective of a solution, in the user's own sense and units."""
         cost = float(self.cost(self.encode(solution)))
         return 0.0 - cost if self.maximise else cost
+
+    def measures(self, solution: Solution) -> dict[str, float]:
+        """Other figures of a solution by name, which the command line prints beside its value."""
+        return {}
 
     def feasible(self, bits: ArrayLike) -> Tensor:
         """Whether each row of ``bits`` meets the constraints."""

@@ -70,23 +70,14 @@ def history_of(source: Source) -> History:
         return _wide(source, ["", *headers[-1]], body, 0)
     headers = headers[:-1] if len(headers[-1]) == 1 else headers
     if len(headers) > 1 and len(headers[-2]) > 1:
-        for fields, assets in (headers[-2:], headers[:-3:-1]):
-            if (
-                len(fields) == len(assets)
-                and 2
-                * sum(
-                    split_name(name)[0] is not None and not split_name(name)[1]
-                    for name in fields[1:]
-                )
-                >= len(fields)
-                and _names_a_price(fields[1:])
-            ):
-                return _by_field(
-                    source,
-                    [(split_name(f)[0], a) for f, a in zip(fields, assets, strict=True)],
-                    body,
-                    dated,
-                )
+        # LOW and OPEN are also tickers, so a row that names a close is tried first.
+        orders = sorted(
+            (headers[-2:], headers[:-3:-1]), key=lambda rows: not _names_a_close(rows[0])
+        )
+        for fields, assets in orders:
+            if len(fields) == len(assets) and _is_row_of_fields(fields):
+                named = [(split_name(f)[0], a) for f, a in zip(fields, assets, strict=True)]
+                return _by_field(source, named, body, dated)
     header = headers[-1]
     ticker = _ticker_column(header, body, dated)
     return (
@@ -96,9 +87,15 @@ def history_of(source: Source) -> History:
     )
 
 
-def _names_a_price(names: list[str]) -> bool:
+def _names_a_close(row: list[str]) -> bool:
+    return any(split_name(name)[0] in PRICE_FIELDS for name in row[1:])
+
+
+def _is_row_of_fields(row: list[str]) -> bool:
     """A row of tickers may hold LOW and OPEN, but not a close and not one name twice."""
-    return len(set(names)) < len(names) or are_fields(names)
+    names = row[1:]
+    bare = sum(field is not None and not asset for field, asset in map(split_name, names))
+    return 2 * bare >= len(row) and (len(set(names)) < len(names) or are_fields(names))
 
 
 def _padded(source: Source, body: Table, width: int) -> list[list[str]]:

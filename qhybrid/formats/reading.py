@@ -126,7 +126,15 @@ def _implied_problem(options: Record) -> type[Problem] | None:
 
 
 def read_tour(path: FilePath | IO[Any]) -> list[int]:
-    """Read a TSPLIB tour, as a solution of the instance that it belongs to."""
+    """Read a TSPLIB tour, as a solution of the instance that it belongs to.
+
+    >>> import qhybrid as qh
+    >>> import io
+    >>> qh.read_tour(io.StringIO('''TYPE: TOUR
+    ... TOUR_SECTION
+    ... 1 3 2 -1'''))
+    [1, 3, 2]
+    """
     return parse_tour(open_source(path, ReadOptions()))
 
 

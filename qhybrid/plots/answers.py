@@ -22,7 +22,11 @@ _MOST_LAID_OUT = 400
 
 
 def solution(problem: Problem, solution: Solution, *, axes: Axes | None = None) -> Figure:
-    """The cut, the set, the tour, the positions, the problem's own drawing, or else the bits."""
+    """The cut, the set, the tour, the positions, the problem's own drawing, or else the bits.
+
+    >>> import qhybrid as qh
+    >>> figure = qh.plots.solution(qh.generators.regular_graph(6), [0, 2, 3])
+    """
     axes = new_axes(axes)
     if type(problem).draw is Problem.draw:
         _draw(problem, problem.encode(solution), axes)

@@ -21,7 +21,11 @@ from qhybrid.support.text import for_plot
 
 
 def pogs(values: Mapping[str, Any], threshold: float) -> Figure:
-    """For each method, the histogram over instances of its probability of a good solution."""
+    """For each method, the histogram over instances of its probability of a good solution.
+
+    >>> import qhybrid as qh
+    >>> figure = qh.plots.pogs({"cbqoa": [0.2, 0.9, 0.7]}, threshold=0.7)
+    """
     figure = new_figure(6.4, 1 + 1.1 * len(values))
     panels = figure.subplots(len(values), sharex=True, sharey=True, squeeze=False)[:, 0]
     for axes, (name, own), (colour, _) in zip(panels, values.items(), series(), strict=False):
@@ -33,7 +37,11 @@ def pogs(values: Mapping[str, Any], threshold: float) -> Figure:
 
 
 def best_so_far(runs: Mapping[str, Any], label: str = "value", *, maximise: bool = True) -> Figure:
-    """For each method, the mean running best of its runs, in a 95% confidence band."""
+    """For each method, the mean running best of its runs, in a 95% confidence band.
+
+    >>> import qhybrid as qh
+    >>> figure = qh.plots.best_so_far({"greedy": [[3, 5, 4], [4, 4, 6]]}, "cut")
+    """
     axes = new_axes(width=7.5)
     for (name, own), (colour, line) in zip(runs.items(), series(), strict=False):
         curves = metrics.best_so_far(own, None, maximise=maximise)
@@ -51,7 +59,12 @@ def best_so_far(runs: Mapping[str, Any], label: str = "value", *, maximise: bool
 def heat_map(
     runs: Iterable[StudyRun | Mapping[str, Any]], x: str, y: str, value: str = "value"
 ) -> Figure:
-    """The mean of one column of a study's rows over the grid of two others."""
+    """The mean of one column of a study's rows over the grid of two others.
+
+    >>> import qhybrid as qh
+    >>> rows = [{"layers": p, "seed": s, "value": p + s} for p in (1, 2) for s in (0, 1)]
+    >>> figure = qh.plots.heat_map(rows, "layers", "seed")
+    """
     rows = [run.row if isinstance(run, StudyRun) else run for run in runs]
     rows = [row for row in rows if not row.get("outdated")]
     known = list(dict.fromkeys(key for row in rows for key in row))
@@ -93,6 +106,9 @@ def cnr_levels(problem: Problem, algorithm: CNR, error: float = 0.0) -> Figure:
     """The chance of a relative error of at most ``error`` after each level, real and ideal.
 
     An input state that could be trained keeps its initial parameters.
+
+    >>> import qhybrid as qh
+    >>> figure = qh.plots.cnr_levels(qh.generators.regular_graph(6), qh.CNR(levels=2))
     """
     spectrum, levels, real = EnergyLevels(problem), range(algorithm.levels + 1), []
     width = spectrum.width(error)
@@ -120,7 +136,12 @@ def _dots(names: Sequence[str], label: str) -> Any:
 
 
 def comparison(rows: Sequence[Row], problem: Problem) -> Figure:
-    """The feasible values of `compare`, each beside its classical start."""
+    """The feasible values of `compare`, each beside its classical start.
+
+    >>> import qhybrid as qh
+    >>> problem = qh.generators.regular_graph(6)
+    >>> figure = qh.plots.comparison(qh.compare(problem, []), problem)
+    """
     kept = [row for row in rows if row.feasible]
     axes = _dots([row.method for row in kept], problem.objective)
     marks = {
@@ -142,6 +163,14 @@ def study(runs: Iterable[StudyRun]) -> Figure:
     """Each method's mean feasible value over instances and seeds, with a 95% confidence interval.
 
     Outdated runs are left out. A method's label says how many of its runs had no feasible value.
+
+    >>> import qhybrid as qh
+    >>> import tempfile
+    >>> folder = tempfile.TemporaryDirectory()
+    >>> study = {"instances": [{"generator": "regular-graph", "nodes": 6}], "seeds": 2}
+    >>> study["algorithm"] = [{"name": "greedy"}]
+    >>> figure = qh.plots.study(qh.run_study(study, folder.name))
+    >>> folder.cleanup()
     """
     groups, counts = defaultdict(list), Counter[str]()
     for run in runs:

@@ -1,6 +1,7 @@
 """Plots of one result."""
 
 from itertools import groupby
+from typing import cast
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -21,7 +22,17 @@ _BINS = 40
 
 
 def training(result: Result, *, axes: Axes | None = None) -> Figure:
-    """The loss at each step, with a line for each stage of each round."""
+    """The loss at each step, with a line for each stage; for several rounds, their best values.
+
+    Each round has a loss of its own, so their losses cannot be compared.
+
+    >>> import qhybrid as qh
+    >>> problem = qh.generators.regular_graph(6)
+    >>> result = qh.solve(problem, qh.QAOA(layers=1), steps=3)
+    >>> figure = qh.plots.training(result)
+    """
+    if sum(value is not None for value in result.round_values) > 1:
+        return _by_round(result, new_axes(axes))
     axes, styles, done = new_axes(axes), series(), 0
     seen: Record = {}
     for (stage, _), steps in groupby(result.history, lambda step: step[:2]):
@@ -37,6 +48,24 @@ def training(result: Result, *, axes: Axes | None = None) -> Figure:
     rounds = f", {result.rounds} rounds" * (result.rounds > 1)
     axes.set(xlabel="step", ylabel="loss", title=f"Training of {result.algorithm}{rounds}")
     return axes.figure
+
+
+def _by_round(result: Result, axes: Axes) -> Figure:
+    values = np.array(result.round_values, float)
+    numbers = 1 + np.arange(len(values))
+    # A result does not say its sense, but its circuit's value is the best of these.
+    gaps = np.abs(values - (result.circuit_value or 0))
+    closest = np.fmin.accumulate(gaps)
+    best = values[np.maximum.accumulate(np.where(gaps == closest, numbers - 1, 0))]
+    axes.plot(numbers, values, ".", color=ORANGE, label="best sample of the round")
+    axes.step(numbers, best, where="post", color=BLUE, label="best so far")
+    for place, number in enumerate(result.restarts):
+        label = None if place else "new classical start"
+        axes.axvline(number - 0.5, color=GREY, linestyle=":", linewidth=1, label=label, zorder=0)
+    axes.legend(fontsize=8, framealpha=0.85, edgecolor="none")
+    axes.xaxis.set_major_locator(MaxNLocator(6, integer=True))
+    axes.set(xlabel="round", ylabel="value", title=f"Rounds of {result.algorithm}")
+    return cast(Figure, axes.figure)
 
 
 def _distributions(result: Result, problem: Problem) -> list[tuple[str, str, Array, Array]]:
@@ -81,6 +110,11 @@ def costs(result: Result, problem: Problem, *, axes: Axes | None = None) -> Figu
 
     The circuit is the one that found the answer, simulated again. Where its distribution is out of
     reach, its mean and its answer are marked.
+
+    >>> import qhybrid as qh
+    >>> problem = qh.generators.regular_graph(6)
+    >>> result = qh.solve(problem, qh.QAOA(layers=1), steps=3)
+    >>> figure = qh.plots.costs(result, problem)
     """
     axes, sign = new_axes(axes), -1 if problem.maximise else 1
     rows = _distributions(result, problem)
@@ -125,7 +159,13 @@ def costs(result: Result, problem: Problem, *, axes: Axes | None = None) -> Figu
 
 
 def summary(result: Result, problem: Problem) -> Figure:
-    """`training`, `costs` and `solution` side by side, as ``--plot`` saves them."""
+    """`training`, `costs` and `solution` side by side, as ``--plot`` saves them.
+
+    >>> import qhybrid as qh
+    >>> problem = qh.generators.regular_graph(6)
+    >>> result = qh.solve(problem, qh.QAOA(layers=1), steps=3)
+    >>> figure = qh.plots.summary(result, problem)
+    """
     figure = new_figure(13, 4)
     panels = figure.subplots(1, 2 + (result.solution is not None))
     training(result, axes=panels[0])

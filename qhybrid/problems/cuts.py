@@ -61,6 +61,10 @@ class MaxBisection(MaxCut):
     """A maximum cut whose sides have equal sizes, or differ by one node if the count is odd.
 
     It takes the arguments of `MaxCut`. Its moves swap a one of the start with a zero.
+
+    >>> import qhybrid as qh
+    >>> qh.MaxBisection([(0, 1), (1, 2), (2, 3)]).value([0, 2])
+    3.0
     """
 
     name = "bisection"

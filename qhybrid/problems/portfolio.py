@@ -41,6 +41,10 @@ class Portfolio(Problem):
         risk: From 0, for return alone, to 1, for variance alone.
         long_only: Allow only 0 and 1, with one bit an asset.
         labels: The assets' names; those of pandas inputs, or 0, 1, … by default.
+
+    >>> import qhybrid as qh
+    >>> qh.Portfolio([0.5, 1.0], [[1, 0], [0, 4]], budget=1).value({0: 1, 1: 0})
+    0.25
     """
 
     name = "portfolio"
@@ -133,6 +137,18 @@ class Portfolio(Problem):
     def decode(self, bits: ArrayLike) -> dict[Hashable, int]:
         positions = self._row(bits).reshape(len(self.labels), -1) @ self._signs
         return dict(zip(self.labels, positions.tolist(), strict=True))
+
+    def measures(self, solution: Solution) -> dict[str, float]:
+        """The expected return rᵀs and the volatility √(sᵀΣs), for one unit of money a position.
+
+        Both are for one period of the returns, such as a day for daily prices.
+
+        >>> Portfolio([0.1, 0.3], [[0.04, 0], [0, 0.25]]).measures({0: 0, 1: 1})
+        {'expected return': 0.3, 'volatility': 0.5}
+        """
+        positions = self.encode(solution).reshape(len(self.labels), -1) @ self._signs
+        variance = max(float(positions @ self.covariance @ positions), 0.0)
+        return {"expected return": float(self.returns @ positions), "volatility": variance**0.5}
 
     def moves(self, start: Bits) -> Moves:
         width, start = len(self._signs), np.asarray(start)

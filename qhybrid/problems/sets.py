@@ -138,6 +138,10 @@ class IndependentSet(_NodeSet):
     Args:
         graph: As for `MaxCut`. The node attribute ``weight`` is 1 by default.
         weights: Node weights, as a list or a dict, in place of that attribute.
+
+    >>> import qhybrid as qh
+    >>> qh.IndependentSet([("a", "b"), ("b", "c")]).value(["a", "c"])
+    2.0
     """
 
     name = "independent-set"
@@ -147,7 +151,12 @@ class IndependentSet(_NodeSet):
 
 
 class VertexCover(_NodeSet):
-    """The lightest set of nodes that touches every edge. See `IndependentSet` for the arguments."""
+    """The lightest set of nodes that touches every edge. See `IndependentSet` for the arguments.
+
+    >>> import qhybrid as qh
+    >>> qh.VertexCover([("a", "b"), ("b", "c")]).value(["b"])
+    1.0
+    """
 
     name = "vertex-cover"
     objective = "weight of the cover"
@@ -156,7 +165,12 @@ class VertexCover(_NodeSet):
 
 
 class Clique(_NodeSet):
-    """The heaviest set of nodes that are all joined. See `IndependentSet` for the arguments."""
+    """The heaviest set of nodes that are all joined. See `IndependentSet` for the arguments.
+
+    >>> import qhybrid as qh
+    >>> qh.Clique([("a", "b"), ("b", "c")]).value(["a", "b"])
+    2.0
+    """
 
     name = "clique"
     objective = "weight of the clique"

@@ -81,13 +81,13 @@ class _Structure:
 
     def __init__(self, space: Space, origin: Origin, items: list[Rule | PauliGate]) -> None:
         self.space, self.origin, self.items = space, origin, items
-        self._key = space, origin, *(own.key() if isinstance(own, Rule) else own for own in items)
+        self.parts = space, origin, *(own.key() if isinstance(own, Rule) else own for own in items)
 
     def __hash__(self) -> int:
-        return hash(self._key)
+        return hash(self.parts)
 
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, _Structure) and self._key == other._key
+        return isinstance(other, _Structure) and self.parts == other.parts
 
 
 # A program holds tables as large as the state, so only the last is kept: that of a training loop.

@@ -16,13 +16,19 @@ from qhybrid.costs.revisions import as_stored
 from qhybrid.errors import FormatError, InputError
 from qhybrid.solving.saved import continuing
 from qhybrid.support.files import plain, read_versioned, write_atomically
+from qhybrid.support.notebooks import html_table
 from qhybrid.support.turns import taking_turns
 from qhybrid.support.types import FilePath, Label, Layout, Params, Record, Solution
 
 if TYPE_CHECKING:
     from pennylane.devices import Device
 
-FORMAT, VERSION = "qhybrid-result", 3
+FORMAT, VERSION = "qhybrid-result", 4
+#: The fields that a notebook shows, unless they are None.
+_SHOWN = (
+    "solution value feasible start_value start_method start_feasible circuit_value expected_value exact "
+    "optimum optimum_probability samples qubits device rounds circuits reason seconds"
+)
 
 
 class Step(NamedTuple):
@@ -96,6 +102,10 @@ class Result:
     #: The parameters of the circuit that found the answer, in the units of the formulas.
     params: Params = field(repr=False)
     history: tuple[Step, ...] = field(repr=False)
+    #: The value of each round's best sample, or None if it had no feasible one; and the later rounds
+    #: that began from a new classical start. Both are empty in a file before version 4.
+    round_values: tuple[float | None, ...] = field(default=(), repr=False)
+    restarts: tuple[int, ...] = field(default=(), repr=False)
     #: The problem's size in words, the format of its file, and what was merged or dropped
     #: from it or had no effect.
     description: str = field(repr=False)
@@ -110,6 +120,13 @@ class Result:
     revision: int = field(default=NEWEST_REVISION, repr=False)
     #: The algorithm itself, which may hold functions that a file cannot.
     source: Algorithm | None = field(default=None, repr=False)
+
+    def _repr_html_(self) -> str:
+        rows = [
+            (name, value) for name in _SHOWN.split() if (value := getattr(self, name)) is not None
+        ]
+        rows += [("note", note) for note in self.notes]
+        return html_table([self.algorithm, f"{self.problem}: {self.description}"], rows)
 
     def to_dict(self) -> Record:
         """Everything, in JSON's types: what ``save`` writes."""
@@ -207,6 +224,8 @@ def from_dict(content: Record) -> Result:
         content = content | {"revision": 1, "start_feasible": None}
     if content["version"] <= 2:
         content = content | {"expected_value": None, "exact": True}
+    if content["version"] <= 3:
+        content = content | {"round_values": (), "restarts": ()}
     values = {f.name: content[f.name] for f in fields(Result) if f.name != "source"}
     columns = (content["history"][name] for name in Step._fields)
     values |= {
@@ -214,13 +233,24 @@ def from_dict(content: Record) -> Result:
         "start": _solution(content["start"], content["solution_keys"]),
         "params": {name: np.array(value, float) for name, value in content["params"].items()},
         "history": tuple(Step(*row) for row in zip(*columns, strict=True)),
-        "notes": tuple(content["notes"]),
+        **{name: tuple(content[name]) for name in ("notes", "round_values", "restarts")},
     }
     return Result(**values)
 
 
 def load(path: FilePath) -> Result:
-    """Read a result that `Result.save` or ``--out`` wrote, in this or an earlier release."""
+    """Read a result that `Result.save` or ``--out`` wrote, in this or an earlier release.
+
+    >>> import qhybrid as qh
+    >>> import tempfile
+    >>> folder = tempfile.TemporaryDirectory()
+    >>> problem = qh.generators.regular_graph(6)
+    >>> result = qh.solve(problem, qh.QAOA(layers=1), steps=3)
+    >>> result.save(folder.name + "/run.json")
+    >>> qh.load(folder.name + "/run.json").value == result.value
+    True
+    >>> folder.cleanup()
+    """
     content = read_versioned(path, FORMAT, VERSION)
     try:
         return from_dict(content)

@@ -219,6 +219,11 @@ def _result(problem: Problem, job: Job[training.Run], polish: bool, began: float
             Step(stage, number, loss, None if cost is None else sign * cost)
             for stage, number, loss, cost in run.history
         ),
+        round_values=tuple(
+            sign * run.by_round[number] + 0.0 if number in run.by_round else None
+            for number in range(1, max(run.rounds_begun, 1) + 1)
+        ),
+        restarts=tuple(number for number in run.restarts if number <= run.rounds_begun),
         description=problem.describe(),
         file_format=problem.format,
         notes=(

@@ -31,6 +31,10 @@ def levels_needed(good: int, strings: int, probability: float) -> int:
     """The least p whose `success_probability` reaches ``probability``.
 
     The paper's Eq. 20 is a bound on this, which may be one higher.
+
+    >>> import qhybrid as qh
+    >>> qh.cnr_analysis.levels_needed(good=58, strings=1024, probability=0.9)
+    6
     """
     if real_number("probability", probability, 0, 1) == 1:
         raise InputError(
@@ -54,7 +58,13 @@ def qubit_count(bits: int, levels: int, precision: int) -> int:
 
 @dataclass(frozen=True, init=False, eq=False)
 class EnergyLevels:
-    """The distinct costs of a problem's feasible strings, by enumeration, and their counts."""
+    """The distinct costs of a problem's feasible strings, by enumeration, and their counts.
+
+    >>> import qhybrid as qh
+    >>> problem = qh.MaxCut([("a", "b", 8), ("b", "c", 1), ("a", "c", 2)])
+    >>> qh.cnr_analysis.EnergyLevels(problem).energies.tolist()
+    [-10.0, -9.0, -3.0, 0.0]
+    """
 
     energies: Array
     counts: Array

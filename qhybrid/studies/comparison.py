@@ -39,6 +39,7 @@ from qhybrid.studies.controls import (
 from qhybrid.studies.metrics import approximation_ratio
 from qhybrid.support.checks import real_number, unknown, whole_number
 from qhybrid.support.limits import limiting_states
+from qhybrid.support.notebooks import html_table
 from qhybrid.support.types import Progress, Record
 
 MOST_STATES = 2**20
@@ -71,6 +72,22 @@ class Row:
     error: str | None = None
 
 
+class _Rows(list[Row]):
+    """A list that a notebook shows as a table."""
+
+    def _repr_html_(self) -> str:
+        names = ["method", "value", "ratio", "start_value", "qubits", "seconds", "bound", "error"]
+        used = [name for name in names if any(getattr(row, name) is not None for row in self)]
+        cells = (
+            [
+                *(getattr(row, name) for name in used),
+                "" if row.feasible or row.error else "infeasible",
+            ]
+            for row in self
+        )
+        return html_table([*used, ""], cells)
+
+
 def compare(
     problem: Problem,
     algorithms: Iterable[Algorithm | str] | None = None,
@@ -96,6 +113,12 @@ def compare(
         best_known: The value that ratios are taken to; by default an optimum that was proved.
         max_states: Larger simulations are skipped, because they would take long.
         **options: Arguments of `solve`, such as ``device``, ``shots`` and ``steps``.
+
+    >>> import qhybrid as qh
+    >>> problem = qh.MaxCut([("a", "b", 8), ("b", "c", 1), ("a", "c", 2)])
+    >>> row = qh.compare(problem, ["qaoa"], steps=3)[0]
+    >>> row.method, row.ratio
+    ('qaoa', 1.0)
     """
     require_problem(problem)
     chosen = _chosen(problem, algorithms, layers)
@@ -117,7 +140,7 @@ def compare(
 
     def run(algorithm: Algorithm) -> Record:
         result = solve(problem, algorithm, seed=seed, **options)
-        control = _control(result)
+        control = control_for(result)
         if control and not (isinstance(control, MeanField) and control in controls.values()):
             is_first = control.name not in controls
             controls[control.name if is_first else f"{control.name} for {label(algorithm)}"] = (
@@ -150,12 +173,12 @@ def compare(
         if row.feasible and (row.method == "exact" or row.bound == row.value)
     )
     best_known = next((row.value for row in proved), None) if best_known is None else best_known
-    return [
+    return _Rows(
         replace(row, ratio=approximation_ratio(row.value, best_known))
         if row.feasible and row.value is not None and best_known is not None
         else row
         for row in rows
-    ]
+    )
 
 
 def _chosen(
@@ -188,7 +211,7 @@ def _check(options: Record, seed: int, algorithms: int) -> None:
     )
 
 
-def _control(result: Result) -> Algorithm | None:
+def control_for(result: Result) -> Algorithm | None:
     """The same search without the circuit, if a classical search surrounded it."""
     if isinstance(result.source, InRounds) and (result.layout or {}).get("window") is not None:
         return RandomWindows(like=(result.source, result.rounds))

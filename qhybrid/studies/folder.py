@@ -146,5 +146,16 @@ def _load(file: Path) -> StudyRun:
 
 
 def load_study(folder: FilePath) -> list[StudyRun]:
-    """The runs in a study's folder, from this or an earlier release."""
+    """The runs in a study's folder, from this or an earlier release.
+
+    >>> import qhybrid as qh
+    >>> import tempfile
+    >>> folder = tempfile.TemporaryDirectory()
+    >>> study = {"instances": [{"generator": "regular-graph", "nodes": 6}], "seeds": 2}
+    >>> study["algorithm"] = [{"name": "greedy"}]
+    >>> _ = qh.run_study(study, folder.name)
+    >>> [run.method for run in qh.load_study(folder.name)]
+    ['greedy', 'greedy']
+    >>> folder.cleanup()
+    """
     return Folder(folder).runs()

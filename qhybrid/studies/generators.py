@@ -43,7 +43,12 @@ def _on_graph(graph: nx.Graph, problem: str, options: Record) -> Problem:
 def regular_graph(
     nodes: int, degree: int = 3, *, problem: str = "maxcut", seed: int = 0, **options: object
 ) -> Problem:
-    """A problem on a random regular graph. ``options`` are the problem's own, such as ``parts``."""
+    """A problem on a random regular graph. ``options`` are the problem's own, such as ``parts``.
+
+    >>> import qhybrid as qh
+    >>> qh.generators.regular_graph(6, 3, problem="bisection")
+    <MaxBisection: 6 nodes, 9 edges>
+    """
     if whole_number("degree", degree) >= whole_number("nodes", nodes, 1) or nodes * degree % 2:
         raise InputError(f"No graph of {nodes} nodes has every degree {degree}. Change either.")
     graph = nx.empty_graph(nodes)
@@ -60,7 +65,12 @@ def random_graph(
     seed: int = 0,
     **options: object,
 ) -> Problem:
-    """A problem on G(nodes, density). ``signed`` weights are uniform from −1 to 1, and others 1."""
+    """A problem on G(nodes, density). ``signed`` weights are uniform from −1 to 1, and others 1.
+
+    >>> import qhybrid as qh
+    >>> qh.generators.random_graph(4, density=1)
+    <MaxCut: 4 nodes, 6 edges>
+    """
     graph = nx.fast_gnp_random_graph(
         whole_number("nodes", nodes, 1), real_number("density", density, 0, 1), seed
     )
@@ -77,6 +87,10 @@ def heavy_hex(
 
     The default has 135 nodes. ``problem`` is ``"ising"``, with standard normal couplings and fields,
     or the name of a problem on a graph, whose weights are then 1.
+
+    >>> import qhybrid as qh
+    >>> qh.generators.heavy_hex().size
+    135
     """
     hexagons = nx.hexagonal_lattice_graph(
         whole_number("rows", rows, 1), whole_number("columns", columns, 1)
@@ -97,6 +111,10 @@ def on_chip(chip: Any, *, problem: str = "ising", seed: int = 0, **options: obje
     Args:
         chip: A Qiskit back end or its name, a ``qiskit.remote`` device, or pairs of qubits.
         problem: As for `heavy_hex`.
+
+    >>> import qhybrid as qh
+    >>> qh.generators.on_chip([(0, 1), (1, 0), (1, 2)]).size
+    3
     """
     chip = devices.backend_named(chip) if isinstance(chip, str) else getattr(chip, "backend", chip)
     try:
@@ -119,7 +137,12 @@ def on_chip(chip: Any, *, problem: str = "ising", seed: int = 0, **options: obje
 
 
 def random_3sat(variables: int = 16, clauses: int = 200, *, seed: int = 0) -> Problem:
-    """Clauses of three distinct variables with random signs, and weights uniform from 0 to 1."""
+    """Clauses of three distinct variables with random signs, and weights uniform from 0 to 1.
+
+    >>> import qhybrid as qh
+    >>> qh.generators.random_3sat(8, 30).size
+    8
+    """
     rng = np.random.default_rng(seed)
     whole_number("variables", variables, 3)
     chosen = [
@@ -139,19 +162,34 @@ def _hard(make: Callable[[int], Problem], threshold: float, seed: int) -> Proble
 
 
 def hard_3sat(variables: int = 16, clauses: int = 200, *, seed: int = 0) -> Problem:
-    """Wang's: a `random_3sat` on which under 5% of Karloff-Zwick's roundings reach quality 0.7."""
+    """Wang's: a `random_3sat` on which under 5% of Karloff-Zwick's roundings reach quality 0.7.
+
+    >>> import qhybrid as qh
+    >>> qh.generators.hard_3sat(12, 150).size
+    12
+    """
     return _hard(lambda own: random_3sat(variables, clauses, seed=own), 0.7, seed)
 
 
 def hard_bisection(nodes: int = 12, *, seed: int = 0) -> Problem:
-    """Wang's: a signed G(n, 0.5) on which under 5% of Feige-Langberg's roundings reach 0.99."""
+    """Wang's: a signed G(n, 0.5) on which under 5% of Feige-Langberg's roundings reach 0.99.
+
+    >>> import qhybrid as qh
+    >>> qh.generators.hard_bisection(10).size
+    10
+    """
     return _hard(
         lambda own: random_graph(nodes, signed=True, problem="bisection", seed=own), 0.99, seed
     )
 
 
 def gaussian_ising(spins: int = 10, *, seed: int = 0) -> Problem:
-    """Lv and Wang's: Σ c_ij·Z_i·Z_j over all pairs, with standard normal c."""
+    """Lv and Wang's: Σ c_ij·Z_i·Z_j over all pairs, with standard normal c.
+
+    >>> import qhybrid as qh
+    >>> qh.generators.gaussian_ising(5).size
+    5
+    """
     rng, pairs = (
         np.random.default_rng(seed),
         combinations(range(whole_number("spins", spins, 2)), 2),
@@ -160,7 +198,12 @@ def gaussian_ising(spins: int = 10, *, seed: int = 0) -> Problem:
 
 
 def max_2_xor(spins: int = 10, density: float = 0.6, *, seed: int = 0) -> Problem:
-    """Lv and Wang's: Σ Z_i·Z_j over pairs that are each present with probability ``density``."""
+    """Lv and Wang's: Σ Z_i·Z_j over pairs that are each present with probability ``density``.
+
+    >>> import qhybrid as qh
+    >>> qh.generators.max_2_xor(5).size
+    5
+    """
     rng, pairs = (
         np.random.default_rng(seed),
         combinations(range(whole_number("spins", spins, 2)), 2),

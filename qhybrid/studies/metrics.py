@@ -43,6 +43,11 @@ def quality(problem: Problem, bits: ArrayLike) -> Array:
     """Wang's ratio (mean f − f(x)) / (mean f − min f) over the feasible set, for rows of bits.
 
     It is 1 at the optimum and 0 for an average guess. The feasible set is enumerated.
+
+    >>> import qhybrid as qh
+    >>> problem = qh.MaxCut([("a", "b", 8), ("b", "c", 1), ("a", "c", 2)])
+    >>> qh.metrics.quality(problem, [[1, 0, 0]]).tolist()
+    [1.0]
     """
     costs = feasible_costs(problem)
     lead = costs.mean() - costs.min()
@@ -59,6 +64,11 @@ def pogs(
     Args:
         bits: Rows of bits, from ``model.distribution`` or ``classical.sample``.
         probabilities: Those of the rows; all equal by default.
+
+    >>> import qhybrid as qh
+    >>> problem = qh.MaxCut([("a", "b", 8), ("b", "c", 1), ("a", "c", 2)])
+    >>> qh.metrics.pogs(problem, [[1, 0, 0], [0, 0, 0]], threshold=0.9)
+    0.5
     """
     good = (quality(problem, bits) >= threshold - 1e-12) & problem.feasible(bits)
     return float(np.mean(good) if probabilities is None else np.asarray(probabilities) @ good)
@@ -77,6 +87,10 @@ def approximation_ratio(value: float, best: float) -> float | None:
     """``value`` over ``best``; None where the best is zero and the value is not.
 
     It is above 1 for a worse solution where a positive value is minimised, as a tour's length is.
+
+    >>> import qhybrid as qh
+    >>> qh.metrics.approximation_ratio(9, 10)
+    0.9
     """
     return 1.0 if value == best else value / best if best else None
 
@@ -105,6 +119,10 @@ def random_values(problem: Problem, count: int, seed: int = 0) -> Array:
     """The values of ``count`` random guesses, in the order drawn.
 
     An infeasible guess pays its penalty, which puts it behind every feasible one.
+
+    >>> import qhybrid as qh
+    >>> qh.metrics.random_values(qh.generators.regular_graph(6), 5).shape
+    (5,)
     """
     rows = problem.random_bits(np.random.default_rng(seed), whole_number("count", count, 1))
     penalised = problem.cost(rows) * (-1 if problem.maximise else 1)
@@ -114,7 +132,12 @@ def random_values(problem: Problem, count: int, seed: int = 0) -> Array:
 
 
 def confidence_interval(values: ArrayLike, level: float = 0.95) -> tuple[Array, Array]:
-    """Student's interval for the mean over the first axis, such as over seeds."""
+    """Student's interval for the mean over the first axis, such as over seeds.
+
+    >>> import qhybrid as qh
+    >>> [round(float(end), 2) for end in qh.metrics.confidence_interval([1, 2, 3])]
+    [-0.48, 4.48]
+    """
     samples = finite_array("values", values)
     if samples.ndim == 0 or len(samples) < 2:
         raise InputError("A confidence interval needs at least two values.")

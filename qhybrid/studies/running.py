@@ -51,6 +51,15 @@ def run_study(
             qhybrid installed, and no shared file system.
         retry_failed: Whether runs that failed before count as missing.
         progress: As for `solve`.
+
+    >>> import qhybrid as qh
+    >>> import tempfile
+    >>> folder = tempfile.TemporaryDirectory()
+    >>> study = {"instances": [{"generator": "regular-graph", "nodes": 6}], "seeds": 2}
+    >>> study["algorithm"] = [{"name": "greedy"}]
+    >>> len(qh.run_study(study, folder.name))
+    2
+    >>> folder.cleanup()
     """
     if whole_number("workers", workers, 1) > 1 and scheduler is not None:
         raise InputError("Give workers or a scheduler, not both.")

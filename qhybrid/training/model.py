@@ -123,12 +123,24 @@ class Model:
         return self.backend.qnode(self.circuit, self.placement)
 
     def init(self, seed: int = 0) -> Params:
-        """Initial parameters: a dict of named arrays."""
+        """Initial parameters: a dict of named arrays.
+
+        >>> import qhybrid as qh
+        >>> model = qh.QAOA(layers=1).build(qh.generators.regular_graph(6))
+        >>> sorted(model.init(seed=0))
+        ['beta', 'gamma']
+        """
         initial = self.initial(np.random.default_rng(whole_number("seed", seed)))
         return {name: jnp.asarray(value, float) for name, value in initial.items()}
 
     def loss(self, params: Params, fraction: Tensor = 1.0) -> Tensor:
-        """The loss, as a plain JAX function. A schedule reads ``fraction``, the training done."""
+        """The loss, as a plain JAX function. A schedule reads ``fraction``, the training done.
+
+        >>> import qhybrid as qh
+        >>> model = qh.QAOA(layers=1).build(qh.generators.regular_graph(6))
+        >>> round(float(model.loss({"gamma": [0.0], "beta": [0.0]})), 6)
+        -4.5
+        """
         loss = self.runner.traced_loss(self.readout.loss, self.checked(params, jnp), fraction)
         return loss + self.readout.offset if self.readout.offset else loss
 
@@ -138,6 +150,12 @@ class Model:
         On ``qhybrid.qubit`` these are the feasible states alone, so this works where the 2^n
         probabilities of ``qnode`` would not fit. With shots, or for CBQOA beyond a state vector,
         they are the strings drawn.
+
+        >>> import qhybrid as qh
+        >>> model = qh.QAOA(layers=1).build(qh.generators.regular_graph(6))
+        >>> bits, probabilities = model.distribution(model.init())
+        >>> bits.shape, probabilities.shape
+        ((64, 6), (64,))
         """
         space, probabilities, _ = self.runner.sample(self.checked(params), _DRAWS)[-1]
         support = np.flatnonzero(probabilities)
@@ -148,6 +166,10 @@ class Model:
 
         Beyond a state vector, QAOA's is rounded from its correlations. It is None if no draw was
         feasible.
+
+        >>> import qhybrid as qh
+        >>> model = qh.QAOA(layers=1).build(qh.generators.regular_graph(6))
+        >>> solution = model.decode(model.init(), samples=100)
         """
         rng = np.random.default_rng(whole_number("seed", seed))
         bits = self.read(self.checked(params), whole_number("samples", samples, 1), rng).bits
@@ -158,6 +180,11 @@ class Model:
 
         Args:
             work_wires: The most spare wires that it may use. They begin and end in 0.
+
+        >>> import qhybrid as qh
+        >>> model = qh.QAOA(layers=1).build(qh.generators.regular_graph(6))
+        >>> model.resources(model.init()).two_qubit_gates
+        18
         """
         return export.resources(self.circuit, self.checked(params), work_wires)
 
@@ -167,6 +194,11 @@ class Model:
         Args:
             basis: For `PCE`, the setting to measure in: ``"X"`` (the default), ``"Y"`` or ``"Z"``.
             work_wires: As for `resources`. They follow the circuit's own wires.
+
+        >>> import qhybrid as qh
+        >>> model = qh.QAOA(layers=1).build(qh.generators.regular_graph(6))
+        >>> model.qasm(model.init()).splitlines()[0]
+        'OPENQASM 2.0;'
         """
         return export.qasm(self.circuit, self.checked(params), basis, work_wires)
 

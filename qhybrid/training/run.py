@@ -37,7 +37,16 @@ _DEFAULT_STEP_SIZE = 0.05
 #: Losses this close, as a share of their scale, tie. The earlier point then wins on every device.
 _LOSS_ROUNDING = 1e-9
 #: What a search within another keeps to itself.
-_OF_ONE_SEARCH = ("problem", "_make_model", "best", "_lowest", "starts", "stop_reason")
+_OF_ONE_SEARCH = (
+    "problem",
+    "_make_model",
+    "best",
+    "_lowest",
+    "starts",
+    "stop_reason",
+    "by_round",
+    "restarts",
+)
 
 
 class Searching(Protocol):
@@ -76,6 +85,9 @@ class Run(Bookkeeping):
         self.best: Answer | None = None
         #: The classical starts that were used.
         self.starts: list[Bits] = []
+        #: The lowest cost of a feasible answer by round, and the rounds that took a new start.
+        self.by_round: dict[int, float] = {}
+        self.restarts: list[int] = []
         #: Rows of (stage, round, loss, the decoded cost or None).
         self.history: list[tuple[str, int, float, float | None]] = []
         #: The gradient methods that ran, in order of first use.
@@ -146,6 +158,7 @@ class Run(Bookkeeping):
         outer = {name: vars(self)[name] for name in _OF_ONE_SEARCH}
         self.problem, self._make_model = problem, partial(algorithm.labelled_model, problem)
         self.best, self._lowest, self.starts = None, np.inf, []
+        self.by_round, self.restarts = {}, []
         try:
             with suppress(OutOfCircuitsError):
                 algorithm.search(problem, self)
@@ -285,6 +298,9 @@ class Run(Bookkeeping):
             reached = np.inf if reading.bits is None else cost(reading.bits)
             if self.best is None or reached + cost.tolerance(reached) < self._lowest:
                 self.best, self._lowest = answer, reached
+            if reading.bits is not None and self.problem.feasible(reading.bits):
+                number, found = max(self.rounds_begun, 1), float(reached + self.problem.cost.offset)
+                self.by_round[number] = min(self.by_round.get(number, np.inf), found)
         return answer
 
     def _goes_on(self) -> bool:

@@ -23,7 +23,7 @@ SAMPLING = [
 
 def test_every_algorithm_is_held_to_this():
     held = {algorithm.name for algorithm in SAMPLING} | set(DECODING)
-    assert held | {"rqaoa"} == set(ALGORITHMS)  # test_recursive.py holds that one to its circuits
+    assert held | {"rqaoa", "parity-qaoa"} == set(ALGORITHMS)  # those have tests of their own
 
 
 @pytest.mark.parametrize("algorithm", SAMPLING, ids=lambda a: a.name)

@@ -5,6 +5,7 @@ import pennylane as qml
 import pytest
 
 import qhybrid as qh
+from qhybrid.simulator import measurements
 from tests.instances import INSTANCES, maxcut
 
 
@@ -38,3 +39,12 @@ def test_a_solve_also_shows_what_reading_uniform_samples_gives():
     result = qh.solve(problem, qh.ParityQAOA(layers=2), steps=20)
     assert result.value == pytest.approx(-problem.cost.table().min())
     assert any("uniform samples" in note for note in result.notes)
+
+
+def test_the_answer_is_the_best_reading_of_the_samples_that_were_drawn(monkeypatch):
+    problem, drawn, draw = maxcut(6).problem, [], measurements.draw
+    monkeypatch.setattr(measurements, "draw", lambda *args: drawn.append(draw(*args)) or drawn[-1])
+    result = qh.solve(problem, qh.ParityQAOA(layers=1), samples=1, steps=0)
+    products = np.zeros((6, 6), int)
+    products[np.triu_indices(6, 1)] = list(map(int, f"{np.concatenate(drawn).item():015b}"))
+    assert result.circuit_value == pytest.approx(-problem.cost(products + products.T).min())

@@ -1,6 +1,7 @@
 import jax.numpy as jnp
 import networkx as nx
 import numpy as np
+import optax
 import pennylane as qml
 import pytest
 
@@ -13,8 +14,8 @@ SMALL = INSTANCES["maxcut-7"].problem
 
 def test_a_wide_cut_goes_to_qemc_and_beats_goemans_williamson():
     problem = qh.generators.regular_graph(200, 7)
-    result = qh.solve(problem)
-    assert (result.algorithm, result.settings["loss"], result.qubits) == ("qemc", "annealed", 8)
+    result = qh.solve(problem, steps=900)
+    assert (result.algorithm, result.settings["loss"], result.qubits) == ("qemc", "bifurcation", 8)
     assert result.start_value is None
     assert result.circuit_value > problem.value(qh.classical.best(problem, count=1000))
     assert max(step.value for step in result.history) == result.value
@@ -124,12 +125,16 @@ def test_impossible_settings_are_refused_before_training(settings, message):
         qh.IQAQE(**settings).build(SMALL)
 
 
-def test_a_small_graph_is_annealed_many_times_and_ends_on_the_plain_loss():
-    problem = qh.generators.random_graph(40, 0.15, signed=True, seed=3)
-    result = qh.solve(problem, qh.QEMC(loss="annealed"))
-    assert result.value == pytest.approx(problem.value(qh.classical.best(problem, "annealing", 20)))
-    # With no wells or fields left and spins at ±1, the loss is the total weight less twice the cut.
-    total, last = problem.graph.size("weight"), result.history[-1]
-    assert last.loss == pytest.approx(total - 2 * last.value, rel=0.15)
-    settled = [step.loss < last.loss / 2 for step in result.history]
-    assert np.count_nonzero(np.diff(np.array(settled, int)) == 1) >= 14
+@pytest.mark.parametrize("loss", ["annealed", "bifurcation"])
+def test_solve_descends_what_the_models_loss_gives(loss):
+    problem, algorithm = qh.generators.random_graph(40, 0.15, signed=True), qh.QEMC(loss=loss)
+    model = algorithm.build(problem)
+    result = qh.solve(problem, algorithm, params=model.init(), steps=5, optimizer=optax.sgd(0.0))
+    expected = [float(model.loss(model.init(), fraction)) for fraction in np.linspace(0, 1, 5)]
+    np.testing.assert_allclose([step.loss for step in result.history], expected)
+
+
+def test_a_large_qubo_goes_to_qemc_unless_a_start_asks_for_cbqoa():
+    problem = qh.QUBO(np.random.default_rng(0).normal(size=(130, 130)))
+    assert qh.solve(problem, steps=1).settings["loss"] == "bifurcation"
+    assert qh.estimate(problem, start="random").algorithm == "cbqoa"

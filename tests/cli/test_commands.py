@@ -1,3 +1,4 @@
+import io
 import json
 import subprocess
 import sys
@@ -34,9 +35,12 @@ def test_solve_says_who_did_the_work():
 
 @pytest.mark.parametrize("name", ALGORITHMS)
 def test_json_for_every_algorithm(name):
-    content = json.loads(
-        run("solve", NETWORK, "--algorithm", name, "--steps", 3, "--json", "--polish").stdout
+    # Parity QAOA has a qubit for each pair of nodes, so it gets a smaller graph.
+    file, edges = (
+        ("-", "from,to\na,b\nb,c\nc,a\nc,d\n") if name == "parity-qaoa" else (NETWORK, None)
     )
+    flags = ["--algorithm", name, "--steps", 3, "--json", "--polish"]
+    content = json.loads(run("solve", file, *flags, input=edges).stdout)
     assert content.keys() >= {
         "problem",
         "device",
@@ -48,7 +52,8 @@ def test_json_for_every_algorithm(name):
         "seconds",
     }
     assert content["algorithm"] == name and content["value"] >= content["circuit_value"]
-    assert content["value"] == qh.read(qh.sample_path("network.csv")).value(content["solution"])
+    problem = qh.read(io.StringIO(edges) if edges else qh.sample_path("network.csv"))
+    assert content["value"] == problem.value(content["solution"])
 
 
 def test_every_field_is_a_flag():

@@ -58,11 +58,11 @@ def reflection(size):
 
 
 def phase(problem, gamma=0.37):
-    return t.PhaseSeparator(gamma, problem, range(problem.size))
+    return t.PhaseSeparator(gamma, problem, range(problem.size), multi_angle=np.ndim(gamma) > 0)
 
 
 def mixer(size, *moves):
-    return t.MoveMixer(RNG.uniform(0.3, 1.2, len(moves)), range(size), moves)
+    return t.MoveMixer(RNG.uniform(0.3, 1.2, len(moves)), range(size), moves, multi_angle=True)
 
 
 CONTROLS = {bit: bit % 2 for bit in range(1, 8)}

@@ -48,7 +48,7 @@ def test_the_page_uses_no_private_name():
 
 
 @pytest.mark.parametrize(
-    "name", [name for name in ALGORITHMS if name not in ("qemc", "iqaqe", "pce")]
+    "name", [name for name in ALGORITHMS if name not in ("qemc", "iqaqe", "pce", "parity-qaoa")]
 )
 def test_every_algorithm_solves_your_problem(plugin, name):
     result = qh.solve(plugin.problem, name, steps=2)
@@ -121,7 +121,7 @@ def test_a_saved_result_a_comparison_and_a_study_take_both(plugin, tmp_path):
     with pytest.raises(qh.InputError, match="most_layers is 9"):
         qh.solve(plugin.problem, plugin.Deepening(most_layers=9), params=saved)
     rows = qh.compare(plugin.problem, ["deepening"], steps=1)
-    assert [row.ratio for row in rows] == pytest.approx([1] * 5)
+    assert [row.ratio for row in rows] == pytest.approx([1] * 7)
     study = {
         "instances": [{"generator": "regular-graph", "nodes": 4}],
         **{"problem": "densest-subgraph", "count": [2, 3], "steps": 1},

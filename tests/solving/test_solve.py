@@ -36,6 +36,10 @@ def test_the_scale_of_the_weights_changes_nothing(name):
 @pytest.mark.parametrize("kind", [qh.MaxCut, qh.MaxBisection])
 def test_one_node_and_no_edges(name, kind):
     for nodes in (1, 4):
+        if name == "parity-qaoa" and (nodes == 1 or kind is qh.MaxBisection):
+            with pytest.raises(qh.InputError, match="two spins or more, and no constraints"):
+                qh.solve(kind(nx.empty_graph(nodes)), name)
+            continue
         result = qh.solve(kind(nx.empty_graph(nodes)), name, steps=2)
         assert result.value == 0 and result.feasible
 

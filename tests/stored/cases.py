@@ -37,7 +37,7 @@ RESULTS = {
     **{
         f"cbqoa-{name}": (name, _ROUNDS, {})
         for name in PROBLEMS
-        if name not in ("formula", "max-k-cut")
+        if name not in ("formula", "max-k-cut", "program")
     },
     **{
         f"qaoa-{name}": (name, qh.QAOA(layers=1), {})
@@ -106,6 +106,9 @@ THIRD = {
         qh.RecursiveQAOA(),
     ),
 }
+
+#: The run that is stored in version 4 of results. It has a restart.
+FOURTH = THIRD["recursive"][0], qh.CBQOA(layers=1, rounds=6, start="random")
 
 #: The runs that are also stored in version 2 of each format.
 SECOND = ["windows-knapsack", "qaoa-tsp", "options"]

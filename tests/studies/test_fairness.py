@@ -46,7 +46,11 @@ def test_random_windows_match_cbqoa_in_all_but_the_circuit(options, monkeypatch,
     assert len(windows) == 10 and (windows[0] == windows[5]).all()
     assert control.value > control.start_value
     assert annealing_times == [
-        max(row.seconds for row in (circuit, control, *others) if row.method != "annealing")
+        max(
+            row.seconds
+            for row in (circuit, control, *others)
+            if row.method not in ("annealing", "highs")
+        )
     ]
 
 

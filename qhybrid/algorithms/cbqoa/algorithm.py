@@ -38,6 +38,10 @@ class CBQOA(InRounds):
             when rounds stop helping. By default it follows from the size and the device.
         window: The most qubits of a round; the other bits stay fixed, and each round chooses
             afresh. ``"auto"`` uses windows only when they are needed, and None never does.
+
+    >>> import qhybrid as qh
+    >>> qh.CBQOA(layers=2, window=8).build(qh.generators.regular_graph(30)).qubits
+    8
     """
 
     name = "cbqoa"

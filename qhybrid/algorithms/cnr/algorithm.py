@@ -51,6 +51,10 @@ class CNR(Algorithm):
             ``theta``. The last two begin from ``start``, and are trained.
         start: As for `CBQOA`.
         alpha: The share of the lowest costs whose mean (CVaR) is the loss.
+
+    >>> import qhybrid as qh
+    >>> qh.CNR(levels=1, precision=3).build(qh.generators.regular_graph(6)).qubits
+    15
     """
 
     name = "cnr"

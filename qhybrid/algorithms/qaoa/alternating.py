@@ -25,6 +25,10 @@ class AlternatingQAOA(Layered):
 
     See Hadfield et al., *From the Quantum Approximate Optimization Algorithm to a Quantum
     Alternating Operator Ansatz*. `QAOA` describes the settings, and `CBQOA` the ``start``.
+
+    >>> import qhybrid as qh
+    >>> qh.AlternatingQAOA(layers=2).build(qh.generators.regular_graph(6, problem="bisection")).qubits
+    6
     """
 
     name = "alternating-qaoa"

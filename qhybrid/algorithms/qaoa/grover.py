@@ -23,6 +23,10 @@ class GroverQAOA(Layered):
 
     See Bärtschi and Eidenbenz, *Grover Mixers for QAOA*. It is CBQOA's layers on another state.
     `QAOA` describes the settings.
+
+    >>> import qhybrid as qh
+    >>> qh.GroverQAOA(layers=2).build(qh.generators.regular_graph(6)).qubits
+    6
     """
 
     name = "gm-qaoa"

@@ -29,6 +29,10 @@ class QAOA(Layered):
         multi_angle: Give each term of the Hamiltonian its own γ and each qubit its own β.
         window: The most qubits of a round, or ``"auto"``. The problem is then searched window by
             window, as by `CBQOA`, which describes ``start`` and ``rounds``.
+
+    >>> import qhybrid as qh
+    >>> qh.QAOA(layers=2).build(qh.generators.regular_graph(6)).init()["gamma"].shape
+    (2,)
     """
 
     name = "qaoa"

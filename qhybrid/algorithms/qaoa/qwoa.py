@@ -35,6 +35,10 @@ class QWOA(Layered):
 
     Args:
         graph: ``"complete"`` or ``"cycle"``.
+
+    >>> import qhybrid as qh
+    >>> qh.QWOA().build(qh.generators.regular_graph(6, problem="bisection")).qubits
+    5
     """
 
     name = "qwoa"

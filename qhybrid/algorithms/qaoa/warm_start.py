@@ -40,6 +40,10 @@ class WarmStartQAOA(Layered):
         relaxation: In place of a start: ``"box"`` to solve the continuous relaxation, or your
             own values from 0 to 1, one a bit.
         epsilon: The values are clipped to [ε, 1 − ε]; 0.25 for a start, and 0.1 for a relaxation.
+
+    >>> import qhybrid as qh
+    >>> qh.WarmStartQAOA(start=[0, 2]).build(qh.generators.regular_graph(6)).start
+    [0, 2]
     """
 
     name = "ws-qaoa"

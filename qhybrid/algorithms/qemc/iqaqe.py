@@ -67,6 +67,10 @@ class IQAQE(Compressed):
         cardinality: The length of the lists of ``"random"`` and ``"extended"``.
         order: k, the size of the subsets of ``"polynomial"``, ``"correlation"`` and ``"parity"``.
         combine: A list's ``"sum"``, arithmetic ``"mean"`` or ``"geometric"`` mean.
+
+    >>> import qhybrid as qh
+    >>> qh.IQAQE(encoding="polynomial", order=2).build(qh.generators.regular_graph(28)).qubits
+    8
     """
 
     name = "iqaqe"

@@ -23,6 +23,10 @@ class PCE(Compressed):
         loss: ``"pce"``, ``"annealed"``, ``"bifurcation"`` or a function.
         order: k.
         qubits: The width; by default the least n with 3·C(n, k) strings for the nodes.
+
+    >>> import qhybrid as qh
+    >>> qh.PCE(order=2).build(qh.generators.regular_graph(30)).qubits
+    5
     """
 
     name = "pce"

@@ -29,6 +29,10 @@ class QEMC(Compressed):
         loss: The published ``"threshold"``; ``"bifurcation"``, which cuts best; ``"annealed"``; or
             a JAX function ``loss(signals, edges, weights, fraction)``.
         side: B, the size of side 1 that the threshold loss assumes, or ``"search"``.
+
+    >>> import qhybrid as qh
+    >>> qh.QEMC(layers=2).build(qh.generators.regular_graph(100)).qubits
+    7
     """
 
     name = "qemc"

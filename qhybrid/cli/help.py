@@ -1,0 +1,46 @@
+"""``--help``, with the flags in groups by purpose and examples at the end."""
+
+from typing import Any
+
+from typer.core import TyperCommand
+
+READING, SETTINGS = "Reading the file", "Settings of algorithms [which have it: their default]"
+
+#: In the order shown. Flags that come from a setting or a read option name their own group.
+_GROUPS = {
+    "What to solve": "file problem format algorithm seed",
+    "Output": "as_json out plot quiet dry_run qasm basis gates",
+    "Training and sampling": "steps time_limit samples polish atol rtol gradient params checkpoint",
+    "Devices": "device device_option shots work_wires max_circuits "
+    "sample_device sample_device_option sample_shots",
+    SETTINGS: "",
+    READING: "",
+    "Other": "",
+}
+_GROUP_OF = {name: group for group, names in _GROUPS.items() for name in names.split()}
+
+_EXAMPLES = {
+    "solve": [
+        "sample:network.csv --plot run.png",
+        "sample:network.csv --algorithm qaoa --layers 2 --shots 1000",
+    ],
+    "compare": ["sample:network.csv", "sample:formula.wcnf --algorithm cbqoa --algorithm qaoa"],
+    "circuit": ["sample:network.csv --layers 1", "sample:network.csv --qasm circuit.qasm"],
+    "study": ["study.toml --out results", "study.toml --out results --workers 4"],
+}
+
+
+class GroupedCommand(TyperCommand):
+    def format_options(self, ctx: Any, formatter: Any) -> None:
+        groups: dict[str, list[tuple[str, str]]] = {group: [] for group in _GROUPS}
+        for flag in self.get_params(ctx):
+            own = getattr(flag, "rich_help_panel", None)
+            if record := flag.get_help_record(ctx):
+                groups[own or _GROUP_OF.get(flag.name or "", "Other")].append(record)
+        for group, records in groups.items():
+            if records:
+                with formatter.section(group):
+                    formatter.write_dl(records)
+        with formatter.section("Examples"):
+            for arguments in _EXAMPLES[str(self.name)]:
+                formatter.write(f"  qhybrid {self.name} {arguments}\n")
