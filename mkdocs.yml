@@ -1,6 +1,16 @@
 site_name: qhybrid
-theme: readthedocs
-markdown_extensions: [tables, fenced_code]
+theme:
+  name: material
+  font: false  # nothing is fetched from the network
+  features: [navigation.sections, navigation.footer, content.code.copy]
+extra_css: [manual.css]
+hooks: [tools/tutorials.py, tools/maths.py]
+watch: [demos]
+markdown_extensions:
+  - tables
+  - pymdownx.superfences
+  - pymdownx.arithmatex:
+      generic: true
 validation:
   anchors: warn
   omitted_files: warn
@@ -23,22 +33,40 @@ plugins:
             docstring_options:
               warn_missing_types: false
 nav:
-  - index.md
-  - problems.md
-  - formats.md
-  - algorithms.md
-  - cbqoa.md
-  - qemc.md
-  - qaoa.md
-  - cnr.md
-  - wide.md
-  - results.md
-  - devices.md
-  - hardware.md
-  - studies.md
-  - performance.md
-  - papers.md
-  - architecture.md
-  - extending.md
-  - development.md
-  - api.md
+  - Getting started:
+      - index.md
+      - tutorials/01_first_solve.md
+  - Tutorials:
+      - tutorials/02_cbqoa.md
+      - tutorials/03_qemc.md
+      - tutorials/04_cnr.md
+      - tutorials/05_optax_loop.md
+      - tutorials/06_your_qaoa_script.md
+      - tutorials/07_noisy_chip.md
+      - tutorials/08_hundred_qubits.md
+      - tutorials/09_scheduling.md
+      - tutorials/10_portfolio.md
+      - tutorials/11_your_own.md
+      - tutorials/12_study.md
+  - How-to guides:
+      - algorithms.md
+      - models.md
+      - results.md
+      - devices.md
+      - hardware.md
+      - studies.md
+      - extending.md
+      - development.md
+  - Explanation:
+      - cbqoa.md
+      - qemc.md
+      - qaoa.md
+      - cnr.md
+      - wide.md
+      - papers.md
+      - architecture.md
+  - Reference:
+      - problems.md
+      - formats.md
+      - performance.md
+      - api.md

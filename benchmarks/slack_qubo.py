@@ -60,7 +60,8 @@ def rows() -> Iterator[list[Any]]:
         for title, own, algorithm in (
             ("slack QUBO, QAOA", qubo, qh.QAOA(layers=1)),
             ("our moves, Grover-mixer QAOA", problem, qh.GroverQAOA(layers=1)),
-            ("our moves, CBQOA", problem, qh.CBQOA(layers=1, rounds=1)),
+            ("our moves, CBQOA's first round", problem, qh.CBQOA(layers=1, rounds=1)),
+            ("our moves, CBQOA's best round", problem, qh.CBQOA(layers=1)),
         ):
             result = qh.solve(own, algorithm)
             model = result.model(own)

@@ -13,8 +13,10 @@ from jax.flatten_util import ravel_pytree
 import qhybrid as qh
 from qhybrid.algorithms.base import ALGORITHMS, make_algorithm
 from qhybrid.costs.problem import PROBLEMS
+from tests import reference, reference_qemc
 from tests.instances import INSTANCES
-from tests.reference import REFERENCES
+
+REFERENCES = reference.REFERENCES | reference_qemc.REFERENCES
 
 CASES = [
     ("maxsat", qh.CBQOA(layers=2)),
@@ -58,6 +60,7 @@ CASES = [
     ("bisection", qh.QEMC(layers=2, loss="annealed", ansatz="soft-cnot")),
     ("qubo", qh.QEMC(layers=2, side=1)),
     ("qubo", qh.QEMC(layers=2, loss="bifurcation")),
+    ("bisection", qh.QEMC(layers=2, loss="reheated")),
     ("maxcut-7", qh.QEMC(layers=2, ansatz="brickwork")),
     ("maxcut-7", qh.QEMC(layers=2, ansatz="exponential")),
     ("maxcut-7", qh.IQAQE(layers=2, encoding="correlation", order=2, ansatz="parity-edges")),

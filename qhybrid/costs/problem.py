@@ -86,6 +86,8 @@ class Problem(ABC):
     #: default windows cover the bits.
     most_whole_states = 2**20
     window_sweeps = 40
+    #: After this many sweeps with no gain, few windows are left untried, and a new start is better.
+    patient_sweeps = 5
     #: Which formulas its circuits follow; see ``revisions.py``.
     revision = NEWEST_REVISION
 

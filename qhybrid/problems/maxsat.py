@@ -13,6 +13,8 @@ from qhybrid.support.checks import finite_array, whole_number
 from qhybrid.support.limits import require_variables
 from qhybrid.support.types import Bits, Solution
 
+_SWEEPS_ON_PLATEAUS = 100
+
 
 class MaxSAT(Problem):
     """Satisfy the greatest weight of clauses. A solution lists one signed literal a variable.
@@ -53,6 +55,10 @@ class MaxSAT(Problem):
         used = max((abs(literal) for clause in self.clauses for literal in clause), default=0)
         size = used if variables is None else whole_number("variables", variables, used)
         require_variables(size, "variables")
+
+        if len(np.unique(soft[~hard])) == 1:
+            # Equal weights make wide plateaus, where a round that gains nothing still moves on.
+            self.window_sweeps = self.patient_sweeps = _SWEEPS_ON_PLATEAUS
 
         self._soft = broken_clauses(size, self.clauses, soft, -soft.sum())
         #: What breaking each clause costs. For a hard one, twice the range of the soft ones.

@@ -13,10 +13,15 @@ from qhybrid.support.types import Record
 
 #: Up to about this size, CBQOA's windows find a QUBO's optimum. Beyond, QEMC is better and quicker.
 _MOST_BITS_IN_WINDOWS = 128
+#: Above twelve qubits a step is so slow that bifurcation cannot take as many as it needs.
+_MOST_BITS_TO_BIFURCATE = 4096
 
 
 def best_loss(problem: Problem) -> str:
-    return "bifurcation" if problem.ones is None and problem.revision >= 3 else "annealed"
+    if problem.revision < 3:
+        return "annealed"
+    can_bifurcate = problem.ones is None and problem.size <= _MOST_BITS_TO_BIFURCATE
+    return "bifurcation" if can_bifurcate else "reheated"
 
 
 def _suits_qemc(problem: Problem) -> bool:

@@ -14,6 +14,7 @@ from qhybrid.algorithms.base import (
     require_problem,
 )
 from qhybrid.algorithms.qaoa_in_qaoa import QAOAInQAOA
+from qhybrid.algorithms.qemc.family import SCHEDULED_LOSSES
 from qhybrid.algorithms.qemc.qemc import QEMC
 from qhybrid.algorithms.recursive_qaoa import RecursiveQAOA
 from qhybrid.algorithms.rounds import InRounds
@@ -220,7 +221,7 @@ def control_for(result: Result) -> Algorithm | None:
     if isinstance(result.source, QAOAInQAOA):
         return RandomBlocks(qubits=result.source.qubits)
     loss = result.settings.get("loss")
-    return MeanField(loss=loss) if loss in ("annealed", "bifurcation") else None
+    return MeanField(loss=loss) if isinstance(loss, str) and loss in SCHEDULED_LOSSES else None
 
 
 def changed_settings(algorithm: Algorithm) -> Record:

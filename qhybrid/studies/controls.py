@@ -13,7 +13,7 @@ from qhybrid.algorithms.cbqoa.algorithm import CBQOA
 from qhybrid.algorithms.qaoa_in_qaoa import QAOAInQAOA, solve_in_blocks
 from qhybrid.algorithms.qemc import recipe
 from qhybrid.algorithms.qemc.encodings import Encoding
-from qhybrid.algorithms.qemc.losses import NAMED_LOSSES
+from qhybrid.algorithms.qemc.family import SCHEDULED_LOSSES
 from qhybrid.algorithms.qemc.qemc import QEMC
 from qhybrid.algorithms.qemc.readout import NodeReadout
 from qhybrid.algorithms.recursive_qaoa import RecursiveQAOA, Ties
@@ -148,13 +148,13 @@ class MeanField(_Control, listed=False):
 
     name = "mean-field"
 
-    loss: str = setting("annealed", "As for qemc.", check=one_of("annealed", "bifurcation"))
+    loss: str = setting("annealed", "As for qemc.", check=one_of(*SCHEDULED_LOSSES))
 
     def search(self, problem: Problem, run: training.Run) -> None:
         graph, is_exact = as_cut(problem, self.name), run.backend.shots is None
         spins = _FreeSpins(len(graph.labels), 0)
         readout = NodeReadout(
-            problem, graph, spins, NAMED_LOSSES[self.loss](graph, spins, problem.ones)
+            problem, graph, spins, SCHEDULED_LOSSES[self.loss](graph, spins, problem.ones)
         )
         encoding = QEMC().encoding_for(spins.nodes, {})
         work = (

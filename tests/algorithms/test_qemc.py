@@ -125,7 +125,7 @@ def test_impossible_settings_are_refused_before_training(settings, message):
         qh.IQAQE(**settings).build(SMALL)
 
 
-@pytest.mark.parametrize("loss", ["annealed", "bifurcation"])
+@pytest.mark.parametrize("loss", ["annealed", "reheated", "bifurcation"])
 def test_solve_descends_what_the_models_loss_gives(loss):
     problem, algorithm = qh.generators.random_graph(40, 0.15, signed=True), qh.QEMC(loss=loss)
     model = algorithm.build(problem)

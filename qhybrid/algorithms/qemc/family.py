@@ -16,7 +16,7 @@ from qhybrid.algorithms.qemc import losses, recipe
 from qhybrid.algorithms.qemc.ansatze import ANSATZE, Ansatz, AnsatzChoice, resolve_ansatz
 from qhybrid.algorithms.qemc.encodings import Encoding
 from qhybrid.algorithms.qemc.readout import NodeReadout
-from qhybrid.algorithms.qemc.reheats import Reheated
+from qhybrid.algorithms.qemc.reheats import EarlierAnnealed, Reheated
 from qhybrid.algorithms.settings import LAYERS_HELP, one_of, setting
 from qhybrid.costs.graph import Graph
 from qhybrid.costs.problem import Problem
@@ -29,7 +29,14 @@ from qhybrid.support.types import Layout, Params, Tensor, Wires
 #: A name, or a JAX function ``loss(signals, edges, weights, fraction)``.
 LossChoice = str | Callable[..., Tensor]
 
-LOSS_HELP = "The loss: threshold, annealed, bifurcation or pce."
+#: Our own losses, which follow a schedule and suit every encoding.
+SCHEDULED_LOSSES: dict[str, Callable[[Graph, Encoding, int | None], losses.CutLoss]] = {
+    "annealed": losses.Annealed,
+    "reheated": Reheated,
+    "bifurcation": losses.Bifurcation,
+}
+
+LOSS_HELP = f"The loss: threshold, {', '.join(SCHEDULED_LOSSES)} or pce."
 SIDE_HELP = "B, the size of side 1 that the threshold loss assumes, or 'search'; half by default."
 #: A search over B tries at most this many sizes, spread evenly.
 _MOST_SIDES = 6
@@ -54,7 +61,7 @@ class Compressed(Algorithm):
     loss: LossChoice = setting(
         "threshold",
         LOSS_HELP,
-        check=one_of("threshold", "annealed", "bifurcation", or_else=callable),
+        check=one_of("threshold", *SCHEDULED_LOSSES, or_else=callable),
     )
 
     draws_samples = False
@@ -158,10 +165,9 @@ class Compressed(Algorithm):
             return losses.Custom(graph, encoding, problem.ones, self.loss)
         if self.loss == "threshold":
             return losses.Threshold(graph, encoding, problem.ones, cast(int, side))
-        is_earlier = self.loss == "annealed" and problem.revision < 3
-        return (Reheated if is_earlier else losses.NAMED_LOSSES[self.loss])(
-            graph, encoding, problem.ones
-        )
+        if self.loss == "annealed" and problem.revision < 3:
+            return EarlierAnnealed(graph, encoding, problem.ones)
+        return SCHEDULED_LOSSES.get(self.loss, losses.Correlation)(graph, encoding, problem.ones)
 
     def _can_be_flat(self) -> bool:
         return self.ansatz not in ("entangling", "soft-cnot", "brickwork") or callable(self.loss)

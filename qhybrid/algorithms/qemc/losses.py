@@ -114,8 +114,7 @@ _WELL_POWER = 1.5
 class Bifurcation(CutLoss):
     """Simulated bifurcation: each node swings in a well that flattens, pushed by its neighbours' signs.
 
-    It needs an optimiser with momentum. See Goto et al., *High-performance combinatorial
-    optimization based on classical mechanics*.
+    It needs an optimiser with momentum.
     """
 
     def __init__(self, graph: Graph, encoding: Encoding, ones: int | None) -> None:
@@ -169,11 +168,3 @@ class Custom(CutLoss):
     @property
     def unit(self) -> float:
         return 1.0
-
-
-#: The losses that need no setting of their own.
-NAMED_LOSSES: dict[str, Callable[[Graph, Encoding, int | None], CutLoss]] = {
-    "annealed": Annealed,
-    "bifurcation": Bifurcation,
-    "pce": Correlation,
-}

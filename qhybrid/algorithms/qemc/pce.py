@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from qhybrid.algorithms.qemc.encodings import Encoding, PauliStrings, least_qubits
-from qhybrid.algorithms.qemc.family import LOSS_HELP, Compressed, LossChoice
+from qhybrid.algorithms.qemc.family import LOSS_HELP, SCHEDULED_LOSSES, Compressed, LossChoice
 from qhybrid.algorithms.qemc.iqaqe import ORDER_HELP, ORDERS, QUBITS_HELP, enough_qubits
 from qhybrid.algorithms.settings import one_of, setting
 from qhybrid.support.types import Layout
@@ -20,7 +20,7 @@ class PCE(Compressed):
     probabilities of up to three measurement settings. `QEMC` describes ``layers`` and ``ansatz``.
 
     Args:
-        loss: ``"pce"``, ``"annealed"``, ``"bifurcation"`` or a function.
+        loss: ``"pce"``, ``"annealed"``, ``"reheated"``, ``"bifurcation"`` or a function.
         order: k.
         qubits: The width; by default the least n with 3·C(n, k) strings for the nodes.
 
@@ -32,7 +32,7 @@ class PCE(Compressed):
     name = "pce"
 
     loss: LossChoice = setting(
-        "pce", LOSS_HELP, check=one_of("pce", "annealed", "bifurcation", or_else=callable)
+        "pce", LOSS_HELP, check=one_of("pce", *SCHEDULED_LOSSES, or_else=callable)
     )
     order: int | None = setting(None, ORDER_HELP, minimum=1)
     qubits: int | None = setting(None, QUBITS_HELP, minimum=1)

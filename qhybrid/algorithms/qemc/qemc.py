@@ -26,7 +26,7 @@ class QEMC(Compressed):
         layers: By default it follows from the size.
         ansatz: ``"entangling"``, ``"soft-cnot"``, ``"brickwork"``, ``"exponential"``, an `Ansatz`,
             or a function of the weights and the wires.
-        loss: The published ``"threshold"``; ``"bifurcation"``, which cuts best; ``"annealed"``; or
+        loss: The published ``"threshold"``; ``"bifurcation"``, ``"reheated"``, ``"annealed"``, or
             a JAX function ``loss(signals, edges, weights, fraction)``.
         side: B, the size of side 1 that the threshold loss assumes, or ``"search"``.
 

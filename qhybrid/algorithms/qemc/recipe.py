@@ -76,7 +76,7 @@ def steps(nodes: int, loss: object, is_exact: bool, points: int, work: int | Non
     if loss == "bifurcation" and is_exact and work is not None:
         affordable = _WORK_A_RUN / (work + _WORK_A_STEP) / points
         return int(max(min(_STEPS_A_NODE * nodes, affordable), _FEWEST_BIFURCATION_STEPS))
-    if _TINY_GRAPH <= nodes <= SMALL_GRAPH and is_exact and loss == "annealed":
+    if _TINY_GRAPH <= nodes <= SMALL_GRAPH and is_exact and loss in ("annealed", "reheated"):
         return _MOST_STEPS
     most = _MOST_STEPS if nodes <= _LARGE_GRAPH else _MOST_STEPS_IF_LARGE
     return int(np.clip(_STEPS_A_ROOT_NODE * math.sqrt(nodes), _FEWEST_STEPS, most))

@@ -1,4 +1,4 @@
-"""The path by which revisions 1 and 2 descended the annealed loss. Only their checkpoints take it."""
+"""The annealed loss on a schedule that reheats, which needs fewer steps than bifurcation."""
 
 from __future__ import annotations
 
@@ -49,8 +49,8 @@ class Reheated(Annealed):
         super().__init__(graph, encoding, ones)
         self._schedule = schedule
 
-    def trained(self, signals: Tensor, fraction: Tensor) -> Tensor:
-        """The same loss at the end, reached by a schedule that cuts better.
+    def __call__(self, signals: Tensor, fraction: Tensor) -> Tensor:
+        """The annealed loss at the end, reached by a schedule that cuts better.
 
         Under one confinement for all, nodes of high degree settle long before the others. So each
         node gets its own, to match its edges.
@@ -65,11 +65,6 @@ class Reheated(Annealed):
             draws = np.random.default_rng(0).standard_normal((reheats, len(self._by_node)))
             fields = field * heat * jnp.asarray(draws * self._by_node)[done.astype(int)]
         return self._confined(signals, share * self._by_node, fields)
-
-    def over(self, steps: int) -> CutLoss:
-        if len(self._graph.labels) > SMALL_GRAPH or steps < _FEWEST_STEPS_TO_REPEAT:
-            return self
-        return Reheated(self._graph, self._encoding, self._ones, _REPEATED)
 
     @cached_property
     def _by_node(self) -> Array:
@@ -87,3 +82,18 @@ class Reheated(Annealed):
             self._graph, weights=self._weights / np.sqrt(sizes[self._first] * sizes[self._second])
         )
         return -lowest_eigenpair(scaled.adjacency())[0] * sizes * (squares > 0)
+
+
+class EarlierAnnealed(Reheated):
+    """Revisions 1 and 2 descended the annealed loss by reheating. Their checkpoints still do."""
+
+    def __call__(self, signals: Tensor, fraction: Tensor) -> Tensor:
+        return Annealed.__call__(self, signals, fraction)
+
+    def trained(self, signals: Tensor, fraction: Tensor) -> Tensor:
+        return super().__call__(signals, fraction)
+
+    def over(self, steps: int) -> CutLoss:
+        if len(self._graph.labels) > SMALL_GRAPH or steps < _FEWEST_STEPS_TO_REPEAT:
+            return self
+        return EarlierAnnealed(self._graph, self._encoding, self._ones, _REPEATED)

@@ -1,0 +1,72 @@
+# %% [markdown]
+# # A portfolio
+#
+# You will choose assets from a history of prices, keep a budget without any penalty, and trade return
+# against risk. The prices that ship with qhybrid are simulated.
+#
+# ## The problem
+#
+# Each asset gets a position $s_i$: long ($1$), none ($0$) or short ($-1$). With mean returns $r$, their
+# covariance $\Sigma$ and a weight $\lambda$ on risk, we minimise
+#
+# $$
+# \lambda s^T \Sigma s - (1 - \lambda) r^T s
+# $$
+#
+# over positions that sum to a budget. An asset takes two qubits, one for long and one for short.
+
+# %%
+import matplotlib.pyplot as plt
+
+import qhybrid as qh
+
+path = qh.sample_path("prices.csv")
+problem = qh.read(path, budget=2, risk=0.6)
+problem
+
+# %% [markdown]
+# ## Solving it
+#
+# CBQOA's moves swap the positions of two assets, so every sample meets the budget. They also keep the
+# number of short bits, so `solve` takes a start for each such number. The starts are random here, to
+# show what the circuit adds.
+
+# %%
+result = qh.solve(problem, start="random")
+print(f"cost of the start {result.start_value:.4f}, of the circuit {result.circuit_value:.4f}")
+qh.plots.solution(problem, result.solution)
+
+# %% [markdown]
+# The cost mixes two things, and an investor wants to see each. These are for one period between rows of
+# the file, with one unit of money in each position.
+
+# %%
+for name, value in problem.measures(result.solution).items():
+    print(f"{name}: {value:.4f}")
+
+# %% [markdown]
+# ## Return against risk
+#
+# Solving for several values of $\lambda$ traces the efficient frontier. This time we hold three assets,
+# with no shorts, so an asset takes one qubit.
+
+# %%
+frontier = {}
+for risk in (0, 0.5, 0.8, 0.9, 0.95, 1):
+    own = qh.read(path, budget=3, risk=risk, long_only=True)
+    measures = own.measures(qh.solve(own).solution)
+    frontier[risk] = measures["volatility"], measures["expected return"]
+every = [own.measures(own.decode(bits)) for bits in own.search_space()]
+points = [[figures[name] for figures in every] for name in ("volatility", "expected return")]
+plt.plot(*points, ".", color="grey", label="every choice of three")
+plt.plot(*zip(*frontier.values(), strict=True), "o-", label="the answers")
+plt.gca().set(xlabel="volatility", ylabel="expected return")
+plt.legend()
+plt.show()
+
+# %% [markdown]
+# ## What it means
+#
+# The answers lie on the upper left edge: no other choice has both more return and less risk. Both
+# figures are estimates from past prices. [Files](../formats.md#portfolios) lists the price tables that
+# qhybrid reads. Next, define [a problem and an algorithm of your own](11_your_own.md).
