@@ -4,7 +4,7 @@ theme:
   font: false  # nothing is fetched from the network
   features: [navigation.sections, navigation.footer, content.code.copy]
 extra_css: [manual.css]
-hooks: [tools/tutorials.py, tools/maths.py]
+hooks: [tools/tutorials.py, tools/examples.py, tools/maths.py]
 watch: [demos]
 markdown_extensions:
   - tables
@@ -29,6 +29,7 @@ plugins:
               # Members that qhybrid's own modules share, and that are not released.
               - "!^(fit|for_round|whole_model|idle_settings|encoding_for|encoding_layout)$"
               - "!^(greedy_starts|choose_window|window|bits_of|tours_of|penalty|first_revision)$"
+              - "!^(train_and_sample|patient_sweeps|window_sweeps|linear_parts)$"
               - "!^(continued|rebuilt_algorithm|simulation|blueprint)$"
             docstring_options:
               warn_missing_types: false

@@ -82,8 +82,8 @@ costs = problem.cost.table()
 stages = {"walk": result.params | {"gamma": [], "beta": []}, "layers": result.params}
 for name, params in stages.items():
     probabilities = circuit(params)
-    loss, chance = qh.cvar(costs, probabilities, 0.5), probabilities[costs.argmin()]
-    print(f"after the {name}: CVaR {loss:.3f}, probability of the optimum {chance:.3f}")
+    loss, mean = qh.cvar(costs, probabilities, 0.5), -costs @ probabilities
+    print(f"after the {name}: CVaR {loss:.2f}, and a sample's mean value is {mean:.2f}")
 qh.plots.costs(result, problem)
 
 # %% [markdown]

@@ -18,7 +18,7 @@ problem = qh.MaxBisection(edges)
 algorithm = qh.CBQOA(layers=0, trotter_steps=1, start=[0, 1], rounds=1)
 trained = qh.solve(problem, algorithm)
 print(f"start {trained.start_value:g}, optimum {trained.optimum:g}")
-print(f"a sample is optimal with probability {trained.optimum_probability:.2f}")
+print(f"a sample's mean cut is {trained.expected_value:.2f}")
 
 # %% [markdown]
 # ## Count before you pay

@@ -36,9 +36,7 @@ all_red = [f"{region} red" for region in wheel]
 problem = qh.CustomProblem(cost, labels=labels, moves=moves, constraints=one_colour, start=all_red)
 
 result = qh.solve(problem, start=all_red)
-print(
-    f"from {result.start_value:g} clashes to {result.circuit_value:g}:", *result.solution, sep="\n"
-)
+print(f"from {result.start_value:g} clashes to {result.circuit_value:g}:", result.solution)
 
 # %% [markdown]
 # ## The algorithm

@@ -48,9 +48,10 @@ qh.plots.study(qh.run_study(study, "study"))
 # %% [markdown]
 # ## What it means
 #
-# Depth raises the chance of the optimum. A small `alpha` asks only that the best fifth of the samples
-# be good, so a deep circuit has no reason to go much past 0.2. And on twelve nodes the best of 1,024
-# samples hardly tells any method from guessing, which is why we looked at probabilities.
+# Depth raises the chance of the optimum, and at four layers a small `alpha` lowers it. It asks only
+# that the best fifth of the samples be good, so a deep circuit has no reason to go much past 0.2.
+# The last plot shows why we looked at probabilities: on twelve nodes, the best of 1,024 samples is the
+# same for every setting, and guessing comes close.
 #
 # `workers=4` spreads a study over processes, and `scheduler=` over a cluster: see
 # [Comparisons and studies](../studies.md).

@@ -35,6 +35,11 @@ def on_files(files: Files, config: Any) -> Files:
     return files
 
 
+def on_page_markdown(markdown: str, **_: Any) -> str:
+    """A page links to a tutorial's script, which works on GitHub. The manual has its page instead."""
+    return re.sub(r"\(\.\./demos/(\w+)\.py\)", r"(tutorials/\1.md)", markdown)
+
+
 def _executed(script: Path, package: bytes) -> Any:
     notebook = jupytext.read(script)
     notebook.metadata = {"kernelspec": {"name": "python3", "display_name": "Python 3"}}

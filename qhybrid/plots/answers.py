@@ -32,7 +32,11 @@ def solution(problem: Problem, solution: Solution, *, axes: Axes | None = None) 
         _draw(problem, problem.encode(solution), axes)
     else:
         problem.draw(solution, axes)
-    axes.set_title(f"{problem.objective.capitalize()}: {number(problem.value(solution))}")
+    measures = ", ".join(
+        f"{name} {value:.3g}" for name, value in problem.measures(solution).items()
+    )
+    title = measures or f"{problem.objective}: {number(problem.value(solution))}"
+    axes.set_title(title[:1].upper() + title[1:])
     return axes.figure
 
 

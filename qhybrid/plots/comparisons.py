@@ -119,7 +119,7 @@ def cnr_levels(problem: Problem, algorithm: CNR, error: float = 0.0) -> Figure:
         real.append(spectrum.cumulative_probability(by_level, width))
     ideal = [spectrum.cumulative_probability(spectrum.ideal(level), width) for level in levels]
     axes = new_axes()
-    axes.plot(levels, ideal, "s--", color=ORANGE, label="ideal: the best of 2^p uniform draws")
+    axes.plot(levels, ideal, "s--", color=ORANGE, label="ideal: the best of $2^p$ guesses")
     axes.plot(levels, real, "o-", color=BLUE, label="the circuit", markersize=4)
     axes.legend(frameon=False, fontsize=8)
     wanted = f"a relative error of at most {error:g}" if error else "the optimum"

@@ -106,7 +106,7 @@ def _histogram(model: Model, cost: Cost, params: Params) -> tuple[Array, Array]:
 
 
 def costs(result: Result, problem: Problem, *, axes: Axes | None = None) -> Figure:
-    """The values of feasible draws before and after the circuit, with start and optimum marked.
+    """The values of feasible samples before and after the circuit, with start and optimum marked.
 
     The circuit is the one that found the answer, simulated again. Where its distribution is out of
     reach, its mean and its answer are marked.
@@ -154,7 +154,7 @@ def costs(result: Result, problem: Problem, *, axes: Axes | None = None) -> Figu
             axes.axvline(value, color=colour, linestyle=line, label=name)
     axes.legend(frameon=False, fontsize=8)
     axes.xaxis.set_major_locator(MaxNLocator(5))
-    axes.set(xlabel=problem.objective, ylabel="probability", title="What the circuit draws")
+    axes.set(xlabel=problem.objective, ylabel="probability", title="The circuit's samples")
     return axes.figure
 
 
