@@ -113,3 +113,11 @@ def test_values_feasibility_and_moves(seed):
         waiting += [np.array(own, np.uint8) for own in fresh]
     if not reached >= set(map(tuple, strings[is_feasible])):
         assert any("may not reach" in note for note in problem.notes)
+
+
+def test_moves_that_miss_a_feasible_solution_say_so():
+    """In a circle of implications, no single flip leads from all zeros to all ones."""
+    circle = [({first: 1, second: -1}, "<=", 0) for first, second in ("ab", "bc", "ca")]
+    problem = qh.IntegerProgram(dict.fromkeys("abcd", -1), circle)
+    assert len(problem.search_space()) == 2
+    assert any("may not reach" in note for note in problem.notes)
