@@ -6,6 +6,7 @@ graphs of 16 nodes. The schemes use the published threshold loss.
 
 from dataclasses import replace
 from typing import Any
+from unittest import mock
 
 import jax
 import numpy as np
@@ -14,6 +15,7 @@ import optax
 import qhybrid as qh
 from benchmarks.common import print_table, quick_mode, save
 from qhybrid import metrics
+from qhybrid.algorithms.qemc import recipe
 
 SCHEMES = {
     "QEMC": qh.QEMC(),
@@ -53,12 +55,12 @@ def main() -> None:
     )
 
     def shares(algorithm: Any, **options: Any) -> Any:
-        # Under a cap, even one never reached, a run trains one initial point, as QAOA does here.
-        options["max_circuits"] = 10**9
-        runs = (
-            qh.solve(p, algorithm, steps=steps, seed=seed, **options)
-            for seed, p in enumerate(problems)
-        )
+        # QAOA and the guesses get one try a step, so several initial points would flatter these.
+        with mock.patch.object(recipe, "points", return_value=1):
+            runs = [
+                qh.solve(p, algorithm, steps=steps, seed=seed, **options)
+                for seed, p in enumerate(problems)
+            ]
         return np.array([[step.value for step in run.history] for run in runs]) / optima
 
     def guesses(method: str) -> Any:
