@@ -38,8 +38,8 @@ _ROOT_WORK_A_ROUND = 45
 _FEWEST_WINDOWS, _MOST_WINDOWS, _MOST_EARLIER_WINDOWS = 150, 1000, 250
 #: Where circuits cost shots or gates, each bit gets one second chance.
 _SLOW_SWEEPS = 2
-#: Before revision 3, every problem took a new start after this many sweeps with no gain.
-_EARLIER_PATIENT_SWEEPS = 5
+#: Before revision 3, every problem made this many sweeps, and restarted after this many with no gain.
+_EARLIER_SWEEPS, _EARLIER_PATIENT_SWEEPS = 40, 5
 
 #: A sampled round changes a few bits, as a window does. Many in a row may only cross a plateau.
 _SAMPLED_ROUNDS, _SAMPLED_PATIENCE = 300, 150
@@ -91,10 +91,11 @@ def choose_scope(
     width = _auto_width(problem, backend, rounds, is_dense) if isinstance(window, str) else window
     if width is not None and width < problem.size:
         sweep = math.ceil(problem.size / width)
-        most = _MOST_WINDOWS if problem.revision >= 3 else _MOST_EARLIER_WINDOWS
-        many = int(np.clip(problem.window_sweeps * sweep, _FEWEST_WINDOWS, most))
+        sweeps, most, patient = problem.window_sweeps, _MOST_WINDOWS, problem.patient_sweeps
+        if problem.revision < 3:
+            sweeps, most, patient = _EARLIER_SWEEPS, _MOST_EARLIER_WINDOWS, _EARLIER_PATIENT_SWEEPS
+        many = int(np.clip(sweeps * sweep, _FEWEST_WINDOWS, most))
         default = many if is_fast else _SLOW_SWEEPS * sweep
-        patient = problem.patient_sweeps if problem.revision >= 3 else _EARLIER_PATIENT_SWEEPS
         return Scope(width, rounds or default, patient * sweep)
     if is_fast and not is_dense and _is_sampled(problem):
         return Scope(None, rounds or _SAMPLED_ROUNDS, _SAMPLED_PATIENCE)

@@ -11,7 +11,8 @@ import pytest
 import qhybrid as qh
 from qhybrid.algorithms.base import ALGORITHMS
 from qhybrid.algorithms.rounds import search_in_rounds
-from qhybrid.algorithms.scope import Scope
+from qhybrid.algorithms.scope import Scope, choose_scope
+from qhybrid.devices import Backend
 from tests.instances import INSTANCES
 
 FAMILY = [qh.QAOA, qh.WarmStartQAOA, qh.AlternatingQAOA, qh.GroverQAOA, qh.QWOA]
@@ -106,3 +107,13 @@ def test_a_model_is_immutable_and_pickles_and_solve_runs_its_qnode(name, monkeyp
     if name not in ("qemc", "iqaqe", "pce", "cnr", "rqaoa"):
         monkeypatch.setattr(qh.Model, "qnode", property(first_bit_set))
         assert qh.solve(problem, name, steps=0).circuit_value == problem.value([0])
+
+
+def test_a_formula_of_an_earlier_revision_keeps_its_number_of_windows():
+    problem, backend = (
+        qh.MaxSAT([[k, -k - 1] for k in range(1, 50)]),
+        Backend("qhybrid.qubit", None, None),
+    )
+    assert choose_scope(problem, backend, 13, None, False).rounds == 400
+    problem.revision = 2
+    assert choose_scope(problem, backend, 13, None, False) == Scope(13, 160, 20)
