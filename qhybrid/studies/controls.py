@@ -157,10 +157,8 @@ class MeanField(_Control, listed=False):
             problem, graph, spins, SCHEDULED_LOSSES[self.loss](graph, spins, problem.ones)
         )
         encoding = QEMC().encoding_for(spins.nodes, {})
-        work = (
-            recipe.default_layers(encoding, "entangling", self.loss) * encoding.qubits
-            << encoding.qubits
-        )
+        layers = recipe.default_layers(encoding, "entangling", self.loss)
+        work = recipe.work(layers, encoding.qubits)
         count = recipe.points(spins.nodes, self.loss, is_exact, spins.nodes > problem.size)
         plan = training.Plan(
             run.effort * recipe.steps(spins.nodes, self.loss, is_exact, count, work),

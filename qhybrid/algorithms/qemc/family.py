@@ -122,7 +122,7 @@ class Compressed(Algorithm):
         layers, given, rng = cast(Layout, model.layout)["layers"], run.choices.params, run.rng()
         # Only our own kernels run the built-in entangling layers in so little time.
         is_quick = run.backend.is_own and self.ansatz == "entangling"
-        work = layers * model.qubits << model.qubits if is_quick else None
+        work = recipe.work(layers, model.qubits) if is_quick else None
         count = recipe.points(
             readout.nodes, self.loss, is_exact, readout.nodes > model.problem.size
         )

@@ -53,6 +53,13 @@ class CutLoss(ABC):
         """λ, where −λ is the lowest eigenvalue of the weight matrix. It just holds all spins at 0."""
         return -lowest_eigenpair(self._graph.adjacency())[0]
 
+    def _relative_weights(self) -> tuple[Tensor, Tensor]:
+        """The weights, scaled so that no square overflows, and each node's sum of their squares."""
+        relative, graph = self._weights / binary_scale(self._weights), self._graph
+        return relative, np.bincount(
+            graph.ends.ravel(), np.repeat(relative**2, 2), len(graph.labels)
+        )
+
     def _soft_cut(self, spins: Tensor) -> Tensor:
         """Σ w_ij·s_i·s_j, and where the sides' sizes are fixed, a pull towards them."""
         energy = jnp.sum(self._weights * spins[self._first] * spins[self._second])
@@ -122,8 +129,7 @@ class Bifurcation(CutLoss):
         if ones is not None:
             raise InputError("The bifurcation loss cannot fix the sides' sizes. Use 'annealed'.")
         # Each node's force is in units of its own edges, so that hubs settle no sooner than leaves.
-        relative = self._weights / binary_scale(self._weights)
-        squares = np.bincount(graph.ends.ravel(), np.repeat(relative**2, 2), len(graph.labels))
+        relative, squares = self._relative_weights()
         norms = np.sqrt(np.where(squares > 0, squares, 1))
         self._on_first, self._on_second = (
             relative / norms[self._first],

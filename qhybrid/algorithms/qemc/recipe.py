@@ -71,6 +71,10 @@ def adam(step: float, loss: object) -> GradientTransformation:
     return training.adam(step, b2=_ADAM_B2)
 
 
+def work(layers: int, qubits: int) -> int:
+    return layers * qubits * 2**qubits
+
+
 def steps(nodes: int, loss: object, is_exact: bool, points: int, work: int | None) -> int:
     """``work`` is that of one circuit, where its steps are quick."""
     if loss == "bifurcation" and is_exact and work is not None:

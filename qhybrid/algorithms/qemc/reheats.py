@@ -13,7 +13,6 @@ from qhybrid.algorithms.qemc.losses import SMALL_GRAPH, Annealed, CutLoss
 from qhybrid.classical.roundings import lowest_eigenpair
 from qhybrid.costs.graph import Graph
 from qhybrid.support.lazy import jnp
-from qhybrid.support.numbers import binary_scale
 from qhybrid.support.types import Array, Tensor
 
 
@@ -73,10 +72,7 @@ class Reheated(Annealed):
         It grows as the sum of the node's squared weights to a power between 1/2, which suits random
         signs, and 1, which suits equal ones.
         """
-        relative = self._weights / binary_scale(self._weights)
-        squares = np.bincount(
-            self._graph.ends.ravel(), np.repeat(relative**2, 2), len(self._graph.labels)
-        )
+        _, squares = self._relative_weights()
         sizes = np.where(squares > 0, squares**0.75, 1.0)
         scaled = replace(
             self._graph, weights=self._weights / np.sqrt(sizes[self._first] * sizes[self._second])
