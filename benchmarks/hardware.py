@@ -1,4 +1,4 @@
-"""Each family trained with shots on a fake IBM back end, and its draws there and without noise."""
+"""Each family trained with shots on a fake IBM back end, and its samples there and without noise."""
 
 from collections.abc import Iterator
 from typing import Any

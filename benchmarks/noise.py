@@ -48,7 +48,7 @@ def instance(nodes: int, seed: int) -> tuple[qh.MaxCut, list[int]]:
 
 
 def chances(cut: qh.MaxCut, algorithm: qh.Algorithm, chip: Marrakesh) -> tuple[float, float]:
-    """The share of optimal draws, without noise and with it."""
+    """The share of optimal samples, without noise and with it."""
     result = qh.solve(cut, algorithm)
     noisy = result.model(cut, "qiskit.remote", shots=SHOTS, device_options={"backend": chip})
     drawn = noisy.distribution(result.params)
@@ -75,7 +75,7 @@ def rows(sizes: list[int]) -> Iterator[list[Any]]:
 
 
 def main() -> None:
-    print(machine(), "\nShares of optimal draws, without noise / with it.")
+    print(machine(), "\nShares of optimal samples, without noise / with it.")
     heads = [
         "Nodes",
         "Walk alone",

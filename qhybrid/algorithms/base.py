@@ -94,7 +94,7 @@ class Algorithm(ABC):
 
         Args:
             device: A name or a PennyLane device.
-            shots: Draws a circuit; None for exact probabilities.
+            shots: Samples for each circuit; None for exact probabilities.
             seed: The random seed of the classical start and of other choices in the circuit.
             device_options: Keyword arguments for a device given by name.
             work_wires: As for `solve`.

@@ -31,17 +31,19 @@ def command(
     qasm: Annotated[
         str | None, option("Write OpenQASM 2; - prints it alone.", metavar="FILE")
     ] = None,
-    basis: Annotated[str | None, option("PCE's measurement setting in it: X, Y or Z.")] = None,
+    basis: Annotated[
+        str | None, option("PCE's measurement setting in it: X, Y or Z.", metavar="B")
+    ] = None,
     gates: Annotated[bool, option("Draw every gate rather than the templates.", "--gates")] = False,
     work_wires: Annotated[
-        int, option("The most spare wires that may save gates; 0 by default.", metavar="N")
+        int, option("The most ancillas that may save gates; 0 by default.", metavar="N")
     ] = 0,
     as_json: flags.Json = False,
     quiet: flags.Quiet = False,
     settings: Record,
     reading: Record,
 ) -> None:
-    """Draw the trained circuit for FILE, count its gates, and export it.
+    """Draw, count and export the trained circuit for FILE.
 
     It trains on qhybrid.qubit first, unless --params gives a saved result.
     """

@@ -43,7 +43,7 @@ def command(
     quiet: flags.Quiet = False,
     reading: Record,
 ) -> None:
-    """Run the algorithms and the classical baselines on FILE, side by side."""
+    """Run the algorithms beside classical baselines on FILE."""
     if plot is not None:
         require_picture(plot)
     instance = read_problem(file, problem, format, reading)

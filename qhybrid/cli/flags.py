@@ -10,7 +10,7 @@ from typing import Annotated, Any, NamedTuple
 import typer
 
 from qhybrid.algorithms.base import known_algorithms
-from qhybrid.cli.help import READING, SETTINGS
+from qhybrid.cli.help import READING, settings_group
 from qhybrid.errors import InputError
 from qhybrid.formats.detection import known_formats
 from qhybrid.formats.options import ReadOptions
@@ -40,13 +40,19 @@ DeviceOptions = Annotated[
     list[str] | None, option("An argument of the device.", metavar="KEY=VALUE")
 ]
 WorkWires = Annotated[
-    str, option("Spare wires that save gates; auto takes a chip's own.", metavar="N")
+    str,
+    option(
+        "The most ancillas that may save gates; by default auto, a chip's free qubits.", metavar="N"
+    ),
 ]
 Shots = Annotated[
-    int | None, option("Draws a circuit; exact probabilities by default.", metavar="N")
+    int | None, option("Samples for each circuit; exact probabilities by default.", metavar="N")
 ]
 Seed = Annotated[int, option("The random seed; 0 by default.", metavar="N")]
-Steps = Annotated[int | None, option("Steps of each stage of training.", metavar="N")]
+Steps = Annotated[
+    int | None,
+    option("Steps of each stage of training; by default the algorithm's own.", metavar="N"),
+]
 TimeLimit = Annotated[
     float | None, option("Go on improving until then, and return the best.", metavar="SECONDS")
 ]
@@ -84,6 +90,8 @@ class _Flag(NamedTuple):
     is_text: bool
     #: Whether qhybrid itself has it, and not only a plugin.
     is_ours: bool = True
+    #: Its heading in ``--help``.
+    heading: str = READING
 
 
 def _is_ours(kind: type) -> bool:
@@ -112,6 +120,7 @@ def _setting_flags() -> list[_Flag]:
             "bool" in str(entry.type),
             key == "start",
             _is_ours(known_algorithms()[users[0]]),
+            settings_group(known_algorithms()[name] for name in users),
         )
         for key, (entry, users) in found.items()
     ]
@@ -132,13 +141,10 @@ def _reading_flags() -> list[_Flag]:
     return list(flags.values())
 
 
-def _parameter(name: str, flag: _Flag, group: str) -> inspect.Parameter:
+def _parameter(name: str, flag: _Flag) -> inspect.Parameter:
     kind: Any = bool | None if flag.is_switch else str | None
-    metavar, title = (
-        None if flag.is_switch else "VALUE",
-        SETTINGS if group == "settings" else READING,
-    )
-    annotation = Annotated[kind, option(flag.help, metavar=metavar, group=title)]
+    metavar = None if flag.is_switch else "VALUE"
+    annotation = Annotated[kind, option(flag.help, metavar=metavar, group=flag.heading)]
     return inspect.Parameter(
         name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=annotation
     )
@@ -162,7 +168,7 @@ def with_derived_flags(command: Callable[..., None]) -> Callable[..., None]:
             )
             owner = "algorithm" if group == "settings" else "problem"
             name = f"{owner}_{flag.key}" if is_taken else flag.key
-            parameters[name], derived[name] = _parameter(name, flag, group), (group, flag)
+            parameters[name], derived[name] = _parameter(name, flag), (group, flag)
 
     @wraps(command)
     def expanded(**given: object) -> None:

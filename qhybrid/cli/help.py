@@ -1,10 +1,17 @@
 """``--help``, with the flags in groups by purpose and examples at the end."""
 
+from collections.abc import Iterable
 from typing import Any
 
 from typer.core import TyperCommand
 
-READING, SETTINGS = "Reading the file", "Settings of algorithms [which have it: their default]"
+READING, _SETTINGS = "Reading the file", "Settings of algorithms [which have it: their default]"
+#: By the package of the family's algorithms.
+_FAMILY_SETTINGS = {
+    "qhybrid.algorithms.qaoa": "Settings of the QAOA family",
+    "qhybrid.algorithms.qemc": "Settings of QEMC, iQAQE and PCE",
+    "qhybrid.algorithms.cnr": "Settings of CNR",
+}
 
 #: In the order shown. Flags that come from a setting or a read option name their own group.
 _GROUPS = {
@@ -13,7 +20,8 @@ _GROUPS = {
     "Training and sampling": "steps time_limit samples polish atol rtol gradient params checkpoint",
     "Devices": "device device_option shots work_wires max_circuits "
     "sample_device sample_device_option sample_shots",
-    SETTINGS: "",
+    _SETTINGS: "",
+    **dict.fromkeys(_FAMILY_SETTINGS.values(), ""),
     READING: "",
     "Other": "",
 }
@@ -28,6 +36,12 @@ _EXAMPLES = {
     "circuit": ["sample:network.csv --layers 1", "sample:network.csv --qasm circuit.qasm"],
     "study": ["study.toml --out results", "study.toml --out results --workers 4"],
 }
+
+
+def settings_group(algorithms: Iterable[type]) -> str:
+    """The group for a setting of these algorithms: their family's, if they are all of one."""
+    package, *others = {kind.__module__.rpartition(".")[0] for kind in algorithms}
+    return _SETTINGS if others else _FAMILY_SETTINGS.get(package, _SETTINGS)
 
 
 class GroupedCommand(TyperCommand):

@@ -88,7 +88,7 @@ def _routing_rows(planned: "Estimate") -> Rows:
 
 def _solution(solution: Solution) -> str:
     if solution is None:
-        return "none: no draw was feasible. Try more shots or layers, or less noise."
+        return "none: no sample was feasible. Try more shots or layers, or less noise."
     if isinstance(solution, dict):
         return ", ".join(f"{label}: {position}" for label, position in solution.items())
     return (", " if any(" " in str(item) for item in solution) else " ").join(
@@ -148,7 +148,9 @@ def result_rows(problem: Problem, result: Result) -> Rows:
         rows.append(("Optimum", f"{number(result.optimum)}, {chance}"))
     if result.feasible_probability is not None and result.feasible_probability < 1 - 1e-9:
         dropped = f"{result.infeasible_samples:,} samples were infeasible"
-        rows.append(("Feasible draws", f"probability {result.feasible_probability:.4g}; {dropped}"))
+        rows.append(
+            ("Feasible samples", f"probability {result.feasible_probability:.4g}; {dropped}")
+        )
     work = [f"{result.rounds} rounds"] * (result.rounds > 1) + [f"{result.circuits:,} circuits"]
     work += [f"{result.total_shots:,} shots"] * bool(result.total_shots)
     work += [f"{result.gradient} gradients"] * bool(result.gradient)

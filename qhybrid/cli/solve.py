@@ -45,18 +45,22 @@ def command(
     ] = False,
     params: flags.Saved = None,
     samples: Annotated[
-        int, option("Draws a round without shots; 1024 by default.", metavar="N")
+        int, option("Samples in each round without shots; 1024 by default.", metavar="N")
     ] = 1024,
     atol: Annotated[
-        float | None, option("Stop a stage when the loss falls less than this.")
+        float | None, option("Stop a stage when the loss falls less than this.", metavar="X")
     ] = None,
-    rtol: Annotated[float | None, option("The same, relative to the cost's scale.")] = None,
-    gradient: Annotated[str, option(f"One of {', '.join(GRADIENTS)}.", metavar="G")] = "auto",
+    rtol: Annotated[
+        float | None, option("The same, relative to the cost's scale.", metavar="X")
+    ] = None,
+    gradient: Annotated[
+        str, option(f"One of {', '.join(GRADIENTS)}; auto by default.", metavar="G")
+    ] = "auto",
     sample_device: Annotated[
-        Text, option("Draw the answer on another device.", metavar="D")
+        Text, option("Sample the answer on another device.", metavar="D")
     ] = None,
     sample_device_option: flags.DeviceOptions = None,
-    sample_shots: Annotated[Count, option("The shots of that draw.", metavar="N")] = None,
+    sample_shots: Annotated[Count, option("The shots on that device.", metavar="N")] = None,
     max_circuits: Annotated[
         Count, option("Never run more circuits than this.", metavar="N")
     ] = None,

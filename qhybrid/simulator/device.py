@@ -50,7 +50,7 @@ class QubitDevice(Device):
 
     Args:
         wires: A number or labels. By default, those of each circuit.
-        seed: The seed of its draws.
+        seed: The seed of its samples.
         precision: 64 or 32, the bits of each real number of the state. A state that passes through
             JAX is never wider than JAX's own setting allows.
         kernels: ``"compiled"`` for the threaded CPU kernels with adjoint gradients, ``"jax"`` for

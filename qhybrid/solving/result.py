@@ -52,7 +52,7 @@ class Result:
     device: str
     #: The width of the widest circuit, with its work wires.
     qubits: int
-    #: The best of start, circuit and polishing. None if there was no feasible draw and no start.
+    #: The best of start, circuit and polishing. None if there was no feasible sample and no start.
     solution: Solution
     value: float | None
     feasible: bool
@@ -72,11 +72,11 @@ class Result:
     exact: bool = True
     #: Whether local search ran afterwards.
     polished: bool
-    #: The draws (or decodings) that the answer was chosen from, and how many were infeasible. There
+    #: The samples (or decodings) that the answer was chosen from, and how many were infeasible. There
     #: are none if it came from correlations.
     samples: int
     infeasible_samples: int
-    #: The chance that a draw of the circuit that found the answer is feasible.
+    #: The chance that a sample of the circuit that found the answer is feasible.
     feasible_probability: float | None
     #: Where the space was enumerated: the optimum, and that circuit's chance of drawing it.
     optimum: float | None
@@ -91,7 +91,7 @@ class Result:
     shots: int | None
     circuits: int
     total_shots: int
-    #: The device that the answer was drawn on, if another.
+    #: The device that the answer was sampled on, if another.
     sample_device: str | None
     seed: int
     seconds: float

@@ -67,7 +67,7 @@ def solve(
         problem: What to optimise.
         algorithm: An algorithm or its name. By default, one that suits the problem and its size.
         device: A name or a PennyLane device.
-        shots: Draws a circuit; None for exact probabilities.
+        shots: Samples for each circuit; None for exact probabilities.
         seed: The random seed. The same seed gives the same result.
         steps: Steps of each stage of training; 0 trains nothing. By default the algorithm
             chooses, and may stop early.
@@ -77,13 +77,13 @@ def solve(
             ``rtol`` times the scale on which the cost varies.
         rtol: See ``atol``.
         start: Sets the algorithm's classical start.
-        samples: Draws to choose the answer from, each round, when there are no shots.
+        samples: How many samples each round takes, when there are no shots.
         polish: Whether to improve the answer by local search.
         gradient: ``"adjoint"``, ``"backprop"``, ``"parameter-shift"`` or ``"spsa"``. By default,
             the best that the device offers.
         device_options: Keyword arguments for a device given by name.
-        sample_device: Another device to draw the answer on.
-        sample_shots: The shots of that draw; ``shots`` by default.
+        sample_device: Another device to sample the answer on.
+        sample_shots: The shots on that device; ``shots`` by default.
         sample_device_options: Keyword arguments for that device.
         params: A saved result, whose circuit is trained further, or a dict of parameters. A
             setting that would change a saved circuit is refused.

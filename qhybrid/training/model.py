@@ -149,7 +149,7 @@ class Model:
 
         On ``qhybrid.qubit`` these are the feasible states alone, so this works where the 2^n
         probabilities of ``qnode`` would not fit. With shots, or for CBQOA beyond a state vector,
-        they are the strings drawn.
+        they are the bitstrings that were sampled.
 
         >>> import qhybrid as qh
         >>> model = qh.QAOA(layers=1).build(qh.generators.regular_graph(6))
@@ -162,9 +162,9 @@ class Model:
         return space.bits(support), probabilities[support]
 
     def decode(self, params: Params, *, samples: int = 1024, seed: int = 0) -> Solution:
-        """A solution: the best of ``samples`` draws (or of the shots), or the algorithm's decoding.
+        """A solution: the best of that many ``samples`` (or of the shots), or the algorithm's decoding.
 
-        Beyond a state vector, QAOA's is rounded from its correlations. It is None if no draw was
+        Beyond a state vector, QAOA's is rounded from its correlations. It is None if no sample was
         feasible.
 
         >>> import qhybrid as qh

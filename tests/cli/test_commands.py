@@ -66,6 +66,27 @@ def test_every_field_is_a_flag():
 
 
 @pytest.mark.parametrize(
+    ("flag", "heading"),
+    [
+        ("--layers", "Settings of algorithms"),
+        ("--epsilon", "Settings of the QAOA family"),
+        ("--ansatz", "Settings of QEMC"),
+        ("--levels", "Settings of CNR"),
+        ("--sheet", "Reading the file"),
+        ("--shots", "Devices"),
+    ],
+)
+def test_help_groups_flags_by_purpose(flag, heading):
+    groups = run("solve", "--help").stdout.split("\n\n")
+    (group,) = (group for group in groups if f"\n  {flag} " in group)
+    assert group.startswith(heading)
+
+
+def test_help_cuts_no_summary_short():
+    assert "..." not in run("--help").stdout.partition("Commands:")[2]
+
+
+@pytest.mark.parametrize(
     ("file", "text", "start"),
     [
         (NETWORK, "ash, oak", ["ash", "oak"]),

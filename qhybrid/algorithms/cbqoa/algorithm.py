@@ -34,7 +34,7 @@ class CBQOA(InRounds):
         start: A solution, a classical method's name, or a function of the problem.
         alpha: The share of the lowest costs whose mean (CVaR) is the loss.
         trotter_steps: Trotter steps of a walk whose moves do not commute.
-        rounds: The most rounds. Each restarts from the best draw so far, or from a new start
+        rounds: The most rounds. Each restarts from the best sample so far, or from a new start
             when rounds stop helping. By default it follows from the size and the device.
         window: The most qubits of a round; the other bits stay fixed, and each round chooses
             afresh. ``"auto"`` uses windows only when they are needed, and None never does.

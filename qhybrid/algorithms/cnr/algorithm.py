@@ -39,7 +39,7 @@ class CNR(Algorithm):
     """A knock-out tournament of 2^p registers, compared by phase estimation.
 
     See Lv and Wang, *A Pure Quantum Approximate Optimization Algorithm Based on CNR Operation*.
-    With a perfect comparator it equals the best of 2^p draws of its input state.
+    With a perfect comparator it equals the best of 2^p samples of its input state.
 
     Args:
         levels: p. The circuit has 2^p·n + (2^p − 1)·t qubits.
