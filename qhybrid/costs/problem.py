@@ -157,10 +157,15 @@ class Problem(ABC):
         """As ``violation``, for just the constraints that the moves keep."""
         return self.violation if self.moves_keep_feasibility else None
 
+    @property
+    def partial_violation(self) -> Cost | None:
+        """``kept_violation``, if the moves keep only some of the constraints."""
+        return self.kept_violation if self.penalises_the_rest else None
+
     def is_in_space(self, bits: ArrayLike) -> bool:
         """Whether one string meets the constraints that the moves keep, so that it may be searched."""
-        if self.penalises_the_rest:
-            return bool(cast(Cost, self.kept_violation)(bits) < 0.5)
+        if (kept := self.partial_violation) is not None:
+            return bool(kept(bits) < 0.5)
         return not self.moves_keep_feasibility or bool(self.feasible(bits))
 
     def distance_from_feasible(self) -> Cost:
@@ -286,7 +291,7 @@ class Problem(ABC):
 
     def window(self, start: Bits, free: Array | None = None) -> Window:
         """The search from ``start`` over the bits ``free``, or over all of them."""
-        kept = self.kept_violation if self.penalises_the_rest else None
+        kept = self.partial_violation
         whole = Window(
             self.cost, self.violation, self.moves(start), start, np.arange(self.size), start, kept
         )

@@ -83,8 +83,7 @@ class Register:
 
     @classmethod
     def of(cls, problem: Problem) -> Register:
-        kept = problem.kept_violation if problem.penalises_the_rest else None
-        return cls(problem.cost, problem.violation, kept=kept)
+        return cls(problem.cost, problem.violation, kept=problem.partial_violation)
 
     @classmethod
     def of_window(cls, window: Window, is_whole: bool = False) -> Register:

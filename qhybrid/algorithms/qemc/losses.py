@@ -127,7 +127,7 @@ class Bifurcation(CutLoss):
     def __init__(self, graph: Graph, encoding: Encoding, ones: int | None) -> None:
         super().__init__(graph, encoding, ones)
         if ones is not None:
-            raise InputError("The bifurcation loss cannot fix the sides' sizes. Use 'annealed'.")
+            raise InputError("The bifurcation loss cannot fix the sides' sizes. Use 'reheated'.")
         # Each node's force is in units of its own edges, so that hubs settle no sooner than leaves.
         relative, squares = self._relative_weights()
         norms = np.sqrt(np.where(squares > 0, squares, 1))

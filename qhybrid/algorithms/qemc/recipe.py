@@ -55,13 +55,11 @@ def default_layers(encoding: Encoding, ansatz: object, loss: object) -> int:
 
 
 def step_size(layers: int, loss: object) -> float:
-    step = (
-        _THRESHOLD_STEP
-        if loss == "threshold"
-        else _BIFURCATION_STEP
-        if loss == "bifurcation"
-        else _STEP
-    )
+    step = _STEP
+    if loss == "threshold":
+        step = _THRESHOLD_STEP
+    elif loss == "bifurcation":
+        step = _BIFURCATION_STEP
     return min(step / math.sqrt(layers), _LARGEST_STEP)
 
 
