@@ -45,3 +45,13 @@ def test_every_public_function_has_an_example():
     exported = [getattr(qh, name) for name in qh.__all__]
     exported += [getattr(own, name) for own in exported if ismodule(own) for name in own.__all__]
     assert [own.__name__ for own in exported if isfunction(own) and ">>>" not in own.__doc__] == []
+
+
+@pytest.mark.parametrize("name", ["Result", "Model", "Problem", "Cost", "Moves", "Graph"])
+def test_the_methods_of_the_main_classes_have_examples(name):
+    kind = getattr(qh, name)
+    listed = re.search(rf"::: qhybrid.{name}\n +options:\n +members: \[(.*)\]", PAGES["api.md"])
+    members = listed[1].split(", ") if listed else ["save", "to_dict", "model"]
+    # ``draw`` is only there to be overridden, which the page on extending shows.
+    methods = [getattr(kind, own, None) for own in members if own != "draw"]
+    assert [own for own in methods if callable(own) and ">>>" not in own.__doc__] == []

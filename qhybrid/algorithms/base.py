@@ -33,6 +33,16 @@ class Algorithm(ABC):
 
     A subclass is a ``@dataclass(frozen=True, kw_only=True)`` whose fields are made by `setting`. If
     it sets ``name``, it is known by that name to `solve`, `compare`, studies and the command line.
+
+    >>> import qhybrid as qh
+    >>> class Guess(qh.Algorithm):
+    ...     def model(self, problem, layout):
+    ...         def gates(params, wires):
+    ...             qh.templates.ProductState(params["angles"], wires)
+    ...
+    ...         return qh.Model.from_gates(problem, gates, {"angles": [1.0] * problem.size})
+    >>> Guess().build(qh.MaxCut([(0, 1)])).qubits
+    2
     """
 
     #: The name in ``--algorithm``, studies and results.
@@ -74,7 +84,11 @@ class Algorithm(ABC):
 
     @staticmethod
     def of(algorithm: Algorithm | str) -> Algorithm:
-        """The algorithm itself, or the one of that name with its defaults."""
+        """The algorithm itself, or the one of that name with its defaults.
+
+        >>> Algorithm.of("qaoa").layers
+        3
+        """
         if not isinstance(algorithm, Algorithm | str):
             raise InputError(f"Expected an algorithm or its name, not {algorithm!r}.")
         return make_algorithm(algorithm, {}) if isinstance(algorithm, str) else algorithm
@@ -98,6 +112,11 @@ class Algorithm(ABC):
             seed: The random seed of the classical start and of other choices in the circuit.
             device_options: Keyword arguments for a device given by name.
             work_wires: As for `solve`.
+
+        >>> import qhybrid as qh
+        >>> problem = qh.MaxCut([("a", "b", 8), ("b", "c", 1)])
+        >>> qh.QAOA(layers=2).build(problem, "lightning.qubit").init()["gamma"].shape
+        (2,)
         """
         require_problem(problem)
         backend = devices.Backend(

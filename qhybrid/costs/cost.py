@@ -71,13 +71,21 @@ class Cost(ByContent):
 
     @classmethod
     def from_bits(cls, size: int, terms: Polynomial) -> Cost:
-        """Σ c·∏ x_i, from a dict of tuples of bit positions to c. The key ``()`` is the constant."""
+        """Σ c·∏ x_i, from a dict of tuples of bit positions to c. The key ``()`` is the constant.
+
+        >>> Cost.from_bits(2, {(0,): 1, (0, 1): 2}).table().tolist()
+        [0.0, 0.0, 1.0, 3.0]
+        """
         products, weights = _checked_terms(size, terms)
         return broken_clauses(size, [[-1 - bit for bit in bits] for bits in products], weights)
 
     @classmethod
     def from_spins(cls, size: int, terms: Polynomial) -> Cost:
-        """Σ c·∏ Z_i with Z = 1 − 2x, from a dict as for `from_bits`."""
+        """Σ c·∏ Z_i with Z = 1 − 2x, from a dict as for `from_bits`.
+
+        >>> Cost.from_spins(2, {(0, 1): 1}).table().tolist()
+        [1.0, -1.0, -1.0, 1.0]
+        """
         return z_products(size, *_checked_terms(size, terms))
 
     @classmethod
@@ -86,6 +94,9 @@ class Cost(ByContent):
 
         With whole coefficients it is a problem's ``violation``: 0 where every form is 0, and at
         least 1 elsewhere.
+
+        >>> Cost.from_equations(2, [{0: 1, 1: 1, (): -1}]).table().tolist()
+        [1.0, 0.0, 0.0, 1.0]
         """
         require_memory(
             600 * whole_number("size", size),
@@ -125,7 +136,11 @@ class Cost(ByContent):
     __rmul__ = __mul__
 
     def hamiltonian(self, wires: Sequence[Hashable] | None = None) -> qml.Hamiltonian:
-        """The diagonal PennyLane operator H_f, with bit i on ``wires[i]``."""
+        """The diagonal PennyLane operator H_f, with bit i on ``wires[i]``.
+
+        >>> Cost.from_spins(2, {(0, 1): 1}).hamiltonian(["a", "b"]).wires.tolist()
+        ['a', 'b']
+        """
         labels = list(range(self.size) if wires is None else wires)
         products = list(self.polynomial.products())
         with qml.QueuingManager.stop_recording():
@@ -134,7 +149,11 @@ class Cost(ByContent):
             return qml.Hamiltonian([self.polynomial.constant, *(c for _, c in products)], words)
 
     def spin_terms(self) -> dict[tuple[int, ...], float]:
-        """The dict from which `from_spins` would make this cost, each product once."""
+        """The dict from which `from_spins` would make this cost, each product once.
+
+        >>> Cost.from_bits(1, {(0,): 2}).spin_terms() == {(): 1, (0,): -1}
+        True
+        """
         terms = {tuple(bits): weight for bits, weight in self.polynomial.products()}
         return {(): self.polynomial.constant, **terms}
 
@@ -142,6 +161,9 @@ class Cost(ByContent):
         """The cost of fewer spins y, when each Z_i is ``signs[i]``·y[``spins[i]``].
 
         Where ``spins[i]`` is −1, Z_i is its sign. A sign of 0 drops the terms that read Z_i.
+
+        >>> Cost.from_spins(3, {(0, 2): 1, (1, 2): 3}).merged([0, 0, 1], [1, -1, 1]).table().tolist()
+        [-2.0, 2.0, 2.0, -2.0]
         """
         places, factors = np.asarray(spins, np.int64), np.asarray(signs, float)
         if not places.shape == factors.shape == (self.size,) or places.min() < -1:
@@ -158,7 +180,11 @@ class Cost(ByContent):
         return total
 
     def table(self) -> Array:
-        """The cost of all 2^n strings in binary order, by Walsh-Hadamard transforms."""
+        """The cost of all 2^n strings in binary order, by Walsh-Hadamard transforms.
+
+        >>> Cost.from_bits(2, {(0,): 2, (1,): 1}).table().tolist()
+        [0.0, 1.0, 2.0, 3.0]
+        """
         require_memory(16 << self.size, f"The costs of 2^{self.size} strings", "Use fewer bits.")
         kinds = self.terms.kinds
         is_step = (kinds == MATCH) | (kinds == POSITIVE)

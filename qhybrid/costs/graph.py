@@ -53,10 +53,19 @@ class Graph:
 
     @classmethod
     def of(cls, source: GraphLike, repeated: str | None = None) -> Graph:
-        """The graph without self-loops and with each edge once, from all that `MaxCut` takes."""
+        """The graph without self-loops and with each edge once, from all that `MaxCut` takes.
+
+        >>> Graph.of([("a", "b", 8), ("b", "a", 1)], repeated="sum").weights.tolist()
+        [9.0]
+        """
         return graph_as_given(source, repeated).simple(repeated)
 
     def describe(self) -> str:
+        """Its size in words.
+
+        >>> Graph.of([(0, 1), (1, 2)]).describe()
+        '3 nodes, 2 edges'
+        """
         return f"{len(self.labels)} nodes, {len(self.ends)} edges"
 
     def adjacency(self) -> SparseMatrix:

@@ -136,7 +136,11 @@ class Moves(ByContent):
 
     @classmethod
     def swaps(cls, pairs: ArrayLike) -> Moves:
-        """A swap of two bits for each row of positions."""
+        """A swap of two bits for each row of positions.
+
+        >>> len(Moves.swaps([(0, 1), (1, 2)]))
+        2
+        """
         rows = np.asarray(pairs) if np.size(pairs) else np.empty((0, 2), int)
         is_valid = rows.dtype.kind in "iu" and rows.shape[1:] == (2,)
         if not is_valid or (rows < 0).any() or (rows[:, 0] == rows[:, 1]).any():
@@ -160,7 +164,14 @@ class Moves(ByContent):
         return (self[index] for index in range(len(self)))
 
     def gains(self, cost: Cost, bits: Bits) -> Array:
-        """f(z) − f(τ z) for each move τ, at the string z = ``bits``."""
+        """f(z) − f(τ z) for each move τ, at the string z = ``bits``.
+
+        >>> import qhybrid as qh
+        >>> problem = qh.MaxCut([("a", "b", 8), ("b", "c", 1)])
+        >>> start = problem.encode([])
+        >>> problem.moves(start).gains(problem.cost, start).tolist()
+        [8.0, 9.0, 1.0]
+        """
         start = np.array(bits, dtype=np.uint8)
         self.require_within(cost.size)
         return kernels.move_gains(cost.terms, cost.incidence, self.arrays, start, cost.forms(start))

@@ -49,6 +49,16 @@ class Problem(ABC):
         cost: What is minimised.
         labels: The names of the nodes, variables or other things that a solution speaks of.
         violation: For constraints: 0 on feasible strings, and at least 1 on the others.
+
+    >>> import qhybrid as qh
+    >>> class Lamps(qh.Problem):
+    ...     def __init__(self):
+    ...         super().__init__(qh.Cost.from_bits(2, {(0,): -2, (0, 1): 3}), ["hall", "porch"])
+    ...
+    ...     def describe(self):
+    ...         return "two lamps"
+    >>> Lamps().value(["hall", "porch"])
+    1.0
     """
 
     #: The name in ``--problem`` and in results.
@@ -125,29 +135,64 @@ class Problem(ABC):
 
     @abstractmethod
     def describe(self) -> str:
-        """The problem's size in its own words."""
+        """The problem's size in its own words.
+
+        >>> import qhybrid as qh
+        >>> problem = qh.MaxCut([("a", "b", 8), ("b", "c", 1)])
+        >>> problem.describe()
+        '3 nodes, 2 edges'
+        """
 
     def encode(self, solution: Solution) -> Bits:
-        """The bits of a solution. By default a solution lists the labels whose bit is 1."""
+        """The bits of a solution. By default a solution lists the labels whose bit is 1.
+
+        >>> import qhybrid as qh
+        >>> problem = qh.MaxCut([("a", "b", 8), ("b", "c", 1)])
+        >>> problem.encode(["b"]).tolist()
+        [0, 1, 0]
+        """
         bits = np.zeros(self.size, dtype=np.uint8)
         bits[self._positions(solution)] = 1
         return bits
 
     def decode(self, bits: ArrayLike) -> Solution:
-        """The solution that one row of bits stands for."""
+        """The solution that one row of bits stands for.
+
+        >>> import qhybrid as qh
+        >>> problem = qh.MaxCut([("a", "b", 8), ("b", "c", 1)])
+        >>> problem.decode([0, 1, 0])
+        ['b']
+        """
         return [self.labels[bit] for bit in np.flatnonzero(self._row(bits)).tolist()]
 
     def value(self, solution: Solution) -> float:
-        """The objective of a solution, in the user's own sense and units."""
+        """The objective of a solution, in the user's own sense and units.
+
+        >>> import qhybrid as qh
+        >>> problem = qh.MaxCut([("a", "b", 8), ("b", "c", 1)])
+        >>> problem.value(["b"])
+        9.0
+        """
         cost = float(self.cost(self.encode(solution)))
         return 0.0 - cost if self.maximise else cost
 
     def measures(self, solution: Solution) -> dict[str, float]:
-        """Other figures of a solution by name, which the command line prints beside its value."""
+        """Other figures of a solution by name, which the command line prints beside its value.
+
+        >>> import qhybrid as qh
+        >>> qh.Portfolio([0.5, 1.0], [[1, 0], [0, 4]], budget=1).measures({0: 0, 1: 1})
+        {'expected return': 1.0, 'volatility': 2.0}
+        """
         return {}
 
     def feasible(self, bits: ArrayLike) -> Tensor:
-        """Whether each row of ``bits`` meets the constraints."""
+        """Whether each row of ``bits`` meets the constraints.
+
+        >>> import qhybrid as qh
+        >>> problem = qh.MaxBisection([(0, 1), (1, 2), (2, 3)])
+        >>> problem.feasible([[1, 0, 1, 0], [1, 1, 1, 0]]).tolist()
+        [True, False]
+        """
         if self.violation is None:
             return np.ones(as_bits(bits, self.size).shape[:-1], dtype=bool)[()]
         return self.violation(bits) < 0.5
@@ -181,18 +226,35 @@ class Problem(ABC):
         return self.cost, self.violation
 
     def hamiltonian(self, wires: Sequence[Hashable] | None = None) -> qml.Hamiltonian:
-        """The cost as a diagonal PennyLane operator."""
+        """The cost as a diagonal PennyLane operator.
+
+        >>> import qhybrid as qh
+        >>> qh.MaxCut([(0, 1)]).hamiltonian().matrix().diagonal().real.tolist()
+        [0.0, -1.0, -1.0, 0.0]
+        """
         return self.cost.hamiltonian(wires)
 
     def moves(self, start: Bits) -> Moves:
         """The moves of a walk from the bits ``start``, in the order in which they act.
 
         By default each bit flips. An override may return a list of `Flip` and `Swap`.
+
+        >>> import qhybrid as qh
+        >>> problem = qh.MaxBisection([(0, 1), (1, 2), (2, 3)])
+        >>> len(problem.moves(problem.encode([0, 1])))
+        4
         """
         return flips(self.size)
 
     def random_bits(self, rng: np.random.Generator, count: int) -> Bits:
-        """``count`` random strings of the space that the moves search."""
+        """``count`` random strings of the space that the moves search.
+
+        >>> import numpy as np
+        >>> import qhybrid as qh
+        >>> problem = qh.MaxBisection([(0, 1), (1, 2), (2, 3)])
+        >>> problem.random_bits(np.random.default_rng(0), 3).sum(axis=1).tolist()
+        [2, 2, 2]
+        """
         if not self.moves_keep_feasibility:
             return rng.integers(0, 2, (count, self.size), dtype=np.uint8)
         starts = self.component_starts()
@@ -206,7 +268,13 @@ class Problem(ABC):
         return rows
 
     def component_starts(self) -> Bits:
-        """Rows of bits: a feasible string in each part of the space that the moves cannot leave."""
+        """Rows of bits: a feasible string in each part of the space that the moves cannot leave.
+
+        >>> import qhybrid as qh
+        >>> problem = qh.MaxBisection([(0, 1), (1, 2), (2, 3)])
+        >>> problem.component_starts().tolist()
+        [[1, 1, 0, 0]]
+        """
         first = (np.arange(self.size) < (self.ones or 0)).astype(np.uint8)
         if self.moves_keep_feasibility and not self.feasible(first):
             raise InputError(
@@ -221,7 +289,12 @@ class Problem(ABC):
         axes.set(xlabel="bit", ylabel="value", yticks=[0, 1])
 
     def fingerprint(self) -> str:
-        """A hash of the problem's content, the same in every process."""
+        """A hash of the problem's content, the same in every process.
+
+        >>> import qhybrid as qh
+        >>> qh.MaxCut([(0, 1, 2)]).fingerprint() == qh.MaxCut([(0, 1, 3)]).fingerprint()
+        False
+        """
         return self._fingerprint
 
     @cached_property
@@ -237,7 +310,13 @@ class Problem(ABC):
         return digest([self.name, labels, *cost.content(), *constraints])
 
     def penalised_cost(self) -> Cost:
-        """The cost for circuits that ignore the constraints."""
+        """The cost for circuits that ignore the constraints.
+
+        >>> import qhybrid as qh
+        >>> problem = qh.MaxBisection([(0, 1), (1, 2), (2, 3)])
+        >>> bool(problem.penalised_cost()([1, 1, 1, 0]) > problem.cost([1, 1, 1, 0]))
+        True
+        """
         if not self.moves_keep_feasibility:
             return self.cost
         if (violation := self.kept_violation) is None:

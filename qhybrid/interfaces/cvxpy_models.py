@@ -25,7 +25,16 @@ class CvxpyProgram(IntegerProgram):
         self._variables = variables
 
     def write_back(self, solution: Solution) -> None:
-        """Set the ``value`` of each of the cvxpy problem's variables, as solving it there would."""
+        """Set the ``value`` of each of the cvxpy problem's variables, as solving it there would.
+
+        >>> import cvxpy as cp
+        >>> import qhybrid as qh
+        >>> x = cp.Variable(2, boolean=True)
+        >>> problem = qh.from_cvxpy(cp.Problem(cp.Minimize(x[0] - x[1])))
+        >>> problem.write_back(qh.solve(problem).solution)
+        >>> x.value.tolist()
+        [0.0, 1.0]
+        """
         whole = self.decode(self.encode(solution))
         for variable in self._variables:
             values = [whole[name] for name in _entry_names(variable.name(), variable.shape)]

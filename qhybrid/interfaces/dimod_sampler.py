@@ -46,13 +46,28 @@ class DimodSampler(Sampler):
         return {}
 
     def sample(self, bqm: Any, **options: Any) -> Any:
-        """A ``SampleSet`` of a binary quadratic model."""
+        """A ``SampleSet`` of a binary quadratic model.
+
+        >>> import dimod
+        >>> model = dimod.BinaryQuadraticModel({"a": 1}, {("a", "b"): -2}, 0, "SPIN")
+        >>> float(DimodSampler().sample(model).first.energy)
+        -3.0
+        """
         results = self._results(bqm, options)
         samples = [result.solution for result in results] or [{}]
         return SampleSet.from_samples_bqm(samples, bqm, info={"results": results})
 
     def sample_cqm(self, cqm: Any, **options: Any) -> Any:
-        """A ``SampleSet`` of a constrained model, with ``is_feasible`` for each read."""
+        """A ``SampleSet`` of a constrained model, with ``is_feasible`` for each read.
+
+        >>> import dimod
+        >>> a, b = dimod.Binaries("ab")
+        >>> model = dimod.ConstrainedQuadraticModel()
+        >>> model.set_objective(3 * a + 2 * b)
+        >>> _ = model.add_constraint(a + b == 1)
+        >>> float(DimodSampler().sample_cqm(model).first.energy)
+        2.0
+        """
         results = self._results(cqm, options)
         samples = [result.solution for result in results if result.solution is not None]
         found = SampleSet.from_samples_cqm(samples, cqm)

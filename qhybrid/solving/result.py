@@ -44,7 +44,14 @@ class Step(NamedTuple):
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Result:
-    """An answer, and who did the work: the classical start, the circuit or local search."""
+    """An answer, and who did the work: the classical start, the circuit or local search.
+
+    >>> import qhybrid as qh
+    >>> problem = qh.MaxCut([("a", "b", 8), ("b", "c", 1)])
+    >>> result = qh.solve(problem, start=["c"])
+    >>> result.start_value, result.circuit_value, result.value
+    (1.0, 9.0, 9.0)
+    """
 
     #: The names of the problem, the algorithm and the device that trained.
     problem: str
@@ -129,7 +136,14 @@ class Result:
         return html_table([self.algorithm, f"{self.problem}: {self.description}"], rows)
 
     def to_dict(self) -> Record:
-        """Everything, in JSON's types: what ``save`` writes."""
+        """Everything, in JSON's types: what ``save`` writes.
+
+        >>> import qhybrid as qh
+        >>> problem = qh.MaxCut([("a", "b", 8), ("b", "c", 1)])
+        >>> result = qh.solve(problem, "qaoa", steps=2)
+        >>> result.to_dict()["format"]
+        'qhybrid-result'
+        """
         content = {f.name: getattr(self, f.name) for f in fields(self) if f.name != "source"}
         content["history"] = {
             name: [getattr(step, name) for step in self.history] for name in Step._fields
@@ -139,7 +153,17 @@ class Result:
         return plain({"format": FORMAT, "version": VERSION, **content, "solution_keys": keys})
 
     def save(self, path: FilePath) -> None:
-        """Write versioned JSON, atomically. `load` reads it."""
+        """Write versioned JSON, atomically. `load` reads it.
+
+        >>> import tempfile
+        >>> import qhybrid as qh
+        >>> problem = qh.MaxCut([("a", "b", 8), ("b", "c", 1)])
+        >>> result = qh.solve(problem, "qaoa", steps=2)
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     result.save(f"{folder}/run.json")
+        ...     qh.load(f"{folder}/run.json").value
+        9.0
+        """
         write_atomically(path, json.dumps(self.to_dict(), allow_nan=False) + "\n")
 
     @taking_turns()
@@ -159,6 +183,12 @@ class Result:
             problem: The problem that was solved.
             algorithm: Needed only for a loaded result whose algorithm held your own functions.
             work_wires: As for `solve`.
+
+        >>> import qhybrid as qh
+        >>> problem = qh.MaxCut([("a", "b", 8), ("b", "c", 1)])
+        >>> result = qh.solve(problem, "qaoa", steps=2)
+        >>> result.model(problem, "default.qubit").qnode(result.params).shape
+        (8,)
         """
         problem, algorithm, _ = self.continued(problem, algorithm or self.rebuilt_algorithm())
         backend = devices.Backend(

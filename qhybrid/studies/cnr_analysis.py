@@ -76,26 +76,57 @@ class EnergyLevels:
         object.__setattr__(self, "counts", np.diff(firsts, append=len(costs)))
 
     def relative_error(self, cost: ArrayLike) -> Array:
-        """(cost − min) / (max − min): Eq. 14."""
+        """(cost − min) / (max − min): Eq. 14.
+
+        >>> import qhybrid as qh
+        >>> levels = EnergyLevels(qh.QUBO([[1, 0], [0, 3]]))  # the costs are 0, 1, 3 and 4
+        >>> float(levels.relative_error(1))
+        0.25
+        """
         return (np.asarray(cost) - self.energies[0]) / (np.ptp(self.energies) or 1)
 
     def ideal(self, levels: int) -> Array:
-        """The probability of each energy level after an ideal tournament: Eq. 13."""
+        """The probability of each energy level after an ideal tournament: Eq. 13.
+
+        >>> import qhybrid as qh
+        >>> levels = EnergyLevels(qh.QUBO([[1, 0], [0, 3]]))  # the costs are 0, 1, 3 and 4
+        >>> levels.ideal(1).round(4).tolist()
+        [0.4375, 0.3125, 0.1875, 0.0625]
+        """
         return np.diff(
             success_probability(self.counts.cumsum(), self.counts.sum(), levels), prepend=0
         )
 
     def measured(self, costs: ArrayLike, probabilities: Array) -> Array:
-        """The probability of each energy level, from those of strings with the given costs."""
+        """The probability of each energy level, from those of strings with the given costs.
+
+        >>> import numpy as np
+        >>> import qhybrid as qh
+        >>> levels = EnergyLevels(qh.QUBO([[1, 0], [0, 3]]))  # the costs are 0, 1, 3 and 4
+        >>> levels.measured([0, 4, 4], np.array([0.5, 0.25, 0.25])).tolist()
+        [0.5, 0.0, 0.0, 0.5]
+        """
         places = np.searchsorted((self.energies[1:] + self.energies[:-1]) / 2, costs)
         return np.bincount(places, probabilities, len(self.energies))
 
     def cumulative_probability(self, by_level: Array, width: int) -> float:
-        """The probability of the neighbourhood, from `ideal` or `measured`: Eq. 15."""
+        """The probability of the neighbourhood, from `ideal` or `measured`: Eq. 15.
+
+        >>> import qhybrid as qh
+        >>> levels = EnergyLevels(qh.QUBO([[1, 0], [0, 3]]))  # the costs are 0, 1, 3 and 4
+        >>> round(levels.cumulative_probability(levels.ideal(1), width=1), 4)
+        0.75
+        """
         return float(by_level[: width + 1].sum())
 
     def mean_relative_error(self, by_level: Array, width: int) -> float:
-        """The mean relative error within the neighbourhood: Eq. 21."""
+        """The mean relative error within the neighbourhood: Eq. 21.
+
+        >>> import qhybrid as qh
+        >>> levels = EnergyLevels(qh.QUBO([[1, 0], [0, 3]]))  # the costs are 0, 1, 3 and 4
+        >>> round(levels.mean_relative_error(levels.ideal(1), width=1), 4)
+        0.1042
+        """
         return float(
             np.average(
                 self.relative_error(self.energies[: width + 1]), weights=by_level[: width + 1]
@@ -103,7 +134,13 @@ class EnergyLevels:
         )
 
     def width(self, error: float) -> int:
-        """The widest neighbourhood whose relative errors are all at most ``error``."""
+        """The widest neighbourhood whose relative errors are all at most ``error``.
+
+        >>> import qhybrid as qh
+        >>> levels = EnergyLevels(qh.QUBO([[1, 0], [0, 3]]))  # the costs are 0, 1, 3 and 4
+        >>> levels.width(0.25)
+        1
+        """
         return (
             int(
                 (self.relative_error(self.energies) <= real_number("error", error, 0) + 1e-12).sum()
@@ -112,7 +149,13 @@ class EnergyLevels:
         )
 
     def critical_slope(self) -> float:
-        """The least slope of a line from the lowest level that no level is above: Eq. 22."""
+        """The least slope of a line from the lowest level that no level is above: Eq. 22.
+
+        >>> import qhybrid as qh
+        >>> levels = EnergyLevels(qh.QUBO([[1, 0], [0, 3]]))  # the costs are 0, 1, 3 and 4
+        >>> levels.critical_slope()
+        1.5
+        """
         return float(
             ((self.energies[1:] - self.energies[0]) / np.arange(1, len(self.energies))).max(
                 initial=0
@@ -120,12 +163,24 @@ class EnergyLevels:
         )
 
     def line_width(self, error: float) -> int:
-        """The widest neighbourhood that such a line can vouch for: Eq. 24."""
+        """The widest neighbourhood that such a line can vouch for: Eq. 24.
+
+        >>> import qhybrid as qh
+        >>> levels = EnergyLevels(qh.QUBO([[1, 0], [0, 3]]))  # the costs are 0, 1, 3 and 4
+        >>> levels.line_width(0.5)
+        1
+        """
         rise = real_number("error", error, 0) * np.ptp(self.energies)
         return min(math.floor(rise / (self.critical_slope() or 1) + 1e-9), len(self.energies) - 1)
 
     def upper_bound_line(self, error: float) -> Array:
-        """The line of Eq. 23 at each level. With a width of 0 it is vertical."""
+        """The line of Eq. 23 at each level. With a width of 0 it is vertical.
+
+        >>> import qhybrid as qh
+        >>> levels = EnergyLevels(qh.QUBO([[1, 0], [0, 3]]))  # the costs are 0, 1, 3 and 4
+        >>> levels.upper_bound_line(0.5).tolist()
+        [0.0, 2.0, 4.0, 6.0]
+        """
         width, steps = self.line_width(error), np.arange(len(self.energies))
         if width == 0:
             return np.where(steps, np.inf, self.energies[0])

@@ -40,6 +40,12 @@ class Model:
     """A QNode, its loss and its decoding. Get one from an algorithm's ``build``.
 
     It is immutable, and it pickles. It computes in the precision that JAX is set to.
+
+    >>> import qhybrid as qh
+    >>> problem = qh.MaxCut([("a", "b", 8), ("b", "c", 1)])
+    >>> model = qh.QAOA(layers=1).build(problem)
+    >>> model.qnode(model.init()).shape
+    (8,)
     """
 
     #: The problem that it solves.

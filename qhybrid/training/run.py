@@ -60,10 +60,21 @@ class Searching(Protocol):
 
 
 class Run(Bookkeeping):
-    """All that has a memory: devices, the cap on circuits, the checkpoint, random streams, counts.
+    """One call of `solve`: its devices, its cap on circuits, its checkpoint and its counts.
 
     An algorithm's ``search`` gets one. A search that takes its circuits from `train` and `sample`
-    and its chance from `rng` obeys the cap, resumes from a checkpoint and has a dry run.
+    and its random numbers from `rng` obeys the cap, resumes from a checkpoint and has a dry run.
+
+    >>> import qhybrid as qh
+    >>> class Twice(qh.QAOA):
+    ...     def search(self, problem, run):
+    ...         for _ in run.rounds(2):
+    ...             model = run.build(self.layout(problem, run.rng()))
+    ...             run.sample(model, run.train(model, steps=3))
+    ...         run.note("Two tries.")
+    >>> result = qh.solve(qh.MaxCut([(0, 1), (1, 2), (2, 0)]), Twice())
+    >>> result.rounds, result.value, result.notes
+    (2, 2.0, ('Two tries.',))
     """
 
     def __init__(
