@@ -5,6 +5,7 @@ until its code or the package changes, so that editing prose stays quick.
 """
 
 import hashlib
+import os
 import re
 import tempfile
 from concurrent.futures import ThreadPoolExecutor
@@ -16,6 +17,7 @@ import nbclient
 import nbconvert
 import nbformat
 from mkdocs.structure.files import File, Files
+from traitlets.config import Config
 
 ROOT = Path(__file__).parent.parent
 KEPT = ROOT / "build/tutorials"
@@ -49,12 +51,24 @@ def _executed(script: Path, package: bytes) -> Any:
     if not kept.exists():
         ran = nbformat.v4.new_notebook(cells=cells, metadata=notebook.metadata)
         with tempfile.TemporaryDirectory() as folder:
-            ran = nbclient.execute(ran, cwd=folder, timeout=SECONDS_A_CELL, record_timing=False)
+            ran = nbclient.execute(
+                ran,
+                cwd=folder,
+                timeout=SECONDS_A_CELL,
+                record_timing=False,
+                config=_private_connection(folder),
+            )
         KEPT.mkdir(parents=True, exist_ok=True)
         nbformat.write(ran, kept)
     for cell, done in zip(cells, nbformat.read(kept, 4).cells, strict=True):
         cell.outputs, cell.execution_count = done.outputs, done.execution_count
     return notebook
+
+
+def _private_connection(folder: str) -> Config:
+    """A kernel listens on an unencrypted port by default, and warns of it. Windows has no other way."""
+    sockets = {"transport": "ipc", "ip": f"{folder}/kernel"}
+    return Config(KernelManager=sockets if os.name == "posix" else {})
 
 
 def _published(stem: str, notebook: Any) -> dict[str, str | bytes]:
