@@ -63,11 +63,14 @@ nav:
       - qemc.md
       - qaoa.md
       - cnr.md
+      - simulator.md
       - wide.md
+      - noise.md
       - papers.md
       - architecture.md
   - Reference:
       - problems.md
       - formats.md
+      - stored-files.md
       - performance.md
       - api.md

@@ -59,5 +59,5 @@ print(f"{capped.circuits} circuits, stopped by {capped.reason}, best cut {capped
 # ## What it means
 #
 # Noise breaks a constraint that the circuit keeps. Such samples are counted and never returned. They
-# grow quickly with the number of gates, so keep circuits shallow: [Hardware](../hardware.md) shows at
-# which size a layer stops paying. Next, [train 100 qubits](08_hundred_qubits.md).
+# grow quickly with the number of gates, so keep circuits shallow: [Gates and noise](../noise.md) shows
+# at which size a layer stops paying. Next, [train 100 qubits](08_hundred_qubits.md).
