@@ -11,6 +11,14 @@ jax.config.update("jax_enable_x64", True)
 jax.config.update("jax_disable_most_optimizations", True)
 
 
+@pytest.fixture(autouse=True)
+def pasteable_examples(request):
+    """A docstring's example must run when pasted, so it gets none of its module's names."""
+    if isinstance(request.node, pytest.DoctestItem):
+        request.node.dtest.globs.clear()
+        request.node.dtest.globs["__name__"] = "__main__"
+
+
 @pytest.fixture
 def data():
     """The folder of public instances. Tests that need it are skipped without it."""

@@ -86,7 +86,8 @@ class Algorithm(ABC):
     def of(algorithm: Algorithm | str) -> Algorithm:
         """The algorithm itself, or the one of that name with its defaults.
 
-        >>> Algorithm.of("qaoa").layers
+        >>> import qhybrid as qh
+        >>> qh.Algorithm.of("qaoa").layers
         3
         """
         if not isinstance(algorithm, Algorithm | str):

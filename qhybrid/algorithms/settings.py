@@ -36,9 +36,10 @@ def setting(
             value to keep or raises `InputError`.
 
     >>> from dataclasses import dataclass
+    >>> import qhybrid as qh
     >>> @dataclass(frozen=True, kw_only=True)
     ... class Settings:
-    ...     layers: int = setting(2, "The number of layers.", minimum=1)
+    ...     layers: int = qh.setting(2, "The number of layers.", minimum=1)
     >>> Settings().layers
     2
     """

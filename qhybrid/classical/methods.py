@@ -122,7 +122,7 @@ def best(
     By default it makes one run in each part of the space that the moves cannot leave.
 
     >>> import qhybrid as qh
-    >>> best(qh.MaxCut([(0, 1, 8), (1, 2, 1), (0, 2, 2)]), "exact")
+    >>> qh.classical.best(qh.MaxCut([(0, 1, 8), (1, 2, 1), (0, 2, 2)]), "exact")
     [1, 2]
     """
     rows = sample(

@@ -58,7 +58,9 @@ class Cost(ByContent):
     windows and Hamiltonians are each written once. Get one from ``problem.cost``, or build one with
     the ``from_`` methods. Costs can be added, and multiplied by a number.
 
-    >>> cost = Cost.from_bits(2, {(0, 1): 3, 0: -1}) + Cost.from_equations(2, [{0: 1, 1: 1, (): -1}])
+    >>> import qhybrid as qh
+    >>> cost = qh.Cost.from_bits(2, {(0, 1): 3, 0: -1})
+    >>> cost += qh.Cost.from_equations(2, [{0: 1, 1: 1, (): -1}])
     >>> cost([[0, 0], [1, 0], [1, 1]]).tolist()
     [1.0, -1.0, 3.0]
     """
@@ -73,7 +75,8 @@ class Cost(ByContent):
     def from_bits(cls, size: int, terms: Polynomial) -> Cost:
         """Σ c·∏ x_i, from a dict of tuples of bit positions to c. The key ``()`` is the constant.
 
-        >>> Cost.from_bits(2, {(0,): 1, (0, 1): 2}).table().tolist()
+        >>> import qhybrid as qh
+        >>> qh.Cost.from_bits(2, {(0,): 1, (0, 1): 2}).table().tolist()
         [0.0, 0.0, 1.0, 3.0]
         """
         products, weights = _checked_terms(size, terms)
@@ -83,7 +86,8 @@ class Cost(ByContent):
     def from_spins(cls, size: int, terms: Polynomial) -> Cost:
         """Σ c·∏ Z_i with Z = 1 − 2x, from a dict as for `from_bits`.
 
-        >>> Cost.from_spins(2, {(0, 1): 1}).table().tolist()
+        >>> import qhybrid as qh
+        >>> qh.Cost.from_spins(2, {(0, 1): 1}).table().tolist()
         [1.0, -1.0, -1.0, 1.0]
         """
         return z_products(size, *_checked_terms(size, terms))
@@ -95,7 +99,8 @@ class Cost(ByContent):
         With whole coefficients it is a problem's ``violation``: 0 where every form is 0, and at
         least 1 elsewhere.
 
-        >>> Cost.from_equations(2, [{0: 1, 1: 1, (): -1}]).table().tolist()
+        >>> import qhybrid as qh
+        >>> qh.Cost.from_equations(2, [{0: 1, 1: 1, (): -1}]).table().tolist()
         [1.0, 0.0, 0.0, 1.0]
         """
         require_memory(
@@ -138,7 +143,8 @@ class Cost(ByContent):
     def hamiltonian(self, wires: Sequence[Hashable] | None = None) -> qml.Hamiltonian:
         """The diagonal PennyLane operator H_f, with bit i on ``wires[i]``.
 
-        >>> Cost.from_spins(2, {(0, 1): 1}).hamiltonian(["a", "b"]).wires.tolist()
+        >>> import qhybrid as qh
+        >>> qh.Cost.from_spins(2, {(0, 1): 1}).hamiltonian(["a", "b"]).wires.tolist()
         ['a', 'b']
         """
         labels = list(range(self.size) if wires is None else wires)
@@ -151,7 +157,8 @@ class Cost(ByContent):
     def spin_terms(self) -> dict[tuple[int, ...], float]:
         """The dict from which `from_spins` would make this cost, each product once.
 
-        >>> Cost.from_bits(1, {(0,): 2}).spin_terms() == {(): 1, (0,): -1}
+        >>> import qhybrid as qh
+        >>> qh.Cost.from_bits(1, {(0,): 2}).spin_terms() == {(): 1, (0,): -1}
         True
         """
         terms = {tuple(bits): weight for bits, weight in self.polynomial.products()}
@@ -162,7 +169,8 @@ class Cost(ByContent):
 
         Where ``spins[i]`` is −1, Z_i is its sign. A sign of 0 drops the terms that read Z_i.
 
-        >>> Cost.from_spins(3, {(0, 2): 1, (1, 2): 3}).merged([0, 0, 1], [1, -1, 1]).table().tolist()
+        >>> import qhybrid as qh
+        >>> qh.Cost.from_spins(3, {(0, 2): 1, (1, 2): 3}).merged([0, 0, 1], [1, -1, 1]).table().tolist()
         [-2.0, 2.0, 2.0, -2.0]
         """
         places, factors = np.asarray(spins, np.int64), np.asarray(signs, float)
@@ -182,7 +190,8 @@ class Cost(ByContent):
     def table(self) -> Array:
         """The cost of all 2^n strings in binary order, by Walsh-Hadamard transforms.
 
-        >>> Cost.from_bits(2, {(0,): 2, (1,): 1}).table().tolist()
+        >>> import qhybrid as qh
+        >>> qh.Cost.from_bits(2, {(0,): 2, (1,): 1}).table().tolist()
         [0.0, 1.0, 2.0, 3.0]
         """
         require_memory(16 << self.size, f"The costs of 2^{self.size} strings", "Use fewer bits.")

@@ -35,7 +35,8 @@ GraphLike: TypeAlias = Any
 class Graph:
     """A weighted, undirected graph as arrays. Make one with `of`.
 
-    >>> graph = Graph.of([("a", "b", 2), ("b", "c")])
+    >>> import qhybrid as qh
+    >>> graph = qh.Graph.of([("a", "b", 2), ("b", "c")])
     >>> graph.labels, graph.ends.tolist(), graph.weights.tolist()
     (['a', 'b', 'c'], [[0, 1], [1, 2]], [2.0, 1.0])
     """
@@ -55,7 +56,8 @@ class Graph:
     def of(cls, source: GraphLike, repeated: str | None = None) -> Graph:
         """The graph without self-loops and with each edge once, from all that `MaxCut` takes.
 
-        >>> Graph.of([("a", "b", 8), ("b", "a", 1)], repeated="sum").weights.tolist()
+        >>> import qhybrid as qh
+        >>> qh.Graph.of([("a", "b", 8), ("b", "a", 1)], repeated="sum").weights.tolist()
         [9.0]
         """
         return graph_as_given(source, repeated).simple(repeated)
@@ -63,7 +65,8 @@ class Graph:
     def describe(self) -> str:
         """Its size in words.
 
-        >>> Graph.of([(0, 1), (1, 2)]).describe()
+        >>> import qhybrid as qh
+        >>> qh.Graph.of([(0, 1), (1, 2)]).describe()
         '3 nodes, 2 edges'
         """
         return f"{len(self.labels)} nodes, {len(self.ends)} edges"

@@ -78,7 +78,8 @@ class Move:
 class Flip(Move):
     """Flip one bit, or several at once, if every bit in ``controls`` has its given value.
 
-    >>> Flip(0, controls={1: 0})([[0, 0], [0, 1]]).tolist()
+    >>> import qhybrid as qh
+    >>> qh.Flip(0, controls={1: 0})([[0, 0], [0, 1]]).tolist()
     [[1, 0], [0, 1]]
     """
 
@@ -91,7 +92,8 @@ class Flip(Move):
 class Swap(Move):
     """Swap two bits, or two registers of equal length. A swap of two bits may have controls.
 
-    >>> Swap(0, 2)([1, 1, 0]).tolist()
+    >>> import qhybrid as qh
+    >>> qh.Swap(0, 2)([1, 1, 0]).tolist()
     [0, 1, 1]
     """
 
@@ -113,7 +115,8 @@ class Moves(ByContent):
 
     Make one from a list of `Flip` and `Swap`, or many swaps at once with `swaps`.
 
-    >>> list(Moves.swaps([[0, 1], [0, 2]])) == [Swap(0, 1), Swap(0, 2)]
+    >>> import qhybrid as qh
+    >>> list(qh.Moves.swaps([[0, 1], [0, 2]])) == [qh.Swap(0, 1), qh.Swap(0, 2)]
     True
     """
 
@@ -138,7 +141,8 @@ class Moves(ByContent):
     def swaps(cls, pairs: ArrayLike) -> Moves:
         """A swap of two bits for each row of positions.
 
-        >>> len(Moves.swaps([(0, 1), (1, 2)]))
+        >>> import qhybrid as qh
+        >>> len(qh.Moves.swaps([(0, 1), (1, 2)]))
         2
         """
         rows = np.asarray(pairs) if np.size(pairs) else np.empty((0, 2), int)

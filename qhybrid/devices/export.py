@@ -18,9 +18,13 @@ class Resources:
 
     #: All its wires, of which the last ``work_wires`` begin and end in 0.
     qubits: int
+    #: The longest chain of gates.
     depth: int
+    #: How many gates it has.
     gates: int
+    #: How many of them are CNOTs.
     two_qubit_gates: int
+    #: Those of the qubits that are ancillas.
     work_wires: int = 0
 
 

@@ -67,7 +67,8 @@ def read(
         TooLargeError: If it is past a limit.
 
     >>> import io
-    >>> read(io.StringIO("source,target,weight\\nAda,Bo,2.5\\nBo,Cy,1\\n"))
+    >>> import qhybrid as qh
+    >>> qh.read(io.StringIO("source,target,weight\\nAda,Bo,2.5\\nBo,Cy,1\\n"))
     <MaxCut: 3 nodes, 2 edges>
     """
     made, unused = read_what_applies(path, problem, format, **options)

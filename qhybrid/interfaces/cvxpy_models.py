@@ -48,8 +48,9 @@ def from_cvxpy(problem: Any) -> CvxpyProgram:
     solution into the variables' ``value``.
 
     >>> import cvxpy as cp
+    >>> import qhybrid as qh
     >>> x = cp.Variable(3, boolean=True, name="x")
-    >>> program = from_cvxpy(cp.Problem(cp.Maximize([2, 5, 3] @ x), [cp.sum(x) == 2]))
+    >>> program = qh.from_cvxpy(cp.Problem(cp.Maximize([2, 5, 3] @ x), [cp.sum(x) == 2]))
     >>> program.write_back({"x[0]": 0, "x[1]": 1, "x[2]": 1})
     >>> x.value.tolist()
     [0.0, 1.0, 1.0]

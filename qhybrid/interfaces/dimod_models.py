@@ -16,7 +16,8 @@ def from_dimod(model: Any) -> IntegerProgram:
     A solution is a sample as dimod has it: a spin is −1 or +1.
 
     >>> import dimod
-    >>> from_dimod(dimod.BQM({"a": 1.0}, {("a", "b"): -2.0}, 0.5, "SPIN")).value({"a": -1, "b": -1})
+    >>> import qhybrid as qh
+    >>> qh.from_dimod(dimod.BQM({"a": 1.0}, {("a", "b"): -2.0}, 0.5, "SPIN")).value({"a": -1, "b": -1})
     -2.5
     """
     is_constrained = hasattr(model, "constraints") and hasattr(model, "objective")

@@ -25,7 +25,8 @@ class DimodSampler(Sampler):
         algorithm: As for `solve`.
         **options: ``num_reads`` and arguments of `solve`. Each call may override them.
 
-    >>> reads = DimodSampler().sample_qubo({("a", "a"): -1, ("a", "b"): 3, ("b", "b"): -2})
+    >>> import qhybrid as qh
+    >>> reads = qh.DimodSampler().sample_qubo({("a", "a"): -1, ("a", "b"): 3, ("b", "b"): -2})
     >>> float(reads.first.energy), int(reads.first.sample["b"])
     (-2.0, 1)
     """
@@ -49,8 +50,9 @@ class DimodSampler(Sampler):
         """A ``SampleSet`` of a binary quadratic model.
 
         >>> import dimod
+        >>> import qhybrid as qh
         >>> model = dimod.BinaryQuadraticModel({"a": 1}, {("a", "b"): -2}, 0, "SPIN")
-        >>> float(DimodSampler().sample(model).first.energy)
+        >>> float(qh.DimodSampler().sample(model).first.energy)
         -3.0
         """
         results = self._results(bqm, options)
@@ -61,11 +63,12 @@ class DimodSampler(Sampler):
         """A ``SampleSet`` of a constrained model, with ``is_feasible`` for each read.
 
         >>> import dimod
+        >>> import qhybrid as qh
         >>> a, b = dimod.Binaries("ab")
         >>> model = dimod.ConstrainedQuadraticModel()
         >>> model.set_objective(3 * a + 2 * b)
         >>> _ = model.add_constraint(a + b == 1)
-        >>> float(DimodSampler().sample_cqm(model).first.energy)
+        >>> float(qh.DimodSampler().sample_cqm(model).first.energy)
         2.0
         """
         results = self._results(cqm, options)

@@ -38,7 +38,8 @@ class CustomProblem(Problem):
         labels: The variables and their order. By default 0 to the highest number, or other names
             as they appear.
 
-    >>> problem = CustomProblem({("a",): -2, ("b",): -1, ("a", "b", "c"): 4}, ones=2)
+    >>> import qhybrid as qh
+    >>> problem = qh.CustomProblem({("a",): -2, ("b",): -1, ("a", "b", "c"): 4}, ones=2)
     >>> problem.value(["a", "b"])
     -3.0
     """

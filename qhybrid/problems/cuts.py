@@ -24,7 +24,8 @@ class MaxCut(Problem):
             or ``"last"``. By default a multigraph's parallel edges add up; other repeats must
             agree, and count once.
 
-    >>> MaxCut([("a", "b", 8), ("b", "c", 1), ("a", "c", 2)]).value(["a"])
+    >>> import qhybrid as qh
+    >>> qh.MaxCut([("a", "b", 8), ("b", "c", 1), ("a", "c", 2)]).value(["a"])
     10.0
     """
 

@@ -31,7 +31,8 @@ class Ising(Problem):
             as they appear.
         repeated: As for `MaxCut`.
 
-    >>> Ising({(0, 1): 1.0, (0, 1, 2): -0.5}, fields={2: 0.25}).value([1, -1, -1])
+    >>> import qhybrid as qh
+    >>> qh.Ising({(0, 1): 1.0, (0, 1, 2): -0.5}, fields={2: 0.25}).value([1, -1, -1])
     -1.75
     """
 

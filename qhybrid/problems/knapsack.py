@@ -28,7 +28,8 @@ class Knapsack(Problem):
     also pays for its excess, at a price so high that dropping some item always helps. Nothing needs
     tuning, and there are no slack qubits.
 
-    >>> Knapsack([6, 10, 12], [1, 2, 3], capacity=5).value([1, 2])
+    >>> import qhybrid as qh
+    >>> qh.Knapsack([6, 10, 12], [1, 2, 3], capacity=5).value([1, 2])
     22.0
     """
 

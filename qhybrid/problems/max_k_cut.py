@@ -31,7 +31,8 @@ class MaxKCut(Problem):
         parts: At least 2.
         repeated: As for `MaxCut`.
 
-    >>> MaxKCut([("a", "b", 8), ("b", "c", 1), ("a", "c", 2)], 3).value({"a": 0, "b": 1, "c": 1})
+    >>> import qhybrid as qh
+    >>> qh.MaxKCut([("a", "b", 8), ("b", "c", 1), ("a", "c", 2)], 3).value({"a": 0, "b": 1, "c": 1})
     10.0
     """
 

@@ -25,7 +25,8 @@ class MaxSAT(Problem):
             breaking it costs more than all soft clauses together.
         variables: The number of variables, if more than the clauses use.
 
-    >>> problem = MaxSAT([[1, 2], [-1], [-2]], weights=[3, 1, 2])
+    >>> import qhybrid as qh
+    >>> problem = qh.MaxSAT([[1, 2], [-1], [-2]], weights=[3, 1, 2])
     >>> problem.value([1, -2])
     5.0
     """
@@ -61,7 +62,7 @@ class MaxSAT(Problem):
             self.window_sweeps = self.patient_sweeps = _SWEEPS_ON_PLATEAUS
 
         self._soft = broken_clauses(size, self.clauses, soft, -soft.sum())
-        #: What breaking each clause costs. For a hard one, twice the range of the soft ones.
+        # What breaking each clause costs. For a hard one, twice the range of the soft ones.
         self.clause_costs = np.where(hard, 2 * np.abs(soft).sum() or 1.0, soft)
         super().__init__(
             broken_clauses(size, self.clauses, self.clause_costs, -soft.sum()),

@@ -143,7 +143,8 @@ class Portfolio(Problem):
 
         Both are for one period of the returns, such as a day for daily prices.
 
-        >>> Portfolio([0.1, 0.3], [[0.04, 0], [0, 0.25]]).measures({0: 0, 1: 1})
+        >>> import qhybrid as qh
+        >>> qh.Portfolio([0.1, 0.3], [[0.04, 0], [0, 0.25]]).measures({0: 0, 1: 1})
         {'expected return': 0.3, 'volatility': 0.5}
         """
         positions = self.encode(solution).reshape(len(self.labels), -1) @ self._signs

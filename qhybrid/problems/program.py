@@ -59,7 +59,8 @@ class IntegerProgram(Problem):
         bounds: For each variable that is not binary, its lowest and highest value, or None.
         continuous: The variables that need not be whole. Each must be fixed or a plain slack.
 
-    >>> problem = IntegerProgram(
+    >>> import qhybrid as qh
+    >>> problem = qh.IntegerProgram(
     ...     {"tea": 3, "jam": 4, "pie": 7},
     ...     {"one sweet": ({"jam": 1, "pie": 1}, "<=", 1), "purse": ({"tea": 2, "pie": 5}, "<=", 8)},
     ...     bounds={"tea": (0, 3)},

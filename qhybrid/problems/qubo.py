@@ -32,7 +32,8 @@ class QUBO(Problem):
         offset: A constant that is added to every value.
         maximise: Seek the highest value, as OR-Library and MQLib do.
 
-    >>> QUBO([[-1, 3], [0, -2]]).value([1])
+    >>> import qhybrid as qh
+    >>> qh.QUBO([[-1, 3], [0, -2]]).value([1])
     -2.0
     """
 

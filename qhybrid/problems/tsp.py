@@ -76,7 +76,8 @@ class TSP(Problem):
             diagonal is ignored.
         labels: The cities' names; a frame's columns, or 0, 1, … by default.
 
-    >>> TSP([[0, 1, 9], [9, 0, 2], [3, 9, 0]]).value([0, 1, 2])
+    >>> import qhybrid as qh
+    >>> qh.TSP([[0, 1, 9], [9, 0, 2], [3, 9, 0]]).value([0, 1, 2])
     6.0
     """
 

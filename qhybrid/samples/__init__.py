@@ -8,7 +8,8 @@ from qhybrid.support.checks import choose
 def sample_path(name: str) -> Path:
     """The path of a shipped sample, which the command line calls ``sample:NAME``.
 
-    >>> sample_path("formula.wcnf").exists()
+    >>> import qhybrid as qh
+    >>> qh.sample_path("formula.wcnf").exists()
     True
     """
     files = sorted(Path(__file__).parent.glob("[a-z]*.*"))

@@ -21,7 +21,8 @@ __all__ = ["EnergyLevels", "levels_needed", "qubit_count", "success_probability"
 def success_probability(good: ArrayLike, strings: int, levels: int) -> Array:
     """1 − (1 − good/strings)^(2^p): an ideal tournament's chance of one of the ``good`` best strings.
 
-    >>> round(float(success_probability(58, 2**10, 4)), 4)
+    >>> import qhybrid as qh
+    >>> round(float(qh.cnr_analysis.success_probability(58, 2**10, 4)), 4)
     0.6066
     """
     return 1 - (1 - np.asarray(good) / strings) ** 2.0 ** whole_number("levels", levels)
@@ -50,7 +51,8 @@ def levels_needed(good: int, strings: int, probability: float) -> int:
 def qubit_count(bits: int, levels: int, precision: int) -> int:
     """2^p·n + (2^p − 1)·t.
 
-    >>> qubit_count(10, 9, 7)
+    >>> import qhybrid as qh
+    >>> qh.cnr_analysis.qubit_count(10, 9, 7)
     8697
     """
     return tournament_qubits(bits, levels, precision)
@@ -79,7 +81,7 @@ class EnergyLevels:
         """(cost − min) / (max − min): Eq. 14.
 
         >>> import qhybrid as qh
-        >>> levels = EnergyLevels(qh.QUBO([[1, 0], [0, 3]]))  # the costs are 0, 1, 3 and 4
+        >>> levels = qh.cnr_analysis.EnergyLevels(qh.QUBO([[1, 0], [0, 3]]))  # 0, 1, 3 and 4
         >>> float(levels.relative_error(1))
         0.25
         """
@@ -89,7 +91,7 @@ class EnergyLevels:
         """The probability of each energy level after an ideal tournament: Eq. 13.
 
         >>> import qhybrid as qh
-        >>> levels = EnergyLevels(qh.QUBO([[1, 0], [0, 3]]))  # the costs are 0, 1, 3 and 4
+        >>> levels = qh.cnr_analysis.EnergyLevels(qh.QUBO([[1, 0], [0, 3]]))  # 0, 1, 3 and 4
         >>> levels.ideal(1).round(4).tolist()
         [0.4375, 0.3125, 0.1875, 0.0625]
         """
@@ -102,7 +104,7 @@ class EnergyLevels:
 
         >>> import numpy as np
         >>> import qhybrid as qh
-        >>> levels = EnergyLevels(qh.QUBO([[1, 0], [0, 3]]))  # the costs are 0, 1, 3 and 4
+        >>> levels = qh.cnr_analysis.EnergyLevels(qh.QUBO([[1, 0], [0, 3]]))  # 0, 1, 3 and 4
         >>> levels.measured([0, 4, 4], np.array([0.5, 0.25, 0.25])).tolist()
         [0.5, 0.0, 0.0, 0.5]
         """
@@ -113,7 +115,7 @@ class EnergyLevels:
         """The probability of the neighbourhood, from `ideal` or `measured`: Eq. 15.
 
         >>> import qhybrid as qh
-        >>> levels = EnergyLevels(qh.QUBO([[1, 0], [0, 3]]))  # the costs are 0, 1, 3 and 4
+        >>> levels = qh.cnr_analysis.EnergyLevels(qh.QUBO([[1, 0], [0, 3]]))  # 0, 1, 3 and 4
         >>> round(levels.cumulative_probability(levels.ideal(1), width=1), 4)
         0.75
         """
@@ -123,7 +125,7 @@ class EnergyLevels:
         """The mean relative error within the neighbourhood: Eq. 21.
 
         >>> import qhybrid as qh
-        >>> levels = EnergyLevels(qh.QUBO([[1, 0], [0, 3]]))  # the costs are 0, 1, 3 and 4
+        >>> levels = qh.cnr_analysis.EnergyLevels(qh.QUBO([[1, 0], [0, 3]]))  # 0, 1, 3 and 4
         >>> round(levels.mean_relative_error(levels.ideal(1), width=1), 4)
         0.1042
         """
@@ -137,7 +139,7 @@ class EnergyLevels:
         """The widest neighbourhood whose relative errors are all at most ``error``.
 
         >>> import qhybrid as qh
-        >>> levels = EnergyLevels(qh.QUBO([[1, 0], [0, 3]]))  # the costs are 0, 1, 3 and 4
+        >>> levels = qh.cnr_analysis.EnergyLevels(qh.QUBO([[1, 0], [0, 3]]))  # 0, 1, 3 and 4
         >>> levels.width(0.25)
         1
         """
@@ -152,7 +154,7 @@ class EnergyLevels:
         """The least slope of a line from the lowest level that no level is above: Eq. 22.
 
         >>> import qhybrid as qh
-        >>> levels = EnergyLevels(qh.QUBO([[1, 0], [0, 3]]))  # the costs are 0, 1, 3 and 4
+        >>> levels = qh.cnr_analysis.EnergyLevels(qh.QUBO([[1, 0], [0, 3]]))  # 0, 1, 3 and 4
         >>> levels.critical_slope()
         1.5
         """
@@ -166,7 +168,7 @@ class EnergyLevels:
         """The widest neighbourhood that such a line can vouch for: Eq. 24.
 
         >>> import qhybrid as qh
-        >>> levels = EnergyLevels(qh.QUBO([[1, 0], [0, 3]]))  # the costs are 0, 1, 3 and 4
+        >>> levels = qh.cnr_analysis.EnergyLevels(qh.QUBO([[1, 0], [0, 3]]))  # 0, 1, 3 and 4
         >>> levels.line_width(0.5)
         1
         """
@@ -177,7 +179,7 @@ class EnergyLevels:
         """The line of Eq. 23 at each level. With a width of 0 it is vertical.
 
         >>> import qhybrid as qh
-        >>> levels = EnergyLevels(qh.QUBO([[1, 0], [0, 3]]))  # the costs are 0, 1, 3 and 4
+        >>> levels = qh.cnr_analysis.EnergyLevels(qh.QUBO([[1, 0], [0, 3]]))  # 0, 1, 3 and 4
         >>> levels.upper_bound_line(0.5).tolist()
         [0.0, 2.0, 4.0, 6.0]
         """

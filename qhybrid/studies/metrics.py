@@ -77,7 +77,8 @@ def pogs(
 def best_of(probability: ArrayLike, runs: int) -> Array:
     """The chance of at least one success in ``runs`` independent tries.
 
-    >>> float(best_of(0.5, 3))
+    >>> import qhybrid as qh
+    >>> float(qh.metrics.best_of(0.5, 3))
     0.875
     """
     return 1 - (1 - np.asarray(probability, float)) ** whole_number("runs", runs, 1)
@@ -103,7 +104,8 @@ def best_so_far(
     A run that ended early keeps its last best. The measure rewards noise, so show it beside
     that of `random_values`.
 
-    >>> best_so_far([[0.6, 1.0, 0.7], [0.8, 0.6, 0.9]]).round(2).tolist()
+    >>> import qhybrid as qh
+    >>> qh.metrics.best_so_far([[0.6, 1.0, 0.7], [0.8, 0.6, 0.9]]).round(2).tolist()
     [0.7, 0.9, 0.95]
     """
     rows = [finite_array("A run's values", run, 1) for run in runs]

@@ -17,7 +17,8 @@ class BrickworkLayers(Template):
         couplings: Of shape (layers, wires // 2).
 
     >>> import numpy as np
-    >>> layers = BrickworkLayers(np.ones((2, 3, 3)), np.ones((2, 1)), wires=[0, 1, 2])
+    >>> import qhybrid as qh
+    >>> layers = qh.templates.BrickworkLayers(np.ones((2, 3, 3)), np.ones((2, 1)), wires=[0, 1, 2])
     >>> [op.wires.tolist() for op in layers.decomposition() if op.name == "IsingXX"]
     [[0, 1], [1, 2]]
     """

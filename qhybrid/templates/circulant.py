@@ -32,9 +32,12 @@ class CirculantMixer(Template):
         graph: ``"complete"``, which is a reflection about the uniform state; or ``"cycle"``,
             which is diagonal after a Fourier transform.
 
+    >>> import numpy as np
+    >>> import pennylane as qml
+    >>> import qhybrid as qh
     >>> @qml.qnode(qml.device("qhybrid.qubit"))
     ... def circuit(beta):
-    ...     CirculantMixer(beta, 4, wires=[0, 1], graph="cycle")
+    ...     qh.templates.CirculantMixer(beta, 4, wires=[0, 1], graph="cycle")
     ...     return qml.probs()
     >>> circuit(np.pi / 2).round(6).tolist()
     [0.0, 0.0, 1.0, 0.0]

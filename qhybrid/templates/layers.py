@@ -26,13 +26,15 @@ class AlternatingLayers(Template):
         mixer: A function from one layer's β to a template whose first parameter is β. It is
             called once.
 
+    >>> import pennylane as qml
     >>> import numpy as np, qhybrid as qh
+    >>> import qhybrid as qh
     >>> def mixer(beta):
     ...     return qh.templates.ReflectionMixer(beta, qh.templates.UniformState(wires=[0, 1]))
     >>> @qml.qnode(qml.device("qhybrid.qubit"))
     ... def grover(gamma, beta):
     ...     qh.templates.UniformState(wires=[0, 1])
-    ...     AlternatingLayers(gamma, beta, qh.MaxSAT([[-1, 2]]), mixer)
+    ...     qh.templates.AlternatingLayers(gamma, beta, qh.MaxSAT([[-1, 2]]), mixer)
     ...     return qml.probs()
     >>> grover(np.array([np.pi]), np.array([np.pi])).round(6).tolist()
     [0.0, 0.0, 1.0, 0.0]

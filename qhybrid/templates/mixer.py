@@ -21,9 +21,11 @@ class MoveMixer(Template):
         multi_angle: Says that a vector is not meant as a batch. Without it, a vector gets a warning.
 
     >>> import numpy as np
+    >>> import pennylane as qml
+    >>> import qhybrid as qh
     >>> @qml.qnode(qml.device("qhybrid.qubit"))
     ... def circuit(beta):
-    ...     MoveMixer(beta, wires=[0, 1])
+    ...     qh.templates.MoveMixer(beta, wires=[0, 1])
     ...     return qml.probs()
     >>> circuit(np.pi / 2).round(6).tolist()
     [0.0, 0.0, 0.0, 1.0]

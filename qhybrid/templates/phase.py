@@ -23,11 +23,13 @@ class PhaseSeparator(Template):
         cost: A problem or its cost. Bit i is ``wires[i]``.
         multi_angle: Says that a vector is not meant as a batch. Without it, a vector gets a warning.
 
+    >>> import pennylane as qml
     >>> import numpy as np, qhybrid as qh
+    >>> import qhybrid as qh
     >>> @qml.qnode(qml.device("qhybrid.qubit"))
     ... def circuit(gamma):
     ...     qml.X("b")
-    ...     PhaseSeparator(gamma, qh.MaxCut([(0, 1, 2.0)]), wires=["a", "b"])
+    ...     qh.templates.PhaseSeparator(gamma, qh.MaxCut([(0, 1, 2.0)]), wires=["a", "b"])
     ...     return qml.state()
     >>> np.angle(circuit(0.25).sum()).round(6).item()
     0.5

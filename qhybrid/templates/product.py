@@ -13,9 +13,11 @@ class ProductState(Template):
     """RY(φ_i) on each wire. From |0…0⟩, bit i is then 1 with probability sin²(φ_i / 2).
 
     >>> import numpy as np
+    >>> import pennylane as qml
+    >>> import qhybrid as qh
     >>> @qml.qnode(qml.device("qhybrid.qubit"))
     ... def circuit(angles):
-    ...     ProductState(angles, wires=[0, 1])
+    ...     qh.templates.ProductState(angles, wires=[0, 1])
     ...     return qml.probs()
     >>> circuit(np.array([np.pi, np.pi / 3])).round(6).tolist()
     [0.0, 0.0, 0.75, 0.25]
@@ -37,7 +39,8 @@ class WarmStartMixer(Template):
         beta: The angle β.
         angles: The fixed angles φ. The `ProductState` with the same angles is an eigenstate.
 
-    >>> [op.name for op in WarmStartMixer(0.1, [0.5], wires=[0]).decomposition()]
+    >>> import qhybrid as qh
+    >>> [op.name for op in qh.templates.WarmStartMixer(0.1, [0.5], wires=[0]).decomposition()]
     ['RY', 'RZ', 'RY']
     """
 

@@ -21,10 +21,12 @@ class ReflectionMixer(Template):
             the argument of ``qml.adjoint``, it is taken out of the circuit, so make a new one.
         start: The bits that U acts on; all zero by default.
 
+    >>> import pennylane as qml
     >>> import numpy as np, qhybrid as qh
+    >>> import qhybrid as qh
     >>> @qml.qnode(qml.device("qhybrid.qubit"))
     ... def circuit(beta):
-    ...     ReflectionMixer(beta, qh.templates.UniformState(wires=[0]))
+    ...     qh.templates.ReflectionMixer(beta, qh.templates.UniformState(wires=[0]))
     ...     return qml.probs()
     >>> circuit(np.pi).round(6).tolist()
     [0.0, 1.0]

@@ -14,7 +14,9 @@ class SoftEntanglingLayers(Template):
         weights: Of shape (layers, wires, 4): the three angles of ``qml.Rot``, then that of RX.
 
     >>> import numpy as np
-    >>> [op.name for op in SoftEntanglingLayers(np.ones((1, 2, 4)), wires=[0, 1]).decomposition()]
+    >>> import qhybrid as qh
+    >>> layers = qh.templates.SoftEntanglingLayers(np.ones((1, 2, 4)), wires=[0, 1])
+    >>> [op.name for op in layers.decomposition()]
     ['Rot', 'Rot', 'RX', 'CNOT', 'RX', 'CNOT']
     """
 

@@ -35,11 +35,13 @@ class Comparison(Template):
         support: The wires of S.
         ancillas: The estimation wires, in |0…0⟩.
 
+    >>> import numpy as np
+    >>> import pennylane as qml
     >>> import qhybrid as qh
     >>> @qml.qnode(qml.device("qhybrid.qubit"))
     ... def circuit():
     ...     qml.X("s")
-    ...     Comparison(qh.MaxSAT([[1]]), 2 / np.pi, ["t"], ["s"], ancillas=[0, 1])
+    ...     qh.templates.Comparison(qh.MaxSAT([[1]]), 2 / np.pi, ["t"], ["s"], ancillas=[0, 1])
     ...     return qml.probs(wires=[0])
     >>> circuit().round(6).tolist()
     [0.0, 1.0]
@@ -73,7 +75,8 @@ class Comparison(Template):
 class Overwrite(Template):
     """Where ``control`` is 1: S ← S xor T, then T ← T xor S, so that T holds what S held.
 
-    >>> [op.name for op in Overwrite("c", target=[0], support=[1]).decomposition()]
+    >>> import qhybrid as qh
+    >>> [op.name for op in qh.templates.Overwrite("c", target=[0], support=[1]).decomposition()]
     ['Toffoli', 'Toffoli']
     """
 
@@ -106,10 +109,12 @@ class Tournament(Template):
             out of the circuit, and its parameters become this template's.
         start: The bits that the preparation acts on; all zero by default.
 
+    >>> import numpy as np
+    >>> import pennylane as qml
     >>> import qhybrid as qh
     >>> @qml.qnode(qml.device("qhybrid.qubit"))
     ... def circuit():
-    ...     Tournament(qh.MaxSAT([[1]]), 2, 2, scale=2 / np.pi, wires=range(10))
+    ...     qh.templates.Tournament(qh.MaxSAT([[1]]), 2, 2, scale=2 / np.pi, wires=range(10))
     ...     return qml.probs(wires=[0])
     >>> circuit().round(6).tolist()
     [0.0625, 0.9375]

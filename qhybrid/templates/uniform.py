@@ -29,9 +29,11 @@ class UniformState(Template):
             Bärtschi and Eidenbenz.
         strings: Keep these rows of bits. The circuit has a rotation for each branch of their tree.
 
+    >>> import pennylane as qml
+    >>> import qhybrid as qh
     >>> @qml.qnode(qml.device("qhybrid.qubit"))
     ... def circuit():
-    ...     UniformState(wires=[0, 1], ones=1)
+    ...     qh.templates.UniformState(wires=[0, 1], ones=1)
     ...     return qml.probs()
     >>> circuit().round(6).tolist()
     [0.0, 0.5, 0.5, 0.0]

@@ -27,11 +27,13 @@ class QuantumWalk(Template):
         gains: f(z) − f(τ_i z) for each move, from ``moves.gains``; zero by default.
         steps: The Trotter steps N. Free flips commute, and always take one.
 
+    >>> import numpy as np
+    >>> import pennylane as qml
     >>> import qhybrid as qh
     >>> @qml.qnode(qml.device("qhybrid.qubit"))
     ... def circuit(time):
     ...     qml.BasisState([1, 0], wires=["a", "b"])
-    ...     QuantumWalk(time, 0.0, [qh.Swap(0, 1)], wires=["a", "b"])
+    ...     qh.templates.QuantumWalk(time, 0.0, [qh.Swap(0, 1)], wires=["a", "b"])
     ...     return qml.probs()
     >>> circuit(np.pi / 2).round(6).tolist()
     [0.0, 0.5, 0.5, 0.0]

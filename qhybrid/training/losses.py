@@ -18,7 +18,8 @@ def cvar(values: Tensor, probabilities: Tensor, alpha: float) -> Tensor:
 
     JAX differentiates it with respect to both arrays.
 
-    >>> round(float(cvar([0, 1, 2], [0.2, 0.5, 0.3], 0.5)), 6)
+    >>> import qhybrid as qh
+    >>> round(float(qh.cvar([0, 1, 2], [0.2, 0.5, 0.3], 0.5)), 6)
     0.6
     """
     real_number("alpha", alpha, 0, 1, above=True)

@@ -90,10 +90,11 @@ class Model:
             units: The typical size of each parameter that is not about 1, which scales its steps.
             qubits: The width, if the circuit has more wires than the problem has bits.
 
+        >>> import numpy as np
         >>> import qhybrid as qh
         >>> def gates(params, wires):
         ...     qh.templates.ProductState(params["angles"], wires)
-        >>> model = Model.from_gates(qh.MaxCut([(0, 1)]), gates, {"angles": [np.pi, 0]})
+        >>> model = qh.Model.from_gates(qh.MaxCut([(0, 1)]), gates, {"angles": [np.pi, 0]})
         >>> round(float(model.loss(model.init())), 6), model.decode(model.init())
         (-1.0, [0])
         """

@@ -39,7 +39,7 @@ class ParityQAOA(Algorithm):
         alpha: As for `QAOA`.
 
     >>> import qhybrid as qh
-    >>> ParityQAOA(layers=1).build(qh.MaxCut([(0, 1), (1, 2), (2, 3), (3, 0)])).qubits
+    >>> qh.ParityQAOA(layers=1).build(qh.MaxCut([(0, 1), (1, 2), (2, 3), (3, 0)])).qubits
     6
     """
 

@@ -27,7 +27,9 @@ class Ansatz:
             operations. To run on every device, it must compute with ``qml.math`` only.
         shapes: A function of the numbers of layers and qubits, which gives each parameter's shape.
 
-    >>> ansatz = Ansatz(
+    >>> import pennylane as qml
+    >>> import qhybrid as qh
+    >>> ansatz = qh.Ansatz(
     ...     lambda params, wires: qml.BasicEntanglerLayers(params["angles"], wires, qml.RY),
     ...     lambda layers, qubits: {"angles": (layers, qubits)},
     ... )
