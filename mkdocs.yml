@@ -9,6 +9,8 @@ watch: [demos]
 markdown_extensions:
   - tables
   - pymdownx.superfences
+  - pymdownx.highlight:
+      pygments_lang_class: true
   - pymdownx.arithmatex:
       generic: true
 validation:
@@ -20,8 +22,11 @@ plugins:
       handlers:
         python:
           options:
+            extensions: [griffe_sphinx]  # a field's "#:" comment is its description
             show_root_heading: true
             show_source: false
+            show_labels: false
+            show_attribute_values: false
             members_order: source
             heading_level: 3
             filters:

@@ -32,7 +32,7 @@ problem.value(["alder", "pine"])
 #
 # `solve` picks an algorithm, trains its circuit, and samples bitstrings from it. Here it picks CBQOA,
 # which improves on an initial solution, the *start*. The default start is so good on a small graph
-# that it would leave the circuit nothing to do, so we ask for a random one.
+# that it would leave the circuit little to do, so we ask for a random one.
 
 # %%
 result = qh.solve(problem, start="random")

@@ -4,7 +4,7 @@
 # You will cut a graph of 300 nodes with nine qubits, see how a circuit's probabilities can spell a
 # cut, and judge the result beside classical methods.
 #
-# ## One basis state a node
+# ## One basis state for each node
 #
 # QAOA needs a qubit for each node. QEMC (Tene-Cohen, Kelman, Lev and Makmal, *A Variational
 # Qubit-Efficient MaxCut Heuristic Algorithm*) gives each node a *basis state*, so $N$ nodes need
@@ -19,7 +19,8 @@ import qhybrid as qh
 
 small = qh.generators.regular_graph(nodes=8)
 model = qh.QEMC(layers=1).build(small)
-print(qml.draw(model.qnode, decimals=None, show_matrices=False)(model.init()))
+gates = qml.decompose(model.qnode, gate_set={"Hadamard", "Rot", "CNOT"})
+print(qml.draw(gates, decimals=None)(model.init()))
 
 # %% [markdown]
 # The published loss pulls one end of each edge to the probability $2/N$, and the other to zero. After

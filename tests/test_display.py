@@ -29,6 +29,12 @@ def test_notebooks_get_tables_in_which_labels_stay_text():
     assert rows._repr_html_().count("<tr>") == len(rows) + 1
 
 
+def test_a_comparison_shows_feasibility_only_where_a_row_lacks_it():
+    assert "feasible" not in qh.compare(qh.MaxCut([(0, 1)]), [])._repr_html_()
+    impossible = qh.MaxSAT([[1], [-1], [2]], weights=[np.inf, np.inf, 1])
+    assert ">feasible</th>" in qh.compare(impossible, [])._repr_html_()
+
+
 def test_a_portfolio_gives_its_return_and_volatility():
     problem = qh.Portfolio([0.1, 0.3, 0.2], [[4, 1, 0], [1, 9, 2], [0, 2, 1]], budget=0)
     measures = problem.measures({0: -1, 1: 1, 2: 0})

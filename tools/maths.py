@@ -2,12 +2,21 @@
 
 import html
 import re
+from importlib.metadata import distribution
 from typing import Any
 
 from latex2mathml.converter import convert
+from mkdocs.structure.files import File, Files
 
 #: What the extension arithmatex makes of ``$…$`` and ``$$…$$``.
 FORMULA = re.compile(r'<(span|div) class="arithmatex">\\[(\[](.*?)\\[)\]]</\1>', re.DOTALL)
+
+
+def on_files(files: Files, config: Any) -> Files:
+    """Without a maths font, sums and brackets do not grow, and many systems have none."""
+    font = distribution("ziamath").locate_file("ziamath/fonts/STIXTwoMath-Regular.ttf")
+    files.append(File.generated(config, font.name, content=font.read_bytes()))
+    return files
 
 
 def on_page_content(content: str, **_: Any) -> str:

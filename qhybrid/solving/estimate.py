@@ -19,23 +19,33 @@ from qhybrid.support.types import Params, Record
 class Estimate:
     """The run's largest circuit as one-qubit gates and CNOTs, and bounds on the work."""
 
+    #: The algorithm's name.
     algorithm: str
+    #: The name of the device that would train.
     device: str
+    #: The circuit's wires, with its work wires.
     qubits: int
+    #: The longest chain of gates.
     depth: int
+    #: How many gates it has.
     gates: int
+    #: How many of them are CNOTs.
     two_qubit_gates: int
+    #: How gradients would be taken; None if none would be.
     gradient: str | None
+    #: The most rounds.
     rounds: int
-    #: The most circuits and shots of the run. Stopping early lowers them; failed jobs add to them.
+    #: The most circuits of the run. Stopping early lowers them; failed jobs add to them.
     circuits: int
+    #: The most shots of all those circuits.
     shots: int
     #: False if those two are estimates, because the run's samples may lead it to dearer circuits.
     is_bound: bool = True
     #: Those of the qubits that are work wires.
     work_wires: int = 0
-    #: The circuit after the vendor's transpiler; None if the device has none that we can run.
+    #: The two-qubit gates after the vendor's transpiler; None if it has none that we can run.
     routed_two_qubit_gates: int | None = None
+    #: The depth after that transpiler.
     routed_depth: int | None = None
     #: An estimate from the back end's calibration: the product of 1 − error over the routed gates
     #: and measurements. It leaves out the decay of waiting qubits.
@@ -55,7 +65,7 @@ def estimate(
     and ``max_circuits`` is the hard cap.
 
     >>> import qhybrid as qh
-    >>> planned = estimate(qh.MaxCut([(0, 1), (1, 2)]), qh.QAOA(layers=1), shots=100, steps=10)
+    >>> planned = qh.estimate(qh.MaxCut([(0, 1), (1, 2)]), qh.QAOA(layers=1), shots=100, steps=10)
     >>> planned.two_qubit_gates, planned.gradient, planned.circuits
     (4, 'parameter-shift', 117)
     """

@@ -34,7 +34,9 @@ _SHOWN = (
 class Step(NamedTuple):
     """One step of training."""
 
+    #: The name of the stage of training.
     stage: str
+    #: The round that it belongs to.
     round: int
     #: The lowest loss among the points trained at once, in the units of the cost.
     loss: float
@@ -53,19 +55,26 @@ class Result:
     (1.0, 9.0, 9.0)
     """
 
-    #: The names of the problem, the algorithm and the device that trained.
+    #: The problem's name.
     problem: str
+    #: The algorithm's name.
     algorithm: str
+    #: The name of the device that trained.
     device: str
     #: The width of the widest circuit, with its work wires.
     qubits: int
-    #: The best of start, circuit and polishing. None if there was no feasible sample and no start.
+    #: The best of start, circuit and local search. None if there was no feasible sample and no
+    #: start.
     solution: Solution
+    #: The objective of that solution.
     value: float | None
+    #: Whether it meets the constraints.
     feasible: bool
-    #: The best classical start, its value and its method; None if there was none.
+    #: The best classical initial solution; None if there was none.
     start: Solution
+    #: Its value.
     start_value: float | None
+    #: The method that gave it.
     start_method: str | None
     #: Whether that start meets the constraints; None if there was none, or no record of it.
     start_feasible: bool | None = None
@@ -79,28 +88,34 @@ class Result:
     exact: bool = True
     #: Whether local search ran afterwards.
     polished: bool
-    #: The samples (or decodings) that the answer was chosen from, and how many were infeasible. There
-    #: are none if it came from correlations.
+    #: How many samples or decodings the answer was chosen from; 0 if it came from correlations.
     samples: int
+    #: How many of them were infeasible.
     infeasible_samples: int
     #: The chance that a sample of the circuit that found the answer is feasible.
     feasible_probability: float | None
-    #: Where the space was enumerated: the optimum, and that circuit's chance of drawing it.
+    #: The best value of all; None unless the solutions were enumerated.
     optimum: float | None
+    #: The chance that a sample of the circuit that found the answer is optimal.
     optimum_probability: float | None
     #: Why the run stopped: "steps", "converged", "rounds", "stalled", "bound", "max_circuits" or
     #: "time_limit"; or what the search of your own algorithm said.
     reason: str
+    #: How many rounds ran.
     rounds: int
     #: How gradients of circuits were taken; None if none was.
     gradient: str | None
-    #: Shots a circuit in training; and the circuits and shots run in all, on both devices.
+    #: The shots of each circuit in training; None for exact probabilities.
     shots: int | None
+    #: How many circuits ran, on both devices.
     circuits: int
+    #: The shots of all those circuits.
     total_shots: int
     #: The device that the answer was sampled on, if another.
     sample_device: str | None
+    #: The random seed.
     seed: int
+    #: How long the run took.
     seconds: float
     #: The algorithm's settings.
     settings: Record = field(repr=False)
@@ -108,24 +123,29 @@ class Result:
     options: Record = field(repr=False)
     #: The parameters of the circuit that found the answer, in the units of the formulas.
     params: Params = field(repr=False)
+    #: Each step of training.
     history: tuple[Step, ...] = field(repr=False)
-    #: The value of each round's best sample, or None if it had no feasible one; and the later rounds
-    #: that began from a new classical start. Both are empty in a file before version 4.
+    #: The value of each round's best sample, or None if it had no feasible one. Empty in a file
+    #: before version 4.
     round_values: tuple[float | None, ...] = field(default=(), repr=False)
+    #: The later rounds that began from a new classical start. Empty in a file before version 4.
     restarts: tuple[int, ...] = field(default=(), repr=False)
-    #: The problem's size in words, the format of its file, and what was merged or dropped
-    #: from it or had no effect.
+    #: The problem's size in words.
     description: str = field(repr=False)
+    #: The format of the problem's file, if it had one.
     file_format: str | None = field(repr=False)
+    #: What was merged or dropped from the file, what had no effect, and what a classical step
+    #: contributed.
     notes: tuple[str, ...] = field(repr=False)
-    #: The problem's fingerprint, and the versions of the packages that ran.
+    #: The hash of the problem's content.
     fingerprint: str = field(repr=False)
+    #: The versions of the packages that ran.
     versions: dict[str, str] = field(repr=False)
     # The rest rebuilds the circuit, and is not released.
-    #: None if the algorithm's search did not make its model by ``run.build``.
+    # None if the algorithm's search did not make its model by ``run.build``.
     layout: Layout | None = field(repr=False)
     revision: int = field(default=NEWEST_REVISION, repr=False)
-    #: The algorithm itself, which may hold functions that a file cannot.
+    # The algorithm itself, which may hold functions that a file cannot.
     source: Algorithm | None = field(default=None, repr=False)
 
     def _repr_html_(self) -> str:

@@ -79,14 +79,10 @@ class _Rows(list[Row]):
     def _repr_html_(self) -> str:
         names = ["method", "value", "ratio", "start_value", "qubits", "seconds", "bound", "error"]
         used = [name for name in names if any(getattr(row, name) is not None for row in self)]
-        cells = (
-            [
-                *(getattr(row, name) for name in used),
-                "" if row.feasible or row.error else "infeasible",
-            ]
-            for row in self
-        )
-        return html_table([*used, ""], cells)
+        if any(not (row.feasible or row.error) for row in self):
+            used.append("feasible")
+        rounded = (replace(row, seconds=row.seconds and round(row.seconds, 3)) for row in self)
+        return html_table(used, ([getattr(row, name) for name in used] for row in rounded))
 
 
 def compare(

@@ -39,9 +39,11 @@ class StudyRun:
 
     #: The name of its file.
     key: str
+    #: The instance's name.
     instance: str
     #: The name of the algorithm or the classical method.
     method: str
+    #: The random seed.
     seed: int
     #: Why it failed, or None.
     error: str | None
@@ -55,7 +57,7 @@ class StudyRun:
     fingerprint: str = ""
     #: Whether the instance of that name has changed since, as when its file was edited.
     outdated: bool = False
-    #: The format version of its file.
+    # The format version of its file.
     version: int = field(default=VERSION, repr=False)
 
 
