@@ -356,7 +356,12 @@ class Problem(ABC):
         return 1 << self.size if self.ones is None else math.comb(self.size, self.ones)
 
     def search_space(self, limit: int | None = None) -> Bits:
-        """Every string that the moves reach from the components' starts, in binary order."""
+        """Every string that the moves reach from the components' starts, in binary order.
+
+        >>> import qhybrid as qh
+        >>> qh.MaxBisection([(0, 1), (1, 2), (2, 3)]).search_space().shape
+        (6, 4)
+        """
         parts: list[Array] = []
         for first in self.component_starts():
             left = None if limit is None else limit - sum(map(len, parts))
