@@ -70,6 +70,8 @@ print(f"optimum {problem.value(qh.classical.best(problem, 'exact')):g}")
 # %% [markdown]
 # ## What it means
 #
-# The best sample is better than the mean, which is why a circuit is worth sampling many times. Every
-# algorithm has such a model, and `build(problem, device="lightning.qubit")` moves it to another device.
-# If you already have a QNode of your own, [one line speeds it up](06_your_qaoa_script.md).
+# One initial point ended in a worse local minimum than the others, which is why we trained four. And
+# the best sample is better than the mean, which is why a circuit is worth sampling many times.
+#
+# Every algorithm has such a model, and `build(problem, device="lightning.qubit")` moves it to another
+# device. If you already have a QNode of your own, [one line speeds it up](06_your_qaoa_script.md).

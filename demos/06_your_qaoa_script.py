@@ -63,6 +63,6 @@ print("the same gradient:", np.allclose(by_autograd, gradients["lightning.qubit"
 #
 # The device looks for structure in ordinary gates. All of a cost layer's gates are diagonal, so they
 # become one phase, and the mixer's rotations become one layer. Each layer then takes a few passes over
-# the state, in place of one a gate. Circuits with less structure gain less:
+# the state, and not one for each gate. Circuits with less structure gain less:
 # [Performance](../performance.md) has the figures. Next, go
 # [from a simulator to a noisy chip](07_noisy_chip.md).

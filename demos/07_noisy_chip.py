@@ -11,6 +11,9 @@
 # equal sides. CBQOA's moves swap two nodes, so without noise every sample is balanced.
 
 # %%
+import matplotlib.pyplot as plt
+import pennylane as qml
+
 import qhybrid as qh
 
 edges = [(0, 1, 3), (1, 2, 1), (2, 3, 2), (3, 0, 1), (0, 2, 0.5)]
@@ -19,6 +22,16 @@ algorithm = qh.CBQOA(layers=0, trotter_steps=1, start=[0, 1], rounds=1)
 trained = qh.solve(problem, algorithm)
 print(f"start {trained.start_value:g}, optimum {trained.optimum:g}")
 print(f"a sample's mean cut is {trained.expected_value:.2f}")
+
+# %% [markdown]
+# We took the walk alone, with no layers, to keep the circuit short. It prepares the start, and then
+# partly swaps each node of one side with each node of the other. Such a swap is an $XX$ and a $YY$
+# rotation:
+
+# %%
+model = trained.model(problem)
+gates = qml.decompose(model.qnode, gate_set={"PauliX", "PauliRot"})
+print(qml.draw(gates, decimals=None)(trained.params))
 
 # %% [markdown]
 # ## Count before you pay
@@ -46,6 +59,24 @@ print(f"{sampled.circuits} circuit, best cut {sampled.circuit_value:g}")
 print(f"{sampled.infeasible_samples} of {sampled.samples} samples were unbalanced")
 
 # %% [markdown]
+# To see where the noise sends the samples, we build the same model on the chip, and set its
+# frequencies beside the exact probabilities.
+
+# %%
+noisy = trained.model(problem, shots=1000, **chip)
+for name, own, width in (("exact", model, 0.8), ("fake_manila", noisy, 0.4)):
+    bitstrings, probabilities = own.distribution(trained.params)
+    plt.bar(bitstrings @ [8, 4, 2, 1], probabilities, width, label=name)
+plt.xticks(range(16), [f"{number:04b}" for number in range(16)], rotation=90)
+plt.gca().set(xlabel="bitstring", ylabel="probability")
+plt.legend()
+plt.show()
+
+# %% [markdown]
+# The peaks survive, but they leak into bitstrings that do not have two ones, and so are not bisections.
+#
+# ## Train on the chip
+#
 # If you do train on the chip, `max_circuits` is a hard cap, and with a `checkpoint` a job that fails
 # or reaches the cap can resume.
 

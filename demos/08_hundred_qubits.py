@@ -26,7 +26,7 @@ problem
 # %%
 results = {layers: qh.solve(problem, qh.QAOA(layers=layers)) for layers in (1, 3, 5)}
 for layers, result in results.items():
-    print(f"{layers} layers: mean energy {result.expected_value:.1f}, exact: {result.exact}")
+    print(f"p = {layers}: mean energy {result.expected_value:.1f}, exact: {result.exact}")
 qh.plots.training(results[5])
 
 # %% [markdown]
@@ -52,6 +52,8 @@ print(*model.qasm(result.params).splitlines()[:6], "...", sep="\n")
 # ## What it means
 #
 # Training costs no time on the chip, and `expected_value` predicts what a chip without noise would
-# give. That a classical computer can do this also means that these means hold no quantum advantage.
+# give. These expectation values hold no quantum advantage, since a classical computer found them.
+# Indeed, rounding with no circuit gave a lower energy here.
+#
 # On graphs with short cycles they become estimates: see [Wide circuits](../wide.md). Next, solve
 # [a constrained model of your own](09_scheduling.md).

@@ -45,7 +45,8 @@ print(f"{len(problem.search_space()):,} of {2**problem.size:,} bitstrings")
 # %% [markdown]
 # ## Solving it
 #
-# The start is a feasible schedule found with no regard for the price, so any gain is the circuit's.
+# The start is a feasible schedule found with no regard for the price, which leaves the circuit
+# work to do.
 
 # %%
 result = qh.solve(problem)
@@ -71,5 +72,8 @@ plt.show()
 qh.compare(problem, ["cbqoa"])
 
 # %% [markdown]
+# With only 768 bitstrings left, random guesses find the optimum too. So on a model this small it is
+# the moves that help, and the training adds little.
+#
 # LP and MPS files and dimod's models go in the same way: see [Constrained models](../models.md).
 # Next is [a portfolio](10_portfolio.md), whose objective is quadratic.

@@ -47,19 +47,20 @@ for name, value in problem.measures(result.solution).items():
 # %% [markdown]
 # ## Return against risk
 #
-# Solving for several values of $\lambda$ traces the efficient frontier. This time we hold three assets,
-# with no shorts, so an asset takes one qubit.
+# Solving for several values of $\lambda$ traces the efficient frontier. The problem is small enough to
+# also plot every portfolio that meets the budget.
+
 
 # %%
-frontier = {}
-for risk in (0, 0.5, 0.8, 0.9, 0.95, 1):
-    own = qh.read(path, budget=3, risk=risk, long_only=True)
-    measures = own.measures(qh.solve(own).solution)
-    frontier[risk] = measures["volatility"], measures["expected return"]
-every = [own.measures(own.decode(bits)) for bits in own.search_space()]
-points = [[figures[name] for figures in every] for name in ("volatility", "expected return")]
-plt.plot(*points, ".", color="grey", label="every choice of three")
-plt.plot(*zip(*frontier.values(), strict=True), "o-", label="the answers")
+def point(solution):
+    measures = problem.measures(solution)
+    return measures["volatility"], measures["expected return"]
+
+
+every = {point(problem.decode(bits)) for bits in problem.search_space()}
+answers = [qh.solve(qh.read(path, budget=2, risk=risk)).solution for risk in (0, 0.6, 0.9, 0.95, 1)]
+plt.plot(*zip(*every, strict=True), ".", color="grey", label="every portfolio")
+plt.plot(*zip(*map(point, answers), strict=True), "o-", label="the answers")
 plt.gca().set(xlabel="volatility", ylabel="expected return")
 plt.legend()
 plt.show()

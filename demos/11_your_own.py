@@ -74,6 +74,7 @@ qh.plots.costs(result, problem)
 # ## What it means
 #
 # We wrote no training loop, no sampling and no device code. Of the 4,096 colourings, 120 have no clash,
-# so a guess succeeds with probability 0.029; that is the figure to beat.
+# so a guess succeeds with probability 0.029. Our circuit about doubles that.
+#
 # [Your own problem or algorithm](../extending.md) adds files, drawings, searches of several circuits
 # and flags. Last, run [a study](12_study.md).

@@ -1,7 +1,7 @@
 # %% [markdown]
 # # A study
 #
-# One run proves little. You will run a grid of settings, instances and seeds, widen it without losing
+# One run proves little. You will run a grid of settings and instances, widen it without losing
 # work, and report a result with a confidence interval.
 #
 # ## The question
@@ -39,10 +39,11 @@ print("alpha = 0.2 changes it by {:+.2f} to {:+.2f}".format(*qh.metrics.confiden
 # ## Widening the study
 #
 # Each run is stored under its instance's content, its settings and its seed. So after you add methods,
-# or after a crash, only the missing runs are done.
+# or after a crash, only the missing runs are done. We add two classical methods, with as many samples as
+# QAOA took.
 
 # %%
-study["algorithm"] += [{"name": "goemans-williamson"}, {"name": "random", "samples": 1024}]
+study["algorithm"] += [{"name": name, "samples": 1024} for name in ("goemans-williamson", "random")]
 qh.plots.study(qh.run_study(study, "study"))
 
 # %% [markdown]

@@ -5,6 +5,7 @@ until its code or the package changes, so that editing prose stays quick.
 """
 
 import hashlib
+import logging
 import os
 import re
 import tempfile
@@ -22,6 +23,8 @@ from traitlets.config import Config
 ROOT = Path(__file__).parent.parent
 KEPT = ROOT / "build/tutorials"
 SECONDS_A_CELL = 300
+#: Without the table of contents beside it, a page is wide enough for whole lines of code.
+WIDE = "---\nhide: [toc]\n---\n"
 #: In a notebook that was downloaded, a link to another page of the manual would lead nowhere.
 LINK = re.compile(r"\[([^\]]+)\]\([\w./-]+\.md[\w#-]*\)")
 
@@ -32,6 +35,7 @@ def on_files(files: Files, config: Any) -> Files:
     with ThreadPoolExecutor(2) as pool:
         notebooks = list(pool.map(lambda script: _executed(script, package), scripts))
     for script, notebook in zip(scripts, notebooks, strict=True):
+        _report_warnings(script, notebook)
         for name, content in _published(script.stem, notebook).items():
             files.append(File.generated(config, f"tutorials/{name}", content=content))
     return files
@@ -56,6 +60,7 @@ def _executed(script: Path, package: bytes) -> Any:
                 cwd=folder,
                 timeout=SECONDS_A_CELL,
                 record_timing=False,
+                coalesce_streams=True,
                 config=_private_connection(folder),
             )
         KEPT.mkdir(parents=True, exist_ok=True)
@@ -71,13 +76,21 @@ def _private_connection(folder: str) -> Config:
     return Config(KernelManager=sockets if os.name == "posix" else {})
 
 
+def _report_warnings(script: Path, notebook: Any) -> None:
+    """A Python warning would be printed on the page, so it fails a strict build."""
+    for cell in notebook.cells:
+        for output in cell.get("outputs", []):
+            if output.get("name") == "stderr" and "Warning:" in output.text:
+                logging.getLogger("mkdocs").warning("%s warns: %s", script.name, output.text)
+
+
 def _published(stem: str, notebook: Any) -> dict[str, str | bytes]:
     """The page, its figures and the notebook, by their names."""
     notebook.metadata["language_info"] = {"name": "python"}
     text, made = nbconvert.MarkdownExporter().from_notebook_node(notebook, {"unique_key": stem})
     title, rest = text.strip().split("\n", 1)
     rest = rest.replace("![png](", "![The figure that the code above draws](")
-    page = f"{title}\n\n[Download this tutorial as a notebook]({stem}.ipynb)\n{rest}\n"
+    page = f"{WIDE}{title}\n\n[Download this tutorial as a notebook]({stem}.ipynb)\n{rest}\n"
     for cell in notebook.cells:
         cell.source = LINK.sub(r"\1", cell.source) if cell.cell_type == "markdown" else cell.source
     return {f"{stem}.md": page, f"{stem}.ipynb": nbformat.writes(notebook), **made["outputs"]}
