@@ -58,7 +58,11 @@ def point(solution):
 
 
 every = {point(problem.decode(bits)) for bits in problem.search_space()}
-answers = [qh.solve(qh.read(path, budget=2, risk=risk)).solution for risk in (0, 0.6, 0.9, 0.95, 1)]
+results = [qh.solve(qh.read(path, budget=2, risk=risk)) for risk in (0, 0.6, 0.9, 0.95, 1)]
+answers = [own.solution for own in results]
+improved = sum(own.value < own.start_value for own in results)
+print(f"the circuit improved on the default greedy start in {improved} of {len(results)} runs")
+
 plt.plot(*zip(*every, strict=True), ".", color="grey", label="every portfolio")
 plt.plot(*zip(*map(point, answers), strict=True), "o-", label="the answers")
 plt.gca().set(xlabel="volatility", ylabel="expected return")
@@ -69,5 +73,8 @@ plt.show()
 # ## What it means
 #
 # The answers lie on the upper left edge: no other choice has both more return and less risk. Both
-# figures are estimates from past prices. [Files](../formats.md#portfolios) lists the price tables that
-# qhybrid reads. Next, define [a problem and an algorithm of your own](11_your_own.md).
+# figures are estimates from past prices. The circuit improved on random starts, but eight assets are
+# easy: the greedy start alone finds this frontier.
+#
+# [Files](../formats.md#portfolios) lists the price tables that qhybrid reads. Next, define
+# [a problem and an algorithm of your own](11_your_own.md).

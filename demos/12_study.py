@@ -26,7 +26,7 @@ qh.plots.heat_map(runs, "layers", "alpha", "optimum_probability")
 # %% [markdown]
 # ## Is the difference real?
 #
-# Instances differ more than settings do, so we compare the two settings on each instance, and take a
+# Some instances are easier than others, so we compare the two settings on each instance, and take a
 # 95% confidence interval of the differences.
 
 # %%
