@@ -10,6 +10,8 @@ from mkdocs.structure.files import File, Files
 
 #: What the extension arithmatex makes of ``$…$`` and ``$$…$$``.
 FORMULA = re.compile(r'<(span|div) class="arithmatex">\\[(\[](.*?)\\[)\]]</\1>', re.DOTALL)
+#: Browsers put space around a bar, a slash and a sign after an opening bracket. TeX puts none.
+TIGHT = re.compile(r"<mo>(?=&#x0007C;|&#x0002F;)|(?<=&#x00028;</mo>)<mo>(?=&#x02212;)")
 
 
 def on_files(files: Files, config: Any) -> Files:
@@ -25,6 +27,7 @@ def on_page_content(content: str, **_: Any) -> str:
         maths = convert(
             html.unescape(source).strip(), display="block" if tag == "div" else "inline"
         )
+        maths = TIGHT.sub('<mo lspace="0" rspace="0" stretchy="false">', maths)
         return f'<{tag} class="arithmatex">{maths}</{tag}>'
 
     return FORMULA.sub(typeset, content)
