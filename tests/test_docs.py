@@ -6,16 +6,25 @@ from inspect import isfunction, ismodule
 from pathlib import Path
 
 import pytest
+from typer.main import get_command
 
 import qhybrid as qh
 from qhybrid.algorithms.base import ALGORITHMS
+from qhybrid.cli import app
 from qhybrid.costs.problem import PROBLEMS
 from tests.cli.test_commands import run
 
 ROOT = Path(__file__).parent.parent
 PAGES = {page.name: page.read_text() for page in [ROOT / "README.md", *ROOT.glob("docs/*.md")]}
-#: Blocks marked "py" or "sh" need hardware, a cluster or the user's own files.
+#: Blocks marked "py" or "sh" need a plugin, hardware or a cluster.
 BLOCK = re.compile(r"^```(python|console|toml)\n(.*?)^```", re.MULTILINE | re.DOTALL)
+
+
+def commands(text, prompt=""):
+    """The arguments of each qhybrid command, which a backslash may carry on to the next line."""
+    command = rf"^{re.escape(prompt)}qhybrid ((?:solve|compare|circuit|study) .*)"
+    lines = re.findall(command, text.replace("\\\n", ""), re.MULTILINE)
+    return [shlex.split(line) for line in lines]
 
 
 @pytest.mark.parametrize("name", sorted(name for name, text in PAGES.items() if BLOCK.search(text)))
@@ -29,12 +38,26 @@ def test_examples(name, tmp_path, monkeypatch):
             elif language == "toml":
                 Path("study.toml").write_text(block)
             else:
-                for command in re.findall(r"^\$ qhybrid (.*)", block, re.MULTILINE):
-                    assert run(*shlex.split(command)).stdout
+                assert len(commands(block, "$ ")) == block.count("$ ")
+                for arguments in commands(block, "$ "):
+                    assert run(*arguments).stdout
     finally:
         for registry, content in zip((ALGORITHMS, PROBLEMS), before, strict=True):
             registry.clear()
             registry.update(content)
+
+
+def test_the_command_for_a_fake_chip():
+    pytest.importorskip("pennylane_qiskit")
+    (arguments,) = [own for own in commands(PAGES["hardware.md"]) if "backend=fake_manila" in own]
+    assert "on qiskit.remote" in run(*arguments).stdout
+
+
+@pytest.mark.parametrize("page", ["hardware.md", "devices.md"])
+def test_the_commands_for_real_chips_and_gpus_parse(page):
+    assert commands(PAGES[page])
+    for name, *arguments in commands(PAGES[page]):
+        assert get_command(app).commands[name].make_context(name, arguments).params["file"]
 
 
 def test_every_public_name_is_in_the_reference():

@@ -17,7 +17,7 @@ from qhybrid.algorithms.base import ALGORITHMS
 from qhybrid.costs.problem import PROBLEMS
 from tests.devices.test_devices import Failing, outcome
 from tests.instances import INSTANCES, weighted_graph
-from tests.test_docs import PAGES
+from tests.test_docs import PAGES, commands
 
 #: The page's imports and classes, without the lines that use them.
 SOURCE = "\n".join(
@@ -131,15 +131,15 @@ def test_a_saved_result_a_comparison_and_a_study_take_both(plugin, tmp_path):
 
 
 def test_the_command_line_finds_both_by_their_entry_point(plugin, tmp_path):
-    flags = "--problem densest-subgraph --count 2 --algorithm deepening --most-layers 1 --steps 1"
+    (arguments,) = commands(PAGES["extending.md"])
     done = subprocess.run(
-        [sys.executable, "-m", "qhybrid", "solve", "sample:network.csv", *flags.split(), "--json"],
+        [sys.executable, "-m", "qhybrid", *arguments, "--steps", "1", "--json"],
         env=os.environ | {"PYTHONPATH": str(tmp_path)},
         capture_output=True,
         text=True,
     )
     content = json.loads(done.stdout)
-    assert (len(content["solution"]), content["settings"]) == (2, {"most_layers": 1})
+    assert (len(content["solution"]), content["settings"]) == (4, {"most_layers": 2})
     assert "plugin broken could not be loaded" in done.stderr
 
 
