@@ -22,7 +22,9 @@ from qhybrid.costs.terms import (
     SQUARE,
     Incidence,
     Terms,
+    as_bits,
     binary,
+    ragged,
     row_entries,
     row_owners,
     row_starts,
@@ -339,25 +341,6 @@ def _checked_terms(size: int, terms: Polynomial) -> tuple[list[tuple[int, ...]],
     if highest >= whole_number("size", size):
         raise InputError(f"A term reads bit {highest}, but the bits run from 0 to {size - 1}.")
     return products, finite_array("Coefficients", [weight for _, weight in monomials], 1)
-
-
-def as_bits(bits: ArrayLike, size: int) -> Bits:
-    """``bits`` as a contiguous ``uint8`` array whose last axis has ``size`` entries."""
-    array = np.asarray(bits)
-    if array.ndim == 0 or array.shape[-1] != size:
-        raise InputError(f"Expected rows of {size} bits, but got an array of shape {array.shape}.")
-    if not ((array == 0) | (array == 1)).all():
-        raise InputError("Bits must be 0 or 1. To turn a solution into bits, use problem.encode.")
-    return np.require(array, np.uint8, ["C", "W"])
-
-
-def ragged(rows: Any) -> tuple[Array, Array]:
-    """Rows of integers, of any lengths, as (the row of each entry, the entries)."""
-    if isinstance(rows, np.ndarray):
-        return np.repeat(np.arange(len(rows)), rows.shape[1]), rows.ravel().astype(np.int64)
-    lengths = np.fromiter(map(len, rows), np.int64, len(rows))
-    entries = np.fromiter((entry for row in rows for entry in row), np.int64, lengths.sum())
-    return np.repeat(np.arange(len(rows)), lengths), entries
 
 
 def linear_terms(

@@ -16,8 +16,8 @@ from numpy.typing import ArrayLike
 
 from qhybrid.costs.compiled import kernels
 from qhybrid.costs.content import ByContent
-from qhybrid.costs.cost import Cost, ragged
-from qhybrid.costs.terms import MoveArrays, row_entries, row_owners, row_starts
+from qhybrid.costs.cost import Cost
+from qhybrid.costs.terms import MoveArrays, ragged, row_entries, row_owners, row_starts
 from qhybrid.errors import InputError
 from qhybrid.support.checks import whole_number
 from qhybrid.support.lazy import nx

@@ -14,8 +14,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from qhybrid.costs.content import InPieces, digest
-from qhybrid.costs.cost import Cost, as_bits
+from qhybrid.costs.cost import Cost
 from qhybrid.costs.moves import Moves, flips
+from qhybrid.costs.terms import as_bits
 from qhybrid.costs.window import Window, choose_bits
 from qhybrid.errors import InputError
 from qhybrid.support.lazy import LazyModule, qml

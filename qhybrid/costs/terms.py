@@ -1,10 +1,12 @@
-"""The array layout of costs and moves, shared by NumPy code and the compiled kernels."""
+"""The array layout of bits, costs and moves, shared by NumPy code and the compiled kernels."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from qhybrid.support.types import Array
+from qhybrid.errors import InputError
+from qhybrid.support.types import Array, Bits
 
 # What a term does with its linear form s.
 PARITY = 0  # (-1)^s: a product of Z
@@ -53,6 +55,15 @@ class MoveArrays(NamedTuple):
     control_values: Array
 
 
+def ragged(rows: Any) -> tuple[Array, Array]:
+    """Rows of integers, of any lengths, as (the row of each entry, the entries)."""
+    if isinstance(rows, np.ndarray):
+        return np.repeat(np.arange(len(rows)), rows.shape[1]), rows.ravel().astype(np.int64)
+    lengths = np.fromiter(map(len, rows), np.int64, len(rows))
+    entries = np.fromiter((entry for row in rows for entry in row), np.int64, lengths.sum())
+    return np.repeat(np.arange(len(rows)), lengths), entries
+
+
 def row_starts(lengths: Array) -> Array:
     """Where each ragged row starts, and where the last one ends."""
     return np.concatenate([[0], np.cumsum(lengths)]).astype(np.int64)
@@ -67,6 +78,16 @@ def row_entries(starts: Array, rows: Array) -> Array:
     """The positions of the entries of ``rows``, row after row."""
     lengths = starts[rows + 1] - starts[rows]
     return np.arange(lengths.sum()) + np.repeat(starts[rows] - row_starts(lengths)[:-1], lengths)
+
+
+def as_bits(bits: ArrayLike, size: int) -> Bits:
+    """``bits`` as a contiguous ``uint8`` array whose last axis has ``size`` entries."""
+    array = np.asarray(bits)
+    if array.ndim == 0 or array.shape[-1] != size:
+        raise InputError(f"Expected rows of {size} bits, but got an array of shape {array.shape}.")
+    if not ((array == 0) | (array == 1)).all():
+        raise InputError("Bits must be 0 or 1. To turn a solution into bits, use problem.encode.")
+    return np.require(array, np.uint8, ["C", "W"])
 
 
 def binary(numbers: Array, width: int) -> Array:

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from qhybrid.costs.content import InPieces
-from qhybrid.costs.cost import Cost, as_bits
+from qhybrid.costs.cost import Cost
 from qhybrid.costs.matrix import dense_matrix
 from qhybrid.costs.moves import Moves, swaps
 from qhybrid.costs.places import (
@@ -23,7 +23,7 @@ from qhybrid.costs.places import (
 )
 from qhybrid.costs.problem import Problem
 from qhybrid.costs.segments import Segments, choose_cuts, qubits_for
-from qhybrid.costs.terms import binary, from_binary
+from qhybrid.costs.terms import as_bits, binary, from_binary
 from qhybrid.costs.window import Window
 from qhybrid.errors import InputError
 from qhybrid.support.limits import require_memory

@@ -4,7 +4,7 @@ import pennylane as qml
 from numpy.typing import ArrayLike
 from pennylane.operation import Operator
 
-from qhybrid.costs.cost import as_bits
+from qhybrid.costs.terms import as_bits
 from qhybrid.support.types import Tensor, Wires
 from qhybrid.templates.base import Blueprint, Template, absorb, require_shape
 from qhybrid.templates.gates import phase_on_pattern

@@ -8,8 +8,9 @@ from numpy.typing import ArrayLike
 from pennylane.operation import Operator
 from pennylane.wires import Wires
 
-from qhybrid.costs.cost import Cost, as_bits
+from qhybrid.costs.cost import Cost
 from qhybrid.costs.problem import Problem
+from qhybrid.costs.terms import as_bits
 from qhybrid.errors import InputError
 from qhybrid.support.checks import real_number, whole_number
 from qhybrid.support.types import Tensor, WiresLike

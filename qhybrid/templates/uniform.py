@@ -7,9 +7,9 @@ import pennylane as qml
 from numpy.typing import ArrayLike
 from pennylane.operation import Operator
 
-from qhybrid.costs.cost import as_bits
 from qhybrid.costs.reach import unpack
 from qhybrid.costs.strings import Strings
+from qhybrid.costs.terms import as_bits
 from qhybrid.errors import InputError
 from qhybrid.support.checks import whole_number
 from qhybrid.support.limits import require_memory

@@ -9,10 +9,11 @@ from typing import Protocol
 
 import numpy as np
 
-from qhybrid.costs.cost import Cost, as_bits
+from qhybrid.costs.cost import Cost
 from qhybrid.costs.problem import Problem
 from qhybrid.costs.products import correlated
 from qhybrid.costs.revisions import for_training
+from qhybrid.costs.terms import as_bits
 from qhybrid.costs.window import Window
 from qhybrid.devices.outcomes import Distribution, Loss, Outcome
 from qhybrid.errors import InputError, TooLargeError

@@ -11,9 +11,10 @@ from typing import ClassVar, Protocol
 import numpy as np
 from numpy.typing import ArrayLike
 
-from qhybrid.costs.cost import Cost, as_bits
+from qhybrid.costs.cost import Cost
 from qhybrid.costs.problem import Problem
 from qhybrid.costs.products import correlated
+from qhybrid.costs.terms import as_bits
 from qhybrid.devices.backend import Backend
 from qhybrid.support.checks import whole_number
 from qhybrid.support.types import Array, Bits, Layout, Params, Record

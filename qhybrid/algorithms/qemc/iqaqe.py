@@ -17,7 +17,7 @@ from qhybrid.algorithms.qemc.encodings import (
 from qhybrid.algorithms.qemc.family import SIDE_HELP, Compressed, check_side
 from qhybrid.algorithms.qemc.qemc import index_qubits
 from qhybrid.algorithms.settings import one_of, setting
-from qhybrid.costs.cost import ragged
+from qhybrid.costs.terms import ragged
 from qhybrid.errors import InputError
 from qhybrid.support.limits import require_memory
 from qhybrid.support.types import Layout
