@@ -20,11 +20,16 @@ PAGES = {page.name: page.read_text() for page in [ROOT / "README.md", *ROOT.glob
 BLOCK = re.compile(r"^```(python|console|toml)\n(.*?)^```", re.MULTILINE | re.DOTALL)
 
 
-def commands(text, prompt=""):
+def commands(block):
     """The arguments of each qhybrid command, which a backslash may carry on to the next line."""
-    command = rf"^{re.escape(prompt)}qhybrid ((?:solve|compare|circuit|study) .*)"
-    lines = re.findall(command, text.replace("\\\n", ""), re.MULTILINE)
+    lines = re.findall(r"^(?:\$ )?qhybrid (.*)", block.replace("\\\n", ""), re.MULTILINE)
     return [shlex.split(line) for line in lines]
+
+
+def sh_commands(page):
+    return commands(
+        "".join(re.findall(r"^```sh\n(.*?)^```", PAGES[page], re.MULTILINE | re.DOTALL))
+    )
 
 
 @pytest.mark.parametrize("name", sorted(name for name, text in PAGES.items() if BLOCK.search(text)))
@@ -38,8 +43,8 @@ def test_examples(name, tmp_path, monkeypatch):
             elif language == "toml":
                 Path("study.toml").write_text(block)
             else:
-                assert len(commands(block, "$ ")) == block.count("$ ")
-                for arguments in commands(block, "$ "):
+                assert len(commands(block)) == block.count("$ ")
+                for arguments in commands(block):
                     assert run(*arguments).stdout
     finally:
         for registry, content in zip((ALGORITHMS, PROBLEMS), before, strict=True):
@@ -49,15 +54,16 @@ def test_examples(name, tmp_path, monkeypatch):
 
 def test_the_command_for_a_fake_chip():
     pytest.importorskip("pennylane_qiskit")
-    (arguments,) = [own for own in commands(PAGES["hardware.md"]) if "backend=fake_manila" in own]
+    (arguments,) = [own for own in sh_commands("hardware.md") if "backend=fake_manila" in own]
     assert "on qiskit.remote" in run(*arguments).stdout
 
 
 @pytest.mark.parametrize("page", ["hardware.md", "devices.md"])
 def test_the_commands_for_real_chips_and_gpus_parse(page):
-    assert commands(PAGES[page])
-    for name, *arguments in commands(PAGES[page]):
-        assert get_command(app).commands[name].make_context(name, arguments).params["file"]
+    listed, parsers = sh_commands(page), get_command(app).commands
+    assert listed
+    for name, *arguments in listed:
+        assert parsers[name].make_context(name, arguments).params["file"]
 
 
 def test_every_public_name_is_in_the_reference():

@@ -17,7 +17,7 @@ from qhybrid.algorithms.base import ALGORITHMS
 from qhybrid.costs.problem import PROBLEMS
 from tests.devices.test_devices import Failing, outcome
 from tests.instances import INSTANCES, weighted_graph
-from tests.test_docs import PAGES, commands
+from tests.test_docs import PAGES, sh_commands
 
 #: The page's imports and classes, without the lines that use them.
 SOURCE = "\n".join(
@@ -131,7 +131,7 @@ def test_a_saved_result_a_comparison_and_a_study_take_both(plugin, tmp_path):
 
 
 def test_the_command_line_finds_both_by_their_entry_point(plugin, tmp_path):
-    (arguments,) = commands(PAGES["extending.md"])
+    (arguments,) = sh_commands("extending.md")
     done = subprocess.run(
         [sys.executable, "-m", "qhybrid", *arguments, "--steps", "1", "--json"],
         env=os.environ | {"PYTHONPATH": str(tmp_path)},
