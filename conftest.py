@@ -9,11 +9,11 @@ import pytest
 jax.config.update("jax_enable_x64", True)
 # The tests compile many tiny functions, and run each only a few times.
 jax.config.update("jax_disable_most_optimizations", True)
-# XLA's older code generator compiles those in half the time. Every JAX that we allow has both flags.
+# XLA's older code generator compiles those in half the time. Both flags exist in JAX 0.7 to 0.10.
 os.environ.setdefault(
     "XLA_FLAGS", "--xla_cpu_use_fusion_emitters=false --xla_cpu_parallel_codegen_split_count=1"
 )
-# The test processes inherit this. They fill the cores, so BLAS's and Lightning's threads only wait.
+# pytest's workers already fill the cores, so more threads in BLAS or Lightning only slow them down.
 os.environ.setdefault("OMP_NUM_THREADS", "1")
 
 

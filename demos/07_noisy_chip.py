@@ -24,9 +24,9 @@ print(f"start {trained.start_value:g}, optimum {trained.optimum:g}")
 print(f"a sample's mean cut is {trained.expected_value:.2f}")
 
 # %% [markdown]
-# We took the walk alone, with no layers, to keep the circuit short. It prepares the start, and then
-# partly swaps each node of one side with each node of the other. Such a swap is an $XX$ and a $YY$
-# rotation:
+# To keep the circuit short, we took only [CBQOA's quantum walk](02_cbqoa.md), with no layers. The
+# circuit prepares the initial solution, and then partly swaps each node of one side with each node of
+# the other. Each swap is an $XX$ and a $YY$ rotation:
 
 # %%
 model = trained.model(problem)
@@ -59,7 +59,7 @@ print(f"{sampled.circuits} circuit, best cut {sampled.circuit_value:g}")
 print(f"{sampled.infeasible_samples} of {sampled.samples} samples were unbalanced")
 
 # %% [markdown]
-# To see where the noise sends the samples, we build the same model on the chip, and set its
+# To see where the noise sends the samples, we run the circuit on the chip once more, and plot its
 # frequencies beside the exact probabilities.
 
 # %%
@@ -73,7 +73,7 @@ plt.legend()
 plt.show()
 
 # %% [markdown]
-# The peaks survive, but they leak into bitstrings that do not have two ones, and so are not bisections.
+# The peaks survive, but some probability leaks to unbalanced bitstrings, such as 1000.
 #
 # ## Train on the chip
 #

@@ -45,8 +45,7 @@ print(f"{len(problem.search_space()):,} of {2**problem.size:,} bitstrings")
 # %% [markdown]
 # ## Solving it
 #
-# The start is a feasible schedule found with no regard for the price, which leaves the circuit
-# work to do.
+# The start is a feasible schedule that ignores the price, so the circuit has room to improve it.
 
 # %%
 result = qh.solve(problem)

@@ -14,6 +14,7 @@
 # $$
 #
 # over positions that sum to a budget. An asset takes two qubits, one for long and one for short.
+# With `long_only=True` it takes one.
 
 # %%
 import matplotlib.pyplot as plt

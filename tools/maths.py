@@ -10,7 +10,7 @@ from mkdocs.structure.files import File, Files
 
 #: What the extension arithmatex makes of ``$…$`` and ``$$…$$``.
 FORMULA = re.compile(r'<(span|div) class="arithmatex">\\[(\[](.*?)\\[)\]]</\1>', re.DOTALL)
-#: Browsers put space around a bar, a slash and a sign after an opening bracket. TeX puts none.
+#: Operators that browsers put space around, and TeX does not: "|", "/" and the minus in "(−x)".
 TIGHT = re.compile(r"<mo>(?=&#x0007C;|&#x0002F;)|(?<=&#x00028;</mo>)<mo>(?=&#x02212;)")
 
 

@@ -357,7 +357,10 @@ class Problem(ABC):
         return 1 << self.size if self.ones is None else math.comb(self.size, self.ones)
 
     def search_space(self, limit: int | None = None) -> Bits:
-        """Every string that the moves reach from the components' starts, in binary order.
+        """Every bitstring that the moves reach from `component_starts`, as rows in binary order.
+
+        It raises `TooLargeError` if there are more than ``limit``, or by default more than
+        there is memory to simulate.
 
         >>> import qhybrid as qh
         >>> qh.MaxBisection([(0, 1), (1, 2), (2, 3)]).search_space().shape
