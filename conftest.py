@@ -9,7 +9,7 @@ import pytest
 jax.config.update("jax_enable_x64", True)
 # The tests compile many tiny functions, and run each only a few times.
 jax.config.update("jax_disable_most_optimizations", True)
-# XLA's older code generator compiles those in half the time. Both flags exist in JAX 0.7 to 0.10.
+# XLA's older code generator compiles those in half the time. Both flags exist in JAX 0.7 to 0.9.
 os.environ.setdefault(
     "XLA_FLAGS", "--xla_cpu_use_fusion_emitters=false --xla_cpu_parallel_codegen_split_count=1"
 )
