@@ -11,7 +11,7 @@ from qhybrid.errors import InputError
 from qhybrid.problems.program import SECONDS_FOR_FEASIBILITY
 from qhybrid.problems.tsp import TSP
 from qhybrid.programs.linear import LinearProgram, Solved
-from qhybrid.programs.presolve import infeasible
+from qhybrid.programs.model import infeasible
 from qhybrid.support.limits import require_memory
 from qhybrid.support.types import Array, Bits
 

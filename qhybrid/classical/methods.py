@@ -16,6 +16,8 @@ from qhybrid.costs.problem import Problem
 from qhybrid.costs.quadratic import as_cut
 from qhybrid.costs.terms import binary
 from qhybrid.errors import InputError
+from qhybrid.problems.program import IntegerProgram
+from qhybrid.programs.model import infeasible
 from qhybrid.support.checks import choose, whole_number
 from qhybrid.support.limits import require_memory
 from qhybrid.support.types import Bits, Solution
@@ -42,6 +44,8 @@ def _exact(problem: Problem) -> Sampler:
         best = strings[problem.cost.varying(strings).argmin()]
     else:
         best = binary(problem.penalised_cost().varying.table().argmin(), problem.size)  # type: ignore[arg-type]
+    if isinstance(problem, IntegerProgram) and not problem.feasible(best):
+        raise infeasible("no solution meets all of its constraints")
     return lambda rng, count: np.tile(best, (count, 1))
 
 

@@ -114,7 +114,8 @@ def _any_terms(terms: Terms, rows: Array, entries: Array) -> Iterator[tuple[Arra
     if length > LONGEST_TERM:
         raise TooLargeError(
             f"A term of the cost reads {length} bits, which is 2^{length} products of Z; the limit "
-            f"is 2^{LONGEST_TERM}. Use CBQOA with a window, or the device qhybrid.qubit."
+            f"is 2^{LONGEST_TERM}. Gates, Hamiltonians and correlations need those products. "
+            "Use CBQOA, whose window reads fewer bits, or make the term shorter."
         )
     require_memory(
         (32 + 16 * length) * len(rows) << length,

@@ -16,6 +16,7 @@ from numpy.typing import ArrayLike
 from qhybrid.costs.content import InPieces, digest
 from qhybrid.costs.cost import Cost
 from qhybrid.costs.moves import Moves, flips
+from qhybrid.costs.solutions import rounded_values, values_by_label
 from qhybrid.costs.terms import as_bits
 from qhybrid.costs.window import Window, choose_bits
 from qhybrid.errors import InputError
@@ -33,7 +34,7 @@ _reach = LazyModule("qhybrid.costs.reach")
 #: The problem classes by their ``--problem`` name. Defining a subclass with a name adds it.
 PROBLEMS: dict[str, type[Problem]] = {}
 #: Raise this when a change would give a stored result another circuit, or a checkpoint another search.
-NEWEST_REVISION = 3
+NEWEST_REVISION = 4
 #: A repair pays if it saves more penalty than one bit can change the cost. This leaves a margin.
 _PENALTY_MARGIN = 1.5
 #: Tossing a coin for every move this often forgets the start of a small component.
@@ -147,13 +148,25 @@ class Problem(ABC):
     def encode(self, solution: Solution) -> Bits:
         """The bits of a solution. By default a solution lists the labels whose bit is 1.
 
+        It may also be a dict from labels to bits, in which a missing label counts as 0.
+
         >>> import qhybrid as qh
         >>> problem = qh.MaxCut([("a", "b", 8), ("b", "c", 1)])
-        >>> problem.encode(["b"]).tolist()
-        [0, 1, 0]
+        >>> problem.encode(["b"]).tolist(), problem.encode({"a": 1, "b": 0, "c": 1}).tolist()
+        ([0, 1, 0], [1, 0, 1])
         """
         bits = np.zeros(self.size, dtype=np.uint8)
-        bits[self._positions(solution)] = 1
+        by_label = values_by_label(solution, self.labels)
+        if by_label is None:
+            bits[self._positions(solution)] = 1
+            return bits
+        values = rounded_values("A solution's bits", list(by_label.values()))
+        if (others := values[(values != 0) & (values != 1)]).size:
+            raise InputError(
+                f"A dict gives each label the bit 0 or 1, not {others[0]:g}. Or list the labels "
+                "whose bit is 1."
+            )
+        bits[self._positions(by_label)] = values
         return bits
 
     def decode(self, bits: ArrayLike) -> Solution:
@@ -165,6 +178,10 @@ class Problem(ABC):
         ['b']
         """
         return [self.labels[bit] for bit in np.flatnonzero(self._row(bits)).tolist()]
+
+    def completed(self, solution: Solution) -> Solution:
+        """A given solution in the form that `decode` gives, with what it says beyond its bits."""
+        return self.decode(self.encode(solution))
 
     def value(self, solution: Solution) -> float:
         """The objective of a solution, in the user's own sense and units.
@@ -336,6 +353,10 @@ class Problem(ABC):
 
     def first_revision(self) -> Problem:
         """A copy with the cost and the fingerprint that the first release gave the same input."""
+        return copy.copy(self)
+
+    def before_revision_4(self) -> Problem:
+        """A copy with the cost and the moves that the same input got before revision 4."""
         return copy.copy(self)
 
     def with_cost(self, cost: Cost, hashed_violation: Cost | None) -> Problem:

@@ -3,10 +3,9 @@
 Revision 1 is the first release. It differs from revision 2 in the penalties of knapsacks, tours and
 custom constraints, in dropping an Ising graph's self-loops, and in the rules in this file.
 Revision 3 changed searches alone: the number of windows, those of tours and knapsacks, and QEMC's
-defaults.
+defaults. Revision 4 changed constrained models: the tolerance of their rows, and which of them the
+moves keep.
 """
-
-import copy
 
 from qhybrid.costs.cost import Cost
 from qhybrid.costs.problem import NEWEST_REVISION, Problem
@@ -16,7 +15,7 @@ def forms(problem: Problem, revision: int) -> list[Problem]:
     """What ``problem`` may have been under a revision."""
     if revision == NEWEST_REVISION:
         return [problem]
-    earlier = [problem.first_revision()] * (revision == 1) + [copy.copy(problem)]
+    earlier = [problem.first_revision()] * (revision == 1) + [problem.before_revision_4()]
     for form in earlier:
         form.revision = revision
     return earlier

@@ -8,8 +8,10 @@ from typing import Any
 import numpy as np
 
 from qhybrid.errors import InputError
+from qhybrid.interfaces.cvxpy_degree import require_quadratic
 from qhybrid.problems.program import IntegerProgram
-from qhybrid.programs.model import Program, Rows, listed, tidy_matrix
+from qhybrid.programs.model import Program, Rows, listed, row_limits, tidy_matrix
+from qhybrid.support.checks import finite_array, real_number
 from qhybrid.support.lazy import LazyModule, sparse
 from qhybrid.support.types import Array, Solution, SparseMatrix
 
@@ -21,7 +23,7 @@ class CvxpyProgram(IntegerProgram):
     """What `from_cvxpy` gives."""
 
     def __init__(self, program: Program, variables: list[Any]) -> None:
-        super().__init__(program)
+        super().__init__(program, maximise=program.maximise)
         self._variables = variables
 
     def write_back(self, solution: Solution) -> None:
@@ -35,7 +37,7 @@ class CvxpyProgram(IntegerProgram):
         >>> x.value.tolist()
         [0.0, 1.0]
         """
-        whole = self.decode(self.encode(solution))
+        whole = self.completed(solution)
         for variable in self._variables:
             values = [whole[name] for name in _entry_names(variable.name(), variable.shape)]
             variable.save_value(np.reshape(values, variable.shape, order="F").astype(float))
@@ -116,24 +118,26 @@ def _domain(variable: Any) -> Array:
 
 def _rows(constraints: list[Any], probe: _Probe) -> Rows:
     kinds = cp.constraints
-    limits = {
-        kinds.Inequality: (-np.inf, 0),
-        kinds.NonPos: (-np.inf, 0),
-        kinds.NonNeg: (0, np.inf),
-        kinds.Equality: (0, 0),
-        kinds.Zero: (0, 0),
+    senses = {
+        kinds.Inequality: "<=",
+        kinds.NonPos: "<=",
+        kinds.NonNeg: ">=",
+        kinds.Equality: "==",
+        kinds.Zero: "==",
     }
     names, blocks, sides = [], [sparse.csr_array((0, probe.size))], [np.empty((2, 0))]
     for place, constraint in enumerate(constraints):
         name = getattr(constraint, "label", None) or f"constraints[{place}]"
-        if type(constraint) not in limits or not constraint.expr.is_affine():
+        if type(constraint) not in senses or not constraint.expr.is_affine():
             raise InputError(
                 f"{name} is not linear: {str(constraint)[:200]}. Only the objective may be quadratic."
             )
         constant, matrix = probe.tangent(probe.copy(constraint.expr), np.zeros(probe.size))
+        if np.isnan(constant).any():
+            raise InputError(f"{name} holds a NaN, or an infinity that is more than a limit.")
         names += _entry_names(name, constraint.expr.shape)
         blocks.append(matrix)
-        sides.append(np.array(limits[type(constraint)])[:, None] - constant)
+        sides.append(row_limits(senses[type(constraint)], -constant))
     low, high = np.concatenate(sides, axis=1)
     return Rows(
         names=names,
@@ -180,29 +184,41 @@ class _Probe:
         return np.ravel(value, order="F"), sparse.vstack(blocks).T
 
     def quadratic(self, expression: Any) -> tuple[float, Array, SparseMatrix]:
-        """The constant, the linear part and the quadratic one, checked at a random point."""
-        refusal = InputError(
-            f"The objective is neither linear nor quadratic: {str(expression)[:200]}."
-        )
-        own, shape = self.copy(expression), (self.size, self.size)
+        """The constant, the linear part and the quadratic one."""
+        require_quadratic(expression)
+        copy, shape = _without_sparse_forms(self.copy(expression)), (self.size, self.size)
         try:
-            with np.errstate(all="ignore"):
-                (offset,), linear = self.tangent(own, np.zeros(self.size))
-                units = (
-                    () if own.is_affine() else (np.arange(self.size) == k for k in range(self.size))
-                )
-                rows = [(self.tangent(own, 1.0 * unit)[1] - linear) / 2 for unit in units]
-                quadratic = tidy_matrix(sparse.vstack(rows) if rows else shape, shape)
-                point, slopes = (
-                    np.random.default_rng(0).normal(0, 100, self.size),
-                    linear.toarray().ravel(),
-                )
-                parts = np.array([offset, slopes @ point, point @ (quadratic @ point)])
-                if (
-                    not abs(self.tangent(own, point)[0][0] - parts.sum())
-                    <= 1e-9 * np.abs(parts).sum()
-                ):
-                    raise refusal
-        except (NotImplementedError, TypeError, ValueError) as error:  # it has no gradient at zero
-            raise refusal from error
-        return float(offset), slopes, quadratic
+            (offset,), linear = self.tangent(copy, np.zeros(self.size))
+            units = (
+                () if copy.is_affine() else (np.arange(self.size) == k for k in range(self.size))
+            )
+            rows = [(self.tangent(copy, 1.0 * unit)[1] - linear) / 2 for unit in units]
+        except (NotImplementedError, TypeError, ValueError) as error:
+            raise _no_gradient(expression) from error
+        constant = real_number("The objective's constant", offset)
+        coefficients = finite_array("The objective's coefficients", linear.toarray().ravel())
+        matrix = tidy_matrix(sparse.vstack(rows) if rows else shape, shape)
+        # A wrong gradient of cvxpy's would give another objective, so compare at one more point.
+        point = np.random.default_rng(0).uniform(1, 2, self.size)
+        terms = [constant, *(coefficients * point), *(point * (matrix @ point))]
+        if abs(self.tangent(copy, point)[0][0] - sum(terms)) > 1e-6 * np.abs(terms).sum() + 1e-12:
+            raise _no_gradient(expression)
+        return constant, coefficients, matrix
+
+
+def _no_gradient(objective: Any) -> InputError:
+    return InputError(
+        f"cvxpy gives no true gradient of the objective {str(objective)[:200]}. Write it with sums, "
+        "products, square or quad_form."
+    )
+
+
+def _without_sparse_forms(expression: Any) -> Any:
+    """cvxpy has no gradient of a ``quad_form`` with a sparse matrix, but has one of the product."""
+    if not isinstance(expression, cp.atoms.atom.Atom) or expression.is_affine():
+        return expression
+    arguments = list(map(_without_sparse_forms, expression.args))
+    if isinstance(expression, cp.QuadForm) and sparse.issparse(arguments[1].value):
+        vector = cp.vec(arguments[0], order="F")
+        return cp.reshape(vector @ (arguments[1].value @ vector), expression.shape, order="F")
+    return expression.copy(arguments)

@@ -1,6 +1,8 @@
 """qhybrid as a sampler in D-Wave's Ocean."""
 
 import inspect
+from collections.abc import Iterator, Mapping
+from functools import cached_property
 from typing import Any
 
 from qhybrid.algorithms.base import Algorithm
@@ -9,6 +11,7 @@ from qhybrid.interfaces.dimod_models import from_dimod
 from qhybrid.solving.result import Result
 from qhybrid.solving.solve import solve
 from qhybrid.support.checks import unknown, whole_number
+from qhybrid.support.types import Record
 
 try:
     from dimod import Sampler, SampleSet
@@ -16,6 +19,25 @@ except ImportError:  # the class must exist all the same, for ``from qhybrid imp
     Sampler, SampleSet = object, None
 
 _OPTIONS = ["num_reads", *list(inspect.signature(solve).parameters)[1:]]
+
+
+class _SerialisableResult(Result, Mapping[str, Any]):
+    """A result that is also the mapping of its ``to_dict``, which dimod knows how to serialise."""
+
+    __eq__, __hash__ = object.__eq__, object.__hash__
+
+    @cached_property
+    def _content(self) -> Record:
+        return self.to_dict()
+
+    def __getitem__(self, key: str) -> Any:
+        return self._content[key]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._content)
+
+    def __len__(self) -> int:
+        return len(self._content)
 
 
 class DimodSampler(Sampler):
@@ -84,7 +106,8 @@ class DimodSampler(Sampler):
         if not len(model.variables):
             return []
         problem = from_dimod(model)
-        return [solve(problem, seed=first + read, **options) for read in range(reads)]
+        results = (solve(problem, seed=first + read, **options) for read in range(reads))
+        return [_SerialisableResult(**vars(result)) for result in results]
 
 
 def _checked(options: dict[str, Any]) -> dict[str, Any]:

@@ -11,6 +11,7 @@ from qhybrid.costs.graph import graph_as_given, is_graph, split_loops
 from qhybrid.costs.matrix import labelled_matrix
 from qhybrid.costs.monomials import as_monomials, collect_labels
 from qhybrid.costs.problem import Problem
+from qhybrid.costs.solutions import rounded_values, values_by_label
 from qhybrid.errors import InputError
 from qhybrid.support.checks import finite_array, real_number
 from qhybrid.support.lazy import sparse
@@ -77,9 +78,9 @@ class Ising(Problem):
         return self.with_cost(self.cost.select(kept, self.cost.constant), None)
 
     def encode(self, solution: Solution) -> Bits:
-        if isinstance(solution, Mapping):
-            solution = [solution.get(label, 0) for label in self.labels]
-        spins = finite_array("Spins", solution, 1)
+        if (by_label := values_by_label(solution, self.labels)) is not None:
+            solution = [by_label.get(label, 0) for label in self.labels]
+        spins = rounded_values("Spins", solution)
         if len(spins) != self.size or (np.abs(spins) != 1).any():
             raise InputError(f"A solution lists {self.size} spins, each 1 or -1, not {solution!r}.")
         return (spins < 0).astype(np.uint8)

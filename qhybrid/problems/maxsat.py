@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 
 from qhybrid.costs.cost import broken_clauses
 from qhybrid.costs.problem import Problem
+from qhybrid.costs.solutions import values_by_label
 from qhybrid.errors import InputError
 from qhybrid.support.checks import finite_array, whole_number
 from qhybrid.support.limits import require_variables
@@ -76,6 +77,13 @@ class MaxSAT(Problem):
         return f"{self.size} variables, {clauses}"
 
     def encode(self, solution: Solution) -> Bits:
+        if (by_variable := values_by_label(solution, self.labels)) is not None:
+            if len(by_variable) < self.size:
+                raise InputError(
+                    f"A dict gives each variable from 1 to {self.size} the value True or False; "
+                    f"this one has {len(by_variable)} entries."
+                )
+            return super().encode(by_variable)
         literals = _literals(solution, "A solution")
         if sorted(map(abs, literals)) != list(self.labels):
             raise InputError(

@@ -12,6 +12,7 @@ from qhybrid.costs.dense import dense_quadratic_cost
 from qhybrid.costs.matrix import dense_matrix
 from qhybrid.costs.moves import Moves, crossing_pairs, swaps
 from qhybrid.costs.problem import Problem
+from qhybrid.costs.solutions import rounded_values, values_by_label
 from qhybrid.errors import InputError
 from qhybrid.support.checks import finite_array, real_number
 from qhybrid.support.limits import require_memory
@@ -122,13 +123,11 @@ class Portfolio(Problem):
         return f"{len(self.labels)} assets, {kind}, budget {self.budget}, risk {self.risk:g}"
 
     def encode(self, solution: Solution) -> Bits:
-        if isinstance(solution, Mapping):
+        if (by_label := values_by_label(solution, self.labels)) is not None:
             positions = np.zeros(len(self.labels))
-            positions[self._positions(solution)] = finite_array(
-                "Positions", list(solution.values()), 1
-            )
+            positions[self._positions(by_label)] = rounded_values("Positions", [*by_label.values()])
         else:
-            positions = finite_array("Positions", solution, 1)
+            positions = rounded_values("Positions", solution)
         allowed = [*self._signs.tolist(), 0]
         if len(positions) != len(self.labels) or not np.isin(positions, allowed).all():
             raise InputError(f"A solution gives each asset one of the positions {sorted(allowed)}.")

@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
+import copy
 from collections import defaultdict
 from collections.abc import Hashable, Iterable, Mapping
 from dataclasses import replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -16,15 +17,18 @@ from qhybrid.costs.content import digest
 from qhybrid.costs.cost import Cost
 from qhybrid.costs.moves import Moves
 from qhybrid.costs.problem import Problem
+from qhybrid.costs.solutions import values_by_label
 from qhybrid.costs.window import Window
-from qhybrid.errors import InputError, TooLargeError
-from qhybrid.problems.qubo import quadratic_cost
-from qhybrid.programs import penalties
-from qhybrid.programs.constraints import constraints_of
+from qhybrid.errors import InputError
+from qhybrid.problems.qubo import MAXIMISE_HELP, quadratic_cost
+from qhybrid.programs import penalties, solutions
+from qhybrid.programs.connected import connected_mixers, reach_all
+from qhybrid.programs.constraints import constraints_of, names_of, with_equations_joined
 from qhybrid.programs.linear import LinearProgram
 from qhybrid.programs.mixers import Mixers
-from qhybrid.programs.model import Program, from_dicts, listed
-from qhybrid.programs.presolve import TOLERANCE, infeasible, reduce
+from qhybrid.programs.model import Program, from_dicts, infeasible, listed
+from qhybrid.programs.presolve import Reduced, reduce
+from qhybrid.programs.tolerances import earlier_row_tolerance, row_tolerance
 from qhybrid.programs.windows import choose_in_program
 from qhybrid.support.checks import finite_array, switch
 from qhybrid.support.lazy import sparse
@@ -34,8 +38,6 @@ from qhybrid.support.types import Array, Bits, Solution
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-#: Up to this many bits, listing all strings settles whether the moves reach every feasible one.
-_MOST_CHECKED_BITS = 16
 #: The time that HiGHS gets to find a string that meets the constraints.
 SECONDS_FOR_FEASIBILITY = 20
 #: A random string is this many times the number of moves away from the first one.
@@ -76,6 +78,7 @@ class IntegerProgram(Problem):
     objective = "objective"
     default_start = "feasible"
     reads = "program"
+    read_options: ClassVar[Mapping[str, str]] = {"maximise": MAXIMISE_HELP}
     # Penalties make the cost rugged, so many small rounds do better than a few on a large space.
     most_whole_states = 2**17
     window_sweeps = 120
@@ -89,19 +92,23 @@ class IntegerProgram(Problem):
         continuous: Iterable[Hashable] = (),
         maximise: bool = False,
     ) -> None:
-        given = (
-            objective
-            if isinstance(objective, Program)
-            else from_dicts(
-                objective, constraints, bounds or {}, continuous, switch("maximise", maximise)
+        self.maximise = switch("maximise", maximise)
+        if isinstance(objective, Program):
+            self._given = replace(objective, maximise=self.maximise)
+        else:
+            self._given = from_dicts(
+                objective, constraints, bounds or {}, continuous, self.maximise
             )
-        )
-        if not len(given.names):
+        if not len(self._given.names):
             raise InputError("A model needs at least one variable, but this has none.")
-        self._given, self.maximise = given, given.maximise
-        self._reduced = reduced = reduce(given)
-        size, rows = reduced.digits.shape[1], constraints_of(reduced.rows)
-        self._mixers = mixers = Mixers(size, rows)
+        reduced = reduce(self._given, row_tolerance)
+        rows = with_equations_joined(constraints_of(reduced, row_tolerance))
+        self.set_up(reduced, connected_mixers(reduced.size, rows))
+
+    def set_up(self, reduced: Reduced, mixers: Mixers) -> None:
+        """Make the cost, with a penalty for each constraint that the moves do not keep."""
+        self._reduced, self._mixers = reduced, mixers
+        given, size, rows = self._given, reduced.size, list(mixers.handling)
         matrix = sparse.csr_array(reduced.quadratic + sparse.diags_array(reduced.linear))
         self._objective = Cost(size, quadratic_cost(matrix).terms, reduced.offset) * (
             -1 if self.maximise else 1
@@ -111,15 +118,28 @@ class IntegerProgram(Problem):
         cost = self._objective + penalties.penalty(size, mixers.penalised, self._weight)
         super().__init__(cost, list(given.names), penalties.violation(size, rows) if rows else None)
         self.moves_keep_feasibility = bool(mixers.kept)
-        if mixers.kept and mixers.penalised:
-            self.penalises_the_rest, self._kept = True, penalties.violation(size, mixers.kept)
-        self.requirement = f"it must meet {listed(own.name for own in mixers.kept)}"
+        self.penalises_the_rest = bool(mixers.kept and mixers.penalised)
+        if self.penalises_the_rest:
+            self._kept = penalties.violation(size, mixers.kept)
+        self.requirement = f"it must meet {names_of(mixers.kept)}"
         #: For each constraint's name, how it is handled.
         self.handling: dict[Hashable, str] = dict.fromkeys(given.rows.names, _NO_QUBITS) | {
-            own.name: how for own, how in mixers.handling.items()
+            name: how for row, how in mixers.handling.items() for name in row.names
         }
-        self.moves_reach_all = mixers.are_surely_complete or self._reaches_all()
+        self.moves_reach_all = reach_all(mixers)
         self.notes = tuple(self._notes())
+
+    def before_revision_4(self) -> Problem:
+        earlier = copy.copy(self)
+        for cached in ("_first", "_fingerprint"):
+            vars(earlier).pop(cached, None)
+        try:
+            reduced = reduce(self._given, earlier_row_tolerance)
+            mixers = Mixers(reduced.size, constraints_of(reduced, earlier_row_tolerance))
+        except InputError:  # it was refused then, so nothing was stored
+            return earlier
+        earlier.set_up(reduced, mixers)
+        return earlier
 
     @property
     def kept_violation(self) -> Cost | None:
@@ -134,30 +154,19 @@ class IntegerProgram(Problem):
         return digest([super().fingerprint(), *self._given.content()])
 
     def encode(self, solution: Solution) -> Bits:
-        reduced, values = self._reduced, self._values(solution)
-        program, is_given = reduced.program, ~np.isnan(values)
-        is_outside = (values < program.lower - TOLERANCE) | (values > program.upper + TOLERANCE)
-        is_wrong = is_outside | (program.is_integer & (np.abs(values - np.rint(values)) > 1e-6))
-        has_bits = np.diff(reduced.digits.indptr) > 0
-        is_wrong[[slack.column for slack in reduced.slacks]] = False
-        if len(wrong := np.flatnonzero(is_wrong | (has_bits & ~is_given))):
-            names = listed(self.labels[k] for k in wrong.tolist())
-            raise InputError(f"A solution needs a whole value within its bounds for {names}.")
-        return reduced.bits(np.where(has_bits, np.rint(values), reduced.base))
+        given = self._values(solution)
+        bits, values = solutions.completed(self._reduced, given)
+        solutions.require_fitting_slacks(self._reduced, given, bits, values)
+        return bits
 
     def decode(self, bits: ArrayLike) -> dict[Hashable, float]:
-        program, values = self._given, self._reduced.values(self._row(bits)).tolist()
-        whole = (
-            round(value) if is_whole else value
-            for value, is_whole in zip(values, program.is_integer, strict=True)
-        )
-        return {
-            name: 2 * value - 1 if name in program.spins else value
-            for name, value in zip(self.labels, whole, strict=True)
-        }
+        return self._by_name(self._reduced.values(self._row(bits)))
+
+    def completed(self, solution: Solution) -> dict[Hashable, float]:
+        return self._by_name(solutions.completed(self._reduced, self._values(solution))[1])
 
     def value(self, solution: Solution) -> float:
-        return self._given.objective(self._reduced.values(self.encode(solution)))
+        return self._given.objective(solutions.completed(self._reduced, self._values(solution))[1])
 
     def moves(self, start: Bits) -> Moves:
         return self._mixers.moves(np.asarray(start))
@@ -215,17 +224,27 @@ class IntegerProgram(Problem):
 
     def _values(self, solution: Solution) -> Array:
         """NaN for a variable that is left out."""
-        if not isinstance(solution, Mapping):
+        by_name = values_by_label(solution, self.labels)
+        if by_name is None:
             raise InputError(
                 f"A solution is a dict from each variable's name to its value, not {solution!r}."
             )
-        values, spins = (
-            np.full(len(self.labels), np.nan),
-            np.array([name in self._given.spins for name in solution], bool),
-        )
-        given = finite_array("A solution's values", list(solution.values()), 1)
-        values[self._positions(solution)] = np.where(spins, (given + 1) / 2, given)
+        given = finite_array("A solution's values", list(by_name.values()), 1)
+        is_spin = np.array([name in self._given.spins for name in by_name], bool)
+        values = np.full(len(self.labels), np.nan)
+        values[self._positions(by_name)] = np.where(is_spin, (given + 1) / 2, given)
         return values
+
+    def _by_name(self, values: Array) -> dict[Hashable, float]:
+        program = self._given
+        whole = (
+            round(value) if is_whole else value
+            for value, is_whole in zip(values.tolist(), program.is_integer, strict=True)
+        )
+        return {
+            name: 2 * value - 1 if name in program.spins else value
+            for name, value in zip(self.labels, whole, strict=True)
+        }
 
     @cached_property
     def _first(self) -> Bits:
@@ -236,20 +255,10 @@ class IntegerProgram(Problem):
         program.forbid(self.kept_violation)  # type: ignore[arg-type]
         found = program.solve(SECONDS_FOR_FEASIBILITY)
         if found.is_infeasible:
-            raise infeasible(
-                f"no values meet all of {listed(own.name for own in self._mixers.kept)}"
-            )
+            raise infeasible(f"no values meet all of {names_of(self._mixers.kept)}")
         if found.values is None:
             raise InputError(f"HiGHS found no start in time: {self.requirement}. Simplify those.")
         return np.rint(found.values[: self.size]).astype(np.uint8)
-
-    def _reaches_all(self) -> bool:
-        if self.size > _MOST_CHECKED_BITS or self.kept_violation is None:
-            return False
-        try:
-            return len(self.search_space()) == (self.kept_violation.table() < 0.5).sum()
-        except TooLargeError:
-            return False
 
     def _notes(self) -> Iterable[str]:
         names, by_handling = self.labels, defaultdict(list)

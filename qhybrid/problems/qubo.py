@@ -13,6 +13,8 @@ from qhybrid.support.checks import real_number, switch
 from qhybrid.support.lazy import sparse
 from qhybrid.support.types import MatrixLike
 
+MAXIMISE_HELP = "Whether a QUBO or a model is to be maximised, whatever its file says."
+
 
 def quadratic_cost(matrix: MatrixLike) -> Cost:
     """xᵀ·matrix·x."""
@@ -40,7 +42,7 @@ class QUBO(Problem):
     name = "qubo"
     objective = "energy"
     reads = "quadratic"
-    read_options: ClassVar[Mapping[str, str]] = {"maximise": "Whether a QUBO is to be maximised."}
+    read_options: ClassVar[Mapping[str, str]] = {"maximise": MAXIMISE_HELP}
 
     def __init__(
         self,

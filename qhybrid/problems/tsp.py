@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Iterable
+from collections.abc import Hashable, Iterable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -116,6 +116,10 @@ class TSP(Problem):
         return f"{len(self.labels)} cities" + ("" if symmetric else ", asymmetric")
 
     def encode(self, solution: Solution) -> Bits:
+        if isinstance(solution, Mapping | set | frozenset):
+            raise InputError(
+                f"A tour is a list of the cities in order, not a {type(solution).__name__}."
+            )
         tour = self._positions(solution)
         if len(tour) != len(self.labels):
             raise InputError(f"A tour lists all {len(self.labels)} cities once, not {len(tour)}.")

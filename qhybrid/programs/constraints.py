@@ -1,21 +1,19 @@
 """One row over bits, and the pattern that it follows."""
 
-import math
-from collections.abc import Hashable, Iterator
+from collections import defaultdict
+from collections.abc import Hashable, Iterable, Iterator
 from dataclasses import dataclass
-from fractions import Fraction
 from itertools import combinations
 
 import numpy as np
 
-from qhybrid.programs.model import Rows
-from qhybrid.programs.presolve import TOLERANCE, infeasible
+from qhybrid.programs.model import infeasible, listed
+from qhybrid.programs.presolve import Reduced
+from qhybrid.programs.tolerances import Tolerance, common_unit
 from qhybrid.support.types import Array
 
 #: Pairs (bit, value) that must not all hold.
 Clause = tuple[tuple[int, int], ...]
-#: Coefficients are made whole if a common denominator up to this does it.
-_LARGEST_DENOMINATOR = 10**6
 #: A larger at-most-one row is too many pairs for a gate's controls.
 _MOST_PAIRED = 200
 
@@ -24,7 +22,8 @@ _MOST_PAIRED = 200
 class Constraint:
     """``low ≤ slopes·z[bits] ≤ high``. A side that no string can break is infinite."""
 
-    name: Hashable
+    #: Those of the user's rows that it stands for.
+    names: tuple[Hashable, ...]
     bits: Array
     slopes: Array
     low: float
@@ -74,23 +73,24 @@ class Constraint:
         } else "covering", clauses
 
 
-def constraints_of(rows: Rows) -> list[Constraint]:
+def names_of(constraints: Iterable[Constraint]) -> str:
+    """For a message."""
+    return listed(name for constraint in constraints for name in constraint.names)
+
+
+def constraints_of(reduced: Reduced, tolerance: Tolerance) -> list[Constraint]:
     """Those that some string breaks, in whole numbers where they can be."""
-    found = []
+    rows, given, found = reduced.rows, reduced.program.rows, []
+    moved = abs(given.matrix) @ np.abs(reduced.base)  # the size of what went into the limits
     for row, name in enumerate(rows.names):
         bits, slopes = rows.entries(row)
-        low, high, unit = rows.low[row], rows.high[row], _common_unit(slopes)
+        low, high, unit = rows.low[row], rows.high[row], common_unit(slopes)
+        low -= tolerance(slopes, unit, [low, given.low[row], moved[row]])
+        high += tolerance(slopes, unit, [high, given.high[row], moved[row]])
         if len(slopes) and (slopes < 0).all():
             slopes, low, high = -slopes, -high, -low
-        if unit is None:
-            rounding = TOLERANCE * min(np.abs(slopes).max(), 1) + 1e-15 * np.abs(slopes).sum()
-            low, high = low - rounding, high + rounding
-        else:
-            slopes, low, high = (
-                np.rint(slopes / unit),
-                np.ceil(low / unit - TOLERANCE),
-                np.floor(high / unit + TOLERANCE),
-            )
+        if unit is not None:
+            slopes, low, high = np.rint(slopes / unit), np.ceil(low / unit), np.floor(high / unit)
         least, most = slopes.clip(max=0).sum(), slopes.clip(min=0).sum()
         if max(low, least) > min(high, most):
             raise infeasible(f"no values of its variables meet the constraint {name}")
@@ -99,18 +99,27 @@ def constraints_of(rows: Rows) -> list[Constraint]:
                 low = high = max(low, least)
             else:
                 low, high = low if low > least else -np.inf, high if high < most else np.inf
-            found.append(Constraint(name, bits, slopes, low, high, unit is not None))
+            found.append(Constraint((name,), bits, slopes, low, high, unit is not None))
     return found
 
 
-def _common_unit(slopes: Array) -> float | None:
-    """The largest number of which all are whole multiples, up to rounding."""
-    sizes, denominator = np.unique(np.abs(slopes)), 1
-    for size in sizes[sizes % 1 != 0].tolist():
-        fraction = Fraction(size).limit_denominator(_LARGEST_DENOMINATOR)
-        denominator = math.lcm(denominator, fraction.denominator)
-        if denominator > _LARGEST_DENOMINATOR or not math.isclose(fraction, size, rel_tol=1e-14):
-            return None
-    if sizes.sum() * denominator > 2**50:
-        return None
-    return math.gcd(*(round(size * denominator) for size in sizes.tolist())) / denominator or 1.0
+def with_equations_joined(constraints: list[Constraint]) -> list[Constraint]:
+    """Rows that hold one sum to a single value become one equation, which swaps may keep."""
+    parallel = defaultdict(list)
+    for row in constraints:
+        parallel[row.bits.tobytes(), (row.slopes * np.sign(row.slopes[0])).tobytes()].append(row)
+    joined: dict[Constraint, Constraint] = {}
+    for rows in parallel.values():
+        first = rows[0]
+        limits = [
+            (row.low, row.high) if row.slopes[0] == first.slopes[0] else (-row.high, -row.low)
+            for row in rows
+        ]
+        low, high = max(low for low, _ in limits), min(high for _, high in limits)
+        if low > high:
+            raise infeasible(f"no values meet all of {names_of(rows)}")
+        if low == high:
+            names = tuple(name for row in rows for name in row.names)
+            equation = Constraint(names, first.bits, first.slopes, low, high, first.is_whole)
+            joined |= dict.fromkeys(rows, equation)
+    return list(dict.fromkeys(joined.get(row, row) for row in constraints))

@@ -63,21 +63,60 @@ def are_surely_connected(clauses: list[Clause]) -> bool:
     They do where clearing bits never breaks a clause, or setting them never does, since all strings
     then lead to one. Implications with no cycle only set the order in which to clear.
     """
-    linked = nx.Graph((clause[0][0], bit) for clause in clauses for bit, _ in clause)
+    return all(map(_leads_to_one_string, _parts([[clause] for clause in clauses])))
+
+
+def trapping_rows(rows: list[list[Clause]]) -> list[int]:
+    """The places of some rows, without whose clauses the others are surely connected."""
+    found: list[int] = []
+    for part in _parts(rows):
+        if not _leads_to_one_string(part):
+            fewest = min(_rows_in_the_way(part, 0), _rows_in_the_way(part, 1), key=len)
+            found += fewest
+    return found
+
+
+def _parts(rows: list[list[Clause]]) -> list[dict[int, list[Clause]]]:
+    """The rows by their places, in groups that share no bit."""
+    linked = nx.Graph((row[0][0][0], bit) for row in rows for clause in row for bit, _ in clause)
     part = {bit: k for k, bits in enumerate(nx.connected_components(linked)) for bit in bits}
-    parts = defaultdict(list)
-    for clause in clauses:
-        parts[part[clause[0][0]]].append(clause)
-    return all(_leads_to(own, 0) or _leads_to(own, 1) for own in parts.values())
+    parts = defaultdict[int, dict[int, list[Clause]]](dict)
+    for place, row in enumerate(rows):
+        parts[part[row[0][0][0]]][place] = row
+    return list(parts.values())
 
 
-def _leads_to(clauses: list[Clause], goal: int) -> bool:
-    """Whether bits can be given the value ``goal`` one by one, breaking no clause."""
-    order = nx.DiGraph()
+def _leads_to_one_string(part: dict[int, list[Clause]]) -> bool:
+    clauses = [clause for row in part.values() for clause in row]
+    orders = (_order(clauses, goal) for goal in (0, 1))
+    return any(
+        order is not None and nx.is_directed_acyclic_graph(nx.DiGraph(order)) for order in orders
+    )
+
+
+def _order(clauses: list[Clause], goal: int) -> list[tuple[int, int]] | None:
+    """Pairs of bits that must get the value ``goal`` in this order, so that no clause breaks.
+
+    It is None if a clause forbids that they all have that value.
+    """
+    pairs = []
     for clause in clauses:
         harmed = [bit for bit, value in clause if value == goal]
         others = [bit for bit, value in clause if value != goal]
         if not others:
-            return False
-        order.add_edges_from((first, later) for first in others for later in harmed)
-    return bool(nx.is_directed_acyclic_graph(order))
+            return None
+        pairs += [(first, later) for first in others for later in harmed]
+    return pairs
+
+
+def _rows_in_the_way(part: dict[int, list[Clause]], goal: int) -> list[int]:
+    """Those that forbid ``goal``, or close a cycle in its order. Short clauses are kept first."""
+    order, found = nx.DiGraph(), []
+    order.add_nodes_from(bit for row in part.values() for clause in row for bit, _ in clause)
+    for place in sorted(part, key=lambda place: len(part[place][0])):
+        pairs = _order(part[place], goal)
+        if pairs is None or any(nx.has_path(order, later, first) for first, later in pairs):
+            found.append(place)
+        else:
+            order.add_edges_from(pairs)
+    return found

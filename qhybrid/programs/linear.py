@@ -1,5 +1,6 @@
 """A cost and its constraints as a mixed-integer linear program, which HiGHS then solves."""
 
+import time
 from collections.abc import Sequence
 from itertools import combinations
 from typing import NamedTuple
@@ -37,6 +38,7 @@ class LinearProgram:
         self._upper, self._is_integer = [1.0] * size, [True] * size
         self._entries: list[tuple[int, int, float]] = []
         self._limits: list[tuple[float, float]] = []
+        self._violation: Cost | None = None
 
     def variable(self, upper: float = 1.0, is_integer: bool = False) -> int:
         self.objective.append(0.0)
@@ -63,7 +65,7 @@ class LinearProgram:
 
     def forbid(self, violation: Cost) -> None:
         """Allow only the strings on which it is 0."""
-        terms = violation.terms
+        self._violation, terms = violation, violation.terms
         if not (terms.weights > 0).all() or violation.constant > 0 or PARITY in terms.kinds:
             # Its terms cancel, so only their sum is known to be 0.
             entries, constant = self._expression(violation)
@@ -134,6 +136,20 @@ class LinearProgram:
         return odd
 
     def solve(self, seconds: float) -> Solved:
+        """HiGHS's tolerances let it break a row of large numbers. Such a string is then ruled out."""
+        deadline = time.monotonic() + seconds
+        found = self._solve_once(seconds)
+        while found.values is not None and self._violation is not None:
+            bits = np.rint(found.values[: self._violation.size])
+            if self._violation(bits) < 0.5:
+                break
+            if (left := deadline - time.monotonic()) <= 0:
+                return Solved(None, found.bound, is_optimal=False, is_infeasible=False)
+            self.row(range(len(bits)), (1 - 2 * bits).tolist(), low=1 - bits.sum())
+            found = self._solve_once(left)
+        return found
+
+    def _solve_once(self, seconds: float) -> Solved:
         rows, columns, slopes = np.reshape(self._entries, (-1, 3)).T
         shape = len(self._limits), len(self.objective)
         matrix = sparse.csr_array((slopes, (rows.astype(int), columns.astype(int))), shape=shape)

@@ -1,6 +1,7 @@
 """Which of a model's constraints moves can keep, and those moves."""
 
 from collections import Counter
+from collections.abc import Container
 from functools import cached_property
 from itertools import combinations
 
@@ -18,15 +19,19 @@ _MOST_SWAPPED = 12
 
 
 class Mixers:
-    """Assignment matrices come first, then groups that share no bit, then clauses on other bits."""
+    """Assignment matrices come first, then groups that share no bit, then clauses on other bits.
 
-    def __init__(self, size: int, constraints: list[Constraint]) -> None:
+    The clauses of the rows ``given_up`` are left to a penalty.
+    """
+
+    def __init__(
+        self, size: int, constraints: list[Constraint], given_up: Container[Constraint] = ()
+    ) -> None:
         self.size = size
         #: For each constraint, how it is handled.
         self.handling: dict[Constraint, str] = dict.fromkeys(constraints, PENALTY)
         self.assignments = list(assignments_in(constraints))
         self.groups: list[Constraint] = []
-        self.clauses: list[Clause] = []
         self._is_swapped = np.zeros(size, bool)
         for assignment in self.assignments:
             self._is_swapped[assignment.bits] = True
@@ -44,8 +49,13 @@ class Mixers:
         patterns = {
             own: found
             for own in constraints
-            if not self._is_swapped[own.bits].any() and (found := own.clauses())
+            if own not in given_up
+            and not self._is_swapped[own.bits].any()
+            and (found := own.clauses())
         }
+        #: The clauses of each row that flips with controls keep.
+        self.guarded = {row: clauses for row, (_, clauses) in patterns.items()}
+        self.clauses = [clause for clauses in self.guarded.values() for clause in clauses]
         readers = Counter(bit for own in patterns for bit in own.bits.tolist())
         self._lone_groups = [
             own
@@ -54,9 +64,8 @@ class Mixers:
             and len(own.bits) <= _MOST_SWAPPED
             and all(readers[bit] == 1 for bit in own.bits.tolist())
         ]
-        for own, (pattern, clauses) in patterns.items():
-            self.clauses += clauses
-            self._keep([own], f"flips with controls for {pattern}")
+        for row, (pattern, _) in patterns.items():
+            self._keep([row], f"flips with controls for {pattern}")
         self._keep(self._lone_groups, "swaps and flips within an at-most-one group")
 
     def _keep(self, constraints: list[Constraint], moves: str) -> None:
@@ -79,9 +88,9 @@ class Mixers:
         return {bit: guards.cases(rests) for bit, rests in self._rests.items()}
 
     @property
-    def are_surely_complete(self) -> bool:
-        """Whether the moves reach every string that meets the kept constraints, by their pattern."""
-        return None not in self._cases.values() and guards.are_surely_connected(self.clauses)
+    def crowded_bits(self) -> list[int]:
+        """Those in so many clauses that their flip has only the controls that suit a given start."""
+        return [bit for bit, cases in self._cases.items() if cases is None]
 
     def moves(self, start: Bits, free: Array | None = None) -> Moves:
         """The moves from ``start``; or those of the bits ``free`` alone, numbered as in that list."""
@@ -92,7 +101,7 @@ class Mixers:
         return blocks.followed_by(self._moves(start, is_free)).restrict(start, free)
 
     def moves_beside_assignments(self, start: Bits) -> Moves:
-        depends_on_start = self.groups or None in self._cases.values()
+        depends_on_start = self.groups or self.crowded_bits
         return self._moves(start) if depends_on_start else self._fixed_moves
 
     @cached_property

@@ -2,6 +2,7 @@
 
 from collections.abc import Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -12,8 +13,8 @@ from qhybrid.support.checks import choose, finite_array, real_number
 from qhybrid.support.lazy import sparse
 from qhybrid.support.types import Array, SparseMatrix
 
-#: What each sense adds to the right-hand side, for the lowest and the highest value of a row.
-SENSES = {"<=": (-np.inf, 0.0), ">=": (0.0, np.inf), "==": (0.0, 0.0), "=": (0.0, 0.0)}
+#: For each sense, whether the right-hand side is a row's lowest value, and whether its highest.
+_SENSES = {"<=": (False, True), ">=": (True, False), "==": (True, True), "=": (True, True)}
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -50,6 +51,11 @@ class Program:
     def objective(self, values: Array) -> float:
         return float(self.offset + self.linear @ values + values @ (self.quadratic @ values))
 
+    @property
+    def is_in_products(self) -> Array:
+        """For each variable, whether the objective multiplies it by one."""
+        return np.isin(np.arange(len(self.names)), sparse.coo_array(self.quadratic).coords)
+
     def content(self) -> Iterable[Array]:
         entries = [sparse.coo_array(own) for own in (self.quadratic, self.rows.matrix)]
         yield from (
@@ -69,6 +75,16 @@ def listed(names: Iterable[object], most: int = 12) -> str:
     every = list(map(str, names))
     more = f" and {len(every) - most:,} more" * (len(every) > most)
     return ", ".join(every[:most]) + more
+
+
+def infeasible(cause: str) -> InputError:
+    return InputError(f"The model is infeasible: {cause}. Check its constraints and bounds.")
+
+
+def row_limits(sense: str, side: Any) -> Array:
+    """The lowest and the highest value of rows with this right-hand side, which may be infinite."""
+    is_lowest, is_highest = choose("sense", sense, _SENSES)
+    return np.array([np.where(is_lowest, side, -np.inf), np.where(is_highest, side, np.inf)])
 
 
 def tidy_matrix(matrix: Any, shape: tuple[int, int]) -> SparseMatrix:
@@ -97,7 +113,8 @@ def from_dicts(
         products = [(key,) if key in bounds else key for key, _ in monomials]
         if any(len(product) > degree for product in products):
             raise InputError(
-                f"{what} must be {'linear' if degree == 1 else 'linear or quadratic'}."
+                f"{what} must be {'linear' if degree == 1 else 'linear or quadratic'}, and a tuple "
+                "stands for a product. If it is one variable's name, list that name in bounds."
             )
         places = (
             [position.setdefault(name, len(position)) for name in product] for product in products
@@ -109,8 +126,8 @@ def from_dicts(
         if not isinstance(constraint, Sequence) or len(constraint) != 3:
             raise InputError(f"The constraint {name!r} must be like ({{'x': 1, 'y': 2}}, '<=', 3).")
         terms = terms_of(f"The constraint {name!r}", constraint[0], 1)
-        side = real_number("A right-hand side", constraint[2]) - sum(w for at, w in terms if not at)
-        limits.append(np.add(choose("sense", constraint[1], SENSES), side))
+        side = _right_hand_side(constraint[2]) - sum(w for at, w in terms if not at)
+        limits.append(row_limits(constraint[1], side))
         entries += [(row, at[0], weight) for at, weight in terms if at]
     names, reals = list(position), set(continuous)
     if strangers := reals - position.keys():
@@ -139,6 +156,11 @@ def from_dicts(
             high=high,
         ),
     )
+
+
+def _right_hand_side(value: Any) -> float:
+    is_infinite = isinstance(value, Real) and abs(value) == np.inf
+    return float(value) if is_infinite else real_number("A right-hand side", value)
 
 
 def _range(name: Hashable, bounds: Any) -> tuple[float, float]:

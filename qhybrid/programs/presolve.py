@@ -5,18 +5,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from qhybrid.errors import InputError
+from qhybrid.programs.bounds import WIDEST_RANGE, with_bounds_from_rows, with_single_rows_as_bounds
 from qhybrid.programs.model import Program, Rows, listed, tidy_matrix
+from qhybrid.programs.tolerances import Tolerance
 from qhybrid.support.lazy import sparse
 from qhybrid.support.types import Array, Bits, SparseMatrix
-
-#: Numbers this close to a whole one, or to a limit, count as being there, as in any solver.
-TOLERANCE = 1e-9
-#: Sums of more digits than this would no longer be exact.
-_WIDEST_RANGE = 2**40
-
-
-def infeasible(cause: str) -> InputError:
-    return InputError(f"The model is infeasible: {cause}. Check its constraints and bounds.")
 
 
 @dataclass(frozen=True)
@@ -24,15 +17,13 @@ class _Slack:
     column: int
     row: int
     coefficient: float
-    #: Those of its row when it was taken out. Another slack may have widened them before.
-    limits: tuple[float, float]
 
 
 @dataclass(frozen=True, eq=False)
 class Reduced:
     """The model over bits z. Apart from the slacks, its variables are ``base + digits·z``."""
 
-    #: With the bounds that rows of one variable give.
+    #: With the bounds that its rows give.
     program: Program
     base: Array
     digits: SparseMatrix
@@ -44,23 +35,46 @@ class Reduced:
     offset: float
 
     @property
+    def size(self) -> int:
+        """The number of bits."""
+        return int(self.digits.shape[1])
+
+    @property
     def fixed(self) -> list[int]:
         has_no_bit = np.flatnonzero(np.diff(self.digits.indptr) == 0).tolist()
         return sorted(set(has_no_bit) - {slack.column for slack in self.slacks})
 
-    def values(self, bits: Bits) -> Array:
-        """Each slack is as near to zero as its row allows, and within its bounds if it can be."""
+    def values(self, bits: Bits, given: Array | None = None) -> Array:
+        """All variables. Those that are not NaN in ``given`` keep their values.
+
+        Any other slack is as near to zero as its row allows, and within its bounds if it can be.
+        """
         program, values = self.program, self.base + self.digits @ bits.astype(float)
-        rows = program.rows
+        is_open = np.zeros(len(values), bool)
+        is_open[[slack.column for slack in self.slacks]] = True
+        if given is not None:
+            values = np.where(np.isnan(given), values, given)
+            is_open &= np.isnan(given)
         for slack in self.slacks[::-1]:
-            columns, coefficients = rows.entries(slack.row)
-            limits = np.array(slack.limits) - coefficients @ values[columns]
-            least, most = np.sort(limits / slack.coefficient)
-            if program.is_integer[slack.column]:
-                least, most = np.ceil(least - TOLERANCE), np.floor(most + TOLERANCE)
-            idle = np.clip(0, program.lower[slack.column], program.upper[slack.column])
-            values[slack.column] = min(max(idle, least), most)
+            if is_open[slack.column]:
+                is_open[slack.column] = False
+                least, most = self._room(slack, values, is_open)
+                idle = np.clip(0, program.lower[slack.column], program.upper[slack.column])
+                values[slack.column] = min(max(idle, least), most)
         return values + 0.0
+
+    def _room(self, slack: _Slack, values: Array, is_open: Array) -> Array:
+        """The range that its row leaves a slack, while the open ones may still take any value."""
+        program, rows = self.program, self.program.rows
+        columns, coefficients = rows.entries(slack.row)
+        limits = np.array([rows.low[slack.row], rows.high[slack.row]])
+        limits -= coefficients @ values[columns]
+        others = columns[is_open[columns]]
+        reach = coefficients[is_open[columns]] * [program.lower[others], program.upper[others]]
+        limits -= [reach.max(axis=0).sum(), reach.min(axis=0).sum()]
+        room = np.sort(limits / slack.coefficient)
+        # An integer is a slack only where its room is whole, but for rounding.
+        return np.rint(room) if program.is_integer[slack.column] else room
 
     def bits(self, values: Array) -> Bits:
         """The highest digit is set only where the others do not suffice."""
@@ -74,14 +88,18 @@ class Reduced:
         return bits
 
 
-def reduce(given: Program) -> Reduced:
-    program = _with_implied_bounds(given)
-    slacks, rows, linear, offset = _without_slacks(program)
-    is_free = program.lower < program.upper
-    is_free[[slack.column for slack in slacks]] = False
-    _refuse_the_rest(program, is_free)
-    base = np.where(program.lower == program.upper, program.lower, 0.0)
-    base[is_free] = program.lower[is_free]
+def reduce(given: Program, tolerance: Tolerance) -> Reduced:
+    program = with_single_rows_as_bounds(given, tolerance)
+    slacks, rows, linear, offset = _without_slacks(program, tolerance)
+    is_slack = np.isin(np.arange(len(program.names)), [slack.column for slack in slacks])
+    is_decided = ~is_slack & ~_is_idle(program)
+    _refuse_continuous(program, is_decided)
+    if (is_wide := _is_unbounded(program) & is_decided).any():
+        program = with_bounds_from_rows(program, is_wide)
+        _refuse_unbounded(program, is_decided)
+    is_free = is_decided & (program.lower < program.upper)
+    base = np.where(is_decided, program.lower, np.clip(0, program.lower, program.upper))
+    base[is_slack] = 0
     digits = _digits(
         np.subtract(program.upper, program.lower, where=is_free, out=np.zeros(len(base)))
     )
@@ -104,58 +122,31 @@ def reduce(given: Program) -> Reduced:
     )
 
 
-def _with_implied_bounds(program: Program) -> Program:
-    """A row with one variable that is not fixed is a bound, which is how cvxpy states them."""
-    rows, lower, upper = program.rows, program.lower.copy(), program.upper.copy()
-    is_open, reads = np.ones(len(rows.names), bool), rows.matrix != 0
-    while True:
-        whole = program.is_integer
-        lower[whole], upper[whole] = (
-            np.ceil(lower[whole] - TOLERANCE),
-            np.floor(upper[whole] + TOLERANCE),
-        )
-        if len(
-            empty := np.flatnonzero(
-                (lower > upper + TOLERANCE) | (lower == np.inf) | (upper == -np.inf)
-            )
-        ):
-            raise infeasible(
-                f"no value is left for {listed(program.names[k] for k in empty.tolist())}"
-            )
-        upper = np.where(upper - lower <= TOLERANCE, lower, upper)
-        is_free = lower < upper
-        singles = np.flatnonzero(is_open & (reads @ is_free.astype(int) == 1))
-        if not len(singles):
-            break
-        fixed_part = rows.matrix @ np.where(is_free, 0, lower)
-        for row in singles.tolist():
-            columns, coefficients = rows.entries(row)
-            (column,), (coefficient,) = columns[is_free[columns]], coefficients[is_free[columns]]
-            least, most = np.sort(
-                (np.array([rows.low[row], rows.high[row]]) - fixed_part[row]) / coefficient
-            )
-            lower[column], upper[column] = max(lower[column], least), min(upper[column], most)
-        is_open[singles] = False
-    rows = replace(
-        rows, low=np.where(is_open, rows.low, -np.inf), high=np.where(is_open, rows.high, np.inf)
-    )
-    # A variable that nothing reads may as well be fixed, if it could not be given bits.
-    is_read = (program.linear != 0) | _in_products(program) | (is_open.astype(int) @ reads > 0)
-    is_idle = ~is_read & ~(program.is_integer & np.isfinite(lower) & np.isfinite(upper))
-    lower[is_idle] = upper[is_idle] = np.clip(0, lower, upper)[is_idle]
-    return replace(program, lower=lower, upper=upper, rows=rows)
+def _is_idle(program: Program) -> Array:
+    """A variable that nothing reads may as well be fixed, if it could not be given bits."""
+    rows = program.rows
+    is_open = np.isfinite(rows.low) | np.isfinite(rows.high)
+    is_in_rows = is_open.astype(int) @ (rows.matrix != 0) > 0
+    is_read = (program.linear != 0) | program.is_in_products | is_in_rows
+    return ~is_read & (~program.is_integer | _is_unbounded(program))
 
 
-def _in_products(program: Program) -> Array:
-    return np.isin(np.arange(len(program.names)), sparse.coo_array(program.quadratic).coords)
+def _is_unbounded(program: Program) -> Array:
+    return program.upper - program.lower > WIDEST_RANGE
 
 
-def _is_whole(numbers: Array) -> bool:
+def _are_multiples(numbers: Array, unit: float, tolerance: Tolerance) -> bool:
     finite = numbers[np.isfinite(numbers)]
-    return bool((np.abs(finite - np.rint(finite)) <= TOLERANCE).all())
+    misses = np.abs(finite - unit * np.rint(finite / unit))
+    return all(
+        miss <= tolerance(np.array([unit]), unit, [number])
+        for miss, number in zip(misses[misses > 0], finite[misses > 0], strict=True)
+    )
 
 
-def _without_slacks(program: Program) -> tuple[list[_Slack], Rows, Array, float]:
+def _without_slacks(
+    program: Program, tolerance: Tolerance
+) -> tuple[list[_Slack], Rows, Array, float]:
     """A slack is a column in just one row. Without it, the row's limits widen by the slack's range.
 
     In an equation it may have a cost, which then passes to the row's other variables. A binary
@@ -168,7 +159,7 @@ def _without_slacks(program: Program) -> tuple[list[_Slack], Rows, Array, float]
     by_column.eliminate_zeros()
     is_free, spans = program.lower < program.upper, program.upper - program.lower
     fixed_values, widened = np.where(is_free, 0, program.lower), set[int]()
-    is_single = (np.diff(by_column.indptr) == 1) & is_free & ~_in_products(program)
+    is_single = (np.diff(by_column.indptr) == 1) & is_free & ~program.is_in_products
     # First those that could not be given bits, and then those that would take the most.
     for column in sorted(
         np.flatnonzero(is_single), key=lambda k: (program.is_integer[k], -spans[k], -k)
@@ -189,11 +180,12 @@ def _without_slacks(program: Program) -> tuple[list[_Slack], Rows, Array, float]
         if is_integer and not (
             program.is_integer[others].all()
             and row not in widened
-            and _is_whole(
+            and _are_multiples(
                 np.append(
                     coefficients[is_free[columns]], [low[row] - fixed_part, high[row] - fixed_part]
-                )
-                / coefficient
+                ),
+                abs(coefficient),
+                tolerance,
             )
         ):
             continue  # it could not take up just any remainder
@@ -204,23 +196,25 @@ def _without_slacks(program: Program) -> tuple[list[_Slack], Rows, Array, float]
             coefficient * np.array([program.lower[column], program.upper[column]])
         )
         widened.add(row)
-        slacks.append(_Slack(int(column), row, float(coefficient), (low[row], high[row])))
+        slacks.append(_Slack(int(column), row, float(coefficient)))
         low[row], high[row], is_free[column] = low[row] - most, high[row] - least, False
     return slacks, replace(rows, low=low, high=high), linear, offset
 
 
-def _refuse_the_rest(program: Program, is_free: Array) -> None:
-    if len(reals := np.flatnonzero(is_free & ~program.is_integer).tolist()):
+def _refuse_continuous(program: Program, is_decided: Array) -> None:
+    is_free = is_decided & (program.lower < program.upper)
+    if reals := np.flatnonzero(is_free & ~program.is_integer).tolist():
         raise InputError(
             f"These variables are continuous: {listed(program.names[k] for k in reals)}. Only a fixed "
             "variable or a plain slack may be. Make them integers with bounds, in a fine enough unit."
         )
-    if len(
-        wide := np.flatnonzero(is_free & (program.upper - program.lower > _WIDEST_RANGE)).tolist()
-    ):
+
+
+def _refuse_unbounded(program: Program, is_decided: Array) -> None:
+    if wide := np.flatnonzero(is_decided & _is_unbounded(program)).tolist():
         raise InputError(
             f"These integer variables are unbounded: {listed(program.names[k] for k in wide)}. Give "
-            f"each a lower and an upper bound, at most 2^{_WIDEST_RANGE.bit_length() - 1} apart."
+            f"each a lower and an upper bound, at most 2^{WIDEST_RANGE.bit_length() - 1} apart."
         )
 
 

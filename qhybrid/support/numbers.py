@@ -6,6 +6,9 @@ import numpy as np
 
 from qhybrid.support.types import Array
 
+#: How far from a whole number Gurobi and CPLEX may leave an integer variable.
+INTEGER_TOLERANCE = 1e-5
+
 
 def binary_scale(values: Array) -> float:
     """A power of two near the largest size. Dividing by it rounds nothing, and squares then fit."""

@@ -111,13 +111,13 @@ def test_values_feasibility_and_moves(seed):
         fresh = {tuple(move(bits)) for move in moves} - reached
         reached |= fresh
         waiting += [np.array(own, np.uint8) for own in fresh]
-    if not reached >= set(map(tuple, strings[is_feasible])):
-        assert any("may not reach" in note for note in problem.notes)
+    assert reached >= set(map(tuple, strings[is_feasible])) or not problem.moves_reach_all
 
 
-def test_moves_that_miss_a_feasible_solution_say_so():
+def test_a_row_that_would_trap_the_moves_gives_way_to_a_penalty():
     """In a circle of implications, no single flip leads from all zeros to all ones."""
     circle = [({first: 1, second: -1}, "<=", 0) for first, second in ("ab", "bc", "ca")]
     problem = qh.IntegerProgram(dict.fromkeys("abcd", -1), circle)
-    assert len(problem.search_space()) == 2
-    assert any("may not reach" in note for note in problem.notes)
+    assert problem.feasible(problem.search_space()).sum() == 4
+    assert any("penalty" in how for how in problem.handling.values())
+    assert not any("may not reach" in note for note in problem.notes)

@@ -15,7 +15,7 @@ from qhybrid.costs.cost import tabulated
 from qhybrid.costs.problem import Problem
 from qhybrid.costs.strings import Strings
 from qhybrid.costs.terms import binary, from_binary
-from qhybrid.support.types import Layout
+from qhybrid.support.types import Bits, Layout
 
 #: A good γ, in units of 1 over the cost's standard deviation: the phases then span about a radian.
 _GAMMA = 0.7
@@ -52,11 +52,7 @@ class QWOA(Layered):
         if problem.moves_keep_feasibility:
             solutions = problem.search_space()
             count, width = len(solutions), max(1, (len(solutions) - 1).bit_length())
-            register = training.Register(
-                tabulated(problem.cost.varying(solutions), width, constant=problem.cost.offset),
-                tabulated(np.zeros(count), width, rest=1.0),
-                lambda bits: solutions[from_binary(bits)],
-            )
+            register = _index_register(problem, solutions, width)
             strings = Strings(binary(np.arange(count), width))
         # No simulation holds 2^64 states, and a larger count might not fit a float.
         reflecting = _REFLECTION_ANGLE / min(count, 2**64)
@@ -67,3 +63,15 @@ class QWOA(Layered):
             gamma=_GAMMA / training.cost_spread(problem),
             beta=reflecting if self.graph == "complete" else _CYCLE_BETA,
         )
+
+
+def _index_register(problem: Problem, solutions: Bits, width: int) -> training.Register:
+    """The measured bits spell a number in ``solutions``. Only noise leads beyond the last."""
+    return training.Register(
+        tabulated(problem.cost.varying(solutions), width, constant=problem.cost.offset),
+        # The list also holds the strings that break a penalised constraint.
+        tabulated(~problem.feasible(solutions), width, rest=1.0),
+        lambda bits: solutions[from_binary(bits)],
+        is_whole=problem.moves_reach_all,
+        kept=tabulated(np.zeros(len(solutions)), width, rest=1.0),
+    )
