@@ -66,6 +66,8 @@ def chronological(source: Source, dates: Sequence[str], lines: Sequence[int]) ->
             readings.append(moments)
         except (ValueError, re.error):
             furthest = max(furthest, len(moments))
+    if not readings and not given and all(text.isdecimal() and len(text) < 6 for text in dates):
+        readings.append([datetime.min + timedelta(int(text)) for text in dates])  # days, counted
     if not readings:
         raise source.error(
             lines[furthest],

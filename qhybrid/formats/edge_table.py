@@ -167,7 +167,22 @@ def edge_table(source: Source) -> EdgeTable:
     if "" in position:
         raise source.error(lines[words.index("") // 2], "an edge's end is empty.")
     ends = np.fromiter(map(position.__getitem__, words), np.int64, len(words)).reshape(-1, 2)
+    if source.options.header is not False and as_numbers(list(position)) is None:
+        _refuse_late_header(source, body, words)
     return EdgeTable(header, body, titles, cells, list(position), ends)
+
+
+def _refuse_late_header(source: Source, body: Table, ends: list[str]) -> None:
+    """Two words that never recur, above rows of numbers, are more likely a header than an edge."""
+    last = next((k for k in reversed(range(len(ends))) if not is_number(ends[k])), len(ends)) // 2
+    if last < len(body.rows) - 1 and all(
+        not is_number(word) and ends.count(word) == 1 for word in ends[2 * last : 2 * last + 2]
+    ):
+        raise source.error(
+            body.lines[last],
+            f"{shown(' '.join(body.rows[last]))} looks like a header, but is not the first row. "
+            "Remove it or the rows above it. If it is an edge, give --no-header.",
+        )
 
 
 def is_gapless(source: Source) -> bool:

@@ -1,5 +1,6 @@
 """Edge lists: text, CSV, TSV, SNAP, KONECT or a sheet, with or without a header, numbered or named."""
 
+import re
 import unicodedata
 from collections.abc import Hashable
 
@@ -20,8 +21,10 @@ from qhybrid.formats.graphs import (
 from qhybrid.formats.node_ids import are_whole, as_numbers
 from qhybrid.formats.source import Source, shown
 from qhybrid.formats.table import is_count
+from qhybrid.programs.model import listed
 from qhybrid.support.types import Array, Record
 
+_INVISIBLE = re.compile("[\u00ad\u200b-\u200f\u2060\ufeff]")
 _LENGTHS = {
     "distance",
     "dist",
@@ -43,8 +46,8 @@ def _weight_column(source: Source, table: EdgeTable) -> int | None:
         by_name = [k for k, word in enumerate(words) if [word] == column_words([wanted])]
         by_number = [k for k in range(len(header) or table.body.width) if str(k + 1) == str(wanted)]
         if not (found := [k for k in by_name or by_number if k not in table.cells[:2]]):
-            listed = header or f"the {table.body.width}, apart from the two ends"
-            raise source.error(None, f"there is no column {wanted!r} among {listed}.")
+            known = header or f"the {table.body.width}, apart from the two ends"
+            raise source.error(None, f"there is no column {wanted!r} among {known}.")
         return found[0]
     if len(candidates) > 1 and source.search(KONECT):
         source.notes.append("ignored the fourth column, KONECT's timestamps")
@@ -95,7 +98,7 @@ def _nodes(source: Source, table: EdgeTable) -> tuple[list[Hashable], Array]:
         return _distinct([int(number) for number in numbers], ends)
     labels = as_labels(names)
     if isinstance(labels[0], str):
-        _note_lookalikes(source, labels)
+        _warn_of_lookalikes(source, labels)
     return labels, ends
 
 
@@ -147,14 +150,17 @@ def parse(source: Source) -> Graph:
     return Graph(_with_declared_nodes(source, table, labels), ends, weights)
 
 
-def _note_lookalikes(source: Source, names: list[str]) -> None:
+def _warn_of_lookalikes(source: Source, names: list[str]) -> None:
     """Names are kept as typed, but two that nearly agree are more likely a slip than two nodes."""
     seen: dict[str, str] = {}
+    pairs = []
     for name in names:
-        twin = seen.setdefault(unicodedata.normalize("NFKC", name).casefold().rstrip("."), name)
+        plain = _INVISIBLE.sub("", unicodedata.normalize("NFKC", name)).casefold()
+        twin = seen.setdefault(" ".join(plain.replace(".", " ").split()).rstrip("。"), name)
         if twin != name:
-            source.notes.append(f"{shown(twin)} and {shown(name)} are different nodes")
-            return
+            pairs.append(f"{shown(twin)} and {shown(name)}")
+    if pairs:
+        source.warn(f"these are different nodes, unless you spell them alike: {listed(pairs)}")
 
 
 def _read_distances(source: Source) -> Record:

@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 
 from qhybrid.costs.graph import column_words
 from qhybrid.formats.dates import is_date
+from qhybrid.formats.long_tables import LongTable, long_table
 from qhybrid.formats.numerals import is_number
 from qhybrid.formats.quotes import PRICE_FIELDS, are_fields, split_name
 from qhybrid.formats.source import Source, once, shown
@@ -24,7 +25,7 @@ class History:
     """A row for each date, and a cell in it for each asset."""
 
     names: list[str]
-    #: None for a table of returns that has no dates.
+    #: None where only the order of the rows tells the order in time.
     dates: list[str] | None
     rows: list[list[str]]
     lines: list[int]
@@ -59,6 +60,8 @@ def header_of(source: Source) -> tuple[int, int] | None:
 
 def history_of(source: Source) -> History:
     table, found = table_of(source), header_of(source)
+    if found is None and (long := long_table(source)):
+        return _long_without_header(source, long)
     if found is None and source.options.returns and table.rows:
         table = table.without_title()
         return _wide(source, table.rows[0], table.after(1), None)
@@ -186,6 +189,15 @@ def _ticker_column(header: list[str], body: Table, dated: int) -> int | None:
         ),
         None,
     )
+
+
+def _long_without_header(source: Source, table: LongTable) -> History:
+    names = {table.day: "day", table.ticker: "ticker", table.price: "price"}
+    header = [names[place] for place in range(3)]
+    source.notes.append(f"took the columns for {', '.join(header)}")
+    history = _long(source, header, table.body, table.day, table.ticker)
+    is_ordered = table.has_dates or all(day.isdecimal() for day in history.dates or ())
+    return history if is_ordered else replace(history, dates=None)
 
 
 def _long(source: Source, header: list[str], body: Table, dated: int, ticker: int) -> History:

@@ -23,14 +23,15 @@ _VALUES = (
 _WEIGHTS = ("weight", "weights", "wt", "w", "mass", "weightkg", "size", "volume", "cost")
 
 
-def _named(records: Records) -> list[int]:
+def named_columns(records: Records) -> list[int]:
+    """The places of the values and of the weights, as far as the header names them."""
     found = [records.column(*_VALUES), records.column(*_WEIGHTS)]
     return [place for place in found if place is not None]
 
 
 def _read(source: Source) -> Record:
     records, _ = records_of(source), source.use("header")
-    places = _named(records)
+    places = named_columns(records)
     if len(places) < 2:
         places = records.numeric()
         if len(places) != 2 or records.header:
@@ -53,7 +54,7 @@ def _evidence(source: Source) -> Evidence:
     records = records_of(source)
     if edge_columns(records.header) or not (numeric := records.numeric()):
         return Evidence.NONE
-    if len(_named(records)) == 2:
+    if len(named_columns(records)) == 2:
         return Evidence.SLIGHT if header_of(source) else Evidence.HEADER  # stocks have a price too
     if len(numeric) != 2 or records.body.width > 3:
         return Evidence.NONE

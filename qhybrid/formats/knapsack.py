@@ -2,19 +2,24 @@
 
 The plain one is ``n capacity``, then n rows ``value weight``. kplib puts n and the capacity on a line
 each. Jooken's has n, rows ``id value weight``, and the capacity last. Pisinger's has the lines
-``n``, ``c``, ``z`` and ``time``, then rows ``id,value,weight,chosen``.
+``n``, ``c``, ``z`` and ``time``, then rows ``id,value,weight,chosen``. In the first three, a
+header above the items may name their columns in another order.
 """
 
+import re
 from typing import NamedTuple
 
+from qhybrid.costs.graph import column_words
 from qhybrid.formats.edge_table import is_gapless
 from qhybrid.formats.format import Evidence, Format
 from qhybrid.formats.graphs import as_labels
 from qhybrid.formats.instances import chosen_instance
+from qhybrid.formats.items import named_columns
 from qhybrid.formats.numerals import is_number
+from qhybrid.formats.records import Records
 from qhybrid.formats.rudy import is_counted_simple_graph
 from qhybrid.formats.source import Source, once
-from qhybrid.formats.table import is_count, table_of
+from qhybrid.formats.table import Table, is_count, table_of
 from qhybrid.support.types import Record
 
 _PISINGER = r"n[ \t]+\d+[ \t]*\n[ \t]*c[ \t]+\d+[ \t]*\n"
@@ -26,21 +31,41 @@ class _Layout(NamedTuple):
     line: int
     rows: list[list[str]]
     lines: list[int]
+    header: list[str] | None = None
 
 
 @once
 def _tabular(source: Source) -> _Layout | None:
+    layout = _counted_rows(source)
+    if layout is None or not layout.rows:
+        return layout
+    if not any(map(is_number, layout.rows[0])):
+        return layout._replace(rows=layout.rows[1:], lines=layout.lines[1:], header=layout.rows[0])
+    above = source.lines[layout.lines[0] - 2]
+    commented = layout._replace(header=re.findall(r"[^\s#%,;|]+", above))
+    is_header = len(commented.header or ()) == len(layout.rows[0]) and _named_columns(commented)
+    return commented if is_header else layout
+
+
+def _named_columns(layout: _Layout) -> list[int]:
+    """The places of the values and of the weights, if the header names both."""
+    table = Table(layout.rows, layout.lines, len(layout.header or ()), " ")
+    places = named_columns(Records(layout.header or [], table, None))
+    return places if len(places) == 2 else []
+
+
+def _counted_rows(source: Source) -> _Layout | None:
     table = table_of(source)
-    table = table.after(
-        next(
-            (
-                k
-                for k, row in enumerate(table.rows[:20])
-                if is_number(row[0]) or len(row) == table.width
-            ),
-            0,
-        )
+    first = next(
+        (
+            k
+            for k, row in enumerate(table.rows[:20])
+            if is_number(row[0]) or len(row) == table.width
+        ),
+        0,
     )
+    is_count_named = table.rows and column_words(table.rows[first][1:]) == ["capacity"]
+    table = table.after(first + bool(is_count_named))
     rows, lines = table.rows, table.lines
     if len(rows) < 2 or not is_count(rows[0][0]):
         return None
@@ -75,7 +100,12 @@ def _read(source: Source) -> Record:
         raise source.error(None, "expected the header 'ITEMS CAPACITY', and then the items.")
     has_ids = len(layout.rows[0]) == 3
     form = "an id, " * has_ids + "a value and a weight"
-    *ids, values, weights = source.columns(layout.rows, layout.lines, 2 + has_ids, form)
+    columns = source.columns(layout.rows, layout.lines, 2 + has_ids, form)
+    places = _named_columns(layout) if layout.header else [len(columns) - 2, len(columns) - 1]
+    if not places or len(layout.header or columns) != len(columns):
+        raise source.error(None, f"expected {form}. Name those columns value and weight.")
+    values, weights = (columns[place] for place in places)
+    ids = [column for place, column in enumerate(columns) if place not in places]
     declared = source.count(layout.items, layout.line, "items")
     words, lines = [layout.capacity, *values, *weights], [layout.line, *layout.lines * 2]
     numbers = source.numbers(words, lines, "a value or weight")
@@ -86,8 +116,11 @@ def _read(source: Source) -> Record:
 
 def _evidence(source: Source) -> Evidence:
     layout, table = _tabular(source), table_of(source).without_title()
+    if layout is not None and layout.rows and _named_columns(layout):
+        return Evidence.SEVERAL
     if (
         layout is None
+        or layout.header
         or not layout.rows
         or not all(map(is_number, [layout.capacity, *layout.rows[0]]))
     ):

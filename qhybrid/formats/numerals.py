@@ -9,6 +9,7 @@ from qhybrid.support.types import Array
 
 _DRESSING = str.maketrans(
     {"−": "-", "–": "-", "’": "'", "$": None, "€": None, "£": None, "¥": None}
+    | dict(zip("．，－＋", ".,-+", strict=True))  # full-width; Python reads such digits itself
 )
 
 

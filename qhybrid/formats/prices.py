@@ -7,6 +7,7 @@ from qhybrid.formats.assets import chosen_assets
 from qhybrid.formats.dates import chronological
 from qhybrid.formats.format import Evidence, Format
 from qhybrid.formats.histories import ONE_ASSET, History, header_of, history_of
+from qhybrid.formats.long_tables import long_table
 from qhybrid.formats.numerals import is_number
 from qhybrid.formats.quotes import move_as_one_stock
 from qhybrid.formats.source import Source, shown
@@ -95,8 +96,12 @@ def _read(source: Source) -> Record:
 
 def _evidence(source: Source) -> Evidence:
     rows, found = table_of(source).rows, header_of(source)
+    if found is None and source.options.returns and len(rows) > 2:
+        return Evidence.SEVERAL
     if found is None:
-        return Evidence.SEVERAL if source.options.returns and len(rows) > 2 else Evidence.NONE
+        if (long := long_table(source)) is None:
+            return Evidence.NONE
+        return Evidence.HEADER if long.has_dates else Evidence.SHAPE
     place, dated = found
     cells = (
         cell

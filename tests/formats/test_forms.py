@@ -250,8 +250,32 @@ def test_an_ambiguity_names_the_flag_that_settles_it(read, text, flag, option, s
     assert read(text, **option).value(side) == value
 
 
-def test_lookalike_names_and_columns_without_prices_get_a_note(read):
-    assert read("Ada,Bo\nBo,ADA\n").notes == ("'Ada' and 'ADA' are different nodes",)
+@pytest.mark.parametrize("twin", ["ADA", "Ada.", "Ａｄａ"])
+def test_lookalike_names_are_both_named_in_a_warning(twin, read):
+    with pytest.warns(qh.QHybridWarning, match="'Ada' and '.+'"):
+        assert read(f"Ada,Bo\nBo,Cy\nCy,{twin}\n").size == 4
+
+
+@pytest.mark.parametrize("header", ["weight value", "# weight value", "weight,value"])
+def test_a_header_below_a_knapsacks_first_line_orders_its_columns(header, read):
+    text = f"3 8\n{header}\n4 10\n5 7\n2 3\n"
+    found = read(text.replace(" ", ",") if "," in header else text)
+    assert_same(found, qh.Knapsack([10, 7, 3], [4, 5, 2], 8))
+
+
+def test_days_tickers_and_prices_with_no_header_are_no_graph(read):
+    prices = {"OAK": [10, 11, 11], "ELM": [20, 19, 21]}
+    text = "".join(
+        f"2024-01-0{k + 2},{name},{prices[name][k]}\n" for k in range(3) for name in prices
+    )
+    assert read(text).returns == pytest.approx([0.05, (2 / 19 - 0.05) / 2])
+    counted = text.replace("2024-01-0", "")
+    with pytest.raises(qh.FormatError, match="ambiguous"):
+        read(counted)
+    assert_same(read(counted, format="prices"), read(text))
+
+
+def test_columns_without_prices_get_a_note(read):
     problem = read("date,A,remark\n2024-01-01,1,ok\n2024-01-02,2,ok\n2024-01-03,3,\n")
     assert problem.labels == ["A"] and "remark" in problem.notes[0]
 
@@ -362,3 +386,7 @@ def test_the_memory_check_respects_a_container(tmp_path, monkeypatch, file):
 def test_a_count_of_assets_takes_the_first():
     path = qh.sample_path("prices.csv")
     assert qh.read(path, assets=2).labels == qh.read(path).labels[:2]
+
+
+def test_full_width_numbers_are_numbers(read):
+    assert_same(read(CSV.replace("1.5", "１．５").replace("-2", "－２")), NAMED)
