@@ -79,8 +79,11 @@ class Ties:
     def layout(self) -> dict[str, Any]:
         return {"spins": self.spins.tolist(), "signs": self.signs.tolist()}
 
-    def add(self, correlations: Correlations, count: int) -> None:
-        """Remove ``count`` spins by the strongest correlations. Those within rounding tie."""
+    def add(self, correlations: Correlations, count: int) -> tuple[NDArray[Any], NDArray[Any]]:
+        """Remove ``count`` spins by the strongest correlations. Those within rounding tie.
+
+        It returns what became of the spins that were left, as `Cost.merged` takes it.
+        """
         # The last entry is a spin that is always +1, so that fixing a spin is tying it to that one.
         roots, signs = np.append(np.arange(self.count), -1), np.ones(self.count + 1, int)
         short = [(*own, -1)[:2] for own in correlations if 0 < len(own) <= 2]
@@ -95,20 +98,22 @@ class Ties:
         kept, numbers = np.unique(roots, return_inverse=True)
         self.signs *= signs[self.spins]
         self.spins, self.count = numbers[self.spins] - 1, len(kept) - 1
+        return numbers[:-1] - 1, signs[:-1]
 
     def completed(self, problem: Problem, cutoff: int) -> NDArray[np.uint8]:
         """The bits. Spins beyond ``cutoff`` are tied by their couplings, and the rest enumerated."""
-        cost = problem.penalised_cost()
-
-        def terms() -> Correlations:
-            """Without the constant, which would round their differences away."""
-            found = cost.merged(self.spins, self.signs).spin_terms()
-            return {bits: weight for bits, weight in found.items() if bits}
-
+        cost = problem.penalised_cost().merged(self.spins, self.signs)
         while self.count > cutoff:
-            weights = {(spin,): 0.0 for spin in range(self.count)} | terms()
+            weights = {(spin,): 0.0 for spin in range(self.count)} | _varying_terms(cost)
             scale = max(map(abs, weights.values())) or 1.0
-            self.add({bits: -own / scale for bits, own in weights.items()}, 1 + self.count // 100)
-        best = int(Cost.from_spins(self.count, terms()).table().argmin()) if self.count else 0
+            leanings = {bits: -weight / scale for bits, weight in weights.items()}
+            cost = cost.merged(*self.add(leanings, 1 + self.count // 100))
+        last = Cost.from_spins(self.count, _varying_terms(cost))
+        best = int(last.table().argmin()) if self.count else 0
         values = np.array([1 - 2 * (best >> k & 1) for k in range(self.count)[::-1]] + [1])
         return (self.signs * values[self.spins] < 0).astype(np.uint8)
+
+
+def _varying_terms(cost: Cost) -> Correlations:
+    """Without the constant, which would round their differences away."""
+    return {bits: weight for bits, weight in cost.spin_terms().items() if bits}

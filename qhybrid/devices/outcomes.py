@@ -5,10 +5,12 @@ from typing import NamedTuple, Protocol, runtime_checkable
 
 import numpy as np
 
+from qhybrid.costs.compiled import kernels
 from qhybrid.costs.cost import Cost
 from qhybrid.costs.products import Products
 from qhybrid.costs.reach import pack
 from qhybrid.simulator.spaces import ListedSpace, Space
+from qhybrid.support.limits import require_memory
 from qhybrid.support.types import Array, Bits, Tensor
 
 _ENTRIES_AT_ONCE = 2**22
@@ -29,6 +31,22 @@ class Distribution(NamedTuple):
         return cls(ListedSpace(samples.shape[1], words), counts / len(samples), len(samples))
 
     def means(self, products: Products) -> Array:
+        """The mean of each product of Z."""
+        size, qubits = self.space.size, self.space.qubits
+        # The penalty of an inequality on n bits has 2^n products, and one transform gives them all.
+        if len(products.lengths) > qubits**2 and qubits << qubits < size * len(products.bits):
+            return self._means_by_transform(products)
+        return self._means_by_string(products)
+
+    def _means_by_transform(self, products: Products) -> Array:
+        qubits = self.space.qubits
+        require_memory(24 << qubits, f"The means of {qubits} qubits", "Use fewer qubits.")
+        place_values = 1 << np.arange(qubits)[::-1]
+        table = np.bincount(self.space.numbers(place_values), self.probabilities, 1 << qubits)
+        kernels.walsh_hadamard(table[None, :])
+        return table[np.add.reduceat(place_values[products.bits], products.starts[:-1])]
+
+    def _means_by_string(self, products: Products) -> Array:
         means, size = np.zeros(len(products.lengths)), self.space.size
         step = _ENTRIES_AT_ONCE // max(len(products.bits), self.space.qubits) + 1
         for first in range(0, size, step):
