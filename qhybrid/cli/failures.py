@@ -38,7 +38,8 @@ def reporting_failures(command: Callable[..., None]) -> Callable[..., None]:
             else:
                 say(f"Error: {type(error).__name__}: {error} (QHYBRID_DEBUG=1 shows the traceback)")
             for note in getattr(error, "__notes__", ()):
-                say(note)
+                if "JAX_TRACEBACK_FILTERING" not in note:  # JAX's remark on a traceback not shown
+                    say(note)
             raise typer.Exit(2 if isinstance(error, InputError) else 1) from None
 
     return guarded

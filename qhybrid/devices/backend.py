@@ -19,7 +19,9 @@ from qhybrid.devices.circuit import Circuit
 from qhybrid.devices.drivers import driver_for
 from qhybrid.devices.jobs import Ledger, circuits_a_job, with_retries
 from qhybrid.devices.lean.synthesis import work_wires_used
-from qhybrid.devices.placement import Placement, as_gates, is_made_of_gates
+from qhybrid.devices.noise import noise_models_of
+from qhybrid.devices.placement import Placement, is_made_of_gates
+from qhybrid.devices.qnode import PlacedQNode, as_gates
 from qhybrid.devices.record import device_record
 from qhybrid.errors import InputError
 from qhybrid.simulator.device import QubitDevice
@@ -82,8 +84,9 @@ class Backend:
             raise InputError(f"device must be a name or a PennyLane device, not {device!r}.")
         opening.require_usable(self.name)
         self.shots, self.work_wires = shots, work_wire_count(work_wires)
-        #: What our own device is opened with, unless the user's options say otherwise.
-        self._defaults = {"approximate": approximate} if self.is_own else {}
+        #: What our own device is opened with, unless the user's options say otherwise. Each job
+        #: is seeded anew, so the device need not draw a seed from NumPy's global generator.
+        self._defaults = {"approximate": approximate, "seed": None} if self.is_own else {}
         self.driver = driver_for(self.name, self._given)
         #: Whether circuits that do not wait for each other go as one job. Ours has no jobs.
         self.sends_together = not self.is_own
@@ -123,7 +126,14 @@ class Backend:
             raise opening.too_wide(self.name, capacity, qubits + work, work)
         device = self._device(qubits + work)
         wires = opening.wires_of(device, self.name, qubits + work)
-        return Placement(device, wires[:qubits], wires[qubits:], self.takes_lean_gates, self.driver)
+        return Placement(
+            device,
+            wires[:qubits],
+            wires[qubits:],
+            self.takes_lean_gates,
+            self.driver,
+            noise_models_of(device),
+        )
 
     @property
     def takes_lean_gates(self) -> bool:
@@ -167,7 +177,8 @@ class Backend:
         def probabilities(params: Params) -> object:
             return circuit.probabilities(params, placement.wires)
 
-        qnode = qml.QNode(probabilities, placement.device, shots=self.shots)
+        qnode = PlacedQNode(probabilities, placement.device, shots=self.shots)
+        qnode.placement = placement
         if self.is_own:
             return qnode
         several = len(circuit.bases) > 1

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable
 import pennylane as qml
 from pennylane.operation import Operator
 
-from qhybrid.templates.gates import z_rotation
+from qhybrid.templates.gates import UNOBSERVABLE, z_rotation
 
 #: Gates exp(−iθ/2·P), up to a phase: every device has them, and two shifts differentiate them.
 ROTATIONS = {"RX", "RY", "RZ", "PhaseShift", "IsingXX", "IsingYY", "IsingZZ", "MultiRZ"}
@@ -29,7 +29,7 @@ def to_gates(
     with qml.QueuingManager.stop_recording():
         while pending:
             op = pending.pop()
-            if op.name in ("GlobalPhase", "Identity"):
+            if op.name in UNOBSERVABLE:
                 continue
             if keep(op):
                 gates.append(op)

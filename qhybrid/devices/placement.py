@@ -2,13 +2,13 @@
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
+from functools import partial
 from itertools import groupby
 
 import pennylane as qml
 from pennylane.devices import Device
 from pennylane.operation import Operator
-from pennylane.tape import QuantumScript, QuantumScriptBatch
-from pennylane.typing import PostprocessingFn
+from pennylane.tape import QuantumScript
 
 from qhybrid.devices.circuit import Circuit
 from qhybrid.devices.drivers.base import Driver, Routing
@@ -16,6 +16,7 @@ from qhybrid.devices.gates import is_elementary, to_gates
 from qhybrid.devices.lean.gate import NAMES
 from qhybrid.devices.lean.orders import TERM_ORDERS
 from qhybrid.devices.lean.synthesis import lean_gates
+from qhybrid.devices.noise import exposed_gates
 from qhybrid.support.types import Params, Wires
 
 
@@ -27,14 +28,17 @@ class Placement:
     work: Wires
     is_lean: bool
     driver: Driver
+    #: The noise models that will be applied to the gates.
+    noise: tuple[qml.NoiseModel, ...] = ()
 
     def gates(
         self, operations: Iterable[Operator], keep: Callable[[Operator], bool] = is_elementary
     ) -> list[Operator]:
         """What the device is sent. ``keep`` says where PennyLane's decompositions may stop."""
-        if not self.is_lean:
-            return to_gates(operations, keep)
-        return self._lean(operations, self._order)
+        operations = list(operations)
+        lean = partial(self._lean, order=self._order)
+        gates = lean(operations) if self.is_lean else to_gates(operations, keep)
+        return exposed_gates(operations, gates, lean, self.noise) if self.noise else gates
 
     def settle(self, circuit: Circuit, params: Params) -> None:
         """If the run has no layout yet, choose the one that suits this circuit."""
@@ -75,11 +79,3 @@ class Placement:
 def is_made_of_gates(op: Operator) -> bool:
     """False for a channel or a vendor's own gate, which is left to the device."""
     return op.name in NAMES or op.has_decomposition
-
-
-@qml.transform
-def as_gates(
-    tape: QuantumScript, placement: Placement
-) -> tuple[QuantumScriptBatch, PostprocessingFn]:
-    """``placement.gates`` as a transform, so that a noise model sees the gates that will run."""
-    return [tape.copy(operations=placement.gates(tape.operations))], lambda results: results[0]

@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
-from operator import is_
 from typing import Any
 
 import jax
@@ -18,21 +17,24 @@ from pennylane.measurements import (
     ShadowExpvalMP,
 )
 from pennylane.operation import Operator
-from pennylane.tape import QuantumScript, QuantumScriptBatch
-from pennylane.typing import PostprocessingFn
+from pennylane.tape import QuantumScript
 
 from qhybrid.errors import InputError, TooLargeError
 from qhybrid.simulator import derivatives
-from qhybrid.simulator.gates import has_pauli_gates
-from qhybrid.simulator.matrices import by_pennylane, needs_matrix, needs_pennylane
+from qhybrid.simulator.matrices import by_pennylane, needs_pennylane
 from qhybrid.simulator.measurements import Readout, is_diagonal
+from qhybrid.simulator.observables import is_applied_here
+from qhybrid.simulator.preprocessing import name_measured_wires, to_applied_operations
 from qhybrid.simulator.shots import measure_with_shots
 from qhybrid.simulator.simulation import Options, Simulation
 from qhybrid.simulator.tournament import TournamentSimulation, is_modelled
+from qhybrid.simulator.traced_keys import sampled_later
 from qhybrid.simulator.wide.measurements import wide_means, wide_samples
 from qhybrid.support.checks import choose
 from qhybrid.support.types import Bits, Tensor, Wires
-from qhybrid.templates.base import Template
+
+#: The key, among an execution's device options, that tells the default method from "backprop".
+_BY_ADJOINT = "by_adjoint"
 
 
 @simulator_tracking
@@ -43,14 +45,15 @@ class QubitDevice(Device):
     A circuit of walks, phases and reflections that begins with a basis state or a listed
     superposition runs on the reachable states alone. Other gates work through their
     decompositions. JAX differentiates it under ``jit`` and ``vmap``, in either mode, and autograd
-    and Torch get its adjoint pass.
+    and Torch get its adjoint pass. All three can take derivatives of any order.
 
     Where no state fits, it still gives the means of products of Z after a product state, phases and
     one-qubit mixers, with their gradients; and samples of CBQOA with free flips.
 
     Args:
         wires: A number or labels. By default, those of each circuit.
-        seed: The seed of its samples.
+        seed: The seed of its samples, as on ``default.qubit``: a number, a generator or a JAX key.
+            ``"global"`` takes one from ``numpy.random``, and None from the system.
         precision: 64 or 32, the bits of each real number of the state. A state that passes through
             JAX is never wider than JAX's own setting allows.
         kernels: ``"compiled"`` for the threaded CPU kernels with adjoint gradients, ``"jax"`` for
@@ -64,7 +67,7 @@ class QubitDevice(Device):
         self,
         wires: Wires = None,
         shots: int | None = None,
-        seed: Any = None,
+        seed: Any = "global",
         precision: int = 64,
         kernels: str = "auto",
         approximate: bool = False,
@@ -80,14 +83,20 @@ class QubitDevice(Device):
         self.options = Options(compiled, dtype, bool(approximate))
         if isinstance(seed, str) and seed == "global":  # as on default.qubit
             seed = np.random.randint(2**31)  # noqa: NPY002
+        self._prng_key: Tensor = seed if isinstance(seed, jax.Array) else None
         if isinstance(seed, jax.Array):
-            seed = np.ravel(jax.random.key_data(seed))
+            seed = None if self._has_traced_key else np.ravel(jax.random.key_data(seed))
         self._rng = np.random.default_rng(seed)
+        self._num_executions = 0
+
+    @property
+    def _has_traced_key(self) -> bool:
+        return isinstance(self._prng_key, jax.core.Tracer)
 
     def supports_derivatives(
         self, execution_config: ExecutionConfig | None = None, circuit: QuantumScript | None = None
     ) -> bool:
-        return execution_config is None or _method(execution_config, circuit) is not None
+        return execution_config is None or _differentiates(execution_config, circuit)
 
     supports_vjp = supports_derivatives
 
@@ -95,12 +104,19 @@ class QubitDevice(Device):
         self, config: ExecutionConfig | None = None, circuit: QuantumScript | None = None
     ) -> ExecutionConfig:
         config = config or ExecutionConfig()
-        if (method := _method(config, circuit)) is None:
+        if self._has_traced_key:  # it could not enter the callback that PennyLane would make
+            config = replace(config, convert_to_numpy=False)
+        if not _differentiates(config, circuit):
             return config
-        config = replace(
-            config, gradient_method=method, use_device_gradient=True, grad_on_execution=False
+        # To PennyLane, "backprop" means that the framework may differentiate `execute` itself.
+        options = {_BY_ADJOINT: config.gradient_method != "backprop"} | dict(config.device_options)
+        return replace(
+            config,
+            gradient_method="backprop",
+            use_device_gradient=True,
+            grad_on_execution=False,
+            device_options=options,
         )
-        return replace(config, use_device_jacobian_product=True) if method == "adjoint" else config
 
     def compute_vjp(
         self,
@@ -120,18 +136,21 @@ class QubitDevice(Device):
         pipeline = qml.CompilePipeline()
         pipeline.add_transform(qml.defer_measurements, allow_postselect=False)
         pipeline.add_transform(preprocess.validate_device_wires, self.wires, name=self.name)
+        if self.wires is None:
+            pipeline.add_transform(name_measured_wires)
         pipeline.add_transform(
             preprocess.validate_measurements, sample_measurements=_takes_shots, name=self.name
         )
         # Decompose first: some of PennyLane's templates do not report that their data are a batch.
-        pipeline.add_transform(_to_applied_operations)
+        pipeline.add_transform(to_applied_operations)
         pipeline.add_transform(qml.transforms.broadcast_expand)
         return pipeline
 
     def execute(
         self, circuits: Sequence[QuantumScript], execution_config: ExecutionConfig | None = None
     ) -> Any:
-        return tuple(self._execute(circuit) for circuit in circuits)
+        config = execution_config or ExecutionConfig()
+        return tuple(self._result(circuit, config) for circuit in circuits)
 
     def simulation(
         self, operations: Sequence[Operator], wires: Wires, read: Wires | None = None
@@ -141,14 +160,40 @@ class QubitDevice(Device):
             return TournamentSimulation(operations[0], self.options)
         return Simulation(operations, wires, self.options)
 
-    def _execute(self, circuit: QuantumScript) -> Tensor:
-        wires = self.wires or _natural_order(circuit.wires)
+    def _result(self, circuit: QuantumScript, config: ExecutionConfig) -> Tensor:
+        """A circuit's result, in the types that the caller's framework expects."""
+        interface = getattr(config.interface, "value", config.interface)
+        if circuit.shots and self._has_traced_key:
+            self._num_executions += 1  # a key that was split here could leak out of an inner trace
+            key = jax.random.fold_in(self._prng_key, self._num_executions)
+            return sampled_later(self._execute, circuit, len(self._wires_of(circuit)), key)
+        if interface in ("autograd", "torch") and _takes_adjoint(config, circuit):
+            result = derivatives.as_one_step(self._execute, circuit, self._track_vjp)
+        else:
+            result = self._execute(circuit)
+        if circuit.shots and self._prng_key is not None and interface in ("numpy", None):
+            return _converted(result, "jax")
+        # With other methods PennyLane converts the result itself.
+        is_direct = config.gradient_method in ("backprop", None)
+        return _converted(result, interface) if is_direct else result
+
+    def _track_vjp(self) -> None:
+        if self.tracker.active:
+            self.tracker.update(vjp_batches=1, vjps=1)
+            self.tracker.record()
+
+    def _wires_of(self, circuit: QuantumScript) -> Wires:
+        return self.wires or _natural_order(circuit.wires)
+
+    def _execute(self, circuit: QuantumScript, rng: np.random.Generator | None = None) -> Tensor:
+        wires = self._wires_of(circuit)
+        rng = rng or self._rng
         if needs_pennylane(circuit):
             with qml.QueuingManager.stop_recording():
-                return by_pennylane(circuit, wires, self._rng)
+                return by_pennylane(circuit, wires, rng)
         if not circuit.shots:
             return _together(self._exact(circuit, wires))
-        parts = measure_with_shots(circuit, wires, partial(self._draw, circuit, wires))
+        parts = measure_with_shots(circuit, wires, partial(self._draw, circuit, wires, rng))
         results = tuple(map(_together, parts))
         return results if circuit.shots.has_partitioned_shots else results[0]
 
@@ -165,32 +210,45 @@ class QubitDevice(Device):
         return [readout.exact(m, len(circuit.measurements) == 1) for m in circuit.measurements]
 
     def _draw(
-        self, circuit: QuantumScript, wires: Wires, rotation: list[Operator], read: Wires
+        self,
+        circuit: QuantumScript,
+        wires: Wires,
+        rng: np.random.Generator,
+        rotation: list[Operator],
+        read: Wires,
     ) -> Bits:
         tape = circuit.copy(operations=[*circuit.operations, *rotation])
         active = _active_wires(tape.operations) or wires[:1]
         try:
             readout = Readout(self.simulation(tape.operations, active, read), wires)
         except TooLargeError:
-            if (drawn := wide_samples(tape, active, self.options.approximate, self._rng)) is None:
+            if (drawn := wide_samples(tape, active, self.options.approximate, rng)) is None:
                 raise
             places = {wire: place for place, wire in enumerate(active)}
             with_idle = np.pad(drawn, ((0, 0), (0, 1))).astype(np.int64)
             return with_idle[:, [places.get(wire, -1) for wire in read]]
-        return readout.sample(read, tape.shots.total_shots, self._rng)
+        return readout.sample(read, tape.shots.total_shots, rng)
 
 
-def _method(config: ExecutionConfig, circuit: QuantumScript | None) -> str | None:
-    """How the device would differentiate. Under JAX, "backprop" is already the adjoint pass."""
-    asked, interface = config.gradient_method, getattr(config.interface, "value", config.interface)
-    if asked not in ("best", "backprop", "adjoint") or (circuit is not None and circuit.shots):
-        return None
-    if asked == "backprop" or interface in ("jax", "jax-jit", "auto", "numpy", None):
-        return "backprop"
-    is_possible = config.derivative_order == 1 and (
-        circuit is None or derivatives.has_adjoint(circuit)
-    )
-    return "adjoint" if is_possible else None
+def _differentiates(config: ExecutionConfig, circuit: QuantumScript | None) -> bool:
+    has_shots = circuit is not None and circuit.shots
+    return config.gradient_method in ("best", "backprop", "adjoint") and not has_shots
+
+
+def _takes_adjoint(config: ExecutionConfig, circuit: QuantumScript) -> bool:
+    """Whether autograd or Torch is given the adjoint pass, rather than every step on the state."""
+    if config.gradient_method != "backprop" or circuit.shots:
+        return False
+    return config.device_options.get(_BY_ADJOINT) or any(map(is_applied_here, circuit.measurements))
+
+
+def _converted(result: Tensor, interface: str | None) -> Tensor:
+    """NumPy's arrays as those of a framework. Counts stay dicts."""
+    if isinstance(result, tuple):
+        return tuple(_converted(part, interface) for part in result)
+    if not isinstance(result, np.ndarray | np.generic) or interface in ("numpy", "auto", None):
+        return result
+    return qml.math.asarray(result, like=interface.removesuffix("-jit"))
 
 
 def _takes_shots(measurement: MeasurementProcess) -> bool:
@@ -211,22 +269,3 @@ def _natural_order(wires: qml.wires.Wires) -> qml.wires.Wires:
     """Wires 0 to n − 1 in that order, and others as first used, as on ``default.qubit``."""
     numbers = range(max(len(wires), 1))
     return qml.wires.Wires(numbers) if set(wires) <= set(numbers) else wires
-
-
-@qml.transform
-def _to_applied_operations(tape: QuantumScript) -> tuple[QuantumScriptBatch, PostprocessingFn]:
-    """Decompose what the device does not apply as it stands."""
-    operations, pending = [], tape.operations[::-1]
-    with qml.QueuingManager.stop_recording():
-        while pending:
-            op = pending.pop()
-            is_layers = type(op) is qml.StronglyEntanglingLayers and np.ndim(op.data[0]) == 3
-            is_whole = is_layers or isinstance(op, Template | qml.BasisState | qml.QFT)
-            if is_whole or has_pauli_gates(op) or needs_matrix(op) or not op.has_decomposition:
-                operations.append(op)
-            else:
-                pending += op.decomposition()[::-1]
-    is_unchanged = len(operations) == len(tape.operations) and all(
-        map(is_, operations, tape.operations)
-    )
-    return [tape if is_unchanged else tape.copy(operations=operations)], lambda results: results[0]

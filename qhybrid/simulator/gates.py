@@ -65,7 +65,7 @@ def pauli_gates(
         return [PauliGate(*_masks_of(term.items(), masks), time, weight) for term, weight in terms]
     if name == "Rot":
         return [PauliGate(*word(a), slot(d), 0.5) for a, d in zip("ZYZ", op.data, strict=True)]
-    if name == "GlobalPhase":
+    if name in ("GlobalPhase", "ConstantPhase"):
         return [PauliGate(0, 0, slot(op.data[0]), 1.0)]
     if name in ("PauliX", "PauliY"):
         return [PauliGate(*word(name[-1]), offset=pi / 2, phase=1j)]

@@ -26,7 +26,7 @@ from qhybrid.simulator.spaces import ListedSpace, Space, full_space
 from qhybrid.simulator.steps.amplification import Amplified
 from qhybrid.simulator.steps.gates import PauliGate
 from qhybrid.simulator.steps.sources import CopyAxis
-from qhybrid.support.limits import available_memory, require_memory, require_states
+from qhybrid.support.limits import planned_memory, require_memory, require_states
 from qhybrid.support.types import Array, Tensor
 
 
@@ -163,7 +163,7 @@ def _bytes_a_state(itemsize: int, reflects: bool) -> int:
 
 def fits_whole(qubits: int, itemsize: int, reflects: bool = False) -> bool:
     """Whether there is memory to simulate all 2^n strings."""
-    return _bytes_a_state(itemsize, reflects) << qubits <= available_memory()
+    return _bytes_a_state(itemsize, reflects) << qubits <= planned_memory()
 
 
 @lru_cache(maxsize=1)

@@ -9,6 +9,7 @@ import pennylane as qml
 from pennylane.measurements import ExpectationMP, MeasurementProcess, ProbabilityMP, VarianceMP
 
 from qhybrid.costs.cost import Cost, z_products
+from qhybrid.simulator import observables
 from qhybrid.simulator.simulation import Simulation
 from qhybrid.simulator.spaces import FullSpace
 from qhybrid.support.limits import require_memory
@@ -70,7 +71,7 @@ class Readout:
             return (self._probabilities * (costs - mean) ** 2).sum()
         state = self._spread(self._simulation.state(self._data), self._wires)
         numbered = measurement.map_wires({wire: k for k, wire in enumerate(self._wires)})
-        return qml.devices.qubit.measure(numbered, state.reshape((2,) * len(self._wires)))
+        return observables.measure(numbered, state.reshape((2,) * len(self._wires)))
 
     def _places(self, wires: qml.wires.Wires) -> tuple[list[int], list[int]]:
         """For the simulated ones among ``wires``: their qubits, and their places in ``wires``."""

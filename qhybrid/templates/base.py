@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import inspect
 import warnings
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import wraps
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -29,6 +31,37 @@ class Blueprint(NamedTuple):
         return template
 
 
+def _keeping_wires(decompose: Callable[..., list[Operator]]) -> Callable[..., list[Operator]]:
+    """Begin a decomposition with identities, if its gates would lose or reorder some wires.
+
+    A device without wires of its own takes them from the gates, in the order of first use.
+    """
+    signature = inspect.signature(decompose)
+
+    @wraps(decompose)
+    def decomposition(*data: Tensor, **settings: Any) -> list[Operator]:
+        wires = qml.wires.Wires(signature.bind(*data, **settings).arguments["wires"])
+        with qml.QueuingManager.stop_recording():
+            gates = decompose(*data, **settings)
+            gates = [qml.Identity([wire]) for wire in _out_of_order(wires, gates)] + gates
+        if qml.QueuingManager.recording():
+            gates = [qml.apply(gate) for gate in gates]
+        return gates
+
+    return decomposition
+
+
+def _out_of_order(wires: qml.wires.Wires, gates: Sequence[Operator]) -> qml.wires.Wires:
+    """The fewest leading wires after which the gates first use all the others in order."""
+    used = dict.fromkeys(wire for gate in gates for wire in gate.wires)
+    ranks = {wire: rank for rank, wire in enumerate(used)}
+    count, later = len(wires), len(ranks)
+    while count and ranks.get(wires[count - 1], later) < later:
+        count -= 1
+        later = ranks[wires[count]]
+    return wires[:count]
+
+
 class Template(Operation):
     """An operation that ``qhybrid.qubit`` applies whole and other devices decompose.
 
@@ -37,6 +70,13 @@ class Template(Operation):
     """
 
     grad_method = None
+
+    def __init_subclass__(cls, **options: Any) -> None:
+        super().__init_subclass__(**options)
+        if "compute_decomposition" in vars(cls):
+            cls.compute_decomposition = staticmethod(_keeping_wires(cls.compute_decomposition))
+        # qml.add_noise and qml.noise.insert look inside only what has its name in qml.templates.
+        vars(qml.templates).setdefault(cls.__name__, cls)
 
     def __init__(self, *data: Tensor, wires: WiresLike, **settings: Any) -> None:
         self._hyperparameters = settings

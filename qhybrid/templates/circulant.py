@@ -10,6 +10,7 @@ from qhybrid.errors import InputError, TooLargeError
 from qhybrid.support.checks import choose, whole_number
 from qhybrid.support.types import Array, Tensor, Wires, WiresLike
 from qhybrid.templates.base import Template, require_shape
+from qhybrid.templates.gates import ConstantPhase
 from qhybrid.templates.phase import PhaseSeparator
 from qhybrid.templates.reflection import ReflectionMixer
 from qhybrid.templates.uniform import UniformState
@@ -54,7 +55,7 @@ class CirculantMixer(Template):
     def compute_decomposition(beta: Tensor, wires: Wires, count: int, graph: str) -> list[Operator]:
         if graph == "complete":  # C = count·|u⟩⟨u| − 1
             uniform = UniformState(wires, strings=binary(np.arange(count), len(wires)))
-            return [ReflectionMixer(count * beta, uniform), qml.GlobalPhase(-beta, wires=wires[:1])]
+            return [ReflectionMixer(count * beta, uniform), ConstantPhase(-beta, wires=wires[:1])]
         eigenvalues = tabulated(cycle_eigenvalues(count), len(wires))
         if count == 1 << len(wires):
             return [

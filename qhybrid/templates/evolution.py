@@ -11,7 +11,7 @@ from qhybrid.costs.moves import Move, Moves
 from qhybrid.errors import InputError
 from qhybrid.support.types import Tensor, WiresLike
 from qhybrid.templates.base import undo
-from qhybrid.templates.gates import controlled_x, phase_on_pattern
+from qhybrid.templates.gates import ConstantPhase, controlled_x, phase_on_pattern
 
 #: A swap of two registers of w bits is a sum of 4^w Pauli words, which soon are too many.
 _WIDEST_AS_WORDS = 4
@@ -64,7 +64,7 @@ def evolve(move: Move, angle: Tensor, wires: Sequence[Hashable]) -> list[Operato
     gates = [qml.ApproxTimeEvolution(hamiltonian, -angle, 1)]
     if len(second) > 1:
         # SWAPs leave equal registers in place but give them a phase, which H must not.
-        gates.append(qml.GlobalPhase(-angle * 0.5 ** len(second), wires=first[:1]))
+        gates.append(ConstantPhase(-angle * 0.5 ** len(second), wires=first[:1]))
         differences = [qml.CNOT(pair) for pair in zip(first, second, strict=True)]
         gates += differences + phase_on_pattern(angle, [(wire, 0) for wire in second])
         gates += undo(differences)

@@ -7,13 +7,34 @@ from collections.abc import Hashable, Sequence
 from functools import partial
 
 import pennylane as qml
-from pennylane.operation import Operator
+from pennylane.operation import Operation, Operator
 
-from qhybrid.support.types import Tensor
+from qhybrid.support.types import Tensor, Wires
 from qhybrid.templates.base import undo
 
 #: Pairs (wire, the value that it must have).
 Controls = Sequence[tuple[Hashable, int]]
+
+
+class ConstantPhase(Operation):
+    """exp(−iφ) on every state: ``qml.GlobalPhase`` in a form that ``qml.metric_tensor`` gets right.
+
+    That transform raises on a global phase with no wire. One with a wire gives wrong covariances with
+    the gates of its layer, so here two rotations that cancel keep it in a layer of its own.
+    """
+
+    num_wires = 1
+    num_params = 1
+    ndim_params = (0,)
+    grad_method = None
+
+    @staticmethod
+    def compute_decomposition(angle: Tensor, wires: Wires) -> list[Operator]:
+        return [qml.RZ(angle, wires), qml.GlobalPhase(angle, wires), qml.RZ(-angle, wires)]
+
+
+#: The names of the gates that change no probability, and that hardware is not sent.
+UNOBSERVABLE = ("GlobalPhase", "ConstantPhase", "Identity")
 
 
 def controlled_x(
@@ -58,7 +79,7 @@ def phase_on_pattern(angle: Tensor, pattern: Controls) -> list[Operator]:
         wire, value = pattern[last]
         gates += controlled_rotation(qml.RZ, -angle if value else angle, pattern[:last], wire)
         angle = angle / 2
-    return [*gates, qml.GlobalPhase(angle, wires=[pattern[0][0]])]
+    return [*gates, ConstantPhase(angle, wires=[pattern[0][0]])]
 
 
 def z_rotation(angle: Tensor, wires: Sequence[Hashable]) -> list[Operator]:

@@ -8,7 +8,7 @@ from qhybrid.costs.problem import Problem
 from qhybrid.costs.terms import MATCH
 from qhybrid.support.types import Array, Tensor, Wires, WiresLike
 from qhybrid.templates.base import Template, require_angles, require_cost
-from qhybrid.templates.gates import phase_on_pattern, z_rotation
+from qhybrid.templates.gates import ConstantPhase, phase_on_pattern, z_rotation
 
 #: A clause of k literals is 2^k − 1 rotations, or about 4k gates as a controlled phase.
 _LONGEST_EXPANDED_CLAUSE = 4
@@ -53,7 +53,7 @@ class PhaseSeparator(Template):
             return [g for k, product in products for g in _rotate(gamma[k], wires, *product)]
         is_long, patterns = long_clauses(cost)
         polynomial = (cost.select(~is_long, cost.constant) if is_long.any() else cost).polynomial
-        gates = [qml.GlobalPhase(gamma * polynomial.constant, wires=wires[:1])]
+        gates = [ConstantPhase(gamma * polynomial.constant, wires=wires[:1])]
         gates += [g for product in polynomial.products() for g in _rotate(gamma, wires, *product)]
         for weight, pattern in patterns:
             gates += phase_on_pattern(

@@ -101,7 +101,7 @@ def tree_steps(strings: Strings, size: int) -> Iterator[TreeStep]:
     require_memory(
         _BYTES_A_STRING_AND_BIT * len(strings.words) * size,
         f"A circuit for {len(strings.words):,} listed strings",
-        "Use the device qhybrid.qubit.",
+        "List fewer, or use an algorithm that begins from one string, such as CBQOA.",
     )
     return _branch(unpack(strings.words, size), 0, [])
 

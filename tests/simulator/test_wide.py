@@ -346,3 +346,48 @@ def test_generators_of_chips():
     assert qh.generators.on_chip([(7, 3), (3, 7), (3, 5)]).labels == [3, 5, 7]
     with pytest.raises(qh.InputError, match="no coupling map"):
         qh.generators.on_chip(3)
+
+
+def between_cnots(x, a, b, c):
+    qml.CNOT([a, b]), qml.RZ(x, b), qml.CNOT([b, c]), qml.T(c), qml.RZ(0.3, a)
+    qml.CZ([a, c]), qml.CNOT([b, c]), qml.CNOT([a, b])
+
+
+@pytest.mark.parametrize(
+    "phase",
+    [
+        lambda x, a, b, c: qml.CRZ(x, [b, a]),
+        lambda x, a, b, c: (qml.CNOT([a, b]), qml.RZ(x, b), qml.CNOT([a, b])),
+        lambda x, a, b, c: qml.ctrl(qml.PhaseShift(x, c), [a, b], [0, 1]),
+        between_cnots,
+    ],
+)
+def test_phases_that_are_written_with_cnots_run_on_a_hundred_qubits(phase):
+    def chain(name, width):
+        def circuit(x):
+            for wire in range(width):
+                qml.RY(0.5 + wire % 3, wire)
+            for wire in range(width - 2):
+                phase(x, wire, wire + 1, wire + 2)
+            for wire in range(width):
+                qml.RX(0.7, wire)
+            return qml.expval(qml.Z(0) @ qml.Z(1) + qml.Z(2))
+
+        node = qml.QNode(circuit, qml.device(name))
+        return node(0.4), qml.grad(node)(qml.numpy.array(0.4))
+
+    np.testing.assert_allclose(chain("qhybrid.qubit", 100), chain("default.qubit", 6), atol=1e-10)
+
+
+@pytest.mark.parametrize(
+    "between", [lambda: qml.RX(0.3, 0), lambda: qml.RX(0.3, 1), lambda: qml.CNOT([0, 1])]
+)
+def test_cnots_that_do_not_cancel_around_phases_are_refused_at_width(between):
+    def circuit():
+        for wire in range(100):
+            qml.RY(0.4, wire)
+        qml.CNOT([0, 1]), between(), qml.CNOT([0, 1])
+        return qml.expval(qml.Z(1))
+
+    with pytest.raises(qh.TooLargeError):
+        qml.QNode(circuit, qml.device("qhybrid.qubit"))()

@@ -14,6 +14,7 @@ from qhybrid.devices.lean.parities import z_rotations
 from qhybrid.errors import InputError, TooLargeError
 from qhybrid.support.types import Wires
 from qhybrid.templates.circulant import cycle_eigenvalues
+from qhybrid.templates.gates import UNOBSERVABLE
 from qhybrid.templates.walk import walk_sequence
 
 _MOST_QUBITS = 1000
@@ -58,7 +59,7 @@ class _Synthesis:
         return [gate for op in operations for gate in self.of(op)]
 
     def of(self, op: Operator) -> list[Gate]:
-        if op.name in ("GlobalPhase", "Identity", "Barrier"):
+        if op.name in (*UNOBSERVABLE, "Barrier"):
             return []
         wires = [self._places[wire] for wire in op.wires]
         if op.name in NAMES:

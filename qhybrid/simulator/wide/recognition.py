@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from functools import reduce
 from math import pi
+from operator import xor
 
 import jax
 import numpy as np
@@ -17,11 +19,13 @@ from qhybrid.costs.moves import Moves
 from qhybrid.costs.products import Products
 from qhybrid.costs.terms import PARITY, SQUARE
 from qhybrid.simulator.angles import Slots, fixed
+from qhybrid.simulator.gates import pauli_gates
 from qhybrid.simulator.kernels.turns import X, Y, Z
 from qhybrid.simulator.lowering import DataTable
 from qhybrid.simulator.wide.circuit import LayeredCircuit
 from qhybrid.support.types import Array, Record, Wires
 from qhybrid.templates.base import Blueprint, Template
+from qhybrid.templates.gates import UNOBSERVABLE
 
 #: A longer clause or sum would be over a thousand products of Z.
 _LONGEST_TERM = 10
@@ -29,7 +33,8 @@ _AXES = {"RX": X, "RY": Y, "RZ": Z, "PhaseShift": Z}
 #: Up to a phase, as rotations exp(−iφσ).
 _FIXED = {
     **{"PauliX": [(X, pi / 2)], "PauliY": [(Y, pi / 2)], "PauliZ": [(Z, pi / 2)]},
-    **{"Hadamard": [(Z, pi / 2), (Y, pi / 4)], "Identity": [], "GlobalPhase": [], "Barrier": []},
+    "Hadamard": [(Z, pi / 2), (Y, pi / 4)],
+    **{name: [] for name in (*UNOBSERVABLE, "Barrier")},
 }
 
 
@@ -50,9 +55,36 @@ def as_layers(
                 qubits = np.array([places[wire] for wire in op.wires], np.int64)
                 if not _add(layers, op, qubits, table):
                     pending += op.decomposition()[::-1]
+        layers.parities.require_undone(np.arange(len(wires)))
     except _OtherCircuitError:
         return None
     return layers.circuit()
+
+
+class _Parities:
+    """The CNOTs that are not yet undone. Between them, a Z stands for a product of Z."""
+
+    def __init__(self) -> None:
+        #: For each qubit that a CNOT has changed: the qubits whose parity it holds.
+        self._held: dict[int, frozenset[int]] = {}
+
+    def __bool__(self) -> bool:
+        return bool(self._held)
+
+    def cnot(self, control: int, target: int) -> None:
+        self._held[target] = frozenset(self.of([control, target]))
+        if self._held[target] == {target}:
+            del self._held[target]
+
+    def of(self, qubits: Iterable[int]) -> list[int]:
+        """The product of Z that a product of Z on ``qubits`` was before the CNOTs."""
+        return sorted(reduce(xor, (self._held.get(qubit, frozenset([qubit])) for qubit in qubits)))
+
+    def require_undone(self, qubits: Array) -> None:
+        """A gate that is no phase commutes with the CNOTs only if they leave its qubits alone."""
+        for qubit, held in self._held.items():
+            if np.isin([qubit, *held], qubits).any():
+                raise _OtherCircuitError
 
 
 class _Layers:
@@ -63,14 +95,25 @@ class _Layers:
         self._stages, self._is_mixed = np.zeros(qubits, np.int64), np.ones(qubits, bool)
         self._turns: list[Sequence[Array]] = []
         self._phases: dict[int, list[Sequence[Array]]] = defaultdict(list)
+        self.parities = _Parities()
 
     def turn(self, qubits: Array, axis: int, angles: Slots) -> None:
+        """exp(−iφσ) on each of the qubits."""
+        if axis == Z and self.parities:
+            self.phase([(qubits[:, None], angles)])
+        else:
+            self.parities.require_undone(qubits)
+            self._turn(qubits, axis, angles)
+
+    def _turn(self, qubits: Array, axis: int, angles: Slots) -> None:
         columns = self._stages[qubits], qubits, axis, angles.index, angles.scale, angles.offset
         self._turns.append(np.broadcast_arrays(*columns))
         self._is_mixed[qubits] |= axis != Z
 
     def phase(self, blocks: Sequence[tuple[Array, Slots]]) -> None:
         """Each block is rows of qubits and their angles. They all go into one layer."""
+        if self.parities:
+            blocks = [single for block in blocks for single in self._before_cnots(*block)]
         longer = [(rows, angles) for rows, angles in blocks if rows.shape[1] > 1]
         if longer:
             qubits = np.concatenate([rows.ravel() for rows, _ in longer])
@@ -78,10 +121,18 @@ class _Layers:
             self._stages[qubits], self._is_mixed[qubits] = layer, False
         for rows, angles in blocks:
             if rows.shape[1] == 1:
-                self.turn(rows[:, 0], Z, angles)
+                self._turn(rows[:, 0], Z, angles)
             else:
                 columns = np.full(len(rows), layer - 1), angles.index, angles.scale, angles.offset
                 self._phases[rows.shape[1]].append([np.sort(rows), *np.broadcast_arrays(*columns)])
+
+    def _before_cnots(self, rows: Array, angles: Slots) -> Iterator[tuple[Array, Slots]]:
+        columns = np.broadcast_arrays(
+            np.arange(len(rows)), angles.index, angles.scale, angles.offset
+        )
+        for row, index, scale, offset in zip(*columns, strict=True):
+            product = self.parities.of(rows[row].tolist())
+            yield np.array([product], np.int64), Slots(index, 0, scale, offset)
 
     def circuit(self) -> LayeredCircuit:
         blocks, phases = list[Array](), []
@@ -122,9 +173,10 @@ def _add(layers: _Layers, op: Operator, qubits: Array, table: DataTable) -> bool
         layers.turn(qubits, _AXES[op.name], Slots(table.slots(op.data[0])).times(0.5))
     elif op.name in ("IsingZZ", "MultiRZ") or set(word) == {"Z"}:
         layers.phase([(qubits[None], Slots(table.slots(op.data[0])).times(0.5))])
-    elif op.name in ("CZ", "ControlledPhaseShift"):  # |11⟩⟨11| is (1 − Z)(1 − Z)/4
-        phase = Slots(table.slots(op.data[0])) if op.data else fixed(pi)
-        layers.phase([(qubits[:, None], phase.times(0.25)), (qubits[None], phase.times(-0.25))])
+    elif isinstance(op, qml.ops.Controlled) and (blocks := _controlled_phase(op, qubits, table)):
+        layers.phase(blocks)
+    elif op.name == "CNOT":
+        layers.parities.cnot(*qubits.tolist())
     elif op.name == "BasisState" and not isinstance(op.data[0], jax.core.Tracer):
         layers.turn(qubits[np.asarray(op.data[0]) == 1], X, fixed(pi / 2))
     elif op.has_decomposition:
@@ -132,6 +184,22 @@ def _add(layers: _Layers, op: Operator, qubits: Array, table: DataTable) -> bool
     else:
         raise _OtherCircuitError
     return True
+
+
+def _controlled_phase(op: Operator, qubits: Array, table: DataTable) -> list[tuple[Array, Slots]]:
+    """As products of Z, since each control is (1 ± Z)/2. It is empty if the gate is no phase."""
+    masks = {wire: 1 << place for place, wire in enumerate(op.wires)}
+    gates = pauli_gates(op, masks, lambda datum: int(table.slots(datum))) or []
+    if len(qubits) > _LONGEST_TERM or any(gate.flips or gate.phase != 1 for gate in gates):
+        return []
+    blocks, bits = [], 1 << np.arange(len(qubits))
+    for gate in gates:
+        angle = Slots(np.array(gate.slot), 0, gate.scale, gate.offset)
+        for chosen in range(1 << len(qubits)):
+            if chosen & gate.controls == chosen and (product := chosen | gate.signs):
+                weight = (-1) ** (chosen & gate.values).bit_count() / 2 ** gate.controls.bit_count()
+                blocks.append((qubits[bits & product > 0][None], angle.times(weight)))
+    return blocks
 
 
 def _template(

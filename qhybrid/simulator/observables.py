@@ -1,0 +1,65 @@
+"""Measurements of a whole state. PennyLane's own lose the gradient of some observables."""
+
+from functools import reduce
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import pennylane as qml
+from pennylane.measurements import ExpectationMP, MeasurementProcess, VarianceMP
+from pennylane.operation import Operator
+
+from qhybrid.simulator.frameworks import is_trained
+from qhybrid.support.types import Tensor
+
+
+def is_applied_here(measurement: MeasurementProcess) -> bool:
+    """Whether PennyLane would turn the state or the observable into a NumPy array on the way.
+
+    It does for a sparse matrix, and to diagonalise a trained observable for its variance.
+    """
+    observable = measurement.obs
+    if observable is None or not isinstance(measurement, ExpectationMP | VarianceMP):
+        return False
+    is_variance = isinstance(measurement, VarianceMP)
+    return _has_sparse_part(observable) or (is_variance and any(map(is_trained, observable.data)))
+
+
+def measure(measurement: MeasurementProcess, state: Tensor) -> Tensor:
+    """``state`` has one axis for each wire, and the measurement's wires are those axes."""
+    if not is_applied_here(measurement):
+        return qml.devices.qubit.measure(measurement, state)
+    image = _applied(measurement.obs, state)
+    mean = (state.conj() * image).sum().real
+    if isinstance(measurement, ExpectationMP):
+        return mean
+    return (image.conj() * image).sum().real - mean**2
+
+
+def _has_sparse_part(op: Operator) -> bool:
+    parts = [op.base] if isinstance(op, qml.ops.SymbolicOp) else getattr(op, "operands", ())
+    return isinstance(op, qml.SparseHamiltonian) or any(map(_has_sparse_part, parts))
+
+
+def _applied(op: Operator, state: Tensor) -> Tensor:
+    if isinstance(op, qml.ops.Sum):
+        return sum(_applied(term, state) for term in op.operands)
+    if isinstance(op, qml.ops.Prod):
+        return reduce(lambda image, factor: _applied(factor, image), op.operands[::-1], state)
+    if isinstance(op, qml.ops.SProd):
+        return op.scalar * _applied(op.base, state)
+    if isinstance(op, qml.SparseHamiltonian):
+        return _sparse_applied(op, state)
+    return qml.devices.qubit.apply_operation(op, state)
+
+
+def _sparse_applied(op: qml.SparseHamiltonian, state: Tensor) -> Tensor:
+    matrix = op.sparse_matrix().tocoo()
+    axes = [*op.wires, *(axis for axis in range(state.ndim) if axis not in op.wires)]
+    columns = state.transpose(axes).reshape(matrix.shape[1], -1)
+    if isinstance(state, jax.Array):
+        terms = matrix.data[:, None] * columns[matrix.col]
+        image = jnp.zeros(columns.shape, terms.dtype).at[matrix.row].add(terms)
+    else:
+        image = matrix @ columns
+    return image.reshape(state.shape).transpose(np.argsort(axes))

@@ -1,0 +1,48 @@
+"""A tape as a function of some of its parameters."""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import pennylane as qml
+from pennylane.operation import Operator
+from pennylane.tape import QuantumScript
+
+from qhybrid.support.types import Tensor
+
+
+def parameters_of(tape: QuantumScript) -> list[Tensor]:
+    """The parameters of its gates and observables, each distinct object once."""
+    return list({id(datum): datum for datum in tape.get_parameters(trainable_only=False)}.values())
+
+
+def with_parameters(
+    tape: QuantumScript, old: Sequence[Tensor], new: Sequence[Tensor]
+) -> QuantumScript:
+    """The tape with each object of ``old`` replaced, wherever it occurs, by that of ``new``."""
+    replacements = {id(before): after for before, after in zip(old, new, strict=True)}
+
+    def replaced(datum: Tensor) -> Tensor:
+        return replacements.get(id(datum), datum)
+
+    def is_affected(op: Operator | None) -> bool:
+        return op is not None and any(id(datum) in replacements for datum in op.data)
+
+    with qml.QueuingManager.stop_recording():
+        operations = [_rebuilt(op, replaced) if is_affected(op) else op for op in tape.operations]
+        measurements = [
+            _from_leaves(m, replaced) if is_affected(m.obs) else m for m in tape.measurements
+        ]
+    return QuantumScript(operations, measurements, tape.shots)
+
+
+def _rebuilt(op: Operator, replaced: Callable[[Tensor], Tensor]) -> Operator:
+    """``bind_new_parameters`` raises on some nested operators, such as the evolution of a sum."""
+    try:
+        return _from_leaves(op, replaced)
+    except TypeError:  # a user's gate with a constructor of its own, which PennyLane copies
+        return qml.ops.functions.bind_new_parameters(op, [replaced(datum) for datum in op.data])
+
+
+def _from_leaves(tree: Any, replaced: Callable[[Tensor], Tensor]) -> Any:
+    leaves, structure = qml.pytrees.flatten(tree)
+    return qml.pytrees.unflatten([replaced(leaf) for leaf in leaves], structure)
