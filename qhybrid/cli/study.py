@@ -1,5 +1,6 @@
 """``qhybrid study``."""
 
+from collections import Counter
 from pathlib import Path
 from typing import Annotated
 
@@ -45,6 +46,9 @@ def command(
     ]
     if outdated := sum(run.outdated for run in runs):
         rows.append(("Outdated", f"{outdated} runs are of instances that have changed since"))
+    if len(releases := Counter(run.release for run in runs)) > 1:
+        counts = ", ".join(f"{count} by {name}" for name, count in sorted(releases.items()))
+        rows.append(("Releases", f"{counts}; the column release tells their runs apart"))
     print_rows(
         rows + [("Failed", f"{run.method} on {run.instance}: {run.error}") for run in failed[:5]]
     )

@@ -57,9 +57,7 @@ def of_devices(run: training.Run) -> list[str]:
 
 
 def of_simulation(run: training.Run, answer: training.Answer) -> list[str]:
-    notes = ["no exact simulation fits, so the circuit's figures are estimates"] * (
-        not run.is_exact
-    )
+    notes = []
     reading, model, problem = answer.reading, answer.model, run.problem
     if model is not None and not reading.samples and reading.expected_cost is not None:
         bits = cast(training.SampleReadout, model.readout).rounded_without_circuit()
@@ -72,7 +70,7 @@ def of_simulation(run: training.Run, answer: training.Answer) -> list[str]:
             "nothing was sampled: the answer is rounded from the circuit's correlations. The same "
             f"rounding of the cost's own coefficients, with no circuit, gives {control}"
         )
-    return notes + run.notes
+    return run.notes + notes
 
 
 def _notes(idle: dict[str, str]) -> list[str]:

@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING, cast
 
 import numpy as np
 
-from qhybrid import training
+from qhybrid import __version__, training
 from qhybrid.algorithms.base import Algorithm
 from qhybrid.classical.methods import Start
 from qhybrid.classical.search import descend
@@ -21,10 +21,11 @@ from qhybrid.costs.problem import Problem
 from qhybrid.errors import TooLargeError
 from qhybrid.solving.arguments import DEFAULT_SAMPLES
 from qhybrid.solving.job import Job, make_job
+from qhybrid.solving.memory import as_planned
 from qhybrid.solving.notes import idle_in_the_end, of_devices, of_simulation
 from qhybrid.solving.result import Result, Step
 from qhybrid.support.turns import taking_turns
-from qhybrid.support.types import Bits, FilePath, Params, Progress
+from qhybrid.support.types import Bits, FilePath, Params, Progress, Solution
 
 if TYPE_CHECKING:
     from optax import GradientTransformation
@@ -105,10 +106,11 @@ def solve(
     with taking_turns(), training.double_precision():
         job = make_job(given, training.Run)
         try:
-            with job.run.backend.driver.in_session(), job.run.sampler.driver.in_session():
-                job.search()
-            job.run.journal.write()
-            return _result(problem, job, polish, began)
+            with as_planned(job.run.journal, job.run.problem):
+                with job.run.backend.driver.in_session(), job.run.sampler.driver.in_session():
+                    job.search()
+                job.run.journal.write()
+                return _result(problem, job, polish, began)
         except BaseException as error:  # also while polishing, when all circuits are paid for
             _rescue(job.run, error)
             raise
@@ -135,9 +137,8 @@ def _rescue(run: training.Run, error: BaseException) -> None:
 
 @cache
 def _versions() -> dict[str, str]:
-    return {
-        name: metadata.version(name) for name in ("qhybrid", "pennylane", "jax", "optax", "numpy")
-    }
+    others = {name: metadata.version(name) for name in ("pennylane", "jax", "optax", "numpy")}
+    return {"qhybrid": __version__} | others
 
 
 def _expected_cost(run: training.Run, answer: training.Answer) -> float | None:
@@ -154,7 +155,7 @@ def _expected_cost(run: training.Run, answer: training.Answer) -> float | None:
             expected = model.expected_cost(answer.params)
     except TooLargeError:  # it was only sampled, on a device that is wider
         return known
-    run.is_exact &= model.runner.is_exact
+    run.note_estimate_unless(model.runner.is_exact)
     return expected
 
 
@@ -162,6 +163,14 @@ def _reason(run: training.Run, answer: training.Answer) -> str:
     if run.capped:
         return "time_limit" if run.timed_out else "max_circuits"
     return run.stop_reason or answer.reason
+
+
+def _start_solution(problem: Problem, algorithm: Algorithm, bits: Bits) -> Solution:
+    """A start that the user gave keeps the values that take no bit, such as a slack's."""
+    given = getattr(algorithm, "start", None)
+    if isinstance(given, Mapping) and np.array_equal(problem.encode(given), bits):
+        return problem.completed(given)
+    return problem.decode(bits)
 
 
 def _result(problem: Problem, job: Job[training.Run], polish: bool, began: float) -> Result:
@@ -190,7 +199,7 @@ def _result(problem: Problem, job: Job[training.Run], polish: bool, began: float
         solution=None if best is None else problem.decode(best),
         value=value(best),
         feasible=bool(feasible(best)),
-        start=None if start is None else problem.decode(start),
+        start=None if start is None else _start_solution(problem, algorithm, start),
         start_value=value(start),
         start_method=(layout or {}).get("method"),
         start_feasible=feasible(start),

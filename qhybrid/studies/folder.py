@@ -9,6 +9,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+from qhybrid import __version__
 from qhybrid.errors import FormatError, InputError
 from qhybrid.solving.result import Result, from_dict
 from qhybrid.support.files import read_versioned, require_writable, write_atomically
@@ -16,7 +17,9 @@ from qhybrid.support.secrets import without_secrets
 from qhybrid.support.text import for_spreadsheet
 from qhybrid.support.types import FilePath, Record
 
-FORMAT, VERSION = "qhybrid-run", 2
+FORMAT, VERSION = "qhybrid-run", 3
+#: Files before version 3 name no release. Both of those releases called themselves 0.1.0.
+_EARLIER_RELEASES = {1: "0.1.0 (first release)", 2: "0.1.0"}
 _OUTCOMES = (
     *(
         "value",
@@ -59,6 +62,8 @@ class StudyRun:
     outdated: bool = False
     # The format version of its file.
     version: int = field(default=VERSION, repr=False)
+    #: The version of qhybrid that ran it.
+    release: str = __version__
 
 
 class Folder:
@@ -95,7 +100,7 @@ class Folder:
         write_atomically(file, json.dumps(record) + "\n")
 
     def write_table(self, runs: list[StudyRun]) -> None:
-        last = [*_OUTCOMES, "error", "key", "fingerprint", "outdated"]
+        last = [*_OUTCOMES, "error", "key", "fingerprint", "outdated", "release"]
         columns = [*dict.fromkeys(key for run in runs for key in run.row if key not in last), *last]
         text = io.StringIO()
         writer = csv.writer(text, lineterminator="\n")
@@ -128,6 +133,7 @@ def _load(file: Path) -> StudyRun:
         asked = {f"{k}_asked" if k in _OUTCOMES else k: v for k, v in record["settings"].items()}
         asked |= {k: without_secrets(v) for k, v in asked.items() if k.endswith("device_options")}
         outdated = record.get("outdated", False)
+        release = _EARLIER_RELEASES.get(record["version"]) or record["release"]
         ran = {key: outcome[key] for key in ("device", "shots") if key in outcome}
         row = {**names, "seed": record["seed"], **outcome.get("settings", {}), **asked, **ran}
         row |= {key: outcome.get(key) for key in _OUTCOMES} | {
@@ -135,12 +141,20 @@ def _load(file: Path) -> StudyRun:
             "key": record["key"],
             "fingerprint": record["fingerprint"][:12],
             "outdated": outdated,
+            "release": release,
         }
         own = {
             key: record[key]
             for key in ("key", "instance", "method", "seed", "error", "settings", "fingerprint")
         }
-        return StudyRun(**own, result=result, row=row, outdated=outdated, version=record["version"])
+        return StudyRun(
+            **own,
+            result=result,
+            row=row,
+            outdated=outdated,
+            version=record["version"],
+            release=release,
+        )
     except (KeyError, TypeError, ValueError, AttributeError) as error:
         raise FormatError(
             f"The run {file} is damaged ({error!r}). Delete it to run it again."

@@ -9,6 +9,7 @@ from concurrent.futures import BrokenExecutor, as_completed
 from contextlib import ExitStack, closing
 from typing import Any
 
+from qhybrid import __version__
 from qhybrid.errors import InputError
 from qhybrid.solving.solve import solve
 from qhybrid.studies.baselines import describe_error, run_baseline
@@ -90,8 +91,9 @@ def _missing(tasks: list[Task], runs: list[StudyRun], retry_failed: bool) -> lis
     missing = []
     for task in tasks:
         # The first release gave one key to functions of one name, and ran only the first of them.
-        earlier = (key for key in task.first_keys if key in done and done[key].version == 1)
-        if done.pop(task.key if task.key in done else next(earlier, ""), None) is None:
+        first = [key for key in task.first_keys if key in done and done[key].version == 1]
+        keys = (key for key in (task.key, *task.earlier_keys, *first) if key in done)
+        if done.pop(next(keys, ""), None) is None:
             missing.append(task)
     return missing
 
@@ -121,6 +123,7 @@ def _record(task: Task, outcome: Record | None, error: str | None) -> Record:
         "method": task.method.name,
         "settings": task.method.settings,
         "seed": task.seed,
+        "release": __version__,
         "error": error,
         "outcome": outcome,
     }

@@ -66,8 +66,14 @@ class Instance:
     used: frozenset[str] = frozenset()
 
     @cached_property
+    def later_fingerprints(self) -> set[str]:
+        """Its fingerprint in the releases after the first, whose revisions 2 and 3 share one."""
+        earlier = [] if self.problem is None else forms(self.problem, 3)
+        return {form.fingerprint() for form in earlier}
+
+    @cached_property
     def fingerprints(self) -> set[str]:
-        """Its fingerprint in this release and in the first."""
+        """Its fingerprint in this release and in every earlier one."""
         earlier = [] if self.problem is None else forms(self.problem, 1)
         return {self.fingerprint, *(form.fingerprint() for form in earlier)}
 
@@ -107,6 +113,11 @@ class Task:
     def key(self) -> str:
         """Names the run's file. Defaults are left out, so a new setting does not rename old runs."""
         return self._key(self.instance.fingerprint, self.method.settings)
+
+    @property
+    def earlier_keys(self) -> list[str]:
+        """Its keys under the formulas of the releases after the first."""
+        return [self._key(mark, self.method.settings) for mark in self.instance.later_fingerprints]
 
     @property
     def first_keys(self) -> list[str]:

@@ -17,6 +17,7 @@ MAX_VARIABLES = 10_000_000
 MAX_FILE_BYTES = 2**30
 
 state_limit: ContextVar[float] = ContextVar("state_limit", default=math.inf)
+_planned_memory: ContextVar[float | None] = ContextVar("planned_memory", default=None)
 
 _GIB = 2**30
 _CGROUP_ROOT = Path("/sys/fs/cgroup")
@@ -60,6 +61,22 @@ def available_memory() -> float:
         return min(room, float(setting) * _GIB) if setting else room
     except ValueError:
         raise InputError(f"QHYBRID_MEMORY_GIB must be a number, not {setting!r}.") from None
+
+
+def planned_memory() -> float:
+    """Bytes by which to choose between methods. A refusal goes by the memory that there is now."""
+    planned = _planned_memory.get()
+    return available_memory() if planned is None else planned
+
+
+@contextmanager
+def planning_for(size: float) -> Iterator[None]:
+    """Choose methods as if ``size`` bytes were available, so that a search stays the same search."""
+    token = _planned_memory.set(size)
+    try:
+        yield
+    finally:
+        _planned_memory.reset(token)
 
 
 def require_memory(size: float, job: str, way_out: str) -> None:

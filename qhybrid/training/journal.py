@@ -19,7 +19,7 @@ from qhybrid.support.files import read_versioned, require_writable, write_atomic
 from qhybrid.support.identity import agree, holds_object
 from qhybrid.support.types import FilePath, Record
 
-FORMAT, VERSION = "qhybrid-checkpoint", 3
+FORMAT, VERSION = "qhybrid-checkpoint", 4
 #: Working this many times as long as a write took keeps writing to 5% of the time.
 _WORK_A_WRITE = 20
 
@@ -49,7 +49,7 @@ class Journal:
         #: All that shapes the run, and the format version that it was recorded in.
         self.settings: Record = {}
         self.version = VERSION
-        #: What the run chose by a chip's calibration, which may differ when the run is resumed.
+        #: What the run chose by what may differ when it is resumed: a chip's calibration, and memory.
         self.decided: Record = {}
         self.finished: list[Record] = []
         self.unfinished: Callable[[], Record] | None = None

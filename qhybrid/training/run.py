@@ -16,6 +16,7 @@ from qhybrid.costs.problem import Problem
 from qhybrid.costs.products import correlated
 from qhybrid.costs.terms import as_bits
 from qhybrid.devices.backend import Backend
+from qhybrid.devices.drivers.approximations import approximation
 from qhybrid.support.checks import whole_number
 from qhybrid.support.types import Array, Bits, Layout, Params, Record
 from qhybrid.training import loop
@@ -315,6 +316,12 @@ class Run(Bookkeeping):
                 self.by_round[number] = min(self.by_round.get(number, np.inf), found)
         return answer
 
+    def note_estimate_unless(self, is_exact: bool) -> None:
+        """Record whether our own simulator had an exact method for a circuit."""
+        if not is_exact:
+            self.is_exact = False
+            self.note("no exact simulation fits, so the circuit's figures are estimates")
+
     def _goes_on(self) -> bool:
         if self.stop_reason or self.capped:
             return False
@@ -364,7 +371,12 @@ class Run(Bookkeeping):
         return means
 
     def _note_runner(self, model: Model) -> None:
-        self.is_exact &= not model.backend.is_own or model.runner.is_exact
+        placement = model.placement
+        if model.backend.is_own:
+            self.note_estimate_unless(model.runner.is_exact)
+        elif how := approximation(placement.device, model.qubits + len(placement.work)):
+            self.is_exact = False
+            self.note(f"{model.backend.name} {how}, so the circuit's figures are estimates")
 
     def _objective(self, model: Model, plan: Plan) -> Objective:
         """The model's loss, with its runner's gradient or with SPSA."""

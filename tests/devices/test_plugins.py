@@ -131,3 +131,27 @@ def test_a_problem_on_a_chips_own_couplings_needs_no_swaps():
         problem, qh.QAOA(layers=1), device="qiskit.remote", device_options=chip, shots=1
     )
     assert (planned.qubits, planned.routed_two_qubit_gates) == (16, 2 * 16)
+
+
+@pytest.mark.parametrize(
+    ("option", "value", "is_exact"),
+    [
+        ("max_bond_dimension", 1, False),
+        ("max_bond_dimension", 4, True),
+        ("truncation_threshold", 0.1, False),
+    ],
+)
+@pytest.mark.filterwarnings("ignore")  # the plugin's own
+def test_a_truncated_matrix_product_state_is_an_estimate(option, value, is_exact):
+    require("qiskit.aer")
+    options = {"method": "matrix_product_state", f"matrix_product_state_{option}": value}
+    result = qh.solve(
+        qh.generators.regular_graph(4),
+        qh.QAOA(layers=1),
+        steps=0,
+        sample_device="qiskit.aer",
+        sample_shots=10,
+        sample_device_options=options,
+    )
+    assert result.exact == is_exact
+    assert any("truncates" in note for note in result.notes) != is_exact

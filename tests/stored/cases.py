@@ -117,3 +117,29 @@ SECOND_STUDY = {
     "samples": 16,
     "algorithm": [{"name": ["cbqoa", "random-windows"], "window": 3, "rounds": 2}],
 }
+
+
+#: Models whose moves or tolerances were others before revision 4: an AND, an equation that is written
+#: as two inequalities, and a row of numbers that are not whole.
+REVISED = {
+    "and": qh.IntegerProgram(
+        {"a": 1, "b": 1, "z": -3, "c": 0.5, "d": -0.7},
+        [
+            ({"z": 1, "a": -1}, "<=", 0),
+            ({"z": 1, "b": -1}, "<=", 0),
+            ({"a": 1, "b": 1, "z": -1}, "<=", 1),
+            ({"c": 1, "d": 1}, "==", 1),
+        ],
+    ),
+    "split": qh.IntegerProgram(
+        {"a": 1, "b": 2, "c": 3, "d": -1},
+        [(dict.fromkeys("abc", 1), sense, 1) for sense in ("<=", ">=")],
+    ),
+    "decimals": qh.IntegerProgram(
+        {"a": 3, "b": 2, "c": 4},
+        [({"a": np.pi, "b": np.e, "c": 2**0.5}, "<=", np.pi + 2**0.5 - 1e-7)],
+        maximise=True,
+    ),
+}
+REVISED_ALGORITHM = qh.CBQOA(layers=1, rounds=2)
+REVISED_STUDY = {"instances": list(REVISED.values()), "algorithm": [{"name": "annealing"}]}

@@ -1,0 +1,43 @@
+"""Constrained models keep the circuits that they were stored with, and a study names its releases."""
+
+import json
+import shutil
+
+import numpy as np
+import pytest
+
+import qhybrid as qh
+from tests.cli.test_commands import run
+from tests.stored import FOLDER, cases
+
+#: The second folder has version 4 of checkpoints, and version 3 of a study's runs.
+STORED = [("revision-3", name) for name in cases.REVISED] + [("revision-4", "and")]
+
+
+@pytest.mark.parametrize(("folder", "name"), STORED)
+def test_a_result_rebuilds_its_circuit_and_a_checkpoint_reaches_it(folder, name, tmp_path):
+    problem, stored = cases.REVISED[name], FOLDER / folder
+    result = qh.load(stored / f"result-{name}.json")
+    expected = json.loads((stored / "probabilities.json").read_text())[name]
+    np.testing.assert_allclose(result.model(problem).qnode(result.params), expected, atol=1e-10)
+    checkpoint = shutil.copy(stored / f"checkpoint-{name}.json", tmp_path)
+    resumed = qh.solve(problem, cases.REVISED_ALGORITHM, steps=4, checkpoint=checkpoint)
+    losses = [[step.loss for step in one.history] for one in (resumed, result)]
+    np.testing.assert_allclose(*losses, atol=1e-8)
+    assert resumed.solution == result.solution
+
+
+def test_an_extended_study_repeats_no_run_and_names_each_release(tmp_path):
+    folder = shutil.copytree(FOLDER / "revision-3/study", tmp_path / "study")
+    runs = qh.run_study(cases.REVISED_STUDY | {"seeds": 2}, folder)
+    assert len(runs) == 6 and not any(one.outdated for one in runs)
+    assert {(one.seed, one.release) for one in runs} == {(0, "0.1.0"), (1, qh.__version__)}
+    assert (folder / "results.csv").read_text().count(",0.1.0\n") == 3
+    assert [one.release for one in qh.load_study(FOLDER / "revision-4/study")] == ["0.2.0"]
+
+
+def test_the_command_says_when_a_study_mixes_releases(tmp_path):
+    folder = shutil.copytree(FOLDER, tmp_path / "stored") / "study-1"
+    study = folder / "more.toml"
+    study.write_text('instances = ["../graph.csv"]\n[[algorithm]]\nname = "greedy"\n')
+    assert "4 by 0.1.0 (first release)" in run("study", study, "--out", folder).stdout
