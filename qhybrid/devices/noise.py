@@ -80,14 +80,43 @@ def exposed_gates(
             else:
                 gates = lean(operations)
             gates = [part for gate in gates for part in _as_native(gate, native)]
-    if gates and conditions and not any(map(is_noisy, gates)):
-        names = ", ".join(sorted({gate.name for gate in gates}))
-        warnings.warn(
-            f"The noise model acts on none of this circuit's gates, which are {names}.",
-            QHybridWarning,
-            stacklevel=2,
-        )
     return gates
+
+
+def warn_of_missed_noise(
+    gates: Sequence[Operator], models: Sequence[qml.NoiseModel], device: Device
+) -> None:
+    """Warn if the models act on no gate, or name one that the device takes apart before they see it."""
+    examples = list({(gate.name, gate.wires): gate for gate in gates}.values())
+    on_device = noise_models_of(device)
+    added_later = [model for model in models if not any(model is other for other in on_device)]
+    native = _as_device_runs(examples, device) if on_device else examples
+    if missed := _noisy_names(examples, on_device) - {gate.name for gate in native}:
+        message = (
+            f"The device decomposes {', '.join(sorted(missed))} before its noise model sees it, so "
+            "that noise is not applied. Put it on the gates that the device has, such as CNOT."
+        )
+    elif examples and not _noisy_names(native, on_device) | _noisy_names(examples, added_later):
+        names = ", ".join(sorted({gate.name for gate in native}))
+        message = f"The noise model acts on none of this circuit's gates, which are {names}."
+    else:
+        return
+    if any(model.model_map for model in models):
+        warnings.warn(message, QHybridWarning, stacklevel=2)
+
+
+def _noisy_names(gates: Sequence[Operator], models: Sequence[qml.NoiseModel]) -> set[str]:
+    conditions = [condition for model in models for condition in model.model_map]
+    return {gate.name for gate in gates if any(condition(gate) for condition in conditions)}
+
+
+def _as_device_runs(gates: Sequence[Operator], device: Device) -> list[Operator]:
+    """A noise model on a device sees the gates only after the device has decomposed them."""
+    while hasattr(device, "original_device"):
+        device = device.original_device
+    with qml.QueuingManager.stop_recording():
+        tapes, _ = device.preprocess_transforms()([qml.tape.QuantumScript(gates)])
+    return tapes[0].operations
 
 
 def _as_native(gate: Operator, native: type[Operator]) -> list[Operator]:

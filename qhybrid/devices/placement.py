@@ -16,7 +16,7 @@ from qhybrid.devices.gates import is_elementary, to_gates
 from qhybrid.devices.lean.gate import NAMES
 from qhybrid.devices.lean.orders import TERM_ORDERS
 from qhybrid.devices.lean.synthesis import lean_gates
-from qhybrid.devices.noise import exposed_gates
+from qhybrid.devices.noise import exposed_gates, warn_of_missed_noise
 from qhybrid.support.types import Params, Wires
 
 
@@ -38,7 +38,10 @@ class Placement:
         operations = list(operations)
         lean = partial(self._lean, order=self._order)
         gates = lean(operations) if self.is_lean else to_gates(operations, keep)
-        return exposed_gates(operations, gates, lean, self.noise) if self.noise else gates
+        if self.noise:
+            gates = exposed_gates(operations, gates, lean, self.noise)
+            warn_of_missed_noise(gates, self.noise, self.device)
+        return gates
 
     def settle(self, circuit: Circuit, params: Params) -> None:
         """If the run has no layout yet, choose the one that suits this circuit."""

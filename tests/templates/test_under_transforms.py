@@ -103,6 +103,13 @@ def test_noise_that_cannot_be_applied_is_never_passed_over():
         qml.add_noise(model.qnode, flips_after(qml.SX))(model.init())
 
 
+def test_noise_on_a_gate_that_the_device_decomposes_is_warned_of():
+    noise = flips_after(qml.RX, qml.IsingZZ)
+    model = qh.QAOA(layers=1).build(CUT, qml.add_noise(qml.device("default.mixed", wires=3), noise))
+    with pytest.warns(qh.QHybridWarning, match="decomposes IsingZZ"):
+        model.qnode(model.init())
+
+
 @pytest.mark.parametrize("options", [{}, {"gradient": "parameter-shift"}])
 def test_training_feels_the_noise_of_cnots(options):
     device = qml.add_noise(qml.device("default.mixed", wires=3), flips_after(qml.CNOT))
