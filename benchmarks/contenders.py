@@ -11,7 +11,7 @@ import pennylane as qml
 from scipy import sparse
 
 from benchmarks.workloads import Workload
-from qhybrid.devices.gate_runner import SparseHamiltonian
+from qhybrid.devices.runners.gates import SparseHamiltonian
 
 #: The second is None for a simulator that has no gradient.
 Pair = tuple[Callable[[], Any], Callable[[], Any] | None]

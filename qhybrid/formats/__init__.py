@@ -1,1 +1,1 @@
-"""Files to problems: one front end that decodes text, and one format a file."""
+"""Files to problems. ``reading`` is the way in, and ``readers`` has one file for each format."""

@@ -3,15 +3,14 @@
 import importlib
 import pkgutil
 
-from qhybrid import formats
+from qhybrid.formats import readers
 from qhybrid.formats.format import FORMATS, Evidence, Format
-from qhybrid.formats.source import Source
-from qhybrid.formats.table import has_numbers_only, table_of
-from qhybrid.formats.unread import refuse_if_foreign
+from qhybrid.formats.tables.table import has_numbers_only, table_of
+from qhybrid.formats.text.source import Source
+from qhybrid.formats.text.unread import refuse_if_foreign
 
-for _module in pkgutil.iter_modules(formats.__path__):
-    if _module.name not in ("detection", "reading"):
-        importlib.import_module(f"{formats.__name__}.{_module.name}")
+for _module in pkgutil.iter_modules(readers.__path__):
+    importlib.import_module(f"{readers.__name__}.{_module.name}")
 
 
 def known_formats() -> dict[str, Format]:

@@ -4,10 +4,10 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from enum import IntEnum
 
-from qhybrid.formats.source import Source
+from qhybrid.formats.text.source import Source
 from qhybrid.support.types import Record
 
-#: The formats by their ``--format`` name. Making a `Format` in a file of this package adds it.
+#: The formats by their ``--format`` name. Making a `Format` in a file of ``readers`` adds it.
 FORMATS: dict[str, "Format"] = {}
 
 

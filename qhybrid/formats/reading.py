@@ -9,11 +9,11 @@ from typing import IO, Any
 
 from qhybrid.costs.problem import PROBLEMS, Problem
 from qhybrid.errors import FormatError, InputError, TooLargeError
-from qhybrid.formats.decoding import open_source, require_legible
 from qhybrid.formats.detection import detect, known_formats
 from qhybrid.formats.options import ReadOptions
-from qhybrid.formats.source import Source
-from qhybrid.formats.tsplib import parse_tour
+from qhybrid.formats.readers.tsplib import parse_tour
+from qhybrid.formats.text.decoding import open_source, require_legible
+from qhybrid.formats.text.source import Source
 from qhybrid.support.checks import choose, unknown
 from qhybrid.support.lazy import collector_paused
 from qhybrid.support.plugins import load_plugins

@@ -21,9 +21,9 @@ from qhybrid.classical.methods import METHODS
 from qhybrid.costs.problem import Problem
 from qhybrid.costs.revisions import forms
 from qhybrid.errors import FormatError, InputError
-from qhybrid.formats.decoding import marked_encoding
 from qhybrid.formats.detection import known_formats
 from qhybrid.formats.reading import option_names, read_what_applies, readable_problems
+from qhybrid.formats.text.decoding import marked_encoding
 from qhybrid.solving.arguments import check_options
 from qhybrid.solving.saved import settings_of
 from qhybrid.solving.solve import solve

@@ -20,11 +20,11 @@ from qhybrid.devices.backend import Backend
 from qhybrid.devices.circuit import Circuit, Gates
 from qhybrid.devices.drivers.base import Routing
 from qhybrid.devices.export import Resources
-from qhybrid.devices.gradients import choose_runner
-from qhybrid.devices.mean_runner import MeanRunner
 from qhybrid.devices.opening import OWN
 from qhybrid.devices.placement import Placement
-from qhybrid.devices.runner import Runner
+from qhybrid.devices.runners.base import Runner
+from qhybrid.devices.runners.choice import choose_runner
+from qhybrid.devices.runners.means import MeanRunner
 from qhybrid.errors import InputError
 from qhybrid.support.checks import finite_array, real_number, unknown, whole_number
 from qhybrid.support.types import Array, Bits, Layout, Params, Solution, Tensor

@@ -5,7 +5,7 @@ from collections.abc import Callable, Mapping
 import numpy as np
 
 from qhybrid.devices.outcomes import Evaluation, Loss
-from qhybrid.devices.runner import Runner
+from qhybrid.devices.runners.base import Runner
 from qhybrid.support.types import Params
 from qhybrid.training.loop import Point
 

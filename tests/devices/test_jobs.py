@@ -6,8 +6,9 @@ import pennylane as qml
 import pytest
 
 import qhybrid as qh
-from qhybrid.devices import gate_runner, jobs
-from qhybrid.devices.shifts import fewest_shifted_gates
+from qhybrid.devices import jobs
+from qhybrid.devices.runners import gates as gate_runner
+from qhybrid.devices.runners.shifts import fewest_shifted_gates
 from tests.instances import INSTANCES
 from tests.test_contract import CASES
 

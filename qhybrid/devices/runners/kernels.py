@@ -1,0 +1,80 @@
+"""Runs a circuit on ``qhybrid.qubit``'s compiled kernels, lowered once and with nothing to trace."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from functools import partial
+
+import jax.numpy as jnp
+import pennylane as qml
+
+from qhybrid.devices.backend import Backend
+from qhybrid.devices.circuit import Circuit
+from qhybrid.devices.outcomes import Distribution, Loss, Outcome, Slopes, TailLoss
+from qhybrid.devices.placement import Placement
+from qhybrid.devices.runners.base import Runner
+from qhybrid.devices.runners.flat_data import FlatData
+from qhybrid.simulator import bridge
+from qhybrid.simulator.lowering import DataTable
+from qhybrid.simulator.program import ValueAndPull
+from qhybrid.simulator.simulation import Simulation
+from qhybrid.support.types import Array, Params, Tensor
+
+
+class KernelRunner(Runner):
+    """For circuits whose templates take the parameters as they are; see ``is_direct``."""
+
+    gradient = "adjoint"
+
+    def __init__(
+        self,
+        backend: Backend,
+        circuit: Circuit,
+        qnode: qml.QNode,
+        placement: Placement,
+        example: Params,
+    ) -> None:
+        super().__init__(backend, circuit, qnode, placement)
+        self._data = FlatData(self._lower, example)
+        self._simulation = self._data.lowered
+        #: False if the circuit computes with its parameters or has ancillas: JAX must then trace it.
+        self.is_direct = self._data.is_direct and self._simulation.space.qubits == circuit.measured
+
+    def _lower(self, params: Params) -> tuple[Simulation, DataTable]:
+        read = self.wires[: self.circuit.measured]
+        simulation = self.device.simulation(self.operations(params), self.wires, read)
+        return simulation, simulation.table
+
+    def _run(self, data: Array) -> tuple[Outcome, Callable[[Slopes], Array]]:
+        probabilities, pull = self._simulation.run(data, self.circuit.bases)
+        outcome = [Distribution(self._simulation.space, own) for own in probabilities]
+        return outcome, lambda slopes: pull([slopes(*pair) for pair in enumerate(outcome)])
+
+    def measure(self, params: Params) -> Outcome:
+        return self.differentiate(params)[0]
+
+    def differentiate(self, params: Params) -> tuple[Outcome, Callable[[Slopes], Params]]:
+        self.backend.spend(len(self.circuit.bases), track=self.device)
+        outcome, pull = self._run(self._data(params))
+        return outcome, lambda slopes: self._data.pull(params, pull(slopes))
+
+    def _cvar(self, loss: TailLoss, data: Array) -> ValueAndPull:
+        if found := self._simulation.cvar(data, loss.cost, loss.alpha):
+            return found
+        outcome, pull = self._run(data)
+        at = loss.evaluate(outcome, 1.0)
+        return at.loss, lambda: pull(at.slopes)
+
+    def traced_loss(self, loss: Loss, params: Params, fraction: Tensor) -> Tensor:
+        def through_jax(data: Tensor, plain: bool) -> Tensor:
+            probabilities = self._simulation.probabilities(data, self.circuit.bases, plain)
+            return loss.traced(self._simulation.space, probabilities, fraction)
+
+        if not isinstance(loss, TailLoss):
+            return through_jax(self._data(params, jnp), plain=False)
+
+        # CVaR has kernels of its own, so neither a state nor a cost table passes through JAX.
+        function = bridge.pulled_function(
+            partial(self._cvar, loss), partial(through_jax, plain=True)
+        )
+        return function(self._data(params, jnp))

@@ -1,0 +1,87 @@
+"""Runs CBQOA with free flips without its state, by sampling the walk."""
+
+from collections.abc import Callable, Iterable, Sequence
+
+import jax.numpy as jnp
+import numpy as np
+import pennylane as qml
+
+from qhybrid.devices.backend import Backend
+from qhybrid.devices.circuit import Circuit
+from qhybrid.devices.outcomes import Distribution, Loss, Outcome, Slopes
+from qhybrid.devices.placement import Placement
+from qhybrid.devices.runners.base import Runner
+from qhybrid.devices.runners.flat_data import FlatData
+from qhybrid.simulator import bridge
+from qhybrid.simulator.program import ValueAndPull
+from qhybrid.simulator.wide.means import first_derivatives_only
+from qhybrid.simulator.wide.walk import SampledWalk
+from qhybrid.support.types import Array, Params, Tensor
+
+#: The draws behind a step of training, whose errors average out; and behind a figure that is kept.
+_DRAWS_A_STEP, _DRAWS = 2**10, 2**15
+
+
+class WalkRunner(Runner):
+    """The gradient by the walk's angles is the score function of its draws."""
+
+    is_exact = False
+
+    def __init__(
+        self,
+        backend: Backend,
+        circuit: Circuit,
+        qnode: qml.QNode,
+        placement: Placement,
+        data: FlatData[SampledWalk],
+    ) -> None:
+        super().__init__(backend, circuit, qnode, placement)
+        self._data, self._walk, self.gradient = data, data.lowered, "score-function"
+        self._walk.require_allowed(self.device.options.approximate)
+
+    @property
+    def is_noisy(self) -> bool:
+        return True
+
+    def takes_at_most(self, circuits: int) -> bool:
+        """With shots, only samples count, and SPSA is the way to a gradient."""
+        return False
+
+    def measure(self, params: Params) -> Outcome:
+        if self.backend.shots:
+            return self.sample(params, self.backend.shots)
+        return self._run(self._data(params), _DRAWS, self._spend())[0]
+
+    def measure_all(self, points: Sequence[Params]) -> Iterable[Outcome]:
+        if self.backend.shots:
+            return super().measure_all(points)
+        return (self.differentiate(point)[0] for point in points)
+
+    def sample(self, params: Params, count: int) -> Outcome:
+        drawn = self._walk.sample(self._data(params), self.backend.shots or count, self._spend())
+        return [Distribution.of_samples(drawn)]
+
+    def differentiate(self, params: Params) -> tuple[Outcome, Callable[[Slopes], Params]]:
+        outcome, pull = self._run(self._data(params), _DRAWS_A_STEP, self._spend())
+        return outcome, lambda slopes: self._data.pull(params, pull(slopes(0, outcome[0])))
+
+    def traced_loss(self, loss: Loss, params: Params, fraction: Tensor) -> Tensor:
+        seed = self.backend.next_seed()  # one for all calls, as a JAX function must be pure
+
+        def evaluate(data: Array) -> ValueAndPull:
+            outcome, pull = self._run(data.astype(float), _DRAWS, np.random.default_rng(seed))
+            at = loss.evaluate(outcome, 1.0)
+            return at.loss, lambda: pull(at.slopes(0, outcome[0]))
+
+        return bridge.pulled_function(evaluate, first_derivatives_only)(self._data(params, jnp))
+
+    def _spend(self) -> np.random.Generator:
+        rng = np.random.default_rng(self.backend.next_seed())
+        self.backend.spend(1, track=self.device)
+        return rng
+
+    def _run(
+        self, data: Array, draws: int, rng: np.random.Generator
+    ) -> tuple[Outcome, Callable[[Array], Array]]:
+        space, probabilities, pull = self._walk.run(data, draws, rng)
+        return [Distribution(space, probabilities)], pull

@@ -1,0 +1,76 @@
+"""When ``qhybrid.qubit`` does without a state vector, and with which runner."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import pennylane as qml
+
+from qhybrid.devices.backend import Backend
+from qhybrid.devices.circuit import Circuit
+from qhybrid.devices.outcomes import Loss, TailLoss
+from qhybrid.devices.placement import Placement
+from qhybrid.devices.runners.base import Runner
+from qhybrid.devices.runners.flat_data import FlatData
+from qhybrid.devices.runners.means import MeanRunner
+from qhybrid.devices.runners.walk import WalkRunner
+from qhybrid.errors import TooLargeError
+from qhybrid.simulator.lowering import DataTable, fits_whole
+from qhybrid.simulator.wide.measurements import only_means
+from qhybrid.simulator.wide.recognition import as_layers
+from qhybrid.simulator.wide.walk import as_walk
+from qhybrid.support.types import Params
+
+#: Up to this width a state vector is as quick as anything.
+_NARROW = 16
+
+
+def wide_runner(
+    backend: Backend,
+    circuit: Circuit,
+    qnode: qml.QNode,
+    placement: Placement,
+    example: Params,
+    loss: Loss,
+    by_state: Callable[[], Runner],
+) -> Runner | None:
+    """None if the state vector is the way, or if there is no other."""
+    qubits, place = circuit.qubits, (backend, circuit, qnode, placement)
+    if (
+        not backend.is_own
+        or qubits <= _NARROW
+        or (circuit.measured, circuit.bases) != (qubits, "Z")
+    ):
+        return None
+    if backend.gradient in ("backprop", "parameter-shift"):
+        return None
+
+    def lowered(recognise: Callable[..., Any]) -> FlatData[Any]:
+        def lower(params: Params) -> tuple[Any, DataTable]:
+            table, tape = DataTable(), qml.tape.make_qscript(qnode.func)(params)
+            return recognise(tape.operations, placement.wires, table), table
+
+        return FlatData(lower, example)
+
+    itemsize = np.dtype(placement.device.options.dtype).itemsize
+    fits = fits_whole(qubits, itemsize)
+    if not fits_whole(qubits, itemsize, reflects=True) and (walk := lowered(as_walk)).lowered:
+        is_needed = walk.lowered.cost is not None or not fits
+        return WalkRunner(*place, walk) if is_needed else None
+    tail = loss if isinstance(loss, TailLoss) else None
+    if fits and (backend.shots or tail is None or tail.alpha < 1):
+        return None
+    layers = lowered(as_layers)
+    if layers.lowered is None or (
+        fits and not (layers.lowered.depth == 1 and layers.lowered.is_quadratic)
+    ):
+        return None
+    if backend.shots:
+        raise only_means(qubits)
+    if tail is None or tail.alpha < 1:
+        raise TooLargeError(
+            f"{qubits:,} qubits do not fit a state vector, so the circuit's mean cost is known, and "
+            f"not the distribution that {'CVaR' if tail else 'this loss'} needs. Use alpha=1 "
+            "(--alpha 1) with the default loss, or a window."
+        )
+    return MeanRunner(*place, layers, tail.cost, by_state if fits else None)

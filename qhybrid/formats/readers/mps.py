@@ -1,0 +1,234 @@
+"""Models in the MPS format, free or fixed. What HiGHS would misread is mended or refused first."""
+
+import re
+from collections import defaultdict
+from dataclasses import dataclass, field
+
+from qhybrid.formats.content.highs_models import (
+    parse_with_highs,
+    refuse_cut_short,
+    refuse_quadratic_rows,
+)
+from qhybrid.formats.format import Format
+from qhybrid.formats.text.source import Source, shown
+from qhybrid.programs.model import listed
+from qhybrid.support.types import Record
+
+_READ = ("ROWS", "COLUMNS", "RHS", "RANGES", "BOUNDS", "QUADOBJ", "QMATRIX", "ENDATA")
+#: Rows that a solver may add late, and that hold like any others.
+_MORE_ROWS = ("LAZYCONS", "USERCUTS")
+#: These have their value on the same line, or on the next.
+_WITH_VALUE = ("NAME", "OBJSENSE", "OBJSENS", "OBJNAME", "QSECTION", "QCMATRIX", "CSECTION")
+_UNSUPPORTED = (
+    *("SOS", "SETS", "INDICATORS", "GENCONS", "PWLOBJ", "PWLNAM", "PWLCON"),
+    *("DELAYEDROWS", "MODELCUTS", "SCENARIOS"),
+)
+_SENSE = re.compile(r"(?:(max)|min)(?:imi[sz]e|imum)?", re.IGNORECASE)
+#: PuLP's only statement of the sense, unless it is asked for a section.
+_SENSE_COMMENT = re.compile(r"^\*[ \t]*SENSE[ \t]*:[ \t]*(\w+)", re.IGNORECASE | re.MULTILINE)
+_NUMBER = re.compile(r"[+-]?(?:(?:\d+\.?\d*|\.\d+)(?:[ed][+-]?\d+)?|inf|infinity)", re.IGNORECASE)
+_BOUNDS_WITH_VALUE = ("LO", "UP", "FX", "LI", "UI", "SC", "SI")
+#: The characters of each field in the fixed format, whose names may hold spaces.
+_FIXED_FIELDS = ((1, 3), (4, 12), (14, 22), (24, 36), (39, 47), (49, 61))
+#: Fractional bounds of integers are rounded later, and names with spaces are checked here.
+_HARMLESS = "not integer|ignored 0 duplicate values|with spaces|Quadratic section: under"
+
+
+@dataclass
+class _Section:
+    title: str
+    line: int
+    #: The words after its title.
+    value: list[str]
+    #: The text of each entry, by its line.
+    entries: dict[int, str] = field(default_factory=dict)
+
+    @property
+    def words(self) -> list[str]:
+        return self.value + " ".join(self.entries.values()).split()
+
+
+def _is_mps(source: Source) -> bool:
+    return bool(source.search(r"ROWS[ \t]*\n(?:\*.*\n)*[ \t]*[NLGE][ \t]"))
+
+
+def _read(source: Source) -> Record:
+    sections = _sections(source)
+    rows = _entries(sections, "ROWS", *_MORE_ROWS)
+    columns = _entries(sections, "COLUMNS")
+    is_fixed = _has_spaced_names(source, rows, columns)
+    _require_numbers(source, sections, is_fixed)
+    is_integer, column_lines = _columns_together(source, columns, is_fixed)
+    lines = ["NAME", "ROWS", *_objective_first(source, sections, rows, is_fixed)]
+    lines += ["COLUMNS", *column_lines]
+    for section in sections:
+        if section.title in (*_READ[2:], "QSECTION"):
+            lines += [" ".join([section.title, *section.value]), *section.entries.values()]
+    program = parse_with_highs(source, "\n".join(lines), ".mps", _HARMLESS)
+    if strangers := set(is_integer).symmetric_difference(program.names):
+        raise source.error(
+            None,
+            f"{listed(sorted(map(str, strangers)))} is not among the COLUMNS, or is a word that begins "
+            "a section. Mend the name.",
+        )
+    bounds = _entries(sections, "BOUNDS").values()
+    bounded = {word for line in bounds for word in _fields(line, is_fixed)[1:3]}
+    if bare := [name for name in is_integer if is_integer[name] and name not in bounded]:
+        source.notes.append(
+            f"integers with no bounds are binary, as in most solvers: {listed(bare)}"
+        )
+    return {"objective": program, "maximise": _is_maximised(source, sections)}
+
+
+def _sections(source: Source) -> list[_Section]:
+    """Those up to ENDATA."""
+    sections: list[_Section] = []
+    for number, line in enumerate(source.lines, 1):
+        line = line.partition(" $ ")[0]  # a comment, as GLPK writes one
+        words = line.split()
+        if not words or line.lstrip().startswith("*"):
+            continue
+        title, is_in_body = words[0].upper(), any(s.title == "COLUMNS" for s in sections)
+        takes_value = title in _WITH_VALUE and not (is_in_body and line[0].isspace())
+        if takes_value or (len(words) == 1 and title in (*_READ, *_MORE_ROWS, *_UNSUPPORTED)):
+            sections.append(_Section(title, number, words[1:]))
+        elif sections and sections[-1].title != "NAME":
+            sections[-1].entries[number] = line
+        elif any(section.title != "NAME" for section in sections):
+            raise source.error(number, f"expected a section such as ROWS, not {shown(line)}.")
+        if sections and sections[-1].title == "ENDATA":
+            break
+    _require_whole(source, sections)
+    return sections
+
+
+def _require_whole(source: Source, sections: list[_Section]) -> None:
+    quadratic = (s for s in sections if s.title in ("QCMATRIX", "CSECTION"))
+    refuse_quadratic_rows(source, [name for section in quadratic for name in section.value[:1]])
+    for section in sections:
+        if section.title in _UNSUPPORTED:
+            raise source.error(
+                section.line,
+                f"the section {section.title} is not read. State it by linear constraints.",
+            )
+    titles = [section.title for section in sections]
+    if "ROWS" not in titles:
+        raise source.error(None, "an MPS file has the sections ROWS and COLUMNS, and this has not.")
+    if "ENDATA" not in titles:
+        refuse_cut_short(source, "ENDATA")
+
+
+def _entries(sections: list[_Section], *titles: str) -> dict[int, str]:
+    chosen = (section for section in sections if section.title in titles)
+    return {number: line for section in chosen for number, line in section.entries.items()}
+
+
+def _fields(line: str, is_fixed: bool) -> list[str]:
+    if not is_fixed:
+        return line.split()
+    return [text for first, last in _FIXED_FIELDS if (text := line[first:last].strip())]
+
+
+def _has_spaced_names(source: Source, rows: dict[int, str], columns: dict[int, str]) -> bool:
+    """Only the fixed format allows them, so all lines must then keep to its fields."""
+    odd = [number for number, line in rows.items() if len(line.split()) != 2]
+    odd += [number for number, line in columns.items() if len(line.split()) not in (3, 5)]
+    if not odd:
+        return False
+    is_fixed = all(
+        len(line.rstrip()) <= 12 and len(_fields(line, True)) == 2 for line in rows.values()
+    )
+    is_fixed &= all(len(_fields(line, True)) in (3, 5) for line in columns.values())
+    is_fixed &= all(not line[:4].strip() and not line[12:14].strip() for line in columns.values())
+    if not is_fixed:
+        raise source.error(
+            odd[0],
+            f"{shown(source.lines[odd[0] - 1].strip())} has too many or too few fields. A model may "
+            "have one objective, and only the fixed format may have spaces in names.",
+        )
+    return True
+
+
+def _require_numbers(source: Source, sections: list[_Section], is_fixed: bool) -> None:
+    """HiGHS reads as much of a word as is a number, so it would take 2,5 for 2."""
+    for section in sections:
+        for number, line in section.entries.items():
+            fields = _fields(line, is_fixed)
+            if section.title in ("COLUMNS", "RHS", "RANGES") and "'MARKER'" not in line:
+                values = fields[:0:-2]
+            elif section.title == "BOUNDS":
+                values = fields[-1:] if fields[0] in _BOUNDS_WITH_VALUE else []
+            else:
+                values = fields[-1:] if section.title.startswith("Q") else []
+            for value in values:
+                if not _NUMBER.fullmatch(value):
+                    raise source.error(
+                        number, f"expected a number such as 2.5, not {shown(value)}."
+                    )
+
+
+def _is_maximised(source: Source, sections: list[_Section]) -> bool:
+    stated = [section for section in sections if section.title.startswith("OBJSENS")]
+    comment = _SENSE_COMMENT.search(source.text)
+    if not stated and not comment:
+        source.notes.append("the file states no sense: it is minimised, unless you give --maximise")
+        return False
+    word = comment[1] if comment and not stated else " ".join(stated[-1].words)
+    if not (sense := _SENSE.fullmatch(word)):
+        raise source.error(
+            stated[-1].line if stated else None,
+            f"the sense is MAX or MIN, not {shown(word)}.",
+        )
+    return bool(sense[1])
+
+
+def _objective_first(
+    source: Source, sections: list[_Section], rows: dict[int, str], is_fixed: bool
+) -> list[str]:
+    """HiGHS takes the first free row for the objective, whatever OBJNAME says."""
+    fields = {number: _fields(line, is_fixed) for number, line in rows.items()}
+    free = {name: number for number, (kind, name) in fields.items() if kind.upper() == "N"}
+    objective = next(iter(free), "")
+    for section in sections:
+        if section.title == "OBJNAME" and (objective := " ".join(section.words)) not in free:
+            raise source.error(section.line, f"OBJNAME {shown(objective)} is no row of type N.")
+    if len(free) > 1:
+        others = listed(name for name in free if name != objective)
+        source.notes.append(f"took the row {objective} as the objective, and ignored {others}")
+    first = free.get(objective)
+    return [rows[number] for number in sorted(rows, key=lambda number: number != first)]
+
+
+def _columns_together(
+    source: Source, columns: dict[int, str], is_fixed: bool
+) -> tuple[dict[str, bool], list[str]]:
+    """Whether each column is marked as an integer; and the lines, with each column's together.
+
+    HiGHS makes a new variable wherever the name changes.
+    """
+    groups = defaultdict[str | int, list[str]](list)
+    is_integer, is_marked = dict[str, bool](), False
+    for number, line in columns.items():
+        name = _fields(line, is_fixed)[0]
+        if "'MARKER'" in line:
+            groups[number].append(line)
+            is_marked = "'INTORG'" in line
+        elif is_integer.setdefault(name, is_marked) == is_marked:
+            groups[name].append(line)
+        else:
+            raise source.error(
+                number,
+                f"the column {shown(name)} stands both inside and outside the markers of integers. "
+                "Put its lines together.",
+            )
+    return is_integer, [line for group in groups.values() for line in group]
+
+
+MPS = Format(
+    name="mps",
+    description="a model in the MPS format",
+    readers={"program": _read},
+    problem="program",
+    is_marked=_is_mps,
+    suffixes=(".mps",),
+)
