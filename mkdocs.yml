@@ -33,9 +33,7 @@ plugins:
               - "!^_"
               # Members that qhybrid's own modules share, and that are not released.
               - "!^(fit|for_round|whole_model|idle_settings|encoding_for|encoding_layout)$"
-              - "!^(greedy_starts|choose_window|window|bits_of|tours_of|penalty|first_revision)$"
-              - "!^(before_revision_4|completed)$"
-              - "!^(train_and_sample|patient_sweeps|window_sweeps|linear_parts)$"
+              - "!^(bits_of|tours_of|penalty|content_hash|completed|train_and_sample)$"
               - "!^(continued|rebuilt_algorithm|simulation|blueprint)$"
             docstring_options:
               warn_missing_types: false

@@ -18,11 +18,12 @@ from qhybrid.algorithms.survival import surviving_width
 from qhybrid.classical import methods
 from qhybrid.classical.methods import Start
 from qhybrid.classical.roundings import Sampler
+from qhybrid.costs.comparing import best_first, least_gain, lower_bound
 from qhybrid.costs.problem import Problem
-from qhybrid.costs.revisions import least_gain, lower_bound
-from qhybrid.costs.window import Window
 from qhybrid.support.checks import whole_number
 from qhybrid.support.types import Bits, Layout, Record
+from qhybrid.windows.choice import choose_window
+from qhybrid.windows.window import Window, window_at
 
 #: Gives the best string that it finds in a layout's window, or None if none was feasible. It is told
 #: whether the last round gained nothing.
@@ -76,7 +77,7 @@ def _classical_starts(problem: Problem, run: training.Run, draw: Sampler) -> Ite
         return {"starts": draw(rng, len(problem.component_starts()))}
 
     while True:
-        for bits in problem.best_first(run.once(partial(work, run.rng()))["starts"]):
+        for bits in best_first(problem, run.once(partial(work, run.rng()))["starts"]):
             run.starts.append(bits)
             yield bits
 
@@ -102,13 +103,13 @@ def with_window(
     if width is None:
         return layout | {"window": None}
     start = np.array(layout["start"], dtype=np.uint8)
-    return layout | {"window": problem.choose_window(start, width, rng).tolist()}
+    return layout | {"window": choose_window(problem, start, width, rng).tolist()}
 
 
 def window_of(problem: Problem, layout: Layout) -> Window:
     """The search that a layout describes: all of the problem, if it has no window."""
     free = None if layout.get("window") is None else np.array(layout["window"])
-    return problem.window(np.array(layout["start"], dtype=np.uint8), free)
+    return window_at(problem, np.array(layout["start"], dtype=np.uint8), free)
 
 
 def check_window(name: str, value: object) -> int | str | None:

@@ -12,6 +12,7 @@ from qhybrid import devices
 from qhybrid.costs.problem import Problem
 from qhybrid.errors import TooLargeError
 from qhybrid.support.lazy import LazyModule
+from qhybrid.windows.sizes import default_width, most_whole_states, window_counts
 
 lowering = LazyModule("qhybrid.simulator.lowering")
 
@@ -33,14 +34,10 @@ _WORK_A_RUN = 4 * _MOST_WORK
 _ROOT_WORK_A_ROUND = 45
 
 # A sweep is as many windows as cover the bits once.
-#: Exact windows take milliseconds, so a run makes many sweeps, within limits that keep it to about
-#: half a minute. The last number is the most before revision 3.
-_FEWEST_WINDOWS, _MOST_WINDOWS, _MOST_EARLIER_WINDOWS = 150, 1000, 250
+#: Exact windows take milliseconds, so a run takes at least this many.
+_FEWEST_WINDOWS = 150
 #: Where circuits cost shots or gates, each bit gets one second chance.
 _SLOW_SWEEPS = 2
-#: Before revision 3, every problem made this many sweeps, and restarted after this many with no gain.
-_EARLIER_SWEEPS, _EARLIER_PATIENT_SWEEPS = 40, 5
-
 #: A sampled round changes a few bits, as a window does. Many in a row may only cross a plateau.
 _SAMPLED_ROUNDS, _SAMPLED_PATIENCE = 300, 150
 
@@ -57,16 +54,19 @@ class Scope:
 @lru_cache(maxsize=1)
 def whole_work(problem: Problem) -> float | None:
     """About how many amplitude updates one whole walk takes; None if there are too many states."""
-    if not problem.moves_reach_all and 1 << problem.size > problem.most_whole_states:
+    most = most_whole_states(problem)
+    if not problem.moves_reach_all and 1 << problem.size > most:
         return None  # each start may reach another number
     if not problem.moves_keep_feasibility or problem.ones is not None:
-        states = problem.state_count()
+        states = (
+            1 << problem.size if problem.ones is None else math.comb(problem.size, problem.ones)
+        )
     else:
         try:
-            states = len(problem.search_space(problem.most_whole_states))
+            states = len(problem.search_space(most))
         except TooLargeError:
             return None
-    if states > problem.most_whole_states:
+    if states > most:
         return None
     if not problem.moves_keep_feasibility:
         return 2 * states  # a walk of free flips is a product state
@@ -91,12 +91,10 @@ def choose_scope(
     width = _auto_width(problem, backend, rounds, is_dense) if isinstance(window, str) else window
     if width is not None and width < problem.size:
         sweep = math.ceil(problem.size / width)
-        sweeps, most, patient = problem.window_sweeps, _MOST_WINDOWS, problem.patient_sweeps
-        if problem.revision < 3:
-            sweeps, most, patient = _EARLIER_SWEEPS, _MOST_EARLIER_WINDOWS, _EARLIER_PATIENT_SWEEPS
-        many = int(np.clip(sweeps * sweep, _FEWEST_WINDOWS, most))
+        counts = window_counts(problem)
+        many = int(np.clip(counts.sweeps * sweep, _FEWEST_WINDOWS, counts.most_windows))
         default = many if is_fast else _SLOW_SWEEPS * sweep
-        return Scope(width, rounds or default, patient * sweep)
+        return Scope(width, rounds or default, counts.patient_sweeps * sweep)
     if is_fast and not is_dense and _is_sampled(problem):
         return Scope(None, rounds or _SAMPLED_ROUNDS, _SAMPLED_PATIENCE)
     components = len(problem.component_starts())
@@ -120,7 +118,7 @@ def _auto_width(
     problem: Problem, backend: devices.Backend, rounds: int | None, is_dense: bool
 ) -> int | None:
     if backend.is_own and not is_dense:
-        width = problem.size if simulates_whole(problem, rounds) else problem.default_window()
+        width = problem.size if simulates_whole(problem, rounds) else default_width(problem)
         return min(width, backend.width or problem.size)
     if problem.size <= (backend.width or _MOST_DENSE_QUBITS):
         return None

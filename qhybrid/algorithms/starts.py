@@ -3,6 +3,7 @@
 import numpy as np
 
 from qhybrid.classical.methods import METHODS, Start, sampler
+from qhybrid.costs.comparing import best_first
 from qhybrid.costs.problem import Problem
 from qhybrid.support.checks import choose
 from qhybrid.support.types import Layout
@@ -19,5 +20,5 @@ def check_start(name: str, value: Start) -> Start:
 def start_layout(problem: Problem, start: Start, rng: np.random.Generator) -> Layout:
     """One run of the method in each part of the space, and the best of them."""
     method, draw = sampler(problem, start)
-    bits = problem.best_first(draw(rng, len(problem.component_starts())))[0]
+    bits = best_first(problem, draw(rng, len(problem.component_starts())))[0]
     return {"method": method, "start": bits.tolist()}

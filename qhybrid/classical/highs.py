@@ -6,9 +6,12 @@ import numpy as np
 
 from qhybrid.classical.roundings import Sampler
 from qhybrid.classical.search import anneal
+from qhybrid.costs.builders import weighted_bits
+from qhybrid.costs.cost import Cost
 from qhybrid.costs.problem import Problem
 from qhybrid.errors import InputError
-from qhybrid.problems.program import SECONDS_FOR_FEASIBILITY
+from qhybrid.problems.knapsack import Knapsack
+from qhybrid.problems.program import SECONDS_FOR_FEASIBILITY, IntegerProgram
 from qhybrid.problems.tsp import TSP
 from qhybrid.programs.linear import LinearProgram, Solved
 from qhybrid.programs.model import infeasible
@@ -30,13 +33,15 @@ class Outcome(NamedTuple):
 
 def solve_linear(problem: Problem, seconds: float) -> Outcome:
     """The best that HiGHS finds in that time."""
+    if not has_linear_form(problem):
+        raise InputError("Only its moves say what is feasible, so the problem has no linear form.")
     if isinstance(problem, TSP):
         found = _tour_program(problem.distances).solve(seconds)
     else:
-        (objective, violation), program = problem.linear_parts(), LinearProgram(problem.size)
-        program.minimise(objective)
-        if violation is not None:
-            program.forbid(violation)
+        program = LinearProgram(problem.size)
+        program.minimise(_without_penalty(problem))
+        if problem.violation is not None:
+            program.forbid(problem.violation)
         found = program.solve(seconds)
     values = _values(found, seconds)
     if isinstance(problem, TSP):
@@ -50,6 +55,13 @@ def has_linear_form(problem: Problem) -> bool:
     if isinstance(problem, TSP):
         return True
     return problem.violation is not None or not problem.moves_keep_feasibility
+
+
+def _without_penalty(problem: Problem) -> Cost:
+    """A cost that is right on feasible strings, for a solver that takes the constraints apart."""
+    if isinstance(problem, IntegerProgram):
+        return problem.objective_cost
+    return weighted_bits(-problem.values) if isinstance(problem, Knapsack) else problem.cost
 
 
 def _values(found: Solved, seconds: float) -> Array:
@@ -92,7 +104,11 @@ def feasible(problem: Problem) -> Sampler:
         for _ in range(_REPAIRS):
             bits = problem.random_bits(rng, 1)[0]
             if not problem.feasible(bits):
-                bits = anneal(problem, bits, rng, _REPAIR_SWEEPS, problem.distance_from_feasible())
+                # A model's excess leads towards its feasible strings, and a count of rows does not.
+                distance = (
+                    problem.excess if isinstance(problem, IntegerProgram) else problem.violation
+                )
+                bits = anneal(problem, bits, rng, _REPAIR_SWEEPS, distance)
             if problem.feasible(bits):
                 return bits
         if not last_resort:

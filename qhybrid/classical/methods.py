@@ -7,11 +7,13 @@ import numpy as np
 
 from qhybrid.classical import roundings
 from qhybrid.classical.genetic import genetic
+from qhybrid.classical.greedy import greedy_starts
 from qhybrid.classical.highs import feasible, highs
 from qhybrid.classical.relaxations import MOST_KARLOFF_ZWICK_VARIABLES, relax_clauses, relax_cut
 from qhybrid.classical.roundings import Sampler
 from qhybrid.classical.search import anneal, descend
 from qhybrid.classical.tours import two_opt
+from qhybrid.costs.comparing import best_first, is_in_space
 from qhybrid.costs.problem import Problem
 from qhybrid.costs.quadratic import as_cut
 from qhybrid.costs.terms import binary
@@ -28,7 +30,7 @@ Start: TypeAlias = str | Solution | Callable[[Problem], Solution] | None
 
 def _greedy(problem: Problem) -> Sampler:
     return lambda rng, count: np.array(
-        [descend(problem, z) for z in problem.greedy_starts(rng, count)]
+        [descend(problem, z) for z in greedy_starts(problem, rng, count)]
     )
 
 
@@ -91,7 +93,7 @@ def _start_bits(problem: Problem, solution: Solution) -> Bits:
         bits = problem.encode(solution)
     except InputError as error:
         raise InputError(f"The start is not a solution: {error}") from None
-    if not problem.is_in_space(bits):
+    if not is_in_space(problem, bits):
         raise InputError(
             f"The start is infeasible for {problem.name}: {problem.requirement}. "
             "Give a feasible start, or leave it out."
@@ -132,7 +134,7 @@ def best(
     rows = sample(
         problem, method, len(problem.component_starts()) if count is None else count, seed
     )
-    return problem.decode(problem.best_first(rows)[0])
+    return problem.decode(best_first(problem, rows)[0])
 
 
 def polish(problem: Problem, solution: Solution) -> Solution:

@@ -5,6 +5,7 @@ import time
 import numpy as np
 
 from qhybrid.classical.landscapes import landscape
+from qhybrid.costs.comparing import best_first
 from qhybrid.costs.cost import Cost
 from qhybrid.costs.problem import Problem
 from qhybrid.support.types import Bits
@@ -83,7 +84,7 @@ def anneal_for(problem: Problem, seconds: float, rng: np.random.Generator) -> tu
     while not runs or time.perf_counter() < deadline:
         began = time.perf_counter()
         found += [anneal(problem, bits, rng, sweeps) for bits in problem.random_bits(rng, parts)]
-        found, runs = [problem.best_first(np.array(found))[0]], runs + parts
+        found, runs = [best_first(problem, np.array(found))[0]], runs + parts
         if time.perf_counter() - began < seconds / 10:
             sweeps = min(2 * sweeps, longest)
     return found[0], runs

@@ -5,6 +5,7 @@ from functools import partial
 
 import numpy as np
 
+from qhybrid.classical.greedy import greedy_starts
 from qhybrid.classical.roundings import Sampler
 from qhybrid.costs.problem import Problem
 from qhybrid.errors import InputError
@@ -18,7 +19,7 @@ def two_opt(problem: Problem) -> Sampler:
         raise InputError(f"two-opt needs a TSP. For {problem.name}, use {problem.default_start!r}.")
 
     def sample(rng: np.random.Generator, count: int) -> Bits:
-        tours = problem.tours_of(problem.greedy_starts(rng, count))
+        tours = problem.tours_of(greedy_starts(problem, rng, count))
         return problem.bits_of(np.array([_improve(problem.distances, tour) for tour in tours]))
 
     return sample

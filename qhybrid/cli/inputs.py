@@ -4,13 +4,13 @@ import os
 import re
 
 from qhybrid.algorithms.base import Algorithm, make_algorithm
+from qhybrid.algorithms.choice import suggest
 from qhybrid.classical.methods import METHODS
 from qhybrid.cli.flags import parse_value
 from qhybrid.costs.problem import Problem
 from qhybrid.errors import InputError
 from qhybrid.formats.reading import read, read_tour
 from qhybrid.samples import sample_path
-from qhybrid.solving.choice import suggest
 from qhybrid.solving.result import Result
 from qhybrid.support.files import require_writable
 from qhybrid.support.lazy import LazyModule

@@ -1,7 +1,8 @@
 """Equality by content, for the immutable objects that templates hold as hyperparameters."""
 
 import hashlib
-from collections.abc import Iterable
+import json
+from collections.abc import Hashable, Iterable
 from functools import cached_property
 from typing import NamedTuple, Self
 
@@ -62,3 +63,13 @@ class ByContent:
 
     def __deepcopy__(self, memo: dict[int, object]) -> Self:
         return self
+
+
+def problem_digest(
+    name: str,
+    labels: Iterable[Hashable],
+    cost: ByContent,
+    constraints: Iterable[ArrayLike | InPieces],
+) -> str:
+    """The hash of a problem. Stored files hold it, so it must never change."""
+    return digest([name, json.dumps(list(labels), default=str), *cost.content(), *constraints])

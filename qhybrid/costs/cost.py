@@ -2,20 +2,19 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Iterable, Mapping, Sequence
+from collections.abc import Hashable, Iterable, Sequence
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from qhybrid.costs.compiled import kernels
 from qhybrid.costs.content import ByContent
-from qhybrid.costs.monomials import as_monomials
+from qhybrid.costs.monomials import Polynomial, checked_terms, equation_matrix
+from qhybrid.costs.new_terms import clause_terms, matrix_terms, product_terms
 from qhybrid.costs.polynomial import ZPolynomial, expand, tabulate
 from qhybrid.costs.ranges import form_range, sum_by_term, sums_of_ranges, term_ranges
 from qhybrid.costs.terms import (
-    LOOKUP,
     MATCH,
     PARITY,
     POSITIVE,
@@ -31,10 +30,9 @@ from qhybrid.costs.terms import (
     widened,
 )
 from qhybrid.errors import InputError
-from qhybrid.support.checks import finite_array, whole_number
 from qhybrid.support.lazy import qml, sparse
 from qhybrid.support.limits import require_memory
-from qhybrid.support.types import Array, Bits, MatrixLike, Tensor
+from qhybrid.support.types import Array, Bits, Tensor
 
 #: Longer terms are cheaper to evaluate on every string than to expand into products of Z.
 _LONGEST_EXPANDED = 12
@@ -47,9 +45,6 @@ _TRACE = 1e-8
 _ROWS_AT_ONCE = 2**16
 #: The incidence of a term and a bit, and the arrays that local search and windows make beside it.
 _SEARCH_BYTES_AN_ENTRY = 100
-
-#: From a bit's position, or a tuple of them, to a coefficient.
-Polynomial = Mapping[Any, float]
 
 
 class Cost(ByContent):
@@ -81,8 +76,9 @@ class Cost(ByContent):
         >>> qh.Cost.from_bits(2, {(0,): 1, (0, 1): 2}).table().tolist()
         [0.0, 0.0, 1.0, 3.0]
         """
-        products, weights = _checked_terms(size, terms)
-        return broken_clauses(size, [[-1 - bit for bit in bits] for bits in products], weights)
+        products, weights = checked_terms(size, terms)
+        clauses = [[-1 - bit for bit in bits] for bits in products]
+        return Cost(size, clause_terms(size, clauses, weights))
 
     @classmethod
     def from_spins(cls, size: int, terms: Polynomial) -> Cost:
@@ -92,7 +88,7 @@ class Cost(ByContent):
         >>> qh.Cost.from_spins(2, {(0, 1): 1}).table().tolist()
         [1.0, -1.0, -1.0, 1.0]
         """
-        return z_products(size, *_checked_terms(size, terms))
+        return Cost(size, product_terms(size, *checked_terms(size, terms)))
 
     @classmethod
     def from_equations(cls, size: int, equations: Iterable[Polynomial]) -> Cost:
@@ -105,19 +101,9 @@ class Cost(ByContent):
         >>> qh.Cost.from_equations(2, [{0: 1, 1: 1, (): -1}]).table().tolist()
         [1.0, 0.0, 0.0, 1.0]
         """
-        require_memory(
-            600 * whole_number("size", size),
-            f"Equations on {size:,} bits",
-            "Use a smaller problem.",
-        )
-        forms = [_checked_terms(size, equation) for equation in equations]
-        if any(len(bits) > 1 for products, _ in forms for bits in products):
-            raise InputError("An equation must be linear. For others, square them in from_bits.")
-        # The constants go in one more column.
-        rows, columns = ragged([[bits[0] if bits else size for bits in own] for own, _ in forms])
-        entries = np.concatenate([np.empty(0), *(weights for _, weights in forms)])
-        matrix = sparse.csr_array((entries, (rows, columns)), shape=(len(forms), size + 1))
-        return linear_terms(SQUARE, matrix[:, :size], matrix[:, [size]].toarray().ravel(), 1.0)
+        matrix = equation_matrix(size, equations)
+        constants = matrix[:, [size]].toarray().ravel()
+        return Cost(size, matrix_terms(SQUARE, matrix[:, :size], constants, 1.0))
 
     def __call__(self, bits: ArrayLike) -> Tensor:
         """The cost of each row of ``bits``."""
@@ -179,14 +165,14 @@ class Cost(ByContent):
         if not places.shape == factors.shape == (self.size,) or places.min() < -1:
             raise InputError(f"spins and signs need {self.size} entries, and spins count from 0.")
         size = int(places.max()) + 1
-        total = z_products(size, [], [], self.polynomial.constant)
+        total = Cost(size, product_terms(size, [], []), self.polynomial.constant)
         for bits, weights in self.polynomial.degrees.values():
             weights = weights * factors[bits].prod(axis=1)
             # The fixed spins go into one more column, which is dropped.
             owners, columns = ragged(places[bits[weights != 0]] % (size + 1))
             shape = np.count_nonzero(weights), size + 1
             matrix = sparse.csr_array((np.ones(len(owners)), (owners, columns)), shape=shape)
-            total += linear_terms(PARITY, matrix[:, :size], 0.0, weights[weights != 0])
+            total += Cost(size, matrix_terms(PARITY, matrix[:, :size], 0.0, weights[weights != 0]))
         return total
 
     def table(self) -> Array:
@@ -212,7 +198,7 @@ class Cost(ByContent):
 
     @cached_property
     def varying(self) -> Cost:
-        """The cost less its ``_offset``. Strings are compared by this, so no constant blurs them."""
+        """The cost less its ``offset``. Strings are compared by this, so no constant blurs them."""
         reads_bits = self.lengths > 0
         return self.select(reads_bits) if self.constant or not reads_bits.all() else self
 
@@ -312,93 +298,3 @@ class Cost(ByContent):
     def placed(self, positions: Array, size: int) -> Cost:
         """The same cost on ``size`` bits, with bit i moved to ``positions[i]``."""
         return Cost(size, self.terms._replace(bits=positions[self.terms.bits]), self.constant)
-
-    def restrict(self, bits: Bits, free: Array) -> Cost:
-        """The cost as a function of the bits ``free``, with the others fixed as in ``bits``."""
-        terms = self.terms
-        position = np.full(self.size, -1)
-        position[free] = np.arange(len(free))
-        stays = position[terms.bits] >= 0
-        narrowed = terms._replace(
-            starts=row_starts(sum_by_term(self.terms, stays).astype(np.int64)),
-            bits=position[terms.bits[stays]],
-            slopes=terms.slopes[stays],
-            offsets=self.forms(np.where(position >= 0, 0, bits)),
-        )
-        cost = Cost(len(free), narrowed)
-        unmatchable = (terms.kinds == MATCH) & (cost.form_range()[0] > 0)
-        fixed = cost.lengths == 0
-        constant = self.constant + cost.select(fixed)(bits[free])
-        return cost.select(~fixed & ~unmatchable, constant)
-
-
-def _checked_terms(size: int, terms: Polynomial) -> tuple[list[tuple[int, ...]], Array]:
-    monomials = as_monomials("The terms", terms)
-    products = [
-        tuple(whole_number("A bit's position", bit) for bit in bits) for bits, _ in monomials
-    ]
-    highest = max((bit for bits in products for bit in bits), default=-1)
-    if highest >= whole_number("size", size):
-        raise InputError(f"A term reads bit {highest}, but the bits run from 0 to {size - 1}.")
-    return products, finite_array("Coefficients", [weight for _, weight in monomials], 1)
-
-
-def linear_terms(
-    kind: int,
-    matrix: MatrixLike,
-    offsets: ArrayLike,
-    weights: ArrayLike,
-    constant: float = 0.0,
-    table: ArrayLike = (),
-) -> Cost:
-    """``constant + Σ_k weights[k] · g(offsets[k] + matrix[k] · x)``, with g given by ``kind``."""
-    rows = sparse.csr_array(matrix, dtype=float)
-    rows.sum_duplicates()
-    if kind == PARITY:
-        rows.data %= 2
-    rows.eliminate_zeros()
-    count, size = rows.shape
-    terms = Terms(
-        rows.indptr.astype(np.int64),
-        rows.indices.astype(np.int64),
-        rows.data,
-        np.full(count, offsets, dtype=float),
-        np.full(count, weights, dtype=float),
-        np.full(count, kind, dtype=np.uint8),
-        np.zeros(count, dtype=np.int64),
-        np.asarray(table, dtype=float).ravel(),
-    )
-    return Cost(size, terms, constant)
-
-
-def z_products(size: int, products: Any, weights: ArrayLike, constant: float = 0.0) -> Cost:
-    """``constant + Σ_k weights[k] · ∏ Z_i`` over the bits i of ``products[k]``."""
-    owners, bits = ragged(products)
-    matrix = sparse.coo_array((np.ones(len(bits)), (owners, bits)), shape=(len(products), size))
-    return linear_terms(PARITY, matrix, 0.0, weights, constant)
-
-
-def broken_clauses(size: int, clauses: Any, weights: ArrayLike, constant: float = 0.0) -> Cost:
-    """``constant`` plus the weight of the clauses in which no signed, 1-based literal is true."""
-    owners, literals = ragged(clauses)
-    matrix = sparse.coo_array(
-        (np.sign(literals), (owners, np.abs(literals) - 1)), shape=(len(clauses), size)
-    )
-    negated = np.bincount(owners, literals < 0, len(clauses))
-    return linear_terms(MATCH, matrix, negated, weights, constant)
-
-
-def weighted_bits(weights: Array) -> Cost:
-    """``Σ_i weights[i] · x_i``."""
-    return broken_clauses(len(weights), -1 - np.arange(len(weights))[:, None], weights)
-
-
-def squared_miss(slopes: Array, target: float, constant: float = 0.0) -> Cost:
-    """``constant + (slopes · x − target)²``."""
-    return linear_terms(SQUARE, slopes[None, :], -target, 1.0, constant)
-
-
-def tabulated(values: Array, size: int, rest: float = 0.0, constant: float = 0.0) -> Cost:
-    """``constant``, plus ``values[k]`` on the string that spells k and ``rest`` on later ones."""
-    table = np.pad(np.asarray(values, float), (0, (1 << size) - len(values)), constant_values=rest)
-    return linear_terms(LOOKUP, 2.0 ** np.arange(size)[None, ::-1], 0.0, 1.0, constant, table)

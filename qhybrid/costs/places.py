@@ -5,8 +5,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from qhybrid.costs.builders import linear_terms
 from qhybrid.costs.content import InPieces
-from qhybrid.costs.cost import Cost, linear_terms
+from qhybrid.costs.cost import Cost
 from qhybrid.costs.terms import LOOKUP, binary
 from qhybrid.support.lazy import sparse
 from qhybrid.support.limits import require_memory

@@ -2,26 +2,23 @@
 
 from __future__ import annotations
 
-import copy
-import json
-import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from functools import cached_property, wraps
-from typing import TYPE_CHECKING, ClassVar, cast
+from typing import TYPE_CHECKING, ClassVar
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from qhybrid.costs.content import InPieces, digest
+from qhybrid.costs.content import problem_digest
 from qhybrid.costs.cost import Cost
 from qhybrid.costs.moves import Moves, flips
-from qhybrid.costs.solutions import rounded_values, values_by_label
+from qhybrid.costs.revision import NEWEST, replaceable
+from qhybrid.costs.solutions import bit_values, positions_of, values_by_label
 from qhybrid.costs.terms import as_bits
-from qhybrid.costs.window import Window, choose_bits
 from qhybrid.errors import InputError
 from qhybrid.support.lazy import LazyModule, qml
-from qhybrid.support.limits import require_memory, require_variables
+from qhybrid.support.limits import require_variables
 from qhybrid.support.notebooks import html_table
 from qhybrid.support.plugins import register
 from qhybrid.support.types import Array, Bits, Solution, Tensor
@@ -33,8 +30,6 @@ _reach = LazyModule("qhybrid.costs.reach")
 
 #: The problem classes by their ``--problem`` name. Defining a subclass with a name adds it.
 PROBLEMS: dict[str, type[Problem]] = {}
-#: Raise this when a change would give a stored result another circuit, or a checkpoint another search.
-NEWEST_REVISION = 4
 #: A repair pays if it saves more penalty than one bit can change the cost. This leaves a margin.
 _PENALTY_MARGIN = 1.5
 #: Tossing a coin for every move this often forgets the start of a small component.
@@ -84,24 +79,17 @@ class Problem(ABC):
     #: The format of the file that the problem was read from, if any.
     format: str | None = None
 
+    # Built-in problems also set these, which are not released.
     #: The number of ones in a feasible string, where that is the only constraint.
     ones: int | None = None
-    #: Whether it is given as a cut, so that QEMC is the choice when it is large.
-    is_graph_cut = False
     #: The constraint in words, for messages.
     requirement = "it must meet the constraints"
-    #: Whether the moves keep only some constraints, and the cost holds a penalty for the others.
-    penalises_the_rest = False
+    #: The violation of the constraints that the moves keep, if the cost has a penalty for others.
+    partial_violation: Cost | None = None
     #: False if the moves from a start may miss strings that meet the constraints they keep.
     moves_reach_all = True
-    #: On an exact simulator: the most states of a default search without windows; and how often
-    #: default windows cover the bits.
-    most_whole_states = 2**20
-    window_sweeps = 40
-    #: After this many sweeps with no gain, few windows are left untried, and a new start is better.
-    patient_sweeps = 5
-    #: Which formulas its circuits follow; see ``revisions.py``.
-    revision = NEWEST_REVISION
+    #: Which formulas its circuits follow.
+    revision = NEWEST
 
     def __init_subclass__(cls) -> None:
         if "name" in vars(cls):
@@ -159,14 +147,8 @@ class Problem(ABC):
         by_label = values_by_label(solution, self.labels)
         if by_label is None:
             bits[self._positions(solution)] = 1
-            return bits
-        values = rounded_values("A solution's bits", list(by_label.values()))
-        if (others := values[(values != 0) & (values != 1)]).size:
-            raise InputError(
-                f"A dict gives each label the bit 0 or 1, not {others[0]:g}. Or list the labels "
-                "whose bit is 1."
-            )
-        bits[self._positions(by_label)] = values
+        else:
+            bits[self._positions(by_label)] = bit_values(by_label)
         return bits
 
     def decode(self, bits: ArrayLike) -> Solution:
@@ -178,10 +160,6 @@ class Problem(ABC):
         ['b']
         """
         return [self.labels[bit] for bit in np.flatnonzero(self._row(bits)).tolist()]
-
-    def completed(self, solution: Solution) -> Solution:
-        """A given solution in the form that `decode` gives, with what it says beyond its bits."""
-        return self.decode(self.encode(solution))
 
     def value(self, solution: Solution) -> float:
         """The objective of a solution, in the user's own sense and units.
@@ -214,34 +192,6 @@ class Problem(ABC):
         if self.violation is None:
             return np.ones(as_bits(bits, self.size).shape[:-1], dtype=bool)[()]
         return self.violation(bits) < 0.5
-
-    @property
-    def kept_violation(self) -> Cost | None:
-        """As ``violation``, for just the constraints that the moves keep."""
-        return self.violation if self.moves_keep_feasibility else None
-
-    @property
-    def partial_violation(self) -> Cost | None:
-        """``kept_violation``, if the moves keep only some of the constraints."""
-        return self.kept_violation if self.penalises_the_rest else None
-
-    def is_in_space(self, bits: ArrayLike) -> bool:
-        """Whether one string meets the constraints that the moves keep, so that it may be searched."""
-        if (kept := self.partial_violation) is not None:
-            return bool(kept(bits) < 0.5)
-        return not self.moves_keep_feasibility or bool(self.feasible(bits))
-
-    def distance_from_feasible(self) -> Cost:
-        """A cost that is 0 just on the feasible strings, and leads to them where it can."""
-        return cast(Cost, self.violation)
-
-    def linear_parts(self) -> tuple[Cost, Cost | None]:
-        """For a solver that takes constraints: a cost that is right on feasible strings, and those."""
-        if self.moves_keep_feasibility and self.violation is None:
-            raise InputError(
-                "Only its moves say what is feasible, so the problem has no linear form."
-            )
-        return self.cost, self.violation
 
     def hamiltonian(self, wires: Sequence[Hashable] | None = None) -> qml.Hamiltonian:
         """The cost as a diagonal PennyLane operator.
@@ -280,9 +230,9 @@ class Problem(ABC):
             return rng.permuted(np.tile(starts[0], (count, 1)), axis=1)
         rows = starts[np.arange(count) % len(starts)]
         for component, start in enumerate(starts[:count]):
-            own = rows[component :: len(starts)]
+            part = rows[component :: len(starts)]
             for move in list(self.moves(start)) * _MIXING_SWEEPS:
-                own[:] = np.where(rng.random((len(own), 1)) < 0.5, move(own), own)
+                part[:] = np.where(rng.random((len(part), 1)) < 0.5, move(part), part)
         return rows
 
     def component_starts(self) -> Bits:
@@ -313,19 +263,13 @@ class Problem(ABC):
         >>> qh.MaxCut([(0, 1, 2)]).fingerprint() == qh.MaxCut([(0, 1, 3)]).fingerprint()
         False
         """
-        return self._fingerprint
+        return self.content_hash
 
     @cached_property
-    def _fingerprint(self) -> str:
-        return self._digest(self.cost, self.violation_content())
-
-    def violation_content(self) -> Iterable[ArrayLike | InPieces]:
-        """What the fingerprint covers of the constraints."""
-        return self.violation.content() if self.violation else ()
-
-    def _digest(self, cost: Cost, constraints: Iterable[ArrayLike | InPieces]) -> str:
-        labels = json.dumps(list(self.labels), default=str)
-        return digest([self.name, labels, *cost.content(), *constraints])
+    def content_hash(self) -> str:
+        """The part of the fingerprint that covers the name, the labels, the cost and the violation."""
+        constraints = self.violation.content() if self.violation else ()
+        return problem_digest(self.name, self.labels, self.cost, constraints)
 
     def penalised_cost(self) -> Cost:
         """The cost for circuits that ignore the constraints.
@@ -337,45 +281,18 @@ class Problem(ABC):
         """
         if not self.moves_keep_feasibility:
             return self.cost
-        if (violation := self.kept_violation) is None:
+        violation = self.partial_violation or self.violation
+        if violation is None:
             raise InputError(
                 "This algorithm needs a penalty, but the problem has moves and no constraints. "
                 "Give it constraints, or use CBQOA or AlternatingQAOA."
             )
         weight = _PENALTY_MARGIN * self.cost.largest_change() or 1.0
-        if self.revision == 1:
-            return self.cost + violation * weight
-        return self.cost + self.penalty(violation, weight)
+        return self.cost + penalty_term(self, violation, weight)
 
     def penalty(self, violation: Cost, weight: float) -> Cost:
         """Zero on feasible strings. From any other, some flip lowers it by at least ``weight``."""
         return violation * weight
-
-    def first_revision(self) -> Problem:
-        """A copy with the cost and the fingerprint that the first release gave the same input."""
-        return copy.copy(self)
-
-    def before_revision_4(self) -> Problem:
-        """A copy with the cost and the moves that the same input got before revision 4."""
-        return copy.copy(self)
-
-    def with_cost(self, cost: Cost, hashed_violation: Cost | None) -> Problem:
-        """A copy with another cost, whose fingerprint covers that cost and ``hashed_violation``."""
-        other, constraints = copy.copy(self), hashed_violation.content() if hashed_violation else ()
-        vars(other).update(cost=cost, _fingerprint=self._digest(cost, constraints))
-        return other
-
-    def best_first(self, rows: Bits) -> Bits:
-        """``rows`` in order of cost, the feasible ones first. Ties keep their order."""
-        return rows[np.lexsort([self.cost.varying(rows), ~self.feasible(rows)])]
-
-    def greedy_starts(self, rng: np.random.Generator, count: int) -> Bits:
-        """The strings that the greedy method descends from. Row k lies in part k of the space."""
-        return self.random_bits(rng, count)
-
-    def state_count(self) -> int:
-        """The number of strings, where nothing but the number of ones is constrained."""
-        return 1 << self.size if self.ones is None else math.comb(self.size, self.ones)
 
     def search_space(self, limit: int | None = None) -> Bits:
         """Every bitstring that the moves reach from `component_starts`, as rows in binary order.
@@ -387,31 +304,7 @@ class Problem(ABC):
         >>> qh.MaxBisection([(0, 1), (1, 2), (2, 3)]).search_space().shape
         (6, 4)
         """
-        parts: list[Array] = []
-        for first in self.component_starts():
-            left = None if limit is None else limit - sum(map(len, parts))
-            start = _reach.pack(first[None, :])
-            parts.append(_reach.reach(self.moves(first), start, self.size, left))
-        words = np.concatenate(parts)
-        require_memory(
-            3 * len(words) * self.size, "Listing the solutions", "Use a smaller problem."
-        )
-        return _reach.unpack(words[np.lexsort(words.T[::-1])], self.size)
-
-    def window(self, start: Bits, free: Array | None = None) -> Window:
-        """The search from ``start`` over the bits ``free``, or over all of them."""
-        kept = self.partial_violation
-        whole = Window(
-            self.cost, self.violation, self.moves(start), start, np.arange(self.size), start, kept
-        )
-        return whole if free is None else whole.narrow(free)
-
-    def default_window(self) -> int:
-        return self.window_qubits
-
-    def choose_window(self, start: Bits, width: int, rng: np.random.Generator) -> Array:
-        """The bits of a window on at most ``width`` qubits, chosen by structure and chance."""
-        return choose_bits(self.window(start), width, rng)
+        return _reach.reached_strings(self.component_starts(), self.size, self.moves, limit)
 
     def _row(self, bits: ArrayLike) -> Bits:
         row = as_bits(bits, self.size)
@@ -425,18 +318,13 @@ class Problem(ABC):
 
     def _positions(self, labels: object) -> Array:
         """The positions of distinct labels."""
-        if isinstance(labels, str | bytes) or not isinstance(labels, Iterable):
-            raise InputError(f"A solution of {self.name} is a list of labels, not {labels!r}.")
-        positions: dict[int, None] = {}
-        for label in labels:
-            position = self._position_of.get(label) if isinstance(label, Hashable) else None
-            if position is None:
-                known = ", ".join(map(repr, list(self.labels[:3])))
-                raise InputError(f"{label!r} is not in the problem, whose labels begin {known}.")
-            if position in positions:
-                raise InputError(f"{label!r} is listed twice. A solution lists labels, not bits.")
-            positions[position] = None
-        return np.fromiter(positions, np.int64, len(positions))
+        return positions_of(labels, self._position_of, self.name)
+
+
+@replaceable
+def penalty_term(problem: Problem, violation: Cost, weight: float) -> Cost:
+    """What ``penalised_cost`` adds to the cost."""
+    return problem.penalty(violation, weight)
 
 
 def _giving_moves(method: Callable[[Problem, Bits], Moves]) -> Callable[[Problem, Bits], Moves]:

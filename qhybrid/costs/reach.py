@@ -4,13 +4,15 @@ Strings are packed into 64-bit words, bit 0 first and most significant, so any w
 sorting the words sorts the strings.
 """
 
+from collections.abc import Callable
+
 import numpy as np
 from numba import njit
 
 from qhybrid.costs.moves import Moves
 from qhybrid.costs.terms import MoveArrays, row_owners
 from qhybrid.errors import TooLargeError
-from qhybrid.support.limits import available_memory, state_limit
+from qhybrid.support.limits import available_memory, require_memory, state_limit
 from qhybrid.support.types import Array, Bits
 
 _ONE = np.uint64(1)
@@ -190,3 +192,16 @@ def _pairs(
             pairs[count, 1] = slots[_slot(states, slots, moved)]
             count += 1
     return count
+
+
+def reached_strings(
+    starts: Bits, size: int, moves_from: Callable[[Bits], Moves], limit: int | None
+) -> Bits:
+    """All that the moves reach from each of ``starts``, as rows in binary order."""
+    parts: list[Array] = []
+    for start in starts:
+        left = None if limit is None else limit - sum(map(len, parts))
+        parts.append(reach(moves_from(start), pack(start[None, :]), size, left))
+    words = np.concatenate(parts)
+    require_memory(3 * len(words) * size, "Listing the solutions", "Use a smaller problem.")
+    return unpack(words[np.lexsort(words.T[::-1])], size)

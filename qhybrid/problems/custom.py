@@ -9,8 +9,9 @@ from typing import Any
 
 import numpy as np
 
+from qhybrid.costs.builders import broken_clauses, squared_miss, z_products
 from qhybrid.costs.content import digest
-from qhybrid.costs.cost import Cost, broken_clauses, squared_miss, z_products
+from qhybrid.costs.cost import Cost
 from qhybrid.costs.monomials import as_monomials, collect_labels, z_monomials
 from qhybrid.costs.moves import Move, Moves, crossing_pairs, swaps
 from qhybrid.costs.problem import Problem

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from qhybrid.costs.cost import squared_miss, z_products
+from qhybrid.costs.builders import squared_miss, z_products
 from qhybrid.costs.graph import Graph, GraphLike
 from qhybrid.costs.moves import Moves, crossing_pairs, swaps
 from qhybrid.costs.problem import Problem
@@ -34,7 +34,6 @@ class MaxCut(Problem):
     maximise = True
     default_start = "goemans-williamson"
     reads = "graph"
-    is_graph_cut = True
 
     def __init__(self, graph: GraphLike, *, repeated: str | None = None) -> None:
         self.simple_graph = simple = Graph.of(graph, repeated)

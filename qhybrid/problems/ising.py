@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from qhybrid.costs.cost import z_products
+from qhybrid.costs.builders import z_products
 from qhybrid.costs.graph import graph_as_given, is_graph, split_loops
 from qhybrid.costs.matrix import labelled_matrix
 from qhybrid.costs.monomials import as_monomials, collect_labels
@@ -51,9 +51,9 @@ class Ising(Problem):
         repeated: str | None = None,
     ) -> None:
         terms, own_labels, self.notes = _couplings(couplings, repeated)
-        #: The terms that a graph's self-loops gave.
         singles = [k for k, (product, _) in enumerate(terms) if len(product) == 1]
-        self._loops = singles if is_graph(couplings) else []
+        # The terms that a graph's self-loops gave.
+        self.loop_terms = singles if is_graph(couplings) else []
         labels = own_labels if labels is None else list(labels)
         if isinstance(fields, Mapping):
             terms += [((label,), field) for label, field in fields.items()]
@@ -72,10 +72,6 @@ class Ising(Problem):
 
     def describe(self) -> str:
         return f"{self.size} spins, {len(self.cost.lengths)} terms"
-
-    def first_revision(self) -> Problem:
-        kept = ~np.isin(np.arange(len(self.cost.lengths)), self._loops)
-        return self.with_cost(self.cost.select(kept, self.cost.constant), None)
 
     def encode(self, solution: Solution) -> Bits:
         if (by_label := values_by_label(solution, self.labels)) is not None:

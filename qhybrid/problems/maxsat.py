@@ -6,15 +6,13 @@ from numbers import Integral
 import numpy as np
 from numpy.typing import ArrayLike
 
-from qhybrid.costs.cost import broken_clauses
+from qhybrid.costs.builders import broken_clauses
 from qhybrid.costs.problem import Problem
 from qhybrid.costs.solutions import values_by_label
 from qhybrid.errors import InputError
 from qhybrid.support.checks import finite_array, whole_number
 from qhybrid.support.limits import require_variables
 from qhybrid.support.types import Bits, Solution
-
-_SWEEPS_ON_PLATEAUS = 100
 
 
 class MaxSAT(Problem):
@@ -57,10 +55,6 @@ class MaxSAT(Problem):
         used = max((abs(literal) for clause in self.clauses for literal in clause), default=0)
         size = used if variables is None else whole_number("variables", variables, used)
         require_variables(size, "variables")
-
-        if len(np.unique(soft[~hard])) == 1:
-            # Equal weights make wide plateaus, where a round that gains nothing still moves on.
-            self.window_sweeps = self.patient_sweeps = _SWEEPS_ON_PLATEAUS
 
         self._soft = broken_clauses(size, self.clauses, soft, -soft.sum())
         # What breaking each clause costs. For a hard one, twice the range of the soft ones.

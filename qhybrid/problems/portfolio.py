@@ -7,7 +7,8 @@ from typing import Any, ClassVar
 import numpy as np
 from numpy.typing import ArrayLike
 
-from qhybrid.costs.cost import Cost, squared_miss
+from qhybrid.costs.builders import squared_miss
+from qhybrid.costs.cost import Cost
 from qhybrid.costs.dense import dense_quadratic_cost
 from qhybrid.costs.matrix import dense_matrix
 from qhybrid.costs.moves import Moves, crossing_pairs, swaps

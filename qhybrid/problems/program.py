@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import copy
 from collections import defaultdict
 from collections.abc import Hashable, Iterable, Mapping
 from dataclasses import replace
@@ -12,13 +11,13 @@ from typing import TYPE_CHECKING, Any, ClassVar
 import numpy as np
 from numpy.typing import ArrayLike
 
+from qhybrid.costs.comparing import is_in_space
 from qhybrid.costs.compiled import kernels
 from qhybrid.costs.content import digest
 from qhybrid.costs.cost import Cost
 from qhybrid.costs.moves import Moves
 from qhybrid.costs.problem import Problem
 from qhybrid.costs.solutions import values_by_label
-from qhybrid.costs.window import Window
 from qhybrid.errors import InputError
 from qhybrid.problems.qubo import MAXIMISE_HELP, quadratic_cost
 from qhybrid.programs import penalties, solutions
@@ -28,8 +27,7 @@ from qhybrid.programs.linear import LinearProgram
 from qhybrid.programs.mixers import Mixers
 from qhybrid.programs.model import Program, from_dicts, infeasible, listed
 from qhybrid.programs.presolve import Reduced, reduce
-from qhybrid.programs.tolerances import earlier_row_tolerance, row_tolerance
-from qhybrid.programs.windows import choose_in_program
+from qhybrid.programs.tolerances import row_tolerance
 from qhybrid.support.checks import finite_array, switch
 from qhybrid.support.lazy import sparse
 from qhybrid.support.text import for_plot
@@ -79,9 +77,6 @@ class IntegerProgram(Problem):
     default_start = "feasible"
     reads = "program"
     read_options: ClassVar[Mapping[str, str]] = {"maximise": MAXIMISE_HELP}
-    # Penalties make the cost rugged, so many small rounds do better than a few on a large space.
-    most_whole_states = 2**17
-    window_sweeps = 120
 
     def __init__(
         self,
@@ -94,33 +89,33 @@ class IntegerProgram(Problem):
     ) -> None:
         self.maximise = switch("maximise", maximise)
         if isinstance(objective, Program):
-            self._given = replace(objective, maximise=self.maximise)
+            self.model = replace(objective, maximise=self.maximise)
         else:
-            self._given = from_dicts(
-                objective, constraints, bounds or {}, continuous, self.maximise
-            )
-        if not len(self._given.names):
+            self.model = from_dicts(objective, constraints, bounds or {}, continuous, self.maximise)
+        if not len(self.model.names):
             raise InputError("A model needs at least one variable, but this has none.")
-        reduced = reduce(self._given, row_tolerance)
+        reduced = reduce(self.model, row_tolerance)
         rows = with_equations_joined(constraints_of(reduced, row_tolerance))
         self.set_up(reduced, connected_mixers(reduced.size, rows))
 
     def set_up(self, reduced: Reduced, mixers: Mixers) -> None:
         """Make the cost, with a penalty for each constraint that the moves do not keep."""
-        self._reduced, self._mixers = reduced, mixers
-        given, size, rows = self._given, reduced.size, list(mixers.handling)
+        for cached in ("_first", "content_hash"):
+            vars(self).pop(cached, None)
+        self._reduced = reduced
+        self.mixers = mixers
+        given, size, rows = self.model, reduced.size, list(mixers.handling)
         matrix = sparse.csr_array(reduced.quadratic + sparse.diags_array(reduced.linear))
-        self._objective = Cost(size, quadratic_cost(matrix).terms, reduced.offset) * (
+        self.objective_cost = Cost(size, quadratic_cost(matrix).terms, reduced.offset) * (
             -1 if self.maximise else 1
         )
-        self._excess = penalties.excess(size, mixers.penalised)
-        self._weight = self._objective.beyond_range() or 1.0
-        cost = self._objective + penalties.penalty(size, mixers.penalised, self._weight)
+        self.excess = penalties.excess(size, mixers.penalised)
+        self._weight = self.objective_cost.beyond_range() or 1.0
+        cost = self.objective_cost + penalties.penalty(size, mixers.penalised, self._weight)
         super().__init__(cost, list(given.names), penalties.violation(size, rows) if rows else None)
         self.moves_keep_feasibility = bool(mixers.kept)
-        self.penalises_the_rest = bool(mixers.kept and mixers.penalised)
-        if self.penalises_the_rest:
-            self._kept = penalties.violation(size, mixers.kept)
+        is_partial = mixers.kept and mixers.penalised
+        self.partial_violation = penalties.violation(size, mixers.kept) if is_partial else None
         self.requirement = f"it must meet {names_of(mixers.kept)}"
         #: For each constraint's name, how it is handled.
         self.handling: dict[Hashable, str] = dict.fromkeys(given.rows.names, _NO_QUBITS) | {
@@ -129,29 +124,13 @@ class IntegerProgram(Problem):
         self.moves_reach_all = reach_all(mixers)
         self.notes = tuple(self._notes())
 
-    def before_revision_4(self) -> Problem:
-        earlier = copy.copy(self)
-        for cached in ("_first", "_fingerprint"):
-            vars(earlier).pop(cached, None)
-        try:
-            reduced = reduce(self._given, earlier_row_tolerance)
-            mixers = Mixers(reduced.size, constraints_of(reduced, earlier_row_tolerance))
-        except InputError:  # it was refused then, so nothing was stored
-            return earlier
-        earlier.set_up(reduced, mixers)
-        return earlier
-
-    @property
-    def kept_violation(self) -> Cost | None:
-        return self._kept if self.penalises_the_rest else super().kept_violation
-
     def describe(self) -> str:
         sense = "maximised" if self.maximise else "minimised"
         variables = f"{len(self.labels)} variables on {self.size} bits"
         return f"{variables}, {len(self.handling)} constraints, {sense}"
 
     def fingerprint(self) -> str:
-        return digest([super().fingerprint(), *self._given.content()])
+        return digest([super().fingerprint(), *self.model.content()])
 
     def encode(self, solution: Solution) -> Bits:
         given = self._values(solution)
@@ -163,13 +142,14 @@ class IntegerProgram(Problem):
         return self._by_name(self._reduced.values(self._row(bits)))
 
     def completed(self, solution: Solution) -> dict[Hashable, float]:
+        """A given solution in the form that `decode` gives, with the slacks that it names."""
         return self._by_name(solutions.completed(self._reduced, self._values(solution))[1])
 
     def value(self, solution: Solution) -> float:
-        return self._given.objective(solutions.completed(self._reduced, self._values(solution))[1])
+        return self.model.objective(solutions.completed(self._reduced, self._values(solution))[1])
 
     def moves(self, start: Bits) -> Moves:
-        return self._mixers.moves(np.asarray(start))
+        return self.mixers.moves(np.asarray(start))
 
     def component_starts(self) -> Bits:
         return self._first[None, :]
@@ -200,20 +180,6 @@ class IntegerProgram(Problem):
     def penalty(self, violation: Cost, weight: float) -> Cost:
         return violation * self._weight  # no slope is promised, so it outweighs the objective
 
-    def distance_from_feasible(self) -> Cost:
-        return self._excess
-
-    def linear_parts(self) -> tuple[Cost, Cost | None]:
-        return self._objective, self.violation
-
-    def window(self, start: Bits, free: Array | None = None) -> Window:
-        """A window's moves are found afresh, because fixed bits settle most of its clauses."""
-        window = super().window(start, free)
-        return window if free is None else replace(window, moves=self._mixers.moves(start, free))
-
-    def choose_window(self, start: Bits, width: int, rng: np.random.Generator) -> Array:
-        return choose_in_program(self._objective, self._excess, self._mixers, start, width, rng)
-
     def draw(self, solution: Solution, axes: Axes) -> None:
         shown = {name: value for name, value in solution.items() if value}
         axes.barh(range(len(shown)), list(shown.values()))
@@ -230,13 +196,13 @@ class IntegerProgram(Problem):
                 f"A solution is a dict from each variable's name to its value, not {solution!r}."
             )
         given = finite_array("A solution's values", list(by_name.values()), 1)
-        is_spin = np.array([name in self._given.spins for name in by_name], bool)
+        is_spin = np.array([name in self.model.spins for name in by_name], bool)
         values = np.full(len(self.labels), np.nan)
         values[self._positions(by_name)] = np.where(is_spin, (given + 1) / 2, given)
         return values
 
     def _by_name(self, values: Array) -> dict[Hashable, float]:
-        program = self._given
+        program = self.model
         whole = (
             round(value) if is_whole else value
             for value, is_whole in zip(values.tolist(), program.is_integer, strict=True)
@@ -248,14 +214,14 @@ class IntegerProgram(Problem):
 
     @cached_property
     def _first(self) -> Bits:
-        bits = self._mixers.plain_start()
-        if self.is_in_space(bits):
+        bits = self.mixers.plain_start()
+        if is_in_space(self, bits):
             return bits
         program = LinearProgram(self.size)
-        program.forbid(self.kept_violation)  # type: ignore[arg-type]
+        program.forbid(self.partial_violation or self.violation)  # type: ignore[arg-type]
         found = program.solve(SECONDS_FOR_FEASIBILITY)
         if found.is_infeasible:
-            raise infeasible(f"no values meet all of {names_of(self._mixers.kept)}")
+            raise infeasible(f"no values meet all of {names_of(self.mixers.kept)}")
         if found.values is None:
             raise InputError(f"HiGHS found no start in time: {self.requirement}. Simplify those.")
         return np.rint(found.values[: self.size]).astype(np.uint8)

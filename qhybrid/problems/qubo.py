@@ -5,8 +5,9 @@ from typing import ClassVar
 
 import numpy as np
 
+from qhybrid.costs.builders import broken_clauses, weighted_bits
 from qhybrid.costs.content import digest
-from qhybrid.costs.cost import Cost, broken_clauses, weighted_bits
+from qhybrid.costs.cost import Cost
 from qhybrid.costs.matrix import labelled_matrix
 from qhybrid.costs.problem import Problem
 from qhybrid.support.checks import real_number, switch

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import heapq
-from collections import Counter
 from collections.abc import Hashable, Mapping
 from dataclasses import replace
 from functools import cached_property
@@ -11,7 +9,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike
 
-from qhybrid.costs.cost import broken_clauses, weighted_bits
+from qhybrid.costs.builders import broken_clauses, weighted_bits
 from qhybrid.costs.graph import Graph, GraphLike
 from qhybrid.costs.moves import Moves, flips
 from qhybrid.costs.problem import Problem
@@ -19,15 +17,13 @@ from qhybrid.errors import InputError
 from qhybrid.support.checks import finite_array
 from qhybrid.support.lazy import nx
 from qhybrid.support.limits import require_memory
-from qhybrid.support.types import Array, Bits, SparseMatrix
+from qhybrid.support.types import Array, Bits
 
-#: Nodes whose scores are within this factor are taken in either order, so that restarts differ.
-_GREEDY_NOISE = 1.2
 #: Random sets are made this many at a time, from one order of the nodes.
 _ROWS_AN_ORDER = 64
 
 
-class _NodeSet(Problem):
+class NodeSet(Problem):
     """Of two conflicting nodes, at least one must have the bit ``_rest``."""
 
     reads = "graph"
@@ -54,7 +50,7 @@ class _NodeSet(Problem):
         self.simple_graph = replace(simple, node_weights=self.weights)
         self.notes = tuple(note.replace("(first)", "(each counts once)") for note in simple.notes)
         pairs = self._conflicts(simple)
-        self._neighbours = Graph(simple.labels, pairs, np.ones(len(pairs))).adjacency()
+        self.neighbours = Graph(simple.labels, pairs, np.ones(len(pairs))).adjacency()
         super().__init__(
             weighted_bits(-self.weights if self.maximise else self.weights),
             simple.labels,
@@ -87,52 +83,17 @@ class _NodeSet(Problem):
 
     @cached_property
     def _moves(self) -> Moves:
-        return flips(self.size, self._neighbours, self._rest)
+        return flips(self.size, self.neighbours, self._rest)
 
     def _around(self, node: int) -> Array:
-        starts = self._neighbours.indptr
-        return self._neighbours.indices[starts[node] : starts[node + 1]]
+        starts = self.neighbours.indptr
+        return self.neighbours.indices[starts[node] : starts[node + 1]]
 
     def component_starts(self) -> Bits:
         return np.full((1, self.size), self._rest, dtype=np.uint8)
 
-    def greedy_starts(self, rng: np.random.Generator, count: int) -> Bits:
-        """Keep taking the free node with the most weight for each free neighbour that it blocks."""
-        rows = np.repeat(self.component_starts(), count, axis=0)
-        for row in rows:
-            worth = np.maximum(self.weights, 0) * rng.uniform(1, _GREEDY_NOISE, self.size)
-            row[_greedy_set(self._neighbours, worth)] ^= 1
-        return rows
 
-
-def _greedy_set(neighbours: SparseMatrix, worth: Array) -> list[int]:
-    """A node's score only rises as its neighbours go, so each rise is one more entry in a heap."""
-    starts, others, worths = neighbours.indptr.tolist(), neighbours.indices.tolist(), worth.tolist()
-    free, degrees = (worth > 0).tolist(), (neighbours @ (worth > 0).astype(float)).tolist()
-
-    def entry(node: int) -> tuple[float, int]:
-        return -worths[node] / (degrees[node] + 1), node
-
-    def free_around(node: int) -> list[int]:
-        return [other for other in others[starts[node] : starts[node + 1]] if free[other]]
-
-    heap, taken = sorted(map(entry, np.flatnonzero(free).tolist())), []
-    while heap:
-        node = heapq.heappop(heap)[1]
-        if not free[node]:
-            continue
-        taken.append(node)
-        blocked = free_around(node)
-        for gone in (node, *blocked):
-            free[gone] = False
-        relieved = Counter(other for gone in blocked for other in free_around(gone))
-        for other, count in relieved.items():
-            degrees[other] -= count
-            heapq.heappush(heap, entry(other))
-    return taken
-
-
-class IndependentSet(_NodeSet):
+class IndependentSet(NodeSet):
     """The heaviest set of nodes with no edge among them. A solution lists the chosen nodes.
 
     Args:
@@ -150,7 +111,7 @@ class IndependentSet(_NodeSet):
     requirement = "no two chosen nodes may share an edge"
 
 
-class VertexCover(_NodeSet):
+class VertexCover(NodeSet):
     """The lightest set of nodes that touches every edge. See `IndependentSet` for the arguments.
 
     >>> import qhybrid as qh
@@ -164,7 +125,7 @@ class VertexCover(_NodeSet):
     _rest = 1
 
 
-class Clique(_NodeSet):
+class Clique(NodeSet):
     """The heaviest set of nodes that are all joined. See `IndependentSet` for the arguments.
 
     >>> import qhybrid as qh

@@ -3,13 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Hashable, Iterable, Mapping
-from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from qhybrid.costs.content import InPieces
+from qhybrid.costs.content import problem_digest
 from qhybrid.costs.cost import Cost
 from qhybrid.costs.matrix import dense_matrix
 from qhybrid.costs.moves import Moves, swaps
@@ -22,25 +21,10 @@ from qhybrid.costs.places import (
     not_a_tour,
 )
 from qhybrid.costs.problem import Problem
-from qhybrid.costs.segments import Segments, choose_cuts, qubits_for
 from qhybrid.costs.terms import as_bits, binary, from_binary
-from qhybrid.costs.window import Window
 from qhybrid.errors import InputError
 from qhybrid.support.limits import require_memory
 from qhybrid.support.types import Array, Bits, MatrixLike, Solution, Tensor
-
-#: A narrower window is for a chip, where swaps of places take far fewer gates than reversals.
-_FEWEST_CUTS = 5
-#: The qubits of a default window before revision 3.
-_EARLIER_WINDOW = 21
-#: A window of places forms around a leg. The longest is about this many times as likely as
-#: the shortest.
-_LONGEST_OVER_SHORTEST = 10
-#: The share of windows that are a stretch of the tour. The others join cities that are close on the
-#: map, which can undo a crossing.
-_STRETCH_SHARE = 1 / 3
-#: Distances are blurred by about e^±this, so that one leg gives many different windows.
-_DISTANCE_NOISE = 0.6
 
 
 def require_room_for_cities(count: int) -> None:
@@ -87,7 +71,7 @@ class TSP(Problem):
     reads = "distances"
     moves_keep_feasibility = True
     requirement = "a tour visits every city once"
-    window_qubits = qubits_for(6)
+    window_qubits = 25  # six cut legs
 
     def __init__(self, distances: MatrixLike, *, labels: Iterable[Hashable] | None = None) -> None:
         require_room_for_cities(max(getattr(distances, "shape", ()), default=0))
@@ -108,8 +92,10 @@ class TSP(Problem):
         tours = self.tours_of(as_bits(bits, self.size))
         return (np.sort(tours) == np.arange(len(self.labels))).all(axis=-1)
 
-    def violation_content(self) -> Iterable[ArrayLike | InPieces]:
-        return content_of_not_a_tour(len(self.labels))
+    @cached_property
+    def content_hash(self) -> str:
+        constraints = content_of_not_a_tour(len(self.labels))
+        return problem_digest(self.name, self.labels, self.cost, constraints)
 
     def describe(self) -> str:
         symmetric = np.array_equal(self.distances, self.distances.T)
@@ -160,82 +146,3 @@ class TSP(Problem):
 
     def component_starts(self) -> Bits:
         return self.bits_of(np.arange(len(self.labels))[None, :])
-
-    def greedy_starts(self, rng: np.random.Generator, count: int) -> Bits:
-        """Nearest neighbour, from a random city."""
-        tours = np.empty((count, len(self.labels)), dtype=np.int64)
-        tours[:, 0] = rng.integers(len(self.labels), size=count)
-        barred = np.zeros(tours.shape)
-        for place in range(1, len(self.labels)):
-            barred[np.arange(count), tours[:, place - 1]] = np.inf
-            tours[:, place] = (self.distances[tours[:, place - 1]] + barred).argmin(axis=1)
-        return self.bits_of(tours)
-
-    def default_window(self) -> int:
-        return self.window_qubits if self.revision >= 3 else _EARLIER_WINDOW
-
-    def choose_window(self, start: Bits, width: int, rng: np.random.Generator) -> Array:
-        """Legs to cut, in two columns; or where too few would fit, places whose cities may swap."""
-        cuts = max(
-            (k for k in range(2, min(len(self.labels), width) + 1) if qubits_for(k) <= width),
-            default=0,
-        )
-        if cuts < _FEWEST_CUTS or self.revision < 3:
-            return self._choose_places(start, width, rng)
-        return choose_cuts(self.distances, self.tours_of(start), cuts, rng)
-
-    def _choose_places(self, start: Bits, width: int, rng: np.random.Generator) -> Array:
-        """A stretch of the tour, or the cities near the ends of a long leg."""
-        tour, count = self.tours_of(start), len(self.labels)
-        room = max((k for k in range(2, count + 1) if k * bits_a_place(k) <= width), default=0)
-        if not room:
-            raise InputError(
-                f"A window of {width} qubit holds no move. Use a window of at least 2."
-            )
-        legs = self.distances[tour, np.roll(tour, -1)]
-        # With Gumbel noise, the highest score is a draw with chances in proportion to the excess.
-        excess = legs - legs.min() + (np.ptp(legs) or 1) / _LONGEST_OVER_SHORTEST
-        centre = int((np.log(excess) + rng.gumbel(size=count)).argmax())
-        if rng.random() < _STRETCH_SHARE:
-            return np.sort((centre - rng.integers(room) + np.arange(room)) % count)
-        ends = tour[[centre, (centre + 1) % count]]
-        distance = (self.distances[ends] + self.distances.T[ends]).min(axis=0)[tour]
-        blurred = distance * rng.lognormal(0, _DISTANCE_NOISE, count)
-        return np.sort(np.argsort(blurred, kind="stable")[:room])
-
-    def window(self, start: Bits, free: Array | None = None) -> Window:
-        """The window's cities are numbered afresh, so k places need k·⌈log₂ k⌉ qubits."""
-        if free is None:
-            return super().window(start)
-        if np.ndim(free) == 2:
-            return Segments.of(self.distances, self.tours_of(start), free, self.bits_of)
-        tour, count = self.tours_of(start), len(free)
-        cities, place = tour[free], dict(zip(free.tolist(), range(count), strict=True))
-        inner = [(k, place[p]) for k, p in enumerate((free + 1) % len(tour)) if p in place]
-        cost = lookups(
-            count, np.array(inner, int).reshape(-1, 2), self.distances[np.ix_(cities, cities)]
-        )
-        for k, position in enumerate(free):
-            before, after = (position - 1) % len(tour), (position + 1) % len(tour)
-            outer = self.distances[tour[before], cities] * (before not in place)
-            outer = outer + self.distances[cities, tour[after]] * (after not in place)
-            cost += lookups(count, np.array([[k]]), outer)
-        own_start = binary(np.arange(count), bits_a_place(count)).ravel()
-        cost = Cost(cost.size, cost.terms, self.cost(start) - cost(own_start))
-        moves = swaps(all_pairs(count), bits_a_place(count))
-        return _Places(cost, not_a_tour(count), moves, own_start, free, start, problem=self)
-
-
-@dataclass(frozen=True, eq=False, kw_only=True)
-class _Places(Window):
-    """A window whose ``free`` are places of the tour."""
-
-    problem: TSP
-
-    def lift(self, bits: Bits) -> Bits:
-        tour = self.problem.tours_of(self.around)
-        tours = np.tile(tour, (len(bits), 1))
-        tours[:, self.free] = tour[self.free][
-            from_binary(bits.reshape(len(bits), len(self.free), -1))
-        ]
-        return self.problem.bits_of(tours)

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from qhybrid.costs.cost import Cost, broken_clauses, linear_terms
+from qhybrid.costs.builders import broken_clauses, linear_terms
+from qhybrid.costs.cost import Cost
 from qhybrid.costs.terms import EXCESS, POSITIVE, SQUARE
 from qhybrid.programs.constraints import Constraint
 from qhybrid.programs.model import tidy_matrix

@@ -50,14 +50,6 @@ def row_tolerance(coefficients: Array, unit: float | None, constants: Sequence[f
     return float(allowed + _single_precision_error(numbers))
 
 
-def earlier_row_tolerance(
-    coefficients: Array, unit: float | None, constants: Sequence[float]
-) -> float:
-    """The tolerance before revision 4, by which the circuits that were stored then are rebuilt."""
-    sizes = np.abs(coefficients)
-    return 1e-9 * unit if unit else float(1e-9 * min(sizes.max(), 1) + 1e-15 * sizes.sum())
-
-
 def _single_precision_error(numbers: Array) -> float:
     """That of numbers such as ``float32(0.1)``. Short binary fractions such as 0.75 have none."""
     fractions = numbers[numbers % 2**-10 != 0]

@@ -8,7 +8,8 @@ import numpy as np
 import pennylane as qml
 from pennylane.measurements import ExpectationMP, MeasurementProcess, ProbabilityMP, VarianceMP
 
-from qhybrid.costs.cost import Cost, z_products
+from qhybrid.costs.builders import z_products
+from qhybrid.costs.cost import Cost
 from qhybrid.simulator import observables
 from qhybrid.simulator.simulation import Simulation
 from qhybrid.simulator.spaces import FullSpace

@@ -5,10 +5,10 @@ from __future__ import annotations
 from dataclasses import replace
 
 from qhybrid.algorithms.base import Algorithm, make_algorithm, require_problem
+from qhybrid.algorithms.choice import suggest
 from qhybrid.classical.methods import Start
 from qhybrid.costs.problem import Problem
 from qhybrid.errors import InputError
-from qhybrid.solving.choice import suggest
 from qhybrid.solving.result import Result
 from qhybrid.support.checks import choose, real_number, whole_number, work_wire_count
 from qhybrid.support.types import Record

@@ -10,9 +10,9 @@ from typing import Generic, TypeVar
 
 from qhybrid import devices, training
 from qhybrid.algorithms.base import Algorithm, require_problem
+from qhybrid.compat.revisions import as_stored
 from qhybrid.costs.content import digest
 from qhybrid.costs.problem import Problem
-from qhybrid.costs.revisions import as_stored
 from qhybrid.errors import InputError
 from qhybrid.solving import first_checkpoints
 from qhybrid.solving.arguments import check_options, resolve_algorithm
@@ -187,7 +187,7 @@ def _options(given: Record, run: training.Run) -> Record:
 def _identity(run: training.Run, algorithm: Algorithm, settings: Record, options: Record) -> Record:
     shared = {
         "problem": run.problem.fingerprint(),
-        "revision": run.problem.revision,
+        "revision": run.problem.revision.number,
         "algorithm": algorithm.name,
         "seed": run.choices.seed,
         "has_time_limit": run.choices.time_limit is not None,

@@ -11,8 +11,10 @@ import numpy as np
 
 from qhybrid import devices, training
 from qhybrid.algorithms.base import Algorithm, make_algorithm, require_problem
-from qhybrid.costs.problem import NEWEST_REVISION, Problem
-from qhybrid.costs.revisions import as_stored
+from qhybrid.compat.results import upgraded_result
+from qhybrid.compat.revisions import as_stored
+from qhybrid.costs.problem import Problem
+from qhybrid.costs.revision import NEWEST
 from qhybrid.errors import FormatError, InputError
 from qhybrid.solving.saved import continuing
 from qhybrid.support.files import plain, read_versioned, write_atomically
@@ -144,7 +146,7 @@ class Result:
     # The rest rebuilds the circuit, and is not released.
     # None if the algorithm's search did not make its model by ``run.build``.
     layout: Layout | None = field(repr=False)
-    revision: int = field(default=NEWEST_REVISION, repr=False)
+    revision: int = field(default=NEWEST.number, repr=False)
     # The algorithm itself, which may hold functions that a file cannot.
     source: Algorithm | None = field(default=None, repr=False)
 
@@ -270,12 +272,7 @@ def _solution(stored: Solution, keys: list[Label] | None) -> Solution:
 
 
 def from_dict(content: Record) -> Result:
-    if content["version"] == 1:
-        content = content | {"revision": 1, "start_feasible": None}
-    if content["version"] <= 2:
-        content = content | {"expected_value": None, "exact": True}
-    if content["version"] <= 3:
-        content = content | {"round_values": (), "restarts": ()}
+    content = upgraded_result(content)
     values = {f.name: content[f.name] for f in fields(Result) if f.name != "source"}
     columns = (content["history"][name] for name in Step._fields)
     values |= {

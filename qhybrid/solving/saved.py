@@ -4,6 +4,7 @@ from dataclasses import MISSING, fields, replace
 from typing import Any
 
 from qhybrid.algorithms.base import Algorithm
+from qhybrid.compat.results import is_same_setting
 from qhybrid.costs.problem import Problem
 from qhybrid.errors import InputError
 from qhybrid.support.files import plain
@@ -45,7 +46,7 @@ def continuing(
     saved = default_settings(algorithm) | saved  # a setting may be newer than the result
     for entry in fields(algorithm):
         name, given = entry.name, settings[entry.name]
-        if name not in settled or _same(given, saved[name]):
+        if name not in settled or is_same_setting(given, saved[name]):
             continue
         if given == entry.default:
             if name == "side" and getattr(algorithm, "loss", None) != "threshold":
@@ -61,12 +62,6 @@ def continuing(
                 "params out to train afresh."
             )
     return replace(algorithm, **adopted), settings
-
-
-def _same(given: object, saved: object) -> bool:
-    """The first release recorded a function by its name alone."""
-    by_name = f"{str(given).rpartition(' ')[0]}>"
-    return given == saved or (holds_object(given) and saved == by_name)
 
 
 def _describes(problem: Problem, name: str, value: Any, layout: Layout) -> bool:

@@ -17,8 +17,10 @@ from qhybrid import __version__, training
 from qhybrid.algorithms.base import Algorithm
 from qhybrid.classical.methods import Start
 from qhybrid.classical.search import descend
+from qhybrid.costs.comparing import best_first
 from qhybrid.costs.problem import Problem
 from qhybrid.errors import TooLargeError
+from qhybrid.problems.program import IntegerProgram
 from qhybrid.solving.arguments import DEFAULT_SAMPLES
 from qhybrid.solving.job import Job, make_job
 from qhybrid.solving.memory import as_planned
@@ -168,7 +170,11 @@ def _reason(run: training.Run, answer: training.Answer) -> str:
 def _start_solution(problem: Problem, algorithm: Algorithm, bits: Bits) -> Solution:
     """A start that the user gave keeps the values that take no bit, such as a slack's."""
     given = getattr(algorithm, "start", None)
-    if isinstance(given, Mapping) and np.array_equal(problem.encode(given), bits):
+    if (
+        isinstance(problem, IntegerProgram)
+        and isinstance(given, Mapping)
+        and np.array_equal(problem.encode(given), bits)
+    ):
         return problem.completed(given)
     return problem.decode(bits)
 
@@ -183,12 +189,12 @@ def _result(problem: Problem, job: Job[training.Run], polish: bool, began: float
     algorithm, run = job.algorithm, job.run
     answer = cast(training.Answer, run.best)
     reading, layout = answer.reading, answer.model.layout if answer.model else None
-    start = problem.best_first(np.array(run.starts))[0] if run.starts else None
+    start = best_first(problem, np.array(run.starts))[0] if run.starts else None
     candidates = [bits for bits in (answer.bits, start) if bits is not None]
     if polish:
         run.report("polishing")
         candidates = [descend(problem, bits) for bits in candidates]
-    best = problem.best_first(np.array(candidates))[0] if candidates else None
+    best = best_first(problem, np.array(candidates))[0] if candidates else None
     sign = -1.0 if problem.maximise else 1.0
     expected = _expected_cost(run, answer)
     return Result(
@@ -245,6 +251,6 @@ def _result(problem: Problem, job: Job[training.Run], polish: bool, began: float
         fingerprint=run.problem.fingerprint(),
         versions=dict(_versions()),
         layout=layout,
-        revision=run.problem.revision,
+        revision=run.problem.revision.number,
         source=algorithm,
     )

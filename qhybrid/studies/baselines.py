@@ -7,6 +7,7 @@ import numpy as np
 from qhybrid.classical import highs
 from qhybrid.classical.methods import sampler
 from qhybrid.classical.search import anneal_for
+from qhybrid.costs.comparing import best_first
 from qhybrid.costs.problem import Problem
 from qhybrid.support.types import Bits, Record
 
@@ -22,8 +23,8 @@ def run_baseline(problem: Problem, method: str, samples: int | None, seed: int) 
     draw, samples = sampler(problem, method)[1], samples or len(problem.component_starts())
     batch, winners = max(_BITS_AT_ONCE // problem.size, 1), []
     for first in range(0, samples, batch):
-        winners.append(problem.best_first(draw(rng, min(batch, samples - first)))[0].copy())
-    return _outcome(problem, problem.best_first(np.array(winners))[0], samples, began)
+        winners.append(best_first(problem, draw(rng, min(batch, samples - first)))[0].copy())
+    return _outcome(problem, best_first(problem, np.array(winners))[0], samples, began)
 
 
 def run_annealing(problem: Problem, seconds: float, seed: int) -> Record:

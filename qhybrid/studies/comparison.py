@@ -13,6 +13,7 @@ from qhybrid.algorithms.base import (
     make_algorithm,
     require_problem,
 )
+from qhybrid.algorithms.choice import best_loss
 from qhybrid.algorithms.qaoa_in_qaoa import QAOAInQAOA
 from qhybrid.algorithms.qemc.family import SCHEDULED_LOSSES
 from qhybrid.algorithms.qemc.qemc import QEMC
@@ -25,7 +26,6 @@ from qhybrid.costs.problem import Problem
 from qhybrid.costs.quadratic import is_cut
 from qhybrid.errors import InputError
 from qhybrid.solving.arguments import DEFAULT_SAMPLES, check_options
-from qhybrid.solving.choice import best_loss
 from qhybrid.solving.result import Result
 from qhybrid.solving.saved import settings_of
 from qhybrid.solving.solve import solve

@@ -19,12 +19,13 @@ from qhybrid.algorithms.qemc.readout import NodeReadout
 from qhybrid.algorithms.recursive_qaoa import RecursiveQAOA, Ties
 from qhybrid.algorithms.rounds import InRounds, search_in_rounds, window_of
 from qhybrid.algorithms.settings import one_of, setting
+from qhybrid.costs.comparing import best_first
 from qhybrid.costs.problem import Problem
 from qhybrid.costs.quadratic import as_cut
-from qhybrid.costs.subproblem import Subproblem
 from qhybrid.errors import InputError
 from qhybrid.solving.solve import solve
 from qhybrid.support.types import Array, Bits, Layout, Params, Record, Tensor
+from qhybrid.windows.subproblem import Subproblem
 
 #: Adam's step in the argument of a free spin's tanh. From 0.1 to 1, random graphs cut alike.
 _SPIN_STEP = 0.6
@@ -94,7 +95,7 @@ class _Guessing(_Control, listed=False):
 
     def search(self, problem: Problem, run: training.Run) -> None:
         drawn = problem.random_bits(run.rng(), run.sampler.shots or run.choices.samples)
-        run.count(training.Reading(problem.best_first(drawn)[0], len(drawn)), None, {})
+        run.count(training.Reading(best_first(problem, drawn)[0], len(drawn)), None, {})
 
 
 @dataclass(frozen=True, kw_only=True)

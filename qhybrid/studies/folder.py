@@ -5,11 +5,12 @@ from __future__ import annotations
 import csv
 import io
 import json
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 from qhybrid import __version__
+from qhybrid.compat.studies import release_of
 from qhybrid.errors import FormatError, InputError
 from qhybrid.solving.result import Result, from_dict
 from qhybrid.support.files import read_versioned, require_writable, write_atomically
@@ -18,21 +19,10 @@ from qhybrid.support.text import for_spreadsheet
 from qhybrid.support.types import FilePath, Record
 
 FORMAT, VERSION = "qhybrid-run", 3
-#: Files before version 3 name no release. Both of those releases called themselves 0.1.0.
-_EARLIER_RELEASES = {1: "0.1.0 (first release)", 2: "0.1.0"}
 _OUTCOMES = (
-    *(
-        "value",
-        "feasible",
-        "start_value",
-        "start_feasible",
-        "circuit_value",
-        "expected_value",
-        "exact",
-        "optimum",
-        "optimum_probability",
-    ),
-    *("samples", "qubits", "circuits", "total_shots", "reason", "seconds"),
+    *("value", "feasible", "start_value", "start_feasible", "circuit_value", "expected_value"),
+    *("exact", "optimum", "optimum_probability", "samples", "qubits", "circuits", "total_shots"),
+    *("reason", "seconds"),
 )
 
 
@@ -60,8 +50,6 @@ class StudyRun:
     fingerprint: str = ""
     #: Whether the instance of that name has changed since, as when its file was edited.
     outdated: bool = False
-    # The format version of its file.
-    version: int = field(default=VERSION, repr=False)
     #: The version of qhybrid that ran it.
     release: str = __version__
 
@@ -133,7 +121,7 @@ def _load(file: Path) -> StudyRun:
         asked = {f"{k}_asked" if k in _OUTCOMES else k: v for k, v in record["settings"].items()}
         asked |= {k: without_secrets(v) for k, v in asked.items() if k.endswith("device_options")}
         outdated = record.get("outdated", False)
-        release = _EARLIER_RELEASES.get(record["version"]) or record["release"]
+        release = release_of(record)
         ran = {key: outcome[key] for key in ("device", "shots") if key in outcome}
         row = {**names, "seed": record["seed"], **outcome.get("settings", {}), **asked, **ran}
         row |= {key: outcome.get(key) for key in _OUTCOMES} | {
@@ -152,7 +140,6 @@ def _load(file: Path) -> StudyRun:
             result=result,
             row=row,
             outdated=outdated,
-            version=record["version"],
             release=release,
         )
     except (KeyError, TypeError, ValueError, AttributeError) as error:

@@ -29,7 +29,7 @@ def feasible_costs(problem: Problem) -> Array:
     if problem.moves_keep_feasibility and problem.moves_reach_all:
         strings = problem.search_space()
         costs = problem.cost.varying(
-            strings[problem.feasible(strings)] if problem.penalises_the_rest else strings
+            strings[problem.feasible(strings)] if problem.partial_violation else strings
         )
     else:
         costs, violation = problem.cost.varying.table(), problem.violation

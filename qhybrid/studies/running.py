@@ -15,7 +15,8 @@ from qhybrid.solving.solve import solve
 from qhybrid.studies.baselines import describe_error, run_baseline
 from qhybrid.studies.controls import CONTROLS, run_control
 from qhybrid.studies.folder import Folder, StudyRun
-from qhybrid.studies.specification import Task, load_tasks
+from qhybrid.studies.specification import load_tasks
+from qhybrid.studies.tasks import Task
 from qhybrid.support.checks import whole_number
 from qhybrid.support.files import plain
 from qhybrid.support.lazy import LazyModule
@@ -88,11 +89,10 @@ def run_study(
 
 def _missing(tasks: list[Task], runs: list[StudyRun], retry_failed: bool) -> list[Task]:
     done = {run.key: run for run in runs if not (run.error and retry_failed)}
+    releases = {run.key: run.release for run in runs}
     missing = []
     for task in tasks:
-        # The first release gave one key to functions of one name, and ran only the first of them.
-        first = [key for key in task.first_keys if key in done and done[key].version == 1]
-        keys = (key for key in (task.key, *task.earlier_keys, *first) if key in done)
+        keys = (key for key in task.keys(releases) if key in done)
         if done.pop(next(keys, ""), None) is None:
             missing.append(task)
     return missing
@@ -101,7 +101,9 @@ def _missing(tasks: list[Task], runs: list[StudyRun], retry_failed: bool) -> lis
 def _mark_outdated(folder: Folder, tasks: list[Task]) -> None:
     """Mark the runs of an instance that the study still names, but whose content has changed."""
     instances = {id(task.instance): task.instance for task in tasks}.values()
-    current = {fingerprint for instance in instances for fingerprint in instance.fingerprints}
+    current = {
+        fingerprint for instance in instances for fingerprint in instance.earlier_names.fingerprints
+    }
     kinds = defaultdict(set)
     for instance in instances:
         kinds[instance.name].add(instance.problem and instance.problem.name)

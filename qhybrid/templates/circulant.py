@@ -4,7 +4,7 @@ import numpy as np
 import pennylane as qml
 from pennylane.operation import Operator
 
-from qhybrid.costs.cost import tabulated
+from qhybrid.costs.builders import tabulated
 from qhybrid.costs.terms import binary
 from qhybrid.errors import InputError, TooLargeError
 from qhybrid.support.checks import choose, whole_number

@@ -14,7 +14,6 @@ import pennylane as qml
 
 from qhybrid.costs.cost import Cost
 from qhybrid.costs.problem import Problem
-from qhybrid.costs.window import Window
 from qhybrid.devices import export
 from qhybrid.devices.backend import Backend
 from qhybrid.devices.circuit import Circuit, Gates
@@ -30,6 +29,7 @@ from qhybrid.support.checks import finite_array, real_number, unknown, whole_num
 from qhybrid.support.types import Array, Bits, Layout, Params, Solution, Tensor
 from qhybrid.training.custom_loss import LossFunction
 from qhybrid.training.readout import Reading, Readout, Register, SampleReadout
+from qhybrid.windows.window import Window
 
 #: The draws that stand for a distribution that cannot be listed.
 _DRAWS = 2**14

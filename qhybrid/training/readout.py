@@ -9,12 +9,11 @@ from typing import Protocol
 
 import numpy as np
 
+from qhybrid.costs.comparing import for_training
 from qhybrid.costs.cost import Cost
 from qhybrid.costs.problem import Problem
 from qhybrid.costs.products import correlated
-from qhybrid.costs.revisions import for_training
 from qhybrid.costs.terms import as_bits
-from qhybrid.costs.window import Window
 from qhybrid.devices.outcomes import Distribution, Loss, Outcome
 from qhybrid.errors import InputError, TooLargeError
 from qhybrid.simulator import measurements
@@ -24,6 +23,7 @@ from qhybrid.support.types import Array, Bits
 from qhybrid.training.custom_loss import CustomLoss, LossFunction
 from qhybrid.training.losses import CVaR
 from qhybrid.training.rounding import rounded
+from qhybrid.windows.window import Window
 
 #: So many random strings give the cost's standard deviation to about 3%.
 _SPREAD_SAMPLES = 512
@@ -141,7 +141,7 @@ class SampleReadout:
 
     @property
     def is_surely_feasible(self) -> bool:
-        return self._stays_in_space and not self.problem.penalises_the_rest
+        return self._stays_in_space and self.problem.partial_violation is None
 
     @property
     def _straying(self) -> Cost | None:

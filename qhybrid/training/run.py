@@ -11,6 +11,7 @@ from typing import ClassVar, Protocol
 import numpy as np
 from numpy.typing import ArrayLike
 
+from qhybrid.costs.comparing import is_in_space
 from qhybrid.costs.cost import Cost
 from qhybrid.costs.problem import Problem
 from qhybrid.costs.products import correlated
@@ -188,7 +189,7 @@ class Run(Bookkeeping):
             model: With ``params``, the circuit that the result keeps.
         """
         row = as_bits(bits, self.problem.size).reshape(self.problem.size)
-        reading = Reading(row if self.problem.is_in_space(row) else None, 0)
+        reading = Reading(row if is_in_space(self.problem, row) else None, 0)
         return self.count(reading, model.on(self.sampler), model.checked(params), competes=True)
 
     def note(self, text: str) -> None:

@@ -12,6 +12,7 @@ import qhybrid as qh
 from qhybrid.algorithms.base import ALGORITHMS
 from qhybrid.algorithms.rounds import search_in_rounds
 from qhybrid.algorithms.scope import Scope, choose_scope
+from qhybrid.compat.revisions import forms
 from qhybrid.devices import Backend
 from tests.instances import INSTANCES
 
@@ -115,5 +116,5 @@ def test_a_formula_of_an_earlier_revision_keeps_its_number_of_windows():
         Backend("qhybrid.qubit", None, None),
     )
     assert choose_scope(problem, backend, 13, None, False).rounds == 400
-    problem.revision = 2
-    assert choose_scope(problem, backend, 13, None, False) == Scope(13, 160, 20)
+    (earlier,) = forms(problem, 2)
+    assert choose_scope(earlier, backend, 13, None, False) == Scope(13, 160, 20)

@@ -9,6 +9,8 @@ from scipy import sparse
 
 import qhybrid as qh
 from qhybrid.costs.terms import binary
+from qhybrid.windows.choice import choose_window
+from qhybrid.windows.window import window_at
 from tests.instances import INSTANCES, weighted_graph
 
 every_instance = pytest.mark.parametrize("instance", INSTANCES.values(), ids=INSTANCES)
@@ -88,7 +90,7 @@ def test_a_window_agrees_with_the_whole_problem(seed):
     rng = np.random.default_rng(seed)
     for problem in random_problems(seed):
         start = qh.classical.sample(problem, "greedy", seed=seed)[0]
-        window = problem.window(start, problem.choose_window(start, 8, rng))
+        window = window_at(problem, start, choose_window(problem, start, 8, rng))
         assert window.cost.size <= 8
         assert (window.lift(window.start[None])[0] == start).all()
         rows = binary(np.arange(1 << window.cost.size), window.cost.size)
@@ -212,5 +214,5 @@ def test_each_rule_for_repeated_edges(rule, weight):
 
 def test_a_window_drops_the_moves_that_a_fixed_bit_blocks():
     problem = qh.IndependentSet([(0, 1), (1, 2)])
-    window = problem.window(problem.encode([0]), np.array([1, 2]))
+    window = window_at(problem, problem.encode([0]), np.array([1, 2]))
     assert list(window.moves) == [qh.Flip(1, {0: 0})]

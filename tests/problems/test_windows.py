@@ -4,7 +4,9 @@ import numpy as np
 import pytest
 
 import qhybrid as qh
-from qhybrid.costs.subproblem import Subproblem
+from qhybrid.windows.choice import choose_window
+from qhybrid.windows.subproblem import Subproblem
+from qhybrid.windows.window import window_at
 
 
 @pytest.mark.parametrize("seed", range(3))
@@ -13,7 +15,7 @@ def test_a_window_of_segments_holds_every_way_to_join_them_at_its_true_length(se
     distances = rng.uniform(1, 9, (14, 14))
     problem = qh.TSP(distances)
     start = problem.random_bits(rng, 1)[0]
-    window = problem.window(start, problem.choose_window(start, 16, rng))
+    window = window_at(problem, start, choose_window(problem, start, 16, rng))
     strings = np.unique(Subproblem(problem, window).random_bits(rng, 8000), axis=0)
     assert len(strings) == 24 * 2**4
     tours = np.array([problem.decode(bits) for bits in window.lift(strings)])

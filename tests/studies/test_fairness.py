@@ -8,10 +8,11 @@ import pytest
 from scipy import stats
 
 import qhybrid as qh
+from qhybrid.algorithms import rounds
 from qhybrid.classical import landscapes, search
-from qhybrid.costs.problem import Problem
-from qhybrid.costs.subproblem import Subproblem
 from qhybrid.studies import comparison
+from qhybrid.windows.subproblem import Subproblem
+from qhybrid.windows.window import window_at
 from tests.instances import INSTANCES
 from tests.solving.test_identity import loss_with
 from tests.studies.test_studies import Fatal
@@ -31,9 +32,9 @@ def annealing_times(monkeypatch):
 
 @pytest.mark.parametrize("options", [{"samples": 16}, {"shots": 9, "gradient": "spsa"}], ids=str)
 def test_random_windows_match_cbqoa_in_all_but_the_circuit(options, monkeypatch, annealing_times):
-    windows, choose = [], Problem.choose_window
+    windows, choose = [], rounds.choose_window
     monkeypatch.setattr(
-        Problem, "choose_window", lambda *args: windows.append(choose(*args)) or windows[-1]
+        rounds, "choose_window", lambda *args: windows.append(choose(*args)) or windows[-1]
     )
     algorithm = qh.CBQOA(start="random", window=6, rounds=5, layers=1)
     circuit, control, *others = qh.compare(FORMULA, [algorithm], steps=1, **options)
@@ -57,7 +58,7 @@ def test_random_windows_match_cbqoa_in_all_but_the_circuit(options, monkeypatch,
 @pytest.mark.parametrize("name", ["maxcut", "bisection", "independent-set", "tsp"])
 def test_the_control_draws_uniformly_from_what_the_moves_reach(name):
     instance = INSTANCES[name]
-    window = instance.problem.window(np.array(instance.start_bits, np.uint8))
+    window = window_at(instance.problem, np.array(instance.start_bits, np.uint8))
     strings, counts = np.unique(
         Subproblem(instance.problem, window).random_bits(np.random.default_rng(0), 4000),
         axis=0,

@@ -13,9 +13,9 @@ import numpy as np
 
 from qhybrid import devices, templates, training
 from qhybrid.algorithms.schedules import Angles, Schedule
+from qhybrid.costs.comparing import for_training
 from qhybrid.costs.cost import Cost
 from qhybrid.costs.problem import Problem
-from qhybrid.costs.revisions import for_training
 from qhybrid.support.lazy import qml
 from qhybrid.support.types import Bits, Params, Wires
 

@@ -7,10 +7,10 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from qhybrid import templates, training
+from qhybrid.costs.comparing import least_gain
 from qhybrid.costs.problem import Problem
-from qhybrid.costs.revisions import least_gain
-from qhybrid.costs.window import Window
 from qhybrid.support.types import Params, Wires
+from qhybrid.windows.window import Window
 
 if TYPE_CHECKING:
     from pennylane.operation import Operator

@@ -18,9 +18,9 @@ from qhybrid.algorithms.starts import start_layout
 from qhybrid.costs.cost import Cost
 from qhybrid.costs.moves import Moves, flips
 from qhybrid.costs.problem import Problem
-from qhybrid.costs.subproblem import Subproblem
 from qhybrid.support.numbers import root_mean_square
 from qhybrid.support.types import Bits, Layout, Params, Tensor, Wires
+from qhybrid.windows.subproblem import Subproblem
 
 if TYPE_CHECKING:
     from pennylane.operation import Operator

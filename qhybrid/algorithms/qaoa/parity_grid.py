@@ -8,7 +8,8 @@ from itertools import combinations, pairwise
 
 import numpy as np
 
-from qhybrid.costs.cost import Cost, z_products
+from qhybrid.costs.builders import z_products
+from qhybrid.costs.cost import Cost
 from qhybrid.costs.graph import Graph
 from qhybrid.support.lazy import qml
 from qhybrid.support.types import Array, Bits, Tensor, Wires

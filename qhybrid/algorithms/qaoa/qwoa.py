@@ -11,7 +11,7 @@ from qhybrid.algorithms.qaoa.family import (
     Layered,
 )
 from qhybrid.algorithms.settings import setting
-from qhybrid.costs.cost import tabulated
+from qhybrid.costs.builders import tabulated
 from qhybrid.costs.problem import Problem
 from qhybrid.costs.strings import Strings
 from qhybrid.costs.terms import binary, from_binary

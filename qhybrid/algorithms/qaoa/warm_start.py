@@ -17,6 +17,7 @@ from qhybrid.algorithms.qaoa.family import (
 )
 from qhybrid.algorithms.settings import one_of, setting
 from qhybrid.classical.box import relax_to_box
+from qhybrid.costs.comparing import is_in_space
 from qhybrid.costs.problem import Problem
 from qhybrid.errors import InputError
 from qhybrid.support.checks import finite_array, real_number
@@ -79,7 +80,7 @@ class WarmStartQAOA(Layered):
             raise InputError(f"relaxation needs {problem.size} values from 0 to 1, one a bit.")
         # Its plain rounding is what the classical part had reached by itself.
         rounded = (values > 0.5).astype(int)
-        reached = problem.is_in_space(rounded)
+        reached = is_in_space(problem, rounded)
         start = {"method": "rounded relaxation", "start": rounded.tolist()} if reached else {}
         return {"relaxed": values.tolist(), **start}
 

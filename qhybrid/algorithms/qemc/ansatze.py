@@ -9,7 +9,8 @@ import numpy as np
 
 from qhybrid import templates
 from qhybrid.algorithms.qemc.encodings import Encoding
-from qhybrid.costs.cost import Cost, z_products
+from qhybrid.costs.builders import z_products
+from qhybrid.costs.cost import Cost
 from qhybrid.costs.graph import Graph
 from qhybrid.costs.terms import binary
 from qhybrid.errors import InputError

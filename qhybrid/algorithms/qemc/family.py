@@ -5,7 +5,7 @@ from __future__ import annotations
 import warnings
 from abc import abstractmethod
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import cast
 
 import numpy as np
@@ -16,11 +16,12 @@ from qhybrid.algorithms.qemc import losses, recipe
 from qhybrid.algorithms.qemc.ansatze import ANSATZE, Ansatz, AnsatzChoice, resolve_ansatz
 from qhybrid.algorithms.qemc.encodings import Encoding
 from qhybrid.algorithms.qemc.readout import NodeReadout
-from qhybrid.algorithms.qemc.reheats import EarlierAnnealed, Reheated
+from qhybrid.algorithms.qemc.reheats import Reheated
 from qhybrid.algorithms.settings import LAYERS_HELP, one_of, setting
 from qhybrid.costs.graph import Graph
 from qhybrid.costs.problem import Problem
 from qhybrid.costs.quadratic import as_cut
+from qhybrid.costs.revision import replaceable
 from qhybrid.errors import InputError, QHybridWarning
 from qhybrid.support.checks import whole_number
 from qhybrid.support.lazy import qml
@@ -46,6 +47,12 @@ _MOST_PROBED_QUBITS = 22
 
 def check_side(name: str, value: object) -> int | str:
     return "search" if value == "search" else whole_number("side (or 'search')", value, 1)
+
+
+@replaceable
+def model_to_descend(problem: Problem, model: training.Model, steps: int) -> training.Model:
+    """The model whose loss a run descends for that many steps: the one that it was given."""
+    return model
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -135,9 +142,10 @@ class Compressed(Algorithm):
             is_scheduled=True,
         )
         points = [model.initial(rng) for _ in range(count)]
-        scheduled = replace(model, readout=readout.over(run.choices.applied_to(plan).steps))
+        steps = plan.steps if run.choices.steps is None else run.choices.steps
+        model = model_to_descend(model.problem, model, steps)
         return run.train_and_decode(
-            scheduled, points if given is None else [model.checked(given)], plan
+            model, points if given is None else [model.checked(given)], plan
         )
 
     def _nodes(self, problem: Problem) -> int:
@@ -165,8 +173,6 @@ class Compressed(Algorithm):
             return losses.Custom(graph, encoding, problem.ones, self.loss)
         if self.loss == "threshold":
             return losses.Threshold(graph, encoding, problem.ones, cast(int, side))
-        if self.loss == "annealed" and problem.revision < 3:
-            return EarlierAnnealed(graph, encoding, problem.ones)
         return SCHEDULED_LOSSES.get(self.loss, losses.Correlation)(graph, encoding, problem.ones)
 
     def _can_be_flat(self) -> bool:

@@ -31,14 +31,6 @@ class CutLoss(ABC):
     @abstractmethod
     def __call__(self, signals: Tensor, fraction: Tensor) -> Tensor: ...
 
-    def trained(self, signals: Tensor, fraction: Tensor) -> Tensor:
-        """What ``solve`` descends: this same loss, unless it resumes a run of an earlier release."""
-        return self(signals, fraction)
-
-    def over(self, steps: int) -> CutLoss:
-        """This loss, with a schedule that suits a training of that many steps."""
-        return self
-
     def margins(self, signals: Tensor) -> Tensor:
         """Positive for the nodes on side 1."""
         return self._encoding.leaning(signals)

@@ -12,10 +12,10 @@ from qhybrid import devices, training
 from qhybrid.algorithms.qemc.encodings import TINY, Encoding
 from qhybrid.algorithms.qemc.losses import CutLoss
 from qhybrid.classical.roundings import highest
+from qhybrid.costs.comparing import for_training
 from qhybrid.costs.graph import Graph
 from qhybrid.costs.problem import Problem
 from qhybrid.costs.quadratic import bits_of_cut
-from qhybrid.costs.revisions import for_training
 from qhybrid.support.lazy import jax, jnp
 from qhybrid.support.types import Array, Bits, SparseMatrix, Tensor
 
@@ -31,7 +31,7 @@ class NodeReadout:
     def __init__(
         self, problem: Problem, graph: Graph, encoding: Encoding, cut_loss: CutLoss
     ) -> None:
-        self._problem, self._graph, self._encoding, self.cut_loss = (
+        self._problem, self.graph, self.encoding, self.cut_loss = (
             problem,
             graph,
             encoding,
@@ -50,24 +50,20 @@ class NodeReadout:
     def on(self, is_own_device: bool) -> NodeReadout:
         return self
 
-    def over(self, steps: int) -> NodeReadout:
-        """With the loss to descend in a training of that many steps."""
-        return NodeReadout(self._problem, self._graph, self._encoding, self.cut_loss.over(steps))
-
     def read(
         self, outcome: devices.Outcome, samples: int, rng: np.random.Generator
     ) -> training.Reading:
         return training.Reading(self.evaluate(outcome, 1.0).bits, samples=1)
 
     def traced(self, space: Space, probabilities: Sequence[Tensor], fraction: Tensor) -> Tensor:
-        return self.cut_loss(self._encoding.signals(self._sums(probabilities)), fraction)
+        return self.cut_loss(self.encoding.signals(self._sums(probabilities)), fraction)
 
     def _sums(self, probabilities: Sequence[Tensor]) -> Tensor:
-        return self._encoding.sums([self._encoding.summand(own) for own in probabilities])
+        return self.encoding.sums([self.encoding.summand(own) for own in probabilities])
 
     def _of_sums(self, sums: Tensor, fraction: Tensor) -> tuple[Tensor, Tensor]:
-        signals = self._encoding.signals(sums)
-        return self.cut_loss.trained(signals, fraction), self.cut_loss.margins(signals)
+        signals = self.encoding.signals(sums)
+        return self.cut_loss(signals, fraction), self.cut_loss.margins(signals)
 
     def _of_probabilities(
         self, probabilities: Sequence[Tensor], fraction: Tensor
@@ -92,9 +88,9 @@ class NodeReadout:
             )
 
         def members(basis: int, drawn: devices.Distribution) -> Array | SparseMatrix:
-            return self._encoding.members(basis, drawn.space.bits(np.arange(drawn.space.size)))
+            return self.encoding.members(basis, drawn.space.bits(np.arange(drawn.space.size)))
 
-        summand = np.log1p if self._encoding.geometric else None
+        summand = np.log1p if self.encoding.geometric else None
         sums = sum(
             (summand(own.probabilities / TINY) if summand else own.probabilities)
             @ members(basis, own)
@@ -112,7 +108,7 @@ class NodeReadout:
         """By sign, or by rank where the number of ones is fixed."""
         ones = self._problem.ones
         sides = margins > 0 if ones is None else highest(margins, ones)
-        cut = (self._graph.weights * (sides[self._first] != sides[self._second])).sum()
+        cut = (self.graph.weights * (sides[self._first] != sides[self._second])).sum()
         return bits_of_cut(sides, self._problem.size), self._uncut_cost - float(cut)
 
 

@@ -9,14 +9,14 @@ from typing import NamedTuple
 import numpy as np
 
 from qhybrid.algorithms.qemc.encodings import Encoding
-from qhybrid.algorithms.qemc.losses import SMALL_GRAPH, Annealed, CutLoss
+from qhybrid.algorithms.qemc.losses import Annealed
 from qhybrid.classical.roundings import lowest_eigenpair
 from qhybrid.costs.graph import Graph
 from qhybrid.support.lazy import jnp
 from qhybrid.support.types import Array, Tensor
 
 
-class _Schedule(NamedTuple):
+class ReheatSchedule(NamedTuple):
     """How the confinement changes. It is in units of the critical one, which holds all spins at 0."""
 
     #: The share of the steps that the first annealing takes.
@@ -29,12 +29,7 @@ class _Schedule(NamedTuple):
 
 
 #: One slow annealing, then mild reheats that free the spins that settled wrongly.
-_SLOW = _Schedule(first=0.6, reheats=8, strength=0.45, field=0.0)
-#: A small graph anneals in few steps. It is better served by many annealings, which random fields
-#: send different ways.
-_REPEATED = _Schedule(first=0.1, reheats=14, strength=0.8, field=0.15)
-#: Each of those annealings needs about sixty steps.
-_FEWEST_STEPS_TO_REPEAT = 1000
+_SLOW = ReheatSchedule(first=0.6, reheats=8, strength=0.45, field=0.0)
 #: It begins just above the critical confinement, which erases the random initial state.
 _TRAINED_START = 1.1
 #: A reheat cools this much faster than its time allows, so that it ends with free spins.
@@ -43,7 +38,7 @@ _COOLING_SPEED = 1.3
 
 class Reheated(Annealed):
     def __init__(
-        self, graph: Graph, encoding: Encoding, ones: int | None, schedule: _Schedule = _SLOW
+        self, graph: Graph, encoding: Encoding, ones: int | None, schedule: ReheatSchedule = _SLOW
     ) -> None:
         super().__init__(graph, encoding, ones)
         self._schedule = schedule
@@ -78,18 +73,3 @@ class Reheated(Annealed):
             self._graph, weights=self._weights / np.sqrt(sizes[self._first] * sizes[self._second])
         )
         return -lowest_eigenpair(scaled.adjacency())[0] * sizes * (squares > 0)
-
-
-class EarlierAnnealed(Reheated):
-    """Revisions 1 and 2 descended the annealed loss by reheating. Their checkpoints still do."""
-
-    def __call__(self, signals: Tensor, fraction: Tensor) -> Tensor:
-        return Annealed.__call__(self, signals, fraction)
-
-    def trained(self, signals: Tensor, fraction: Tensor) -> Tensor:
-        return super().__call__(signals, fraction)
-
-    def over(self, steps: int) -> CutLoss:
-        if len(self._graph.labels) > SMALL_GRAPH or steps < _FEWEST_STEPS_TO_REPEAT:
-            return self
-        return EarlierAnnealed(self._graph, self._encoding, self._ones, _REPEATED)

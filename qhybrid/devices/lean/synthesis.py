@@ -7,7 +7,7 @@ import pennylane as qml
 from pennylane.operation import Operator
 
 from qhybrid import templates
-from qhybrid.costs.cost import tabulated
+from qhybrid.costs.builders import tabulated
 from qhybrid.devices.lean import controls, moves, phases, states, tournament
 from qhybrid.devices.lean.gate import NAMES, Gate, Room, conjugated, inverse, width, without_pairs
 from qhybrid.devices.lean.parities import z_rotations

@@ -7,6 +7,8 @@ from qhybrid.algorithms.qemc.qemc import QEMC
 from qhybrid.algorithms.scope import simulates_whole
 from qhybrid.costs.problem import Problem
 from qhybrid.costs.quadratic import is_cut
+from qhybrid.costs.revision import replaceable
+from qhybrid.problems.cuts import MaxCut
 from qhybrid.problems.ising import Ising
 from qhybrid.problems.qubo import QUBO
 from qhybrid.support.types import Record
@@ -17,17 +19,19 @@ _MOST_BITS_IN_WINDOWS = 128
 _MOST_BITS_TO_BIFURCATE = 4096
 
 
+@replaceable
 def best_loss(problem: Problem) -> str:
-    if problem.revision < 3:
-        return "annealed"
+    """The loss with which QEMC does best on a problem."""
     can_bifurcate = problem.ones is None and problem.size <= _MOST_BITS_TO_BIFURCATE
     return "bifurcation" if can_bifurcate else "reheated"
 
 
-def _suits_qemc(problem: Problem) -> bool:
-    if problem.is_graph_cut:
+@replaceable
+def suits_qemc(problem: Problem) -> bool:
+    """Whether QEMC is the better default than CBQOA."""
+    if isinstance(problem, MaxCut):
         return not simulates_whole(problem)
-    is_large = problem.size > _MOST_BITS_IN_WINDOWS and problem.revision >= 3
+    is_large = problem.size > _MOST_BITS_IN_WINDOWS
     return isinstance(problem, QUBO | Ising) and is_large and is_cut(problem)
 
 
@@ -37,7 +41,7 @@ def suggest(problem: Problem, settings: Record) -> Algorithm:
     A setting that QEMC lacks, such as a start or a window, asks for CBQOA at any size.
     """
     fits_qemc = settings.keys() <= {entry.name for entry in fields(QEMC)}
-    if fits_qemc and _suits_qemc(problem):
+    if fits_qemc and suits_qemc(problem):
         loss = "threshold" if "side" in settings else best_loss(problem)
         return make_algorithm("qemc", {"loss": loss, **settings})
     return make_algorithm("cbqoa", settings)

@@ -1,73 +1,48 @@
-"""Windows: a search over a few bits, with the others held at their values in the start."""
+"""Choosing the bits of a window, by the problem's structure and by chance."""
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from functools import singledispatch
 
 import numpy as np
 
 from qhybrid.costs.cost import Cost
 from qhybrid.costs.moves import Moves
+from qhybrid.costs.problem import Problem
 from qhybrid.costs.terms import row_entries, row_owners
 from qhybrid.errors import InputError
 from qhybrid.support.types import Array, Bits
 
 #: Ranking more moves than this takes longer than the round that follows.
 _MOST_CANDIDATES = 20_000
+
+
 #: Above 1, the best moves take most of the chance however many there are, and none is ruled out.
 _RANK_EXPONENT = 1.5
+
+
 #: Bits that share no term could be improved one by one, with no circuit. So a fully coupled move is
 #: e^4, or about 50, times as likely as an uncoupled one.
 _COUPLING_WEIGHT = 4
+
+
 #: Noise that orders equal gains at random and no others.
 _TIE_BREAKER = 1e-9
 
 
-@dataclass(frozen=True, eq=False)
-class Window:
-    """What one circuit searches. Its costs are those of the whole problem's strings."""
-
-    cost: Cost
-    #: At least 1 on infeasible strings, and 0 on the others.
-    violation: Cost | None
-    moves: Moves
-    start: Bits
-    #: The problem's bits that may change, and the whole string that the others keep.
-    free: Array
-    around: Bits
-    #: The violation of the constraints that the moves keep, where the cost penalises others.
-    kept: Cost | None = None
-
-    def lift(self, bits: Bits) -> Bits:
-        """Rows of the window's bits as rows of the problem's."""
-        rows = np.tile(self.around, (len(bits), 1))
-        rows[:, self.free] = bits
-        return rows
-
-    def penalty(self) -> Cost | None:
-        """A penalty with steps of at least 1, where the problem's own does not suit these bits."""
-        return None
-
-    def narrow(self, free: Array) -> Window:
-        """The part of a whole search that changes only the bits ``free``."""
-        return Window(
-            self.cost.restrict(self.start, free),
-            self.violation and self.violation.restrict(self.start, free),
-            self.moves.restrict(self.start, free),
-            self.start[free],
-            free,
-            self.start,
-            self.kept and self.kept.restrict(self.start, free),
-        )
+@singledispatch
+def choose_window(problem: Problem, start: Bits, width: int, rng: np.random.Generator) -> Array:
+    """What a window on at most ``width`` qubits sets free. A kind of problem may register its own."""
+    return choose_bits(problem, start, width, rng)
 
 
-def choose_bits(whole: Window, width: int, rng: np.random.Generator) -> Array:
+def choose_bits(problem: Problem, start: Bits, width: int, rng: np.random.Generator) -> Array:
     """Grow a set of at most ``width`` bits, a move at a time.
 
     A move scores by its gain, by how strongly it is coupled to the bits chosen so far, and by
     chance. It brings along the control bits that block it, so that it can act.
     """
-    moves, start = whole.moves, whole.start
+    moves = problem.moves(start)
     if not len(moves):
         return np.zeros(1, dtype=np.int64)
     if len(moves) > _MOST_CANDIDATES:
@@ -79,7 +54,7 @@ def choose_bits(whole: Window, width: int, rng: np.random.Generator) -> Array:
             f"A window of {width} qubits holds no move. Use a window of at least {sizes.min()}."
         )
     # A blocked move has no gain of its own yet, so moves with fewer blockers rank higher.
-    gains = moves.gains(whole.cost, start)
+    gains = moves.gains(problem.cost, start)
     gains /= np.abs(gains).mean() or 1
     ranks = _ranks(gains - (sizes - sizes.min()) + _TIE_BREAKER * rng.random(len(moves)))
     # With Gumbel noise, the highest score is a draw with the chances (rank + width)^−exponent.
@@ -87,7 +62,7 @@ def choose_bits(whole: Window, width: int, rng: np.random.Generator) -> Array:
 
     chosen = np.zeros(len(start), dtype=bool)
     to_chosen = np.zeros(len(start))  # each other bit's coupling to the chosen ones
-    is_read = np.bincount(owners, np.diff(whole.cost.incidence.starts)[needs]) > 0
+    is_read = np.bincount(owners, np.diff(problem.cost.incidence.starts)[needs]) > 0
     while True:
         extra = np.bincount(owners, ~chosen[needs])
         fits = (extra > 0) & (extra <= width - chosen.sum())
@@ -99,7 +74,7 @@ def choose_bits(whole: Window, width: int, rng: np.random.Generator) -> Array:
         scores = own_scores + _COUPLING_WEIGHT * np.sqrt(np.bincount(owners, by_bit) / sizes)
         added = needs[(owners == np.where(fits, scores, -np.inf).argmax()) & ~chosen[needs]]
         chosen[added] = True
-        to_chosen += _coupling(whole.cost, added)
+        to_chosen += _coupling(problem.cost, added)
         to_chosen[chosen] = 0
 
 

@@ -5,9 +5,9 @@ import numpy as np
 from qhybrid.costs.cost import Cost
 from qhybrid.costs.moves import Moves
 from qhybrid.costs.problem import Problem
-from qhybrid.costs.window import Window
 from qhybrid.support.limits import require_memory
 from qhybrid.support.types import Bits
+from qhybrid.windows.window import Window
 
 
 class Subproblem(Problem):
@@ -15,17 +15,11 @@ class Subproblem(Problem):
 
     def __init__(self, problem: Problem, window: Window) -> None:
         super().__init__(window.cost, range(window.cost.size), window.violation)
-        self._problem, self._window = problem, window
-        self.moves_keep_feasibility, self.revision = (
-            problem.moves_keep_feasibility,
-            problem.revision,
-        )
-
-        self.penalises_the_rest = problem.penalises_the_rest
-
-    @property
-    def kept_violation(self) -> Cost | None:
-        return self._window.kept or super().kept_violation
+        self._problem = problem
+        self._window = window
+        self.moves_keep_feasibility = problem.moves_keep_feasibility
+        self.partial_violation = window.kept
+        self.revision = problem.revision
 
     def describe(self) -> str:
         return f"a window of {self.size} bits"

@@ -14,13 +14,13 @@ from itertools import combinations_with_replacement
 
 import numpy as np
 
-from qhybrid.costs.chains import draw_by_rank
 from qhybrid.costs.cost import Cost
 from qhybrid.costs.moves import Moves, Swap
 from qhybrid.costs.places import bits_a_place, distance_from_tours, lookups, not_a_tour
 from qhybrid.costs.terms import binary, from_binary
-from qhybrid.costs.window import Window
 from qhybrid.support.types import Array, Bits
+from qhybrid.windows.chains import draw_by_rank
+from qhybrid.windows.window import Window
 
 #: A new leg from a city leads to one of this many nearest others.
 _NEIGHBOURS = 8

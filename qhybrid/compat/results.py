@@ -1,0 +1,25 @@
+"""Results of earlier format versions."""
+
+from qhybrid.support.identity import holds_object
+from qhybrid.support.types import Record
+
+#: For each version, the keys that it added, with the values that they have in an older file.
+_ADDED: dict[int, Record] = {
+    2: {"revision": 1, "start_feasible": None},
+    3: {"expected_value": None, "exact": True},
+    4: {"round_values": (), "restarts": ()},
+}
+
+
+def upgraded_result(content: Record) -> Record:
+    """The content of a stored result, with all of today's keys."""
+    for version, added in _ADDED.items():
+        if content["version"] < version:
+            content = content | added
+    return content
+
+
+def is_same_setting(given: object, saved: object) -> bool:
+    """Whether a setting is the saved one. The first release recorded a function by its name alone."""
+    by_name = f"{str(given).rpartition(' ')[0]}>"
+    return given == saved or (holds_object(given) and saved == by_name)
