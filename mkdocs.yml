@@ -32,7 +32,7 @@ plugins:
             filters:
               - "!^_"
               # Members that qhybrid's own modules share, and that are not released.
-              - "!^(fit|for_round|whole_model|idle_settings|encoding_for|encoding_layout)$"
+              - "!^(fit|for_round|whole_model|unused_settings|encoding_for|encoding_layout)$"
               - "!^(bits_of|tours_of|penalty|content_hash|completed|train_and_sample)$"
               - "!^(continued|rebuilt_algorithm|simulation|blueprint)$"
             docstring_options:

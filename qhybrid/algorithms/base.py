@@ -140,7 +140,7 @@ class Algorithm(ABC):
         """Train and sample one model: that of the user's saved result, if there is one."""
         rng = run.rng()
         run.report("setting up")
-        saved = run.choices.layout
+        saved = run.request.saved_layout
         layout = run.once(lambda: plain(self.layout(problem, rng)) if saved is None else saved)
         model = run.build(layout)
         if saved is not None and model.problem is not problem:
@@ -157,9 +157,9 @@ class Algorithm(ABC):
 
     def fit(self, model: training.Model, run: training.Run) -> Params:
         """Train a model, from the user's parameters if there are any."""
-        return run.train(model, run.choices.params)
+        return run.train(model, run.request.initial_params)
 
-    def idle_settings(self) -> dict[str, str]:
+    def unused_settings(self) -> dict[str, str]:
         """The settings that others overrule, each with the reason."""
         return {}
 

@@ -14,7 +14,6 @@ from qhybrid.algorithms.base import Algorithm
 from qhybrid.algorithms.scope import Scope, choose_scope
 from qhybrid.algorithms.settings import setting
 from qhybrid.algorithms.starts import START_HELP, check_start, start_layout
-from qhybrid.algorithms.survival import surviving_width
 from qhybrid.classical import methods
 from qhybrid.classical.methods import Start
 from qhybrid.classical.roundings import Sampler
@@ -22,6 +21,7 @@ from qhybrid.costs.comparing import best_first, least_gain, lower_bound
 from qhybrid.costs.problem import Problem
 from qhybrid.support.checks import whole_number
 from qhybrid.support.types import Bits, Layout, Record
+from qhybrid.training.reasons import StopReason
 from qhybrid.windows.choice import choose_window
 from qhybrid.windows.window import Window, window_at
 
@@ -38,6 +38,7 @@ def search_in_rounds(
     sampler: RoundSampler,
     start: Start,
     scope: Scope,
+    *,
     may_stop: bool,
     ends_if_stalled: bool,
 ) -> None:
@@ -50,7 +51,9 @@ def search_in_rounds(
     run.report("classical start")
     method, draw = methods.sampler(problem, start)
     starts = _classical_starts(problem, run, draw)
-    current, stalled = next(starts), 0
+    current = next(starts)
+    run.begin_from(current)
+    stalled = 0
     for number in run.rounds(scope.rounds):
         layout = {"method": method, "start": current.tolist()}
         found = sampler(with_window(problem, layout, scope.width, run.rng()), stalled > 0)
@@ -60,14 +63,15 @@ def search_in_rounds(
         stalled = 0 if gain > 0 else stalled + 1
         if number == scope.rounds:
             if number > 1:
-                run.stop("rounds")
+                run.stop(StopReason.ROUNDS)
         elif may_stop and _is_at_bound(problem, found):
-            run.stop("bound")
+            run.stop(StopReason.BOUND)
         elif stalled >= scope.patience and method != "given":
-            current, stalled = next(starts), 0
-            run.restarts.append(run.rounds_begun + 1)
+            current = next(starts)
+            run.begin_from(current, restart=True)
+            stalled = 0
         elif stalled >= scope.patience and ends_if_stalled:
-            run.stop("stalled")
+            run.stop(StopReason.STALLED)
 
 
 def _classical_starts(problem: Problem, run: training.Run, draw: Sampler) -> Iterator[Bits]:
@@ -77,9 +81,7 @@ def _classical_starts(problem: Problem, run: training.Run, draw: Sampler) -> Ite
         return {"starts": draw(rng, len(problem.component_starts()))}
 
     while True:
-        for bits in best_first(problem, run.once(partial(work, run.rng()))["starts"]):
-            run.starts.append(bits)
-            yield bits
+        yield from best_first(problem, run.once(partial(work, run.rng()))["starts"])
 
 
 def _gain(problem: Problem, before: Bits, after: Bits | None) -> float:
@@ -139,16 +141,17 @@ class InRounds(Algorithm):
         def sampler(layout: Layout, stalled: bool) -> Bits | None:
             return self.for_round(stalled).train_and_sample(run.build(layout), run).bits
 
+        self.search_with(sampler, problem, run)
+
+    def search_with(self, sampler: RoundSampler, problem: Problem, run: training.Run) -> None:
+        """This algorithm's search, around any sampler."""
         scope = self.scope(problem, run)
-        scope = replace(scope, rounds=run.rounds_or_endless(scope.rounds, self.rounds))
+        is_timed = run.request.time_limit is not None
+        if is_timed:
+            scope = replace(scope, rounds=self.rounds)
+        ends_if_stalled = self.rounds is None and not is_timed
         search_in_rounds(
-            problem,
-            run,
-            sampler,
-            self.start,
-            scope,
-            may_stop=True,
-            ends_if_stalled=self.rounds is None and not run.is_timed,
+            problem, run, sampler, self.start, scope, may_stop=True, ends_if_stalled=ends_if_stalled
         )
 
     def for_round(self, stalled: bool) -> InRounds:
@@ -157,15 +160,16 @@ class InRounds(Algorithm):
 
     def scope(self, problem: Problem, run: training.Run) -> Scope:
         """The width and the rounds that suit the more limited of the run's two devices."""
-        backend = min(run.backend, run.sampler, key=lambda own: (own.is_own, own.width or np.inf))
-        scope = choose_scope(problem, backend, self.window, self.rounds, self.is_dense)
-        if self.window != "auto" or not run.chips.backends or run.journal.keeps_first_rules:
+        both = run.device, run.sample_device
+        device = min(both, key=lambda device: (device.is_own, device.width or np.inf))
+        scope = choose_scope(problem, device, self.window, self.rounds, is_dense=self.is_dense)
+        if self.window != "auto":
             return scope
-        decided = run.journal.decided
-        if "window" not in decided:
-            typical, widest = partial(self._typical_model, problem), scope.width or problem.size
-            decided["window"] = surviving_width(typical, widest, run.chips.backends)
-        return choose_scope(problem, backend, decided["window"], self.rounds, self.is_dense)
+        typical = partial(self._typical_model, problem)
+        width = run.width_for_chip(typical, scope.width or problem.size)
+        if width is None:
+            return scope
+        return choose_scope(problem, device, width, self.rounds, is_dense=self.is_dense)
 
     def _typical_model(self, problem: Problem, width: int) -> training.Model | None:
         rng = np.random.default_rng(0)

@@ -8,7 +8,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from qhybrid import devices
+from qhybrid import training
 from qhybrid.costs.problem import Problem
 from qhybrid.errors import TooLargeError
 from qhybrid.support.lazy import LazyModule
@@ -46,7 +46,8 @@ _SAMPLED_ROUNDS, _SAMPLED_PATIENCE = 300, 150
 class Scope:
     #: The most qubits of a window; None for the whole problem.
     width: int | None
-    rounds: int
+    #: None to go on until the time limit.
+    rounds: int | None
     #: Rounds without gain before a new start is taken.
     patience: int
 
@@ -81,14 +82,14 @@ def simulates_whole(problem: Problem, rounds: int | None = None) -> bool:
 
 def choose_scope(
     problem: Problem,
-    backend: devices.Backend,
+    device: training.DeviceSummary,
     window: int | str | None,
     rounds: int | None,
     is_dense: bool,
 ) -> Scope:
     """``is_dense`` says that the circuit holds all 2^n strings, and not only the feasible ones."""
-    is_fast = backend.is_own and backend.shots is None
-    width = _auto_width(problem, backend, rounds, is_dense) if isinstance(window, str) else window
+    is_fast = device.is_own and device.shots is None
+    width = _auto_width(problem, device, rounds, is_dense) if isinstance(window, str) else window
     if width is not None and width < problem.size:
         sweep = math.ceil(problem.size / width)
         counts = window_counts(problem)
@@ -115,11 +116,11 @@ def _is_sampled(problem: Problem) -> bool:
 
 
 def _auto_width(
-    problem: Problem, backend: devices.Backend, rounds: int | None, is_dense: bool
+    problem: Problem, device: training.DeviceSummary, rounds: int | None, is_dense: bool
 ) -> int | None:
-    if backend.is_own and not is_dense:
+    if device.is_own and not is_dense:
         width = problem.size if simulates_whole(problem, rounds) else default_width(problem)
-        return min(width, backend.width or problem.size)
-    if problem.size <= (backend.width or _MOST_DENSE_QUBITS):
+        return min(width, device.width or problem.size)
+    if problem.size <= (device.width or _MOST_DENSE_QUBITS):
         return None
-    return min(backend.width or _WINDOW_ON_GATES, _WINDOW_ON_GATES)
+    return min(device.width or _WINDOW_ON_GATES, _WINDOW_ON_GATES)

@@ -9,13 +9,13 @@ from qhybrid.cli.flags import option
 from qhybrid.cli.inputs import pick_algorithm, plots, read_problem, require_picture
 from qhybrid.cli.progress import showing_progress
 from qhybrid.cli.report import estimate_rows, print_json, print_rows, problem_rows, result_rows
-from qhybrid.solving.arguments import GRADIENTS
 from qhybrid.solving.estimate import estimate
 from qhybrid.solving.job import as_checkpointed
 from qhybrid.solving.result import load
 from qhybrid.solving.solve import solve
 from qhybrid.support.files import require_writable
 from qhybrid.support.types import Record
+from qhybrid.training.request import GRADIENTS
 
 Count = int | None
 Text = str | None

@@ -318,7 +318,7 @@ class Problem(ABC):
 
     def _positions(self, labels: object) -> Array:
         """The positions of distinct labels."""
-        return positions_of(labels, self._position_of, self.name)
+        return positions_of(labels, self._position_of, getattr(self, "name", "this problem"))
 
 
 @replaceable

@@ -34,7 +34,7 @@ class Ledger:
         return [self.circuits, self.shots, self.lost]
 
     def restore(self, stored: Sequence[int]) -> None:
-        self.circuits, self.shots, self.lost = [*stored, 0][:3]  # versions 1 and 2 have no third
+        self.circuits, self.shots, self.lost = stored
 
 
 def circuits_a_job(limits: Limits, shots: int | None, name: str) -> float:

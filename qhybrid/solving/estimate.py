@@ -2,17 +2,16 @@
 
 from __future__ import annotations
 
-import inspect
-from dataclasses import asdict, dataclass
-from typing import cast
+from dataclasses import asdict, dataclass, replace
+from typing import Any, cast
 
 from qhybrid import training
 from qhybrid.algorithms.base import Algorithm
 from qhybrid.costs.problem import Problem
 from qhybrid.solving.job import make_job
-from qhybrid.solving.solve import solve
 from qhybrid.support.turns import taking_turns
-from qhybrid.support.types import Params, Record
+from qhybrid.support.types import Record
+from qhybrid.training.request import Request
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -55,7 +54,7 @@ class Estimate:
 
 
 def estimate(
-    problem: Problem, algorithm: Algorithm | str | None = None, **options: object
+    problem: Problem, algorithm: Algorithm | str | None = None, **options: Any
 ) -> Estimate:
     """What `solve` would run with the same arguments. No circuit goes to the device.
 
@@ -69,42 +68,43 @@ def estimate(
     >>> planned.two_qubit_gates, planned.gradient, planned.circuits
     (4, 'parameter-shift', 117)
     """
-    arguments = inspect.signature(solve).bind(problem, algorithm, **options)
-    arguments.apply_defaults()
+    request = Request(**options)
+    # It counts one search of the usual length, and applies the limits afterwards.
+    unlimited = replace(request, checkpoint=None, progress=None, max_circuits=None, time_limit=None)
     with taking_turns(), training.double_precision():
-        job = make_job(
-            arguments.arguments | {"checkpoint": None, "progress": None}, training.DryRun
-        )
-        job.search()
-        run = job.run
-        run.finish()
-        largest = cast(training.Answer, run.largest)
-        size = _size(cast(training.Model, largest.model), largest.params, run)
-    if run.choices.time_limit is not None:  # the search is repeated, as often as only a cap bounds
-        cap = run.choices.max_circuits
-        run.is_bound, run.training, run.sampling = False, cap or run.training, cap or run.sampling
-    circuits, shots = _under_cap(run)
+        forecast = training.Forecast()
+        job = make_job(problem, algorithm, unlimited)
+        parts = replace(job.parts, tally=forecast)
+        replace(job, parts=parts).search(training.dry_workers(parts, forecast))
+        forecast.add_skipped_rounds()
+        size = _size(cast(training.Answer, forecast.largest), parts)
+    if request.time_limit is not None:  # the search is repeated, as often as only a cap bounds
+        forecast.is_bound = False
+        forecast.training = request.max_circuits or forecast.training
+        forecast.sampling = request.max_circuits or forecast.sampling
+    circuits, shots = _under_cap(forecast, request.max_circuits, parts)
     return Estimate(
         algorithm=job.algorithm.name,
-        device=run.backend.name,
+        device=parts.backend.name,
         **size,
-        gradient=", ".join(run.gradients) or None,
-        rounds=max(run.most_rounds, 1),
+        gradient=", ".join(forecast.gradients) or None,
+        rounds=max(forecast.most_rounds, 1),
         circuits=circuits,
         notes=problem.notes,
         shots=shots,
-        is_bound=run.is_bound or circuits == run.choices.max_circuits,
+        is_bound=forecast.is_bound or circuits == request.max_circuits,
     )
 
 
-def _size(model: training.Model, params: Params, run: training.DryRun) -> Record:
-    """The circuit's gates as the more demanding of the two devices would be sent them."""
-    asked = run.backend.work_wires
-    lent = max(len(model.on(backend).placement.work) for backend in (run.backend, run.sampler))
-    size = asdict(model.resources(params, lent if isinstance(asked, str) else asked))
-    routings = [found for chip in run.chips.backends if (found := model.on(chip).routing())]
+def _size(answer: training.Answer, parts: training.Parts) -> Record:
+    """The gates of an answer's circuit, as the more demanding of the two devices would be sent them."""
+    model = cast(training.Model, answer.model)
+    asked = parts.backend.work_wires
+    lent = max(len(model.on(backend).placement.work) for backend in (parts.backend, parts.sampler))
+    size = asdict(model.resources(answer.params, lent if isinstance(asked, str) else asked))
+    routings = [found for chip in parts.chips.backends if (found := model.on(chip).routing())]
     if routings:
-        worst = min(routings, key=lambda own: own.error_free_probability or 0.0)
+        worst = min(routings, key=lambda routing: routing.error_free_probability or 0.0)
         size |= {
             "routed_two_qubit_gates": worst.two_qubit_gates,
             "routed_depth": worst.depth,
@@ -113,11 +113,13 @@ def _size(model: training.Model, params: Params, run: training.DryRun) -> Record
     return size
 
 
-def _under_cap(run: training.DryRun) -> tuple[int, int]:
+def _under_cap(
+    forecast: training.Forecast, cap: int | None, parts: training.Parts
+) -> tuple[int, int]:
     """The most circuits and shots. The cap always leaves one circuit for a sample."""
-    cap = run.choices.max_circuits or run.training + run.sampling
-    sampling = min(run.sampling, cap)
-    trained = min(run.training, cap - min(sampling, 1))
-    training_shots, sampling_shots = run.backend.shots or 0, run.sampler.shots or 0
+    cap = cap or forecast.training + forecast.sampling
+    sampling = min(forecast.sampling, cap)
+    trained = min(forecast.training, cap - min(sampling, 1))
+    training_shots, sampling_shots = parts.backend.shots or 0, parts.sampler.shots or 0
     shots = trained * training_shots + sampling * sampling_shots
     return min(trained + sampling, cap), min(shots, cap * max(training_shots, sampling_shots))

@@ -1,6 +1,5 @@
 """The algorithms beside the classical baselines, on one problem."""
 
-import inspect
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, fields, replace
 from functools import partial
@@ -25,7 +24,6 @@ from qhybrid.classical.methods import default_method
 from qhybrid.costs.problem import Problem
 from qhybrid.costs.quadratic import is_cut
 from qhybrid.errors import InputError
-from qhybrid.solving.arguments import DEFAULT_SAMPLES, check_options
 from qhybrid.solving.result import Result
 from qhybrid.solving.saved import settings_of
 from qhybrid.solving.solve import solve
@@ -42,6 +40,7 @@ from qhybrid.support.checks import real_number, unknown, whole_number
 from qhybrid.support.limits import limiting_states
 from qhybrid.support.notebooks import html_table
 from qhybrid.support.types import Progress, Record
+from qhybrid.training.request import DEFAULT_SAMPLES, DEFAULTS, Request
 
 MOST_STATES = 2**20
 #: HiGHS gets at least this long, or it might not get past reading the problem.
@@ -196,16 +195,13 @@ def _chosen(
 
 def _check(options: Record, seed: int, algorithms: int) -> None:
     """Refuse what would fail in every row, since that is no algorithm's failure."""
-    known = list(inspect.signature(solve).parameters)[2:]
-    for key in options.keys() - set(known):
-        raise unknown("option of compare", key, known)
+    for key in options.keys() - DEFAULTS.keys():
+        raise unknown("option of compare", key, DEFAULTS)
     for key in ("params", "checkpoint"):
         if options.get(key) is not None and algorithms > 1:
             raise InputError(f"{key} belongs to one algorithm's run. Compare just that algorithm.")
-    check_options({**options, "seed": seed})
-    devices.Backend(
-        options.get("device", "qhybrid.qubit"), options.get("shots"), options.get("device_options")
-    )
+    request = Request(**options, seed=seed)
+    devices.Backend(request.device, request.shots, request.device_options)
 
 
 def control_for(result: Result) -> Algorithm | None:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
@@ -50,29 +51,20 @@ class RandomWindows(_Control, InRounds, listed=False):
         def sampler(layout: Layout, stalled: bool) -> Bits | None:
             window = window_of(problem, layout)
             run.rng()  # a circuit trains with this stream; skipping it keeps the later ones the same
-            rng, samples = run.rng(), run.sampler.shots or run.choices.samples
+            rng, samples = run.rng(), run.sample_device.shots or run.request.samples
             drawn = np.unique(Subproblem(problem, window).random_bits(rng, samples), axis=0)
             best = training.Register.of_window(window).best(drawn, rng)
-            return run.count(training.Reading(best, samples), None, {}).bits
+            return run.answer_without_circuit(best, samples).bits
 
         if self.like is None:
-            circuit = CBQOA(
-                window=self.window, rounds=self.rounds
-            )  # a chip's noise limits its width
-            start, scope, may_stop = self.start, circuit.scope(problem, run), True
-            scope = replace(scope, rounds=run.rounds_or_endless(scope.rounds, self.rounds))
-        else:
-            algorithm, rounds = self.like
-            start, may_stop = algorithm.start, False
-            scope = replace(algorithm.scope(problem, run), rounds=rounds)
+            # CBQOA's own search, in which a chip's noise limits the width.
+            circuit = CBQOA(start=self.start, window=self.window, rounds=self.rounds)
+            circuit.search_with(sampler, problem, run)
+            return
+        algorithm, rounds = self.like
+        scope = replace(algorithm.scope(problem, run), rounds=rounds)
         search_in_rounds(
-            problem,
-            run,
-            sampler,
-            start,
-            scope,
-            may_stop,
-            may_stop and self.rounds is None and not run.is_timed,
+            problem, run, sampler, algorithm.start, scope, may_stop=False, ends_if_stalled=False
         )
 
 
@@ -86,7 +78,7 @@ class TiedCouplings(_Control, listed=False):
 
     def search(self, problem: Problem, run: training.Run) -> None:
         bits = Ties(problem.size).completed(problem, min(self.cutoff, problem.size - 1))
-        run.count(training.Reading(bits, 0), None, {})
+        run.answer_without_circuit(bits)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -94,8 +86,8 @@ class _Guessing(_Control, listed=False):
     name = "guessing"
 
     def search(self, problem: Problem, run: training.Run) -> None:
-        drawn = problem.random_bits(run.rng(), run.sampler.shots or run.choices.samples)
-        run.count(training.Reading(best_first(problem, drawn)[0], len(drawn)), None, {})
+        drawn = problem.random_bits(run.rng(), run.sample_device.shots or run.request.samples)
+        run.answer_without_circuit(best_first(problem, drawn)[0], len(drawn))
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -108,7 +100,7 @@ class RandomBlocks(_Control, listed=False):
 
     def search(self, problem: Problem, run: training.Run) -> None:
         bits, _ = solve_in_blocks(problem, run, self.qubits, _Guessing())
-        run.count(training.Reading(bits, 0), None, {})
+        run.answer_without_circuit(bits)
 
 
 class _FreeSpins(Encoding):
@@ -127,20 +119,15 @@ class _FreeSpins(Encoding):
         return signals
 
 
-@dataclass(frozen=True)
-class _SpinObjective:
-    readout: NodeReadout
-    circuits = 0
-    gradient = None
-    noisy = False
-
-    def __call__(self, batch: Params, fraction: float, rng: object) -> training.Point:
-        found = [self.readout.slopes_by_sum(row, fraction) for row in batch["leanings"]]
-        decoded = (self.readout.decode(np.asarray(margins)) for (_, margins), _ in found)
-        bits, costs = zip(*decoded, strict=True)
-        gradients = {"leanings": np.array([gradient for _, gradient in found])}
-        losses = np.array([loss for (loss, _), _ in found])
-        return training.Point(losses, gradients, np.array(costs), np.array(bits))
+def _loss_of_spins(
+    readout: NodeReadout, batch: Params, fraction: float
+) -> tuple[Array, Params, Array, Bits]:
+    found = [readout.slopes_by_sum(row, fraction) for row in batch["leanings"]]
+    decoded = (readout.decode(np.asarray(margins)) for (_, margins), _ in found)
+    bits, costs = zip(*decoded, strict=True)
+    gradients = {"leanings": np.array([gradient for _, gradient in found])}
+    losses = np.array([loss for (loss, _), _ in found])
+    return losses, gradients, np.array(costs), np.array(bits)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -152,7 +139,7 @@ class MeanField(_Control, listed=False):
     loss: str = setting("annealed", "As for qemc.", check=one_of(*SCHEDULED_LOSSES))
 
     def search(self, problem: Problem, run: training.Run) -> None:
-        graph, is_exact = as_cut(problem, self.name), run.backend.shots is None
+        graph, is_exact = as_cut(problem, self.name), run.device.shots is None
         spins = _FreeSpins(len(graph.labels), 0)
         readout = NodeReadout(
             problem, graph, spins, SCHEDULED_LOSSES[self.loss](graph, spins, problem.ones)
@@ -169,10 +156,10 @@ class MeanField(_Control, listed=False):
             is_scheduled=True,
         )
         rows = run.rng().uniform(-1, 1, (count, spins.nodes))
-        objective = _SpinObjective(readout)
-        state = run.minimise(objective, [{"leanings": row} for row in rows], plan, "training")
-        bits = readout.decode(rows[0])[0] if state.best_bits is None else state.best_bits
-        run.count(training.Reading(bits, max(state.step * len(rows), 1)), None, {})
+        points = [{"leanings": row} for row in rows]
+        found = run.minimise(partial(_loss_of_spins, readout), points, plan)
+        bits = readout.decode(rows[0])[0] if found.bits is None else found.bits
+        run.answer_without_circuit(bits, max(found.steps * len(rows), 1))
 
 
 #: For each control: its class, its settings, and the options of ``solve`` that shape it.

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import inspect
 import tomllib
 from collections.abc import Iterator, Mapping
 from dataclasses import fields
@@ -16,8 +15,6 @@ from qhybrid.classical.methods import METHODS
 from qhybrid.errors import FormatError, InputError
 from qhybrid.formats.reading import option_names
 from qhybrid.formats.text.decoding import marked_encoding
-from qhybrid.solving.arguments import check_options
-from qhybrid.solving.solve import solve
 from qhybrid.studies.controls import CONTROLS
 from qhybrid.studies.instances import makers
 from qhybrid.studies.tables import grid, listed, require_known
@@ -25,21 +22,11 @@ from qhybrid.studies.tasks import Method, Task
 from qhybrid.support.checks import choose, whole_number
 from qhybrid.support.identity import require_identified
 from qhybrid.support.types import FilePath, Record
+from qhybrid.training.request import DEFAULTS, Request
 
-_NOT_IN_STUDIES = {
-    "problem",
-    "algorithm",
-    "seed",
-    "start",
-    "optimizer",
-    "params",
-    "checkpoint",
-    "progress",
-}
+_NOT_IN_STUDIES = ("seed", "start", "optimizer", "params", "checkpoint", "progress")
 #: The arguments of ``solve`` that a study may set, with their defaults.
-_OPTIONS = {
-    k: p.default for k, p in inspect.signature(solve).parameters.items() if k not in _NOT_IN_STUDIES
-}
+_OPTIONS = {name: default for name, default in DEFAULTS.items() if name not in _NOT_IN_STUDIES}
 
 
 def load_tasks(study: FilePath | Mapping[str, Any]) -> list[Task]:
@@ -111,7 +98,7 @@ def _methods(table: Any, shared: Record) -> Iterator[Method]:
         if name in METHODS:
             require_known(own, ["samples"], f"key of the classical method {name}")
             for options in grid(taken | own):
-                check_options(options)
+                Request(**options)  # it checks their values
                 yield Method(name, None, options)
             continue
         kind = CONTROLS[name][0] if name in CONTROLS else known_algorithms()[name]
@@ -119,7 +106,7 @@ def _methods(table: Any, shared: Record) -> Iterator[Method]:
         require_known(own, [*settings, *_shared_keys(name)], f"key of {name}")
         for row in grid(taken | own):
             options = {k: v for k, v in row.items() if k in _OPTIONS and v != _OPTIONS[k]}
-            check_options(options)
+            Request(**options)  # it checks their values
             for key in options.keys() & {"device", "sample_device"}:
                 devices.require_installed(str(options[key]))
             yield Method(name, kind(**{k: v for k, v in row.items() if k not in _OPTIONS}), options)

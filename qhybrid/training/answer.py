@@ -7,6 +7,7 @@ import numpy as np
 from qhybrid.support.types import Bits, Layout, Params
 from qhybrid.training.model import Model
 from qhybrid.training.readout import Reading
+from qhybrid.training.reasons import StopReason
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,7 +22,7 @@ class Answer:
     model: Model | None
     reading: Reading
     #: Why the training before it stopped.
-    reason: str
+    reason: StopReason
 
     @property
     def layout(self) -> Layout | None:

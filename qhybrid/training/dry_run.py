@@ -1,21 +1,71 @@
-"""A run that sends nothing, and counts the most that the same search could send."""
-
-from __future__ import annotations
+"""Workers that send nothing, and count the most that the same search could send."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
 from qhybrid.costs.cost import Cost
 from qhybrid.costs.products import correlated
-from qhybrid.support.types import Array, Params, Record
+from qhybrid.support.types import Array, Params
 from qhybrid.training import loop
 from qhybrid.training.answer import Answer
-from qhybrid.training.loop import Objective, Plan, Point, State
+from qhybrid.training.loop import Objective, Point, State
 from qhybrid.training.model import Model
+from qhybrid.training.parts import Parts
+from qhybrid.training.plan import Plan
+from qhybrid.training.reader import Reader
 from qhybrid.training.readout import Reading
-from qhybrid.training.run import Run
+from qhybrid.training.rounds import Rounds
+from qhybrid.training.run import Workers
+from qhybrid.training.search import SearchState
+from qhybrid.training.tally import Tally
+from qhybrid.training.trainer import Trainer
+
+
+@dataclass
+class Forecast(Tally):
+    """The tally of a dry run, in which every stage takes all its steps and every loop all its rounds."""
+
+    #: The circuits for the device that trains, and for the one that is sampled.
+    training: int = 0
+    sampling: int = 0
+    #: The rounds that the search asked for, and the loops over rounds that it is now within.
+    most_rounds: int = 0
+    open_loops: int = 0
+    #: False if the search may choose other circuits by its samples than those that were counted.
+    is_bound: bool = True
+    #: The widest circuit that was sampled; among those, the first with the most parameters.
+    largest: Answer | None = None
+
+    def add_answer(self, answer: Answer) -> None:
+        super().add_answer(answer)
+        self.largest = max(self.largest or answer, answer, key=_size)
+
+    def add_work(self, training: int = 0, sampling: int = 0) -> None:
+        """Outside a loop over rounds, nothing says how much work may follow a sample."""
+        self.is_bound &= self.largest is None or self.open_loops > 0
+        self.training += training
+        self.sampling += sampling
+
+    def add_skipped_rounds(self) -> None:
+        """Count the rounds that a ``break`` skipped, at the mean of the others."""
+        if 0 < self.rounds_begun < self.most_rounds:
+            factor = self.most_rounds / self.rounds_begun
+            self.training = int(factor * self.training)
+            self.sampling = int(factor * self.sampling)
+            self.is_bound = False
+
+
+def _size(answer: Answer) -> tuple[int, int]:
+    return answer.model.qubits if answer.model else 0, sum(map(np.size, answer.params.values()))
+
+
+def dry_workers(parts: Parts, forecast: Forecast) -> Workers:
+    """``forecast`` must be the tally of ``parts``."""
+    return Workers(
+        _DryTrainer(parts, forecast), _DryReader(parts, forecast), _DryRounds(parts, forecast)
+    )
 
 
 @dataclass(frozen=True)
@@ -30,108 +80,83 @@ class _DearestStep:
         raise AssertionError("A dry run evaluates nothing.")
 
 
-class DryRun(Run):
-    """Every stage takes all its steps and every loop all its rounds. No sample gains anything."""
+class _DryTrainer(Trainer):
+    def __init__(self, parts: Parts, forecast: Forecast) -> None:
+        super().__init__(parts)
+        self._forecast = forecast
 
-    #: The circuits for the device that trains, and for the one that is sampled.
-    training = sampling = 0
-    #: The rounds that the search asked for.
-    most_rounds = 0
-    #: False if the search may choose other circuits by its samples than those that were counted.
-    is_bound = True
-    #: The widest circuit that was sampled; among those, the first with the most parameters.
-    largest: Answer | None = None
-    _open_loops = 0
-
-    is_timed = False  # it counts one search of the usual length
-
-    def is_out_of_time(self) -> bool:
-        return False
-
-    def rounds(self, most: int) -> Iterator[int]:
-        self.most_rounds += most
-        self._open_loops += 1
-        try:
-            yield from super().rounds(most)
-        finally:
-            self._open_loops -= 1
-
-    def finish(self) -> None:
-        """Count the rounds that a ``break`` skipped, at the mean of the others."""
-        if 0 < self.rounds_begun < self.most_rounds:
-            self.is_bound, share = False, self.most_rounds / self.rounds_begun
-            self.training, self.sampling = (
-                int(share * own) for own in (self.training, self.sampling)
-            )
-
-    def histogram(self, model: Model, params: Params, cost: Cost) -> Record:
-        self.training += 1
-        return {}
+    def train_and_decode(
+        self, model: Model, points: Sequence[Params], plan: Plan
+    ) -> tuple[Params, Reading | None]:
+        params, _ = super().train_and_decode(model, points, plan)
+        is_decoded = model.readout.decodes_steps and self.as_requested(plan).steps > 0
+        if is_decoded and self.parts.sampler is self.parts.backend:
+            return params, Reading(model.problem.component_starts()[0], 0)
+        return params, None
 
     def minimise(
-        self,
-        objective: Objective,
-        points: Sequence[Params],
-        plan: Plan,
-        stage: str,
-        reserve: int = 0,
+        self, objective: Objective, points: Sequence[Params], plan: Plan, stage: str, reserve: int
     ) -> State:
-        self._note_work()
-        plan = self.choices.applied_to(plan)
-        self.training += plan.steps * len(points) * objective.circuits
-        if plan.steps and objective.gradient and objective.gradient not in self.gradients:
-            self.gradients.append(objective.gradient)
-        decoded = self.problem.component_starts()[0] if plan.steps else None
-        return replace(loop.first_state(plan, points), best_bits=decoded)
+        plan = self.as_requested(plan)
+        self._forecast.add_work(training=plan.steps * len(points) * objective.circuits)
+        if plan.steps:
+            self._forecast.add_gradient(objective.gradient)
+        return loop.first_state(plan, points)
 
-    def count(
-        self, reading: Reading, model: Model | None, params: Params, competes: bool | None = None
-    ) -> Answer:
-        answer = super().count(reading, model, params, competes)
-        self.largest = max(self.largest or answer, answer, key=_size)
-        return answer
+    def objective(self, model: Model, plan: Plan) -> Objective:
+        if self._forecast.largest is None:  # no sample can have steered the search yet
+            return super().objective(model, plan)
+        backend = self.parts.backend
+        if backend.gradient == "auto" and backend.shots is not None:
+            # The real run may take another circuit here, but it keeps to this limit.
+            circuits = max(self.shift_limit, 2 * len(model.circuit.bases))
+            return _DearestStep(circuits, "parameter-shift" if self.shift_limit else "spsa")
+        objective = super().objective(model, plan)
+        self._forecast.is_bound &= objective.gradient != "parameter-shift"
+        return objective
 
-    def _goes_on(self) -> bool:
-        return True
-
-    def _admit(self, model: Model) -> None:
-        """The first circuit chooses the layout, as in a real run. The largest is routed at the end."""
-        self._require_sampling(model)
-        for backend in self.chips.backends:
-            model.on(backend).placement.settle(model.circuit, model.example)
-
-    def _try(self, model: Model, points: Sequence[Params], reserve: int) -> list[float]:
-        self.training += len(points)
+    def try_points(self, model: Model, points: Sequence[Params], reserve: int) -> list[float]:
+        self._forecast.training += len(points)
         return []
 
-    def _read(self, model: Model, params: Params, rng: np.random.Generator) -> Reading:
-        self._note_work()
-        self.sampling += len(model.circuit.bases)
+
+class _DryReader(Reader):
+    """No sample gains anything."""
+
+    def __init__(self, parts: Parts, forecast: Forecast) -> None:
+        super().__init__(parts)
+        self._forecast = forecast
+
+    def route(self, model: Model) -> None:
+        """The first circuit chooses the layout, as in a real run. The largest is routed at the end."""
+        for backend in self.parts.chips.backends:
+            model.on(backend).placement.settle(model.circuit, model.example)
+
+    def read(self, model: Model, params: Params, rng: np.random.Generator) -> Reading:
+        self._forecast.add_work(sampling=len(model.circuit.bases))
         start = (model.layout or {}).get("start", model.problem.component_starts()[0])
         return Reading(np.array(start, dtype=np.uint8), samples=1)
 
-    def _correlations(self, model: Model, params: Params, cost: Cost) -> Array:
-        self._note_work()
-        self.sampling += 1
+    def correlations(self, model: Model, params: Params, cost: Cost) -> Array:
+        self._forecast.add_work(sampling=1)
         return -correlated(cost)[1]
 
-    def _objective(self, model: Model, plan: Plan) -> Objective:
-        if self.largest is None:  # no sample can have steered the search yet
-            return super()._objective(model, plan)
-        if self.backend.gradient == "auto" and self.backend.shots is not None:
-            # The real run may take another circuit here, but it keeps to this limit.
-            by_spsa = 2 * len(model.circuit.bases)
-            return _DearestStep(
-                max(self._shift_limit, by_spsa), "parameter-shift" if self._shift_limit else "spsa"
-            )
-        objective = super()._objective(model, plan)
-        self.is_bound &= objective.gradient != "parameter-shift"
-        return objective
-
-    def _note_work(self) -> None:
-        """Outside ``rounds``, nothing says how much work may follow a sample."""
-        self.is_bound &= self.largest is None or self._open_loops > 0
+    def histogram(self, model: Model, params: Params, cost: Cost) -> None:
+        self._forecast.training += 1
 
 
-def _size(answer: Answer) -> tuple[int, int]:
-    return answer.model.qubits if answer.model else 0, sum(map(np.size, answer.params.values()))
+class _DryRounds(Rounds):
+    def __init__(self, parts: Parts, forecast: Forecast) -> None:
+        super().__init__(parts)
+        self._forecast = forecast
+
+    def numbers(self, search: SearchState, most: int | None) -> Iterator[int]:
+        self._forecast.most_rounds += most or 0
+        self._forecast.open_loops += 1
+        try:
+            yield from super().numbers(search, most)
+        finally:
+            self._forecast.open_loops -= 1
+
+    def goes_on(self, search: SearchState) -> bool:
+        return True

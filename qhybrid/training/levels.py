@@ -9,15 +9,10 @@ import numpy as np
 from qhybrid.simulator.kernels.levels import cvar_after_layers
 from qhybrid.support.numbers import root_mean_square
 from qhybrid.support.types import Array, Params
-from qhybrid.training.loop import Point
 
 
 class LevelObjective:
     """CVaR after the layers, for many sets of angles at once. It runs no circuit."""
-
-    circuits = 0
-    gradient = None
-    noisy = False
 
     def __init__(self, costs: Array, mass: Array, alpha: float) -> None:
         costs, mass = costs[mass > 0], mass[mass > 0] / mass.sum()
@@ -26,8 +21,8 @@ class LevelObjective:
         self.spread = root_mean_square(costs - self.mean, mass)
         self._levels = costs - self.mean, mass, float(alpha)
 
-    def __call__(self, batch: Params, fraction: float, rng: object) -> Point:
+    def __call__(self, batch: Params, fraction: float) -> tuple[Array, Params]:
         gradients = {name: np.empty(batch[name].shape) for name in ("gamma", "beta")}
         rows = zip(batch["gamma"], batch["beta"], *gradients.values(), strict=True)
         losses = np.array([cvar_after_layers(*self._levels, *row) for row in rows])
-        return Point(losses + self.mean, gradients)
+        return losses + self.mean, gradients

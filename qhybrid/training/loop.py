@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field, fields, replace
-from functools import cache, partial
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, fields, replace
+from functools import partial
 from typing import Any, NamedTuple, Protocol
 
 import jax
@@ -14,6 +14,8 @@ import optax
 from qhybrid.errors import InputError, TrainingError
 from qhybrid.simulator.bridge import double_precision, on_host
 from qhybrid.support.types import Array, Bits, Params, Record, Tensor
+from qhybrid.training.plan import Plan
+from qhybrid.training.reasons import StopReason
 
 
 class Point(NamedTuple):
@@ -44,31 +46,6 @@ class Objective(Protocol):
 
 
 @dataclass(frozen=True)
-class Plan:
-    """How one stage trains.
-
-    The optimiser sees each parameter divided by its entry in ``units``, and the loss divided by
-    ``loss_unit``, so that one step size suits weights of any scale.
-    """
-
-    steps: int
-    optimizer: optax.GradientTransformation
-    units: Mapping[str, float] = field(default_factory=dict)
-    loss_unit: float = 1.0
-    #: Stop when ``patience`` steps gained no more than atol + rtol · loss_unit. None never stops.
-    atol: float | None = None
-    rtol: float | None = None
-    patience: int = 10
-    #: Whether the tolerances also stop a noisy loss, where a small change proves little.
-    stops_if_noisy: bool = False
-    #: The constants that the losses and the decoded costs lack. The history has them.
-    offset: float = 0.0
-    cost_offset: float = 0.0
-    #: Whether the loss follows a schedule, which must then hurry if time runs short.
-    is_scheduled: bool = False
-
-
-@dataclass(frozen=True)
 class State:
     """Everything that the next step depends on, and the best point so far."""
 
@@ -85,9 +62,9 @@ class State:
     mark_step: int = 0
     losses: tuple[float, ...] = ()
     costs: tuple[float | None, ...] = ()
-    reason: str | None = None
+    reason: StopReason | None = None
 
-    def stored(self, resumable: bool) -> Record:
+    def stored(self, *, resumable: bool) -> Record:
         """For the journal. Only a stage that may go on needs the optimiser's state."""
         stored = {entry.name: getattr(self, entry.name) for entry in fields(self)}
         stored["optimizer_state"] = jax.tree.leaves(self.optimizer_state)
@@ -102,12 +79,6 @@ class State:
             structure = jax.tree.structure(self.optimizer_state)
             values["optimizer_state"] = jax.tree.unflatten(structure, stored["optimizer_state"])
         return replace(self, **values)
-
-
-@cache
-def adam(step_size: float, b2: float = 0.999, b1: float = 0.9) -> optax.GradientTransformation:
-    """Adam, as the same object each time, so that its compiled update is reused."""
-    return optax.adam(step_size, b1=b1, b2=b2)
 
 
 def first_state(plan: Plan, points: Sequence[Params]) -> State:
@@ -163,6 +134,7 @@ def train(
     plan: Plan,
     state: State,
     rng: Callable[[int], np.random.Generator],
+    *,
     line_search: bool,
     time_used: Callable[[], float] = float,
 ) -> Iterator[State]:
@@ -230,9 +202,9 @@ def _record(state: State, batch: Params, point: Point, plan: Plan, noisy: bool) 
     if loss < state.mark - tolerance:
         changes |= {"mark": loss, "mark_step": step}
     elif watching and step - state.mark_step >= plan.patience:
-        changes["reason"] = "converged"
+        changes["reason"] = StopReason.CONVERGED
     if step >= plan.steps:
-        changes.setdefault("reason", "steps")
+        changes.setdefault("reason", StopReason.STEPS)
     return replace(state, step=step, **changes)
 
 

@@ -266,10 +266,14 @@ class Model:
             return readout.expected_cost(self.runner.measure(params)[0])
         return next(self.runner.losses(readout.loss, [params], 1.0)).loss + readout.offset
 
-    def histogram(self, params: Params, cost: Cost, feasible_only: bool) -> tuple[Array, Array]:
+    def histogram(
+        self, params: Params, cost: Cost, *, feasible_only: bool = False
+    ) -> tuple[Array, Array]:
         """Run the circuit once: the levels of a cost of the measured bits, and their probabilities."""
         assert isinstance(self.readout, SampleReadout)
-        return self.readout.histogram(self.runner.measure(params)[0], cost, feasible_only)
+        return self.readout.histogram(
+            self.runner.measure(params)[0], cost, feasible_only=feasible_only
+        )
 
     def checked(self, params: Params, xp: ModuleType = np) -> Params:
         """``params`` as arrays of floats, if they have this model's names and shapes."""

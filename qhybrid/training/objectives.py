@@ -1,12 +1,13 @@
-"""The loss of a circuit and its gradient, as the training loop asks for them."""
+"""A loss and its gradient, as the training loop asks for them."""
 
 from collections.abc import Callable, Mapping
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from qhybrid.devices.outcomes import Evaluation, Loss
 from qhybrid.devices.runners.base import Runner
-from qhybrid.support.types import Params
+from qhybrid.support.types import Bits, Params
 from qhybrid.training.loop import Point
 
 #: SPSA's step to each side, in the units that the optimiser works in. It must stand out of the shot
@@ -14,6 +15,36 @@ from qhybrid.training.loop import Point
 _PERTURBATION = 0.15
 #: More angles than this, each moved by a full step, would scramble the state. They share the length.
 _MOST_FULL_STEPS = 16
+
+
+#: From a batch of parameters and the share of the training done, to the fields of a `Point`.
+ClassicalLoss = Callable[[Params, float], tuple[Any, ...]]
+
+
+class Minimum(NamedTuple):
+    """What `Run.minimise` found."""
+
+    #: The best parameters seen.
+    params: Params
+    #: The best solution that the function decoded; None if it decoded none.
+    bits: Bits | None
+    #: The steps that were taken.
+    steps: int
+
+
+class ClassicalObjective:
+    """A function that runs no circuit, and gives its own gradient."""
+
+    circuits = 0
+    gradient = None
+    noisy = False
+
+    def __init__(self, function: ClassicalLoss) -> None:
+        self._function = function
+
+    def __call__(self, batch: Params, fraction: float, rng: object) -> Point:
+        losses, gradients, *decoded = self._function(batch, fraction)
+        return Point(np.asarray(losses), gradients, *map(np.asarray, decoded))
 
 
 class CircuitObjective:

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Protocol
+from typing import ClassVar, Protocol
 
 import numpy as np
 
@@ -49,6 +49,9 @@ class Reading:
 
 class Readout(Protocol):
     """A model's loss and decoding."""
+
+    #: Whether each evaluation of the loss also decodes a solution.
+    decodes_steps: ClassVar[bool]
 
     @property
     def loss(self) -> Loss: ...
@@ -130,6 +133,7 @@ class SampleReadout:
     loss_function: LossFunction | None = None
     decoder: Callable[[Bits, Array], Bits] | None = None
     is_own_device: bool = False
+    decodes_steps: ClassVar[bool] = False
 
     def on(self, is_own_device: bool) -> SampleReadout:
         return replace(self, is_own_device=is_own_device)
@@ -217,9 +221,12 @@ class SampleReadout:
         return self.register.lift(rounded(products, leanings, self.trained_cost.size)[None])[0]
 
     def histogram(
-        self, output: Distribution, cost: Cost, feasible_only: bool
+        self, output: Distribution, cost: Cost, *, feasible_only: bool
     ) -> tuple[Array, Array]:
-        """The levels of ``cost`` and their probabilities, without the strings that noise led astray."""
+        """The levels of ``cost`` and their probabilities, without the strings that noise led astray.
+
+        Where the cost itself holds a penalty, the strings that pay it stay in unless ``feasible_only``.
+        """
         space, probabilities, _ = output
         is_strict = feasible_only and not self.is_surely_feasible
         if (left_out := self.register.violation if is_strict else self._straying) is not None:

@@ -70,14 +70,16 @@ def test_the_search_moves_to_a_tie_and_not_to_a_worse_string():
         **dict.fromkeys(["report", "rng", "stop"], lambda *_: None),
         once=lambda work: work(),
         rounds=lambda most: range(1, most + 1),
-        starts=[],
+        begin_from=lambda bits: None,
     )
 
     def sampler(layout, stalled):
         seen.append((layout["start"], stalled))
         return next(replies)
 
-    search_in_rounds(problem, run, sampler, [], Scope(None, 3, 9), True, True)
+    search_in_rounds(
+        problem, run, sampler, [], Scope(None, 3, 9), may_stop=True, ends_if_stalled=True
+    )
     assert seen == [([0, 0, 0], False), ([1, 0, 0], True), ([1, 0, 0], True)]
 
 

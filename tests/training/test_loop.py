@@ -25,7 +25,7 @@ def train(points, **plan):
         plan,
         loop.first_state(plan, [{"x": x} for x in points]),
         np.random.default_rng,
-        True,
+        line_search=True,
     )
     return last
 
@@ -72,12 +72,14 @@ def test_cost_levels_give_the_loss_and_gradient_of_the_whole_circuit(name):
     params = model.init()
     walk = model.circuit.gates.without_layers(model, 0.5)
     point = {key: np.asarray(params[key]) for key in ("time", "theta")}
-    objective = levels.LevelObjective(*walk.histogram(point, model.readout.loss.cost, False), 0.5)
-    point = objective({key: np.array(params[key])[None] for key in ("gamma", "beta")}, 0.0, None)
+    objective = levels.LevelObjective(*walk.histogram(point, model.readout.loss.cost), 0.5)
+    losses, gradients = objective(
+        {key: np.array(params[key])[None] for key in ("gamma", "beta")}, 0.0
+    )
     value, gradient = jax.value_and_grad(model.loss)(params)
-    assert point.losses[0] + model.readout.offset == pytest.approx(float(value), abs=1e-12)
+    assert losses[0] + model.readout.offset == pytest.approx(float(value), abs=1e-12)
     for key in ("gamma", "beta"):
-        np.testing.assert_allclose(point.gradients[key][0], gradient[key], atol=1e-10)
+        np.testing.assert_allclose(gradients[key][0], gradient[key], atol=1e-10)
 
 
 def test_a_second_instance_of_the_same_size_compiles_nothing(caplog):

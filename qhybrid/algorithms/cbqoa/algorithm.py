@@ -69,11 +69,11 @@ class CBQOA(InRounds):
 
     def fit(self, model: training.Model, run: training.Run) -> Params:
         gates = cast(Amplification, model.circuit.gates)
-        given = run.choices.params and model.checked(run.choices.params)
+        given = run.request.initial_params and model.checked(run.request.initial_params)
         walk_alone = gates.without_layers(model, self.alpha)
         # Stage 1: the walk's time and θ, on the circuit.
         walk = train_walk(
-            cast(Walk, gates.prepare), walk_alone, run, given, has_layers=self.layers > 0
+            cast(Walk, gates.prepare), walk_alone, run, given, histograms=min(self.layers, 1)
         )
         # Stage 2: the layers' γ and β, on one histogram of the trained walk.
         return walk | train_layers(gates, walk_alone, walk, run, self.alpha, "ramp", given)

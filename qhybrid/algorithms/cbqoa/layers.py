@@ -103,18 +103,18 @@ def train_layers(
     untrained = {
         name: given[name] if given else np.zeros(gates.layers) for name in ("gamma", "beta")
     }
-    if not gates.layers or (given and run.choices.steps == 0):
+    if not gates.layers or (given and run.request.steps == 0):
         return untrained
     cost, offset = for_training(prepared.problem, gates.cost)
     histogram = run.histogram(prepared, params, cost)
-    if not np.sum(histogram.get("mass", 0)):
+    if histogram is None:
         return untrained
-    levels = training.LevelObjective(histogram["costs"], histogram["mass"], alpha)
+    levels = training.LevelObjective(*histogram, alpha)
     # Where the state has one cost, the layers can change nothing, and any scale will do.
     spread = levels.spread if levels.spread > cost.tolerance(levels.mean) else 1.0
     schedule = layer_schedule(angles, gates.layers, spread)
     # A step runs no circuit, so many are cheap.
     plan = training.Plan(120, training.adam(0.1), schedule.units, spread, rtol=1e-3, offset=offset)
     return schedule.train(
-        lambda depth, points: run.minimise(levels, points, plan, "layers").best_params, rng, given
+        lambda depth, points: run.minimise(levels, points, plan, "layers").params, rng, given
     )

@@ -83,8 +83,11 @@ class Walk:
 
 
 def train_walk(
-    walk: Walk, model: training.Model, run: training.Run, given: Params | None, has_layers: bool
+    walk: Walk, model: training.Model, run: training.Run, given: Params | None, histograms: int
 ) -> Params:
-    """Minimise the CVaR of ``model``, the walk alone, over its time and θ."""
+    """Minimise the CVaR of ``model``, the walk alone, over its time and θ.
+
+    Under the cap, it leaves room for the ``histograms`` that will follow.
+    """
     points = [{name: given[name] for name in ("time", "theta")}] if given else walk.points()
-    return run.train_best_of(model, points, walk.plan(), "walk", histograms=int(has_layers))
+    return run.train(model, points, plan=walk.plan(), stage="walk", reserve=histograms)

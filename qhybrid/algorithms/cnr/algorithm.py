@@ -112,11 +112,11 @@ class CNR(Algorithm):
         )
 
     def fit(self, model: training.Model, run: training.Run) -> Params:
-        state, given = cast(_Gates, model.circuit.gates).state, run.choices.params
+        state, given = cast(_Gates, model.circuit.gates).state, run.request.initial_params
         points = state.points if given is None else [model.checked(given)]
-        return run.train_best_of(model, points, state.plan, "input state") if state.plan else {}
+        return run.train(model, points, plan=state.plan, stage="input state") if state.plan else {}
 
-    def idle_settings(self) -> dict[str, str]:
+    def unused_settings(self) -> dict[str, str]:
         is_overruled = self.precision is not None and self.accuracy != CNR.accuracy
         return {"accuracy": "precision is given"} if is_overruled else {}
 

@@ -82,11 +82,13 @@ class Layered(InRounds):
 
         def descend(depth: int, points: list[Params]) -> Params:
             shapes = {name: np.shape(value) for name, value in points[0].items()}
-            own = model if depth == self.layers else replace(model, shapes=shapes)
-            return run.train_best_of(own, points, plan, f"depth {depth}")
+            shallower = model if depth == self.layers else replace(model, shapes=shapes)
+            return run.train(shallower, points, plan=plan, stage=f"depth {depth}")
 
         return schedule.train(
-            descend, run.rng(), run.choices.params and model.checked(run.choices.params)
+            descend,
+            run.rng(),
+            run.request.initial_params and model.checked(run.request.initial_params),
         )
 
     @property

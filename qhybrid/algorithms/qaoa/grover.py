@@ -42,6 +42,10 @@ class GroverQAOA(Layered):
     def fit(self, model: training.Model, run: training.Run) -> Params:
         """The uniform state has no parameters, so this takes one histogram and no gradient circuit."""
         gates = cast(Amplification, model.circuit.gates)
-        given = None if run.choices.params is None else model.checked(run.choices.params)
+        given = (
+            None
+            if run.request.initial_params is None
+            else model.checked(run.request.initial_params)
+        )
         uniform = gates.without_layers(model, self.alpha)
         return train_layers(gates, uniform, {}, run, self.alpha, self.angles, given)

@@ -125,10 +125,14 @@ class Compressed(Algorithm):
 
     def train_and_sample(self, model: training.Model, run: training.Run) -> training.Answer:
         """A cut is decoded at every step, and the best is the answer."""
-        readout, is_exact = cast(NodeReadout, model.readout), run.backend.shots is None
-        layers, given, rng = cast(Layout, model.layout)["layers"], run.choices.params, run.rng()
+        readout, is_exact = cast(NodeReadout, model.readout), run.device.shots is None
+        layers, given, rng = (
+            cast(Layout, model.layout)["layers"],
+            run.request.initial_params,
+            run.rng(),
+        )
         # Only our own kernels run the built-in entangling layers in so little time.
-        is_quick = run.backend.is_own and self.ansatz == "entangling"
+        is_quick = run.device.is_own and self.ansatz == "entangling"
         work = recipe.work(layers, model.qubits) if is_quick else None
         count = recipe.points(
             readout.nodes, self.loss, is_exact, readout.nodes > model.problem.size
@@ -142,7 +146,7 @@ class Compressed(Algorithm):
             is_scheduled=True,
         )
         points = [model.initial(rng) for _ in range(count)]
-        steps = plan.steps if run.choices.steps is None else run.choices.steps
+        steps = plan.steps if run.request.steps is None else run.request.steps
         model = model_to_descend(model.problem, model, steps)
         return run.train_and_decode(
             model, points if given is None else [model.checked(given)], plan

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from functools import cached_property
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, ClassVar
 
 import numpy as np
 
@@ -27,6 +27,7 @@ class NodeReadout:
     """A loss of the nodes' signals, as a loss of the circuit's output. Each evaluation also decodes."""
 
     offset = 0.0
+    decodes_steps: ClassVar[bool] = True
 
     def __init__(
         self, problem: Problem, graph: Graph, encoding: Encoding, cut_loss: CutLoss

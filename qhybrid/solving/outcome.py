@@ -1,0 +1,144 @@
+"""From a finished job to its result."""
+
+from __future__ import annotations
+
+import time
+from collections.abc import Mapping
+from functools import cache
+from importlib import metadata
+from typing import TYPE_CHECKING, cast
+
+import numpy as np
+
+from qhybrid import __version__, training
+from qhybrid.algorithms.base import Algorithm
+from qhybrid.classical.search import descend
+from qhybrid.costs.comparing import best_first
+from qhybrid.costs.problem import Problem
+from qhybrid.errors import TooLargeError
+from qhybrid.problems.program import IntegerProgram
+from qhybrid.solving.job import Job
+from qhybrid.solving.notes import of_devices, of_simulation, unused_after_run
+from qhybrid.solving.result import Result, Step
+from qhybrid.support.types import Bits, Solution
+from qhybrid.training.progress import report
+
+if TYPE_CHECKING:
+    pass
+
+
+def result_of(problem: Problem, job: Job, began: float) -> Result:
+    """``problem`` is the user's own, and ``began`` the run's start by ``time.perf_counter``."""
+
+    def value(bits: Bits | None) -> float | None:
+        return None if bits is None else problem.value(problem.decode(bits))
+
+    def feasible(bits: Bits | None) -> bool | None:
+        return None if bits is None else bool(problem.feasible(bits))
+
+    algorithm, parts, state = job.algorithm, job.parts, job.state
+    tally = parts.tally
+    answer = cast(training.Answer, state.best)
+    reading, layout = answer.reading, answer.model.layout if answer.model else None
+    start = best_first(problem, np.array(state.starts))[0] if state.starts else None
+    candidates = [bits for bits in (answer.bits, start) if bits is not None]
+    if parts.request.polish:
+        report(parts.request, "polishing")
+        candidates = [descend(problem, bits) for bits in candidates]
+    best = best_first(problem, np.array(candidates))[0] if candidates else None
+    sign = -1.0 if problem.maximise else 1.0
+    expected = _expected_cost(job, answer)
+    return Result(
+        problem=problem.name,
+        algorithm=algorithm.name,
+        device=parts.backend.name,
+        qubits=tally.qubits,
+        solution=None if best is None else problem.decode(best),
+        value=value(best),
+        feasible=bool(feasible(best)),
+        start=None if start is None else _start_solution(problem, algorithm, start),
+        start_value=value(start),
+        start_method=(layout or {}).get("method"),
+        start_feasible=feasible(start),
+        circuit_value=value(reading.bits) if feasible(reading.bits) else None,
+        expected_value=None if expected is None else sign * expected + 0.0,
+        exact=tally.is_exact,
+        polished=bool(parts.request.polish),
+        samples=tally.samples,
+        infeasible_samples=tally.infeasible_samples,
+        feasible_probability=reading.feasible_probability,
+        optimum=value(reading.optimum_bits),
+        optimum_probability=reading.optimum_probability,
+        reason=str(parts.budget.limit_reached or state.stop_reason or answer.reason),
+        rounds=tally.round,
+        gradient=", ".join(tally.gradients) or None,
+        shots=parts.backend.shots,
+        circuits=parts.backend.ledger.circuits,
+        total_shots=parts.backend.ledger.shots,
+        sample_device=None if parts.sampler is parts.backend else parts.sampler.name,
+        seed=parts.streams.seed,
+        seconds=time.perf_counter() - began,
+        settings=job.settings,
+        options=job.options,
+        params={name: np.asarray(value, float) for name, value in answer.params.items()},
+        history=tuple(
+            Step(stage, number, loss, None if cost is None else sign * cost)
+            for stage, number, loss, cost in tally.history
+        ),
+        round_values=tuple(
+            sign * state.by_round[number] + 0.0 if number in state.by_round else None
+            for number in range(1, tally.round + 1)
+        ),
+        restarts=tuple(number for number in state.restarts if number <= tally.rounds_begun),
+        description=problem.describe(),
+        file_format=problem.format,
+        notes=(
+            *problem.notes,
+            *job.notes,
+            *unused_after_run(algorithm, parts),
+            *of_devices(parts),
+            *of_simulation(parts, state.problem, answer),
+        ),
+        fingerprint=state.problem.fingerprint(),
+        versions=dict(_versions()),
+        layout=layout,
+        revision=state.problem.revision.number,
+        source=algorithm,
+    )
+
+
+@cache
+def _versions() -> dict[str, str]:
+    others = {name: metadata.version(name) for name in ("pennylane", "jax", "optax", "numpy")}
+    return {"qhybrid": __version__} | others
+
+
+def _expected_cost(job: Job, answer: training.Answer) -> float | None:
+    """Our own simulator knows it better than another device's samples."""
+    known = answer.reading.expected_cost
+    backend = job.parts.backend
+    is_whole = answer.model is not None and answer.model.problem is job.state.problem
+    is_read = known is not None or answer.reading.samples > 0
+    is_best = known is not None and job.parts.sampler is backend
+    if is_best or not (is_whole and is_read and backend.is_own and backend.shots is None):
+        return known
+    model = cast(training.Model, answer.model).on(backend)
+    try:
+        with backend.uncounted(model.placement.device):
+            expected = model.expected_cost(answer.params)
+    except TooLargeError:  # it was only sampled, on a device that is wider
+        return known
+    job.parts.tally.note_if_estimated(model)
+    return expected
+
+
+def _start_solution(problem: Problem, algorithm: Algorithm, bits: Bits) -> Solution:
+    """A start that the user gave keeps the values that take no bit, such as a slack's."""
+    given = getattr(algorithm, "start", None)
+    if (
+        isinstance(problem, IntegerProgram)
+        and isinstance(given, Mapping)
+        and np.array_equal(problem.encode(given), bits)
+    ):
+        return problem.completed(given)
+    return problem.decode(bits)

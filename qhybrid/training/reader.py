@@ -1,0 +1,59 @@
+"""A run's readings of circuits, within its budget and kept in its journal."""
+
+import numpy as np
+
+from qhybrid.costs.cost import Cost
+from qhybrid.support.types import Array, Params, Record
+from qhybrid.training.model import Model
+from qhybrid.training.parts import Parts
+from qhybrid.training.readout import Reading
+
+
+class Reader:
+    def __init__(self, parts: Parts) -> None:
+        self.parts = parts
+
+    def admit(self, model: Model) -> None:
+        """Refuse a circuit that cannot be sampled, or warn of it, before it is trained."""
+        parts = self.parts
+        sampled = model.on(parts.sampler)
+        if parts.sampler.is_own and parts.sampler is not parts.backend:
+            parts.tally.note_if_estimated(sampled)
+        self.route(model)
+
+    def route(self, model: Model) -> None:
+        self.parts.chips.admit(model)
+
+    def read(self, model: Model, params: Params, rng: np.random.Generator) -> Reading:
+        """Run the circuit, and read a solution from it."""
+
+        def work() -> Record:
+            self.parts.budget.require_room_to_sample(len(model.circuit.bases))
+            return vars(model.read(params, self.parts.request.samples, rng))
+
+        reading = Reading(**self.parts.journal.once(work))
+        self.parts.tally.note_if_estimated(model)
+        return reading
+
+    def correlations(self, model: Model, params: Params, cost: Cost) -> Array:
+        """Run the circuit: the mean of each product in ``correlated(cost)``."""
+
+        def work() -> Record:
+            self.parts.budget.require_room_to_sample(len(model.circuit.bases))
+            return {"means": model.runner.correlations(params, cost)}
+
+        means = self.parts.journal.once(work)["means"]
+        self.parts.tally.note_if_estimated(model)
+        return means
+
+    def histogram(self, model: Model, params: Params, cost: Cost) -> tuple[Array, Array] | None:
+        """Run the circuit, unless the budget leaves only the sample that must follow."""
+
+        def work() -> Record:
+            if not self.parts.budget.allows(2):
+                return {}
+            costs, mass = model.histogram(params, cost)
+            return {"costs": costs, "mass": mass}
+
+        found = self.parts.journal.once(work)
+        return (found["costs"], found["mass"]) if np.sum(found.get("mass", 0)) else None

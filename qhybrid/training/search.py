@@ -1,0 +1,38 @@
+"""What one search keeps to itself. A search within another gets a state of its own."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from math import inf
+
+from qhybrid.costs.problem import Problem
+from qhybrid.support.types import Bits, Layout
+from qhybrid.training.answer import Answer
+from qhybrid.training.model import Model
+
+
+@dataclass
+class SearchState:
+    problem: Problem
+    #: The searching algorithm's model for a layout.
+    make_model: Callable[[Layout], Model]
+    best: Answer | None = None
+    #: The cost of the best answer, without the cost's constant.
+    lowest: float = inf
+    #: The classical starts that were used, and the rounds that took a new one.
+    starts: list[Bits] = field(default_factory=list)
+    restarts: list[int] = field(default_factory=list)
+    #: For each round, the lowest cost of a feasible answer.
+    by_round: dict[int, float] = field(default_factory=dict)
+    #: Why the search asked to stop.
+    stop_reason: str | None = None
+
+    def offer(self, answer: Answer, round_number: int) -> None:
+        """Keep an answer if it is the best so far."""
+        cost = self.problem.cost.varying
+        reached = inf if answer.bits is None else cost(answer.bits)
+        if self.best is None or reached + cost.tolerance(reached) < self.lowest:
+            self.best = answer
+            self.lowest = reached
+        if answer.bits is not None and self.problem.feasible(answer.bits):
+            found = float(reached + self.problem.cost.offset)
+            self.by_round[round_number] = min(self.by_round.get(round_number, inf), found)
