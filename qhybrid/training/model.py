@@ -21,7 +21,7 @@ from qhybrid.devices.drivers.base import Routing
 from qhybrid.devices.export import Resources
 from qhybrid.devices.opening import OWN
 from qhybrid.devices.placement import Placement
-from qhybrid.devices.runners.base import Runner
+from qhybrid.devices.runners.base import PlacedCircuit, Runner
 from qhybrid.devices.runners.choice import choose_runner
 from qhybrid.devices.runners.means import MeanRunner
 from qhybrid.errors import InputError
@@ -227,9 +227,8 @@ class Model:
         """Runs ``qnode`` and differentiates it, in the way that suits its device."""
         example = self.example
         self.placement.settle(self.circuit, example)
-        return choose_runner(
-            self.backend, self.circuit, self.qnode, self.placement, example, self.readout.loss
-        )
+        placed = PlacedCircuit(self.backend, self.circuit, self.qnode, self.placement, example)
+        return choose_runner(placed, self.readout.loss)
 
     def on(self, backend: Backend) -> Model:
         """The same model on a device, which is opened now so that a refusal costs nothing."""

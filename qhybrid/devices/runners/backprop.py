@@ -9,11 +9,8 @@ import numpy as np
 import pennylane as qml
 from pennylane.operation import Operator
 
-from qhybrid.devices.backend import Backend
-from qhybrid.devices.circuit import Circuit
 from qhybrid.devices.outcomes import Distribution, Loss, Outcome, Slopes
-from qhybrid.devices.placement import Placement
-from qhybrid.devices.runners.base import Runner
+from qhybrid.devices.runners.base import PlacedCircuit, Runner
 from qhybrid.simulator.matrices import needs_matrix
 from qhybrid.simulator.spaces import Space, full_space
 from qhybrid.support.types import Params, Tensor
@@ -24,11 +21,9 @@ class BackpropRunner(Runner):
 
     gradient = "backprop"
 
-    def __init__(
-        self, backend: Backend, circuit: Circuit, qnode: qml.QNode, placement: Placement
-    ) -> None:
-        super().__init__(backend, circuit, qnode, placement)
-        self._space: Space = full_space(circuit.measured)
+    def __init__(self, placed: PlacedCircuit) -> None:
+        super().__init__(placed)
+        self._space: Space = full_space(self.circuit.measured)
         self._forward = jax.jit(self._probabilities)
         self._pull = jax.jit(lambda params, out: jax.vjp(self._probabilities, params)[1](out)[0])
 

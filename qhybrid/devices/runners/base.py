@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from typing import NamedTuple
 
 import pennylane as qml
 from pennylane.operation import Operator
@@ -15,8 +16,19 @@ from qhybrid.devices.placement import Placement
 from qhybrid.support.types import Array, Params, Tensor
 
 
+class PlacedCircuit(NamedTuple):
+    """A circuit, and the QNode that ``backend`` made of it."""
+
+    backend: Backend
+    circuit: Circuit
+    qnode: qml.QNode
+    placement: Placement
+    #: Parameters of the right shapes.
+    example: Params
+
+
 class Runner(ABC):
-    """One QNode, which ``backend`` made from ``circuit``."""
+    """Runs one QNode."""
 
     #: How it gets gradients, as a result names it.
     gradient: str
@@ -25,11 +37,10 @@ class Runner(ABC):
     #: False if it gives means and nothing else.
     can_sample = True
 
-    def __init__(
-        self, backend: Backend, circuit: Circuit, qnode: qml.QNode, placement: Placement
-    ) -> None:
-        self.backend, self.circuit, self.qnode = backend, circuit, qnode
-        self.placement, self.device, self.wires = placement, placement.device, placement.wires
+    def __init__(self, placed: PlacedCircuit) -> None:
+        self.backend, self.circuit, self.qnode, self.placement, self.example = placed
+        self.device = self.placement.device
+        self.wires = self.placement.wires
 
     def operations(self, params: Params) -> list[Operator]:
         """The operations on the QNode's tape, with the templates whole."""

@@ -2,43 +2,28 @@
 
 from functools import partial
 
-import pennylane as qml
 from pennylane.devices import Device, ExecutionConfig
 
 from qhybrid.devices.backend import Backend
-from qhybrid.devices.circuit import Circuit
 from qhybrid.devices.outcomes import Loss
-from qhybrid.devices.placement import Placement
 from qhybrid.devices.runners.backprop import BackpropRunner
-from qhybrid.devices.runners.base import Runner
+from qhybrid.devices.runners.base import PlacedCircuit, Runner
 from qhybrid.devices.runners.gates import GateRunner
 from qhybrid.devices.runners.kernels import KernelRunner
 from qhybrid.devices.runners.wide import wide_runner
 from qhybrid.errors import InputError
-from qhybrid.support.types import Params
 
 
-def choose_runner(
-    backend: Backend,
-    circuit: Circuit,
-    qnode: qml.QNode,
-    placement: Placement,
-    example: Params,
-    loss: Loss,
-) -> Runner:
-    """The runner of the gradient method that was asked for, or of the best that the device offers.
-
-    ``example`` gives the shapes of the parameters.
-    """
-    by_state = partial(_by_state, backend, circuit, qnode, placement, example)
-    return wide_runner(backend, circuit, qnode, placement, example, loss, by_state) or by_state()
+def choose_runner(placed: PlacedCircuit, loss: Loss) -> Runner:
+    """The runner of the gradient method that was asked for, or of the best that the device offers."""
+    by_state = partial(_by_state, placed)
+    return wide_runner(placed, loss, by_state) or by_state()
 
 
-def _by_state(
-    backend: Backend, circuit: Circuit, qnode: qml.QNode, placement: Placement, example: Params
-) -> Runner:
+def _by_state(placed: PlacedCircuit) -> Runner:
+    backend = placed.backend
     exact = () if backend.shots else ("adjoint", "backprop")
-    offered = [method for method in exact if _offers(backend, placement.device, method)]
+    offered = [method for method in exact if _offers(backend, placed.placement.device, method)]
     if backend.gradient in ("adjoint", "backprop") and backend.gradient not in offered:
         raise InputError(
             f"{backend.name}{' with shots' if backend.shots else ''} has no {backend.gradient} "
@@ -46,11 +31,11 @@ def _by_state(
         )
     method = offered[0] if offered and backend.gradient in ("auto", "spsa") else backend.gradient
     if backend.is_own and method == "adjoint":
-        runner = KernelRunner(backend, circuit, qnode, placement, example)
-        return runner if runner.is_direct else BackpropRunner(backend, circuit, qnode, placement)
+        runner = KernelRunner(placed)
+        return runner if runner.is_direct else BackpropRunner(placed)
     if method == "backprop":
-        return BackpropRunner(backend, circuit, qnode, placement)
-    return GateRunner(backend, circuit, qnode, placement, example, adjoint=method == "adjoint")
+        return BackpropRunner(placed)
+    return GateRunner(placed, adjoint=method == "adjoint")
 
 
 def _offers(backend: Backend, device: Device, method: str) -> bool:

@@ -21,13 +21,10 @@ from pennylane.devices import ExecutionConfig
 from pennylane.operation import Operator
 from scipy import sparse
 
-from qhybrid.devices.backend import Backend
-from qhybrid.devices.circuit import Circuit
 from qhybrid.devices.gates import ROTATIONS, is_elementary
 from qhybrid.devices.opening import drawing
 from qhybrid.devices.outcomes import Distribution, Loss, Outcome, Slopes
-from qhybrid.devices.placement import Placement
-from qhybrid.devices.runners.base import Runner
+from qhybrid.devices.runners.base import PlacedCircuit, Runner
 from qhybrid.devices.runners.shifts import fewest_shifted_gates, is_traced
 from qhybrid.errors import InputError
 from qhybrid.simulator.bridge import on_host
@@ -59,23 +56,14 @@ def _tally(drawn: Array | dict[str, int], width: int) -> Distribution:
 class GateRunner(Runner):
     """With shots it handles only the strings that were drawn, never an array of 2^n."""
 
-    def __init__(
-        self,
-        backend: Backend,
-        circuit: Circuit,
-        qnode: qml.QNode,
-        placement: Placement,
-        example: Params,
-        adjoint: bool,
-    ) -> None:
-        super().__init__(backend, circuit, qnode, placement)
+    def __init__(self, placed: PlacedCircuit, adjoint: bool) -> None:
+        super().__init__(placed)
         self.gradient = "adjoint" if adjoint else "parameter-shift"
-        self._example = example
 
     @cached_property
     def circuits_per_gradient(self) -> int:
         # Like qml.Tracker, it counts an adjoint pass as a derivative and not as a circuit.
-        further = 0 if self.gradient == "adjoint" else 2 * len(self._decomposed(self._example)[1])
+        further = 0 if self.gradient == "adjoint" else 2 * len(self._decomposed(self.example)[1])
         return len(self.circuit.bases) * (1 + further)
 
     def takes_at_most(self, circuits: int) -> bool:
@@ -84,9 +72,7 @@ class GateRunner(Runner):
         def fewest(operations: list[Operator]) -> list[Tensor]:
             return [float(fewest_shifted_gates(op, bool(self.placement.work))) for op in operations]
 
-        shifts = (
-            0 if self.gradient == "adjoint" else 2 * sum(self._traced(self._example, fewest)[1])
-        )
+        shifts = 0 if self.gradient == "adjoint" else 2 * sum(self._traced(self.example, fewest)[1])
         return len(self.circuit.bases) * (1 + shifts) <= circuits and super().takes_at_most(
             circuits
         )

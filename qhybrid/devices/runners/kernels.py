@@ -6,13 +6,9 @@ from collections.abc import Callable
 from functools import partial
 
 import jax.numpy as jnp
-import pennylane as qml
 
-from qhybrid.devices.backend import Backend
-from qhybrid.devices.circuit import Circuit
 from qhybrid.devices.outcomes import Distribution, Loss, Outcome, Slopes, TailLoss
-from qhybrid.devices.placement import Placement
-from qhybrid.devices.runners.base import Runner
+from qhybrid.devices.runners.base import PlacedCircuit, Runner
 from qhybrid.devices.runners.flat_data import FlatData
 from qhybrid.simulator import bridge
 from qhybrid.simulator.lowering import DataTable
@@ -26,19 +22,14 @@ class KernelRunner(Runner):
 
     gradient = "adjoint"
 
-    def __init__(
-        self,
-        backend: Backend,
-        circuit: Circuit,
-        qnode: qml.QNode,
-        placement: Placement,
-        example: Params,
-    ) -> None:
-        super().__init__(backend, circuit, qnode, placement)
-        self._data = FlatData(self._lower, example)
+    def __init__(self, placed: PlacedCircuit) -> None:
+        super().__init__(placed)
+        self._data = FlatData(self._lower, self.example)
         self._simulation = self._data.lowered
         #: False if the circuit computes with its parameters or has ancillas: JAX must then trace it.
-        self.is_direct = self._data.is_direct and self._simulation.space.qubits == circuit.measured
+        self.is_direct = (
+            self._data.is_direct and self._simulation.space.qubits == self.circuit.measured
+        )
 
     def _lower(self, params: Params) -> tuple[Simulation, DataTable]:
         read = self.wires[: self.circuit.measured]

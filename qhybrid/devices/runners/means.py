@@ -5,15 +5,11 @@ from functools import cached_property
 from typing import NoReturn
 
 import jax.numpy as jnp
-import pennylane as qml
 
 from qhybrid.costs.cost import Cost
 from qhybrid.costs.products import correlated
-from qhybrid.devices.backend import Backend
-from qhybrid.devices.circuit import Circuit
 from qhybrid.devices.outcomes import Evaluation, Loss, Outcome, Slopes
-from qhybrid.devices.placement import Placement
-from qhybrid.devices.runners.base import Runner
+from qhybrid.devices.runners.base import PlacedCircuit, Runner
 from qhybrid.devices.runners.flat_data import FlatData
 from qhybrid.simulator.wide.circuit import LayeredCircuit
 from qhybrid.simulator.wide.means import Means
@@ -28,15 +24,12 @@ class MeanRunner(Runner):
 
     def __init__(
         self,
-        backend: Backend,
-        circuit: Circuit,
-        qnode: qml.QNode,
-        placement: Placement,
+        placed: PlacedCircuit,
         data: FlatData[LayeredCircuit],
         cost: Cost,
         by_state: Callable[[], Runner] | None,
     ) -> None:
-        super().__init__(backend, circuit, qnode, placement)
+        super().__init__(placed)
         self._data, self._cost, self._by_state = data, cost, by_state
         products, self._weights = correlated(cost)
         self._means = Means(data.lowered, products, self.device.options.approximate)

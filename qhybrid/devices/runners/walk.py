@@ -4,13 +4,9 @@ from collections.abc import Callable, Iterable, Sequence
 
 import jax.numpy as jnp
 import numpy as np
-import pennylane as qml
 
-from qhybrid.devices.backend import Backend
-from qhybrid.devices.circuit import Circuit
 from qhybrid.devices.outcomes import Distribution, Loss, Outcome, Slopes
-from qhybrid.devices.placement import Placement
-from qhybrid.devices.runners.base import Runner
+from qhybrid.devices.runners.base import PlacedCircuit, Runner
 from qhybrid.devices.runners.flat_data import FlatData
 from qhybrid.simulator import bridge
 from qhybrid.simulator.program import ValueAndPull
@@ -27,15 +23,8 @@ class WalkRunner(Runner):
 
     is_exact = False
 
-    def __init__(
-        self,
-        backend: Backend,
-        circuit: Circuit,
-        qnode: qml.QNode,
-        placement: Placement,
-        data: FlatData[SampledWalk],
-    ) -> None:
-        super().__init__(backend, circuit, qnode, placement)
+    def __init__(self, placed: PlacedCircuit, data: FlatData[SampledWalk]) -> None:
+        super().__init__(placed)
         self._data, self._walk, self.gradient = data, data.lowered, "score-function"
         self._walk.require_allowed(self.device.options.approximate)
 

@@ -6,11 +6,8 @@ from typing import Any
 import numpy as np
 import pennylane as qml
 
-from qhybrid.devices.backend import Backend
-from qhybrid.devices.circuit import Circuit
 from qhybrid.devices.outcomes import Loss, TailLoss
-from qhybrid.devices.placement import Placement
-from qhybrid.devices.runners.base import Runner
+from qhybrid.devices.runners.base import PlacedCircuit, Runner
 from qhybrid.devices.runners.flat_data import FlatData
 from qhybrid.devices.runners.means import MeanRunner
 from qhybrid.devices.runners.walk import WalkRunner
@@ -25,17 +22,10 @@ from qhybrid.support.types import Params
 _NARROW = 16
 
 
-def wide_runner(
-    backend: Backend,
-    circuit: Circuit,
-    qnode: qml.QNode,
-    placement: Placement,
-    example: Params,
-    loss: Loss,
-    by_state: Callable[[], Runner],
-) -> Runner | None:
+def wide_runner(placed: PlacedCircuit, loss: Loss, by_state: Callable[[], Runner]) -> Runner | None:
     """None if the state vector is the way, or if there is no other."""
-    qubits, place = circuit.qubits, (backend, circuit, qnode, placement)
+    backend, circuit, qnode, placement, example = placed
+    qubits = circuit.qubits
     if (
         not backend.is_own
         or qubits <= _NARROW
@@ -56,7 +46,7 @@ def wide_runner(
     fits = fits_whole(qubits, itemsize)
     if not fits_whole(qubits, itemsize, reflects=True) and (walk := lowered(as_walk)).lowered:
         is_needed = walk.lowered.cost is not None or not fits
-        return WalkRunner(*place, walk) if is_needed else None
+        return WalkRunner(placed, walk) if is_needed else None
     tail = loss if isinstance(loss, TailLoss) else None
     if fits and (backend.shots or tail is None or tail.alpha < 1):
         return None
@@ -73,4 +63,4 @@ def wide_runner(
             f"not the distribution that {'CVaR' if tail else 'this loss'} needs. Use alpha=1 "
             "(--alpha 1) with the default loss, or a window."
         )
-    return MeanRunner(*place, layers, tail.cost, by_state if fits else None)
+    return MeanRunner(placed, layers, tail.cost, by_state if fits else None)
