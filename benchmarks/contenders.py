@@ -39,8 +39,8 @@ def ours_by_autograd(work: Workload) -> Pair:
     gradient = qml.grad(lambda angles: qnode({"angles": angles}))
 
     def both() -> Any:
-        slopes = gradient(angles)
-        return gradient.forward, {"angles": slopes}
+        derivatives = gradient(angles)
+        return gradient.forward, {"angles": derivatives}
 
     return lambda: qnode({"angles": angles}), both
 
@@ -66,21 +66,21 @@ def pennylane(work: Workload, name: str) -> Pair:
     config = device.setup_execution_config(qml.devices.ExecutionConfig(gradient_method="adjoint"))
 
     def operations(values: Any) -> list[Any]:
-        turns = iter([*values.tolist(), *work.fixed_angles])
+        gate_angles = iter([*values.tolist(), *work.fixed_angles])
         return [
-            _FIXED[kind](own)
+            _FIXED[kind](wires)
             if kind in _FIXED
-            else qml.ctrl(qml.PhaseShift(next(turns), own[0]), own[1:])
+            else qml.ctrl(qml.PhaseShift(next(gate_angles), wires[0]), wires[1:])
             if kind == "PHASE"
-            else _PENNYLANE[kind](next(turns), own)
-            for kind, own in gates
+            else _PENNYLANE[kind](next(gate_angles), wires)
+            for kind, wires in gates
         ]
 
     def run(ops: list[Any], measurement: Any) -> Any:
         return device.execute(qml.tape.QuantumScript(ops, [measurement]))
 
-    def observed(slopes: Any) -> Any:
-        return qml.expval(SparseHamiltonian(sparse.diags(slopes + 0j, format="csr"), wires))
+    def observed(derivatives: Any) -> Any:
+        return qml.expval(SparseHamiltonian(sparse.diags(derivatives + 0j, format="csr"), wires))
 
     mean = None
     if work.is_mean:  # default.qubit's adjoint method would make a dense matrix of a Pauli sum
@@ -94,8 +94,10 @@ def pennylane(work: Workload, name: str) -> Pair:
     def both() -> Any:
         pull, values = autograd.make_vjp(angles)(work.params)
         ops = operations(values)
-        value, slopes = (None, None) if mean else loss(run(ops, qml.probs(wires)))
-        tape = qml.tape.QuantumScript(ops, [mean or observed(slopes)], None, range(len(values)))
+        value, derivatives = (None, None) if mean else loss(run(ops, qml.probs(wires)))
+        tape = qml.tape.QuantumScript(
+            ops, [mean or observed(derivatives)], None, range(len(values))
+        )
         expectation, gradient = device.execute_and_compute_derivatives(tape, config)
         return expectation if mean else value, pull(np.array(gradient))
 
@@ -163,8 +165,8 @@ def qulacs(work: Workload) -> Pair:
 
     def both() -> Any:
         pull, values = autograd.make_vjp(angles)(work.params)
-        amplitudes, value, slopes = run(values)
-        state.load(2 * slopes * amplitudes)
+        amplitudes, value, derivatives = run(values)
+        state.load(2 * derivatives * amplitudes)
         gradient = np.array(circuit.backprop_inner_product(state))
         return value, pull(np.bincount(places, gradient * factors))
 
@@ -180,7 +182,7 @@ def mindquantum(work: Workload) -> Pair:
 
     gates, angles, _ = work.by_hand()
     names = [f"a{k}" for k in range(len(angles(work.params)))]
-    turns, circuit = iter([*names, *work.fixed_angles]), Circuit()
+    gate_angles, circuit = iter([*names, *work.fixed_angles]), Circuit()
     rotations = {"X": mq.RX, "Y": mq.RY, "Z": mq.RZ, "ZZ": mq.Rzz}
     for kind, wires in gates:
         if kind in ("NOT", "CNOT"):
@@ -188,12 +190,12 @@ def mindquantum(work: Workload) -> Pair:
         elif kind in _FIXED:
             circuit += getattr(mq, kind).on(wires)
         elif kind == "PHASE":
-            circuit += mq.PhaseShift(next(turns)).on(wires[0], wires[1:])
+            circuit += mq.PhaseShift(next(gate_angles)).on(wires[0], wires[1:])
         elif kind == "XY":
-            half = {next(turns): -0.5}
+            half = {next(gate_angles): -0.5}
             circuit += Circuit([mq.Rxx(half).on(wires), mq.Ryy(half).on(wires)])
         else:
-            circuit += rotations[kind](next(turns)).on(wires)
+            circuit += rotations[kind](next(gate_angles)).on(wires)
     terms = work.problem.hamiltonian().pauli_rep.items()
     observable = Hamiltonian(
         sum(QubitOperator(" ".join(f"Z{q}" for q in word), float(c)) for word, c in terms)
@@ -233,10 +235,10 @@ def qsim(work: Workload) -> Pair:
         "XY": cirq.ISWAP,
         "PHASE": cirq.CZ,
     }
-    turns = iter([*angles(work.params), *work.fixed_angles])
+    gate_angles = iter([*angles(work.params), *work.fixed_angles])
     circuit = qsimcirq.QSimCircuit(
         cirq.Circuit(
-            (fixed[kind] if kind in fixed else powers[kind] ** (next(turns) / np.pi)).on(
+            (fixed[kind] if kind in fixed else powers[kind] ** (next(gate_angles) / np.pi)).on(
                 *(qubits[q] for q in wires)
             )
             for kind, wires in gates

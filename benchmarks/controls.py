@@ -24,7 +24,7 @@ def rows() -> Iterator[list[Any]]:
                 circuit[seed], control[seed] = result.value, without_circuit(problem, result)
             lead = (circuit - control) * (1 if problem.maximise else -1)
             margin = np.ptp(qh.metrics.confidence_interval(lead)) / 2
-            means = (f"{own.mean():.1f}" for own in (circuit, control))
+            means = (f"{values.mean():.1f}" for values in (circuit, control))
             name, best = path.split("/")[1], f"{best_known(path):g}"
             yield [name, best, samples, *means, f"{lead.mean():+.1f} ± {margin:.1f}"]
 

@@ -54,7 +54,10 @@ def routed() -> Iterator[list[Any]]:
             tries = [qiskit.transpile(theirs, chip, seed_transpiler=seed) for seed in range(8)]
             where = {"device": "qiskit.remote", "device_options": {"backend": chip}, "shots": 1}
             ours = qh.estimate(cut, qh.QAOA(layers=layers), steps=0, **where)
-            row += [ours.routed_two_qubit_gates, min(own.num_nonlocal_gates() for own in tries)]
+            row += [
+                ours.routed_two_qubit_gates,
+                min(routed.num_nonlocal_gates() for routed in tries),
+            ]
         yield row
 
 

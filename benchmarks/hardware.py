@@ -27,7 +27,7 @@ def rows() -> Iterator[list[Any]]:
         shares = ["decoded"] * 2
         if algorithm.name != "qemc":
             drawn = (model.distribution(result.params) for model in models)
-            shares = [f"{qh.metrics.pogs(PROBLEM, *own, threshold=1):.2f}" for own in drawn]
+            shares = [f"{qh.metrics.pogs(PROBLEM, *output, threshold=1):.2f}" for output in drawn]
         pairs = models[0].resources(result.params).two_qubit_gates
         yield [algorithm.name, result.qubits, pairs, result.circuits, result.circuit_value, *shares]
 

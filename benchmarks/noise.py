@@ -30,7 +30,12 @@ class Marrakesh(FakeMarrakesh):
         """Aer reads the errors of all 156 qubits for every job. It needs those of the used ones."""
         if self.sim is None:
             self._setup_sim()
-        used = {own.find_bit(q).index for own in circuits for gate in own.data for q in gate.qubits}
+        used = {
+            circuit.find_bit(q).index
+            for circuit in circuits
+            for gate in circuit.data
+            for q in gate.qubits
+        }
         noise = copy.copy(self.sim.options.noise_model)
         noise._local_quantum_errors = {
             name: {qubits: error for qubits, error in errors.items() if used.issuperset(qubits)}
@@ -62,7 +67,9 @@ def rows(sizes: list[int]) -> Iterator[list[Any]]:
         for seed in SEEDS:
             cut, start = instance(nodes, seed)
             walk, layer = (qh.CBQOA(layers=k, rounds=1, start=start) for k in (0, 1))
-            found.append([chances(cut, own, chip) for own in (walk, layer, qh.QAOA(layers=1))])
+            found.append(
+                [chances(cut, algorithm, chip) for algorithm in (walk, layer, qh.QAOA(layers=1))]
+            )
         gains = np.array(found)[:, 1, 1] - np.array(found)[:, 0, 1]
         error = gains.std(ddof=1) / np.sqrt(len(gains))
         means = [f"{ideal:.3f} / {noisy:.3f}" for ideal, noisy in np.mean(found, axis=0)]

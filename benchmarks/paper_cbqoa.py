@@ -35,8 +35,8 @@ def chances(problem: qh.Problem, thresholds: Sequence[float], seed: int) -> list
         np.cumsum([len(bits) for bits, _ in outputs]),
     )
     return [
-        [own[quality >= c].sum() for c in thresholds]
-        for quality, (_, own) in zip(qualities, outputs, strict=False)
+        [probabilities[quality >= c].sum() for c in thresholds]
+        for quality, (_, probabilities) in zip(qualities, outputs, strict=False)
     ]
 
 
@@ -50,8 +50,8 @@ def figures(count: int) -> Iterator[list[Any]]:
         found = np.array([chances(generate(seed=seed), thresholds, seed) for seed in range(count)])
         for threshold, table in zip(thresholds, found.T, strict=True):
             repeated = {
-                f"{m}, best of {repeats}": metrics.best_of(own, repeats)
-                for m, own in zip(METHODS, table, strict=True)
+                f"{m}, best of {repeats}": metrics.best_of(chances, repeats)
+                for m, chances in zip(METHODS, table, strict=True)
             }
             save(qh.plots.pogs(repeated, threshold), f"pogs-{name}-{threshold}")
             margin = np.ptp(metrics.confidence_interval(table[-1])) / 2

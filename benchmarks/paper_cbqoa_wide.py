@@ -30,7 +30,10 @@ def figures(variables: int, start: str, seed: int) -> list[list[float]]:
         result = qh.solve(problem, algorithm, seed=seed)
         outputs.append(result.model(problem).distribution(result.params))
     qualities = [((mean - problem.cost(bits)) / (mean - best), shares) for bits, shares in outputs]
-    return [[own @ shares, *((own >= c) @ shares for c in THRESHOLDS)] for own, shares in qualities]
+    return [
+        [quality @ shares, *((quality >= c) @ shares for c in THRESHOLDS)]
+        for quality, shares in qualities
+    ]
 
 
 def rows(cases: list[tuple[int, str]], count: int) -> Iterator[list[Any]]:

@@ -28,7 +28,7 @@ def success(problem: qh.Problem, levels: int) -> list[float]:
         bits, probabilities = model.distribution({})
         found.append(spectrum.measured(problem.cost(bits), probabilities))
     measures = spectrum.cumulative_probability, spectrum.mean_relative_error
-    return [measure(own, width) for measure in measures for own in found]
+    return [measure(outputs, width) for measure in measures for outputs in found]
 
 
 def tables(count: int) -> Iterator[list[Any]]:
@@ -45,12 +45,12 @@ def warm_inputs(count: int) -> Iterator[list[Any]]:
     inputs = [{}, *({"initial": name, "start": "random"} for name in ("product", "walk"))]
     for levels in (1, 3, 5):
         runs = [
-            [qh.solve(p, qh.CNR(levels=levels, **own), seed=k) for k, p in enumerate(problems)]
-            for own in inputs
+            [qh.solve(p, qh.CNR(levels=levels, **settings), seed=k) for k, p in enumerate(problems)]
+            for settings in inputs
         ]
         yield [
             levels,
-            *(f"{np.mean([run.optimum_probability for run in own]):.3f}" for own in runs),
+            *(f"{np.mean([run.optimum_probability for run in results]):.3f}" for results in runs),
         ]
 
 
@@ -58,7 +58,7 @@ def main() -> None:
     count = 1 if quick_mode(__doc__) else 20
     columns = ["ideal", "paper's M", "our M"]
     print_table(
-        ["Instances", "p", *(f"{what}, {own}" for what in ("P", "Error") for own in columns)],
+        ["Instances", "p", *(f"{what}, {column}" for what in ("P", "Error") for column in columns)],
         tables(count),
     )
     print_table(["Levels", "Uniform", "Trained product", "Trained walk"], warm_inputs(count))

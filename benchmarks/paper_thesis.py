@@ -80,8 +80,8 @@ def main() -> None:
     print_table(
         ["Scheme", *(f"Step {mark}" for mark in marks)],
         (
-            [name, *(f"{metrics.best_so_far(own)[mark - 1]:.3f}" for mark in marks)]
-            for name, own in curves.items()
+            [name, *(f"{metrics.best_so_far(curve)[mark - 1]:.3f}" for mark in marks)]
+            for name, curve in curves.items()
         ),
     )
 

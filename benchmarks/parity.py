@@ -25,8 +25,8 @@ def routed(model: qh.Model, side: int, sites: list[int] | None) -> tuple[int, in
         for seed in range(SEEDS if sites is None else 1)
     )
     return min(
-        (own.depth(lambda gate: gate.operation.num_qubits == 2), own.count_ops()["cx"])
-        for own in tries
+        (routed.depth(lambda gate: gate.operation.num_qubits == 2), routed.count_ops()["cx"])
+        for routed in tries
     )
 
 

@@ -80,7 +80,9 @@ def start_up() -> Iterator[list[Any]]:
         imports = f"import gc; gc.disable(); import {modules}; gc.freeze()"
         # In turns, so that a slow spell of the machine hits both.
         pair = (["-m", "qhybrid", *arguments], ["-c", imports])
-        whole, bare = np.median([[in_new_process(own)[1] for own in pair] for _ in range(5)], 0)
+        whole, bare = np.median(
+            [[in_new_process(arguments)[1] for arguments in pair] for _ in range(5)], 0
+        )
         yield [f"qhybrid {name}", f"{whole:.1f}", f"{bare:.1f}", f"{whole - bare:.1f}"]
 
 

@@ -73,11 +73,18 @@ def _turn(workload: str, contender: str, budget: float = TURN_SECONDS) -> dict[s
         for place, function in enumerate(functions)
     ]
     value, gradient = outputs[1] or (outputs[0], {})
-    slopes = [slope for name in sorted(gradient) for slope in np.ravel(gradient[name])]
+    derivatives = [
+        derivative for name in sorted(gradient) for derivative in np.ravel(gradient[name])
+    ]
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2 ** (
         30 if sys.platform == "darwin" else 20
     )
-    return {"seconds": seconds, "value": float(value), "slopes": np.array(slopes), "peak": peak}
+    return {
+        "seconds": seconds,
+        "value": float(value),
+        "derivatives": np.array(derivatives),
+        "peak": peak,
+    }
 
 
 def _process() -> ProcessPoolExecutor:
@@ -115,12 +122,14 @@ def floor(qubits: int, layers: int = 6) -> float:
     )
 
 
-def _difference(own: dict[str, Any], ours: dict[str, Any]) -> float:
-    by_value = abs(own["value"] - ours["value"]) / max(abs(ours["value"]), 1e-3)
-    if not own["slopes"].size:
+def _difference(theirs: dict[str, Any], ours: dict[str, Any]) -> float:
+    by_value = abs(theirs["value"] - ours["value"]) / max(abs(ours["value"]), 1e-3)
+    if not theirs["derivatives"].size:
         return by_value
     return max(
-        by_value, np.linalg.norm(own["slopes"] - ours["slopes"]) / np.linalg.norm(ours["slopes"])
+        by_value,
+        np.linalg.norm(theirs["derivatives"] - ours["derivatives"])
+        / np.linalg.norm(ours["derivatives"]),
     )
 
 
@@ -141,18 +150,18 @@ def rows(workload: str, insisted: list[str], turns: int) -> Iterator[list[Any]]:
     ]
     found = measure(workload, contenders, turns)
     ours = found["qhybrid"]
-    for name, own in found.items():
-        if (error := _difference(own, ours)) > (1e-3 if "32" in name else 1e-8):
+    for name, outcome in found.items():
+        if (error := _difference(outcome, ours)) > (1e-3 if "32" in name else 1e-8):
             raise SystemExit(f"{name} disagrees on {workload}, by {error:.1e}.")
-        times = map(_time_and_ratio, own["seconds"].T, ours["seconds"].T)
-        first = "" if own["compile"] is None else f"{max(own['compile'], 0):.1f}"
+        times = map(_time_and_ratio, outcome["seconds"].T, ours["seconds"].T)
+        first = "" if outcome["compile"] is None else f"{max(outcome['compile'], 0):.1f}"
         yield [
             workload,
             name,
             *times,
-            f"{own['peak']:.2f}",
+            f"{outcome['peak']:.2f}",
             first,
-            f"{error:.0e}" * (own is not ours),
+            f"{error:.0e}" * (outcome is not ours),
         ]
     if workload.startswith(("qaoa", "ising")):
         with _process() as pool:  # a child inherits its parent's peak memory

@@ -24,7 +24,8 @@ def main() -> None:
     }
     print(machine())
     print_table(
-        ["Work", "Seconds", "Ratio"], ([name, own, own / peer] for name, own in times.items())
+        ["Work", "Seconds", "Ratio"],
+        ([name, seconds, seconds / peer] for name, seconds in times.items()),
     )
 
 

@@ -43,9 +43,9 @@ def gradient_seconds(problem: qh.Problem, layers: int) -> float:
 
 
 def depths(layers: tuple[int, ...]) -> Rows:
-    for own in layers:
-        output, _, peak = in_new_process(["-m", "benchmarks.wide", "--one", own])
-        yield [own, "exact" if own <= 5 else "estimate", float(output), f"{peak:.1f}"]
+    for depth in layers:
+        output, _, peak = in_new_process(["-m", "benchmarks.wide", "--one", depth])
+        yield [depth, "exact" if depth <= 5 else "estimate", float(output), f"{peak:.1f}"]
 
 
 def widths() -> Rows:
@@ -65,7 +65,7 @@ def trainings() -> Rows:
         qh.solve(problem, qh.QAOA(layers=layers), steps=1)
         result = qh.solve(problem, qh.QAOA(layers=layers))
         control = result.notes[-1].split()[-1]
-        values = (f"{float(own):.1f}" for own in (result.expected_value, result.value, control))
+        values = (f"{float(value):.1f}" for value in (result.expected_value, result.value, control))
         yield [name, problem.size, layers, f"{result.seconds:.1f}", *values]
 
 
@@ -79,7 +79,7 @@ def peer() -> Rows:
     result, ours = qh.solve(problem, qh.QAOA(layers=5)), gradient_seconds(problem, 5)
     circuit = qasm2.loads(result.model(problem).qasm(result.params))
     circuit.remove_final_measurements()
-    terms = [("Z" * len(bits), bits, own) for bits, own in problem.cost.spin_terms().items()]
+    terms = [("Z" * len(bits), bits, weight) for bits, weight in problem.cost.spin_terms().items()]
     circuit.save_expectation_value(SparsePauliOp.from_sparse_list(terms, 135), range(135))
     for bond in (8, 16, 32):
         simulator = AerSimulator(

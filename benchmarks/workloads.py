@@ -39,8 +39,8 @@ def _cvar(costs: Any, alpha: float) -> Callable[[Any], Any]:
 
     def loss(probabilities: Any) -> tuple[float, Any]:
         boundary = costs[order[np.searchsorted(np.cumsum(probabilities[order]), alpha)]]
-        slopes = np.minimum(costs - boundary, 0) / alpha
-        return boundary + slopes @ probabilities, slopes
+        derivatives = np.minimum(costs - boundary, 0) / alpha
+        return boundary + derivatives @ probabilities, derivatives
 
     return loss
 
@@ -104,7 +104,7 @@ def _walk(problem: qh.Problem, layers: int, time: float) -> tuple[Any, Any, Any,
 
 def cbqoa(layers: int = 3) -> Workload:
     problem, wires = qh.generators.random_3sat(16, 200), list(range(16))
-    start, algorithm, params, turns = _walk(problem, layers, 0.6)
+    start, algorithm, params, move_angles = _walk(problem, layers, 0.6)
 
     def by_hand() -> Any:
         coefficients, terms = (part[1:] for part in problem.hamiltonian().terms())
@@ -113,7 +113,7 @@ def cbqoa(layers: int = 3) -> Workload:
         layer += [*walk, *zeros, ("PHASE", wires), *zeros, *walk]
 
         def angles(p: Any) -> Any:
-            forth = -2 * turns(p)
+            forth = -2 * move_angles(p)
             parts = [forth]
             for k in range(layers):
                 parts += [
@@ -132,11 +132,15 @@ def cbqoa(layers: int = 3) -> Workload:
 
 def bisection_walk(nodes: int = 20) -> Workload:
     problem = qh.generators.random_graph(nodes, signed=True, problem="bisection")
-    start, algorithm, params, turns = _walk(problem, 0, 0.3)
+    start, algorithm, params, move_angles = _walk(problem, 0, 0.3)
 
     def by_hand() -> Any:
         step = [("XY", [*move.targets, *move.partners]) for move in problem.moves(start)]
         gates = [("NOT", [q]) for q in range(nodes) if start[q]] + step * 3
-        return gates, lambda p: anp.tile(2 * turns(p) / 3, 3), _cvar(problem.cost.table(), 0.5)
+        return (
+            gates,
+            lambda p: anp.tile(2 * move_angles(p) / 3, 3),
+            _cvar(problem.cost.table(), 0.5),
+        )
 
     return Workload(problem, algorithm, params, nodes, by_hand)

@@ -64,8 +64,8 @@ print(f"{sampled.infeasible_samples} of {sampled.samples} samples were unbalance
 
 # %%
 noisy = trained.model(problem, shots=1000, **chip)
-for name, own, width in (("exact", model, 0.8), ("fake_manila", noisy, 0.4)):
-    bitstrings, probabilities = own.distribution(trained.params)
+for name, variant, width in (("exact", model, 0.8), ("fake_manila", noisy, 0.4)):
+    bitstrings, probabilities = variant.distribution(trained.params)
     plt.bar(bitstrings @ [8, 4, 2, 1], probabilities, width, label=name)
 plt.xticks(range(16), [f"{number:04b}" for number in range(16)], rotation=90)
 plt.gca().set(xlabel="bitstring", ylabel="probability")

@@ -53,9 +53,11 @@ print(f"start {result.start_value:g}, circuit {result.circuit_value:g}, optimum 
 
 problem.write_back(result.solution)
 below = np.zeros(4)
-for name, own in zip(machines, power[:, None] * runs.value, strict=True):
-    plt.bar([f"slot {k}, price {p}" for k, p in enumerate(price)], own, bottom=below, label=name)
-    below += own
+for name, drawn_power in zip(machines, power[:, None] * runs.value, strict=True):
+    plt.bar(
+        [f"slot {k}, price {p}" for k, p in enumerate(price)], drawn_power, bottom=below, label=name
+    )
+    below += drawn_power
 plt.axhline(6, color="black", linestyle=":")
 plt.gca().set(xlabel="time", ylabel="power, kW", ylim=(0, 7.5))
 plt.legend(ncols=5, frameon=False, fontsize=9)

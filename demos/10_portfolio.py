@@ -60,8 +60,8 @@ def point(solution):
 
 every = {point(problem.decode(bits)) for bits in problem.search_space()}
 results = [qh.solve(qh.read(path, budget=2, risk=risk)) for risk in (0, 0.6, 0.9, 0.95, 1)]
-answers = [own.solution for own in results]
-improved = sum(own.value < own.start_value for own in results)
+answers = [result.solution for result in results]
+improved = sum(result.value < result.start_value for result in results)
 print(f"the circuit improved on the default greedy start in {improved} of {len(results)} runs")
 
 plt.plot(*zip(*every, strict=True), ".", color="grey", label="every portfolio")

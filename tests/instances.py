@@ -96,8 +96,8 @@ def max_k_cut():
     graph = weighted_graph(2, 6)
 
     def moves(z):
-        own = [first + z[first : first + 3].index(1) for first in (0, 3)]
-        return [swap([bit], [bit // 3 * 3 + (bit + k) % 3]) for k in (1, 2) for bit in own]
+        chosen = [first + z[first : first + 3].index(1) for first in (0, 3)]
+        return [swap([bit], [bit // 3 * 3 + (bit + k) % 3]) for k in (1, 2) for bit in chosen]
 
     return Instance(
         qh.MaxKCut(graph, 3),

@@ -25,7 +25,7 @@ def on(qubit, gate, count):
     return kron([gate if k == qubit else np.eye(2) for k in range(count)])
 
 
-def turn(pauli, angle):
+def rotation(pauli, angle):
     return expm(-0.5j * angle * pauli)
 
 
@@ -140,9 +140,11 @@ def warm_start(instance, settings, params):
     angles, sign = 2 * np.arcsin(np.sqrt(values)), -1 if rounded else 1
 
     def mixer(beta):
-        return kron(turn(Y, sign * a) @ turn(Z, -2 * beta) @ turn(Y, -sign * a) for a in angles)
+        return kron(
+            rotation(Y, sign * a) @ rotation(Z, -2 * beta) @ rotation(Y, -sign * a) for a in angles
+        )
 
-    state = kron(turn(Y, angle)[:, 0] for angle in angles)
+    state = kron(rotation(Y, angle)[:, 0] for angle in angles)
     return layered(state, penalised_costs(instance), params, mixer, settings.alpha)
 
 
@@ -160,7 +162,7 @@ def qwoa(instance, settings, params):
 
 def cnr(instance, settings, params):
     if settings.initial == "product":
-        state = kron(turn(Y, angle)[:, 0] for angle in params["angles"])
+        state = kron(rotation(Y, angle)[:, 0] for angle in params["angles"])
     else:
         state = (
             walk_state(instance, params) if settings.initial == "walk" else uniform_state(instance)
@@ -210,7 +212,7 @@ def parity_qaoa(instance, settings, params):
         z(i, j) * z(i, j + 1) * z(i + 1, j) * z(i + 1, j + 1)
         for i, j in combinations(range(spins - 1), 2)
     ]
-    broken, fields = sum(own < 0 for own in cycles), sum(w / 2 * z(a, b) for a, b, w in edges)
+    broken, fields = sum(cycle < 0 for cycle in cycles), sum(w / 2 * z(a, b) for a, b, w in edges)
     lines = [kron([X if spin in pair else np.eye(2) for pair in pairs]) for spin in range(spins)]
     mixer = sum(on(q, X, len(pairs)) for q in range(len(pairs))) if is_explicit else sum(lines)
     state = np.ones(len(fields)) * (is_explicit | (broken == 0))

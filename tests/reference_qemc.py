@@ -6,17 +6,20 @@ from math import comb
 import numpy as np
 
 import qhybrid as qh
-from tests.reference import X, Y, Z, edges_of, kron, layered, on, turn, z_product
+from tests.reference import X, Y, Z, edges_of, kron, layered, on, rotation, z_product
 
 
 def entangled(weights):
     count = weights.shape[1]
     state, one = np.full(2**count, 2 ** (-count / 2), complex), np.diag([0, 1])
     for layer, rows in enumerate(weights):
-        state = kron(turn(Z, row[2]) @ turn(Y, row[1]) @ turn(Z, row[0]) for row in rows) @ state
+        state = (
+            kron(rotation(Z, row[2]) @ rotation(Y, row[1]) @ rotation(Z, row[0]) for row in rows)
+            @ state
+        )
         for control, row in enumerate(rows):
             if len(row) == 4:
-                state = on(control, turn(X, row[3]), count) @ state
+                state = on(control, rotation(X, row[3]), count) @ state
             if count > 1:
                 target = (control + layer % (count - 1) + 1) % count
                 state = state + on(control, one, count) @ on(target, X - np.eye(2), count) @ state
@@ -30,8 +33,8 @@ def with_own_angles(products, params, count):
         sorted(products, key=lambda p: (len(p), p)),
     )
     for angles, beta in zip(params["gamma"], params["beta"], strict=True):
-        phases = sum(g * z_product(own, count) for g, own in zip(angles, products, strict=True))
-        state = kron(turn(X, 2 * b) for b in beta) @ (np.exp(-1j * phases) * state)
+        phases = sum(g * z_product(term, count) for g, term in zip(angles, products, strict=True))
+        state = kron(rotation(X, 2 * b) for b in beta) @ (np.exp(-1j * phases) * state)
     return state
 
 
@@ -39,11 +42,14 @@ def brickwork(params):
     count = params["weights"].shape[1]
     state = np.full(2**count, 2 ** (-count / 2), complex)
     for layer, rows in enumerate(params["weights"]):
-        state = kron(turn(Z, row[2]) @ turn(Y, row[1]) @ turn(X, row[0]) for row in rows) @ state
+        state = (
+            kron(rotation(Z, row[2]) @ rotation(Y, row[1]) @ rotation(X, row[0]) for row in rows)
+            @ state
+        )
         for first, angle in zip(
             range(layer % 2, count, 2), params["couplings"][layer], strict=False
         ):
-            state = turn(on(first, X, count) @ on((first + 1) % count, X, count), angle) @ state
+            state = rotation(on(first, X, count) @ on((first + 1) % count, X, count), angle) @ state
     return state
 
 
@@ -83,7 +89,7 @@ def cut_loss(instance, settings, signals, leaning):
 def qemc(instance, settings, params):
     if settings.ansatz == "exponential":
         count = params["beta"].shape[1]
-        products = [own for k in range(count) for own in combinations(range(count), k + 1)]
+        products = [term for k in range(count) for term in combinations(range(count), k + 1)]
         state = with_own_angles(products, params, count)
     else:
         state = (
@@ -125,9 +131,9 @@ def iqaqe(instance, settings, params):
             w * signs[:, list({*subsets[a]} ^ {*subsets[b]})].prod(axis=1) for a, b, w in edges
         )
         state = np.full(2**count, 2 ** (-count / 2))
-        probabilities = layered(state, costs, params, lambda b: kron([turn(X, 2 * b)] * count), 1)[
-            0
-        ]
+        probabilities = layered(
+            state, costs, params, lambda b: kron([rotation(X, 2 * b)] * count), 1
+        )[0]
     elif settings.ansatz == "parity-edges":
         products = {tuple(sorted({*subsets[a]} ^ {*subsets[b]})) for a, b, _ in edges}
         probabilities = np.abs(with_own_angles(products, params, count)) ** 2
@@ -136,7 +142,7 @@ def iqaqe(instance, settings, params):
     combine = {"sum": np.sum, "mean": np.mean, "geometric": lambda p: np.exp(np.log(p).mean())}
 
     def signals(of):
-        raw = np.array([combine[settings.combine](of[list(own)]) for own in lists])
+        raw = np.array([combine[settings.combine](of[list(states)]) for states in lists])
         return raw / raw.sum()
 
     leaning = 1.5 * (signals(probabilities) / signals(np.ones(len(probabilities))) - 1)

@@ -49,7 +49,11 @@ def test_no_files_import_each_other_in_a_circle():
         (name, other) for name, tree in TREES.items() for other in imports(tree) if other in TREES
     )
     assert graph.has_edge("qhybrid.algorithms.base", "qhybrid.training.run")
-    assert [sorted(own) for own in nx.strongly_connected_components(graph) if len(own) > 1] == []
+    assert [
+        sorted(component)
+        for component in nx.strongly_connected_components(graph)
+        if len(component) > 1
+    ] == []
 
 
 def test_no_object_or_file_uses_the_private_names_of_another():
@@ -75,6 +79,8 @@ def test_no_object_or_file_uses_the_private_names_of_another():
 )
 def test_it_uses_exported_names_only(module):
     nodes = ast.walk(TREES[f"qhybrid.{module}"])
-    own = [node for node in nodes if isinstance(node, ast.ImportFrom) and "qhybrid" in node.module]
-    assert {node.module for node in own} == {"qhybrid"}
-    assert {alias.name for node in own for alias in node.names} <= set(qh.__all__)
+    from_package = [
+        node for node in nodes if isinstance(node, ast.ImportFrom) and "qhybrid" in node.module
+    ]
+    assert {node.module for node in from_package} == {"qhybrid"}
+    assert {alias.name for node in from_package for alias in node.names} <= set(qh.__all__)

@@ -122,8 +122,8 @@ def test_circuit_loss_and_gradient_match_the_dense_reference(name, algorithm, de
     flat, unravel = ravel_pytree(params)
     for direction in rng.normal(size=(2, len(flat))):
         above, below = (reference(unravel(flat + step * direction))[1] for step in (1e-6, -1e-6))
-        slope = ravel_pytree(gradient)[0] @ direction
-        assert slope == pytest.approx((above - below) / 2e-6, abs=1e-6, rel=1e-6)
+        derivative = ravel_pytree(gradient)[0] @ direction
+        assert derivative == pytest.approx((above - below) / 2e-6, abs=1e-6, rel=1e-6)
     assert instance.problem.feasible(instance.problem.encode(model.decode(params)))
 
 

@@ -54,7 +54,9 @@ def test_examples(name, tmp_path, monkeypatch):
 
 def test_the_command_for_a_fake_chip():
     pytest.importorskip("pennylane_qiskit")
-    (arguments,) = [own for own in sh_commands("hardware.md") if "backend=fake_manila" in own]
+    (arguments,) = [
+        command for command in sh_commands("hardware.md") if "backend=fake_manila" in command
+    ]
     assert "on qiskit.remote" in run(*arguments).stdout
 
 
@@ -72,8 +74,14 @@ def test_every_public_name_is_in_the_reference():
 
 def test_every_public_function_has_an_example():
     exported = [getattr(qh, name) for name in qh.__all__]
-    exported += [getattr(own, name) for own in exported if ismodule(own) for name in own.__all__]
-    assert [own.__name__ for own in exported if isfunction(own) and ">>>" not in own.__doc__] == []
+    exported += [
+        getattr(module, name) for module in exported if ismodule(module) for name in module.__all__
+    ]
+    assert [
+        function.__name__
+        for function in exported
+        if isfunction(function) and ">>>" not in function.__doc__
+    ] == []
 
 
 @pytest.mark.parametrize("name", ["Result", "Model", "Problem", "Cost", "Moves", "Graph"])
@@ -82,5 +90,5 @@ def test_the_methods_of_the_main_classes_have_examples(name):
     listed = re.search(rf"::: qhybrid.{name}\n +options:\n +members: \[(.*)\]", PAGES["api.md"])
     members = listed[1].split(", ") if listed else ["save", "to_dict", "model"]
     # ``draw`` is only there to be overridden, which the page on extending shows.
-    methods = [getattr(kind, own, None) for own in members if own != "draw"]
-    assert [own for own in methods if callable(own) and ">>>" not in own.__doc__] == []
+    methods = [getattr(kind, member, None) for member in members if member != "draw"]
+    assert [method for method in methods if callable(method) and ">>>" not in method.__doc__] == []

@@ -16,8 +16,8 @@ from qhybrid.costs.problem import Problem
 from qhybrid.errors import InputError
 from qhybrid.support.checks import choose, unknown, whole_number
 from qhybrid.support.files import plain
+from qhybrid.support.locking import holding_lock
 from qhybrid.support.plugins import load_plugins, register
-from qhybrid.support.turns import taking_turns
 from qhybrid.support.types import Layout, Params, Record
 
 if TYPE_CHECKING:
@@ -94,7 +94,7 @@ class Algorithm(ABC):
             raise InputError(f"Expected an algorithm or its name, not {algorithm!r}.")
         return make_algorithm(algorithm, {}) if isinstance(algorithm, str) else algorithm
 
-    @taking_turns()
+    @holding_lock()
     def build(
         self,
         problem: Problem,

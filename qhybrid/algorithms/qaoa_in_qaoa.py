@@ -67,7 +67,7 @@ def solve_in_blocks(
     """The bits, and each block's layout and answer. A block beyond the cap stays as it is."""
     # Bit i is signs[i] times the spin spins[i]. Each level has one spin for each block of the last.
     spins, signs, solved = np.arange(problem.size), np.ones(problem.size, int), []
-    turns, count = run.rounds(_block_count(problem.size, width)), problem.size
+    rounds, count = run.rounds(_block_count(problem.size, width)), problem.size
     while True:
         blocks, numbers = [np.arange(count)], np.empty(count, int)
         if count > width:
@@ -77,7 +77,7 @@ def solve_in_blocks(
                 number,
                 _part(spins, signs, block) if problem.size > width else {},
             )
-            found = run.solve(_merged(problem, part), inner) if next(turns, None) else None
+            found = run.solve(_merged(problem, part), inner) if next(rounds, None) else None
             solved += [(part, found)] if found else []
             if found and found.bits is not None:
                 signs[np.isin(spins, block[found.bits == 1])] *= -1

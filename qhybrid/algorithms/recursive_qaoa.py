@@ -58,7 +58,9 @@ class RecursiveQAOA(Algorithm):
             model = run.build({} if first is None else ties.layout())
             # The last circuit's angles suit this one, once they are scaled to its weights.
             typical = {name: np.asarray(angles) for name, angles in model.init().items()}
-            params = run.train(model, {k: own * scales.get(k, 1) for k, own in typical.items()})
+            params = run.train(
+                model, {k: angles * scales.get(k, 1) for k, angles in typical.items()}
+            )
             first, scales = first or (model, params), {k: params[k] / typical[k] for k in params}
             correlations = run.correlations(model, params)
             ties.add(correlations, math.ceil((ties.count - cutoff) / (rounds - number + 1)))
@@ -86,8 +88,8 @@ class Ties:
         """
         # The last entry is a spin that is always +1, so that fixing a spin is tying it to that one.
         roots, signs = np.append(np.arange(self.count), -1), np.ones(self.count + 1, int)
-        short = [(*own, -1)[:2] for own in correlations if 0 < len(own) <= 2]
-        means = [mean for own, mean in correlations.items() if 0 < len(own) <= 2]
+        short = [(*bits, -1)[:2] for bits in correlations if 0 < len(bits) <= 2]
+        means = [mean for bits, mean in correlations.items() if 0 < len(bits) <= 2]
         for place in np.argsort(-np.round(np.abs(means), 9), kind="stable"):
             goes, stays = short[place]
             goes, stays = (stays, goes) if roots[goes] < 0 else (goes, stays)

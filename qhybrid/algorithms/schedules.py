@@ -49,9 +49,9 @@ class Schedule:
         self, depth: int, rng: np.random.Generator, given: Params | None = None
     ) -> list[Params]:
         """Points to begin from, the likeliest first."""
-        own = given or (self.choice if isinstance(self.choice, Mapping) else None)
-        if own is not None:
-            return [{name: self._fitted(name, own[name], depth) for name in self.shapes}]
+        chosen = given or (self.choice if isinstance(self.choice, Mapping) else None)
+        if chosen is not None:
+            return [{name: self._fitted(name, chosen[name], depth) for name in self.shapes}]
         # The uniform state is the mixer's top eigenstate and the cost is minimised, so β is negative.
         floor = self.deep_floor if depth >= _DEEP else 0.0
         rising = floor + (1 - floor / 2) * (2 * np.arange(depth) + 1) / depth

@@ -1,4 +1,4 @@
-"""A genetic algorithm for any problem. It breeds by the problem's moves, so children stay feasible."""
+"""A genetic algorithm for any problem. Crossover uses its moves, so children stay feasible."""
 
 import numpy as np
 
@@ -7,7 +7,7 @@ from qhybrid.costs.problem import Problem
 from qhybrid.support.lazy import LazyModule
 from qhybrid.support.types import Bits
 
-_breeding = LazyModule("qhybrid.classical.breeding")
+_crossover = LazyModule("qhybrid.classical.crossover")
 
 _POPULATION = 64
 #: Each generation mends about a bit, so a run has this many a bit, within limits.
@@ -38,7 +38,9 @@ def _evolve(problem: Problem, rng: np.random.Generator) -> Bits:
         tries = min(len(moves) // 2, _TRIES_A_BIT * problem.size)
         # Some children differ from their parent in little but the mutation, and some in much.
         children, shares = members.copy(), rng.random(_POPULATION) ** 2
-        _breeding.breed(moves.arrays, children, mates, (shares * tries).astype(np.int64), rng)
+        _crossover.cross_and_mutate(
+            moves.arrays, children, mates, (shares * tries).astype(np.int64), rng
+        )
         reached = cost(children)
         is_kept = reached <= costs
         members[is_kept], costs[is_kept] = children[is_kept], reached[is_kept]

@@ -81,8 +81,8 @@ def _tour_program(distances: Array) -> LinearProgram:
     places = [program.variable(upper=(count - 1) * bool(city)) for city in range(count)]
     for city in range(count if count > 1 else 0):
         others = np.delete(np.arange(count), city)
-        for own in (legs[city, others], legs[others, city]):
-            program.row(own.tolist(), [1] * len(own), 1, 1)
+        for incident in (legs[city, others], legs[others, city]):
+            program.row(incident.tolist(), [1] * len(incident), 1, 1)
         for later in others[others > 0].tolist():
             program.row(
                 [places[city], places[later], legs[city, later]], [1, -1, count], high=count - 1

@@ -58,7 +58,9 @@ def anneal(
         (landscape(cost, moves).gains(moves, z), cost.tolerance(cost(z)))
         for z in (bits, descend(problem, bits, cost))
     ]
-    sizes = np.concatenate([np.abs(own[np.abs(own) > rounding]) for own, rounding in gains])
+    sizes = np.concatenate(
+        [np.abs(changes[np.abs(changes) > rounding]) for changes, rounding in gains]
+    )
     hot, cold = (sizes.mean() * _HOT, np.quantile(sizes, 0.1) * _COLD) if len(sizes) else (1.0, 1.0)
     count = -(-sweeps * min(len(moves), _MOVES_A_BIT * problem.size) // _TEMPERATURES)
     for temperature in np.geomspace(hot, cold, _TEMPERATURES):

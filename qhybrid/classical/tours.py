@@ -42,7 +42,7 @@ def _improve(distances: Array, tour: Array) -> Array:
 def _is_shorter(ordered: Array, order: Array) -> bool:
     """Summed exactly, so that one very long leg elsewhere hides no gain."""
     places = np.arange(len(order))
-    before, after = (ordered[own, np.roll(own, -1)] for own in (places, order))
+    before, after = (ordered[cities, np.roll(cities, -1)] for cities in (places, order))
     return math.fsum([*after, *-before]) < 0
 
 
@@ -51,9 +51,9 @@ def _best_reversal(ordered: Array) -> tuple[float, Array]:
     order = np.arange(len(ordered))
     following = np.roll(order, -1)
     legs = ordered[order, following]
-    turning = np.concatenate([[0], np.cumsum(ordered[following, order] - legs)])
+    reversal_costs = np.concatenate([[0], np.cumsum(ordered[following, order] - legs)])
     changes = ordered + ordered[np.ix_(following, following)] - legs[:, None] - legs
-    changes = np.triu(changes + turning[:-1] - turning[1:, None], 2)
+    changes = np.triu(changes + reversal_costs[:-1] - reversal_costs[1:, None], 2)
     i, j = divmod(int(changes.argmin()), len(order))
     order[i + 1 : j + 1] = order[i + 1 : j + 1][::-1]
     return float(changes[i, j]), order

@@ -48,9 +48,9 @@ class GroupedCommand(TyperCommand):
     def format_options(self, ctx: Any, formatter: Any) -> None:
         groups: dict[str, list[tuple[str, str]]] = {group: [] for group in _GROUPS}
         for flag in self.get_params(ctx):
-            own = getattr(flag, "rich_help_panel", None)
+            panel = getattr(flag, "rich_help_panel", None)
             if record := flag.get_help_record(ctx):
-                groups[own or _GROUP_OF.get(flag.name or "", "Other")].append(record)
+                groups[panel or _GROUP_OF.get(flag.name or "", "Other")].append(record)
         for group, records in groups.items():
             if records:
                 with formatter.section(group):

@@ -38,9 +38,9 @@ def weighted_bits(weights: Array) -> Cost:
     return broken_clauses(len(weights), -1 - np.arange(len(weights))[:, None], weights)
 
 
-def squared_miss(slopes: Array, target: float, constant: float = 0.0) -> Cost:
-    """``constant + (slopes · x − target)²``."""
-    return linear_terms(SQUARE, slopes[None, :], -target, 1.0, constant)
+def squared_miss(coefficients: Array, target: float, constant: float = 0.0) -> Cost:
+    """``constant + (coefficients · x − target)²``."""
+    return linear_terms(SQUARE, coefficients[None, :], -target, 1.0, constant)
 
 
 def tabulated(values: Array, size: int, rest: float = 0.0, constant: float = 0.0) -> Cost:

@@ -247,7 +247,9 @@ class Cost(ByContent):
         order = np.argsort(terms.bits, kind="stable")
         starts = row_starts(np.bincount(terms.bits, minlength=self.size))
         return Incidence(
-            starts, row_owners(terms.starts)[order], terms.slopes[order].astype(float, copy=False)
+            starts,
+            row_owners(terms.starts)[order],
+            terms.coefficients[order].astype(float, copy=False),
         )
 
     @cached_property
@@ -276,7 +278,7 @@ class Cost(ByContent):
     def forms(self, bits: Bits) -> Array:
         """Each term's linear form at one string."""
         return self.terms.offsets + sum_by_term(
-            self.terms, self.terms.slopes * bits[self.terms.bits]
+            self.terms, self.terms.coefficients * bits[self.terms.bits]
         )
 
     def select(self, keep: Array, constant: float = 0.0) -> Cost:
@@ -286,7 +288,7 @@ class Cost(ByContent):
         kept = Terms(
             row_starts(self.lengths[rows]),
             terms.bits[entries],
-            terms.slopes[entries],
+            terms.coefficients[entries],
             terms.offsets[rows],
             terms.weights[rows],
             terms.kinds[rows],

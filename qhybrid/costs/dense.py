@@ -30,8 +30,8 @@ def dense_quadratic_cost(linear: Array, pairs_after: Callable[[int], Array]) -> 
     lengths[:size] = 1
     starts = np.arange(-size, len(bits) + 1, 2, dtype=index)
     starts[:size] = np.arange(size)
-    slopes, kinds = np.full(len(bits), -1, np.int8), np.full(count, MATCH, np.uint8)
+    coefficients, kinds = np.full(len(bits), -1, np.int8), np.full(count, MATCH, np.uint8)
     terms = Terms(
-        starts, bits, slopes, lengths, weights, kinds, np.zeros(count, np.int8), np.empty(0)
+        starts, bits, coefficients, lengths, weights, kinds, np.zeros(count, np.int8), np.empty(0)
     )
     return Cost(size, terms if count > MOST_WIDE_TERMS else widened(terms))

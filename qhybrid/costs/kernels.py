@@ -36,7 +36,7 @@ def _shape(kind: int, form: float, tables: Array, table_start: int) -> float:
 @njit(cache=True, nogil=True)
 def evaluate(terms: Terms, rows: Bits) -> Array:
     """The sum of the terms for each row. Blocks are transposed so that the loops vectorise."""
-    starts, bits, slopes, offsets, weights, kinds, table_starts, tables = terms
+    starts, bits, coefficients, offsets, weights, kinds, table_starts, tables = terms
     total = np.zeros(len(rows))
     forms = np.empty(_BLOCK)
     for first in range(0, len(rows), _BLOCK):
@@ -45,9 +45,9 @@ def evaluate(terms: Terms, rows: Bits) -> Array:
         for term in range(len(weights)):
             forms[: len(block)] = offsets[term]
             for entry in range(starts[term], starts[term + 1]):
-                slope, bit = slopes[entry], bits[entry]
+                coefficient, bit = coefficients[entry], bits[entry]
                 for row in range(len(block)):
-                    forms[row] += slope * columns[bit, row]
+                    forms[row] += coefficient * columns[bit, row]
             weight, kind, table_start = weights[term], kinds[term], table_starts[term]
             for row in range(len(block)):
                 block[row] += weight * _shape(kind, forms[row], tables, table_start)
@@ -113,7 +113,7 @@ def flip(
             term = incidence.terms[entry]
             kind, table_start = terms.kinds[term], terms.table_starts[term]
             before = _shape(kind, forms[term], terms.tables, table_start)
-            forms[term] += sign * incidence.slopes[entry]
+            forms[term] += sign * incidence.coefficients[entry]
             after = _shape(kind, forms[term], terms.tables, table_start)
             change += terms.weights[term] * (after - before)
     return change

@@ -156,13 +156,13 @@ class Moves(ByContent):
 
     def __getitem__(self, index: int) -> Move:
         arrays, index = self.arrays, range(len(self))[index]
-        own = slice(*arrays.starts[index : index + 2])
+        entries = slice(*arrays.starts[index : index + 2])
         held = slice(*arrays.control_starts[index : index + 2])
         bits, values = arrays.controls[held].tolist(), arrays.control_values[held].tolist()
         controls = dict(zip(bits, values, strict=True))
-        if arrays.partners[own][0] < 0:
-            return Flip(arrays.targets[own].tolist(), controls)
-        return Swap(arrays.targets[own].tolist(), arrays.partners[own].tolist(), controls)
+        if arrays.partners[entries][0] < 0:
+            return Flip(arrays.targets[entries].tolist(), controls)
+        return Swap(arrays.targets[entries].tolist(), arrays.partners[entries].tolist(), controls)
 
     def __iter__(self) -> Iterator[Move]:
         return (self[index] for index in range(len(self)))
@@ -208,12 +208,15 @@ class Moves(ByContent):
     def take(self, chosen: Array) -> Moves:
         """The moves at the positions ``chosen``."""
         arrays = self.arrays
-        own, held = row_entries(arrays.starts, chosen), row_entries(arrays.control_starts, chosen)
+        entries, held = (
+            row_entries(arrays.starts, chosen),
+            row_entries(arrays.control_starts, chosen),
+        )
         return Moves(
             MoveArrays(
                 row_starts(np.diff(arrays.starts)[chosen]),
-                arrays.targets[own],
-                arrays.partners[own],
+                arrays.targets[entries],
+                arrays.partners[entries],
                 row_starts(np.diff(arrays.control_starts)[chosen]),
                 arrays.controls[held],
                 arrays.control_values[held],
@@ -301,8 +304,8 @@ def flips(size: int, neighbours: SparseMatrix | None = None, value: int = 0) -> 
         control_starts, controls = np.zeros(size + 1), np.empty(0)
     else:
         control_starts, controls = neighbours.indptr, neighbours.indices
-    own = np.arange(size + 1), np.arange(size), np.full(size, -1)
-    return Moves(MoveArrays(*own, control_starts, controls, np.full(len(controls), value)))
+    layout = np.arange(size + 1), np.arange(size), np.full(size, -1)
+    return Moves(MoveArrays(*layout, control_starts, controls, np.full(len(controls), value)))
 
 
 def swaps(pairs: Array, width: int = 1) -> Moves:

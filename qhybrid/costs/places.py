@@ -26,8 +26,8 @@ def lookups(count: int, places: Array, table: Array, width: int | None = None) -
     padded[tuple(map(slice, table.shape))] = table
     bits = (places[:, :, None] * width + np.arange(width)).ravel()
     rows = np.repeat(np.arange(len(places)), arity * width)
-    slopes = np.tile(2.0 ** np.arange(arity * width)[::-1], len(places))
-    matrix = sparse.coo_array((slopes, (rows, bits)), shape=(len(places), count * width))
+    coefficients = np.tile(2.0 ** np.arange(arity * width)[::-1], len(places))
+    matrix = sparse.coo_array((coefficients, (rows, bits)), shape=(len(places), count * width))
     return linear_terms(LOOKUP, matrix, 0.0, 1.0, table=padded)
 
 
@@ -52,7 +52,7 @@ def not_a_tour(count: int) -> Cost:
 def distance_from_tours(count: int) -> Cost:
     """Zero on tours. From any other string, some flip of one bit lowers it by at least 1.
 
-    Counting repeated cities has no such slope, because the missing city may be several flips away.
+    Counting repeated cities gives no such way down, because the missing city may be several flips away.
     So put a charge of +1 on the number that each place holds, and −1 on each city's number. This is
     their electrostatic energy on the cube of numbers: a surplus always has a way downhill.
     """
@@ -72,7 +72,7 @@ def distance_from_tours(count: int) -> Cost:
 def content_of_not_a_tour(count: int) -> Iterator[Array | InPieces]:
     """``not_a_tour(count).content()``, a little at a time: whole, it takes 200 bytes a pair."""
     width, pairs = bits_a_place(count), count * (count - 1) // 2
-    terms, entries, own = pairs + count, width * (2 * pairs + count), np.arange(width)
+    terms, entries, digits = pairs + count, width * (2 * pairs + count), np.arange(width)
 
     def by_term(of_pairs: Array | float, of_places: Array | float) -> Iterator[Array]:
         yield from (np.tile(of_pairs, count - gap) for gap in range(1, count))
@@ -85,7 +85,7 @@ def content_of_not_a_tour(count: int) -> Iterator[Array | InPieces]:
 
     def bits() -> Iterator[Array]:
         for gap in range(1, count):
-            yield (np.arange(count - gap)[:, None, None] + [[0], [gap]]) * width + own
+            yield (np.arange(count - gap)[:, None, None] + [[0], [gap]]) * width + digits
         yield np.arange(count * width)
 
     def tables() -> Iterator[Array]:
@@ -95,7 +95,7 @@ def content_of_not_a_tour(count: int) -> Iterator[Array | InPieces]:
 
     yield from (np.array(count * width), np.array(0.0))
     yield from (InPieces(terms + 1, starts()), InPieces(entries, bits()))
-    yield InPieces(entries, by_term(2.0 ** np.arange(2 * width)[::-1], 2.0 ** own[::-1]))
+    yield InPieces(entries, by_term(2.0 ** np.arange(2 * width)[::-1], 2.0 ** digits[::-1]))
     for of_pairs, of_places in ((0, 0), (1, 1), (LOOKUP, LOOKUP), (0, 4**width)):
         yield InPieces(terms, by_term(of_pairs, of_places))
     yield InPieces(4**width + 2**width, tables())

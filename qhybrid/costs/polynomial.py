@@ -76,7 +76,9 @@ def expand(size: int, terms: Terms, constant: float, exact: bool = False) -> ZPo
     A sum that is only the rounding error of its parts is dropped, unless the sums are ``exact``.
     """
     halves = 2 * terms.weights
-    exact = exact or not any((own % 1).any() for own in (halves, terms.slopes, terms.tables))
+    exact = exact or not any(
+        (numbers % 1).any() for numbers in (halves, terms.coefficients, terms.tables)
+    )
     found = defaultdict(list)
     lengths = np.diff(terms.starts)
     for kind, length in sorted(set(zip(terms.kinds.tolist(), lengths.tolist(), strict=True))):
@@ -101,7 +103,7 @@ def _parities(terms: Terms, rows: Array, entries: Array) -> Iterator[tuple[Array
 def _squares(terms: Terms, rows: Array, entries: Array) -> Iterator[tuple[Array, Array]]:
     length = entries.shape[1]
     require_memory(48 * length**2, f"A squared sum of {length} bits", "Use a smaller problem.")
-    halves = terms.slopes[entries] / 2
+    halves = terms.coefficients[entries] / 2
     centres = terms.offsets[rows, None] + halves.sum(axis=1, keepdims=True)
     first, second = np.triu_indices(length, 1)
     yield np.empty((1, 0), np.int64), centres**2 + (halves**2).sum(axis=1, keepdims=True)
@@ -123,7 +125,7 @@ def _any_terms(terms: Terms, rows: Array, entries: Array) -> Iterator[tuple[Arra
         "Use CBQOA with a window.",
     )
     strings = binary(np.arange(1 << length), length)
-    values = terms.offsets[rows, None] + terms.slopes[entries] @ strings.T
+    values = terms.offsets[rows, None] + terms.coefficients[entries] @ strings.T
     kernels.shape_forms(terms, rows, values)
     kernels.walsh_hadamard(values)
     for degree in range(length + 1):

@@ -28,7 +28,7 @@ class Products(NamedTuple):
 
     @classmethod
     def of_lists(cls, lists: Iterable[Sequence[int]]) -> Products:
-        return cls.of_blocks(np.sort(np.array([own], np.int64)) for own in lists)
+        return cls.of_blocks(np.sort(np.array([bits], np.int64)) for bits in lists)
 
     @property
     def lengths(self) -> Array:
@@ -49,6 +49,8 @@ def correlated(cost: Cost) -> tuple[Products, Array]:
     polynomial, fields = cost.polynomial, np.zeros(cost.size)
     singles, strengths = polynomial.of_degree(1)
     fields[singles[:, 0]] = strengths
-    longer = [own for degree, own in polynomial.degrees.items() if degree > 1]
+    longer = [
+        terms_of_degree for degree, terms_of_degree in polynomial.degrees.items() if degree > 1
+    ]
     products = Products.of_blocks([np.arange(cost.size)[:, None], *(bits for bits, _ in longer)])
     return products, np.concatenate([fields, *(weights for _, weights in longer)])

@@ -16,8 +16,8 @@ def sum_by_term(terms: Terms, entries: Array) -> Array:
 def form_range(terms: Terms) -> tuple[Array, Array]:
     """The least and the greatest value of each term's linear form."""
     return (
-        terms.offsets + sum_by_term(terms, np.minimum(terms.slopes, 0)),
-        terms.offsets + sum_by_term(terms, np.maximum(terms.slopes, 0)),
+        terms.offsets + sum_by_term(terms, np.minimum(terms.coefficients, 0)),
+        terms.offsets + sum_by_term(terms, np.maximum(terms.coefficients, 0)),
     )
 
 
@@ -44,13 +44,13 @@ def sums_of_ranges(terms: Terms) -> Array:
     sums = np.zeros(4)
     for first in range(0, len(terms.weights), _TERMS_AT_ONCE):
         starts = terms.starts[first : first + _TERMS_AT_ONCE + 1]
-        entries, own = slice(starts[0], starts[-1]), slice(first, first + _TERMS_AT_ONCE)
+        entries, chunk = slice(starts[0], starts[-1]), slice(first, first + _TERMS_AT_ONCE)
         part = terms._replace(
             starts=starts - starts[0],
-            slopes=terms.slopes[entries],
-            offsets=terms.offsets[own],
-            weights=terms.weights[own],
-            kinds=terms.kinds[own],
+            coefficients=terms.coefficients[entries],
+            offsets=terms.offsets[chunk],
+            weights=terms.weights[chunk],
+            kinds=terms.kinds[chunk],
         )
         lowest, highest = term_ranges(part)
         sums += lowest.sum(), highest.sum(), np.abs(lowest).sum(), (highest - lowest).sum()

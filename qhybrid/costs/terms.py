@@ -18,11 +18,11 @@ LOOKUP = 5  # tables[table_start + s]
 
 
 class Terms(NamedTuple):
-    """Terms ``weight · g(offset + Σ slope · bit)``; term k owns ``starts[k]:starts[k + 1]``."""
+    """Terms ``weight · g(offset + Σ coefficient · bit)``; term k owns ``starts[k]:starts[k + 1]``."""
 
     starts: Array
     bits: Array
-    slopes: Array
+    coefficients: Array
     offsets: Array
     weights: Array
     kinds: Array
@@ -33,7 +33,9 @@ class Terms(NamedTuple):
 def widened(terms: Terms) -> Terms:
     """With the usual types. A large cost may be stored in narrower ones, to save memory."""
     usual = np.int64, np.int64, float, float, float, np.uint8, np.int64, float
-    return Terms(*(array.astype(own, copy=False) for array, own in zip(terms, usual, strict=True)))
+    return Terms(
+        *(array.astype(dtype, copy=False) for array, dtype in zip(terms, usual, strict=True))
+    )
 
 
 class Incidence(NamedTuple):
@@ -41,7 +43,7 @@ class Incidence(NamedTuple):
 
     starts: Array
     terms: Array
-    slopes: Array
+    coefficients: Array
 
 
 class MoveArrays(NamedTuple):

@@ -66,8 +66,11 @@ class Backend:
         shots = shots if shots is None else whole_number("shots", shots, 1)
         shots = agreed_shots(shots, self._options.pop("shots", None))
         # A run reseeds its device for every job, so a seed among the options joins the run's own.
-        own_seeds = [self._options[key] for key in _SEED_OPTIONS if key in self._options]
-        self._seeds = [seed, *(int(digest([json.dumps(recorded(s))])[:8], 16) for s in own_seeds)]
+        device_seeds = [self._options[key] for key in _SEED_OPTIONS if key in self._options]
+        self._seeds = [
+            seed,
+            *(int(digest([json.dumps(recorded(s))])[:8], 16) for s in device_seeds),
+        ]
         self.gradient, self.ledger = gradient, ledger or Ledger()
         if isinstance(device, str):
             opening.require_installed(device)

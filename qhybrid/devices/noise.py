@@ -23,8 +23,8 @@ def _cnot_from_cz(control: Hashable, target: Hashable) -> list[Operator]:
 
 
 def _cnot_from_ecr(control: Hashable, target: Hashable) -> list[Operator]:
-    turns = [qml.RZ(-pi / 2, [control]), qml.RX(-pi / 2, [target])]
-    return [*turns, qml.ECR([control, target]), qml.PauliX([control])]
+    rotations = [qml.RZ(-pi / 2, [control]), qml.RX(-pi / 2, [target])]
+    return [*rotations, qml.ECR([control, target]), qml.PauliX([control])]
 
 
 #: The two-qubit gates that chips have, and a CNOT in terms of each, up to a phase.

@@ -61,14 +61,14 @@ class Distribution(NamedTuple):
 Outcome = Sequence[Distribution]
 #: dL/dp for the strings of any distribution in the basis with the given index. Shifted circuits
 #: draw other strings than the ones that the loss was computed from.
-Slopes = Callable[[int, Distribution], Array]
+Derivatives = Callable[[int, Distribution], Array]
 
 
 class Evaluation(NamedTuple):
     """A loss at one point."""
 
     loss: float
-    slopes: Slopes
+    derivatives: Derivatives
     #: Where an algorithm decodes a solution at every step: its bits and their cost.
     bits: Bits | None = None
     cost: float | None = None

@@ -20,12 +20,14 @@ def known_formats() -> dict[str, Format]:
 def detect(source: Source, implied: str | None) -> Format:
     """The file's format. ``implied`` is a kind of content that only the options given point to."""
     every = list(known_formats().values())
-    if marked := [own for own in every if own.is_marked and own.is_marked(source)]:
-        return _alone(source, [own for own in marked if source.suffix in own.suffixes] or marked)
+    if marked := [format for format in every if format.is_marked and format.is_marked(source)]:
+        return _alone(
+            source, [format for format in marked if source.suffix in format.suffixes] or marked
+        )
     refuse_if_foreign(source)
-    weights = {own.name: _weigh(source, own) for own in every}
+    weights = {format.name: _weigh(source, format) for format in every}
     for kind in filter(None, [source.wanted or implied]):
-        able = [own for own in every if kind in own.readers]
+        able = [format for format in every if kind in format.readers]
         strongest, best = _strongest(able, weights)
         if strongest >= (Evidence.BROKEN if source.wanted else Evidence.POSSIBLE):
             return best[0] if strongest == Evidence.BROKEN else _alone(source, best)
@@ -36,11 +38,11 @@ def detect(source: Source, implied: str | None) -> Format:
         return best[0]
     if strongest == Evidence.POSSIBLE and not source.wanted:
         raise source.error(None, f"nothing in the table says what it holds. {_choices(best)}")
-    able = [own for own in every if source.wanted in (None, *own.readers)]
+    able = [format for format in every if source.wanted in (None, *format.readers)]
     raise source.error(
         next(iter(table_of(source).lines), None),
         f"the content is in no known format{' for this problem' * bool(source.wanted)}. To have "
-        f"one checked line by line, give --format: {', '.join(own.name for own in able)}.",
+        f"one checked line by line, give --format: {', '.join(format.name for format in able)}.",
     )
 
 
@@ -55,8 +57,8 @@ def _weigh(source: Source, format: Format) -> Evidence:
 
 
 def _strongest(among: list[Format], weights: dict[str, Evidence]) -> tuple[Evidence, list[Format]]:
-    strongest = max((weights[own.name] for own in among), default=Evidence.NONE)
-    return strongest, [own for own in among if weights[own.name] == strongest]
+    strongest = max((weights[format.name] for format in among), default=Evidence.NONE)
+    return strongest, [format for format in among if weights[format.name] == strongest]
 
 
 def _alone(source: Source, best: list[Format]) -> Format:
@@ -66,5 +68,5 @@ def _alone(source: Source, best: list[Format]) -> Format:
 
 
 def _choices(formats: list[Format]) -> str:
-    readings = (f"{own.description} (--format {own.name})" for own in formats)
+    readings = (f"{format.description} (--format {format.name})" for format in formats)
     return f"It could be {', or '.join(readings)}. Say which."

@@ -105,7 +105,7 @@ def read_what_applies(
             kind = PROBLEMS[usual if isinstance(usual, str) else usual(source)]
         if kind.reads is None or kind.reads not in reader.readers:
             able = [
-                name for name, own in readable_problems().items() if own.reads in reader.readers
+                name for name, kind in readable_problems().items() if kind.reads in reader.readers
             ]
             raise source.error(
                 None,

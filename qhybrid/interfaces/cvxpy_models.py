@@ -59,14 +59,16 @@ def from_cvxpy(problem: Any) -> CvxpyProgram:
     """
     if not isinstance(problem, cp.Problem):
         raise InputError(f"from_cvxpy takes a cvxpy.Problem, not a {type(problem).__name__}.")
-    if unset := [own.name() for own in problem.parameters() if own.value is None]:
+    if unset := [parameter.name() for parameter in problem.parameters() if parameter.value is None]:
         raise InputError(f"These parameters have no value: {listed(unset)}. Give each one.")
     variables = problem.variables()
-    names = [name for own in variables for name in _entry_names(own.name(), own.shape)]
+    names = [
+        name for variable in variables for name in _entry_names(variable.name(), variable.shape)
+    ]
     if len(set(names)) < len(names) or not names:
         raise InputError("The problem needs at least one variable, and each a name of its own.")
     probe = _Probe(variables)
-    lower, upper, is_integer = np.concatenate([_domain(own) for own in variables], axis=1)
+    lower, upper, is_integer = np.concatenate([_domain(variable) for variable in variables], axis=1)
     offset, linear, quadratic = probe.quadratic(problem.objective.expr)
     program = Program(
         names=names,
@@ -102,8 +104,8 @@ def _domain(variable: Any) -> Array:
         )
     shape = variable.shape or (1,)
     lower, upper, is_whole = np.full(shape, -np.inf), np.full(shape, np.inf), np.zeros(shape)
-    for own, bound in zip((lower, upper), variable.bounds or (), strict=False):
-        own[...] = own if bound is None else getattr(bound, "value", bound)
+    for side, bound in zip((lower, upper), variable.bounds or (), strict=False):
+        side[...] = side if bound is None else getattr(bound, "value", bound)
     for kind in said.keys() & {"boolean", "integer"}:
         where = ... if said[kind] is True else tuple(np.atleast_2d(said[kind]))
         is_whole[where] = 1
@@ -113,7 +115,7 @@ def _domain(variable: Any) -> Array:
         lower.clip(0) if "nonneg" in said else lower,
         upper.clip(max=0) if "nonpos" in said else upper,
     )
-    return np.array([own.ravel(order="F") for own in (lower, upper, is_whole)])
+    return np.array([array.ravel(order="F") for array in (lower, upper, is_whole)])
 
 
 def _rows(constraints: list[Any], probe: _Probe) -> Rows:
@@ -154,30 +156,30 @@ class _Probe:
     """
 
     def __init__(self, variables: list[Any]) -> None:
-        self._copies = {id(own): cp.Variable(own.shape) for own in variables}
-        self.size = sum(own.size for own in variables)
+        self._copies = {id(variable): cp.Variable(variable.shape) for variable in variables}
+        self.size = sum(variable.size for variable in variables)
 
     def copy(self, expression: Any) -> Any:
         return expression.tree_copy(self._copies)
 
     def tangent(self, expression: Any, point: Array) -> tuple[Array, SparseMatrix]:
-        """The expression's entries at a point, and their slopes there."""
+        """The expression's entries at a point, and their derivatives there."""
         copies, first = list(self._copies.values()), 0
-        for own in copies:
-            own.value, first = (
-                point[first : first + own.size].reshape(own.shape, order="F"),
-                first + own.size,
+        for variable in copies:
+            variable.value, first = (
+                point[first : first + variable.size].reshape(variable.shape, order="F"),
+                first + variable.size,
             )
         gradient = expression.grad if expression.variables() else {}
         blocks = []
-        for own in copies:
-            slopes = gradient.get(own, sparse.csr_array((own.size, expression.size)))
-            slopes = (
-                slopes
-                if sparse.issparse(slopes)
-                else np.reshape(slopes, (own.size, expression.size))
+        for variable in copies:
+            derivatives = gradient.get(variable, sparse.csr_array((variable.size, expression.size)))
+            derivatives = (
+                derivatives
+                if sparse.issparse(derivatives)
+                else np.reshape(derivatives, (variable.size, expression.size))
             )
-            blocks.append(sparse.csr_array(slopes))
+            blocks.append(sparse.csr_array(derivatives))
         value = (
             expression.value.toarray() if sparse.issparse(expression.value) else expression.value
         )

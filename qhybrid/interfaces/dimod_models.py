@@ -33,10 +33,10 @@ def from_dimod(model: Any) -> IntegerProgram:
     position = {name: place for place, name in enumerate(names)}
     spins = frozenset(name for name, kind in zip(names, kinds, strict=True) if kind == "SPIN")
 
-    def terms(own: Any) -> dict[tuple[int, ...], float]:
+    def terms(expression: Any) -> dict[tuple[int, ...], float]:
         """With each spin as 2·bit − 1."""
-        found: Counter[tuple[int, ...]] = Counter({(): own.offset})
-        for *product, bias in [*own.iter_linear(), *own.iter_quadratic()]:
+        found: Counter[tuple[int, ...]] = Counter({(): expression.offset})
+        for *product, bias in [*expression.iter_linear(), *expression.iter_quadratic()]:
             expanded: list[tuple[tuple[int, ...], float]] = [((), bias)]
             for name in product:
                 factors = (
@@ -54,11 +54,13 @@ def from_dimod(model: Any) -> IntegerProgram:
         return dict(found)
 
     constraints: dict[Hashable, Any] = dict(model.constraints) if is_constrained else {}
-    if quadratic := [name for name, own in constraints.items() if not own.lhs.is_linear()]:
+    if quadratic := [
+        name for name, constraint in constraints.items() if not constraint.lhs.is_linear()
+    ]:
         raise InputError(
             f"These constraints are quadratic: {listed(quadratic)}. Only the objective may be."
         )
-    if soft := [name for name, own in constraints.items() if own.lhs.is_soft()]:
+    if soft := [name for name, constraint in constraints.items() if constraint.lhs.is_soft()]:
         raise InputError(
             f"These constraints are soft: {listed(soft)}. Make them hard, or part of the objective."
         )
@@ -70,7 +72,10 @@ def from_dimod(model: Any) -> IntegerProgram:
     }
     program = from_dicts(
         terms(model.objective if is_constrained else model),
-        {name: (terms(own.lhs), own.sense.value, own.rhs) for name, own in constraints.items()},
+        {
+            name: (terms(constraint.lhs), constraint.sense.value, constraint.rhs)
+            for name, constraint in constraints.items()
+        },
         bounds,
         [place for place, kind in enumerate(kinds) if kind == "REAL"],
         maximise=False,

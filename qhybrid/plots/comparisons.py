@@ -28,9 +28,9 @@ def pogs(values: Mapping[str, Any], threshold: float) -> Figure:
     """
     figure = new_figure(6.4, 1 + 1.1 * len(values))
     panels = figure.subplots(len(values), sharex=True, sharey=True, squeeze=False)[:, 0]
-    for axes, (name, own), (colour, _) in zip(panels, values.items(), series(), strict=False):
-        new_axes(axes).hist(np.clip(own, 0, 1), np.linspace(0, 1, 21), color=colour)
-        axes.set_title(f"{for_plot(name)}: mean {np.mean(own):.3f}", fontsize=9, loc="left")
+    for axes, (name, qualities), (colour, _) in zip(panels, values.items(), series(), strict=False):
+        new_axes(axes).hist(np.clip(qualities, 0, 1), np.linspace(0, 1, 21), color=colour)
+        axes.set_title(f"{for_plot(name)}: mean {np.mean(qualities):.3f}", fontsize=9, loc="left")
     panels[-1].set(xlabel=f"probability of a quality of at least {threshold:g}", xlim=(0, 1))
     figure.supylabel("instances", fontsize=10)
     return figure
@@ -43,8 +43,8 @@ def best_so_far(runs: Mapping[str, Any], label: str = "value", *, maximise: bool
     >>> figure = qh.plots.best_so_far({"greedy": [[3, 5, 4], [4, 4, 6]]}, "cut")
     """
     axes = new_axes(width=7.5)
-    for (name, own), (colour, line) in zip(runs.items(), series(), strict=False):
-        curves = metrics.best_so_far(own, None, maximise=maximise)
+    for (name, histories), (colour, line) in zip(runs.items(), series(), strict=False):
+        curves = metrics.best_so_far(histories, None, maximise=maximise)
         steps = 1 + np.arange(curves.shape[1])
         axes.plot(steps, curves.mean(axis=0), line, color=colour, label=for_plot(name))
         if len(curves) > 1:
@@ -182,8 +182,10 @@ def study(runs: Iterable[StudyRun]) -> Figure:
             if run.row["feasible"]:
                 groups[name].append(run.row["value"])
     names = [
-        name + f" ({counts[name] - len(own)} of {counts[name]} failed)" * (counts[name] > len(own))
-        for name, own in groups.items()
+        name
+        + f" ({counts[name] - len(finished)} of {counts[name]} failed)"
+        * (counts[name] > len(finished))
+        for name, finished in groups.items()
     ]
     axes = _dots(names, "mean value")
     for place, values in enumerate(groups.values()):

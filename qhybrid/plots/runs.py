@@ -118,7 +118,7 @@ def costs(result: Result, problem: Problem, *, axes: Axes | None = None) -> Figu
     """
     axes, sign = new_axes(axes), -1 if problem.maximise else 1
     rows = _distributions(result, problem)
-    values = sign * np.concatenate([own[mass > 1e-6] for _, _, own, mass in rows])
+    values = sign * np.concatenate([costs[mass > 1e-6] for _, _, costs, mass in rows])
     low, high = (values.min(), values.max()) if len(values) else (0.0, 0.0)
     # Whole values get bins of a whole width, or some bins would hold more of them than others.
     whole = np.allclose(values, values.round()) or low == high
@@ -126,9 +126,9 @@ def costs(result: Result, problem: Problem, *, axes: Axes | None = None) -> Figu
     edges = (
         low - (0.5 if whole else width / 2) + width * np.arange(int((high - low) / width + 0.5) + 2)
     )
-    for name, colour, own, mass in rows:
+    for name, colour, levels_of_row, mass in rows:
         look = {"fill": True, "alpha": 0.4} if colour == GREY else {"linewidth": 1.8}
-        heights = np.histogram(sign * own, edges, weights=mass)[0]
+        heights = np.histogram(sign * levels_of_row, edges, weights=mass)[0]
         axes.stairs(
             heights,
             edges,

@@ -50,11 +50,11 @@ class Ising(Problem):
         labels: Iterable[Hashable] | None = None,
         repeated: str | None = None,
     ) -> None:
-        terms, own_labels, self.notes = _couplings(couplings, repeated)
+        terms, named_labels, self.notes = _couplings(couplings, repeated)
         singles = [k for k, (product, _) in enumerate(terms) if len(product) == 1]
         # The terms that a graph's self-loops gave.
         self.loop_terms = singles if is_graph(couplings) else []
-        labels = own_labels if labels is None else list(labels)
+        labels = named_labels if labels is None else list(labels)
         if isinstance(fields, Mapping):
             terms += [((label,), field) for label, field in fields.items()]
         elif fields is not None:

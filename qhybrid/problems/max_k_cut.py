@@ -93,10 +93,10 @@ class MaxKCut(Problem):
 
     def moves(self, start: NDArray[np.uint8]) -> Moves:
         """Swap each node's 1 in ``start`` with each of its other bits."""
-        own, firsts = self._parts_of(start), np.arange(0, self.size, self.parts)
-        others = (own + np.arange(1, self.parts)[:, None]) % self.parts
+        parts, firsts = self._parts_of(start), np.arange(0, self.size, self.parts)
+        others = (parts + np.arange(1, self.parts)[:, None]) % self.parts
         return Moves.swaps(
-            np.stack(np.broadcast_arrays(firsts + own, firsts + others), -1).reshape(-1, 2)
+            np.stack(np.broadcast_arrays(firsts + parts, firsts + others), -1).reshape(-1, 2)
         )
 
     def component_starts(self) -> NDArray[np.uint8]:

@@ -109,8 +109,8 @@ class Portfolio(Problem):
         )
 
         def pairs_after(bit: int) -> Array:
-            own, later = assets[bit], assets[bit + 1 :]
-            both_ways = risk * covariance[own, later] + risk * covariance[later, own]
+            asset, later = assets[bit], assets[bit + 1 :]
+            both_ways = risk * covariance[asset, later] + risk * covariance[later, asset]
             return signs[bit] * signs[bit + 1 :] * both_ways
 
         with np.errstate(over="ignore", invalid="ignore"):  # the base refuses what is not finite

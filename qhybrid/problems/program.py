@@ -178,7 +178,7 @@ class IntegerProgram(Problem):
         return rows
 
     def penalty(self, violation: Cost, weight: float) -> Cost:
-        return violation * self._weight  # no slope is promised, so it outweighs the objective
+        return violation * self._weight  # no way down is promised, so it outweighs the objective
 
     def draw(self, solution: Solution, axes: Axes) -> None:
         shown = {name: value for name, value in solution.items() if value}
@@ -230,7 +230,10 @@ class IntegerProgram(Problem):
         names, by_handling = self.labels, defaultdict(list)
         for name, how in self.handling.items():
             by_handling[how].append(name)
-        yield from (f"{how}: {listed(own, _MOST_LISTED)}" for how, own in by_handling.items())
+        yield from (
+            f"{how}: {listed(constraints, _MOST_LISTED)}"
+            for how, constraints in by_handling.items()
+        )
         if fixed := self._reduced.fixed:
             yield f"fixed, so on no qubit: {listed(names[k] for k in fixed)}"
         if slacks := sorted(slack.column for slack in self._reduced.slacks):

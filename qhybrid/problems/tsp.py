@@ -37,7 +37,7 @@ def _without_diagonal(distances: MatrixLike) -> MatrixLike:
     """A table often marks the way from a city to itself as infinite or blank."""
     if hasattr(distances, "columns"):
         same = np.equal.outer(
-            *(np.array(own, object) for own in (distances.index, distances.columns))
+            *(np.array(axis, object) for axis in (distances.index, distances.columns))
         )
         by_label = same.any(axis=1).all()
         return distances.mask(same if by_label else np.eye(*distances.shape) > 0, 0)

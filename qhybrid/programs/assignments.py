@@ -43,7 +43,11 @@ class Assignment:
 
 def assignments_in(constraints: list[Constraint]) -> Iterator[Assignment]:
     """Two rows cross where they share a bit. A matrix is two families that all cross, once each."""
-    lines = [own for own in constraints if own.ones == 1 or own.is_at_most_one]
+    lines = [
+        constraint
+        for constraint in constraints
+        if constraint.ones == 1 or constraint.is_at_most_one
+    ]
     readers = defaultdict(list)
     for place, line in enumerate(lines):
         for bit in line.bits.tolist():

@@ -20,43 +20,46 @@ _MOST_PAIRED = 200
 
 @dataclass(frozen=True, eq=False)
 class Constraint:
-    """``low ≤ slopes·z[bits] ≤ high``. A side that no string can break is infinite."""
+    """``low ≤ coefficients·z[bits] ≤ high``. A side that no string can break is infinite."""
 
     #: Those of the user's rows that it stands for.
     names: tuple[Hashable, ...]
     bits: Array
-    slopes: Array
+    coefficients: Array
     low: float
     high: float
-    #: Whether the slopes and limits are whole numbers, so that a broken row misses by at least 1.
+    #: Whether the coefficients and limits are whole numbers, so that a broken row misses by at least 1.
     is_whole: bool
 
     def sides(self) -> Iterator[tuple[Array, float]]:
-        """Each limit, as slopes and the highest value of their sum."""
+        """Each limit, as coefficients and the highest value of their sum."""
         if self.high < np.inf:
-            yield self.slopes, self.high
+            yield self.coefficients, self.high
         if self.low > -np.inf:
-            yield -self.slopes, -self.low
+            yield -self.coefficients, -self.low
 
     @property
     def ones(self) -> int | None:
         """The number of ones, if that is just what it fixes."""
-        return int(self.low) if self.low == self.high and (self.slopes == 1).all() else None
+        return int(self.low) if self.low == self.high and (self.coefficients == 1).all() else None
 
     @property
     def is_at_most_one(self) -> bool:
-        return (self.low, self.high) == (-np.inf, 1) and bool((self.slopes == 1).all())
+        return (self.low, self.high) == (-np.inf, 1) and bool((self.coefficients == 1).all())
 
     def clauses(self) -> tuple[str, list[Clause]] | None:
         """The pattern's name and the clauses that say the same; None if it follows no pattern."""
         sides = list(self.sides())
         if len(sides) > 1:
             return None
-        ((slopes, limit),) = sides
+        ((coefficients, limit),) = sides
         # Count each bit by the value that raises the sum.
-        order, room = np.argsort(np.abs(slopes), kind="stable"), limit - slopes.clip(max=0).sum()
-        literals = [(int(self.bits[k]), int(slopes[k] > 0)) for k in order]
-        sizes = np.abs(slopes[order])
+        order, room = (
+            np.argsort(np.abs(coefficients), kind="stable"),
+            limit - coefficients.clip(max=0).sum(),
+        )
+        literals = [(int(self.bits[k]), int(coefficients[k] > 0)) for k in order]
+        sizes = np.abs(coefficients[order])
         if len(sizes) < 2 or sizes[-1] > room:
             return None
         if sizes[0] + sizes[1] > room and len(sizes) <= _MOST_PAIRED:
@@ -83,15 +86,19 @@ def constraints_of(reduced: Reduced, tolerance: Tolerance) -> list[Constraint]:
     rows, given, found = reduced.rows, reduced.program.rows, []
     moved = abs(given.matrix) @ np.abs(reduced.base)  # the size of what went into the limits
     for row, name in enumerate(rows.names):
-        bits, slopes = rows.entries(row)
-        low, high, unit = rows.low[row], rows.high[row], common_unit(slopes)
-        low -= tolerance(slopes, unit, [low, given.low[row], moved[row]])
-        high += tolerance(slopes, unit, [high, given.high[row], moved[row]])
-        if len(slopes) and (slopes < 0).all():
-            slopes, low, high = -slopes, -high, -low
+        bits, coefficients = rows.entries(row)
+        low, high, unit = rows.low[row], rows.high[row], common_unit(coefficients)
+        low -= tolerance(coefficients, unit, [low, given.low[row], moved[row]])
+        high += tolerance(coefficients, unit, [high, given.high[row], moved[row]])
+        if len(coefficients) and (coefficients < 0).all():
+            coefficients, low, high = -coefficients, -high, -low
         if unit is not None:
-            slopes, low, high = np.rint(slopes / unit), np.ceil(low / unit), np.floor(high / unit)
-        least, most = slopes.clip(max=0).sum(), slopes.clip(min=0).sum()
+            coefficients, low, high = (
+                np.rint(coefficients / unit),
+                np.ceil(low / unit),
+                np.floor(high / unit),
+            )
+        least, most = coefficients.clip(max=0).sum(), coefficients.clip(min=0).sum()
         if max(low, least) > min(high, most):
             raise infeasible(f"no values of its variables meet the constraint {name}")
         if low > least or high < most:
@@ -99,7 +106,7 @@ def constraints_of(reduced: Reduced, tolerance: Tolerance) -> list[Constraint]:
                 low = high = max(low, least)
             else:
                 low, high = low if low > least else -np.inf, high if high < most else np.inf
-            found.append(Constraint((name,), bits, slopes, low, high, unit is not None))
+            found.append(Constraint((name,), bits, coefficients, low, high, unit is not None))
     return found
 
 
@@ -107,12 +114,16 @@ def with_equations_joined(constraints: list[Constraint]) -> list[Constraint]:
     """Rows that hold one sum to a single value become one equation, which swaps may keep."""
     parallel = defaultdict(list)
     for row in constraints:
-        parallel[row.bits.tobytes(), (row.slopes * np.sign(row.slopes[0])).tobytes()].append(row)
+        parallel[
+            row.bits.tobytes(), (row.coefficients * np.sign(row.coefficients[0])).tobytes()
+        ].append(row)
     joined: dict[Constraint, Constraint] = {}
     for rows in parallel.values():
         first = rows[0]
         limits = [
-            (row.low, row.high) if row.slopes[0] == first.slopes[0] else (-row.high, -row.low)
+            (row.low, row.high)
+            if row.coefficients[0] == first.coefficients[0]
+            else (-row.high, -row.low)
             for row in rows
         ]
         low, high = max(low for low, _ in limits), min(high for _, high in limits)
@@ -120,6 +131,6 @@ def with_equations_joined(constraints: list[Constraint]) -> list[Constraint]:
             raise infeasible(f"no values meet all of {names_of(rows)}")
         if low == high:
             names = tuple(name for row in rows for name in row.names)
-            equation = Constraint(names, first.bits, first.slopes, low, high, first.is_whole)
+            equation = Constraint(names, first.bits, first.coefficients, low, high, first.is_whole)
             joined |= dict.fromkeys(rows, equation)
     return list(dict.fromkeys(joined.get(row, row) for row in constraints))

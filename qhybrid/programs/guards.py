@@ -19,7 +19,7 @@ def by_bit(clauses: Iterable[Clause]) -> dict[int, list[Clause]]:
     for clause in clauses:
         for bit, _ in clause:
             rests[bit].append(tuple(literal for literal in clause if literal[0] != bit))
-    return {bit: sorted(own, key=len) for bit, own in rests.items()}
+    return {bit: sorted(clauses, key=len) for bit, clauses in rests.items()}
 
 
 def cases(rests: list[Clause]) -> list[Controls] | None:

@@ -49,19 +49,19 @@ class LinearProgram:
     def row(
         self,
         columns: Sequence[int],
-        slopes: Sequence[float],
+        coefficients: Sequence[float],
         low: float = -np.inf,
         high: float = np.inf,
     ) -> None:
         self._entries += [
-            (len(self._limits), *entry) for entry in zip(columns, slopes, strict=True)
+            (len(self._limits), *entry) for entry in zip(columns, coefficients, strict=True)
         ]
         self._limits.append((low, high))
 
     def minimise(self, cost: Cost) -> None:
-        slopes, self.constant = self._expression(cost)
-        for column, slope in slopes:
-            self.objective[column] += slope
+        coefficients, self.constant = self._expression(cost)
+        for column, coefficient in coefficients:
+            self.objective[column] += coefficient
 
     def forbid(self, violation: Cost) -> None:
         """Allow only the strings on which it is 0."""
@@ -71,52 +71,56 @@ class LinearProgram:
             entries, constant = self._expression(violation)
             self.row(
                 [column for column, _ in entries],
-                [slope for _, slope in entries],
+                [coefficient for _, coefficient in entries],
                 high=0.5 - constant,
             )
             return
-        for kind, bits, slopes, offset, weight in _each_term(violation):
+        for kind, bits, coefficients, offset, weight in _each_term(violation):
             if kind == MATCH:
-                self.row(bits, slopes, low=1 - offset)
+                self.row(bits, coefficients, low=1 - offset)
             elif kind == POSITIVE:
-                self.row(bits, slopes, high=-offset)
+                self.row(bits, coefficients, high=-offset)
             elif kind == SQUARE:
                 room = np.sqrt(-violation.constant / weight)
-                self.row(bits, slopes, -offset - room, -offset + room)
+                self.row(bits, coefficients, -offset - room, -offset + room)
             else:
                 raise InputError("These constraints have no linear form, which HiGHS needs.")
 
     def _expression(self, cost: Cost) -> tuple[list[tuple[int, float]], float]:
-        """The cost as slopes and a constant. A new variable is tied only from the side that binds."""
-        slopes: list[tuple[int, float]] = []
+        """Coefficients and a constant. A new variable is tied only from the side that binds."""
+        coefficients: list[tuple[int, float]] = []
         constant = cost.constant
-        for kind, bits, own, offset, weight in _each_term(cost):
+        for kind, bits, term_coefficients, offset, weight in _each_term(cost):
             if kind == SQUARE:
-                form = Cost.from_bits(cost.size, _squared(bits, own, offset))
+                form = Cost.from_bits(cost.size, _squared(bits, term_coefficients, offset))
                 more, shift = self._expression(form * weight)
-                slopes, constant = slopes + more, constant + shift
+                coefficients, constant = coefficients + more, constant + shift
             elif kind == PARITY:
                 weight *= 1 - 2 * (offset % 2)
                 constant += weight
-                slopes += [(self._odd(bits, weight < 0), -2 * weight)] if bits else []
+                coefficients += [(self._odd(bits, weight < 0), -2 * weight)] if bits else []
             elif kind != MATCH:
                 raise InputError("This cost has no linear form, which HiGHS needs.")
             elif len(bits) <= 1:
-                at_zero, at_one = float(offset == 0), float(offset + sum(own) == 0)
+                at_zero, at_one = float(offset == 0), float(offset + sum(term_coefficients) == 0)
                 constant += weight * at_zero
-                slopes += [(bit, weight * (at_one - at_zero)) for bit in bits]
-            elif offset + sum(min(slope, 0) for slope in own) == 0:
-                slopes.append((self._matched(bits, own, offset, weight > 0), weight))
-        return slopes, constant
+                coefficients += [(bit, weight * (at_one - at_zero)) for bit in bits]
+            elif offset + sum(min(coefficient, 0) for coefficient in term_coefficients) == 0:
+                coefficients.append(
+                    (self._matched(bits, term_coefficients, offset, weight > 0), weight)
+                )
+        return coefficients, constant
 
-    def _matched(self, bits: list[int], slopes: list[float], offset: float, is_costly: bool) -> int:
+    def _matched(
+        self, bits: list[int], coefficients: list[float], offset: float, is_costly: bool
+    ) -> int:
         """A variable for: no bit differs from the pattern."""
         matched = self.variable()
         if is_costly:
-            self.row([matched, *bits], [1, *slopes], low=1 - offset)
+            self.row([matched, *bits], [1, *coefficients], low=1 - offset)
             return matched
-        for bit, slope in zip(bits, slopes, strict=True):
-            self.row([matched, bit], [1, np.sign(slope)], high=float(slope > 0))
+        for bit, coefficient in zip(bits, coefficients, strict=True):
+            self.row([matched, bit], [1, np.sign(coefficient)], high=float(coefficient > 0))
         return matched
 
     def _odd(self, bits: list[int], is_costly: bool) -> int:
@@ -150,9 +154,11 @@ class LinearProgram:
         return found
 
     def _solve_once(self, seconds: float) -> Solved:
-        rows, columns, slopes = np.reshape(self._entries, (-1, 3)).T
+        rows, columns, coefficients = np.reshape(self._entries, (-1, 3)).T
         shape = len(self._limits), len(self.objective)
-        matrix = sparse.csr_array((slopes, (rows.astype(int), columns.astype(int))), shape=shape)
+        matrix = sparse.csr_array(
+            (coefficients, (rows.astype(int), columns.astype(int))), shape=shape
+        )
         # Its tolerances are absolute, and a portfolio's costs are tiny.
         sizes = np.abs(self.objective)
         unit = min(float(np.median(sizes[sizes > 0])), 1.0) if sizes.any() else 1.0
@@ -181,19 +187,21 @@ def _each_term(cost: Cost) -> list[tuple[int, list[int], list[float], float, flo
     return [
         (
             int(kind),
-            terms.bits[own].tolist(),
-            terms.slopes[own].tolist(),
+            terms.bits[span].tolist(),
+            terms.coefficients[span].tolist(),
             float(offset),
             float(weight),
         )
-        for own, kind, offset, weight in zip(
+        for span, kind, offset, weight in zip(
             owns, terms.kinds, terms.offsets, terms.weights, strict=True
         )
     ]
 
 
-def _squared(bits: list[int], slopes: list[float], offset: float) -> dict[tuple[int, ...], float]:
-    entries = list(zip(bits, slopes, strict=True))
+def _squared(
+    bits: list[int], coefficients: list[float], offset: float
+) -> dict[tuple[int, ...], float]:
+    entries = list(zip(bits, coefficients, strict=True))
     pairs: dict[tuple[int, ...], float] = {
         (a, b): 2 * p * q for (a, p), (b, q) in combinations(entries, 2)
     }

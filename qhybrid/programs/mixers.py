@@ -37,7 +37,8 @@ class Mixers:
             self._is_swapped[assignment.bits] = True
             self._keep(assignment.constraints, "swaps of two rows of an assignment")
         for group in sorted(
-            (own for own in constraints if own.ones is not None), key=lambda own: -len(own.bits)
+            (constraint for constraint in constraints if constraint.ones is not None),
+            key=lambda constraint: -len(constraint.bits),
         ):
             if not self._is_swapped[group.bits].any():
                 self._is_swapped[group.bits] = True
@@ -47,22 +48,22 @@ class Mixers:
                     f"swaps within a {'one-hot' if group.ones == 1 else 'cardinality'} group",
                 )
         patterns = {
-            own: found
-            for own in constraints
-            if own not in given_up
-            and not self._is_swapped[own.bits].any()
-            and (found := own.clauses())
+            constraint: found
+            for constraint in constraints
+            if constraint not in given_up
+            and not self._is_swapped[constraint.bits].any()
+            and (found := constraint.clauses())
         }
         #: The clauses of each row that flips with controls keep.
         self.guarded = {row: clauses for row, (_, clauses) in patterns.items()}
         self.clauses = [clause for clauses in self.guarded.values() for clause in clauses]
-        readers = Counter(bit for own in patterns for bit in own.bits.tolist())
+        readers = Counter(bit for constraint in patterns for bit in constraint.bits.tolist())
         self._lone_groups = [
-            own
-            for own in patterns
-            if own.is_at_most_one
-            and len(own.bits) <= _MOST_SWAPPED
-            and all(readers[bit] == 1 for bit in own.bits.tolist())
+            constraint
+            for constraint in patterns
+            if constraint.is_at_most_one
+            and len(constraint.bits) <= _MOST_SWAPPED
+            and all(readers[bit] == 1 for bit in constraint.bits.tolist())
         ]
         for row, (pattern, _) in patterns.items():
             self._keep([row], f"flips with controls for {pattern}")
@@ -73,11 +74,11 @@ class Mixers:
 
     @property
     def kept(self) -> list[Constraint]:
-        return [own for own, how in self.handling.items() if how != PENALTY]
+        return [constraint for constraint, how in self.handling.items() if how != PENALTY]
 
     @property
     def penalised(self) -> list[Constraint]:
-        return [own for own, how in self.handling.items() if how == PENALTY]
+        return [constraint for constraint, how in self.handling.items() if how == PENALTY]
 
     @cached_property
     def _rests(self) -> dict[int, list[Clause]]:
@@ -97,7 +98,9 @@ class Mixers:
         if free is None:
             return self._of_assignments.followed_by(self.moves_beside_assignments(start))
         is_free = np.isin(np.arange(self.size), free)
-        blocks = Moves(move for own in self.assignments for move in own.moves(is_free))
+        blocks = Moves(
+            move for assignment in self.assignments for move in assignment.moves(is_free)
+        )
         return blocks.followed_by(self._moves(start, is_free)).restrict(start, free)
 
     def moves_beside_assignments(self, start: Bits) -> Moves:
@@ -107,7 +110,9 @@ class Mixers:
     @cached_property
     def _of_assignments(self) -> Moves:
         return Moves(
-            move for own in self.assignments for move in own.moves(np.ones(self.size, bool))
+            move
+            for assignment in self.assignments
+            for move in assignment.moves(np.ones(self.size, bool))
         )
 
     @cached_property
@@ -122,8 +127,8 @@ class Mixers:
             if len(bits := group.bits[is_free[group.bits]]) > 1:
                 pairs.append(bits[crossing_pairs(start[bits])])
         pairs += [
-            np.array(list(combinations(own.bits[is_free[own.bits]], 2)), int).reshape(-1, 2)
-            for own in self._lone_groups
+            np.array(list(combinations(group.bits[is_free[group.bits]], 2)), int).reshape(-1, 2)
+            for group in self._lone_groups
         ]
         moves = [
             Flip(bit, controls) for bit in flips for controls in self._controls(bit, start, within)
@@ -139,7 +144,7 @@ class Mixers:
                 rest for rest in rests if all(is_free[k] or start[k] == value for k, value in rest)
             )
             rests = sorted(
-                (tuple(own for own in rest if is_free[own[0]]) for rest in open_), key=len
+                (tuple(guard for guard in rest if is_free[guard[0]]) for rest in open_), key=len
             )
             found = guards.cases(rests)
         return guards.one_case(rests, start) if found is None else found

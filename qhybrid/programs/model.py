@@ -28,8 +28,8 @@ class Rows:
 
     def entries(self, row: int) -> tuple[Array, Array]:
         """The columns and the coefficients of one row."""
-        own = slice(*self.matrix.indptr[row : row + 2])
-        return self.matrix.indices[own], self.matrix.data[own]
+        span = slice(*self.matrix.indptr[row : row + 2])
+        return self.matrix.indices[span], self.matrix.data[span]
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -57,7 +57,7 @@ class Program:
         return np.isin(np.arange(len(self.names)), sparse.coo_array(self.quadratic).coords)
 
     def content(self) -> Iterable[Array]:
-        entries = [sparse.coo_array(own) for own in (self.quadratic, self.rows.matrix)]
+        entries = [sparse.coo_array(matrix) for matrix in (self.quadratic, self.rows.matrix)]
         yield from (
             self.lower,
             self.upper,
@@ -66,7 +66,7 @@ class Program:
             self.rows.low,
             self.rows.high,
         )
-        yield from (array for own in entries for array in (*own.coords, own.data))
+        yield from (array for matrix in entries for array in (*matrix.coords, matrix.data))
         yield np.array([self.offset, self.maximise, *(name in self.spins for name in self.names)])
 
 

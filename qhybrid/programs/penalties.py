@@ -13,38 +13,44 @@ from qhybrid.support.types import Array
 def _terms(
     kind: int, size: int, forms: list[tuple[Array, Array, float]], weights: Array | float
 ) -> Cost:
-    """``forms`` are bits, their slopes, and the value at which the linear form is 0."""
+    """``forms`` are bits, their coefficients, and the value at which the linear form is 0."""
     rows = np.repeat(np.arange(len(forms)), [len(bits) for bits, _, _ in forms]).astype(int)
-    bits, slopes = (np.concatenate([np.empty(0), *(form[k] for form in forms)]) for k in (0, 1))
-    matrix = tidy_matrix((slopes, (rows, bits.astype(int))), (len(forms), size))
+    bits, coefficients = (
+        np.concatenate([np.empty(0), *(form[k] for form in forms)]) for k in (0, 1)
+    )
+    matrix = tidy_matrix((coefficients, (rows, bits.astype(int))), (len(forms), size))
     return linear_terms(kind, matrix, -np.array([limit for _, _, limit in forms]), weights)
 
 
 def _split(constraints: list[Constraint]) -> tuple[list[tuple[Array, Array, float]], ...]:
     """Equations in whole numbers, whose squares are quadratic and at least 1; and all other limits."""
     equations = [
-        (own.bits, own.slopes, own.low)
-        for own in constraints
-        if own.low == own.high and own.is_whole
+        (constraint.bits, constraint.coefficients, constraint.low)
+        for constraint in constraints
+        if constraint.low == constraint.high and constraint.is_whole
     ]
     limits = [
-        (own.bits, *side)
-        for own in constraints
-        if own.low != own.high or not own.is_whole
-        for side in own.sides()
+        (constraint.bits, *side)
+        for constraint in constraints
+        if constraint.low != constraint.high or not constraint.is_whole
+        for side in constraint.sides()
     ]
     return equations, limits
 
 
 def violation(size: int, constraints: list[Constraint]) -> Cost:
     """0 on the strings that meet them all, and at least 1 on the others."""
-    patterns = {own: found[1] for own in constraints if (found := own.clauses())}
+    patterns = {
+        constraint: found[1] for constraint in constraints if (found := constraint.clauses())
+    }
     clauses = [
         [(bit + 1) * (1 - 2 * value) for bit, value in clause]
-        for own in patterns.values()
-        for clause in own
+        for clauses in patterns.values()
+        for clause in clauses
     ]
-    equations, limits = _split([own for own in constraints if own not in patterns])
+    equations, limits = _split(
+        [constraint for constraint in constraints if constraint not in patterns]
+    )
     return (
         broken_clauses(size, clauses, 1.0)
         + _terms(SQUARE, size, equations, 1.0)
@@ -58,7 +64,7 @@ def penalty(size: int, constraints: list[Constraint], weight: float) -> Cost:
     An excess the size of the row's mean coefficient pays as much again, so mending comes first.
     """
     equations, limits = _split(constraints)
-    prices = np.array([weight / np.abs(slopes).mean() for _, slopes, _ in limits])
+    prices = np.array([weight / np.abs(coefficients).mean() for _, coefficients, _ in limits])
     return (
         _terms(SQUARE, size, equations, weight)
         + _terms(POSITIVE, size, limits, weight)
@@ -68,7 +74,10 @@ def penalty(size: int, constraints: list[Constraint], weight: float) -> Cost:
 
 def excess(size: int, constraints: list[Constraint]) -> Cost:
     """By how much the rows are broken, each in units of its mean coefficient."""
-    limits = [(own.bits, *side) for own in constraints for side in own.sides()]
+    limits = [(constraint.bits, *side) for constraint in constraints for side in constraint.sides()]
     return _terms(
-        EXCESS, size, limits, np.array([1 / np.abs(slopes).mean() for _, slopes, _ in limits])
+        EXCESS,
+        size,
+        limits,
+        np.array([1 / np.abs(coefficients).mean() for _, coefficients, _ in limits]),
     )

@@ -80,8 +80,8 @@ class Reduced:
         """The highest digit is set only where the others do not suffice."""
         bits = np.zeros(self.digits.shape[1], np.uint8)
         for column, rest in enumerate((values - self.base).astype(np.int64).tolist()):
-            own = slice(*self.digits.indptr[column : column + 2])
-            places, weights = self.digits.indices[own], self.digits.data[own].astype(np.int64)
+            span = slice(*self.digits.indptr[column : column + 2])
+            places, weights = self.digits.indices[span], self.digits.data[span].astype(np.int64)
             if len(places):
                 bits[places[-1]] = is_high = rest > weights[:-1].sum()
                 bits[places[:-1]] = (rest - is_high * weights[-1]) & weights[:-1] > 0

@@ -13,8 +13,8 @@ class Angles(Protocol):
     def __call__(self, data: Tensor, layer: Tensor) -> Tensor:
         """The angles, in the array library of ``data``."""
 
-    def pull(self, data: Array, layer: Tensor, slopes: Tensor, gradient: Array) -> None:
-        """Add to ``gradient`` the effect of the angles' ``slopes``."""
+    def pull(self, data: Array, layer: Tensor, derivatives: Tensor, gradient: Array) -> None:
+        """Add to ``gradient`` the effect of the angles' ``derivatives``."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,8 +29,8 @@ class Slots:
     def __call__(self, data: Tensor, layer: Tensor) -> Tensor:
         return self.scale * data[self.index + layer * self.stride] + self.offset
 
-    def pull(self, data: Array, layer: Tensor, slopes: Tensor, gradient: Array) -> None:
-        np.add.at(gradient, self.index + layer * self.stride, self.scale * slopes)
+    def pull(self, data: Array, layer: Tensor, derivatives: Tensor, gradient: Array) -> None:
+        np.add.at(gradient, self.index + layer * self.stride, self.scale * derivatives)
 
     def times(self, scale: Tensor, shape: tuple[int, ...] | None = None) -> "Slots":
         """These slots scaled, and perhaps broadcast."""
@@ -62,11 +62,11 @@ class WalkAngles:
     def __call__(self, data: Tensor, layer: Tensor) -> Tensor:
         return self.time(data, layer) * self._weights(data, layer)
 
-    def pull(self, data: Array, layer: Tensor, slopes: Tensor, gradient: Array) -> None:
+    def pull(self, data: Array, layer: Tensor, derivatives: Tensor, gradient: Array) -> None:
         weights = self._weights(data, layer)
         by_theta = self.time(data, layer) * weights * (1 - weights) * self.gains
-        self.time.pull(data, layer, slopes @ weights, gradient)
-        self.theta.pull(data, layer, slopes @ by_theta, gradient)
+        self.time.pull(data, layer, derivatives @ weights, gradient)
+        self.theta.pull(data, layer, derivatives @ by_theta, gradient)
 
 
 @dataclass(frozen=True, eq=False)
@@ -80,5 +80,5 @@ class Picked:
     def __call__(self, data: Tensor, layer: Tensor) -> Tensor:
         return self.angles(data, layer)[self.places]
 
-    def pull(self, data: Array, layer: Tensor, slopes: Tensor, gradient: Array) -> None:
-        self.angles.pull(data, layer, np.bincount(self.places, slopes, self.count), gradient)
+    def pull(self, data: Array, layer: Tensor, derivatives: Tensor, gradient: Array) -> None:
+        self.angles.pull(data, layer, np.bincount(self.places, derivatives, self.count), gradient)

@@ -47,7 +47,7 @@ class Bins:
 
     def overlaps(self, costs: Array, left: Array, right: Array) -> Array:
         """The same for conj(left)·right."""
-        views = (own.view(own.real.dtype).reshape(-1, 2) for own in (left, right))
+        views = (array.view(array.real.dtype).reshape(-1, 2) for array in (left, right))
         return self._weights(interpolation.add_moments, complex, costs, *views)
 
     def _weights(self, kernel: Callable[..., None], kind: type, *arrays: Array) -> Array:

@@ -128,7 +128,7 @@ def _diagonal(gates: list[PauliGate], space: Space) -> list[Step]:
     signs, is_full = [gate.signs for gate in gates], isinstance(space, FullSpace)
     are_single = all(gate.signs.bit_count() == 1 and not gate.controls for gate in gates)
     if is_full and are_single and len(set(signs)) == len(signs):
-        qubits = np.array([_qubits(own, space.qubits)[0] for own in signs])
+        qubits = np.array([_qubits(sign, space.qubits)[0] for sign in signs])
         return [ZLayer(space.qubits, qubits, _angles(gates), 2), *_global_phase(gates)]
     # A gate's own phase is one more rotation, about the identity under its controls.
     gates = gates + [

@@ -85,7 +85,9 @@ def _masks_of(
     letters: Collection[tuple[Hashable, str]], masks: Mapping[Hashable, int]
 ) -> tuple[int, int]:
     """The bits that a Pauli word flips, and those that give it a sign."""
-    flips, signs = (sum(masks[w] for w, letter in letters if letter in own) for own in ("XY", "YZ"))
+    flips, signs = (
+        sum(masks[w] for w, letter in letters if letter in paulis) for paulis in ("XY", "YZ")
+    )
     return flips, signs
 
 

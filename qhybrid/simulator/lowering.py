@@ -81,7 +81,11 @@ class _Structure:
 
     def __init__(self, space: Space, origin: Origin, items: list[Rule | PauliGate]) -> None:
         self.space, self.origin, self.items = space, origin, items
-        self.parts = space, origin, *(own.key() if isinstance(own, Rule) else own for own in items)
+        self.parts = (
+            space,
+            origin,
+            *(item.key() if isinstance(item, Rule) else item for item in items),
+        )
 
     def __hash__(self) -> int:
         return hash(self.parts)

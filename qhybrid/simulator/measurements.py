@@ -49,10 +49,10 @@ class Readout:
 
     def sample(self, wires: qml.wires.Wires, shots: int, rng: np.random.Generator) -> Bits:
         """Draws of ``wires`` in the computational basis."""
-        own, places = self._places(wires)
+        qubits, places = self._places(wires)
         bits = np.zeros((shots, len(wires)), dtype=np.int64)
         bits[:, places] = self._space.bits(draw(np.asarray(self._probabilities), shots, rng))[
-            :, own
+            :, qubits
         ]
         return bits
 
@@ -82,20 +82,20 @@ class Readout:
 
     def _spread(self, values: Tensor, wires: qml.wires.Wires) -> Tensor:
         """Sum values over the space into an array over all strings of ``wires``."""
-        own, places = self._places(wires)
-        if isinstance(self._space, FullSpace) and len(own) == len(wires):
-            if own == list(range(self._space.qubits)):
+        qubits, places = self._places(wires)
+        if isinstance(self._space, FullSpace) and len(qubits) == len(wires):
+            if qubits == list(range(self._space.qubits)):
                 return values
-            others = [qubit for qubit in range(self._space.qubits) if qubit not in own]
-            tensor = values.reshape((2,) * self._space.qubits).transpose(own + others)
-            return tensor.reshape(1 << len(own), -1).sum(axis=1)
+            others = [qubit for qubit in range(self._space.qubits) if qubit not in qubits]
+            tensor = values.reshape((2,) * self._space.qubits).transpose(qubits + others)
+            return tensor.reshape(1 << len(qubits), -1).sum(axis=1)
         require_memory(
             2 * values.dtype.itemsize << len(wires),
             f"An array over all 2^{len(wires)} strings",
             "Measure fewer wires, use shots, or ask model.distribution for the feasible states.",
         )
         weights = np.zeros(self._space.qubits, dtype=np.int64)
-        weights[own] = 1 << (len(wires) - 1 - np.array(places, dtype=np.int64))
+        weights[qubits] = 1 << (len(wires) - 1 - np.array(places, dtype=np.int64))
         numbers = self._space.numbers(weights)
         if not isinstance(values, np.ndarray):
             return jnp.zeros(1 << len(wires), values.dtype).at[numbers].add(values)

@@ -220,7 +220,7 @@ class LayersRule(Rule):
         if isinstance(self._mixer, _MovesRule) and len(mixer) == 3:
             # An X layer's fixed RZ commute with the phase, and cancel between layers.
             phases = phase.steps(context)
-            repeat = SweptLayers if [type(own) for own in phases] == [Phase] else Repeat
+            repeat = SweptLayers if [type(phase) for phase in phases] == [Phase] else Repeat
             return [mixer[0], repeat(layers, (*phases, mixer[1])), mixer[2]]
         return [Repeat(layers, (*phase.steps(context), *mixer))]
 
@@ -243,8 +243,8 @@ class ProductRule(Rule):
     def first_steps(self, context: Context, origin: Origin) -> list[Step]:
         if not origin.is_product:
             return super().first_steps(context, origin)
-        turned = origin.factors[self.qubits, ::-1] * [-1, 1]
-        return [Product(origin.factors, self.qubits, turned, self.slots[0].times(0.5))]
+        rotated = origin.factors[self.qubits, ::-1] * [-1, 1]
+        return [Product(origin.factors, self.qubits, rotated, self.slots[0].times(0.5))]
 
 
 class WarmStartMixerRule(Rule):
@@ -291,7 +291,7 @@ class _GateByGateRule(Rule):
         masks = {qubit: 1 << (self.count - 1 - qubit) for qubit in self.qubits.tolist()}
         with qml.QueuingManager.stop_recording():
             ops = self.template.compute_decomposition(
-                *(own.index for own in self.slots), list(masks)
+                *(slot.index for slot in self.slots), list(masks)
             )
         return [Gates([gate for op in ops for gate in pauli_gates(op, masks, int) or ()])]
 

@@ -35,7 +35,7 @@ class _Setting:
 def measure_with_shots(tape: QuantumScript, wires: Wires, draw: Draw) -> list[list[Tensor]]:
     """For each part of the shots, the result of each measurement."""
     terms = [_terms(measurement) for measurement in tape.measurements]
-    flat = [measurement for own in terms for _, measurement in own]
+    flat = [measurement for summands in terms for _, measurement in summands]
     bins = list(tape.shots.bins())
     found: list[list[Tensor]] = [[None] * len(flat) for _ in bins]
     for setting in _settings(flat, wires):
@@ -83,10 +83,10 @@ def _settings(measurements: Sequence[MeasurementProcess], wires: Wires) -> list[
             settings.append(_Setting(None, measurement.diagonalizing_gates(), [number]))
             continue
         fitting = (
-            own
-            for own in settings
-            if own.letters is not None
-            and all(own.letters.get(w, p) == p for w, p in letters.items())
+            setting
+            for setting in settings
+            if setting.letters is not None
+            and all(setting.letters.get(w, p) == p for w, p in letters.items())
         )
         if (setting := next(fitting, None)) is None:
             settings.append(setting := _Setting({}))
@@ -121,6 +121,8 @@ def _recombined(
 ) -> list[Tensor]:
     each = iter(results)
     return [
-        next(each) if own[0][0] is None else sum(np.real(weight) * next(each) for weight, _ in own)
-        for own in terms
+        next(each)
+        if summands[0][0] is None
+        else sum(np.real(weight) * next(each) for weight, _ in summands)
+        for summands in terms
     ]

@@ -60,10 +60,10 @@ class Simulation:
         state = self._plain_state(data) if plain else self.state(data)
         results = []
         for basis in bases:
-            turned = state
+            rotated = state
             for step in self._rotation(basis):
-                turned = step.plain(Pass(data, state.dtype), turned, 0)
-            results.append(turned.real**2 + turned.imag**2)
+                rotated = step.plain(Pass(data, state.dtype), rotated, 0)
+            results.append(rotated.real**2 + rotated.imag**2)
         return results
 
     def run(self, data: Array, bases: str = "Z") -> tuple[list[Array], Callable[..., Array]]:
@@ -73,19 +73,21 @@ class Simulation:
         """
         run = self._start(data)
         state = self.program.forward(run)
-        turned = [state if basis == "Z" else state.copy() for basis in bases]
+        rotated = [state if basis == "Z" else state.copy() for basis in bases]
         probabilities = [np.empty(len(state), state.real.dtype) for _ in bases]
-        for basis, own, squares in zip(bases, turned, probabilities, strict=True):
+        for basis, rotated_state, squares in zip(bases, rotated, probabilities, strict=True):
             for step in self._rotation(basis):
-                step.forward(run, own, 0)
-            over_slices(readout.square, (own, squares))
+                step.forward(run, rotated_state, 0)
+            over_slices(readout.square, (rotated_state, squares))
 
-        def pull(slopes: Sequence[Array]) -> Array:
+        def pull(derivatives: Sequence[Array]) -> Array:
             costates = [aligned(len(state), state.dtype, beside=state) for _ in bases]
-            for basis, own, slope, costate in zip(bases, turned, slopes, costates, strict=True):
-                over_slices(readout.weigh, (own, slope, costate))
+            for basis, rotated_state, derivative, costate in zip(
+                bases, rotated, derivatives, costates, strict=True
+            ):
+                over_slices(readout.weigh, (rotated_state, derivative, costate))
                 for step in reversed(self._rotation(basis)):
-                    step.backward(run, own, costate, 0)
+                    step.backward(run, rotated_state, costate, 0)
             return self.program.backward(run, state, sum(costates[1:], costates[0]))
 
         return probabilities, pull
@@ -108,7 +110,7 @@ class Simulation:
             return through_jax(data)
         if isinstance(data, np.ndarray):
             return np.float64(self._mean(data, spectrum)[0])
-        return bridge.pulled_function(lambda own: self._mean(own, spectrum), through_jax)(data)
+        return bridge.pulled_function(lambda data: self._mean(data, spectrum), through_jax)(data)
 
     def _mean(self, data: Array, spectrum: Spectrum) -> ValueAndPull:
         steps = self.program.steps

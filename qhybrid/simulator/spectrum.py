@@ -81,13 +81,15 @@ class Spectrum:
             self.costs[members[min(int(np.searchsorted(within, alpha)), len(members) - 1)]]
         )
 
-    def cvar(self, probabilities: Array, boundary: float, alpha: float, slopes: Array) -> float:
-        """CVaR, given its ``boundary``. Fills ``slopes``, its derivative by each probability."""
+    def cvar(
+        self, probabilities: Array, boundary: float, alpha: float, derivatives: Array
+    ) -> float:
+        """CVaR, given its ``boundary``. Fills ``derivatives``, its derivative by each probability."""
         if self.exact:
             table = np.minimum(self.floors - boundary, 0) / alpha
-            parts = over_slices(readout.look_up, (self.levels, probabilities, slopes), table)
+            parts = over_slices(readout.look_up, (self.levels, probabilities, derivatives), table)
         else:
-            arrays = self.costs, probabilities, slopes
+            arrays = self.costs, probabilities, derivatives
             parts = over_slices(readout.shortfall, arrays, boundary, float(alpha))
         return boundary + float(sum(parts))
 
@@ -95,13 +97,13 @@ class Spectrum:
         """The mean cost in a state. Unless ``costate`` is empty, it gets that of the mean."""
 
         def part(first: int, last: int) -> float:
-            own = slice(first, last)
+            span = slice(first, last)
             table = (
-                (self.floors, self.levels[own])
+                (self.floors, self.levels[span])
                 if self.exact
-                else (self.costs[own], self.levels[:0])
+                else (self.costs[span], self.levels[:0])
             )
-            return readout.mean(state[own], costate[own], *table)
+            return readout.mean(state[span], costate[span], *table)
 
         return sum(in_parts(part, len(state)))
 

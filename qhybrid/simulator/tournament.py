@@ -67,7 +67,9 @@ class TournamentSimulation(Simulation):
             mass = np.bincount(self._levels, weights, len(self._sines))
         else:
             mass = jnp.zeros(len(self._sines)).at[self._levels].add(weights)
-        by_cosine, by_sine = (self._weights * (mass @ own) for own in (self._cosines, self._sines))
+        by_cosine, by_sine = (
+            self._weights * (mass @ table) for table in (self._cosines, self._sines)
+        )
         return (self._sines @ by_cosine - self._cosines @ by_sine)[self._levels]
 
     def _level(self, probabilities: Tensor) -> Tensor:
@@ -84,11 +86,13 @@ class TournamentSimulation(Simulation):
         for _ in range(self._rounds):
             stages.append(self._level(stages[-1]))
 
-        def pull(slopes: Sequence[Array]) -> Array:
-            (slope,) = slopes
+        def pull(derivatives: Sequence[Array]) -> Array:
+            (derivative,) = derivatives
             for before in reversed(stages[:-1]):  # A is antisymmetric
-                slope = slope * (1 + self._advantage(before)) - self._advantage(before * slope)
-            return pull_register([slope])
+                derivative = derivative * (1 + self._advantage(before)) - self._advantage(
+                    before * derivative
+                )
+            return pull_register([derivative])
 
         return [np.abs(stages[-1])], pull  # rounding may leave a hopeless string below zero
 

@@ -9,7 +9,7 @@ from qhybrid import training
 from qhybrid.algorithms.base import Algorithm
 from qhybrid.costs.problem import Problem
 from qhybrid.solving.job import make_job
-from qhybrid.support.turns import taking_turns
+from qhybrid.support.locking import holding_lock
 from qhybrid.support.types import Record
 from qhybrid.training.request import Request
 
@@ -71,7 +71,7 @@ def estimate(
     request = Request(**options)
     # It counts one search of the usual length, and applies the limits afterwards.
     unlimited = replace(request, checkpoint=None, progress=None, max_circuits=None, time_limit=None)
-    with taking_turns(), training.double_precision():
+    with holding_lock(), training.double_precision():
         forecast = training.Forecast()
         job = make_job(problem, algorithm, unlimited)
         parts = replace(job.parts, tally=forecast)

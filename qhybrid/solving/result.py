@@ -18,8 +18,8 @@ from qhybrid.costs.revision import NEWEST
 from qhybrid.errors import FormatError, InputError
 from qhybrid.solving.saved import continuing
 from qhybrid.support.files import plain, read_versioned, write_atomically
+from qhybrid.support.locking import holding_lock
 from qhybrid.support.notebooks import html_table
-from qhybrid.support.turns import taking_turns
 from qhybrid.support.types import FilePath, Label, Layout, Params, Record, Solution
 
 if TYPE_CHECKING:
@@ -188,7 +188,7 @@ class Result:
         """
         write_atomically(path, json.dumps(self.to_dict(), allow_nan=False) + "\n")
 
-    @taking_turns()
+    @holding_lock()
     def model(
         self,
         problem: Problem,

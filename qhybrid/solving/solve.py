@@ -15,7 +15,7 @@ from qhybrid.solving.memory import as_planned
 from qhybrid.solving.outcome import result_of
 from qhybrid.solving.rescue import rescue
 from qhybrid.solving.result import Result
-from qhybrid.support.turns import taking_turns
+from qhybrid.support.locking import holding_lock
 from qhybrid.support.types import FilePath, Params, Progress
 from qhybrid.training.request import DEFAULT_SAMPLES, Request
 
@@ -117,7 +117,7 @@ def solve(
         work_wires=work_wires,
         time_limit=time_limit,
     )
-    with taking_turns(), training.double_precision():
+    with holding_lock(), training.double_precision():
         job = make_job(problem, algorithm, request)
         parts = job.parts
         try:

@@ -53,5 +53,5 @@ def _outcome(problem: Problem, best: Bits, samples: int, began: float) -> Record
 
 def describe_error(error: Exception) -> str:
     """One line on why a run failed."""
-    own = type(error).__module__ == "qhybrid.errors"
-    return str(error) if own else f"{type(error).__name__}: {error}"
+    is_ours = type(error).__module__ == "qhybrid.errors"
+    return str(error) if is_ours else f"{type(error).__name__}: {error}"

@@ -122,7 +122,7 @@ class _FreeSpins(Encoding):
 def _loss_of_spins(
     readout: NodeReadout, batch: Params, fraction: float
 ) -> tuple[Array, Params, Array, Bits]:
-    found = [readout.slopes_by_sum(row, fraction) for row in batch["leanings"]]
+    found = [readout.derivatives_by_sum(row, fraction) for row in batch["leanings"]]
     decoded = (readout.decode(np.asarray(margins)) for (_, margins), _ in found)
     bits, costs = zip(*decoded, strict=True)
     gradients = {"leanings": np.array([gradient for _, gradient in found])}
@@ -192,9 +192,9 @@ CONTROLS: dict[str, tuple[type[Algorithm], tuple[str, ...], tuple[str, ...]]] = 
 
 def run_control(problem: Problem, control: Algorithm, seed: int, options: Record) -> Record:
     """A control's outcome. A device only sets the size of its work: nothing is sent to it."""
-    own = {key: value for key, value in options.items() if key in CONTROLS[control.name][2]}
+    applicable = {key: value for key, value in options.items() if key in CONTROLS[control.name][2]}
     if getattr(control, "like", None):  # it takes the rounds of a run, whatever time they need
-        own.pop("time_limit", None)
-    result = vars(solve(problem, control, seed=seed, **own))
+        applicable.pop("time_limit", None)
+    result = vars(solve(problem, control, seed=seed, **applicable))
     kept = ("solution", "value", "feasible", "start_value", "start_feasible", "samples", "rounds")
     return {key: result[key] for key in (*kept, "seconds")}

@@ -131,12 +131,12 @@ def _load(file: Path) -> StudyRun:
             "outdated": outdated,
             "release": release,
         }
-        own = {
+        stored = {
             key: record[key]
             for key in ("key", "instance", "method", "seed", "error", "settings", "fingerprint")
         }
         return StudyRun(
-            **own,
+            **stored,
             result=result,
             row=row,
             outdated=outdated,

@@ -154,9 +154,12 @@ def random_3sat(variables: int = 16, clauses: int = 200, *, seed: int = 0) -> Pr
 
 
 def _hard(make: Callable[[int], Problem], threshold: float, seed: int) -> Problem:
-    for own in np.random.default_rng(seed).integers(2**31, size=_MOST_TRIES).tolist():
-        problem = make(own)
-        if pogs(problem, sample(problem, count=10_000, seed=own), threshold=threshold) < 0.05:
+    for instance_seed in np.random.default_rng(seed).integers(2**31, size=_MOST_TRIES).tolist():
+        problem = make(instance_seed)
+        if (
+            pogs(problem, sample(problem, count=10_000, seed=instance_seed), threshold=threshold)
+            < 0.05
+        ):
             return problem
     raise InputError(f"None of {_MOST_TRIES} instances of this size was hard. Use a larger size.")
 
@@ -168,7 +171,9 @@ def hard_3sat(variables: int = 16, clauses: int = 200, *, seed: int = 0) -> Prob
     >>> qh.generators.hard_3sat(12, 150).size
     12
     """
-    return _hard(lambda own: random_3sat(variables, clauses, seed=own), 0.7, seed)
+    return _hard(
+        lambda instance_seed: random_3sat(variables, clauses, seed=instance_seed), 0.7, seed
+    )
 
 
 def hard_bisection(nodes: int = 12, *, seed: int = 0) -> Problem:
@@ -179,7 +184,11 @@ def hard_bisection(nodes: int = 12, *, seed: int = 0) -> Problem:
     10
     """
     return _hard(
-        lambda own: random_graph(nodes, signed=True, problem="bisection", seed=own), 0.99, seed
+        lambda instance_seed: random_graph(
+            nodes, signed=True, problem="bisection", seed=instance_seed
+        ),
+        0.99,
+        seed,
     )
 
 

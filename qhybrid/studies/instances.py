@@ -57,9 +57,9 @@ def makers(entry: object, reading: Record, folder: Path) -> Iterator[Callable[[]
         require_known(
             entry, ["generator", "count", *parameters, *passed_on], f"key of {entry['generator']}"
         )
-        own = {key: reading[key] for key in passed_on if key in reading}
+        from_reading = {key: reading[key] for key in passed_on if key in reading}
         for row in grid(
-            own | {k: v for k, v in entry.items() if k in parameters or k in passed_on}
+            from_reading | {k: v for k, v in entry.items() if k in parameters or k in passed_on}
         ):
             if missing := [
                 k for k, p in parameters.items() if p.default is p.empty and k not in row

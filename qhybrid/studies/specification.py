@@ -93,18 +93,18 @@ def _methods(table: Any, shared: Record) -> Iterator[Method]:
         raise InputError("Each [[algorithm]] is a table with a name, such as name = 'qaoa'.")
     for name in listed(table["name"]):
         choose("algorithm", name, {**known_algorithms(), **METHODS, **CONTROLS})
-        name, own = name.lower(), {key: value for key, value in table.items() if key != "name"}
+        name, keys = name.lower(), {key: value for key, value in table.items() if key != "name"}
         taken = {key: shared[key] for key in _shared_keys(name) if key in shared}
         if name in METHODS:
-            require_known(own, ["samples"], f"key of the classical method {name}")
-            for options in grid(taken | own):
+            require_known(keys, ["samples"], f"key of the classical method {name}")
+            for options in grid(taken | keys):
                 Request(**options)  # it checks their values
                 yield Method(name, None, options)
             continue
         kind = CONTROLS[name][0] if name in CONTROLS else known_algorithms()[name]
         settings = CONTROLS[name][1] if name in CONTROLS else [f.name for f in fields(kind)]
-        require_known(own, [*settings, *_shared_keys(name)], f"key of {name}")
-        for row in grid(taken | own):
+        require_known(keys, [*settings, *_shared_keys(name)], f"key of {name}")
+        for row in grid(taken | keys):
             options = {k: v for k, v in row.items() if k in _OPTIONS and v != _OPTIONS[k]}
             Request(**options)  # it checks their values
             for key in options.keys() & {"device", "sample_device"}:

@@ -28,8 +28,8 @@ class Method:
     @cached_property
     def settings(self) -> Record:
         """What differs from the defaults, as it is stored: with identities, and no credentials."""
-        own = {} if self.algorithm is None else settings_of(self.algorithm)
-        changed = {key: own[key] for key in self.changed}
+        settings = {} if self.algorithm is None else settings_of(self.algorithm)
+        changed = {key: settings[key] for key in self.changed}
         return changed | {k: recorded(without_secrets(v)) for k, v in self.options.items()}
 
     @property

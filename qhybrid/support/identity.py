@@ -112,8 +112,13 @@ def is_library(thing: Any) -> bool:
 
 @cache
 def _library_folders() -> tuple[str, ...]:
-    own = f"{Path(__file__).parents[1]}{os.sep}"
-    return sysconfig.get_path("stdlib"), *site.getsitepackages(), site.getusersitepackages(), own
+    package = f"{Path(__file__).parents[1]}{os.sep}"
+    return (
+        sysconfig.get_path("stdlib"),
+        *site.getsitepackages(),
+        site.getusersitepackages(),
+        package,
+    )
 
 
 def _texts(record: Any) -> Iterator[str]:
@@ -200,8 +205,8 @@ def _function_parts(function: FunctionType) -> list[Any]:
     if function.__module__ == "pennylane.noise.conditionals":
         # partial_wires keeps the wires of its last call among its arguments.
         closed_over = [
-            {key: own[key] for key in own if key != "wires"} if type(own) is dict else own
-            for own in closed_over
+            {key: value[key] for key in value if key != "wires"} if type(value) is dict else value
+            for value in closed_over
         ]
     given = [function.__defaults__, function.__kwdefaults__, closed_over]
     code = function.__code__
@@ -216,7 +221,7 @@ def _function_parts(function: FunctionType) -> list[Any]:
 
 
 def _names(code: CodeType) -> set[str]:
-    inner = (_names(own) for own in code.co_consts if isinstance(own, CodeType))
+    inner = (_names(constant) for constant in code.co_consts if isinstance(constant, CodeType))
     return set(code.co_names).union(*inner)
 
 
@@ -271,7 +276,7 @@ def _qiskit_parts(value: Any) -> list[Any] | None:
     kinds = {f"{kind.__module__.partition('.')[0]}.{kind.__name__}" for kind in type(value).__mro__}
     if "qiskit_aer.NoiseModel" in kinds:
         errors = value.to_dict(serializable=True)["errors"]
-        return [[{key: own[key] for key in own if key != "id"} for own in errors]]
+        return [[{key: error[key] for key in error if key != "id"} for error in errors]]
     if "qiskit.BackendV2" not in kinds:
         return None
     if getattr(value, "_service", None) is not None:  # a real chip stays itself when recalibrated

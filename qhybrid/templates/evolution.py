@@ -83,6 +83,8 @@ def _swap_wide_registers(
     for place, (a, b) in enumerate(pairs):
         case = [*((earlier, 0) for earlier in second[:place]), (b, 1)]
         signs = [qml.Toffoli([*later, a]) for later in pairs[place + 1 :]]
-        turns = phase_on_pattern(-angle, [*case, (a, 0)]) + phase_on_pattern(angle, [*case, (a, 1)])
-        gates = gates + signs + turns + undo(signs)
+        phases = phase_on_pattern(-angle, [*case, (a, 0)]) + phase_on_pattern(
+            angle, [*case, (a, 1)]
+        )
+        gates = gates + signs + phases + undo(signs)
     return gates + undo(bell)

@@ -68,10 +68,13 @@ def long_clauses(cost: Cost) -> tuple[Array, list[tuple[float, list[tuple[int, i
     is_long = (terms.kinds == MATCH) & (cost.lengths > _LONGEST_EXPANDED_CLAUSE)
     # A clause with a literal and its negation is never broken.
     for term in (is_long & (cost.form_range()[0] == 0)).nonzero()[0]:
-        own = slice(*terms.starts[term : term + 2])
-        literals = zip(terms.bits[own].tolist(), terms.slopes[own], strict=True)
+        span = slice(*terms.starts[term : term + 2])
+        literals = zip(terms.bits[span].tolist(), terms.coefficients[span], strict=True)
         patterns.append(
-            (float(terms.weights[term]), [(bit, int(slope < 0)) for bit, slope in literals])
+            (
+                float(terms.weights[term]),
+                [(bit, int(coefficient < 0)) for bit, coefficient in literals],
+            )
         )
     return is_long, patterns
 

@@ -66,8 +66,8 @@ class Comparison(Template):
 
     @staticmethod
     def compute_decomposition(wires: Wires, cost: Cost, scale: float) -> list[Operator]:
-        size, own, cost = 2 * cost.size, np.arange(cost.size), cost.varying
-        difference = cost.placed(own, size) + cost.placed(own + cost.size, size) * -1.0
+        size, positions, cost = 2 * cost.size, np.arange(cost.size), cost.varying
+        difference = cost.placed(positions, size) + cost.placed(positions + cost.size, size) * -1.0
         with qml.QueuingManager.stop_recording():
             unitary = PhaseSeparator(1 / scale, difference, wires[:size])
         return [qml.QuantumPhaseEstimation(unitary, estimation_wires=wires[size:])]

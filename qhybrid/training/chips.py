@@ -80,7 +80,9 @@ class Chips:
         return next((width for width in range(usable, widest) if model_of(width)), widest)
 
     def notes(self) -> list[str]:
-        layouts = {tuple(own.driver.chosen.get("layout") or ()): own.name for own in self.backends}
+        layouts = {
+            tuple(chip.driver.chosen.get("layout") or ()): chip.name for chip in self.backends
+        }
         placed = [
             f"on {name}, the wires began on the qubits {' '.join(map(str, layout))}"
             for layout, name in layouts.items()

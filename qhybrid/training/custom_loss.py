@@ -19,27 +19,27 @@ class CustomLoss:
         self._compiled = jax.jit(jax.value_and_grad(function, argnums=1))
 
     def evaluate(self, outcome: Outcome, fraction: float) -> Evaluation:
-        (own,) = outcome
-        costs = own.space.spectrum(self._cost).costs
-        value, own_slopes = self._value_and_slopes(costs, own.probabilities)
+        (measured,) = outcome
+        costs = measured.space.spectrum(self._cost).costs
+        value, at_measured = self._value_and_derivatives(costs, measured.probabilities)
 
-        def slopes(basis: int, other: Distribution) -> Array:
-            if other.space is own.space:
-                return own_slopes
+        def derivatives(basis: int, other: Distribution) -> Array:
+            if other.space is measured.space:
+                return at_measured
             # A shifted circuit draws other strings. Here they had the probability 0.
             joined = np.concatenate([costs, other.space.spectrum(self._cost).costs])
-            return self._value_and_slopes(joined, own.probabilities)[1][len(costs) :]
+            return self._value_and_derivatives(joined, measured.probabilities)[1][len(costs) :]
 
-        return Evaluation(value, slopes)
+        return Evaluation(value, derivatives)
 
     def traced(self, space: Space, probabilities: Sequence[Tensor], fraction: Tensor) -> Tensor:
         return self._function(space.spectrum(self._cost).costs, probabilities[0])
 
-    def _value_and_slopes(self, costs: Array, probabilities: Array) -> tuple[float, Array]:
+    def _value_and_derivatives(self, costs: Array, probabilities: Array) -> tuple[float, Array]:
         """Padded to a power of two, so that each new number of distinct samples compiles nothing."""
         size = 1 << (len(costs) - 1).bit_length()
-        value, slopes = self._compiled(
+        value, derivatives = self._compiled(
             np.pad(costs, (0, size - len(costs)), "edge"),
             np.pad(probabilities, (0, size - len(probabilities))),
         )
-        return float(value), np.array(slopes[: len(costs)])
+        return float(value), np.array(derivatives[: len(costs)])

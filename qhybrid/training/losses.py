@@ -43,20 +43,20 @@ class CVaR:
     alpha: float
 
     def evaluate(self, outcome: Outcome, fraction: float) -> Evaluation:
-        (own,) = outcome
-        spectrum = own.space.spectrum(self.cost)
-        boundary = spectrum.boundary(own.probabilities, self.alpha)
-        own_slopes = np.empty_like(own.probabilities)
-        value = spectrum.cvar(own.probabilities, boundary, self.alpha, own_slopes)
+        (measured,) = outcome
+        spectrum = measured.space.spectrum(self.cost)
+        boundary = spectrum.boundary(measured.probabilities, self.alpha)
+        at_measured = np.empty_like(measured.probabilities)
+        value = spectrum.cvar(measured.probabilities, boundary, self.alpha, at_measured)
 
-        def slopes(basis: int, other: Distribution) -> Array:
-            if other.space is own.space:
-                return own_slopes
+        def derivatives(basis: int, other: Distribution) -> Array:
+            if other.space is measured.space:
+                return at_measured
             above = other.space.spectrum(self.cost).costs - boundary
             # A mean has no boundary: a shifted circuit's draws count even if they are the worst yet.
             return above if self.alpha == 1 else np.minimum(above, 0) / self.alpha
 
-        return Evaluation(value, slopes)
+        return Evaluation(value, derivatives)
 
     def traced(self, space: Space, probabilities: Sequence[Tensor], fraction: Tensor) -> Tensor:
         return cvar(space.spectrum(self.cost).costs, probabilities[0], self.alpha)

@@ -127,5 +127,5 @@ def _between(
 ) -> tuple[Evaluation, Params]:
     rise = (above.loss - below.loss) / (2 * damping)
     best = min(above, below, key=lambda side: side.cost or 0.0)
-    mean = Evaluation((above.loss + below.loss) / 2, best.slopes, best.bits, best.cost)
+    mean = Evaluation((above.loss + below.loss) / 2, best.derivatives, best.bits, best.cost)
     return mean, {name: rise / shift for name, shift in shifts.items()}

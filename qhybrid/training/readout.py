@@ -81,7 +81,7 @@ class Register:
     #: The problem's string to move away from when others tie with it.
     start: Bits | None = None
     #: Whether to move as far as a tie allows, which crosses a wide plateau in fewer rounds.
-    goes_far: bool = False
+    prefers_distant_ties: bool = False
     #: The violation of the constraints that the moves keep, where the cost penalises others.
     kept: Cost | None = None
 
@@ -114,7 +114,9 @@ class Register:
         ties = self.lift(drawn[costs <= costs.min() + cost.tolerance(costs.min())])
         if len(ties) > 1 and self.start is not None:
             distances = (ties != self.start).sum(axis=1)
-            ties = ties[distances >= (distances.max() if self.goes_far else distances.any())]
+            ties = ties[
+                distances >= (distances.max() if self.prefers_distant_ties else distances.any())
+            ]
         return ties[rng.integers(len(ties))].copy()
 
 

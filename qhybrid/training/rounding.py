@@ -34,10 +34,10 @@ def rounded(products: Products, means: Array, size: int) -> Bits:
         for number in holding[spin]:
             unfixed[number] -= 1
             if unfixed[number] == 1:
-                (last,) = (own for own in listed[number] if not spins[own])
+                (last,) = (other for other in listed[number] if not spins[other])
                 # The linear regression of the last spin on the product of the others.
-                sign = math.prod(spins[own] for own in listed[number] if own != last)
-                expected = math.prod(singles[own] for own in listed[number] if own != last)
+                sign = math.prod(spins[other] for other in listed[number] if other != last)
+                expected = math.prod(singles[other] for other in listed[number] if other != last)
                 leanings[last] += excesses[number] * sign / max(1 + sign * expected, _ROUNDING)
                 heapq.heappush(queue, (-_sureness(leanings[last]), last))
     return (np.array(spins) < 0).astype(np.uint8)

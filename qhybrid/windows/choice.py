@@ -58,7 +58,7 @@ def choose_bits(problem: Problem, start: Bits, width: int, rng: np.random.Genera
     gains /= np.abs(gains).mean() or 1
     ranks = _ranks(gains - (sizes - sizes.min()) + _TIE_BREAKER * rng.random(len(moves)))
     # With Gumbel noise, the highest score is a draw with the chances (rank + width)^−exponent.
-    own_scores = -_RANK_EXPONENT * np.log(ranks + width) + rng.gumbel(size=len(moves))
+    rank_scores = -_RANK_EXPONENT * np.log(ranks + width) + rng.gumbel(size=len(moves))
 
     chosen = np.zeros(len(start), dtype=bool)
     to_chosen = np.zeros(len(start))  # each other bit's coupling to the chosen ones
@@ -71,7 +71,7 @@ def choose_bits(problem: Problem, start: Bits, width: int, rng: np.random.Genera
         if not fits.any():
             return np.flatnonzero(chosen)
         by_bit = np.where(chosen[needs], 1, to_chosen[needs] / (to_chosen.max() or 1))
-        scores = own_scores + _COUPLING_WEIGHT * np.sqrt(np.bincount(owners, by_bit) / sizes)
+        scores = rank_scores + _COUPLING_WEIGHT * np.sqrt(np.bincount(owners, by_bit) / sizes)
         added = needs[(owners == np.where(fits, scores, -np.inf).argmax()) & ~chosen[needs]]
         chosen[added] = True
         to_chosen += _coupling(problem.cost, added)
@@ -85,10 +85,10 @@ def _ranks(scores: Array) -> Array:
 def _needed_bits(moves: Moves, start: Bits) -> tuple[Array, Array]:
     """Pairs (move, bit) for the bits that a move changes or is blocked by."""
     arrays = moves.arrays
-    own, paired = row_owners(arrays.starts), arrays.partners >= 0
+    owners, paired = row_owners(arrays.starts), arrays.partners >= 0
     blocks = start[arrays.controls] != arrays.control_values
     return (
-        np.concatenate([own, own[paired], row_owners(arrays.control_starts)[blocks]]),
+        np.concatenate([owners, owners[paired], row_owners(arrays.control_starts)[blocks]]),
         np.concatenate([arrays.targets, arrays.partners[paired], arrays.controls[blocks]]),
     )
 

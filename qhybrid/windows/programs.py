@@ -40,5 +40,7 @@ def _choose_in_program(
     others = chain_of_moves(
         problem.objective_cost, problem.excess, moves, start, width - len(block), rng
     )
-    is_assigned = [any(bit in own.bits for own in mixers.assignments) for bit in others]
+    is_assigned = [
+        any(bit in assignment.bits for assignment in mixers.assignments) for bit in others
+    ]
     return np.union1d(block, others[np.logical_not(is_assigned)]) if len(block) else others

@@ -78,8 +78,8 @@ def _fixed_parts(count: int) -> tuple[Array, Moves, Cost, Cost]:
         places.size, [{a: 1, b: 1, (): -1} for a, b in places[:, width:].tolist()]
     )
     violation, penalty = (
-        own(count).placed(numbers.ravel(), places.size) + one_way
-        for own in (not_a_tour, distance_from_tours)
+        build(count).placed(numbers.ravel(), places.size) + one_way
+        for build in (not_a_tour, distance_from_tours)
     )
     return places, Moves(moves), violation, penalty
 
@@ -101,20 +101,25 @@ class Segments(Window):
         # Entry 2·piece is the piece forwards, and the next one is the piece backwards.
         entries = np.column_stack([tour[at[:-1] + 1], tour[at[1:]]])
         entries, exits = entries.ravel(), entries[:, ::-1].ravel()
-        turning = np.concatenate(
+        reversal_costs = np.concatenate(
             [[0], np.cumsum(distances[following, tour] - distances[tour, following])]
         )
-        turned = np.column_stack([np.zeros(count), turning[at[1:]] - turning[at[:-1] + 1]]).ravel()
+        reversed_extra = np.column_stack(
+            [np.zeros(count), reversal_costs[at[1:]] - reversal_costs[at[:-1] + 1]]
+        ).ravel()
         order = np.arange(count)
         tables = (
-            (np.column_stack([order[:-1], order[1:]]), distances[np.ix_(exits, entries)] + turned),
-            (order[:1, None], distances[tour[at[0]], entries] + turned),
+            (
+                np.column_stack([order[:-1], order[1:]]),
+                distances[np.ix_(exits, entries)] + reversed_extra,
+            ),
+            (order[:1, None], distances[tour[at[0]], entries] + reversed_extra),
             (order[-1:, None], distances[exits, following[at[-1]]]),
         )
         read = places[:, :-1].ravel()
         parts = [
-            lookups(count, own, table, places.shape[1] - 1).placed(read, places.size)
-            for own, table in tables
+            lookups(count, rows, table, places.shape[1] - 1).placed(read, places.size)
+            for rows, table in tables
         ]
         cost = sum(parts[1:], parts[0])
         start = (
@@ -129,9 +134,9 @@ class Segments(Window):
         before, *pieces, after = np.split(self.tour, self.free[:, 0] + 1)
         tours = np.empty((len(bits), len(self.tour)), np.int64)
         for tour, places in zip(tours, bits.reshape(len(bits), len(pieces), -1), strict=True):
-            turns = zip(from_binary(places[:, :-2]), places[:, -2], strict=True)
+            placed = zip(from_binary(places[:, :-2]), places[:, -2], strict=True)
             tour[:] = np.concatenate(
-                [before, *(pieces[k][:: -1 if back else 1] for k, back in turns), after]
+                [before, *(pieces[k][:: -1 if back else 1] for k, back in placed), after]
             )
         return self.bits_of(tours)
 

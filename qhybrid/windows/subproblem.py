@@ -39,5 +39,5 @@ class Subproblem(Problem):
         return strings[rng.integers(len(strings), size=count)]
 
     def penalty(self, violation: Cost, weight: float) -> Cost:
-        own = self._window.penalty()
-        return self._problem.penalty(violation, weight) if own is None else own * weight
+        of_window = self._window.penalty()
+        return self._problem.penalty(violation, weight) if of_window is None else of_window * weight

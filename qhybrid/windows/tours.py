@@ -84,10 +84,10 @@ def _window_of_tour(problem: TSP, start: Bits, free: Array | None = None) -> Win
         outer = problem.distances[tour[before], cities] * (before not in place)
         outer = outer + problem.distances[cities, tour[after]] * (after not in place)
         cost += lookups(count, np.array([[k]]), outer)
-    own_start = binary(np.arange(count), bits_a_place(count)).ravel()
-    cost = Cost(cost.size, cost.terms, problem.cost(start) - cost(own_start))
+    window_start = binary(np.arange(count), bits_a_place(count)).ravel()
+    cost = Cost(cost.size, cost.terms, problem.cost(start) - cost(window_start))
     moves = swaps(all_pairs(count), bits_a_place(count))
-    return _Places(cost, not_a_tour(count), moves, own_start, free, start, problem=problem)
+    return _Places(cost, not_a_tour(count), moves, window_start, free, start, problem=problem)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

@@ -76,7 +76,7 @@ def _restricted(whole: Cost, bits: Bits, free: Array) -> Cost:
     narrowed = terms._replace(
         starts=row_starts(sum_by_term(whole.terms, stays).astype(np.int64)),
         bits=position[terms.bits[stays]],
-        slopes=terms.slopes[stays],
+        coefficients=terms.coefficients[stays],
         offsets=whole.forms(np.where(position >= 0, 0, bits)),
     )
     cost = Cost(len(free), narrowed)

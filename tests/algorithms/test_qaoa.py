@@ -35,9 +35,9 @@ def test_every_way_to_begin_trains_below_a_random_guess(kind, angles):
 def test_the_ramp_and_your_own_angles():
     ramp = qh.QAOA(layers=4).build(GRAPH).init()
     assert (np.diff(ramp["gamma"]) > 0).all() and (ramp["gamma"] * ramp["beta"] < 0).all()
-    own = {"gamma": [0.1, 0.2], "beta": [-0.3, -0.4]}
+    angles = {"gamma": [0.1, 0.2], "beta": [-0.3, -0.4]}
     for kind in (qh.QAOA, qh.GroverQAOA):
-        assert qh.solve(GRAPH, kind(layers=2, angles=own), steps=0).to_dict()["params"] == own
+        assert qh.solve(GRAPH, kind(layers=2, angles=angles), steps=0).to_dict()["params"] == angles
 
 
 def test_multi_angle_layers_go_lower():

@@ -58,8 +58,8 @@ def test_the_search_over_b_finds_a_lopsided_cut():
 
 def test_random_lists_cover_every_state():
     lists = qh.IQAQE(qubits=5, cardinality=6).encoding_layout(7, np.random.default_rng(0))["lists"]
-    assert {len(set(own)) for own in lists} == {6}
-    assert {state for own in lists for state in own} == set(range(32))
+    assert {len(set(states)) for states in lists} == {6}
+    assert {state for states in lists for state in states} == set(range(32))
 
 
 @pytest.mark.parametrize("device", ["qhybrid.qubit", "lightning.qubit"])
@@ -87,19 +87,22 @@ NODE_CASES = [case for case in CASES if isinstance(case[1], qh.QEMC | qh.IQAQE |
 @pytest.mark.parametrize(
     ("name", "algorithm"), NODE_CASES, ids=[f"{a.name}-{n}" for n, a in NODE_CASES]
 )
-def test_samples_give_the_loss_and_slopes_of_exact_probabilities(name, algorithm):
+def test_samples_give_the_loss_and_derivatives_of_exact_probabilities(name, algorithm):
     from qhybrid.simulator.spaces import ListedSpace
 
     model = algorithm.build(INSTANCES[name].problem)
     exact = model.runner.measure(model.initial(np.random.default_rng(0)))
     listed = [
-        own._replace(space=ListedSpace(own.space.qubits, own.space.words), shots=1) for own in exact
+        output._replace(space=ListedSpace(output.space.qubits, output.space.words), shots=1)
+        for output in exact
     ]
     dense, sparse = (model.readout.loss.evaluate(outcome, 0.3) for outcome in (exact, listed))
     assert sparse.loss == pytest.approx(dense.loss)
     for basis in range(len(exact)):
         np.testing.assert_allclose(
-            sparse.slopes(basis, listed[basis]), dense.slopes(basis, exact[basis]), atol=1e-9
+            sparse.derivatives(basis, listed[basis]),
+            dense.derivatives(basis, exact[basis]),
+            atol=1e-9,
         )
 
 

@@ -11,10 +11,11 @@ from tests.instances import weighted_graph
 
 RNG = np.random.default_rng(0)
 ISING = qh.Ising(
-    {own: RNG.normal() for own in [*weighted_graph(9, 3).edges, (0, 4, 7)]}, RNG.normal(size=9)
+    {product_of: RNG.normal() for product_of in [*weighted_graph(9, 3).edges, (0, 4, 7)]},
+    RNG.normal(size=9),
 )
 BOTH = [qh.RecursiveQAOA(), qh.QAOAInQAOA(qubits=3, inner=qh.QAOA(layers=1))]
-both = pytest.mark.parametrize("algorithm", BOTH, ids=lambda own: own.name)
+both = pytest.mark.parametrize("algorithm", BOTH, ids=lambda problem: problem.name)
 
 
 def test_a_merged_cost_is_the_cost_of_the_tied_spins():
@@ -22,7 +23,7 @@ def test_a_merged_cost_is_the_cost_of_the_tied_spins():
         np.array([0, 1, 0, -1, 2, 1, -1, 2, 0]),
         np.array([1, -1, -1, 1, 1, 1, -1, -1, 1]),
     )
-    values = np.array([[*own, 1] for own in product([1, -1], repeat=3)])
+    values = np.array([[*spins, 1] for spins in product([1, -1], repeat=3)])
     expected = ISING.cost(signs * values[:, spins] < 0)
     merged = ISING.cost.merged(spins, signs)
     np.testing.assert_allclose(merged.table(), expected)
@@ -48,8 +49,8 @@ def test_correlations_are_the_means_of_the_circuit(options):
     result = qh.solve(ISING, Reading(), **options)
     bits, chances = result.model(ISING).distribution(result.params)
     assert found.keys() == ISING.cost.spin_terms().keys() - {()}
-    for own, mean in found.items():
-        expected = chances @ (1 - 2 * bits[:, own].astype(int)).prod(axis=1)
+    for term, mean in found.items():
+        expected = chances @ (1 - 2 * bits[:, term].astype(int)).prod(axis=1)
         assert mean == pytest.approx(expected, abs=0.06 if "shots" in options else 1e-12)
 
 
@@ -58,7 +59,7 @@ def test_recursive_qaoa_follows_its_circuits_and_not_the_costs(monkeypatch):
     true = qh.Run.correlations
 
     def reversed_means(run, model, params):
-        return {own: -mean for own, mean in true(run, model, params).items()}
+        return {term: -mean for term, mean in true(run, model, params).items()}
 
     monkeypatch.setattr(qh.Run, "correlations", reversed_means)
     assert qh.solve(ISING, qh.RecursiveQAOA(cutoff=0)).value > 0

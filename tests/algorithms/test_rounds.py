@@ -40,8 +40,10 @@ def test_qaoa_in_a_window_is_qaoa_on_the_cost_with_the_other_bits_fixed():
     model = qh.QAOA(layers=1, window=3, start="random").build(problem)
     rows = np.tile(model.layout["start"], (8, 1))
     rows[:, model.layout["window"]] = (np.arange(8)[:, None] >> [2, 1, 0]) & 1
-    costs, turn = problem.cost(rows), qml.matrix(qml.RX(-0.8, 0))
-    expected = np.abs(np.kron(turn, np.kron(turn, turn)) @ np.exp(-0.7j * costs)) ** 2 / 8
+    costs, rotation = problem.cost(rows), qml.matrix(qml.RX(-0.8, 0))
+    expected = (
+        np.abs(np.kron(rotation, np.kron(rotation, rotation)) @ np.exp(-0.7j * costs)) ** 2 / 8
+    )
     params = {"gamma": np.array([0.7]), "beta": np.array([-0.4])}
     np.testing.assert_allclose(model.qnode(params), expected, atol=1e-12)
     assert model.loss(params) == pytest.approx(expected @ costs)

@@ -32,7 +32,7 @@ def sent(monkeypatch):
 
     def run(sampler, circuits, shots):
         found.append(SimpleNamespace(circuits=circuits, mode=sampler.mode))
-        drawn = [BitArray.from_samples([0] * shots, own.num_clbits) for own in circuits]
+        drawn = [BitArray.from_samples([0] * shots, circuit.num_clbits) for circuit in circuits]
         results = [SimpleNamespace(join_data=lambda bits=bits: bits) for bits in drawn]
         return SimpleNamespace(result=lambda: results)
 
@@ -51,7 +51,7 @@ def named(backend="fake_guadalupe", **options):
 
 def layouts(sent):
     placed = (circuit.layout for job in sent for circuit in job.circuits)
-    return {tuple(own.initial_index_layout(filter_ancillas=True)) for own in placed}
+    return {tuple(layout.initial_index_layout(filter_ancillas=True)) for layout in placed}
 
 
 def test_the_dry_run_reports_the_circuit_that_is_then_sent(sent):
@@ -102,8 +102,12 @@ def test_windows_and_a_resumed_run_keep_the_layout(sent, tmp_path):
     path.write_text(json.dumps(stored))
     sent.clear()
     qh.solve(problem, algorithm, checkpoint=path, **options)
-    (layout,) = (own for own in layouts(sent) if len(own) == 5)
-    assert {own[:4] for own in layouts(sent)} == {(12, 13, 14, 11)} and layout[4] in (8, 10, 15)
+    (layout,) = (layout for layout in layouts(sent) if len(layout) == 5)
+    assert {layout[:4] for layout in layouts(sent)} == {(12, 13, 14, 11)} and layout[4] in (
+        8,
+        10,
+        15,
+    )
 
 
 def test_a_device_that_sees_every_execution_has_one_layout_too(monkeypatch):
@@ -187,7 +191,9 @@ def test_braket_tasks_keep_to_the_back_ends_limits(monkeypatch):
 
     simulator, tasks = LocalSimulator(), []
     properties = copy.deepcopy(simulator.properties)
-    (sets,) = (own for own in properties.action.values() if hasattr(own, "maximumExecutables"))
+    (sets,) = (
+        action for action in properties.action.values() if hasattr(action, "maximumExecutables")
+    )
     sets.maximumTotalShots, sets.maximumExecutables = 100, 4
 
     class Service:

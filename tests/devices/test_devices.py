@@ -100,7 +100,10 @@ def test_a_sampled_parameter_shift_gradient_is_near_the_exact_one(algorithm):
         drawn, pull = model.runner.differentiate(model.initial(np.random.default_rng(0)))
         found.append(
             np.concatenate(
-                [np.ravel(g) for g in pull(model.readout.loss.evaluate(drawn, 1.0).slopes).values()]
+                [
+                    np.ravel(g)
+                    for g in pull(model.readout.loss.evaluate(drawn, 1.0).derivatives).values()
+                ]
             )
         )
     assert np.linalg.norm(found[1] - found[0]) < 0.1 * np.linalg.norm(found[0])
@@ -334,8 +337,8 @@ def test_an_adjoint_pass_builds_no_dense_observable(device):
     # At 17 qubits a dense one would take 256 GiB.
     problem, algorithm = qh.MaxCut([(k, k + 1, k + 1) for k in range(16)]), qh.QAOA(layers=1)
     options = {"steps": 2, "params": {"gamma": [0.05], "beta": [-0.3]}}
-    result, own = (
+    result, on_ours = (
         qh.solve(problem, algorithm, device=d, **options) for d in (device, "qhybrid.qubit")
     )
     assert result.gradient == "adjoint"
-    assert result.history[1].loss == pytest.approx(own.history[1].loss)
+    assert result.history[1].loss == pytest.approx(on_ours.history[1].loss)

@@ -39,21 +39,23 @@ def test_work_wires_change_no_loss_and_no_gradient(gradient):
     knapsack = qh.Knapsack([5, 3, 4, 2, 6, 1, 2], [1, 2, 1, 1, 2, 1, 1], 4)
     cases = [(CUT, LAYER)] + [(knapsack, qh.QAOA(layers=1))] * (gradient == "adjoint")
     for problem, algorithm in cases:
-        own = qh.solve(problem, algorithm, steps=2)
+        on_ours = qh.solve(problem, algorithm, steps=2)
         lean = qh.solve(
             problem, algorithm, steps=2, device="default.qubit", gradient=gradient, work_wires=6
         )
-        assert lean.qubits > own.qubits
-        np.testing.assert_allclose([s.loss for s in lean.history], [s.loss for s in own.history])
+        assert lean.qubits > on_ours.qubits
+        np.testing.assert_allclose(
+            [s.loss for s in lean.history], [s.loss for s in on_ours.history]
+        )
 
 
 def test_the_qnode_and_the_loss_of_a_model_use_the_work_wires():
     device = qml.device("lightning.qubit", wires=list("abcde"))
-    own, lean = LAYER.build(CUT), LAYER.build(CUT, device, work_wires=1)
-    params = own.init()
+    on_ours, lean = LAYER.build(CUT), LAYER.build(CUT, device, work_wires=1)
+    params = on_ours.init()
     assert "e" in qml.workflow.construct_tape(lean.qnode)(params).wires
-    np.testing.assert_allclose(lean.qnode(params), own.qnode(params), atol=1e-6)
-    found, expected = (jax.grad(model.loss)(params) for model in (lean, own))
+    np.testing.assert_allclose(lean.qnode(params), on_ours.qnode(params), atol=1e-6)
+    found, expected = (jax.grad(model.loss)(params) for model in (lean, on_ours))
     for name in params:
         np.testing.assert_allclose(found[name], expected[name], atol=1e-5)
 
@@ -81,7 +83,9 @@ def test_circuits_that_belong_together_are_one_job():
 @pytest.mark.parametrize("algorithm", [LAYER, qh.QEMC(layers=1)], ids=["cbqoa", "qemc"])
 def test_a_failed_job_is_sent_again_and_counted_and_changes_no_result(algorithm):
     steady, flaky = Flaky(()), Flaky((2, 3))
-    expected, found = (qh.solve(CUT, algorithm, device=own, **BRIEFLY) for own in (steady, flaky))
+    expected, found = (
+        qh.solve(CUT, algorithm, device=device, **BRIEFLY) for device in (steady, flaky)
+    )
     assert (found.history, found.samples) == (expected.history, expected.samples)
     assert found.circuits == sum(flaky.jobs) == expected.circuits + 2 * flaky.jobs[1]
     assert found.total_shots == 20 * found.circuits and "sent again" in found.notes[-1]
@@ -128,7 +132,9 @@ def test_an_unknown_plugin_is_asked_whether_it_can_sample():
         def preprocess_transforms(self, execution_config=None):
             program = qml.CompilePipeline()
             validate = qml.devices.preprocess.validate_measurements
-            program.add_transform(validate, sample_measurements=lambda own: own.obs is not None)
+            program.add_transform(
+                validate, sample_measurements=lambda measurement: measurement.obs is not None
+            )
             return program
 
         def execute(self, circuits, execution_config=None):
@@ -156,8 +162,8 @@ def test_the_bound_on_shifted_gates_is_never_above_their_count(name, algorithm):
         )
         bounds = model.runner._traced(
             model.example,
-            lambda ops, own=model: [
-                float(fewest_shifted_gates(op, bool(own.placement.work))) for op in ops
+            lambda ops, placed=model: [
+                float(fewest_shifted_gates(op, bool(placed.placement.work))) for op in ops
             ],
         )[1]
         assert (

@@ -72,7 +72,10 @@ MORE = {
         f"reflection on {size}": lambda size=size: reflection(size)
         for size in (1, 2, 3, 5, 6, 9, 10)
     },
-    **{f"phase of {name}": lambda own=own: phase(own.problem) for name, own in INSTANCES.items()},
+    **{
+        f"phase of {name}": lambda instance=instance: phase(instance.problem)
+        for name, instance in INSTANCES.items()
+    },
     "3SAT": lambda: phase(FORMULA),
     "an angle a term": lambda: phase(
         FORMULA, RNG.random(len(FORMULA.cost.polynomial.coefficients))

@@ -209,12 +209,12 @@ def test_your_own_loss_and_decoding():
 
     model = Gibbs().build(CUT)
     params = jax.tree.map(np.asarray, model.init())
-    expected = jax.value_and_grad(lambda own: gibbs(CUT.cost.table(), model.qnode(own)))(params)
+    expected = jax.value_and_grad(lambda point: gibbs(CUT.cost.table(), model.qnode(point)))(params)
     assert model.loss(params) == pytest.approx(float(expected[0]))
     for shots, tolerance in ((None, 1e-9), (200_000, 0.01)):
-        own = Gibbs().build(CUT, shots=shots)
-        drawn, pull = own.runner.differentiate(params)
-        gradient = pull(own.readout.loss.evaluate(drawn, 1.0).slopes)
+        sampled = Gibbs().build(CUT, shots=shots)
+        drawn, pull = sampled.runner.differentiate(params)
+        gradient = pull(sampled.readout.loss.evaluate(drawn, 1.0).derivatives)
         np.testing.assert_allclose(gradient["angles"], expected[1]["angles"], atol=tolerance)
     assert model.decode({"angles": [0.3, 0, 0, np.pi]}) == [0, 3]  # the rarer of two strings
     result = qh.solve(CUT, Gibbs(), steps=20)

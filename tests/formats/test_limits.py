@@ -42,7 +42,7 @@ def prices(assets):
         (b"p edge 10000000 1\ne 1 2\n", {"problem": "ising"}, "10,000,000 nodes"),
         (b"p edge 900000 1\ne 1 2\n", {"problem": "max-k-cut", "parts": 3}, "2,700,000 bits"),
         (
-            b":" + bytes(63 + own for own in nx.readwrite.graph6.n_to_data(5_000_000)),
+            b":" + bytes(63 + value for value in nx.readwrite.graph6.n_to_data(5_000_000)),
             {},
             "5,000,000 nodes",
         ),
@@ -90,9 +90,12 @@ def test_a_portfolio_in_narrow_types_is_the_same_problem(monkeypatch):
     usual = read(prices(12))
     monkeypatch.setattr(dense, "MOST_WIDE_TERMS", 0)
     narrow = read(prices(12))
-    assert narrow.cost.terms.slopes.itemsize == 1 and narrow.fingerprint() == usual.fingerprint()
+    assert (
+        narrow.cost.terms.coefficients.itemsize == 1 and narrow.fingerprint() == usual.fingerprint()
+    )
     first, second = (
-        qh.solve(own, qh.CBQOA(start="random", rounds=2, window=8)) for own in (usual, narrow)
+        qh.solve(problem, qh.CBQOA(start="random", rounds=2, window=8))
+        for problem in (usual, narrow)
     )
     assert (first.solution, first.expected_value) == (second.solution, second.expected_value)
     assert narrow.cost.spin_terms() == usual.cost.spin_terms()

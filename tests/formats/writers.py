@@ -68,8 +68,8 @@ def graphs(rng, size):
         {"format": "metis"},
     )
     listed = (
-        [cell for other, data in own.items() for cell in (other, int(data["weight"]))]
-        for own in around
+        [cell for other, data in neighbours.items() for cell in (other, int(data["weight"]))]
+        for neighbours in around
     )
     yield "weighted metis", lines((size, len(pairs), "001"), *listed), cut, {"format": "metis"}
     yield "pajek", lines(*zip(nx.generate_pajek(cut.graph))), cut, {}

@@ -30,7 +30,7 @@ def test_a_constant_changes_nothing(name):
 
 @pytest.mark.parametrize("method", ["exact", "greedy", "annealing"])
 def test_a_constant_term_changes_no_classical_method(method):
-    plain, shifted = (qh.CustomProblem({**COUPLINGS, (): own}) for own in (0, 1e18))
+    plain, shifted = (qh.CustomProblem({**COUPLINGS, (): constant}) for constant in (0, 1e18))
     assert qh.classical.best(shifted, method, 4) == qh.classical.best(plain, method, 4)
     rows = qh.classical.sample(plain, "random", 5)
     assert (qh.metrics.quality(shifted, rows) == qh.metrics.quality(plain, rows)).all()
@@ -88,8 +88,8 @@ def test_costs_that_differ_by_rounding_still_tie():
 @pytest.mark.parametrize("scale", [1e-170, 1e170])
 def test_weights_whose_squares_overflow_train_alike_or_are_refused(scale):
     edges = INSTANCES["maxcut-7"].problem.graph.edges(data="weight")
-    problems = [qh.MaxCut([(a, b, w * own) for a, b, w in edges]) for own in (1, scale)]
-    plain, scaled = (qh.solve(own, qh.QEMC(loss="annealed"), steps=3) for own in problems)
+    problems = [qh.MaxCut([(a, b, w * factor) for a, b, w in edges]) for factor in (1, scale)]
+    plain, scaled = (qh.solve(problem, qh.QEMC(loss="annealed"), steps=3) for problem in problems)
     assert scaled.history[-1].loss / scale == pytest.approx(plain.history[-1].loss)
     for name in ("qaoa", "gm-qaoa", "cbqoa"):
         with pytest.raises(qh.InputError, match="Scale the weights"):
@@ -135,9 +135,9 @@ def penalised_problems():
     yield qh.Knapsack([3, 4, 5, 6], [3, 4, 5, 6], 7)
     yield from (qh.TSP(RNG.random((count, count))) for count in (2, 3, 4, 5))
     yield from (
-        own.problem
-        for name, own in INSTANCES.items()
-        if own.problem.moves_keep_feasibility and name != "custom"
+        instance.problem
+        for name, instance in INSTANCES.items()
+        if instance.problem.moves_keep_feasibility and name != "custom"
     )
 
 
@@ -188,7 +188,7 @@ def test_every_route_into_a_graph_gives_one_problem_and_the_same_notes(kind, tmp
     graph = nx.DiGraph()
     graph.add_weighted_edges_from(edges)
     routes = [qh.read(tmp_path / "edges.csv", kind.name), kind(graph), kind(frame)]
-    assert len({(own.fingerprint(), own.notes) for own in routes}) == 1
+    assert len({(problem.fingerprint(), problem.notes) for problem in routes}) == 1
     assert "self-loops" in routes[0].notes[0] and "repeated" in routes[0].notes[1]
     assert kind is not qh.Ising or routes[1].value([1, -1, 1]) == -1.5
 
@@ -197,7 +197,7 @@ def test_every_route_into_a_tour_ignores_the_diagonal():
     pandas = pytest.importorskip("pandas")
     rows = [[np.inf, 1, 9], [9, np.inf, 2], [3, 9, np.inf]]
     routes = rows, np.array(rows, np.float32), pandas.DataFrame(rows).iloc[::-1]
-    assert [qh.TSP(own).value([0, 1, 2]) for own in routes] == [6, 6, 6]
+    assert [qh.TSP(distances).value([0, 1, 2]) for distances in routes] == [6, 6, 6]
 
 
 def test_returns_and_covariance_must_name_the_same_assets():

@@ -14,7 +14,8 @@ def test_the_optimum_is_that_of_plain_enumeration(tmp_path):
     problem = qh.MaxKCut(graph, 3)
     choices = (dict(zip(graph, parts, strict=True)) for parts in product(range(3), repeat=6))
     best = max(
-        sum(w for a, b, w in graph.edges(data="weight") if own[a] != own[b]) for own in choices
+        sum(w for a, b, w in graph.edges(data="weight") if parts[a] != parts[b])
+        for parts in choices
     )
     result = qh.solve(problem, start="random")
     assert result.circuit_value == pytest.approx(best) == result.optimum

@@ -99,8 +99,8 @@ def test_values_feasibility_and_moves(seed):
         assert by_highs(objective, constraints, bounds, maximise) == pytest.approx(best)
 
     kept = [
-        own
-        for own, how in zip(constraints, problem.handling.values(), strict=True)
+        constraint
+        for constraint, how in zip(constraints, problem.handling.values(), strict=True)
         if "kept" in how
     ]
     allowed, start = by_enumeration({}, kept, bounds), problem.component_starts()[0]
@@ -110,7 +110,7 @@ def test_values_feasibility_and_moves(seed):
         assert tuple(problem.decode(bits)[name] for name in bounds) in allowed
         fresh = {tuple(move(bits)) for move in moves} - reached
         reached |= fresh
-        waiting += [np.array(own, np.uint8) for own in fresh]
+        waiting += [np.array(bits, np.uint8) for bits in fresh]
     assert reached >= set(map(tuple, strings[is_feasible])) or not problem.moves_reach_all
 
 

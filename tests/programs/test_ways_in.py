@@ -116,7 +116,7 @@ def test_cvxpy_gives_the_same_value_and_feasibility_at_random_points():
     for bits in rng.integers(0, 2, (40, problem.size), np.uint8):
         problem.write_back(solution := problem.decode(bits))
         assert problem.value(solution) == pytest.approx(objective.value)
-        assert problem.feasible(bits) == all(own.value() for own in constraints)
+        assert problem.feasible(bits) == all(constraint.value() for constraint in constraints)
         outcomes.add(bool(problem.feasible(bits)))
     assert outcomes == {True, False}
 

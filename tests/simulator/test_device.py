@@ -65,8 +65,8 @@ def test_measurements_equal_those_of_default_qubit(gates):
         qml.QNode(circuit, qml.device(name, wires=WIRES))(x)
         for name in ("qhybrid.qubit", "default.qubit")
     )
-    for own, expected in zip(ours, theirs, strict=True):
-        np.testing.assert_allclose(own, expected, atol=1e-10)
+    for found, expected in zip(ours, theirs, strict=True):
+        np.testing.assert_allclose(found, expected, atol=1e-10)
 
 
 @pytest.mark.parametrize("gates", [ordinary_gates, feasible_walk])
@@ -279,8 +279,8 @@ def test_layers_on_interpolated_costs_equal_the_plain_ones(
 
 @pytest.mark.parametrize("nodes", [3, 4, 5, 6])
 def test_qaoa_on_half_of_the_state_equals_the_gates(nodes, monkeypatch):
-    calls, turn = [], mirror.turn
-    monkeypatch.setattr(mirror, "turn", lambda *args: calls.append(1) or turn(*args))
+    calls, rotate = [], mirror.rotate
+    monkeypatch.setattr(mirror, "rotate", lambda *args: calls.append(1) or rotate(*args))
     problem, rng = qh.MaxCut(weighted_graph(nodes, 1)), np.random.default_rng(0)
     wires, (x, direction) = rng.permutation(nodes).tolist(), rng.normal(size=(2, 2, nodes + 1))
     weights = rng.normal(size=2 << nodes).view(complex)
@@ -296,16 +296,18 @@ def test_qaoa_on_half_of_the_state_equals_the_gates(nodes, monkeypatch):
     )
     np.testing.assert_allclose(ours(x), gates(x), atol=1e-12)
     assert len(calls) == 2
-    slope = (gates(x + 1e-6 * direction) - gates(x - 1e-6 * direction)) @ weights / 2e-6
+    derivative = (gates(x + 1e-6 * direction) - gates(x - 1e-6 * direction)) @ weights / 2e-6
     gradient = jax.grad(lambda x: (ours(x) @ weights).real)(x)
-    assert np.sum(gradient * direction) == pytest.approx(slope.real, abs=1e-7)
+    assert np.sum(gradient * direction) == pytest.approx(derivative.real, abs=1e-7)
 
 
 @pytest.mark.parametrize("signed", [True, False])
 def test_qaoa_on_half_of_a_large_state_equals_plain_jax(signed):
     fast, plain = (
-        qh.QAOA(layers=2).build(qh.generators.random_graph(18, signed=signed), device_options=own)
-        for own in ({}, {"kernels": "jax"})
+        qh.QAOA(layers=2).build(
+            qh.generators.random_graph(18, signed=signed), device_options=options
+        )
+        for options in ({}, {"kernels": "jax"})
     )
     assert isinstance(fast.runner._simulation.program.steps[0], Mirrored)
     ours, theirs = (jax.jit(jax.value_and_grad(m.loss))(fast.init()) for m in (fast, plain))
@@ -333,4 +335,4 @@ def test_cvar_from_the_nodes_equals_that_of_the_final_state(problem, alpha):
         outcome, from_state = runner._run(data)
         expected = model.readout.loss.evaluate(outcome, 1.0)
         assert value == pytest.approx(expected.loss, abs=1e-9)
-        np.testing.assert_allclose(pull(), from_state(expected.slopes), atol=1e-8)
+        np.testing.assert_allclose(pull(), from_state(expected.derivatives), atol=1e-8)

@@ -13,7 +13,7 @@ from qhybrid.simulator.spectrum import Spectrum
 from qhybrid.simulator.steps.diagonal import Phase
 from qhybrid.simulator.steps.one_qubit import YLayer
 from qhybrid.simulator.steps.swept import SweptLayers
-from tests.reference import Y, Z, cvar, turn
+from tests.reference import Y, Z, cvar, rotation
 
 SIZES = [1, 2, 4, 5, 6, 7, 14, 15, 16, 18]
 
@@ -41,13 +41,15 @@ def test_a_layer_of_rotations(pauli, forward, backward, qubits):
     before, costate = random_state(2**qubits, 0), random_state(2**qubits, 1)
     expected, state = before, before.copy()
     for qubit, angle in enumerate(angles):
-        expected = one_gate(expected, turn(pauli, angle), qubit)
+        expected = one_gate(expected, rotation(pauli, angle), qubit)
     forward(state, angles)
     assert np.abs(state - expected).max() < 1e-14
     some = sorted({0, qubits // 3, qubits // 2, qubits - 1})
-    slopes = [np.vdot(costate, one_gate(expected, -0.5j * pauli, qubit)).real for qubit in some]
+    derivatives = [
+        np.vdot(costate, one_gate(expected, -0.5j * pauli, qubit)).real for qubit in some
+    ]
     overlap = np.vdot(costate, state)
-    np.testing.assert_allclose(backward(state, costate, angles)[some], slopes, atol=1e-12)
+    np.testing.assert_allclose(backward(state, costate, angles)[some], derivatives, atol=1e-12)
     assert np.abs(state - before).max() < 1e-14
     assert np.vdot(costate, state) == pytest.approx(overlap, abs=1e-12)
 
@@ -58,7 +60,7 @@ def test_half_turns_stay_exact_though_their_tangents_are_huge(angle, dtype):
     state = random_state(2**10, 0).astype(dtype)
     expected = state.astype(complex)
     for qubit in range(10):
-        expected = one_gate(expected, turn(Y, angle), qubit)
+        expected = one_gate(expected, rotation(Y, angle), qubit)
     rotations.rotate(state, np.full(10, angle))
     assert np.abs(state - expected).max() < 16 * np.finfo(dtype).eps
 
@@ -76,12 +78,12 @@ def test_pairs_and_reflections(size):
     before, axis = random_state(size, 0), random_state(size, 1)
     table = np.random.default_rng(2).permutation(size)[:-1].reshape(-1, 2).astype(np.uint32)
     state, expected = before.copy(), before.copy()
-    expected[table] = before[table] @ turn(np.array([[0, 1], [1, 0]]), -0.8)
+    expected[table] = before[table] @ rotation(np.array([[0, 1], [1, 0]]), -0.8)
     settings = table, np.array([0, len(table)]), np.array([0.4])
     pairs.mix(state, *settings)
     assert np.abs(state - expected).max() < 1e-15
-    slope = np.vdot(axis[table], 1j * state[table[:, ::-1]]).real
-    assert pairs.unmix(state, axis.copy(), *settings) == pytest.approx([slope], abs=1e-12)
+    derivative = np.vdot(axis[table], 1j * state[table[:, ::-1]]).real
+    assert pairs.unmix(state, axis.copy(), *settings) == pytest.approx([derivative], abs=1e-12)
     reflections.reflect(state, axis, 0.9)
     assert np.abs(state - before - (np.exp(-0.9j) - 1) * np.vdot(axis, before) * axis).max() < 1e-14
 
@@ -157,9 +159,9 @@ def test_a_phase_by_levels_on_a_state_that_fills_no_whole_registers(size):
     state = before.copy()
     shifts.shift_all(state, state[:0], shifts.shift_of(0.7, costs, levels, complex, undo=False))
     assert np.abs(state - before * np.exp(-0.7j * costs[levels])).max() < 1e-14
-    slope = np.vdot(costate, -1j * costs[levels] * state).real
+    derivative = np.vdot(costate, -1j * costs[levels] * state).real
     back = shifts.shift_of(0.7, costs, levels, complex, undo=True)
-    assert shifts.shift_all(state, costate, back) == pytest.approx(slope, abs=1e-12)
+    assert shifts.shift_all(state, costate, back) == pytest.approx(derivative, abs=1e-12)
     assert np.abs(state - before).max() < 1e-14
 
 
@@ -172,4 +174,4 @@ def test_a_states_memory_is_used_again_only_when_no_view_of_it_is_left():
     places = {view.ctypes.data - 80, other.ctypes.data}
     del view, other
     again = [aligned(2**16, complex) for _ in range(4)]
-    assert places <= {own.ctypes.data for own in again}
+    assert places <= {array.ctypes.data for array in again}

@@ -63,7 +63,7 @@ def test_random_gates_labels_and_measurements(seed):
     angles, found = jnp.asarray(np.random.default_rng(seed).normal(size=25)), []
     for name in ("qhybrid.qubit", "default.qubit"):
         node = qml.QNode(circuit, qml.device(name, wires=labels))
-        value, pull = jax.vjp(lambda own, node=node: jnp.hstack(node(own)), angles)
+        value, pull = jax.vjp(lambda point, node=node: jnp.hstack(node(point)), angles)
         found.append(np.append(value, pull(jnp.linspace(1, 2, 7))))
     np.testing.assert_allclose(*found, atol=1e-10)
 
@@ -89,7 +89,9 @@ def test_observables_that_commute_are_read_from_the_same_shots():
     a, b, c, both, _, costs, variance, counts, bits = on_both(circuit, shots=200)[0]
     assert (a * b == both).all() and (a == 1 - 2 * bits[:, 0]).all()
     np.testing.assert_allclose(costs, -0.75 * (1 - a * b) + 0.25 * (1 - b * c))
-    assert variance == costs.var() and counts == {own: (costs == own).sum() for own in set(costs)}
+    assert variance == costs.var() and counts == {
+        cost: (costs == cost).sum() for cost in set(costs)
+    }
 
 
 class OnlyAMatrix(qml.operation.Operation):
@@ -205,8 +207,8 @@ def test_fused_gates_give_the_state_and_the_gradient_of_the_gates(circuit, steps
     for kernels in ("compiled", "jax"):
         np.testing.assert_allclose(node(qml.state, kernels=kernels)(x), expected, atol=1e-12)
     energy = node(lambda: qml.expval(Z(0) @ Z(3) + 0.5 * Z(7)))
-    slopes = [(energy(x + step) - energy(x - step)) / 2e-6 for step in 1e-6 * np.eye(3)]
-    np.testing.assert_allclose(qml.grad(energy)(qml.numpy.array(x)), slopes, atol=1e-7)
+    derivatives = [(energy(x + step) - energy(x - step)) / 2e-6 for step in 1e-6 * np.eye(3)]
+    np.testing.assert_allclose(qml.grad(energy)(qml.numpy.array(x)), derivatives, atol=1e-7)
 
 
 @pytest.mark.parametrize("method", ["best", "adjoint", "backprop"])
@@ -217,13 +219,13 @@ def test_autograd_gets_the_devices_own_derivatives(method):
         return qml.expval(X(0) @ Z(1)), qml.var(Z(1)), qml.probs([1, 2])
 
     arguments, found = (qml.numpy.array([0.3, 0.9, 1.4]), qml.numpy.array([0.5, -0.8])), []
-    for name, own in (("default.qubit", "backprop"), ("qhybrid.qubit", method)):
-        node = qml.QNode(circuit, qml.device(name), diff_method=own)
+    for name, diff_method in (("default.qubit", "backprop"), ("qhybrid.qubit", method)):
+        node = qml.QNode(circuit, qml.device(name), diff_method=diff_method)
         with qml.Tracker(node.device) as tracker:
-            slopes = qml.grad(lambda *a, node=node: qml.numpy.hstack(node(*a)) @ np.arange(6.0))(
-                *arguments
-            )
-        found.append(np.hstack(slopes))
+            derivatives = qml.grad(
+                lambda *a, node=node: qml.numpy.hstack(node(*a)) @ np.arange(6.0)
+            )(*arguments)
+        found.append(np.hstack(derivatives))
     np.testing.assert_allclose(*found, atol=1e-12)
     assert tracker.totals["simulations"] == 1 and ("vjps" in tracker.totals) == (
         method != "backprop"
@@ -240,8 +242,10 @@ def test_the_fourier_transform(wires, kernels):
 
     x = np.random.default_rng(0).random((1, 4, 3))
     devices = qml.device("qhybrid.qubit", kernels=kernels), qml.device("default.qubit")
-    ours, expected = (jax.jit(jax.value_and_grad(qml.QNode(circuit, own)))(x) for own in devices)
-    np.testing.assert_allclose(*(np.append(*own) for own in (ours, expected)), atol=1e-12)
+    ours, expected = (
+        jax.jit(jax.value_and_grad(qml.QNode(circuit, device)))(x) for device in devices
+    )
+    np.testing.assert_allclose(*(np.append(*outcome) for outcome in (ours, expected)), atol=1e-12)
 
 
 def test_a_training_loop_lowers_its_circuit_once_and_another_circuit_is_not_mistaken_for_it(

@@ -68,7 +68,7 @@ def lowered(circuit, problem, params):
 
 
 def by_method(kind, circuit, problem, params, products, weights):
-    """The means, and the slope of their weighted sum by the flat data."""
+    """The means, and the derivative of their weighted sum by the flat data."""
     layers, table = lowered(circuit, problem, params)
     means = Means(layers, products, approximate=False)
     if kind is not None:
@@ -83,7 +83,7 @@ def by_state(circuit, problem, params, products):
 
     chances = qml.QNode(probabilities, qml.device("lightning.qubit", wires=problem.size))()
     spins = 1 - 2 * (np.arange(len(chances))[:, None] >> np.arange(problem.size)[::-1] & 1)
-    return np.array([chances @ spins[:, list(own)].prod(axis=1) for own in products.tuples()])
+    return np.array([chances @ spins[:, list(term)].prod(axis=1) for term in products.tuples()])
 
 
 @pytest.mark.parametrize("circuit", [qaoa, "multi-angle", warm_start, plain_gates])
@@ -109,18 +109,18 @@ def test_each_exact_method_equals_the_state_vector(kind, graph, depth, triples, 
     means, gradient, data = by_method(kind, circuit, problem, params, products, weights)
     np.testing.assert_allclose(means, by_state(circuit, problem, params, products), atol=1e-12)
 
-    direction = [rng.normal(size=own.shape) for own in params]
+    direction = [rng.normal(size=array.shape) for array in params]
 
     def moved(step):
-        return [own + step * way for own, way in zip(params, direction, strict=True)]
+        return [array + step * way for array, way in zip(params, direction, strict=True)]
 
     def difference(step):
         above, below = (by_state(circuit, problem, moved(s), products) for s in (step, -step))
         return weights @ (above - below) / (2 * step)
 
     # The data are linear in the parameters. Richardson's rule leaves an error of about 1e-11.
-    slope = gradient @ (lowered(circuit, problem, moved(1))[1].flat() - data)
-    assert slope == pytest.approx((4 * difference(1e-4) - difference(2e-4)) / 3, abs=1e-9)
+    derivative = gradient @ (lowered(circuit, problem, moved(1))[1].flat() - data)
+    assert derivative == pytest.approx((4 * difference(1e-4) - difference(2e-4)) / 3, abs=1e-9)
 
 
 @pytest.mark.parametrize(("depth", "exact_pairs"), [(3, True), (4, False)])
@@ -143,8 +143,8 @@ def test_equal_light_cones_are_simulated_once():
     for rungs in (6, 7, 40):
         problem = qh.MaxCut(nx.ladder_graph(rungs))
         model = qh.QAOA(layers=2).build(problem)
-        value, slopes = jax.value_and_grad(model.loss)({"gamma": params[0], "beta": params[1]})
-        found.append(np.array([value, *slopes["gamma"], *slopes["beta"]]))
+        value, derivatives = jax.value_and_grad(model.loss)({"gamma": params[0], "beta": params[1]})
+        found.append(np.array([value, *derivatives["gamma"], *derivatives["beta"]]))
     np.testing.assert_allclose(found[2], found[0] + 34 * (found[1] - found[0]), atol=1e-9)
     assert len(weights) == 80 + 118
 
@@ -185,13 +185,13 @@ def test_a_users_qnode_has_values_and_gradients_under_jit_whatever_its_depth():
         return qml.expval(hamiltonian), qml.expval(qml.Z(0) @ qml.Z(40)), qml.expval(qml.Z("idle"))
 
     params, model = np.array([[0.2, 0.4], [-0.5, -0.3]]), qh.QAOA(layers=2).build(problem)
-    value, slopes = jax.jit(jax.value_and_grad(model.loss))(
+    value, derivatives = jax.jit(jax.value_and_grad(model.loss))(
         dict(zip(model.shapes, params, strict=True))
     )
     for function in (energy, lambda params: several(params)[0]):
         found = jax.jit(jax.value_and_grad(function))(params)
         np.testing.assert_allclose(
-            [found[0], *found[1].ravel()], [value, *slopes["gamma"], *slopes["beta"]]
+            [found[0], *found[1].ravel()], [value, *derivatives["gamma"], *derivatives["beta"]]
         )
     assert several(params)[2] == pytest.approx(1)
     shallow, deep = (jax.make_jaxpr(jax.grad(energy))(np.ones((2, p))) for p in (2, 5))
@@ -257,8 +257,8 @@ def test_a_circuit_that_computes_with_its_parameters_trains_at_width():
             return qh.Model.from_gates(problem, gates, {"size": 0.1})
 
     result = qh.solve(problem, Scaled(), steps=100)
-    slope = jax.grad(result.model(problem).loss)
-    assert abs(slope(result.params)["size"]) < 0.05 * abs(slope({"size": 0.1})["size"])
+    derivative = jax.grad(result.model(problem).loss)
+    assert abs(derivative(result.params)["size"]) < 0.05 * abs(derivative({"size": 0.1})["size"])
 
 
 @pytest.mark.parametrize(
@@ -290,7 +290,9 @@ def test_samples_of_the_walk_and_its_layers_follow_the_exact_distribution_at_14_
     def fit(params):
         expected = 40_000 * np.asarray(model.qnode(params))
         is_common = expected > 10
-        cells = [np.append(own[is_common], own[~is_common].sum()) for own in (counts, expected)]
+        cells = [
+            np.append(tally[is_common], tally[~is_common].sum()) for tally in (counts, expected)
+        ]
         return stats.chisquare(*cells).pvalue
 
     assert fit(WALK) > 0.01 and fit(WALK | {"beta": WALK["beta"] + 0.3}) < 1e-6
@@ -300,10 +302,10 @@ def test_the_sampled_loss_and_gradient_estimate_the_exact_ones():
     model, walk, data = sampled_walk(qh.generators.random_3sat(10, 40))
     space, probabilities, pull = walk.run(data, 400_000, np.random.default_rng(0))
     at = model.readout.loss.evaluate([qh.devices.Distribution(space, probabilities)], 1.0)
-    gradient = pull(at.slopes(0, qh.devices.Distribution(space, probabilities)))
-    value, slopes = jax.value_and_grad(model.loss)(WALK)
+    gradient = pull(at.derivatives(0, qh.devices.Distribution(space, probabilities)))
+    value, derivatives = jax.value_and_grad(model.loss)(WALK)
     assert at.loss + model.readout.offset == pytest.approx(float(value), abs=0.01)
-    expected = np.hstack([slopes[name] for name in ("gamma", "beta", "time", "theta")])
+    expected = np.hstack([derivatives[name] for name in ("gamma", "beta", "time", "theta")])
     np.testing.assert_allclose(gradient[1:], expected, atol=0.02)
     assert np.abs(expected).min() > 0.03
 

@@ -100,7 +100,10 @@ def test_a_function_is_known_by_its_code_and_by_what_it_reads(monkeypatch):
     assert len(set(before)) == len(functions) and "unidentified>" not in before
     monkeypatch.setitem(globals(), "SIGN", -1)
     table[0] = 5
-    changed = [recorded(own).split()[-1] != old for own, old in zip(functions, before, strict=True)]
+    changed = [
+        recorded(function).split()[-1] != old
+        for function, old in zip(functions, before, strict=True)
+    ]
     assert changed == [True] * 3 + [False] * 3 + [True] + [False] * 2
 
 
@@ -201,8 +204,10 @@ def test_a_qiskit_device_is_known_by_its_noise_model_and_its_back_end():
     with warnings.catch_warnings(action="ignore"):  # the plugin's own deprecations
         used, remote = aer(0.1), qml.device("qiskit.remote", wires=4, backend=fakes.FakeManilaV2())
         other = qml.device("qiskit.remote", wires=4, backend=fakes.FakeLimaV2())
-        records = [record(own) for own in (used, used, aer(0.1), aer(0.2), remote, remote, other)]
-    assert [records.index(own) for own in records] == [0, 0, 0, 3, 4, 4, 6]
+        records = [
+            record(device) for device in (used, used, aer(0.1), aer(0.2), remote, remote, other)
+        ]
+    assert [records.index(entry) for entry in records] == [0, 0, 0, 3, 4, 4, 6]
     assert "unidentified" not in "".join(records)
 
 

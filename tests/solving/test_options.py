@@ -25,7 +25,7 @@ CUT = INSTANCES["maxcut-7"].problem
         (qh.WarmStartQAOA(start=[0]), qh.WarmStartQAOA(relaxation="box"), "relaxation"),
         (qh.QAOA(angles="random"), qh.QAOA(angles="interpolate"), "angles"),
     ],
-    ids=lambda own: own if isinstance(own, str) else "",
+    ids=lambda value: value if isinstance(value, str) else "",
 )
 def test_a_saved_circuit_refuses_a_conflicting_setting_and_reports_its_own(saved, other, name):
     result = qh.solve(CUT, saved, steps=0)
@@ -40,9 +40,9 @@ def test_a_saved_circuit_refuses_a_conflicting_setting_and_reports_its_own(saved
 
 def test_a_saved_circuit_takes_what_agrees_with_it_or_does_not_shape_it():
     result = qh.solve(CUT, qh.CBQOA(start="random", rounds=3), steps=1)
-    own = result.model(CUT).start
-    again = qh.solve(CUT, qh.CBQOA(start=own, alpha=0.2, rounds=3), params=result, steps=1)
-    assert (again.start, again.settings["alpha"], again.settings["rounds"]) == (own, 0.2, 1)
+    start = result.model(CUT).start
+    again = qh.solve(CUT, qh.CBQOA(start=start, alpha=0.2, rounds=3), params=result, steps=1)
+    assert (again.start, again.settings["alpha"], again.settings["rounds"]) == (start, 0.2, 1)
     assert "rounds had no effect" in again.notes[0]
     with pytest.raises(qh.InputError, match="start is"):
         qh.solve(CUT, params=result, start="greedy")
@@ -94,7 +94,7 @@ def test_a_tolerance_that_was_asked_for_holds_with_shots():
         (qh.QEMC(), {"samples": 5, "steps": 1}, "samples"),
         (qh.QAOA(layers=1, angles="random"), {"params": {"gamma": [1], "beta": [1]}}, "angles"),
     ],
-    ids=lambda own: own if isinstance(own, str) else "",
+    ids=lambda value: value if isinstance(value, str) else "",
 )
 def test_an_option_with_nothing_to_act_on_is_noted(algorithm, options, name):
     (note,) = qh.solve(CUT, algorithm, **options).notes

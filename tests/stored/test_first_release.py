@@ -44,7 +44,7 @@ def test_a_checkpoint_resumes_to_the_result_of_its_unbroken_run(name, tmp_path):
         assert result.value == cases.PROBLEMS["self-loop"].value(result.solution)
     else:
         assert result.value == pytest.approx(expected.value)
-    losses = [[step.loss for step in own.history] for own in (result, expected)]
+    losses = [[step.loss for step in run.history] for run in (result, expected)]
     np.testing.assert_allclose(*losses, atol=1e-8)
     again = cases.run(name, checkpoint=path)  # from the file as this release wrote it back
     assert again.history == result.history

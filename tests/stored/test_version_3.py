@@ -23,6 +23,6 @@ def test_a_result_rebuilds_its_circuit_and_a_checkpoint_reaches_it(name, tmp_pat
     assert float(result.model(problem).loss(result.params)) == pytest.approx(lowest, abs=1e-9)
     checkpoint = shutil.copy(STORED / f"checkpoint-{name}.json", tmp_path)
     resumed = qh.solve(problem, algorithm, steps=4, checkpoint=checkpoint)
-    losses = [[step.loss for step in own.history] for own in (resumed, result)]
+    losses = [[step.loss for step in run.history] for run in (resumed, result)]
     np.testing.assert_allclose(*losses, atol=1e-8)
     assert resumed.solution == result.solution

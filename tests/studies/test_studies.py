@@ -122,8 +122,8 @@ def test_a_run_that_kills_its_process_stops_nothing_else(tmp_path):
     runs = qh.run_study(
         {"instances": instances, "algorithm": [{"name": "greedy"}]}, tmp_path, workers=2
     )
-    assert sorted(own.row["value"] or 0 for own in runs) == [0, 2, 3]
-    assert sum("process died" in str(own.error) for own in runs) == 1
+    assert sorted(one.row["value"] or 0 for one in runs) == [0, 2, 3]
+    assert sum("process died" in str(one.error) for one in runs) == 1
 
 
 @pytest.mark.filterwarnings("ignore")  # Dask leaves sockets and coroutines behind a killed worker

@@ -66,8 +66,8 @@ def test_value_and_gradient(name, device):
         return
     assert node(x, name) == pytest.approx(reference(x, name), abs=1e-9)
     if device != "braket.local.qubit":  # its gradient is PennyLane's parameter shift of such values
-        slope = (reference(x + 1e-6, name) - reference(x - 1e-6, name)) / 2e-6
-        assert qml.grad(lambda x: node(x, name))(x) == pytest.approx(slope, abs=1e-7)
+        derivative = (reference(x + 1e-6, name) - reference(x - 1e-6, name)) / 2e-6
+        assert qml.grad(lambda x: node(x, name))(x) == pytest.approx(derivative, abs=1e-7)
 
 
 @pytest.mark.parametrize(

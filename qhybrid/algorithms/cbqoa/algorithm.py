@@ -57,7 +57,7 @@ class CBQOA(InRounds):
         gates = Amplification(walk, window.cost, self.layers, window.start)
         register = training.Register.of_window(window, is_whole=layout["window"] is None)
         if window.moves.are_free_flips and window.cost.size > _WIDE:
-            register = replace(register, goes_far=True)
+            register = replace(register, prefers_distant_ties=True)
 
         def initial(rng: np.random.Generator) -> Params:
             point = walk.random_point(rng)

@@ -70,13 +70,13 @@ class ParityQAOA(Algorithm):
             for layer in range(self.layers):
                 templates.PhaseSeparator(params["gamma"][layer], fields, wires)
                 if is_explicit:
-                    grid.turn_cycles(params["omega"][layer], wires)
+                    grid.phase_cycles(params["omega"][layer], wires)
                     templates.MoveMixer(params["beta"][layer], wires)
                 else:
                     for spin in range(
                         problem.size
                     ):  # the spin that stands for the fields stays put
-                        grid.turn_spin(spin, params["beta"][layer], wires)
+                        grid.rotate_spin(spin, params["beta"][layer], wires)
 
         def valid_best(drawn: Bits, counts: Array) -> Bits:
             bits = _best_reading(problem, grid, drawn)

@@ -71,7 +71,7 @@ class Grid:
                 for control, target in [*detour, ((i, j - 1), (i, j)), *detour]:
                     self._cnot(control, target, wires)
 
-    def turn_cycles(self, angle: Tensor, wires: Wires) -> None:
+    def phase_cycles(self, angle: Tensor, wires: Wires) -> None:
         """exp(−i·angle) for each broken cycle, up to a global phase. They are squares and triangles."""
         corners = sorted(
             combinations(range(self.spins - 1), 2), key=lambda at: (at[0] % 2, at[1] % 2)
@@ -85,7 +85,7 @@ class Grid:
             for control, target in ladder[::-1]:
                 self._cnot(control, target, wires)
 
-    def turn_spin(self, spin: int, angle: Tensor, wires: Wires) -> None:
+    def rotate_spin(self, spin: int, angle: Tensor, wires: Wires) -> None:
         """exp(−i·angle·X⊗…⊗X) on the qubits that hold one spin: its column, and then its row."""
         line = [(k, spin) for k in range(spin)] + [(spin, k) for k in range(spin + 1, self.spins)]
         middle = len(line) // 2

@@ -55,7 +55,7 @@ def _on_weights(template: Callable[[Tensor, Wires], object], per_qubit: int = 3)
     return Ansatz(lambda params, wires: template(params["weights"], wires), _weights(per_qubit))
 
 
-def _alternating(cost: Cost, each_has_its_own: bool) -> Ansatz:
+def _alternating(cost: Cost, multi_angle: bool) -> Ansatz:
     """Layers of a phase and RX, with one angle each or with one for every product and qubit."""
 
     def gates(params: Params, wires: Wires) -> None:
@@ -63,7 +63,7 @@ def _alternating(cost: Cost, each_has_its_own: bool) -> Ansatz:
             params["gamma"], params["beta"], cost, lambda beta: templates.MoveMixer(beta, wires)
         )
 
-    each = (cost.polynomial.coefficients.shape, (cost.size,)) if each_has_its_own else ((), ())
+    each = (cost.polynomial.coefficients.shape, (cost.size,)) if multi_angle else ((), ())
     return Ansatz(
         gates, lambda layers, _: {"gamma": (layers, *each[0]), "beta": (layers, *each[1])}
     )

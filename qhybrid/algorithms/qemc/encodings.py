@@ -180,13 +180,13 @@ class PauliStrings(Encoding):
 
     def sums(self, values: Sequence[Tensor]) -> Tensor:
         places = from_binary(self._strings)
-        means = [_transform(own, _WALSH, self.qubits)[places] for own in values]
+        means = [_transform(value, _WALSH, self.qubits)[places] for value in values]
         return jnp.concatenate(means)[: self.nodes]
 
     def members(self, basis: int, bits: Bits) -> Array | SparseMatrix:
         signs = np.zeros((len(bits), 3 * self._each))
-        own = slice(basis * self._each, (basis + 1) * self._each)
-        signs[:, own] = 1 - 2 * (bits.astype(np.float32) @ self._strings.T % 2)
+        columns = slice(basis * self._each, (basis + 1) * self._each)
+        signs[:, columns] = 1 - 2 * (bits.astype(np.float32) @ self._strings.T % 2)
         return signs[:, : self.nodes]
 
     def signals(self, sums: Tensor) -> Tensor:

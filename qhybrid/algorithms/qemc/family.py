@@ -95,7 +95,7 @@ class Compressed(Algorithm):
         encoding = self.encoding_for(len(graph.labels), layout)
         ansatz, units = resolve_ansatz(self.ansatz, graph, encoding)
         shapes = {
-            k: tuple(own) for k, own in ansatz.shapes(layout["layers"], encoding.qubits).items()
+            k: tuple(shape) for k, shape in ansatz.shapes(layout["layers"], encoding.qubits).items()
         }
 
         def gates(params: Params, wires: Wires) -> None:

@@ -169,8 +169,10 @@ def _random_lists(
     dealt = rng.permutation(states)
     lists = []
     for node in range(nodes):
-        own = dealt[node::nodes].tolist()
+        dealt_states = dealt[node::nodes].tolist()
         lists.append(
-            list(dict.fromkeys(own + rng.choice(states, size, replace=False).tolist()))[:size]
+            list(dict.fromkeys(dealt_states + rng.choice(states, size, replace=False).tolist()))[
+                :size
+            ]
         )
     return lists

@@ -60,7 +60,7 @@ class NodeReadout:
         return self.cut_loss(self.encoding.signals(self._sums(probabilities)), fraction)
 
     def _sums(self, probabilities: Sequence[Tensor]) -> Tensor:
-        return self.encoding.sums([self.encoding.summand(own) for own in probabilities])
+        return self.encoding.sums([self.encoding.summand(output) for output in probabilities])
 
     def _of_sums(self, sums: Tensor, fraction: Tensor) -> tuple[Tensor, Tensor]:
         signals = self.encoding.signals(sums)
@@ -76,13 +76,15 @@ class NodeReadout:
         return jax.jit(jax.value_and_grad(self._of_probabilities, has_aux=True))
 
     @cached_property
-    def slopes_by_sum(self) -> Callable[..., Tensor]:
-        """From the nodes' sums and the fraction to ((the loss, the margins), its slopes)."""
+    def derivatives_by_sum(self) -> Callable[..., Tensor]:
+        """From the nodes' sums and the fraction to ((the loss, the margins), its derivatives)."""
         return jax.jit(jax.value_and_grad(self._of_sums, has_aux=True))
 
     def evaluate(self, outcome: devices.Outcome, fraction: float) -> devices.Evaluation:
         if outcome[0].shots is None:
-            (value, margins), exact = self._exact([own.probabilities for own in outcome], fraction)
+            (value, margins), exact = self._exact(
+                [output.probabilities for output in outcome], fraction
+            )
             decoded = self.decode(np.asarray(margins))
             return devices.Evaluation(
                 float(value), lambda basis, _: np.asarray(exact[basis]), *decoded
@@ -93,17 +95,17 @@ class NodeReadout:
 
         summand = np.log1p if self.encoding.geometric else None
         sums = sum(
-            (summand(own.probabilities / TINY) if summand else own.probabilities)
-            @ members(basis, own)
-            for basis, own in enumerate(outcome)
+            (summand(output.probabilities / TINY) if summand else output.probabilities)
+            @ members(basis, output)
+            for basis, output in enumerate(outcome)
         )
-        (value, margins), by_sum = self.slopes_by_sum(jnp.asarray(sums, float), fraction)
+        (value, margins), by_sum = self.derivatives_by_sum(jnp.asarray(sums, float), fraction)
 
-        def slopes(basis: int, drawn: devices.Distribution) -> Array:
+        def derivatives(basis: int, drawn: devices.Distribution) -> Array:
             linear = members(basis, drawn) @ np.asarray(by_sum)
-            return linear * _log_slopes(outcome[basis], drawn) if summand else linear
+            return linear * _log_derivatives(outcome[basis], drawn) if summand else linear
 
-        return devices.Evaluation(float(value), slopes, *self.decode(np.asarray(margins)))
+        return devices.Evaluation(float(value), derivatives, *self.decode(np.asarray(margins)))
 
     def decode(self, margins: Array) -> tuple[Bits, float]:
         """By sign, or by rank where the number of ones is fixed."""
@@ -113,7 +115,7 @@ class NodeReadout:
         return bits_of_cut(sides, self._problem.size), self._uncut_cost - float(cut)
 
 
-def _log_slopes(own: devices.Distribution, other: devices.Distribution) -> Array:
-    """1/p for the strings of ``other``. One that ``own`` never drew says nothing of the slope."""
-    known = dict(zip(map(bytes, own.space.words), 1 / own.probabilities, strict=True))
+def _log_derivatives(measured: devices.Distribution, other: devices.Distribution) -> Array:
+    """1/p for the strings of ``other``. It is 0 for one that ``measured`` never drew."""
+    known = dict(zip(map(bytes, measured.space.words), 1 / measured.probabilities, strict=True))
     return np.array([known.get(bytes(word), 0.0) for word in other.space.words])

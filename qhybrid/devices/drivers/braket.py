@@ -22,7 +22,9 @@ class BraketDriver(Driver):
         # Where a back end takes sets of programs, the plugin sends each batch as one task.
         if getattr(device, "_max_program_set_executables", None) is None:
             return limits
-        (sets,) = (own for own in properties.action.values() if hasattr(own, "maximumExecutables"))
+        (sets,) = (
+            action for action in properties.action.values() if hasattr(action, "maximumExecutables")
+        )
         return Limits(limits.shots_a_circuit, sets.maximumTotalShots, sets.maximumExecutables)
 
 

@@ -65,18 +65,27 @@ def least_harmful(device: Device, circuits: Mapping[str, QuantumCircuit]) -> Rec
     # With its layout fixed, as in the run, a circuit is routed anew and may come out otherwise.
     finalists = proposed[:_FINALISTS]
     best = _best_first(
-        [tried(own.order, own.layout, seed) for own in finalists for seed in seeds[:4]]
+        [
+            tried(finalist.order, finalist.layout, seed)
+            for finalist in finalists
+            for seed in seeds[:4]
+        ]
     )[0]
     return {"order": best.order, "layout": given or best.layout, "seed": best.seed}
 
 
 def _best_first(candidates: list[_Candidate]) -> list[_Candidate]:
-    def chance(own: _Candidate) -> float:
-        return own.routing.error_free_probability or 0.0
+    def chance(candidate: _Candidate) -> float:
+        return candidate.routing.error_free_probability or 0.0
 
     least = _DRIFT * max(map(chance, candidates))
     return sorted(
-        candidates, key=lambda own: (chance(own) < least, own.routing.two_qubit_gates, -chance(own))
+        candidates,
+        key=lambda candidate: (
+            chance(candidate) < least,
+            candidate.routing.two_qubit_gates,
+            -chance(candidate),
+        ),
     )
 
 

@@ -17,11 +17,11 @@ from qhybrid.devices.lean.gate import Gate, Room, cx, depth, ry, x
 Conjunction = tuple[list[Gate], list[int]]
 
 
-def signed_toffoli(first: int, second: int, target: int, turn: float = pi / 4) -> list[Gate]:
+def signed_toffoli(first: int, second: int, target: int, angle: float = pi / 4) -> list[Gate]:
     """Adds first·second to the target, and negates the string 1, 0, 1. With −π/4 it negates 1, 0, 0."""
     return [
-        *(ry(turn, target), cx(second, target), ry(turn, target), cx(first, target)),
-        *(ry(-turn, target), cx(second, target), ry(-turn, target)),
+        *(ry(angle, target), cx(second, target), ry(angle, target), cx(first, target)),
+        *(ry(-angle, target), cx(second, target), ry(-angle, target)),
     ]
 
 

@@ -13,7 +13,7 @@ from qhybrid.support.types import Tensor
 def evolve(move: Move, angle: Tensor, wires: Sequence[int], room: Room) -> list[Gate]:
     """exp(+i·angle·H), where H sends x to τx if they differ, and to zero if not."""
     (first, *others), partners = (
-        [wires[bit] for bit in own] for own in (move.targets, move.partners)
+        [wires[bit] for bit in side] for side in (move.targets, move.partners)
     )
     controls = [(wires[bit], value) for bit, value in move.controls]
     if not partners:

@@ -17,7 +17,7 @@ def _coloured(edges: Edges) -> Edges:
         rustworkx.graph_greedy_edge_color(graph),
         rustworkx.graph_misra_gries_edge_color(graph),
     )
-    colours = min(colourings, key=lambda own: len(set(own.values())))
+    colours = min(colourings, key=lambda colouring: len(set(colouring.values())))
     return [edges[edge] for edge in sorted(range(len(edges)), key=colours.__getitem__)]
 
 

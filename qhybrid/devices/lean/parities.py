@@ -41,10 +41,10 @@ def _network(products: tuple[Product, ...], order: str) -> list[Gate]:
             long_ones[wire].add(mask)
     while any(long_ones.values()):
         target = max(long_ones, key=lambda wire: len(long_ones[wire]))
-        own = long_ones.pop(target)
+        with_target = long_ones.pop(target)
         for masks in long_ones.values():
-            masks -= own if len(own) < len(masks) else own & masks
-        gates += _visit(target, sorted(own), pending)
+            masks -= with_target if len(with_target) < len(masks) else with_target & masks
+        gates += _visit(target, sorted(with_target), pending)
     numbers = {tuple(_wires(mask)): number for mask, number in pending.items()}
     for first, second in TERM_ORDERS[order](list(numbers)) if numbers else ():
         gates += [cx(first, second), rz(numbers[first, second], second), cx(first, second)]

@@ -51,9 +51,9 @@ def _thresholds(cost: Cost, work_wires: int) -> dict[tuple[tuple[int, ...], Thre
     for term in np.flatnonzero(
         np.isin(terms.kinds, (EXCESS, POSITIVE)) & (cost.lengths > 0)
     ).tolist():
-        own = slice(*terms.starts[term : term + 2])
-        bits = tuple(terms.bits[own].tolist())
-        threshold = Threshold.of(terms.slopes[own], float(terms.offsets[term]))
+        entries = slice(*terms.starts[term : term + 2])
+        bits = tuple(terms.bits[entries].tolist())
+        threshold = Threshold.of(terms.coefficients[entries], float(terms.offsets[term]))
         if threshold and threshold.wires <= work_wires and threshold.cnots < 1 << len(bits):
             found[bits, threshold].append(term)
         elif len(bits) > LONGEST_TERM:

@@ -26,12 +26,12 @@ def uniform_state(
     if strings is None:
         return [h(wire) for wire in wires]
     gates = []
-    for turn, path, bit in tree_steps(strings, len(wires)):
+    for fork_angle, path, bit in tree_steps(strings, len(wires)):
         controls = [(wires[control], value) for control, value in path]
-        if turn is None:
+        if fork_angle is None:
             gates += controlled_x(controls, wires[bit], room)
         else:
-            gates += controlled_rotation("y", turn, controls, wires[bit], room)
+            gates += controlled_rotation("y", fork_angle, controls, wires[bit], room)
     return gates
 
 

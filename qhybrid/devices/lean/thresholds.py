@@ -23,28 +23,28 @@ _MOST_DECIMALS = 6
 
 @dataclass(frozen=True)
 class Threshold:
-    """A linear form s = unit·(u + gap), where u = Σ slopes·bits + offset is whole and gap ∈ (0, 1].
+    """A linear form s = unit·(u + gap), where u = Σ coefficient·bit + offset is whole and gap ∈ (0, 1].
 
     So s is positive just where u is not negative.
     """
 
-    slopes: tuple[int, ...]
+    coefficients: tuple[int, ...]
     offset: int
     unit: float
     gap: float
 
     @classmethod
-    def of(cls, slopes: Array, offset: float) -> Threshold | None:
-        """None if the slopes are not whole multiples of a common unit."""
+    def of(cls, coefficients: Array, offset: float) -> Threshold | None:
+        """None if the coefficients are not whole multiples of a common unit."""
         for decimals in range(_MOST_DECIMALS + 1):
-            scaled = slopes * 10**decimals
+            scaled = coefficients * 10**decimals
             if np.allclose(scaled, np.rint(scaled), rtol=1e-14, atol=0):
                 whole = [round(slope) for slope in scaled.tolist()]
                 common = math.gcd(*whole)
                 shift = offset * 10**decimals / common
                 below = math.ceil(shift) - 1
                 return cls(
-                    tuple(own // common for own in whole),
+                    tuple(number // common for number in whole),
                     below,
                     common / 10**decimals,
                     shift - below,
@@ -54,13 +54,15 @@ class Threshold:
     @property
     def wires(self) -> int:
         """The bits of u in two's complement."""
-        lowest = self.offset + sum(min(slope, 0) for slope in self.slopes)
-        highest = self.offset + sum(max(slope, 0) for slope in self.slopes)
+        lowest = self.offset + sum(min(slope, 0) for slope in self.coefficients)
+        highest = self.offset + sum(max(slope, 0) for slope in self.coefficients)
         return max(-lowest - 1, highest, 0).bit_length() + 1
 
     @property
     def cnots(self) -> int:
-        return 2 * (len(self.slopes) - 1 + self.wires * (len(self.slopes) + self.wires) - 1)
+        return 2 * (
+            len(self.coefficients) - 1 + self.wires * (len(self.coefficients) + self.wires) - 1
+        )
 
     def phase(
         self, step: Tensor, slope: Tensor, bits: Sequence[int], work: Sequence[int]
@@ -79,17 +81,24 @@ class Threshold:
         gates = [cx(earlier, later) for later, earlier in pairwise(bits[::-1])]
         for place, wire in enumerate(register):
             period = 2 << place
-            turns = [2 * math.pi * (own % period) / period for own in self.slopes]
+            phases = [
+                2 * math.pi * (coefficient % period) / period for coefficient in self.coefficients
+            ]
             # The wire is to get the phase 2π·u/period. As x = (1 − Z)/2, that is a rotation of its
             # own, and one about each ZZ. A wire in |+⟩ may be taken to hold its parity with the last
             # bit for nothing, and one CNOT then leads to each earlier bit.
             gates.append(h(wire))
-            for bit, turn in zip(bits[::-1], turns[::-1], strict=True):
-                gates += [rz(-turn / 2, wire), cx(bit, wire)]
-            gates.append(rz(2 * math.pi * (self.offset % period) / period + sum(turns) / 2, wire))
+            for bit, phase in zip(bits[::-1], phases[::-1], strict=True):
+                gates += [rz(-phase / 2, wire), cx(bit, wire)]
+            gates.append(rz(2 * math.pi * (self.offset % period) / period + sum(phases) / 2, wire))
             # Taking the lower digits' share out leaves the phase 0 or π, which H turns into a digit.
             for lower, digit in enumerate(register[:place]):
-                turn = math.pi * 2.0 ** (lower - place)
-                gates += [rz(-turn / 2, wire), cx(digit, wire), rz(turn / 2, wire), cx(digit, wire)]
+                phase = math.pi * 2.0 ** (lower - place)
+                gates += [
+                    rz(-phase / 2, wire),
+                    cx(digit, wire),
+                    rz(phase / 2, wire),
+                    cx(digit, wire),
+                ]
             gates.append(h(wire))
         return gates

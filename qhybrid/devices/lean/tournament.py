@@ -33,8 +33,8 @@ def comparison(cost: Cost, scale: float, wires: Sequence[int]) -> list[Gate]:
     products, angles = [], []
     for register, sign in ((wires[:size], 1), (wires[size : 2 * size], -1)):
         for bits, coefficient in terms:
-            own, angle = tuple(register[bit] for bit in bits), sign * coefficient / scale
-            products += [(*own, *ancillas[:count]) for count in range(len(ancillas) + 1)]
+            register_wires, angle = tuple(register[bit] for bit in bits), sign * coefficient / scale
+            products += [(*register_wires, *ancillas[:count]) for count in range(len(ancillas) + 1)]
             powers = [2 ** (len(ancillas) - 1 - place) for place in range(len(ancillas))]
             angles += [angle * sum(powers), *(-angle * power for power in powers)]
     differences = [cx(earlier, later) for later, earlier in pairwise(ancillas[::-1])]
@@ -55,5 +55,5 @@ def overwrite(wires: Sequence[int]) -> list[Gate]:
         gate
         for target, support in pairs
         for pair in ((target, support), (support, target))
-        for gate in signed_toffoli(control, *pair, turn=-pi / 4)
+        for gate in signed_toffoli(control, *pair, angle=-pi / 4)
     ]

@@ -9,7 +9,7 @@ import numpy as np
 import pennylane as qml
 from pennylane.operation import Operator
 
-from qhybrid.devices.outcomes import Distribution, Loss, Outcome, Slopes
+from qhybrid.devices.outcomes import Derivatives, Distribution, Loss, Outcome
 from qhybrid.devices.runners.base import PlacedCircuit, Runner
 from qhybrid.simulator.matrices import needs_matrix
 from qhybrid.simulator.spaces import Space, full_space
@@ -49,7 +49,9 @@ class BackpropRunner(Runner):
         numbers = simulation.space.numbers(
             np.pad(1 << np.arange(self.circuit.measured)[::-1], (0, ancillas))
         )
-        return [jax.ops.segment_sum(own, numbers, self._space.size) for own in found]
+        return [
+            jax.ops.segment_sum(probabilities, numbers, self._space.size) for probabilities in found
+        ]
 
     def _on_gates(self, operations: list[Operator], basis: int) -> Tensor:
         # default.mixed takes square roots for qml.probs, whose gradient is NaN where one is zero.
@@ -67,12 +69,17 @@ class BackpropRunner(Runner):
         arrays = self._forward(params)
         return [Distribution(self._space, np.abs(np.array(array))) for array in arrays]
 
-    def differentiate(self, params: Params) -> tuple[Outcome, Callable[[Slopes], Params]]:
+    def differentiate(self, params: Params) -> tuple[Outcome, Callable[[Derivatives], Params]]:
         outcome = self.measure(params)
 
-        def pull(slopes: Slopes) -> Params:
-            out = [slopes(k, own).astype(own.probabilities.dtype) for k, own in enumerate(outcome)]
-            return {name: np.asarray(slope) for name, slope in self._pull(params, out).items()}
+        def pull(derivatives: Derivatives) -> Params:
+            out = [
+                derivatives(k, output).astype(output.probabilities.dtype)
+                for k, output in enumerate(outcome)
+            ]
+            return {
+                name: np.asarray(derivative) for name, derivative in self._pull(params, out).items()
+            }
 
         return outcome, pull
 

@@ -11,7 +11,7 @@ from qhybrid.costs.cost import Cost
 from qhybrid.costs.products import correlated
 from qhybrid.devices.backend import Backend
 from qhybrid.devices.circuit import Circuit
-from qhybrid.devices.outcomes import Evaluation, Loss, Outcome, Slopes
+from qhybrid.devices.outcomes import Derivatives, Evaluation, Loss, Outcome
 from qhybrid.devices.placement import Placement
 from qhybrid.support.types import Array, Params, Tensor
 
@@ -64,7 +64,7 @@ class Runner(ABC):
     ) -> tuple[Evaluation, Params]:
         outcome, pull = self.differentiate(params)
         at = loss.evaluate(outcome, fraction)
-        return at, pull(at.slopes)
+        return at, pull(at.derivatives)
 
     def sample(self, params: Params, count: int) -> Outcome:
         """An outcome to read an answer from. Most runners leave the ``count`` draws to the reader."""
@@ -87,8 +87,8 @@ class Runner(ABC):
         return map(self.measure, points)
 
     @abstractmethod
-    def differentiate(self, params: Params) -> tuple[Outcome, Callable[[Slopes], Params]]:
-        """The outcome, and a function from a loss's slopes there to its gradient."""
+    def differentiate(self, params: Params) -> tuple[Outcome, Callable[[Derivatives], Params]]:
+        """The outcome, and a function from a loss's derivatives there to its gradient."""
 
     @abstractmethod
     def traced_loss(self, loss: Loss, params: Params, fraction: Tensor) -> Tensor:

@@ -50,7 +50,7 @@ class FlatData(Generic[L]):
         """The gradient by the parameters, from that by the data."""
         if not self.is_direct:
             data, pull = jax.vjp(self._traced, params)
-            return {k: np.asarray(own) for k, own in pull(flat.astype(data.dtype))[0].items()}
+            return {k: np.asarray(value) for k, value in pull(flat.astype(data.dtype))[0].items()}
         gradient = {name: np.zeros(shape) for name, shape in self._shapes.items()}
         first = 0
         for piece in self._pieces:

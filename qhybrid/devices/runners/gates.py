@@ -23,7 +23,7 @@ from scipy import sparse
 
 from qhybrid.devices.gates import ROTATIONS, is_elementary
 from qhybrid.devices.opening import drawing
-from qhybrid.devices.outcomes import Distribution, Loss, Outcome, Slopes
+from qhybrid.devices.outcomes import Derivatives, Distribution, Loss, Outcome
 from qhybrid.devices.runners.base import PlacedCircuit, Runner
 from qhybrid.devices.runners.shifts import fewest_shifted_gates, is_traced
 from qhybrid.errors import InputError
@@ -85,7 +85,7 @@ class GateRunner(Runner):
             return super().measure_all(points)
         return self._in_batches(map(self._sent, points))
 
-    def differentiate(self, params: Params) -> tuple[Outcome, Callable[[Slopes], Params]]:
+    def differentiate(self, params: Params) -> tuple[Outcome, Callable[[Derivatives], Params]]:
         gates, trained, pull = self._decomposed(params)
         shifted = _shifted(gates, trained if self.gradient == "parameter-shift" else [])
         if self.backend.sends_together:
@@ -94,18 +94,18 @@ class GateRunner(Runner):
             outcomes = chain(self._outcomes([gates]), self._in_batches(shifted))
         outcome = next(outcomes)
 
-        def gradient(slopes: Slopes) -> Params:
+        def gradient(derivatives: Derivatives) -> Params:
             if not trained:
                 return {name: np.zeros(np.shape(value)) for name, value in params.items()}
             if self.gradient == "adjoint":
                 parts = [
-                    self._adjoint(gates, trained, k, slopes(k, own))
-                    for k, own in enumerate(outcome)
+                    self._adjoint(gates, trained, k, derivatives(k, output))
+                    for k, output in enumerate(outcome)
                 ]
                 return pull(np.sum(parts, axis=0))
             # Probabilities obey the shift rule, and the loss is linear in them to first order.
             means: list[Tensor] = [
-                sum(slopes(k, own) @ own.probabilities for k, own in enumerate(side))
+                sum(derivatives(k, output) @ output.probabilities for k, output in enumerate(side))
                 for side in outcomes
             ]
             return pull(np.subtract(means[::2], means[1::2]) / 2)
@@ -152,8 +152,8 @@ class GateRunner(Runner):
         pull, values = self._traced(params, angles)
         trained = [place for place, gate in enumerate(gates) if is_traced(gate)]
         for place, angle in zip(trained, values, strict=True):
-            gates[place] = _turned(gates[place], float(angle))
-        return gates, trained, lambda slopes: pull(list(slopes))
+            gates[place] = _with_angle(gates[place], float(angle))
+        return gates, trained, lambda derivatives: pull(list(derivatives))
 
     def _outcomes(self, circuits: list[list[Operator]]) -> list[Outcome]:
         shots, count, bases = self.backend.shots, self.circuit.measured, len(self.circuit.bases)
@@ -178,16 +178,16 @@ class GateRunner(Runner):
             yield from self._outcomes(batch)
 
     def _adjoint(
-        self, gates: list[Operator], trained: list[int], basis: int, slopes: Array
+        self, gates: list[Operator], trained: list[int], basis: int, derivatives: Array
     ) -> Array:
         """The loss has the gradient of ⟨dL/dp⟩ with dL/dp held fixed: one adjoint pass."""
         wires = self.device.wires or self.wires + self.placement.work  # Lightning wants them all
-        diagonal = np.repeat(slopes.astype(complex), 1 << (len(wires) - self.circuit.measured))
+        diagonal = np.repeat(derivatives.astype(complex), 1 << (len(wires) - self.circuit.measured))
         matrix = sparse.diags(diagonal, format="csr")
         gates = [*gates, *self.circuit.rotation(basis, self.wires)]
 
         for place in trained:
-            gates[place] = _turned(gates[place], qml.numpy.array(gates[place].data[0]))
+            gates[place] = _with_angle(gates[place], qml.numpy.array(gates[place].data[0]))
         tape = qml.tape.QuantumScript(gates, [qml.expval(qml.SparseHamiltonian(matrix, wires))])
         # Straight to the device: qml.execute would also ask for the value, which is not needed.
         config = self.device.setup_execution_config(
@@ -222,16 +222,20 @@ class GateRunner(Runner):
             pieces = zip(names, np.split(data.astype(float), cuts), strict=False)
             return {name: piece.reshape(shapes[name]) for name, piece in pieces}
 
-        def places(own: Distribution) -> Array | slice:
-            return own.space.numbers(1 << np.arange(count)[::-1]) if own.shots else slice(None)
+        def places(output: Distribution) -> Array | slice:
+            return (
+                output.space.numbers(1 << np.arange(count)[::-1]) if output.shots else slice(None)
+            )
 
         def forward(out: Array, data: Array) -> None:
             out.fill(0)
-            for row, own in zip(out, self.measure(named(data)), strict=True):
-                row[places(own)] = own.probabilities
+            for row, output in zip(out, self.measure(named(data)), strict=True):
+                row[places(output)] = output.probabilities
 
         def backward(out: Array, data: Array, weights: Array) -> None:
-            gradient = self.differentiate(named(data))[1](lambda k, own: weights[k][places(own)])
+            gradient = self.differentiate(named(data))[1](
+                lambda k, output: weights[k][places(output)]
+            )
             out[:] = np.concatenate([np.ravel(gradient[name]) for name in names])
 
         output = jax.ShapeDtypeStruct((len(self.circuit.bases), space.size), flat.dtype)
@@ -246,8 +250,8 @@ class GateRunner(Runner):
 def _shifted(gates: list[Operator], trained: list[int]) -> Iterator[list[Operator]]:
     for at in trained:
         for shift in (np.pi / 2, -np.pi / 2):
-            yield [*gates[:at], _turned(gates[at], gates[at].data[0] + shift), *gates[at + 1 :]]
+            yield [*gates[:at], _with_angle(gates[at], gates[at].data[0] + shift), *gates[at + 1 :]]
 
 
-def _turned(gate: Operator, angle: Tensor) -> Operator:
+def _with_angle(gate: Operator, angle: Tensor) -> Operator:
     return type(gate)(angle, wires=gate.wires)

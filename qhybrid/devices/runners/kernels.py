@@ -7,7 +7,7 @@ from functools import partial
 
 import jax.numpy as jnp
 
-from qhybrid.devices.outcomes import Distribution, Loss, Outcome, Slopes, TailLoss
+from qhybrid.devices.outcomes import Derivatives, Distribution, Loss, Outcome, TailLoss
 from qhybrid.devices.runners.base import PlacedCircuit, Runner
 from qhybrid.devices.runners.flat_data import FlatData
 from qhybrid.simulator import bridge
@@ -36,25 +36,27 @@ class KernelRunner(Runner):
         simulation = self.device.simulation(self.operations(params), self.wires, read)
         return simulation, simulation.table
 
-    def _run(self, data: Array) -> tuple[Outcome, Callable[[Slopes], Array]]:
+    def _run(self, data: Array) -> tuple[Outcome, Callable[[Derivatives], Array]]:
         probabilities, pull = self._simulation.run(data, self.circuit.bases)
-        outcome = [Distribution(self._simulation.space, own) for own in probabilities]
-        return outcome, lambda slopes: pull([slopes(*pair) for pair in enumerate(outcome)])
+        outcome = [Distribution(self._simulation.space, row) for row in probabilities]
+        return outcome, lambda derivatives: pull(
+            [derivatives(*pair) for pair in enumerate(outcome)]
+        )
 
     def measure(self, params: Params) -> Outcome:
         return self.differentiate(params)[0]
 
-    def differentiate(self, params: Params) -> tuple[Outcome, Callable[[Slopes], Params]]:
+    def differentiate(self, params: Params) -> tuple[Outcome, Callable[[Derivatives], Params]]:
         self.backend.spend(len(self.circuit.bases), track=self.device)
         outcome, pull = self._run(self._data(params))
-        return outcome, lambda slopes: self._data.pull(params, pull(slopes))
+        return outcome, lambda derivatives: self._data.pull(params, pull(derivatives))
 
     def _cvar(self, loss: TailLoss, data: Array) -> ValueAndPull:
         if found := self._simulation.cvar(data, loss.cost, loss.alpha):
             return found
         outcome, pull = self._run(data)
         at = loss.evaluate(outcome, 1.0)
-        return at.loss, lambda: pull(at.slopes)
+        return at.loss, lambda: pull(at.derivatives)
 
     def traced_loss(self, loss: Loss, params: Params, fraction: Tensor) -> Tensor:
         def through_jax(data: Tensor, plain: bool) -> Tensor:

@@ -8,7 +8,7 @@ import jax.numpy as jnp
 
 from qhybrid.costs.cost import Cost
 from qhybrid.costs.products import correlated
-from qhybrid.devices.outcomes import Evaluation, Loss, Outcome, Slopes
+from qhybrid.devices.outcomes import Derivatives, Evaluation, Loss, Outcome
 from qhybrid.devices.runners.base import PlacedCircuit, Runner
 from qhybrid.devices.runners.flat_data import FlatData
 from qhybrid.simulator.wide.circuit import LayeredCircuit
@@ -62,7 +62,7 @@ class MeanRunner(Runner):
     def measure(self, params: Params) -> Outcome:
         return self._state_runner.measure(params)
 
-    def differentiate(self, params: Params) -> tuple[Outcome, Callable[[Slopes], Params]]:
+    def differentiate(self, params: Params) -> tuple[Outcome, Callable[[Derivatives], Params]]:
         return self._state_runner.differentiate(params)
 
     @cached_property
@@ -72,8 +72,10 @@ class MeanRunner(Runner):
         return self._by_state()
 
     def _evaluation(self, means: Array) -> Evaluation:
-        return Evaluation(float(self._weights @ means) + self._cost.polynomial.constant, _no_slopes)
+        return Evaluation(
+            float(self._weights @ means) + self._cost.polynomial.constant, _no_derivatives
+        )
 
 
-def _no_slopes(*_: object) -> NoReturn:
+def _no_derivatives(*_: object) -> NoReturn:
     raise AssertionError("There are no probabilities.")

@@ -23,8 +23,8 @@ def fewest_shifted_gates(op: Operator, has_work_wires: bool) -> float:
         return sum(fewest_shifted_gates(part, has_work_wires) for part in op.decomposition())
     if isinstance(op, templates.ReflectionMixer):
         preparation = op.hyperparameters["preparation"].make(op.data[1:], op.wires)
-        own = autograd.tracer.isbox(op.data[0])
-        return own + 2 * fewest_shifted_gates(preparation, has_work_wires)
+        is_trained = autograd.tracer.isbox(op.data[0])
+        return is_trained + 2 * fewest_shifted_gates(preparation, has_work_wires)
     if isinstance(op, templates.QuantumWalk | templates.MoveMixer):
         return len(op.hyperparameters["moves"])
     if isinstance(op, templates.PhaseSeparator):

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable, Sequence
 import jax.numpy as jnp
 import numpy as np
 
-from qhybrid.devices.outcomes import Distribution, Loss, Outcome, Slopes
+from qhybrid.devices.outcomes import Derivatives, Distribution, Loss, Outcome
 from qhybrid.devices.runners.base import PlacedCircuit, Runner
 from qhybrid.devices.runners.flat_data import FlatData
 from qhybrid.simulator import bridge
@@ -50,9 +50,11 @@ class WalkRunner(Runner):
         drawn = self._walk.sample(self._data(params), self.backend.shots or count, self._spend())
         return [Distribution.of_samples(drawn)]
 
-    def differentiate(self, params: Params) -> tuple[Outcome, Callable[[Slopes], Params]]:
+    def differentiate(self, params: Params) -> tuple[Outcome, Callable[[Derivatives], Params]]:
         outcome, pull = self._run(self._data(params), _DRAWS_A_STEP, self._spend())
-        return outcome, lambda slopes: self._data.pull(params, pull(slopes(0, outcome[0])))
+        return outcome, lambda derivatives: self._data.pull(
+            params, pull(derivatives(0, outcome[0]))
+        )
 
     def traced_loss(self, loss: Loss, params: Params, fraction: Tensor) -> Tensor:
         seed = self.backend.next_seed()  # one for all calls, as a JAX function must be pure
@@ -60,7 +62,7 @@ class WalkRunner(Runner):
         def evaluate(data: Array) -> ValueAndPull:
             outcome, pull = self._run(data.astype(float), _DRAWS, np.random.default_rng(seed))
             at = loss.evaluate(outcome, 1.0)
-            return at.loss, lambda: pull(at.slopes(0, outcome[0]))
+            return at.loss, lambda: pull(at.derivatives(0, outcome[0]))
 
         return bridge.pulled_function(evaluate, first_derivatives_only)(self._data(params, jnp))
 

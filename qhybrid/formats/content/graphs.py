@@ -77,7 +77,9 @@ def weight_attribute(source: Source, present: Sequence[str]) -> str | None:
     if ignores_weights(source):
         return None
     for name in [str(wanted)] if wanted else ["weight", "value"]:
-        found = next((own for own in present if own.lower() == name.lower()), None)
+        found = next(
+            (attribute for attribute in present if attribute.lower() == name.lower()), None
+        )
         if found is not None:
             return found
     if wanted:

@@ -62,9 +62,9 @@ def _read_or_library(source: Source) -> Record:
         raise source.error(1, "expected the number of instances, and then 'VARIABLES ENTRIES'.")
     source.check_count(int(table.rows[0][0]), len(firsts), "instances")
     place = chosen_instance(source, len(firsts))
-    own = slice(firsts[place], [*firsts, None][place + 1])
+    span = slice(firsts[place], [*firsts, None][place + 1])
     entries = rudy.counted_edges(
-        source, replace(table, rows=table.rows[own], lines=table.lines[own])
+        source, replace(table, rows=table.rows[span], lines=table.lines[span])
     )
     source.notes.append("OR-Library's QUBOs are maximised, unless --no-maximise is given")
     return _arguments(source, entries) | {"maximise": True}

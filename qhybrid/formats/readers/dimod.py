@@ -59,11 +59,11 @@ def _from_json(source: Source) -> tuple[str, Graph, float]:
 
 
 def _declared(source: Source, problem: str) -> tuple[Graph, float]:
-    own, entries, offset = _model(source)
-    if own != problem:
-        kind = "BINARY" if own == "qubo" else "SPIN"
+    stated, entries, offset = _model(source)
+    if stated != problem:
+        kind = "BINARY" if stated == "qubo" else "SPIN"
         raise source.error(
-            None, f"the file declares {kind} variables. Read it with --problem {own}."
+            None, f"the file declares {kind} variables. Read it with --problem {stated}."
         )
     return entries, offset
 

@@ -67,8 +67,8 @@ def _weight_column(source: Source, table: EdgeTable) -> int | None:
 def _weights(source: Source, table: EdgeTable) -> Array:
     rows, lines, attributes = table.body.rows, table.body.lines, plain_table(source)[1]
     if attributes is not None and len(table.cells) == 2:
-        key = weight_attribute(source, sorted({key for own in attributes for key in own}))
-        words = [own.get(key or "", "1").strip("'\" ") for own in attributes[-len(rows) :]]
+        key = weight_attribute(source, sorted({key for of_edge in attributes for key in of_edge}))
+        words = [of_edge.get(key or "", "1").strip("'\" ") for of_edge in attributes[-len(rows) :]]
     elif (place := _weight_column(source, table)) is None:
         return np.ones(len(rows))
     elif (short := next((k for k, row in enumerate(rows) if len(row) <= place), None)) is not None:

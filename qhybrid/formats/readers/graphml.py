@@ -68,8 +68,13 @@ def _parse(source: Source) -> Graph:
     found = _elements(source)
 
     def keys(kind: str) -> dict[str, _Element]:
-        own = [key for key in found["key"] if key.attributes.get("for", "all") in (kind, "all")]
-        return {key.attributes.get("attr.name", key.attributes.get("id", "")): key for key in own}
+        keys_of_kind = [
+            key for key in found["key"] if key.attributes.get("for", "all") in (kind, "all")
+        ]
+        return {
+            key.attributes.get("attr.name", key.attributes.get("id", "")): key
+            for key in keys_of_kind
+        }
 
     position: dict[str, int] = {}
     for node in found["node"]:

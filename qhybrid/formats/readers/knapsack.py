@@ -86,11 +86,11 @@ def _pisinger(source: Source) -> _Layout:
     if not firsts:
         raise source.error(None, "expected the lines 'n ITEMS' and 'c CAPACITY'.")
     place = chosen_instance(source, len(firsts))
-    own = range(firsts[place], [*firsts, len(rows)][place + 1])
-    items = [k for k in own if "," in rows[k][0]]
+    span = range(firsts[place], [*firsts, len(rows)][place + 1])
+    items = [k for k in span if "," in rows[k][0]]
     cells = ["".join(rows[k]).split(",")[:3] for k in items]
     return _Layout(
-        rows[own[0]][-1], rows[own[1]][-1], lines[own[0]], cells, [lines[k] for k in items]
+        rows[span[0]][-1], rows[span[1]][-1], lines[span[0]], cells, [lines[k] for k in items]
     )
 
 

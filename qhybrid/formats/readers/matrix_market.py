@@ -64,9 +64,11 @@ def _entries(source: Source) -> tuple[Graph, bool]:
             raise source.error(
                 lines[-1], f"there are {len(words)} of {count} entries. Is it cut short?"
             )
-        columns, own = np.triu_indices(size) if symmetric else np.divmod(np.arange(count), size)
+        columns, row_numbers = (
+            np.triu_indices(size) if symmetric else np.divmod(np.arange(count), size)
+        )
         values = source.numbers(words, lines[1:], "an entry")
-        ends, values = np.column_stack([own, columns])[values != 0], values[values != 0]
+        ends, values = np.column_stack([row_numbers, columns])[values != 0], values[values != 0]
     else:
         width = 2 if field == "pattern" else 3
         source.columns(

@@ -20,7 +20,8 @@ def _nearest(lengths: Array) -> Array:
 def _geographic(first: Array, second: Array) -> Array:
     """Coordinates are DDD.MM, and the standard's own π and radius decide the rounding."""
     a, b = (
-        3.141592 * (np.trunc(own) + 5 * (own - np.trunc(own)) / 3) / 180 for own in (first, second)
+        3.141592 * (np.trunc(points) + 5 * (points - np.trunc(points)) / 3) / 180
+        for points in (first, second)
     )
     q1, q2 = np.cos(np.abs(a - b)[..., 1]), np.cos(np.abs(a - b)[..., 0])
     q3 = np.cos((a + b)[..., 0])

@@ -28,7 +28,7 @@ def plain_table(source: Source) -> tuple[Table, list[dict[str, str]] | None]:
         if "{" in line and (found := _DICT.search(line, max(line.index("{") - 8, 0))):
             line, attributes[number] = line[: found.start()], dict(_ENTRY.findall(found[1]))
         lines[number - 1] = (
-            _TUPLE.sub(lambda own: own[0].translate(_HIDDEN), line) if has_tuples else line
+            _TUPLE.sub(lambda match: match[0].translate(_HIDDEN), line) if has_tuples else line
         )
     table = split_lines(source, lines)
     return table, [attributes.get(line, {}) for line in table.lines] if attributes else None

@@ -225,14 +225,14 @@ def _long(source: Source, header: list[str], body: Table, dated: int, ticker: in
     by_date: dict[str, dict[str, str]] = {}
     lines: dict[str, int] = {}
     for row, line in zip(rows, body.lines, strict=True):
-        own, _ = by_date.setdefault(row[dated], {}), lines.setdefault(row[dated], line)
-        if row[ticker] in own:
+        of_date, _ = by_date.setdefault(row[dated], {}), lines.setdefault(row[dated], line)
+        if row[ticker] in of_date:
             raise source.error(
                 line, f"{shown(row[ticker])} is given twice for {shown(row[dated])}."
             )
-        own[row[ticker]] = row[chosen[0]]
+        of_date[row[ticker]] = row[chosen[0]]
     require_memory(
         100 * len(names) * len(by_date), f"A table of {len(names):,} assets", "Use a smaller file."
     )
-    cells = [[own.get(name, "") for name in names] for own in by_date.values()]
+    cells = [[of_date.get(name, "") for name in names] for of_date in by_date.values()]
     return History(names, list(by_date), cells, list(lines.values()), chosen == returns, True)

@@ -65,9 +65,11 @@ def move_as_one_stock(prices: Array) -> bool:
         if not (low > 0).all() or (high < low).any() or np.median(high / low) > _WIDEST_DAY:
             continue
         within = [
-            own
-            for own in prices.T
-            if ((low <= own) & (own <= high)).all() and (own != low).any() and (own != high).any()
+            column
+            for column in prices.T
+            if ((low <= column) & (column <= high)).all()
+            and (column != low).any()
+            and (column != high).any()
         ]
         do_meet = any(
             (a[1:] >= b[1:]).any() and (a[1:] <= b[1:]).any() for a, b in combinations(within, 2)

@@ -83,7 +83,7 @@ class Records:
             names = []
         if ignored := [self.header[k] if self.header else str(k + 1) for k in spare if k != best]:
             source.notes.append(
-                f"ignored the columns {', '.join(own or '(no name)' for own in ignored)}"
+                f"ignored the columns {', '.join(name or '(no name)' for name in ignored)}"
             )
         return as_labels(names) if names else range(len(rows))
 

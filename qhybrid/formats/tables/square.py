@@ -37,7 +37,7 @@ def _are_entries(cells: list[str]) -> bool:
 
 def _only_count(names: list[str]) -> bool:
     found = map(_UNNAMED.fullmatch, names)
-    return is_counter(own[1] or own[2] if own else "" for own in found)
+    return is_counter(match[1] or match[2] if match else "" for match in found)
 
 
 def _is_triangle(lengths: list[int]) -> bool:
@@ -187,7 +187,10 @@ def _bare_triangle(source: Source, body: Table) -> list[list[str]]:
         source.notes.append("took the triangle to leave out its diagonal, which is not all 0")
         rows = [[], *rows] if is_lower else [*rows, []]
     blanks = [[""] * (len(rows) - len(row)) for row in rows]
-    return [row + own if is_lower else own + row for row, own in zip(rows, blanks, strict=True)]
+    return [
+        row + padding if is_lower else padding + row
+        for row, padding in zip(rows, blanks, strict=True)
+    ]
 
 
 @once

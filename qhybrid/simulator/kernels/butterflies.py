@@ -27,19 +27,19 @@ _LEAST_OWED = 1e-3
 
 
 @njit(cache=True)
-def _shears(x: Array, turns: Any, bit: int, first: int, last: int, owed: float) -> Any:
+def _shears(x: Array, trig: Any, bit: int, first: int, last: int, owed: float) -> Any:
     """A scale and the tangents of three qubits from ``bit``; and the scale still owed after them.
 
     Qubits outside first:last stay put. A huge tangent costs no accuracy, as long as a product of
     three is finite.
     """
-    (cosines, sines), least = turns, 1e-30 if x.itemsize == 8 else 1e-10
+    (cosines, sines), least = trig, 1e-30 if x.itemsize == 8 else 1e-10
     t0 = t1 = t2 = 0.0
-    for own in range(bit, bit + 3):
+    for qubit in range(bit, bit + 3):
         t0, t1, t2 = t1, t2, 0.0
-        if first <= own < last:
-            cosine = cosines[own] if abs(cosines[own]) > least else least
-            owed, t2 = owed * cosine, sines[own] / cosine
+        if first <= qubit < last:
+            cosine = cosines[qubit] if abs(cosines[qubit]) > least else least
+            owed, t2 = owed * cosine, sines[qubit] / cosine
     is_due = abs(owed) < _LEAST_OWED or min(bit + 3, last) == len(cosines)
     scale, owed = (owed, 1.0) if is_due else (1.0, owed)
     return (scale, filled(x, t0), filled(x, t1), filled(x, t2)), owed
@@ -78,17 +78,17 @@ def _scaled(x: Array, v: Any, scale: float) -> Any:
 
 
 @njit(cache=True, forceinline=True)
-def _shear_within(x: Array, own: Any, shears: Any) -> Any:
-    own = own + signed(shears[1], 2) * exchanged(own, 2)
+def _shear_within(x: Array, vector: Any, shears: Any) -> Any:
+    vector = vector + signed(shears[1], 2) * exchanged(vector, 2)
     if width(x) > 4:
-        own = own + signed(shears[2], 4) * exchanged(own, 4)
+        vector = vector + signed(shears[2], 4) * exchanged(vector, 4)
     if width(x) > 8:
-        own = own + signed(shears[3], 8) * exchanged(own, 8)
-    return own
+        vector = vector + signed(shears[3], 8) * exchanged(vector, 8)
+    return vector
 
 
 @njit(cache=True, forceinline=True)
-def _turn_eight(x: Array, i: int, stride: int, v: Any, across: Any, within: Any) -> None:
+def _rotate_eight(x: Array, i: int, stride: int, v: Any, across: Any, within: Any) -> None:
     if within is not None:
         f, t = _shear_within, within
         low = f(x, v[0], t), f(x, v[1], t), f(x, v[2], t), f(x, v[3], t)
@@ -109,17 +109,17 @@ def _crossed(v: Any, w: Any, sums: Any) -> Any:
 def _pass(x: Array, stride: int, across: Any, within: Any) -> None:
     for start in range(0, len(x), 8 * stride):
         for i in range(start, start + stride, width(x)):
-            _turn_eight(x, i, stride, _read_eight(x, i, stride), across, within)
+            _rotate_eight(x, i, stride, _read_eight(x, i, stride), across, within)
 
 
 @njit(cache=True, nogil=True)
 def _undo_pass(x: Array, y: Array, stride: int, across: Any, within: Any) -> tuple[float, ...]:
-    """Returns twice the slopes of three qubits within a register, and of the three across."""
+    """Returns twice the derivatives of three qubits within a register, and of the three across."""
     w0 = w1 = w2 = a0 = a1 = a2 = filled(x, 0.0)
     for start in range(0, len(x), 8 * stride):
         for i in range(start, start + stride, width(x)):
             v, w = _read_eight(x, i, stride), _read_eight(y, i, stride)
-            # The gates commute, so all slopes are read at one point.
+            # The gates commute, so all derivatives are read at one point.
             p, q = _next_qubit(v), _next_qubit(w)
             a0, a1 = _crossed(v, w, a0), _crossed(p, q, a1)
             a2 = _crossed(_next_qubit(p), _next_qubit(q), a2)
@@ -130,14 +130,14 @@ def _undo_pass(x: Array, y: Array, stride: int, across: Any, within: Any) -> tup
                         w1 = w1 + w[k] * exchanged(v[k], 4)
                     if width(x) > 8:
                         w2 = w2 + w[k] * exchanged(v[k], 8)
-            _turn_eight(x, i, stride, v, across, within)
-            _turn_eight(y, i, stride, w, across, within)
+            _rotate_eight(x, i, stride, v, across, within)
+            _rotate_eight(y, i, stride, w, across, within)
     inner = lane_sum(signed(w0, 2)), lane_sum(signed(w1, 4)), lane_sum(signed(w2, 8))
     return (*inner, lane_sum(a0), lane_sum(a1), lane_sum(a2))
 
 
 @njit(cache=True, nogil=True)
-def _by_numbers(x: Array, y: Array, cosines: Array, sines: Array, slopes: Array) -> None:
+def _by_numbers(x: Array, y: Array, cosines: Array, sines: Array, derivatives: Array) -> None:
     """For a state of fewer than eight registers. ``y`` may be empty."""
     for bit in range(len(cosines)):
         stride, c, s = 2 << bit, cosines[bit], sines[bit]
@@ -145,7 +145,7 @@ def _by_numbers(x: Array, y: Array, cosines: Array, sines: Array, slopes: Array)
             i = step + (step & -stride)
             j = i + stride
             if len(y):
-                slopes[bit] += (y[j] * x[i] - y[i] * x[j]) / 2
+                derivatives[bit] += (y[j] * x[i] - y[i] * x[j]) / 2
                 y[i], y[j] = c * y[i] - s * y[j], s * y[i] + c * y[j]
             x[i], x[j] = c * x[i] - s * x[j], s * x[i] + c * x[j]
 
@@ -153,41 +153,41 @@ def _by_numbers(x: Array, y: Array, cosines: Array, sines: Array, slopes: Array)
 @njit(cache=True, nogil=True)
 def rotate_block(x: Array, stride: int, cosines: Array, sines: Array) -> None:
     """Rotate in place."""
-    count, turns, done, owed = len(cosines), (cosines, sines), 0, 1.0
+    count, trig, done, owed = len(cosines), (cosines, sines), 0, 1.0
     if len(x) < 8 * width(x):
         _by_numbers(x, x[:0], cosines, sines, cosines[:0])
         return
     if stride == 2:
         inner = _qubits_within(x)
-        within, owed = _shears(x, turns, 0, 0, inner, owed)
-        across, owed = _shears(x, turns, inner, inner, count, owed)
+        within, owed = _shears(x, trig, 0, 0, inner, owed)
+        across, owed = _shears(x, trig, inner, inner, count, owed)
         _pass(x, width(x), across, within)
         done = inner + 3
     for first in range(done, count, 3):
         bit = min(first, count - 3)  # the last pass overlaps the one before
-        across, owed = _shears(x, turns, bit, first, count, owed)
+        across, owed = _shears(x, trig, bit, first, count, owed)
         _pass(x, int(stride * 2.0**bit), across, None)
 
 
 @njit(cache=True, nogil=True)
 def unrotate_block(
-    x: Array, y: Array, stride: int, cosines: Array, sines: Array, slopes: Array
+    x: Array, y: Array, stride: int, cosines: Array, sines: Array, derivatives: Array
 ) -> None:
-    """Undo ``rotate_block``, given the sines of the inverse rotation, and add to ``slopes``."""
-    count, turns, done, owed = len(cosines), (cosines, sines), 0, 1.0
+    """Undo ``rotate_block``, given the sines of the inverse rotation, and add to ``derivatives``."""
+    count, trig, done, owed = len(cosines), (cosines, sines), 0, 1.0
     if len(x) < 8 * width(x):
-        _by_numbers(x, y, cosines, sines, slopes)
+        _by_numbers(x, y, cosines, sines, derivatives)
         return
     if stride == 2:
         inner = _qubits_within(x)
-        within, owed = _shears(x, turns, 0, 0, inner, owed)
-        across, owed = _shears(x, turns, inner, inner, count, owed)
+        within, owed = _shears(x, trig, 0, 0, inner, owed)
+        across, owed = _shears(x, trig, inner, inner, count, owed)
         sums, done = _undo_pass(x, y, width(x), across, within), inner + 3
-        for own in range(done):
-            slopes[own] += sums[own if own < inner else own - inner + 3] / 2
+        for qubit in range(done):
+            derivatives[qubit] += sums[qubit if qubit < inner else qubit - inner + 3] / 2
     for first in range(done, count, 3):
         bit, weight = min(first, count - 3), owed**2 / 2
-        across, owed = _shears(x, turns, bit, first, count, owed)
+        across, owed = _shears(x, trig, bit, first, count, owed)
         sums = _undo_pass(x, y, int(stride * 2.0**bit), across, None)
-        for own in range(first, bit + 3):
-            slopes[own] += weight * sums[3 + own - bit]
+        for qubit in range(first, bit + 3):
+            derivatives[qubit] += weight * sums[3 + qubit - bit]

@@ -16,15 +16,15 @@ def are_trees(products: Products, links: Links, depth: int) -> Array:
     seen_by, parents = np.full(nodes, -1), np.empty(nodes, np.int64)
     queue, distances = np.empty(nodes, np.int64), np.empty(nodes, np.int64)
     for product in range(len(found)):
-        own = products.bits[products.starts[product] : products.starts[product + 1]]
-        for k in range(len(own)):
-            queue[k], seen_by[own[k]], parents[own[k]], distances[own[k]] = (
-                own[k],
+        factors = products.bits[products.starts[product] : products.starts[product + 1]]
+        for k in range(len(factors)):
+            queue[k], seen_by[factors[k]], parents[factors[k]], distances[factors[k]] = (
+                factors[k],
                 product,
-                own[-1 - k],
+                factors[-1 - k],
                 0,
             )
-        head, tail = 0, len(own)
+        head, tail = 0, len(factors)
         while found[product] and head < tail and distances[queue[head]] < depth:
             node = queue[head]
             head += 1
@@ -50,11 +50,14 @@ def simulate(
     terms: Array,
     products: Array,
     weights: Array,
-    with_slopes: bool,
+    with_derivatives: bool,
 ) -> tuple[Array, Array, Array]:
-    """The means, and the slopes by mixers and phases. Terms and products are masks; qubit q is 2^q."""
+    """The means, and the derivatives by mixers and phases.
+
+    Terms and products are masks, in which qubit q is 2^q.
+    """
     qubits = mixers.shape[1]
-    state, turns = (
+    state, phase_factors = (
         np.zeros(1 << qubits, np.complex128),
         np.empty((len(phases), 1 << qubits), np.complex128),
     )
@@ -63,25 +66,27 @@ def simulate(
         if stage:
             angles = _table(terms, phases[stage - 1], len(state))
             for k in range(len(state)):
-                turns[stage - 1, k] = complex(np.cos(angles[k]), -np.sin(angles[k]))
-                state[k] *= turns[stage - 1, k]
+                phase_factors[stage - 1, k] = complex(np.cos(angles[k]), -np.sin(angles[k]))
+                state[k] *= phase_factors[stage - 1, k]
         for qubit in np.flatnonzero(is_mixed[stage]):
             # At first the higher qubits are still 0.
             _mix(state if stage else state[: 2 << qubit], 1 << qubit, mixers[stage, qubit])
     means = _sums(products, state.real**2 + state.imag**2)
     by_mixer, by_phase = np.zeros_like(mixers), np.zeros_like(phases)
-    if not with_slopes:
+    if not with_derivatives:
         return means, by_mixer, by_phase
-    slope = np.conj(state) * _table(products, weights, len(state))
+    derivative = np.conj(state) * _table(products, weights, len(state))
     for stage in range(len(mixers) - 1, -1, -1):
         for qubit in np.flatnonzero(is_mixed[stage])[::-1]:
             size = len(state) if stage else 2 << qubit
-            _unmix(state[:size], slope, 1 << qubit, mixers[stage, qubit], by_mixer[stage, qubit])
+            _unmix(
+                state[:size], derivative, 1 << qubit, mixers[stage, qubit], by_mixer[stage, qubit]
+            )
         if stage:
-            by_phase[stage - 1] = _sums(terms, 2 * (slope * state).imag)
+            by_phase[stage - 1] = _sums(terms, 2 * (derivative * state).imag)
             for k in range(len(state)):
-                state[k] *= np.conj(turns[stage - 1, k])
-                slope[k] *= turns[stage - 1, k]
+                state[k] *= np.conj(phase_factors[stage - 1, k])
+                derivative[k] *= phase_factors[stage - 1, k]
     return means, by_mixer, by_phase
 
 
@@ -112,16 +117,16 @@ def _mix(state: Array, step: int, gate: Array) -> None:
 
 
 @njit(cache=True, nogil=True, fastmath=True)
-def _unmix(state: Array, slope: Array, step: int, gate: Array, by_gate: Array) -> None:
+def _unmix(state: Array, derivative: Array, step: int, gate: Array, by_gate: Array) -> None:
     a, b, c, d = gate[0, 0], gate[0, 1], gate[1, 0], gate[1, 1]
     by_a = by_b = by_c = by_d = 0j
     for first in range(0, len(state), 2 * step):
         for k in range(first, first + step):
             low = np.conj(a) * state[k] + np.conj(c) * state[k + step]
             high = np.conj(b) * state[k] + np.conj(d) * state[k + step]
-            by_low, by_high = slope[k], slope[k + step]
+            by_low, by_high = derivative[k], derivative[k + step]
             by_a, by_b = by_a + by_low * low, by_b + by_low * high
             by_c, by_d = by_c + by_high * low, by_d + by_high * high
             state[k], state[k + step] = low, high
-            slope[k], slope[k + step] = a * by_low + c * by_high, b * by_low + d * by_high
+            derivative[k], derivative[k + step] = a * by_low + c * by_high, b * by_low + d * by_high
     by_gate[0, 0], by_gate[0, 1], by_gate[1, 0], by_gate[1, 1] = by_a, by_b, by_c, by_d

@@ -11,7 +11,7 @@ import numpy as np
 from numba import njit
 
 from qhybrid.simulator.kernels.butterflies import rotate_block, unrotate_block
-from qhybrid.simulator.kernels.products import fill_z_table, twist_rows, untwist_rows, z_slopes
+from qhybrid.simulator.kernels.products import fill_z_table, twist_rows, untwist_rows, z_derivatives
 from qhybrid.simulator.kernels.simd import gather, load, scatter, store
 from qhybrid.support.types import Array
 
@@ -32,12 +32,12 @@ def ring_tables(qubits: int) -> Array:
 def permute(source: Array, target: Array, high: Array, low: Array, inverse: bool) -> None:
     """Fill ``target`` in order, a row for each entry of ``high``; or read ``source`` so, to undo it."""
     for row in range(len(high)):
-        own = high[row]
+        row_start = high[row]
         for k in range(len(low) >> 1):
             at, i, j = (
                 2 * row * len(low) + 4 * k,
-                own ^ low[np.uint64(2 * k)],
-                own ^ low[np.uint64(2 * k + 1)],
+                row_start ^ low[np.uint64(2 * k)],
+                row_start ^ low[np.uint64(2 * k + 1)],
             )
             if inverse:
                 scatter(target, i, j, load(source, at))
@@ -84,7 +84,7 @@ def unentangle(
     """The backward step of ``entangle``, given the sines of the inverse rotations."""
     split = cosines.shape[2] - cosines.shape[2] // 2
     low, high = tables[: 2 << split], tables[2 << split :]
-    slopes, by_row, by_column = (
+    derivatives, by_row, by_column = (
         np.zeros(cosines.shape),
         np.zeros(len(high) >> 1),
         np.zeros(len(low)),
@@ -95,13 +95,13 @@ def unentangle(
         permute(y, spare_y, ring[:rows], ring[rows:], True)
         x, spare_x, y, spare_y = spare_x, x, spare_y, y
         for gate in range(2, -1, -1):
-            c, s, own = cosines[layer, gate], sines[layer, gate], slopes[layer, gate]
+            c, s, of_gate = cosines[layer, gate], sines[layer, gate], derivatives[layer, gate]
             if gate == 1:
-                unrotate_block(x, y, 2, c, s, own)
+                unrotate_block(x, y, 2, c, s, of_gate)
             else:
                 fill_z_table(low, c[:split], s[:split])
                 fill_z_table(high, c[split:], s[split:])
                 untwist_rows(x, y, high, low, by_row, by_column)
-                z_slopes(by_column, own[:split])
-                z_slopes(by_row, own[split:])
-    return slopes
+                z_derivatives(by_column, of_gate[:split])
+                z_derivatives(by_row, of_gate[split:])
+    return derivatives

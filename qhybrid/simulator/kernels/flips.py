@@ -40,7 +40,7 @@ def changes(
     """What each row of flips does to the cost of ``bits``, whose linear forms are ``forms``."""
     found = np.empty(len(starts) - 1)
     for row in range(len(found)):
-        own = flipped[starts[row] : starts[row + 1]]
-        found[row] = flip(terms, incidence, bits, forms, own, len(own))
-        flip(terms, incidence, bits, forms, own, len(own))
+        of_row = flipped[starts[row] : starts[row + 1]]
+        found[row] = flip(terms, incidence, bits, forms, of_row, len(of_row))
+        flip(terms, incidence, bits, forms, of_row, len(of_row))
     return found

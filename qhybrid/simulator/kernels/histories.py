@@ -5,7 +5,7 @@ is a flat 2^r × 2^r matrix, with the ket as the row and the latest layer as the
 acts on it by exp(−iθ·a·b) on each bit, which is diagonal after a Walsh-Hadamard transform.
 
 Row k of an array of messages is what link k carries. A node alone reads the messages that it gets,
-so the backward pass overwrites them with their slopes.
+so the backward pass overwrites them with their derivatives.
 """
 
 import numpy as np
@@ -40,14 +40,14 @@ def send(
         np.empty(incoming.shape[1], np.complex128),
     )
     for node in range(first, last):
-        own = range(links.starts[node], links.starts[node + 1])
-        cavities = _cavities(incoming, links.reverses[own.start : own.stop], whole)
+        node_links = range(links.starts[node], links.starts[node + 1])
+        cavities = _cavities(incoming, links.reverses[node_links.start : node_links.stop], whole)
         _site(_paths(mixers[:, node], layers), _ending(mixers[layers, node], is_measured), site)
         if is_measured:
             singles[node] = _dot(site, whole).real
-        for link in own:
+        for link in node_links:
             message = outgoing[link]
-            _spread(site, cavities[link - own.start], message)
+            _spread(site, cavities[link - node_links.start], message)
             transform(message)
             if not is_measured:
                 _weigh(_kronecker(eigenvalues[links.edges[link]], layers), message)
@@ -79,16 +79,16 @@ def unsend(
     by_mixer: Array,
     by_link: Array,
 ) -> None:
-    """The backward pass of `send`. ``outgoing`` holds slopes, unless the nodes are measured."""
+    """The backward pass of `send`. ``outgoing`` holds derivatives, unless the nodes are measured."""
     layers, is_measured = _layers(outgoing), outgoing.shape[1] == incoming.shape[1]
     site, whole = (
         np.empty(outgoing.shape[1], np.complex128),
         np.empty(incoming.shape[1], np.complex128),
     )
-    by_site, slope, sent = np.empty_like(site), np.empty_like(site), np.empty_like(site)
+    by_site, derivative, sent = np.empty_like(site), np.empty_like(site), np.empty_like(site)
     for node in range(first, last):
-        own = range(links.starts[node], links.starts[node + 1])
-        heard = links.reverses[own.start : own.stop]
+        node_links = range(links.starts[node], links.starts[node + 1])
+        heard = links.reverses[node_links.start : node_links.stop]
         cavities = _cavities(incoming, heard, whole)
         paths, ending = _paths(mixers[:, node], layers), _ending(mixers[layers, node], is_measured)
         _site(paths, ending, site)
@@ -98,22 +98,22 @@ def unsend(
             _scale(node_weights[node], site, whole)
         else:
             whole[:] = 0
-        for link in own:
-            edge, cavity = links.edges[link], cavities[link - own.start]
+        for link in node_links:
+            edge, cavity = links.edges[link], cavities[link - node_links.start]
             factors = _kronecker(eigenvalues[edge], layers)
             if is_measured:  # both of an edge's links count its phase
-                _scale(edge_weights[edge], outgoing[links.reverses[link]], slope)
-                rows = _rows(slope, outgoing[link], factors[1 << layers :] / 2)
+                _scale(edge_weights[edge], outgoing[links.reverses[link]], derivative)
+                rows = _rows(derivative, outgoing[link], factors[1 << layers :] / 2)
             else:
-                _scale(1.0, outgoing[link], slope)
-                transform(slope)
+                _scale(1.0, outgoing[link], derivative)
+                transform(derivative)
                 _spread(site, cavity, sent)
                 transform(sent)
-                rows = _rows(slope, sent, factors[1 << layers :])
+                rows = _rows(derivative, sent, factors[1 << layers :])
             _unkronecker(eigenvalues[edge], factors, rows, by_link[link])
-            _weigh(factors, slope)
-            transform(slope)
-            _unspread(site, cavity, slope, by_site)
+            _weigh(factors, derivative)
+            transform(derivative)
+            _unspread(site, cavity, derivative, by_site)
         _uncavities(incoming, heard, cavities, whole)
         _unsite(mixers[:, node], paths, ending, by_site, is_measured, by_mixer[:, node])
 
@@ -197,9 +197,9 @@ def _unsite(
         size = 1 << layer
         for path in range(size):
             for bit in range(2):
-                slope, before = by_path[(2 + bit) * size + path], 2 * path >> layer
-                by_mixer[layer, bit, before] += slope * paths[size + path]
-                by_path[size + path] += slope * mixers[layer, bit, before]
+                derivative, before = by_path[(2 + bit) * size + path], 2 * path >> layer
+                by_mixer[layer, bit, before] += derivative * paths[size + path]
+                by_path[size + path] += derivative * mixers[layer, bit, before]
 
 
 @_kernel
@@ -215,14 +215,14 @@ def _kronecker(eigenvalues: Array, layers: int) -> Array:
 
 
 @_kernel
-def _unkronecker(eigenvalues: Array, factors: Array, slopes: Array, by_phase: Array) -> None:
+def _unkronecker(eigenvalues: Array, factors: Array, derivatives: Array, by_phase: Array) -> None:
     """The eigenvalues are cos θ and −i·sin θ, so the derivative of each is −i times the other."""
-    for layer in range(round(np.log2(len(slopes))) - 1, -1, -1):
+    for layer in range(round(np.log2(len(derivatives))) - 1, -1, -1):
         size, stays, flips = 1 << layer, eigenvalues[layer, 0], eigenvalues[layer, 1]
         for path in range(size):
-            low, high = slopes[path], slopes[size + path]
+            low, high = derivatives[path], derivatives[size + path]
             by_phase[layer] += 2 * (factors[size + path] * (low * flips + high * stays)).imag
-            slopes[path] = low * stays + high * flips
+            derivatives[path] = low * stays + high * flips
 
 
 @_kernel
@@ -265,20 +265,22 @@ def _spread(site: Array, cavity: Array, out: Array) -> None:
 
 
 @_kernel
-def _unspread(site: Array, cavity: Array, slope: Array, by_site: Array) -> None:
-    """The cavity becomes its own slope."""
+def _unspread(site: Array, cavity: Array, derivative: Array, by_site: Array) -> None:
+    """The cavity becomes its own derivative."""
     if len(cavity) == len(site):
         for k in range(len(site)):
-            by_site[k] += slope[k] * cavity[k]
-            cavity[k] = slope[k] * site[k]
+            by_site[k] += derivative[k] * cavity[k]
+            cavity[k] = derivative[k] * site[k]
         return
     half = round(np.sqrt(len(cavity)))
     for ket in range(half):
         row, low, high = cavity[ket * half :], ket * 2 * half, (ket + half) * 2 * half + half
         for bra in range(half):
-            by_site[low + bra] += slope[low + bra] * row[bra]
-            by_site[high + bra] += slope[high + bra] * row[bra]
-            row[bra] = slope[low + bra] * site[low + bra] + slope[high + bra] * site[high + bra]
+            by_site[low + bra] += derivative[low + bra] * row[bra]
+            by_site[high + bra] += derivative[high + bra] * row[bra]
+            row[bra] = (
+                derivative[low + bra] * site[low + bra] + derivative[high + bra] * site[high + bra]
+            )
 
 
 @_kernel
@@ -301,20 +303,37 @@ def _cavities(messages: Array, heard: Array, whole: Array) -> Array:
 
 
 @_kernel
-def _uncavities(messages: Array, heard: Array, by_cavity: Array, slope: Array) -> None:
-    """A message's slope is the ε-part of (1 + ε·slope)·∏(M + ε·by_cavity), over the other messages."""
-    values, slopes, value = np.empty_like(by_cavity), np.empty_like(by_cavity), np.ones_like(slope)
+def _uncavities(messages: Array, heard: Array, by_cavity: Array, derivative: Array) -> None:
+    """The derivative by each message.
+
+    It is the ε-part of (1 + ε·derivative)·∏(M + ε·by_cavity), over the other messages.
+    """
+    values, derivatives, value = (
+        np.empty_like(by_cavity),
+        np.empty_like(by_cavity),
+        np.ones_like(derivative),
+    )
     for k in range(len(heard)):
-        message, own, before, by_before = messages[heard[k]], by_cavity[k], values[k], slopes[k]
-        for at in range(len(slope)):
-            before[at], by_before[at] = value[at], slope[at]
-            slope[at] = slope[at] * message[at] + value[at] * own[at]
+        message, by_this_cavity, before, by_before = (
+            messages[heard[k]],
+            by_cavity[k],
+            values[k],
+            derivatives[k],
+        )
+        for at in range(len(derivative)):
+            before[at], by_before[at] = value[at], derivative[at]
+            derivative[at] = derivative[at] * message[at] + value[at] * by_this_cavity[at]
             value[at] *= message[at]
-    value[:], slope[:] = 1, 0
+    value[:], derivative[:] = 1, 0
     for k in range(len(heard) - 1, -1, -1):
-        message, own, before, by_before = messages[heard[k]], by_cavity[k], values[k], slopes[k]
-        for at in range(len(slope)):
-            result = before[at] * slope[at] + by_before[at] * value[at]
-            slope[at] = slope[at] * message[at] + value[at] * own[at]
+        message, by_this_cavity, before, by_before = (
+            messages[heard[k]],
+            by_cavity[k],
+            values[k],
+            derivatives[k],
+        )
+        for at in range(len(derivative)):
+            result = before[at] * derivative[at] + by_before[at] * value[at]
+            derivative[at] = derivative[at] * message[at] + value[at] * by_this_cavity[at]
             value[at] *= message[at]
             message[at] = result

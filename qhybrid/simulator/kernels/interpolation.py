@@ -42,9 +42,9 @@ def add_moments(
     for first in range(0, len(costs), CHUNK):
         _locate(costs[first : first + CHUNK], low, scale, starts, rests)
         for i in range(min(CHUNK, len(costs) - first)):
-            t, own = splat(rests[i]), 2 * (first + i)
+            t, offset = splat(rests[i]), 2 * (first + i)
             powers = t * vector(0, 0, 1, -1) + vector(1, -1, 0, 0)
-            term = times(gather(left, own, own) * powers, gather(right, own, own))
+            term = times(gather(left, offset, offset) * powers, gather(right, offset, offset))
             for k in range(0, 16, 4):
                 store(table, starts[i] + k, load(table, starts[i] + k) + term)
                 term = term * (t * t)
@@ -84,17 +84,17 @@ def weigh(
     """λ ← 2·ψ·dL/d|ψ|². A bin has two real polynomials: the second is for costs below ``boundary``."""
     starts, rests = np.empty(CHUNK, np.int32), np.empty(CHUNK)
     for first in range(0, len(costs), CHUNK):
-        own, ours = costs[first : first + CHUNK], state[first : first + CHUNK]
+        chunk_costs, ours = costs[first : first + CHUNK], state[first : first + CHUNK]
         theirs = costate[first : first + CHUNK]
-        _locate(own, low, scale, starts, rests)
-        for i in range(len(own)):
-            starts[i] += 8 * (own[i] < boundary)
-        for i in range(len(own)):
+        _locate(chunk_costs, low, scale, starts, rests)
+        for i in range(len(chunk_costs)):
+            starts[i] += 8 * (chunk_costs[i] < boundary)
+        for i in range(len(chunk_costs)):
             at, t = starts[i], rests[i]
             square = t * t
             parts: Any = lanes(load(table, at + 4) * splat(square * square) + load(table, at))
             rests[i] = parts[0] + square * parts[2] + t * (parts[1] + square * parts[3])
-        for i in range(len(own)):
+        for i in range(len(chunk_costs)):
             theirs[i] = complex(2 * rests[i] * ours[i].real, 2 * rests[i] * ours[i].imag)
 
 
@@ -124,11 +124,11 @@ def unmultiply(
 ) -> None:
     """Turn ψ's costate into φ's: conj(g)·λ, and 2·φ·dL/d|φ|², whose polynomials are ``by_mass``."""
     starts, rests = np.empty(CHUNK, np.int32), np.empty(CHUNK)
-    g, slopes = np.empty(CHUNK, np.complex128), np.empty(CHUNK, np.complex128)
+    g, derivatives = np.empty(CHUNK, np.complex128), np.empty(CHUNK, np.complex128)
     for first in range(0, len(costs), CHUNK):
         about, theirs = axis[first : first + CHUNK], costate[first : first + CHUNK]
         _locate(costs[first : first + CHUNK], low, scale, starts, rests)
         _evaluate(factors, starts, rests, g[: len(theirs)])
-        _evaluate(by_mass, starts, rests, slopes[: len(theirs)])
+        _evaluate(by_mass, starts, rests, derivatives[: len(theirs)])
         for i in range(len(theirs)):
-            theirs[i] = g[i].conjugate() * theirs[i] + 2 * slopes[i] * about[i]
+            theirs[i] = g[i].conjugate() * theirs[i] + 2 * derivatives[i] * about[i]

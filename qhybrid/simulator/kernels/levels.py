@@ -48,15 +48,15 @@ def unamplify(
             mean += mass[i] * factors[i]
             weight += weights[i]
         by_beta[layer] = (weight * mean).imag
-        back, slope = complex(np.cos(beta[layer]) - 1, np.sin(beta[layer])), 0.0
+        back, derivative = complex(np.cos(beta[layer]) - 1, np.sin(beta[layer])), 0.0
         mean, weight = mean * back, weight * back.conjugate()
         for i in range(len(costs)):
-            factor, own = factors[i] + mean, weights[i] + weight * mass[i]
+            factor, total_weight = factors[i] + mean, weights[i] + weight * mass[i]
             by_mass[i] += (weight * factor).real
-            slope += costs[i] * (own * factor).imag
+            derivative += costs[i] * (total_weight * factor).imag
             factors[i] = factor * complex(cosines[i], sines[i])
-            weights[i] = own * complex(cosines[i], -sines[i])
-        by_gamma[layer] = slope
+            weights[i] = total_weight * complex(cosines[i], -sines[i])
+        by_gamma[layer] = derivative
     return by_mass
 
 
@@ -80,8 +80,8 @@ def cvar_after_layers(
             break
     loss = boundary
     for i in range(len(costs)):
-        slope = mass[i] * min(costs[i] - boundary, 0.0) / alpha
-        loss += slope * (factors[i].real ** 2 + factors[i].imag ** 2)
-        weights[i] = 2 * slope * factors[i].conjugate()
+        derivative = mass[i] * min(costs[i] - boundary, 0.0) / alpha
+        loss += derivative * (factors[i].real ** 2 + factors[i].imag ** 2)
+        weights[i] = 2 * derivative * factors[i].conjugate()
     unamplify(costs, mass, gamma, beta, factors, weights, by_gamma, by_beta)
     return loss

@@ -11,7 +11,7 @@ from qhybrid.support.types import Array
 
 
 @njit(cache=True, nogil=True)
-def _turn(x: Array, y: Array, unit: complex, angle: float, first: int, last: int) -> float:
+def _rotate(x: Array, y: Array, unit: complex, angle: float, first: int, last: int) -> float:
     """Turn the vectors ``first:last`` and their mirror images, in ``y`` too unless that is empty.
 
     −i·Y⊗…⊗Y takes a string with an even number of ones to ``unit`` times its complement.
@@ -37,14 +37,14 @@ def _turn(x: Array, y: Array, unit: complex, angle: float, first: int, last: int
 def _in_place(state: Array, costate: Array, angle: float) -> float:
     x, y = state.view(state.real.dtype), costate.view(state.real.dtype)
     unit = (1, -1j, -1, 1j)[(2 - len(state).bit_length()) % 4] + 0j
-    return float(sum(in_parts(lambda a, b: _turn(x, y, unit, angle, a, b), len(state) // 4, 4)))
+    return float(sum(in_parts(lambda a, b: _rotate(x, y, unit, angle, a, b), len(state) // 4, 4)))
 
 
-def turn(state: Array, angle: float) -> None:
+def rotate(state: Array, angle: float) -> None:
     """Apply the rotation in place."""
     _in_place(state, state[:0], angle)
 
 
-def unturn(state: Array, costate: Array, angle: float) -> float:
-    """The backward step of ``turn``."""
+def unrotate(state: Array, costate: Array, angle: float) -> float:
+    """The backward step of ``rotate``."""
     return _in_place(state, costate, -angle)

@@ -21,14 +21,14 @@ def _mix(pairs: Array, x: Array, angle: float) -> None:
 @njit(cache=True, nogil=True)
 def _unmix(pairs: Array, x: Array, y: Array, angle: float) -> float:
     cosine, sine = splat(np.cos(angle)), splat(np.sin(angle)) * vector(1, -1, 1, -1)
-    slope = splat(0.0)
+    derivative = splat(0.0)
     for k in range(len(pairs)):
         i, j = 2 * np.int64(pairs[k, 0]), 2 * np.int64(pairs[k, 1])
         ours, theirs = gather(x, i, j), gather(y, i, j)
-        slope = slope + theirs * reverse(ours)
+        derivative = derivative + theirs * reverse(ours)
         scatter(x, i, j, cosine * ours + sine * reverse(ours))
         scatter(y, i, j, cosine * theirs + sine * reverse(theirs))
-    return total(slope * vector(-1, 1, -1, 1))
+    return total(derivative * vector(-1, 1, -1, 1))
 
 
 @njit(cache=True, nogil=True)
@@ -39,10 +39,10 @@ def _mix_all(pairs: Array, starts: Array, x: Array, angles: Array) -> None:
 
 @njit(cache=True, nogil=True)
 def _unmix_all(pairs: Array, starts: Array, x: Array, y: Array, angles: Array) -> Array:
-    slopes = np.empty(len(angles))
+    derivatives = np.empty(len(angles))
     for move in range(len(angles) - 1, -1, -1):
-        slopes[move] = _unmix(pairs[starts[move] : starts[move + 1]], x, y, angles[move])
-    return slopes
+        derivatives[move] = _unmix(pairs[starts[move] : starts[move + 1]], x, y, angles[move])
+    return derivatives
 
 
 def _worth_threads(pairs: Array, angles: Array) -> bool:
@@ -64,8 +64,8 @@ def unmix(state: Array, costate: Array, pairs: Array, starts: Array, angles: Arr
     x, y = state.view(state.real.dtype), costate.view(state.real.dtype)
     if not _worth_threads(pairs, angles):
         return _unmix_all(pairs, starts, x, y, angles)
-    slopes = np.empty(len(angles))
+    derivatives = np.empty(len(angles))
     for move in reversed(range(len(angles))):
-        own = pairs[starts[move] : starts[move + 1]]
-        slopes[move] = sum(over_slices(_unmix, (own,), x, y, angles[move]))
-    return slopes
+        of_move = pairs[starts[move] : starts[move + 1]]
+        derivatives[move] = sum(over_slices(_unmix, (of_move,), x, y, angles[move]))
+    return derivatives

@@ -26,22 +26,22 @@ def _gate(
     stay, cross = phase * np.cos(angle), -1j * phase * unit * np.sin(angle)
     # Visit each pair once: count through the bits that are neither controls nor one flipped bit.
     free = (len(state) - 1) & ~controls & ~(flips & -flips)
-    turned = _sign(flips, signs)
-    slope, rest = 0j, 0
+    sign_change = _sign(flips, signs)
+    derivative, rest = 0j, 0
     while True:
         i = np.uint64(rest | values)
         j = np.uint64((rest | values) ^ flips)
         to_j = _sign(rest | values, signs)
-        to_i = to_j * turned
+        to_i = to_j * sign_change
         a, b = state[i], state[j]
         state[i], state[j] = stay * a + cross * (to_i * b), stay * b + cross * (to_j * a)
         if len(costate):
             p, q = costate[i], costate[j]
-            slope += to_i * (p.conjugate() * b) + to_j * (q.conjugate() * a)
+            derivative += to_i * (p.conjugate() * b) + to_j * (q.conjugate() * a)
             costate[i], costate[j] = stay * p + cross * (to_i * q), stay * q + cross * (to_j * p)
         rest = (rest - free) & free
         if rest == 0:
-            return (unit * slope).imag * (1.0 if flips else 0.5)
+            return (unit * derivative).imag * (1.0 if flips else 0.5)
 
 
 @njit(cache=True, nogil=True)
@@ -56,7 +56,9 @@ def unapply(
     state: Array, costate: Array, masks: Array, units: Array, phases: Array, angles: Array
 ) -> Array:
     """The backward step of ``apply``."""
-    slopes = np.empty(len(angles))
+    derivatives = np.empty(len(angles))
     for k in range(len(angles) - 1, -1, -1):
-        slopes[k] = _gate(state, costate, masks[k], units[k], phases[k].conjugate(), -angles[k])
-    return slopes
+        derivatives[k] = _gate(
+            state, costate, masks[k], units[k], phases[k].conjugate(), -angles[k]
+        )
+    return derivatives

@@ -11,7 +11,7 @@ CHUNK = 256
 _SINE = tuple((-1) ** k / math.factorial(2 * k + 1) for k in reversed(range(11)))
 _COSINE = tuple((-1) ** k / math.factorial(2 * k) for k in reversed(range(11)))
 # 2π in two parts, so that reducing a large angle loses nothing more than forming it did.
-_TURN, _TURN_REST = 6.283185307179586, 2.4492935982947064e-16
+_PERIOD, _PERIOD_REST = 6.283185307179586, 2.4492935982947064e-16
 
 
 @njit(cache=True, nogil=True, fastmath={"contract"})
@@ -19,8 +19,8 @@ def circle(costs: Array, gamma: float, cosines: Array, sines: Array) -> None:
     """cos and sin of γ·costs. The C library's would be called once an element."""
     for i in range(len(costs)):
         angle = gamma * costs[i]
-        turns = np.rint(angle * (1 / _TURN))
-        half = (angle - turns * _TURN - turns * _TURN_REST) / 2
+        periods = np.rint(angle * (1 / _PERIOD))
+        half = (angle - periods * _PERIOD - periods * _PERIOD_REST) / 2
         square, sine, cosine = half * half, 0.0, 0.0
         for k in range(len(_SINE)):
             sine = sine * square + _SINE[k]
@@ -44,23 +44,23 @@ def shift(state: Array, costs: Array, gamma: float) -> None:
 def unshift(state: Array, costate: Array, costs: Array, gamma: float) -> float:
     """The backward step of ``shift``."""
     cosines, sines = np.empty(CHUNK), np.empty(CHUNK)
-    slope = 0.0
+    derivative = 0.0
     for first in range(0, len(state), CHUNK):
         chunk = slice(first, first + CHUNK)
-        ours, theirs, own_costs = state[chunk], costate[chunk], costs[chunk]
-        circle(own_costs, gamma, cosines, sines)
+        ours, theirs, chunk_costs = state[chunk], costate[chunk], costs[chunk]
+        circle(chunk_costs, gamma, cosines, sines)
         for i in range(len(ours)):
             a, p, inverse = ours[i], theirs[i], complex(cosines[i], sines[i])
-            slope += own_costs[i] * (p.real * a.imag - p.imag * a.real)
+            derivative += chunk_costs[i] * (p.real * a.imag - p.imag * a.real)
             ours[i], theirs[i] = a * inverse, p * inverse
-    return slope
+    return derivative
 
 
 @njit(cache=True, nogil=True, fastmath=True)
-def cross(state: Array, costate: Array, slopes: Array) -> None:
+def cross(state: Array, costate: Array, derivatives: Array) -> None:
     """Im(λ*ψ): the gradient for each string's own phase angle."""
     for i in range(len(state)):
-        slopes[i] = costate[i].real * state[i].imag - costate[i].imag * state[i].real
+        derivatives[i] = costate[i].real * state[i].imag - costate[i].imag * state[i].real
 
 
 @njit(cache=True, inline="always")

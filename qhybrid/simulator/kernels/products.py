@@ -84,9 +84,9 @@ def fill_z_table(table: Array, cosines: Array, sines: Array) -> None:
     for bit in range(1, len(cosines)):
         cosine, sine = splat(cosines[bit]), splat(sines[bit]) * vector(-1, 1, -1, 1)
         for i in range(0, 2 << bit, 4):
-            kept, turned = cosine * load(table, i), sine * swap_parts(load(table, i))
-            store(table, i, kept - turned)
-            store(table, i + (2 << bit), kept + turned)
+            kept, rotated = cosine * load(table, i), sine * swap_parts(load(table, i))
+            store(table, i, kept - rotated)
+            store(table, i + (2 << bit), kept + rotated)
 
 
 @njit(cache=True, nogil=True)
@@ -123,22 +123,22 @@ def untwist_rows(
 
 
 @njit(cache=True, nogil=True)
-def z_slopes(sums: Array, slopes: Array) -> None:
+def z_derivatives(sums: Array, derivatives: Array) -> None:
     """Fold sums of Im(λ*ψ), which are overwritten, into each RZ's gradient, lowest qubit first."""
-    for bit in range(len(slopes) - 1, -1, -1):
-        slope, upper = 0.0, sums[1 << bit :]
+    for bit in range(len(derivatives) - 1, -1, -1):
+        derivative, upper = 0.0, sums[1 << bit :]
         for i in range(1 << bit):
-            slope += sums[i] - upper[i]
+            derivative += sums[i] - upper[i]
             sums[i] += upper[i]
-        slopes[bit] = slope / 2
+        derivatives[bit] = derivative / 2
 
 
 def _z_tables(angles: Array) -> list[Array]:
     """The diagonals of the high and of the low qubits, a row for each entry."""
     tables = []
-    for own in np.split(angles, [len(angles) // 2]):
-        tables.append(np.empty((1 << len(own), 2)))
-        fill_z_table(tables[-1].ravel(), np.cos(own[::-1] / 2), np.sin(own[::-1] / 2))
+    for half in np.split(angles, [len(angles) // 2]):
+        tables.append(np.empty((1 << len(half), 2)))
+        fill_z_table(tables[-1].ravel(), np.cos(half[::-1] / 2), np.sin(half[::-1] / 2))
     return tables
 
 
@@ -155,7 +155,7 @@ def untwist(state: Array, costate: Array, angles: Array) -> Array:
     """The backward step of ``twist``."""
     high, low = _z_tables(-angles)
     x, y = (array.view(array.real.dtype).reshape(len(high), -1) for array in (state, costate))
-    by_row, slopes, split = (
+    by_row, derivatives, split = (
         np.empty(len(high)),
         np.empty(len(angles)),
         len(angles) - len(angles) // 2,
@@ -168,6 +168,6 @@ def untwist(state: Array, costate: Array, angles: Array) -> Array:
         )
         return by_column
 
-    z_slopes(sum(in_parts(rows, *x.shape)), slopes[:split])
-    z_slopes(by_row, slopes[split:])
-    return slopes[::-1]
+    z_derivatives(sum(in_parts(rows, *x.shape)), derivatives[:split])
+    z_derivatives(by_row, derivatives[split:])
+    return derivatives[::-1]

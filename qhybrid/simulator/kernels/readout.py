@@ -14,10 +14,10 @@ def square(state: Array, probabilities: Array) -> None:
 
 
 @njit(cache=True, nogil=True, fastmath=True)
-def weigh(state: Array, slopes: Array, costate: Array) -> None:
-    """The costate of a loss whose derivative by each probability is ``slopes``."""
+def weigh(state: Array, derivatives: Array, costate: Array) -> None:
+    """The costate of a loss whose derivative by each probability is ``derivatives``."""
     for i in range(len(state)):
-        weight = 2 * slopes[i]
+        weight = 2 * derivatives[i]
         costate[i] = complex(weight * state[i].real, weight * state[i].imag)
 
 
@@ -59,9 +59,9 @@ def shortfall(
     """Like ``look_up``, with min(cost − boundary, 0) / α in place of the table."""
     mean, scale = 0.0, 1 / alpha
     for i in range(len(costs)):
-        slope = min(costs[i] - boundary, 0.0) * scale
-        mean += probabilities[i] * slope
-        out[i] = slope
+        derivative = min(costs[i] - boundary, 0.0) * scale
+        mean += probabilities[i] * derivative
+        out[i] = derivative
     return mean
 
 

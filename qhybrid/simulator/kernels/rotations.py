@@ -67,7 +67,7 @@ def _sweep(
     state a large power of two apart would evict each other from the cache, so a tile of high qubits
     is copied out.
     """
-    slopes, by_gamma, (layers, count) = np.zeros(cosines.shape), 0.0, cosines.shape
+    derivatives, by_gamma, (layers, count) = np.zeros(cosines.shape), 0.0, cosines.shape
     is_copied, row = pitch > 2, size >> count
     scratch = np.empty(2 * (size + _SKEW) if is_copied else 0, x.dtype)
     scratch = scratch[-(scratch.ctypes.data // scratch.itemsize) % 16 :]  # to a cache line's start
@@ -82,13 +82,13 @@ def _sweep(
             if layer == shift_at:
                 by_gamma += shift_rows(a, b, shift, start, row if is_copied else size, pitch)
             if layer < layers and len(y):
-                unrotate_block(a, b, row, cosines[layer], sines[layer], slopes[layer])
+                unrotate_block(a, b, row, cosines[layer], sines[layer], derivatives[layer])
             elif layer < layers:
                 rotate_block(a, row, cosines[layer], sines[layer])
         if is_copied:
             _copy_tile(x, a, start, row, pitch, True)
             _copy_tile(y, b, start, row, pitch, True)
-    return slopes, by_gamma
+    return derivatives, by_gamma
 
 
 def sweep(
@@ -96,7 +96,7 @@ def sweep(
 ) -> tuple[Array, float]:
     """Rotate a group by each row of ``angles`` in turn, with ``shift`` before the last row.
 
-    Unless ``costate`` is empty, this is the backward step, and returns the slopes of the group's
+    Unless ``costate`` is empty, this is the backward step, and returns the derivatives of the group's
     angles and of γ.
     """
     x, y = state.view(state.real.dtype), costate.view(state.real.dtype)
@@ -123,7 +123,7 @@ def rotate(state: Array, angles: Array) -> None:
 
 def unrotate(state: Array, costate: Array, angles: Array) -> Array:
     """The backward step of ``rotate``."""
-    slopes = np.empty(len(angles))
+    derivatives = np.empty(len(angles))
     for group in groups(state):
-        slopes[group] = sweep(state, costate, group, angles[None])[0][0]
-    return slopes
+        derivatives[group] = sweep(state, costate, group, angles[None])[0][0]
+    return derivatives

@@ -55,7 +55,7 @@ def _product(left: Any, right: Any) -> Any:
 def _by_level(x: Array, y: Array, shift: Shift, first: int, row: int, pitch: int) -> float:
     """It takes no slice in its loops: threads would contend for the arrays' reference counts."""
     factors, weights = shift.factors.view(x.dtype), shift.weights.view(x.dtype)
-    levels, slope = shift.levels, 0.0
+    levels, derivative = shift.levels, 0.0
     for number in range(len(x) // row):
         start, ahead = number * row, first + number * (pitch - row)
         if len(y) == 0:
@@ -70,8 +70,8 @@ def _by_level(x: Array, y: Array, shift: Shift, first: int, row: int, pitch: int
                 inverse = look_up(factors, levels, at)
                 write(x, i, _product(inverse, ours))
                 write(y, i, _product(inverse, theirs))
-            slope += lane_sum(sums)
-    return slope
+            derivative += lane_sum(sums)
+    return derivative
 
 
 @njit(cache=True, nogil=True)
@@ -88,29 +88,29 @@ def shift_rows(x: Array, y: Array, shift: Shift, first: int, row: int, pitch: in
     """Shift rows of ``row`` reals that follow each other in ``x``, and lie ``pitch`` apart in the state.
 
     The first begins at the state's real number ``first``. With a costate ``y`` this is the backward
-    step, and returns the slope of γ.
+    step, and returns the derivative of γ.
     """
     if len(shift.levels):
         return _by_level(x, y, shift, first, row, pitch)
-    slope = 0.0
+    derivative = 0.0
     for number in range(len(x) // row):
-        own, at = slice(number * row, (number + 1) * row), first + number * pitch >> 1
-        slope += _by_series(x[own], y[own], shift, shift.costs[at : at + (row >> 1)])
-    return slope
+        span, at = slice(number * row, (number + 1) * row), first + number * pitch >> 1
+        derivative += _by_series(x[span], y[span], shift, shift.costs[at : at + (row >> 1)])
+    return derivative
 
 
 @njit(cache=True, nogil=True)
 def _shift_stretch(x: Array, y: Array, shift: Shift, first: int, last: int) -> float:
     # Levels are looked up a register at a time. The series takes what is left over.
     cut = last - (last - first) % width(x) if len(shift.levels) else last
-    slope, row = 0.0, cut - first
+    derivative, row = 0.0, cut - first
     if row:
-        slope += shift_rows(x[first:cut], y[first:cut], shift, first, row, row)
+        derivative += shift_rows(x[first:cut], y[first:cut], shift, first, row, row)
     if cut < last:
-        slope += _by_series(
+        derivative += _by_series(
             x[cut:last], y[cut:last], shift, shift.costs[shift.levels[cut >> 1 : last >> 1]]
         )
-    return slope
+    return derivative
 
 
 def shift_all(state: Array, costate: Array, shift: Shift) -> float:

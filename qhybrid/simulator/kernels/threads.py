@@ -43,8 +43,8 @@ def in_parts(work: Callable[[int, int], Any], count: int, weight: int = 1) -> li
     cuts, lanes = [count * part // parts for part in range(parts + 1)], min(threads, parts)
 
     def lane(number: int) -> list[Any]:
-        own = range(parts * number // lanes, parts * (number + 1) // lanes)
-        return [work(*cuts[part : part + 2]) for part in own]
+        lane_parts = range(parts * number // lanes, parts * (number + 1) // lanes)
+        return [work(*cuts[part : part + 2]) for part in lane_parts]
 
     others = [_pool(os.getpid()).submit(lane, number) for number in range(1, lanes)]
     return lane(0) + [result for other in others for result in other.result()]

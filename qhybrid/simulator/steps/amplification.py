@@ -44,7 +44,7 @@ class Amplified(Step):
 
     @staticmethod
     def suits(step: Step, axis: Program) -> bool:
-        kinds = [type(own) for own in step.steps] if isinstance(step, Repeat) else []
+        kinds = [type(part) for part in step.steps] if isinstance(step, Repeat) else []
         return kinds == [Phase, Reflect] and step.axes == (axis,)
 
     @property
@@ -69,7 +69,7 @@ class Amplified(Step):
         if self in run.notes:
             return run.notes[self]
         costs, low, span = self._costs
-        gamma, beta = (own(run.data, np.arange(self.layers.count)) for own in self._angles)
+        gamma, beta = (angles(run.data, np.arange(self.layers.count)) for angles in self._angles)
         needed = np.abs(gamma).sum() * span / TURN + 1
         if not needed < max(len(costs) / _STATES_A_BIN, _FEW_BINS):
             return None
@@ -81,11 +81,11 @@ class Amplified(Step):
 
     def _pull(self, run: Pass, at: _Levels, weights: Array) -> Array:
         """Add the angles' gradient, where dL = Re Σ weights·dg. Returns dL/dmass."""
-        slopes = np.empty((2, self.layers.count))
+        derivatives = np.empty((2, self.layers.count))
         layers = at.costs, at.mass, *at.angles
-        by_mass = levels.unamplify(*layers, at.factors.copy(), weights, *slopes)
-        for angles, own in zip(self._angles, slopes, strict=True):
-            angles.pull(run.data, np.arange(len(own)), own, run.gradient)
+        by_mass = levels.unamplify(*layers, at.factors.copy(), weights, *derivatives)
+        for angles, by_angle in zip(self._angles, derivatives, strict=True):
+            angles.pull(run.data, np.arange(len(by_angle)), by_angle, run.gradient)
         return by_mass
 
     def forward(self, run: Pass, state: Array, layer: int) -> None:
@@ -115,16 +115,18 @@ class Amplified(Step):
         costs, axis = self._costs[0], run.axis(self.axes[0])
         gain = at.factors.real**2 + at.factors.imag**2
         boundary, below = self._boundary(at, axis, gain, alpha)
-        slopes = (at.costs - boundary) / alpha
+        derivatives = (at.costs - boundary) / alpha
 
         def pull() -> Array:
-            by_mass = self._pull(run, at, 2 * below * slopes * at.factors.conj())
-            sides = np.hstack([by_mass.reshape(-1, 8), (by_mass + gain * slopes).reshape(-1, 8)])
+            by_mass = self._pull(run, at, 2 * below * derivatives * at.factors.conj())
+            sides = np.hstack(
+                [by_mass.reshape(-1, 8), (by_mass + gain * derivatives).reshape(-1, 8)]
+            )
             costate, settings = aligned(len(axis), axis.dtype), (boundary, *at.bins.place)
             over_slices(interpolation.weigh, (costs, axis, costate), polynomials(sides), *settings)
             return self.axes[0].backward(run, axis, costate)
 
-        return boundary + float(below @ (gain * slopes)), pull
+        return boundary + float(below @ (gain * derivatives)), pull
 
     def _boundary(self, at: _Levels, axis: Array, gain: Array, alpha: float) -> tuple[float, Array]:
         """The cost that completes ``alpha``, and the nodes' masses from the strings below it."""

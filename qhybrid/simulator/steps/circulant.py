@@ -23,12 +23,15 @@ class Circulant(Step):
 
     def _function(self, state: Tensor, function: Callable[..., Tensor], xp: ModuleType) -> Tensor:
         """function(C)·state."""
-        own, rest = state[: self.count], state[self.count :]
+        indexed, rest = state[: self.count], state[self.count :]
         if self.complete:
-            own = function(-1.0) * own + (function(self.count - 1.0) - function(-1.0)) * own.mean()
+            indexed = (
+                function(-1.0) * indexed
+                + (function(self.count - 1.0) - function(-1.0)) * indexed.mean()
+            )
         else:
-            own = xp.fft.ifft(function(cycle_eigenvalues(self.count)) * xp.fft.fft(own))
-        return xp.concatenate([own, function(-1.0 * self.complete) * rest])
+            indexed = xp.fft.ifft(function(cycle_eigenvalues(self.count)) * xp.fft.fft(indexed))
+        return xp.concatenate([indexed, function(-1.0 * self.complete) * rest])
 
     def _evolved(self, state: Tensor, beta: Tensor, xp: ModuleType = np) -> Tensor:
         return self._function(state, lambda value: xp.exp(-1j * beta * value), xp)
@@ -37,8 +40,8 @@ class Circulant(Step):
         state[:] = self._evolved(state, self.beta(run.data, layer))
 
     def backward(self, run: Pass, state: Array, costate: Array, layer: int) -> None:
-        slope = (costate.conj() * self._function(state, lambda value: value, np)).imag.sum()
-        self.beta.pull(run.data, layer, slope, run.gradient)
+        derivative = (costate.conj() * self._function(state, lambda value: value, np)).imag.sum()
+        self.beta.pull(run.data, layer, derivative, run.gradient)
         for array in (state, costate):
             array[:] = self._evolved(array, -self.beta(run.data, layer))
 

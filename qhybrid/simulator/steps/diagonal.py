@@ -34,8 +34,8 @@ class Phase(Step):
         shifts.shift_all(state, state[:0], self.shift(run, layer, undo=False))
 
     def backward(self, run: Pass, state: Array, costate: Array, layer: int) -> None:
-        slope = shifts.shift_all(state, costate, self.shift(run, layer, undo=True))
-        self.gamma.pull(run.data, layer, slope, run.gradient)
+        derivative = shifts.shift_all(state, costate, self.shift(run, layer, undo=True))
+        self.gamma.pull(run.data, layer, derivative, run.gradient)
 
     def plain(self, run: Pass, state: Tensor, layer: Tensor) -> Tensor:
         return state * jnp.exp(-1j * self.gamma(run.data, layer) * self.spectrum.costs)
@@ -66,8 +66,8 @@ class TermPhases(Step):
 
     def backward(self, run: Pass, state: Array, costate: Array, layer: int) -> None:
         crossed = (costate.conj() * state).imag.astype(float)
-        slopes = np.array([crossed @ signs for signs in self._signs()])
-        self.angles.pull(run.data, layer, slopes, run.gradient)
+        derivatives = np.array([crossed @ signs for signs in self._signs()])
+        self.angles.pull(run.data, layer, derivatives, run.gradient)
         over_slices(phases.unshift, (state, costate, self._total(run, layer)), 1.0)
 
     def plain(self, run: Pass, state: Tensor, layer: Tensor) -> Tensor:

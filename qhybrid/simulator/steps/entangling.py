@@ -24,15 +24,15 @@ class Entangling(Step):
         self._rings, self._rows = entangling.ring_tables(qubits), 1 << qubits // 2
 
     def _in_place(self, kernel: Callable[..., Tensor], run: Pass, sign: int, *arrays: Array) -> Any:
-        own = [array.view(array.real.dtype) for array in arrays]
-        spares = [aligned(len(view), view.dtype) for view in own]
+        views = [array.view(array.real.dtype) for array in arrays]
+        spares = [aligned(len(view), view.dtype) for view in views]
         angles = run.data[self._angles.index]
         cosines, sines = np.empty((2, *angles.shape))
         phases.circle(angles.ravel(), sign / 2, cosines.ravel(), sines.ravel())
         tables = aligned(2 * self._rings.shape[1], float)
-        result = kernel(*own, *spares, cosines, sines, self._ranges, self._rings, tables)
+        result = kernel(*views, *spares, cosines, sines, self._ranges, self._rings, tables)
         if len(self._ranges) % 2:
-            for view, spare in zip(own, spares, strict=True):
+            for view, spare in zip(views, spares, strict=True):
                 view[:] = spare
         return result
 
@@ -40,8 +40,8 @@ class Entangling(Step):
         self._in_place(entangling.entangle, run, 1, state)
 
     def backward(self, run: Pass, state: Array, costate: Array, layer: int) -> None:
-        slopes = self._in_place(entangling.unentangle, run, -1, state, costate)
-        run.gradient[self._angles.index] += slopes  # each slot occurs once
+        derivatives = self._in_place(entangling.unentangle, run, -1, state, costate)
+        run.gradient[self._angles.index] += derivatives  # each slot occurs once
 
     def plain(self, run: Pass, state: Tensor, layer: Tensor) -> Tensor:
         @jax.checkpoint

@@ -18,8 +18,8 @@ class Fourier(Step):
     count: int
 
     def _in_place(self, transform: Callable[..., Array], state: Array) -> None:
-        own = state.reshape(1 << self.first, 1 << self.count, -1)
-        own[...] = transform(own, axis=1, norm="ortho", overwrite_x=True)
+        register = state.reshape(1 << self.first, 1 << self.count, -1)
+        register[...] = transform(register, axis=1, norm="ortho", overwrite_x=True)
 
     def forward(self, run: Pass, state: Array, layer: int) -> None:
         self._in_place(fft.ifft, state)
@@ -29,5 +29,5 @@ class Fourier(Step):
         self._in_place(fft.fft, costate)
 
     def plain(self, run: Pass, state: Tensor, layer: Tensor) -> Tensor:
-        own = state.reshape(1 << self.first, 1 << self.count, -1)
-        return jnp.fft.ifft(own, axis=1, norm="ortho").ravel()
+        register = state.reshape(1 << self.first, 1 << self.count, -1)
+        return jnp.fft.ifft(register, axis=1, norm="ortho").ravel()

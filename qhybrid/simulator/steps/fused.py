@@ -38,8 +38,8 @@ class Diagonal(Step):
         table = self._table(run, layer)
         over_slices(phases.unshift, (state, costate, table), 1.0)
         over_slices(phases.cross, (state, costate, table))
-        slopes = (table.reshape(len(self.high), -1) @ self.low * self.high).sum(axis=0)
-        self.angles.pull(run.data, layer, slopes, run.gradient)
+        derivatives = (table.reshape(len(self.high), -1) @ self.low * self.high).sum(axis=0)
+        self.angles.pull(run.data, layer, derivatives, run.gradient)
 
     def plain(self, run: Pass, state: Tensor, layer: Tensor) -> Tensor:
         total = (self.angles(run.data, layer) * self.high) @ self.low.T
@@ -78,7 +78,7 @@ def _permute(state: Array, high: Array, low: Array) -> None:
     spare = aligned(len(reals), reals.dtype)
     over_slices(np.copyto, (spare, reals))
 
-    def fill(rows: Array, own: Array) -> None:
-        entangling.permute(spare, rows.ravel(), 2 * own, 2 * low, False)
+    def fill(rows: Array, high: Array) -> None:
+        entangling.permute(spare, rows.ravel(), 2 * high, 2 * low, False)
 
     over_slices(fill, (reals.reshape(len(high), -1), high), weight=len(low))

@@ -47,8 +47,8 @@ class Gates(Step):
         paulis.apply(state, *self._tables, self._angles(run.data, layer))
 
     def backward(self, run: Pass, state: Array, costate: Array, layer: int) -> None:
-        slopes = paulis.unapply(state, costate, *self._tables, self._angles(run.data, layer))
-        self._angles.pull(run.data, layer, slopes, run.gradient)
+        derivatives = paulis.unapply(state, costate, *self._tables, self._angles(run.data, layer))
+        self._angles.pull(run.data, layer, derivatives, run.gradient)
 
     def plain(self, run: Pass, state: Tensor, layer: Tensor) -> Tensor:
         strings = jnp.arange(len(state))
@@ -60,7 +60,7 @@ class Gates(Step):
             pauli = (
                 unit * (1 - 2 * (jax.lax.population_count(sources & signs) % 2)) * state[sources]
             )
-            turned = phase * (jnp.cos(angle) * state - 1j * jnp.sin(angle) * pauli)
-            return jnp.where(strings & controls == values, turned.astype(run.dtype), state), None
+            rotated = phase * (jnp.cos(angle) * state - 1j * jnp.sin(angle) * pauli)
+            return jnp.where(strings & controls == values, rotated.astype(run.dtype), state), None
 
         return jax.lax.scan(gate, state, (*self._tables, self._angles(run.data, layer)))[0]

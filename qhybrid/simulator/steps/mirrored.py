@@ -30,11 +30,11 @@ class FirstQubitTurn(Step):
     scale: float
 
     def forward(self, run: Pass, state: Array, layer: int) -> None:
-        mirror.turn(state, self.scale * self.angle(run.data, layer)[0])
+        mirror.rotate(state, self.scale * self.angle(run.data, layer)[0])
 
     def backward(self, run: Pass, state: Array, costate: Array, layer: int) -> None:
-        slope = mirror.unturn(state, costate, self.scale * self.angle(run.data, layer)[0])
-        self.angle.pull(run.data, layer, [self.scale * slope], run.gradient)
+        derivative = mirror.unrotate(state, costate, self.scale * self.angle(run.data, layer)[0])
+        self.angle.pull(run.data, layer, [self.scale * derivative], run.gradient)
 
 
 @dataclass(frozen=True, eq=False)

@@ -30,13 +30,15 @@ class Exchange(Step):
 
     def backward(self, run: Pass, state: Array, costate: Array, layer: int) -> None:
         settings = self.table, self.starts, self.angles(run.data, layer)
-        slopes = sum(pairs.unmix(state, costate, *settings) for _ in range(self.repeats))
-        self.angles.pull(run.data, layer, slopes, run.gradient)
+        derivatives = sum(pairs.unmix(state, costate, *settings) for _ in range(self.repeats))
+        self.angles.pull(run.data, layer, derivatives, run.gradient)
 
     def plain(self, run: Pass, state: Tensor, layer: Tensor) -> Tensor:
-        count, own = len(self.starts) - 1, np.arange(len(state), dtype=np.int32)
-        require_memory(24 * count * len(own), "The walk in plain JAX", "Use the compiled kernels.")
-        partners, owners = np.tile(own, (count, 1)), row_owners(self.starts)
+        count, positions = len(self.starts) - 1, np.arange(len(state), dtype=np.int32)
+        require_memory(
+            24 * count * len(positions), "The walk in plain JAX", "Use the compiled kernels."
+        )
+        partners, owners = np.tile(positions, (count, 1)), row_owners(self.starts)
         partners[owners, self.table[:, 0]] = self.table[:, 1]
         partners[owners, self.table[:, 1]] = self.table[:, 0]
 
@@ -45,7 +47,7 @@ class Exchange(Step):
         def gate(state: Tensor, move: tuple[Tensor, Tensor]) -> tuple[Tensor, None]:
             partner, angle = move
             mixed = jnp.cos(angle) * state + 1j * jnp.sin(angle) * state[partner]
-            return jnp.where(partner == own, state, mixed.astype(run.dtype)), None
+            return jnp.where(partner == positions, state, mixed.astype(run.dtype)), None
 
         @jax.checkpoint
         def repeat(state: Tensor, _: None) -> tuple[Tensor, None]:
@@ -70,9 +72,9 @@ class Reflect(Step):
 
     def backward(self, run: Pass, state: Array, costate: Array, layer: int) -> None:
         about = run.axis(self.axis), run.axis_costate(self.axis)
-        slope = reflections.unreflect(state, costate, *about, self.beta(run.data, layer))
-        self.beta.pull(run.data, layer, slope, run.gradient)
+        derivative = reflections.unreflect(state, costate, *about, self.beta(run.data, layer))
+        self.beta.pull(run.data, layer, derivative, run.gradient)
 
     def plain(self, run: Pass, state: Tensor, layer: Tensor) -> Tensor:
-        axis, turn = run.axes[self.axis], jnp.exp(-1j * self.beta(run.data, layer)) - 1
-        return state + turn * jnp.sum(axis.conj() * state) * axis
+        axis, change = run.axes[self.axis], jnp.exp(-1j * self.beta(run.data, layer)) - 1
+        return state + change * jnp.sum(axis.conj() * state) * axis

@@ -52,9 +52,9 @@ class _Layer(Step):
     def _plain_all(self, run: Pass, layer: Tensor) -> Tensor:
         return jnp.zeros(self.count).at[self.qubits].set(self.scale * self.angles(run.data, layer))
 
-    def pull(self, run: Pass, layer: int, slopes: Array) -> None:
-        """Add the slopes of those angles to the gradient."""
-        self.angles.pull(run.data, layer, self.scale * slopes[self.qubits], run.gradient)
+    def pull(self, run: Pass, layer: int, derivatives: Array) -> None:
+        """Add the derivatives of those angles to the gradient."""
+        self.angles.pull(run.data, layer, self.scale * derivatives[self.qubits], run.gradient)
 
 
 class YLayer(_Layer):

@@ -36,19 +36,19 @@ class Given(Step):
 class Product(Step):
     """A product state, in time 2^n rather than n·2^n.
 
-    Qubit ``qubits[k]`` is cos(a_k)·``factors`` + sin(a_k)·``turned[k]``; the others keep ``factors``.
+    Qubit ``qubits[k]`` is cos(a_k)·``factors`` + sin(a_k)·``rotated[k]``; the others keep ``factors``.
     """
 
     factors: Array
     qubits: Any = None
-    turned: Any = None
+    rotated: Any = None
     angles: Angles | None = None
 
     def _factors(self, run: Pass, layer: int) -> Array:
         if self.angles is None:
             return self.factors
         factors, angles = self.factors.copy(), self.angles(run.data, layer)[:, None]
-        factors[self.qubits] = np.cos(angles) * factors[self.qubits] + np.sin(angles) * self.turned
+        factors[self.qubits] = np.cos(angles) * factors[self.qubits] + np.sin(angles) * self.rotated
         return factors
 
     def forward(self, run: Pass, state: Array, layer: int) -> None:
@@ -58,17 +58,17 @@ class Product(Step):
         if self.angles is None:
             return
         angles = self.angles(run.data, layer)[:, None]
-        change = np.cos(angles) * self.turned - np.sin(angles) * self.factors[self.qubits]
+        change = np.cos(angles) * self.rotated - np.sin(angles) * self.factors[self.qubits]
         of_factors = products.unprepare(costate, self._factors(run, layer))[self.qubits]
-        slopes = (of_factors.conj() * change).real.sum(axis=1)
-        self.angles.pull(run.data, layer, slopes, run.gradient)
+        derivatives = (of_factors.conj() * change).real.sum(axis=1)
+        self.angles.pull(run.data, layer, derivatives, run.gradient)
 
     def plain(self, run: Pass, state: Tensor, layer: Tensor) -> Tensor:
         factors = jnp.asarray(self.factors)
         if self.angles is not None:
             angles = self.angles(run.data, layer)[:, None]
-            turned = jnp.cos(angles) * self.factors[self.qubits] + jnp.sin(angles) * self.turned
-            factors = factors.at[self.qubits].set(turned)
+            rotated = jnp.cos(angles) * self.factors[self.qubits] + jnp.sin(angles) * self.rotated
+            factors = factors.at[self.qubits].set(rotated)
         return reduce(jnp.kron, factors)
 
 

@@ -38,20 +38,22 @@ class SweptLayers(Repeat):
         if len(rotations.groups(state)) == 1:
             return super().backward(run, state, costate, layer)
         (phase, mixer), angles = self._parts, self._angles(run)
-        slopes = np.empty(angles.shape)
+        derivatives = np.empty(angles.shape)
         for inner in reversed(range(self.count)):
             first, *middle, last = _order(state, inner)
-            own, both = slice(inner, inner + 1), _with_previous(inner)
+            this_layer, both = slice(inner, inner + 1), _with_previous(inner)
             for group in middle + [last] * (inner == self.count - 1):
-                slopes[own, group], _ = rotations.sweep(state, costate, group, angles[own])
+                derivatives[this_layer, group], _ = rotations.sweep(
+                    state, costate, group, angles[this_layer]
+                )
             for step in self.steps[2:]:
                 step.backward(run, state, costate, inner)
             shift = phase.shift(run, inner, undo=True)
-            slopes[both, first], by_gamma = rotations.sweep(
+            derivatives[both, first], by_gamma = rotations.sweep(
                 state, costate, first, angles[both], shift
             )
             phase.gamma.pull(run.data, inner, by_gamma, run.gradient)
-            mixer.pull(run, inner, slopes[inner])
+            mixer.pull(run, inner, derivatives[inner])
 
     @property
     def _parts(self) -> tuple[Phase, YLayer]:

@@ -9,12 +9,12 @@ import numpy as np
 
 from qhybrid.costs.products import Products
 from qhybrid.simulator.angles import Slots
-from qhybrid.simulator.kernels import turns
+from qhybrid.simulator.kernels import stage_gates
 from qhybrid.support.types import Array
 
 
 class Gates(NamedTuple):
-    """The circuit's numbers, or a loss's slopes by them."""
+    """The circuit's numbers, or a loss's derivatives by them."""
 
     #: [stage, qubit, 2, 2]. Stage 0 acts on |0⟩, and stage l follows the phases of layer l.
     mixers: Array
@@ -28,8 +28,8 @@ class Gates(NamedTuple):
 class Method(Protocol):
     """A way to the means of some products of Z."""
 
-    def means(self, gates: Gates, weights: Array, slopes: Gates | None) -> Array:
-        """The means. The slopes of their weighted sum are added to ``slopes``."""
+    def means(self, gates: Gates, weights: Array, derivatives: Gates | None) -> Array:
+        """The means. The derivatives of their weighted sum are added to ``derivatives``."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,8 +39,8 @@ class LayeredCircuit:
     #: The distinct products of two or more Z that have a phase. A single Z is part of a mixer.
     terms: Products
     #: The stage, qubit and axis of each one-qubit rotation exp(−iφσ), in order; and its φ.
-    turns: tuple[Array, Array, Array]
-    turn_angles: Slots
+    rotations: tuple[Array, Array, Array]
+    rotation_angles: Slots
     #: The layer, from 0, and the term of each phase; and its θ.
     phases: tuple[Array, Array]
     phase_angles: Slots
@@ -51,17 +51,19 @@ class LayeredCircuit:
 
     def gates(self, data: Array) -> Gates:
         mixers = np.tile(np.eye(2, dtype=complex), (self.depth + 1, self.qubits, 1, 1))
-        turns.turn(mixers, *self.turns, self.turn_angles(data, 0))
+        stage_gates.rotate(mixers, *self.rotations, self.rotation_angles(data, 0))
         phases = np.zeros((self.depth, len(self.terms.lengths)))
         np.add.at(phases, self.phases, self.phase_angles(data, 0))
         return Gates(mixers, phases)
 
-    def gradient(self, data: Array, gates: Gates, slopes: Gates) -> Array:
-        """By the data. It uses up the gates and their slopes."""
-        gradient, angles = np.zeros(len(data)), self.turn_angles(data, 0)
-        by_turn = turns.unturn(gates.mixers, slopes.mixers, *self.turns, angles)
-        self.turn_angles.pull(data, 0, by_turn, gradient)
-        self.phase_angles.pull(data, 0, slopes.phases[self.phases], gradient)
+    def gradient(self, data: Array, gates: Gates, derivatives: Gates) -> Array:
+        """By the data. It uses up the gates and their derivatives."""
+        gradient, angles = np.zeros(len(data)), self.rotation_angles(data, 0)
+        by_rotation = stage_gates.unrotate(
+            gates.mixers, derivatives.mixers, *self.rotations, angles
+        )
+        self.rotation_angles.pull(data, 0, by_rotation, gradient)
+        self.phase_angles.pull(data, 0, derivatives.phases[self.phases], gradient)
         return gradient
 
 

@@ -23,30 +23,34 @@ class ClosedForm:
         self._neighbours = int(np.diff(self._links.starts)[products.bits].sum())
         require_states(self._neighbours)
 
-    def means(self, gates: Gates, weights: Array, slopes: Gates | None) -> Array:
+    def means(self, gates: Gates, weights: Array, derivatives: Gates | None) -> Array:
         state, mixer = gates.mixers[0, :, :, 0], gates.mixers[1]
         measured = np.einsum("qyk,y,qyb->qkb", mixer, _SPINS, mixer.conj())  # ⟨bra|U†ZU|ket⟩
         density = state[:, :, None] * state[:, None, :].conj()
-        turns, means = np.exp(2j * gates.phases[0])[self._links.edges], np.empty(len(weights))
+        link_phases, means = np.exp(2j * gates.phases[0])[self._links.edges], np.empty(len(weights))
         inputs = (
             weights,
             self._links,
-            turns,
+            link_phases,
             np.abs(state) ** 2,
             np.ascontiguousarray(density * measured),
         )
 
         def work(first: int, last: int) -> tuple[Array, Array, Array]:
-            return depth_one.means_and_slopes(
-                first, last, self._products, *inputs, means, slopes is not None
+            return depth_one.means_and_derivatives(
+                first, last, self._products, *inputs, means, derivatives is not None
             )
 
         parts = in_parts(work, len(means), 8 * self._neighbours // len(means) + 1)
-        if slopes is not None:
-            by_link, by_chance, by_site = (np.sum(own, axis=0) for own in zip(*parts, strict=True))
+        if derivatives is not None:
+            by_link, by_chance, by_site = (
+                np.sum(pieces, axis=0) for pieces in zip(*parts, strict=True)
+            )
             by_site = (by_site + by_site.conj().swapaxes(1, 2)) / 2
             by_state = np.einsum("qkb,qb->qk", by_site * measured, state.conj())
-            slopes.mixers[0, :, :, 0] += by_state + by_chance * state.conj()
-            slopes.mixers[1] += np.einsum("qkb,y,qyb->qyk", by_site * density, _SPINS, mixer.conj())
-            slopes.phases[0] += np.bincount(self._links.edges, by_link, gates.phases.shape[1])
+            derivatives.mixers[0, :, :, 0] += by_state + by_chance * state.conj()
+            derivatives.mixers[1] += np.einsum(
+                "qkb,y,qyb->qyk", by_site * density, _SPINS, mixer.conj()
+            )
+            derivatives.phases[0] += np.bincount(self._links.edges, by_link, gates.phases.shape[1])
         return means

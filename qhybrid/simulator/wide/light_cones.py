@@ -63,38 +63,42 @@ class LightCones:
     def amplitudes(self) -> float:
         """Of all the simulations together; infinite if a cone is too wide."""
         fits = self.width <= WIDEST_CONE
-        return sum(1 << len(own.qubits) for own in self._simulations) if fits else np.inf
+        return (
+            sum(1 << len(simulation.qubits) for simulation in self._simulations) if fits else np.inf
+        )
 
     def require_room(self, depth: int) -> None:
         job = f"Light cones of {self.width} qubits"
         require_memory(32 * (5 + depth) << self.width, job, "Use fewer layers, or a window.")
         require_states(int(self.amplitudes))
 
-    def means(self, gates: Gates, weights: Array, slopes: Gates | None) -> Array:
-        def simulate(own: _Simulation) -> tuple[Array, Array, Array]:
+    def means(self, gates: Gates, weights: Array, derivatives: Gates | None) -> Array:
+        def simulate(simulation: _Simulation) -> tuple[Array, Array, Array]:
             return cones.simulate(
-                np.take(gates.mixers, own.qubits, axis=1),
-                own.is_mixed,
-                np.take(gates.phases, own.terms, axis=1),
-                own.term_masks,
-                np.array(own.product_masks),
-                weights[own.products],
-                slopes is not None,
+                np.take(gates.mixers, simulation.qubits, axis=1),
+                simulation.is_mixed,
+                np.take(gates.phases, simulation.terms, axis=1),
+                simulation.term_masks,
+                np.array(simulation.product_masks),
+                weights[simulation.products],
+                derivatives is not None,
             )
 
         def work(first: int, last: int) -> list[tuple[Array, Array, Array]]:
-            return [simulate(own) for own in self._simulations[first:last]]
+            return [simulate(simulation) for simulation in self._simulations[first:last]]
 
         parts, means = (
             in_parts(work, len(self._simulations), 16 << self.width),
             np.empty(len(weights)),
         )
         outcomes = (outcome for part in parts for outcome in part)
-        for own, (found, by_mixer, by_phase) in zip(self._simulations, outcomes, strict=True):
-            means[own.products] = found
-            if slopes is not None:
-                slopes.mixers[:, own.qubits] += by_mixer
-                slopes.phases[:, own.terms] += by_phase
+        for simulation, (found, by_mixer, by_phase) in zip(
+            self._simulations, outcomes, strict=True
+        ):
+            means[simulation.products] = found
+            if derivatives is not None:
+                derivatives.mixers[:, simulation.qubits] += by_mixer
+                derivatives.phases[:, simulation.terms] += by_phase
         return means
 
     def _touching(self, qubits: Iterable[int]) -> set[int]:
@@ -110,19 +114,28 @@ class LightCones:
     def _share(
         self, circuit: LayeredCircuit, found: list[_Cone], listed: list[tuple[int, ...]]
     ) -> None:
-        """Equal gates read the same data, so one cone's slopes can stand for those of its equals."""
-        stages, qubits, axes = circuit.turns
-        turns = _signatures(qubits, [stages, axes], circuit.turn_angles)
+        """Equal gates read the same data, so one cone's derivatives stand for those of its equals."""
+        stages, qubits, axes = circuit.rotations
+        rotations = _signatures(qubits, [stages, axes], circuit.rotation_angles)
         phases = _signatures(circuit.phases[1], [circuit.phases[0]], circuit.phase_angles)
         distinct: dict[Hashable, _Simulation] = {}
         for cone in found:
-            own = sorted(cone.reached[0])
-            bits = {qubit: 1 << place for place, qubit in enumerate(own)}
+            cone_qubits = sorted(cone.reached[0])
+            bits = {qubit: 1 << place for place, qubit in enumerate(cone_qubits)}
             terms = sorted(self._touching(cone.reached[1]))
             masks = [sum(bits[qubit] for qubit in self._terms[term]) for term in terms]
-            is_mixed = np.array([[qubit in stage for qubit in own] for stage in cone.reached])
-            key = (is_mixed.tobytes(), *masks, *map(turns.get, own), *map(phases.get, terms))
-            made = _Simulation(np.array(own), is_mixed, np.array(terms, int), np.array(masks, int))
+            is_mixed = np.array(
+                [[qubit in stage for qubit in cone_qubits] for stage in cone.reached]
+            )
+            key = (
+                is_mixed.tobytes(),
+                *masks,
+                *map(rotations.get, cone_qubits),
+                *map(phases.get, terms),
+            )
+            made = _Simulation(
+                np.array(cone_qubits), is_mixed, np.array(terms, int), np.array(masks, int)
+            )
             simulation = distinct.setdefault(key, made)
             simulation.products += cone.products
             simulation.product_masks += [
@@ -134,9 +147,9 @@ class LightCones:
 def _merged(found: list[_Cone]) -> list[_Cone]:
     """Each cone joins a wider one that holds all its qubits, if there is one."""
     kept, holding = [], defaultdict[int, list[_Cone]](list)
-    for cone in sorted(found, key=lambda own: -len(own.reached[0])):
+    for cone in sorted(found, key=lambda cone: -len(cone.reached[0])):
         near = holding[min(cone.reached[-1])]
-        wider = next((own for own in near if cone.reached[0] <= own.reached[0]), None)
+        wider = next((other for other in near if cone.reached[0] <= other.reached[0]), None)
         if wider is None:
             kept.append(cone)
             for qubit in cone.reached[0]:
@@ -152,6 +165,6 @@ def _signatures(owners: Array, columns: list[Array], angles: Slots) -> dict[int,
     """For each owner, all that decides its gates."""
     rows: dict[int, list[Hashable]] = defaultdict(list)
     every = (*columns, angles.index, angles.scale, angles.offset)
-    for owner, *row in zip(owners.tolist(), *(own.tolist() for own in every), strict=True):
+    for owner, *row in zip(owners.tolist(), *(column.tolist() for column in every), strict=True):
         rows[owner].append(tuple(row))
-    return {owner: tuple(own) for owner, own in rows.items()}
+    return {owner: tuple(entries) for owner, entries in rows.items()}

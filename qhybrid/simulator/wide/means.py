@@ -82,10 +82,12 @@ class Means:
     def _run(self, data: Array, weights: Array, with_gradient: bool) -> tuple[Array, Array]:
         data, weights = np.asarray(data, float), np.asarray(weights, float)
         gates, means = self._circuit.gates(data), np.empty(self._count)
-        slopes = gates.zeros() if with_gradient else None
+        derivatives = gates.zeros() if with_gradient else None
         for chosen, method in self._methods:
-            means[chosen] = method.means(gates, weights[chosen], slopes)
-        return means, np.empty(0) if slopes is None else self._circuit.gradient(data, gates, slopes)
+            means[chosen] = method.means(gates, weights[chosen], derivatives)
+        return means, np.empty(0) if derivatives is None else self._circuit.gradient(
+            data, gates, derivatives
+        )
 
 
 def first_derivatives_only(data: Tensor) -> NoReturn:

@@ -43,7 +43,9 @@ def wide_means(tape: QuantumScript, wires: Wires, approximate: bool) -> list[Ten
             if len(weights) == 1
             else weights @ means.traced(data)
         )
-    constants = [sum(np.real(c) for word, c in own.items() if not len(word)) for own in sentences]
+    constants = [
+        sum(np.real(c) for word, c in sentence.items() if not len(word)) for sentence in sentences
+    ]
     return [total + constant for total, constant in zip(sums, constants, strict=True)]
 
 

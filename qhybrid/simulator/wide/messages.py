@@ -44,7 +44,7 @@ class Messages:
         )
         require_states(entries)
 
-    def means(self, gates: Gates, weights: Array, slopes: Gates | None) -> Array:
+    def means(self, gates: Gates, weights: Array, derivatives: Gates | None) -> Array:
         links, angles = self._links, np.zeros((self._edges, self._depth))
         angles[self._coupled] = gates.phases.T
         fixed = links, gates.mixers, np.stack([np.cos(angles), -1j * np.sin(angles)], axis=-1)
@@ -62,17 +62,17 @@ class Messages:
         in_parts(join, len(pairs), sizes[-1])
         means = np.empty(len(weights))
         means[self._is_pair], means[~self._is_pair] = pairs, singles[self._singles]
-        if slopes is not None:
+        if derivatives is not None:
             by_node = np.bincount(self._singles, weights[~self._is_pair], self._nodes).astype(float)
             by_edge = np.bincount(self._measured, weights[self._is_pair], self._edges).astype(float)
             by_link = np.zeros((len(links.edges), self._depth))
             for size in reversed(sizes):
-                rest = by_node, by_edge, slopes.mixers, by_link
+                rest = by_node, by_edge, derivatives.mixers, by_link
                 self._on_nodes(histories.unsend, size, *fixed, *levels[-2:], *rest)
                 levels.pop()
             by_angle = np.zeros_like(angles)
             np.add.at(by_angle, links.edges, by_link)
-            slopes.phases[:] += by_angle[self._coupled].T
+            derivatives.phases[:] += by_angle[self._coupled].T
         return means
 
     def _on_nodes(self, kernel: Callable[..., None], size: int, *arguments: object) -> None:

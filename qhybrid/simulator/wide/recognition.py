@@ -20,7 +20,7 @@ from qhybrid.costs.products import Products
 from qhybrid.costs.terms import PARITY, SQUARE
 from qhybrid.simulator.angles import Slots, fixed
 from qhybrid.simulator.gates import pauli_gates
-from qhybrid.simulator.kernels.turns import X, Y, Z
+from qhybrid.simulator.kernels.stage_gates import X, Y, Z
 from qhybrid.simulator.lowering import DataTable
 from qhybrid.simulator.wide.circuit import LayeredCircuit
 from qhybrid.support.types import Array, Record, Wires
@@ -93,21 +93,21 @@ class _Layers:
     def __init__(self, qubits: int) -> None:
         #: For each qubit: its latest layer, and whether a mixer has since closed that layer.
         self._stages, self._is_mixed = np.zeros(qubits, np.int64), np.ones(qubits, bool)
-        self._turns: list[Sequence[Array]] = []
+        self._rotations: list[Sequence[Array]] = []
         self._phases: dict[int, list[Sequence[Array]]] = defaultdict(list)
         self.parities = _Parities()
 
-    def turn(self, qubits: Array, axis: int, angles: Slots) -> None:
+    def rotate(self, qubits: Array, axis: int, angles: Slots) -> None:
         """exp(−iφσ) on each of the qubits."""
         if axis == Z and self.parities:
             self.phase([(qubits[:, None], angles)])
         else:
             self.parities.require_undone(qubits)
-            self._turn(qubits, axis, angles)
+            self._rotate(qubits, axis, angles)
 
-    def _turn(self, qubits: Array, axis: int, angles: Slots) -> None:
+    def _rotate(self, qubits: Array, axis: int, angles: Slots) -> None:
         columns = self._stages[qubits], qubits, axis, angles.index, angles.scale, angles.offset
-        self._turns.append(np.broadcast_arrays(*columns))
+        self._rotations.append(np.broadcast_arrays(*columns))
         self._is_mixed[qubits] |= axis != Z
 
     def phase(self, blocks: Sequence[tuple[Array, Slots]]) -> None:
@@ -121,7 +121,7 @@ class _Layers:
             self._stages[qubits], self._is_mixed[qubits] = layer, False
         for rows, angles in blocks:
             if rows.shape[1] == 1:
-                self._turn(rows[:, 0], Z, angles)
+                self._rotate(rows[:, 0], Z, angles)
             else:
                 columns = np.full(len(rows), layer - 1), angles.index, angles.scale, angles.offset
                 self._phases[rows.shape[1]].append([np.sort(rows), *np.broadcast_arrays(*columns)])
@@ -142,13 +142,13 @@ class _Layers:
             phases.append([numbers.ravel() + sum(map(len, blocks)), *columns])
             blocks.append(distinct)
         terms, layers, index, scale, offset = _joined(phases, 5)
-        stages, qubits, axes, *angles = _joined(self._turns, 6)
+        stages, qubits, axes, *angles = _joined(self._rotations, 6)
         return LayeredCircuit(
             qubits=len(self._stages),
             depth=int(self._stages.max(initial=1)),
             terms=Products.of_blocks(blocks),
-            turns=(stages, qubits, axes),
-            turn_angles=Slots(angles[0], 0, *angles[1:]),
+            rotations=(stages, qubits, axes),
+            rotation_angles=Slots(angles[0], 0, *angles[1:]),
             phases=(layers, terms),
             phase_angles=Slots(index, 0, scale, offset),
         )
@@ -156,7 +156,7 @@ class _Layers:
 
 def _joined(parts: Sequence[Sequence[Array]], count: int) -> list[Array]:
     return [
-        np.concatenate([np.empty(0, np.int64), *(own[k] for own in parts)]) for k in range(count)
+        np.concatenate([np.empty(0, np.int64), *(part[k] for part in parts)]) for k in range(count)
     ]
 
 
@@ -168,9 +168,9 @@ def _add(layers: _Layers, op: Operator, qubits: Array, table: DataTable) -> bool
         _template(layers, type(op), op.hyperparameters, slots, qubits)
     elif op.name in _FIXED:
         for axis, angle in _FIXED[op.name]:
-            layers.turn(qubits, axis, fixed(angle))
+            layers.rotate(qubits, axis, fixed(angle))
     elif op.name in _AXES:
-        layers.turn(qubits, _AXES[op.name], Slots(table.slots(op.data[0])).times(0.5))
+        layers.rotate(qubits, _AXES[op.name], Slots(table.slots(op.data[0])).times(0.5))
     elif op.name in ("IsingZZ", "MultiRZ") or set(word) == {"Z"}:
         layers.phase([(qubits[None], Slots(table.slots(op.data[0])).times(0.5))])
     elif isinstance(op, qml.ops.Controlled) and (blocks := _controlled_phase(op, qubits, table)):
@@ -178,7 +178,7 @@ def _add(layers: _Layers, op: Operator, qubits: Array, table: DataTable) -> bool
     elif op.name == "CNOT":
         layers.parities.cnot(*qubits.tolist())
     elif op.name == "BasisState" and not isinstance(op.data[0], jax.core.Tracer):
-        layers.turn(qubits[np.asarray(op.data[0]) == 1], X, fixed(pi / 2))
+        layers.rotate(qubits[np.asarray(op.data[0]) == 1], X, fixed(pi / 2))
     elif op.has_decomposition:
         return False
     else:
@@ -214,7 +214,7 @@ def _uniform(layers: _Layers, qubits: Array, ones: int | None, strings: object) 
     if ones is not None or strings is not None:
         raise _OtherCircuitError
     for axis, angle in _FIXED["Hadamard"]:
-        layers.turn(qubits, axis, fixed(angle))
+        layers.rotate(qubits, axis, fixed(angle))
 
 
 def _phase_separator(layers: _Layers, qubits: Array, gamma: Slots, cost: Cost) -> None:
@@ -222,35 +222,35 @@ def _phase_separator(layers: _Layers, qubits: Array, gamma: Slots, cost: Cost) -
         raise _OtherCircuitError
     index, blocks = np.broadcast_to(gamma.index, cost.polynomial.coefficients.shape), []
     for bits, coefficients in cost.polynomial.degrees.values():
-        own, index = np.split(index, [len(bits)])
-        blocks.append((qubits[bits], Slots(own, scale=coefficients)))
+        block_index, index = np.split(index, [len(bits)])
+        blocks.append((qubits[bits], Slots(block_index, scale=coefficients)))
     layers.phase(blocks)
 
 
 def _move_mixer(layers: _Layers, qubits: Array, beta: Slots, moves: Moves) -> None:
     if not moves.are_free_flips:
         raise _OtherCircuitError
-    layers.turn(qubits[moves.arrays.targets], X, beta)
+    layers.rotate(qubits[moves.arrays.targets], X, beta)
 
 
 def _warm_mixer(layers: _Layers, qubits: Array, beta: Slots, angles: Sequence[float]) -> None:
-    layers.turn(qubits, Y, fixed(-np.array(angles) / 2))
-    layers.turn(qubits, Z, beta.times(-1))
-    layers.turn(qubits, Y, fixed(np.array(angles) / 2))
+    layers.rotate(qubits, Y, fixed(-np.array(angles) / 2))
+    layers.rotate(qubits, Z, beta.times(-1))
+    layers.rotate(qubits, Y, fixed(np.array(angles) / 2))
 
 
 def _alternating(
     layers: _Layers, qubits: Array, *slots: Slots, cost: Cost, mixer: Blueprint
 ) -> None:
     gamma, beta, *rest = slots
-    for own_gamma, own_beta in zip(gamma.index, beta.index, strict=True):
-        _phase_separator(layers, qubits, Slots(own_gamma), cost)
-        _template(layers, mixer.kind, dict(mixer.settings), [Slots(own_beta), *rest], qubits)
+    for layer_gamma, layer_beta in zip(gamma.index, beta.index, strict=True):
+        _phase_separator(layers, qubits, Slots(layer_gamma), cost)
+        _template(layers, mixer.kind, dict(mixer.settings), [Slots(layer_beta), *rest], qubits)
 
 
 _RULES: dict[type, Callable[..., None]] = {
     templates.UniformState: _uniform,
-    templates.ProductState: lambda layers, qubits, angles: layers.turn(
+    templates.ProductState: lambda layers, qubits, angles: layers.rotate(
         qubits, Y, angles.times(0.5)
     ),
     templates.PhaseSeparator: _phase_separator,

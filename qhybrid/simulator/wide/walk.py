@@ -91,13 +91,13 @@ class SampledWalk:
         factors = levels.amplify(*layers)
         gains = np.abs(factors) ** 2
 
-        def pull(slopes: Array) -> Array:
+        def pull(derivatives: Array) -> Array:
             by_gamma, by_beta = np.empty((2, len(self.gamma)))
-            weights, gradient = 2 * slopes * mass * factors.conj(), np.zeros(len(data))
+            weights, gradient = 2 * derivatives * mass * factors.conj(), np.zeros(len(data))
             by_mass = (
-                levels.unamplify(*layers, factors, weights, by_gamma, by_beta) + slopes * gains
+                levels.unamplify(*layers, factors, weights, by_gamma, by_beta) + derivatives * gains
             )
-            # Making a move raises the slope of a string's log-probability by 4/sin 2φ.
+            # Making a move raises the derivative of a string's log-probability by 4/sin 2φ.
             made = space.sums((by_mass - by_mass.mean()) / count)[self.targets]
             sines = np.sin(2 * self.angles(data, 0))
             by_angle = np.divide(4 * made, sines, out=np.zeros(len(made)), where=abs(sines) > 1e-7)

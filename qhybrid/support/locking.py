@@ -1,4 +1,4 @@
-"""Lets calls in several threads take turns.
+"""A lock that lets only one thread at a time build and run circuits.
 
 PennyLane records gates on one stack for the whole process, so two threads that build circuits at
 once corrupt it. The simulator's caches are shared too.
@@ -9,30 +9,30 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 
 _LOCK = threading.Lock()
-_own = threading.local()
+_thread = threading.local()
 
 
 @contextmanager
-def taking_turns() -> Iterator[None]:
+def holding_lock() -> Iterator[None]:
     """Wait until no other thread is in such a context. It may be nested."""
-    if getattr(_own, "has_turn", False):
+    if getattr(_thread, "holds_lock", False):
         yield
         return
     with _LOCK:
-        _own.has_turn = True
+        _thread.holds_lock = True
         try:
             yield
         finally:
-            _own.has_turn = False
+            _thread.holds_lock = False
 
 
 @contextmanager
-def giving_way() -> Iterator[None]:
-    """Within ``taking_turns`` and outside any circuit: let other threads run meanwhile."""
-    if not getattr(_own, "has_turn", False):
+def releasing_lock() -> Iterator[None]:
+    """Within ``holding_lock`` and outside any circuit: let other threads run meanwhile."""
+    if not getattr(_thread, "holds_lock", False):
         yield
         return
-    _own.has_turn = False
+    _thread.holds_lock = False
     _LOCK.release()
     try:
         yield
@@ -41,11 +41,11 @@ def giving_way() -> Iterator[None]:
 
 
 def _acquire_even_if_interrupted() -> None:
-    """Ctrl-C must not leave ``taking_turns`` to release a lock that another thread holds."""
+    """Ctrl-C must not leave ``holding_lock`` to release a lock that another thread holds."""
     try:
         _LOCK.acquire()
     except KeyboardInterrupt:
         _LOCK.acquire()
         raise
     finally:
-        _own.has_turn = True
+        _thread.holds_lock = True

@@ -1,7 +1,7 @@
 """Rotations exp(−iφσ) of single qubits, multiplied up into one gate for each stage and qubit.
 
-In the kernels for wide circuits, the *slope* of a complex array A is ∂L/∂A with its conjugate held
-fixed, so that dL = 2·Re Σ slope·dA.
+In the kernels for wide circuits, the derivative by a complex array A means ∂L/∂A with its conjugate held
+fixed, so that dL = 2·Re Σ derivative·dA.
 """
 
 import numpy as np
@@ -33,29 +33,29 @@ def _rotation(axis: int, angle: float) -> tuple[complex, complex, complex, compl
 
 
 @njit(cache=True, nogil=True)
-def turn(gates: Array, stages: Array, qubits: Array, axes: Array, angles: Array) -> None:
+def rotate(gates: Array, stages: Array, qubits: Array, axes: Array, angles: Array) -> None:
     for k in range(len(angles)):
         a, b, c, d = _rotation(axes[k], angles[k])
         _apply(a, b, c, d, gates[stages[k], qubits[k]])
 
 
 @njit(cache=True, nogil=True)
-def unturn(
-    gates: Array, slopes: Array, stages: Array, qubits: Array, axes: Array, angles: Array
+def unrotate(
+    gates: Array, derivatives: Array, stages: Array, qubits: Array, axes: Array, angles: Array
 ) -> Array:
-    """The gradient by the angles. It uses up the gates and their slopes."""
+    """The gradient by the angles. It uses up the gates and their derivatives."""
     gradient = np.zeros(len(angles))
     for k in range(len(angles) - 1, -1, -1):
-        gate, slope, pauli = (
+        gate, derivative, pauli = (
             gates[stages[k], qubits[k]],
-            slopes[stages[k], qubits[k]],
+            derivatives[stages[k], qubits[k]],
             _PAULIS[axes[k]],
         )
         for row in range(2):
             for column in range(2):
-                turned = pauli[row, 0] * gate[0, column] + pauli[row, 1] * gate[1, column]
-                gradient[k] += 2 * (slope[row, column] * turned).imag
+                rotated = pauli[row, 0] * gate[0, column] + pauli[row, 1] * gate[1, column]
+                gradient[k] += 2 * (derivative[row, column] * rotated).imag
         a, b, c, d = _rotation(axes[k], angles[k])
         _apply(a.conjugate(), c.conjugate(), b.conjugate(), d.conjugate(), gate)
-        _apply(a, c, b, d, slope)
+        _apply(a, c, b, d, derivative)
     return gradient

@@ -9,7 +9,7 @@ from qhybrid.support.types import Array, Bits
 
 
 @njit(cache=True, nogil=True)
-def breed(
+def cross_and_mutate(
     moves: MoveArrays, children: Bits, mates: Bits, tries: Array, rng: np.random.Generator
 ) -> None:
     """Of some random moves, take those that bring a child nearer its mate. Then a few more: any."""
