@@ -182,7 +182,8 @@ def mindquantum(work: Workload) -> Pair:
 
     gates, angles, _ = work.by_hand()
     names = [f"a{k}" for k in range(len(angles(work.params)))]
-    gate_angles, circuit = iter([*names, *work.fixed_angles]), Circuit()
+    gate_angles = iter([*names, *work.fixed_angles])
+    circuit = Circuit()
     rotations = {"X": mq.RX, "Y": mq.RY, "Z": mq.RZ, "ZZ": mq.Rzz}
     for kind, wires in gates:
         if kind in ("NOT", "CNOT"):

@@ -40,7 +40,8 @@ def unrouted() -> Iterator[list[Any]]:
 
 
 def routed() -> Iterator[list[Any]]:
-    chip, rng = FakeMarrakesh(), np.random.default_rng(0)
+    chip = FakeMarrakesh()
+    rng = np.random.default_rng(0)
     for name, graph in GRAPHS.items():
         cut = qh.MaxCut([(u, v, rng.uniform(0.5, 2)) for u, v in graph.edges])
         terms = zip(*cut.hamiltonian().terms(), strict=True)

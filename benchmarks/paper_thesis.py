@@ -30,7 +30,8 @@ SCHEMES = {
 
 def qaoa_cuts(problem: qh.Problem, steps: int, seed: int) -> list[float]:
     """As in the thesis: Adam on the mean, and at each step the cut of the likeliest string."""
-    model, optimizer = qh.QAOA(layers=3, angles="random").build(problem), optax.adam(0.05)
+    model = qh.QAOA(layers=3, angles="random").build(problem)
+    optimizer = optax.adam(0.05)
     params, cuts = model.init(seed), []
     state = optimizer.init(params)
 

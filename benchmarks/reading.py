@@ -16,7 +16,8 @@ from benchmarks.common import machine, median_seconds, print_table
 def rows(path: Path) -> Iterator[list[Any]]:
     for form in ("rudy", "csv"):
         for count in (10**5, 10**6):
-            rng, nodes = np.random.default_rng(0), count // 10
+            rng = np.random.default_rng(0)
+            nodes = count // 10
             first = np.arange(count) % nodes
             second = (first + 1 + 97 * (np.arange(count) // nodes)) % nodes
             edges = np.column_stack([first + 1, second + 1, rng.integers(1, 99, count)])

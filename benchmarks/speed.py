@@ -161,7 +161,7 @@ def rows(workload: str, insisted: list[str], turns: int) -> Iterator[list[Any]]:
             *times,
             f"{outcome['peak']:.2f}",
             first,
-            f"{error:.0e}" * (outcome is not ours),
+            (f"{error:.0e}" if outcome is not ours else ""),
         ]
     if workload.startswith(("qaoa", "ising")):
         with _process() as pool:  # a child inherits its parent's peak memory

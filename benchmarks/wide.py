@@ -33,10 +33,8 @@ Rows = Iterator[list[Any]]
 
 def gradient_seconds(problem: qh.Problem, layers: int) -> float:
     model = qh.QAOA(layers=layers).build(problem, device_options={"approximate": True})
-    function, params = (
-        jax.jit(jax.value_and_grad(model.loss)).lower(model.init()).compile(),
-        model.init(),
-    )
+    function = jax.jit(jax.value_and_grad(model.loss)).lower(model.init()).compile()
+    params = model.init()
     if layers < 8:
         jax.block_until_ready(function(params))
     return median_seconds(lambda: jax.block_until_ready(function(params)), 1, 1)
@@ -118,9 +116,11 @@ def errors() -> Rows:
         "density 0.5, unweighted": qh.generators.random_graph(16),
     }
     for name, problem in problems.items():
-        row, (products, weights) = [name], correlated(problem.cost)
+        row = [name]
+        (products, weights) = correlated(problem.cost)
         for layers in (2, 4, 6):
-            result, table = qh.solve(problem, qh.QAOA(layers=layers)), DataTable()
+            result = qh.solve(problem, qh.QAOA(layers=layers))
+            table = DataTable()
             operations = result.model(problem).circuit.operations(result.params)
             circuit = as_layers(operations, qml.wires.Wires(range(problem.size)), table)
             means = Messages(circuit, products).means(circuit.gates(table.flat()), weights, None)
@@ -130,7 +130,8 @@ def errors() -> Rows:
 
 
 def sampled() -> Rows:
-    problem, options = qh.generators.heavy_hex(2, 7), {"method": "matrix_product_state"}
+    problem = qh.generators.heavy_hex(2, 7)
+    options = {"method": "matrix_product_state"}
     for layers in (1, 2):
         result = qh.solve(problem, qh.QAOA(layers=layers))
         bits, shares = result.model(

@@ -48,7 +48,7 @@ def _cvar(costs: Any, alpha: float) -> Callable[[Any], Any]:
 def qaoa(qubits: int, layers: int = 6, field: bool = False) -> Workload:
     """A cut; or an Ising model with a field on one spin, which lacks a cut's symmetry."""
     problem = qh.generators.regular_graph(qubits, 3)
-    terms = [*problem.graph.edges, *[(0,)] * field]
+    terms = [*problem.graph.edges, *([(0,)] if field else [])]
     if field:
         problem = qh.Ising(dict.fromkeys(terms, 0.5))
     params = {"gamma": np.linspace(0.1, 0.8, layers), "beta": np.linspace(-0.6, -0.1, layers)}
@@ -73,7 +73,8 @@ def qaoa(qubits: int, layers: int = 6, field: bool = False) -> Workload:
 
 
 def qemc(layers: int = 70) -> Workload:
-    problem, qubits = qh.read(data_folder() / "gset/G14"), 10
+    problem = qh.read(data_folder() / "gset/G14")
+    qubits = 10
     first, second = np.array(nx.convert_node_labels_to_integers(problem.graph).edges).T
     height = 2 / problem.size
 
@@ -103,7 +104,8 @@ def _walk(problem: qh.Problem, layers: int, time: float) -> tuple[Any, Any, Any,
 
 
 def cbqoa(layers: int = 3) -> Workload:
-    problem, wires = qh.generators.random_3sat(16, 200), list(range(16))
+    problem = qh.generators.random_3sat(16, 200)
+    wires = list(range(16))
     start, algorithm, params, move_angles = _walk(problem, layers, 0.6)
 
     def by_hand() -> Any:

@@ -68,7 +68,8 @@ def test_no_object_or_file_uses_the_private_names_of_another():
                 "self",
                 "cls",
             ):
-                found += [(module, node.attr)] * is_private(node.attr)
+                if is_private(node.attr):
+                    found.append((module, node.attr))
             elif isinstance(node, ast.ImportFrom):
                 found += [(module, alias.name) for alias in node.names if is_private(alias.name)]
     assert found == []

@@ -66,24 +66,25 @@ def solve_in_blocks(
 ) -> tuple[NDArray[np.uint8], list[tuple[dict[str, Any], Answer]]]:
     """The bits, and each block's layout and answer. A block beyond the cap stays as it is."""
     # Bit i is signs[i] times the spin spins[i]. Each level has one spin for each block of the last.
-    spins, signs, solved = np.arange(problem.size), np.ones(problem.size, int), []
+    spins = np.arange(problem.size)
+    signs = np.ones(problem.size, int)
+    solved = []
     rounds, count = run.rounds(_block_count(problem.size, width)), problem.size
     while True:
         blocks, numbers = [np.arange(count)], np.empty(count, int)
         if count > width:
             blocks = _blocks(problem.penalised_cost().merged(spins, signs), width)
         for number, block in enumerate(blocks):
-            numbers[block], part = (
-                number,
-                _part(spins, signs, block) if problem.size > width else {},
-            )
+            numbers[block] = number
+            part = _part(spins, signs, block) if problem.size > width else {}
             found = run.solve(_merged(problem, part), inner) if next(rounds, None) else None
             solved += [(part, found)] if found else []
             if found and found.bits is not None:
                 signs[np.isin(spins, block[found.bits == 1])] *= -1
         if len(blocks) == 1:
             return (signs < 0).astype(np.uint8), solved
-        spins, count = numbers[spins], len(blocks)
+        spins = numbers[spins]
+        count = len(blocks)
 
 
 def _block_count(size: int, width: int) -> int:
@@ -113,9 +114,11 @@ def _blocks(cost: Cost, width: int) -> list[NDArray[Any]]:
         for spin in product:
             partners[spin] += [(other, abs(weight)) for other in product if other != spin]
     strengths = np.array([sum(weight for _, weight in partners[spin]) for spin in range(cost.size)])
-    is_free, blocks = np.ones(cost.size, bool), []
+    is_free = np.ones(cost.size, bool)
+    blocks = []
     while is_free.any():
-        pulls, block = np.zeros(cost.size), list[int]()
+        pulls = np.zeros(cost.size)
+        block = list[int]()
         while len(block) < width and is_free.any():
             scores = pulls if pulls[is_free].any() else strengths
             block.append(int(np.where(is_free, scores, -1).argmax()))

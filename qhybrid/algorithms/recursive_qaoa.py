@@ -53,7 +53,9 @@ class RecursiveQAOA(Algorithm):
 
     def search(self, problem: Problem, run: Run) -> None:
         ties, cutoff = Ties(problem.size), min(self.cutoff, problem.size - 1)
-        rounds, first, scales = min(self.rounds, problem.size - cutoff), None, dict[str, Any]()
+        rounds = min(self.rounds, problem.size - cutoff)
+        first = None
+        scales = dict[str, Any]()
         for number in run.rounds(rounds):
             model = run.build({} if first is None else ties.layout())
             # The last circuit's angles suit this one, once they are scaled to its weights.
@@ -94,12 +96,15 @@ class Ties:
             goes, stays = short[place]
             goes, stays = (stays, goes) if roots[goes] < 0 else (goes, stays)
             if count and roots[goes] != roots[stays]:
-                group, sign = roots == roots[goes], -1 if means[place] < -1e-9 else 1
+                group = roots == roots[goes]
+                sign = -1 if means[place] < -1e-9 else 1
                 signs[group] *= sign * signs[goes] * signs[stays]
-                roots[group], count = roots[stays], count - 1
+                roots[group] = roots[stays]
+                count = count - 1
         kept, numbers = np.unique(roots, return_inverse=True)
         self.signs *= signs[self.spins]
-        self.spins, self.count = numbers[self.spins] - 1, len(kept) - 1
+        self.spins = numbers[self.spins] - 1
+        self.count = len(kept) - 1
         return numbers[:-1] - 1, signs[:-1]
 
     def completed(self, problem: Problem, cutoff: int) -> NDArray[np.uint8]:

@@ -13,9 +13,11 @@ def cross_and_mutate(
     moves: MoveArrays, children: Bits, mates: Bits, tries: Array, rng: np.random.Generator
 ) -> None:
     """Of some random moves, take those that bring a child nearer its mate. Then a few more: any."""
-    changed, count = np.empty(children.shape[1], np.int64), len(moves.starts) - 1
+    changed = np.empty(children.shape[1], np.int64)
+    count = len(moves.starts) - 1
     for row in range(len(children)):
-        child, mutations = children[row], rng.geometric(0.5)
+        child = children[row]
+        mutations = rng.geometric(0.5)
         for attempt in range(tries[row] + mutations):
             flips = changed_bits(moves, int(rng.random() * count), child, changed)
             nearer = 0

@@ -37,7 +37,8 @@ def _evolve(problem: Problem, rng: np.random.Generator) -> Bits:
         mates = members[np.where(costs[first] <= costs[second], first, second)]
         tries = min(len(moves) // 2, _TRIES_A_BIT * problem.size)
         # Some children differ from their parent in little but the mutation, and some in much.
-        children, shares = members.copy(), rng.random(_POPULATION) ** 2
+        children = members.copy()
+        shares = rng.random(_POPULATION) ** 2
         _crossover.cross_and_mutate(
             moves.arrays, children, mates, (shares * tries).astype(np.int64), rng
         )

@@ -37,7 +37,8 @@ def _packed(problem: Knapsack, rng: np.random.Generator, count: int) -> Bits:
         room = problem.limit
         for item in np.argsort(weight_for_value, kind="stable"):
             if problem.values[item] > 0 and problem.weights[item] <= room:
-                row[item], room = 1, room - problem.weights[item]
+                row[item] = 1
+                room = room - problem.weights[item]
     return rows
 
 
@@ -74,7 +75,8 @@ def _greedy_set(neighbours: SparseMatrix, worth: Array) -> list[int]:
     def free_around(node: int) -> list[int]:
         return [other for other in others[starts[node] : starts[node + 1]] if free[other]]
 
-    heap, taken = sorted(map(entry, np.flatnonzero(free).tolist())), []
+    heap = sorted(map(entry, np.flatnonzero(free).tolist()))
+    taken = []
     while heap:
         node = heapq.heappop(heap)[1]
         if not free[node]:

@@ -29,7 +29,8 @@ class Landscape:
 
     def walk(self, moves: Moves, bits: Bits, proposals: Array, allowances: Array) -> Bits:
         """Try the proposals on ``bits`` in place, and return the cheapest string visited."""
-        cost, best = self.cost, bits.copy()
+        cost = self.cost
+        best = bits.copy()
         forms = cost.forms(bits)
         kernels.metropolis(
             cost.terms, cost.incidence, moves.arrays, bits, forms, proposals, allowances, best

@@ -112,9 +112,9 @@ def _clause_bounds(literals: list[int], upper: bool) -> list[tuple[float, list[A
 
 def _solve(objective: Any, constraints: list[Any], size: int) -> None:
     programme = cvxpy.Problem(objective, constraints)
-    solvers: list[Any] = [("CLARABEL", {})] * (size <= _MOST_FOR_CLARABEL) + [
-        ("SCS", {"max_iters": 2000})
-    ]
+    solvers: list[Any] = [("SCS", {"max_iters": 2000})]
+    if size <= _MOST_FOR_CLARABEL:
+        solvers.insert(0, ("CLARABEL", {}))
     for solver, options in solvers:
         with warnings.catch_warnings():
             # A rounding does not need the last digits.

@@ -25,10 +25,12 @@ _MOST_RELISTED = 50_000
 
 def descend(problem: Problem, bits: Bits, cost: Cost | None = None) -> Bits:
     """Take moves that lower the problem's cost, or another, the best first, until there is none."""
-    cost, bits = (cost or problem.cost).varying, np.array(bits, dtype=np.uint8)
+    cost = (cost or problem.cost).varying
+    bits = np.array(bits, dtype=np.uint8)
     reached = cost(bits)
     while True:
-        moves, least = problem.moves(bits), cost.tolerance(reached)
+        moves = problem.moves(bits)
+        least = cost.tolerance(reached)
         view = landscape(cost, moves)
         gains = view.gains(moves, bits)
         improving = np.flatnonzero(gains > 2 * least)
@@ -79,14 +81,16 @@ def anneal_for(problem: Problem, seconds: float, rng: np.random.Generator) -> tu
     Some problems repay slow cooling and others fresh starts, so the runs double in length until one
     takes a tenth of the time.
     """
-    deadline, parts = time.perf_counter() + seconds, len(problem.component_starts())
+    deadline = time.perf_counter() + seconds
+    parts = len(problem.component_starts())
     longest = max(_MOST_PROPOSALS * _TEMPERATURES // (_MOVES_A_BIT * problem.size), SWEEPS)
     found: list[Bits] = []
     runs, sweeps = 0, SWEEPS
     while not runs or time.perf_counter() < deadline:
         began = time.perf_counter()
         found += [anneal(problem, bits, rng, sweeps) for bits in problem.random_bits(rng, parts)]
-        found, runs = [best_first(problem, np.array(found))[0]], runs + parts
+        found = [best_first(problem, np.array(found))[0]]
+        runs = runs + parts
         if time.perf_counter() - began < seconds / 10:
             sweeps = min(2 * sweeps, longest)
     return found[0], runs

@@ -98,7 +98,7 @@ def _cells(row: Row) -> list[str]:
         row.method,
         cell(row.value),
         cell(row.ratio, ".4f"),
-        cell(row.start_value) + " (infeasible)" * (row.start_feasible is False),
+        cell(row.start_value) + (" (infeasible)" if row.start_feasible is False else ""),
         *map(cell, (row.circuit_value, row.samples, row.qubits, row.circuits)),
         cell(row.seconds, ".1f"),
         row.error or _remark(row),

@@ -19,7 +19,8 @@ def _describing(show: Report) -> Report:
     def report(stage: str, done: int, total: int) -> None:
         nonlocal prefix
         if stage == "round":
-            prefix = f"round {done}{f' of at most {total}' * bool(total)}: " * (total != 1)
+            of_total = f" of at most {total}" if total else ""
+            prefix = "" if total == 1 else f"round {done}{of_total}: "
         else:
             show(prefix + printable(stage), done, total)
 

@@ -49,7 +49,7 @@ def gate_rows(counts: "Estimate | Resources") -> Rows:
         (
             "Qubits",
             f"{counts.qubits:,}"
-            + f", {counts.work_wires} of them for work" * bool(counts.work_wires),
+            + (f", {counts.work_wires} of them for work" if counts.work_wires else ""),
         ),
         ("Depth", f"{counts.depth:,}"),
         ("Gates", f"{counts.gates:,}"),
@@ -66,7 +66,8 @@ def estimate_rows(planned: Estimate) -> Rows:
         ("Gradient", planned.gradient or "none"),
         (
             "Circuits",
-            f"{most} {planned.circuits:,}" + f", in {planned.rounds} rounds" * (planned.rounds > 1),
+            f"{most} {planned.circuits:,}"
+            + (f", in {planned.rounds} rounds" if planned.rounds > 1 else ""),
         ),
         ("Shots", f"{most} {planned.shots:,}" if planned.shots else "none: exact probabilities"),
     ]
@@ -102,12 +103,13 @@ def result_rows(problem: Problem, result: Result) -> Rows:
         f"{key} {result.settings[key]}" for key in ("layers", "loss") if result.settings.get(key)
     )
     where = result.device + (f", sampled on {result.sample_device}" if result.sample_device else "")
+    in_brackets = f" ({settings})" if settings else ""
     rows = [
         *problem_rows(problem),
         *(("Note", note) for note in result.notes[len(problem.notes) :]),
         (
             "Algorithm",
-            f"{result.algorithm}{f' ({settings})' * bool(settings)}, {result.qubits} qubits on {where}",
+            f"{result.algorithm}{in_brackets}, {result.qubits} qubits on {where}",
         ),
         ("Solution", _solution(result.solution)),
         ("Value", f"{number(result.value)} ({problem.objective})"),
@@ -129,7 +131,7 @@ def result_rows(problem: Problem, result: Result) -> Rows:
         rows.append(("Classical start", "none"))
     else:
         broken = not result.start_feasible
-        start = f"{number(result.start_value)} ({result.start_method}{', infeasible' * broken})"
+        start = f"{number(result.start_value)} ({result.start_method}{', infeasible' if broken else ''})"
         rows.append(("Classical start", start))
         if result.circuit_value is not None and not broken:
             gain = (result.circuit_value - result.start_value) * (1 if problem.maximise else -1)
@@ -139,7 +141,10 @@ def result_rows(problem: Problem, result: Result) -> Rows:
     rows.append(("Circuit", circuit))
     if result.expected_value is not None:
         rows.append(
-            ("Mean sample", number(result.expected_value) + ", an estimate" * (not result.exact))
+            (
+                "Mean sample",
+                number(result.expected_value) + (", an estimate" if not result.exact else ""),
+            )
         )
     if result.polished:
         rows.append(("Local search", number(result.value)))
@@ -151,9 +156,12 @@ def result_rows(problem: Problem, result: Result) -> Rows:
         rows.append(
             ("Feasible samples", f"probability {result.feasible_probability:.4g}; {dropped}")
         )
-    work = [f"{result.rounds} rounds"] * (result.rounds > 1) + [f"{result.circuits:,} circuits"]
-    work += [f"{result.total_shots:,} shots"] * bool(result.total_shots)
-    work += [f"{result.gradient} gradients"] * bool(result.gradient)
+    work = [f"{result.rounds} rounds"] if result.rounds > 1 else []
+    work.append(f"{result.circuits:,} circuits")
+    if result.total_shots:
+        work.append(f"{result.total_shots:,} shots")
+    if result.gradient:
+        work.append(f"{result.gradient} gradients")
     return [
         *rows,
         (

@@ -283,7 +283,8 @@ class Cost(ByContent):
 
     def select(self, keep: Array, constant: float = 0.0) -> Cost:
         """The terms where ``keep`` is true."""
-        terms, rows = self.terms, np.flatnonzero(keep)
+        terms = self.terms
+        rows = np.flatnonzero(keep)
         entries = row_entries(terms.starts, rows)
         kept = Terms(
             row_starts(self.lengths[rows]),

@@ -19,7 +19,9 @@ def dense_quadratic_cost(linear: Array, pairs_after: Callable[[int], Array]) -> 
     count = size + sum(np.count_nonzero(pairs_after(bit)) for bit in range(size))
     index = np.int32 if count < 2**30 else np.int64
     bits, weights = np.empty(2 * count - size, index), np.empty(count)
-    bits[:size], weights[:size], done = np.arange(size), linear, size
+    bits[:size] = np.arange(size)
+    weights[:size] = linear
+    done = size
     for bit in range(size):
         others = np.flatnonzero(row := pairs_after(bit))
         pairs = bits[2 * done - size :][: 2 * len(others)]

@@ -205,7 +205,7 @@ def _parallel_added(graph: Graph) -> Graph:
     """Parallel edges are what a multigraph is for. Opposite directions still count as repeats."""
     ends, group = np.unique(graph.ends, axis=0, return_inverse=True)
     added = len(graph.ends) - len(ends)
-    notes = (f"added up {added} parallel edges",) * bool(added)
+    notes = (f"added up {added} parallel edges",) if added else ()
     return replace(graph, ends=ends, weights=np.bincount(group.ravel(), graph.weights), notes=notes)
 
 

@@ -155,7 +155,8 @@ class Moves(ByContent):
         return len(self.arrays.starts) - 1
 
     def __getitem__(self, index: int) -> Move:
-        arrays, index = self.arrays, range(len(self))[index]
+        arrays = self.arrays
+        index = range(len(self))[index]
         entries = slice(*arrays.starts[index : index + 2])
         held = slice(*arrays.control_starts[index : index + 2])
         bits, values = arrays.controls[held].tolist(), arrays.control_values[held].tolist()
@@ -199,7 +200,8 @@ class Moves(ByContent):
 
     def acting(self, bits: Bits) -> Array:
         """Whether each move changes the string ``bits``."""
-        arrays, count = self.arrays, len(self)
+        arrays = self.arrays
+        count = len(self)
         changes = (arrays.partners < 0) | (bits[arrays.targets] != bits[arrays.partners])
         blocks = bits[arrays.controls] != arrays.control_values
         blocked = np.bincount(row_owners(arrays.control_starts), blocks, count) > 0
@@ -208,10 +210,8 @@ class Moves(ByContent):
     def take(self, chosen: Array) -> Moves:
         """The moves at the positions ``chosen``."""
         arrays = self.arrays
-        entries, held = (
-            row_entries(arrays.starts, chosen),
-            row_entries(arrays.control_starts, chosen),
-        )
+        entries = row_entries(arrays.starts, chosen)
+        held = row_entries(arrays.control_starts, chosen)
         return Moves(
             MoveArrays(
                 row_starts(np.diff(arrays.starts)[chosen]),
@@ -234,7 +234,8 @@ class Moves(ByContent):
 
     def placed(self, positions: Array) -> Moves:
         """The same moves with bit i moved to ``positions[i]``."""
-        arrays, place = self.arrays, np.append(positions, -1)
+        arrays = self.arrays
+        place = np.append(positions, -1)
         moved = {name: place[getattr(arrays, name)] for name in ("targets", "partners", "controls")}
         return Moves(arrays._replace(**moved))
 
@@ -301,7 +302,8 @@ def _arrangements(contents: Sequence[bytes]) -> int:
 def flips(size: int, neighbours: SparseMatrix | None = None, value: int = 0) -> Moves:
     """A flip of each bit, allowed when the bits in its row of ``neighbours`` all are ``value``."""
     if neighbours is None:
-        control_starts, controls = np.zeros(size + 1), np.empty(0)
+        control_starts = np.zeros(size + 1)
+        controls = np.empty(0)
     else:
         control_starts, controls = neighbours.indptr, neighbours.indices
     layout = np.arange(size + 1), np.arange(size), np.full(size, -1)
@@ -311,7 +313,8 @@ def flips(size: int, neighbours: SparseMatrix | None = None, value: int = 0) -> 
 def swaps(pairs: Array, width: int = 1) -> Moves:
     """A swap for each row (a, b), where register a is the ``width`` bits from ``a · width`` on."""
     first, second = ((pairs[:, [side]] * width + np.arange(width)).ravel() for side in (0, 1))
-    starts, none = np.arange(len(pairs) + 1) * width, np.empty(0)
+    starts = np.arange(len(pairs) + 1) * width
+    none = np.empty(0)
     return Moves(MoveArrays(starts, first, second, np.zeros_like(starts), none, none))
 
 

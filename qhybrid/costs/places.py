@@ -21,7 +21,8 @@ def bits_a_place(count: int) -> int:
 
 def lookups(count: int, places: Array, table: Array, width: int | None = None) -> Cost:
     """Σ table[city at a, city at b, …] over the rows (a, b, …) of ``places``; 0 for no city."""
-    width, arity = width or bits_a_place(count), places.shape[1]
+    width = width or bits_a_place(count)
+    arity = places.shape[1]
     padded = np.zeros((1 << width,) * arity)
     padded[tuple(map(slice, table.shape))] = table
     bits = (places[:, :, None] * width + np.arange(width)).ravel()
@@ -72,7 +73,9 @@ def distance_from_tours(count: int) -> Cost:
 def content_of_not_a_tour(count: int) -> Iterator[Array | InPieces]:
     """``not_a_tour(count).content()``, a little at a time: whole, it takes 200 bytes a pair."""
     width, pairs = bits_a_place(count), count * (count - 1) // 2
-    terms, entries, digits = pairs + count, width * (2 * pairs + count), np.arange(width)
+    terms = pairs + count
+    entries = width * (2 * pairs + count)
+    digits = np.arange(width)
 
     def by_term(of_pairs: Array | float, of_places: Array | float) -> Iterator[Array]:
         yield from (np.tile(of_pairs, count - gap) for gap in range(1, count))

@@ -47,7 +47,9 @@ def reach(moves: Moves, starts: Array, size: int, limit: int | None = None) -> A
     if max(len(starts), moves.least_reach(unpack(starts[:1], size)[0])) > limit:
         raise refusal
     masks, moved = _control_masks(moves, width), np.empty(width, np.uint64)
-    states, count, explored = starts, len(starts), 0
+    states = starts
+    count = len(starts)
+    explored = 0
     while explored < count:
         if count > limit:
             raise refusal
@@ -64,7 +66,8 @@ def pair_up(moves: Moves, states: Array) -> tuple[Array, Array]:
     masks = _control_masks(moves, states.shape[1])
     slots, moved = _index(states, len(states)), np.empty(states.shape[1], np.uint64)
     # Only the pages that are written take memory, so the bound on the length costs nothing.
-    pairs, starts = np.empty((len(moves) * (len(states) // 2), 2), np.uint32), [0]
+    pairs = np.empty((len(moves) * (len(states) // 2), 2), np.uint32)
+    starts = [0]
     for move in range(len(moves)):
         starts.append(
             starts[-1]

@@ -71,10 +71,13 @@ class Backend:
             seed,
             *(int(digest([json.dumps(recorded(s))])[:8], 16) for s in device_seeds),
         ]
-        self.gradient, self.ledger = gradient, ledger or Ledger()
+        self.gradient = gradient
+        self.ledger = ledger or Ledger()
         if isinstance(device, str):
             opening.require_installed(device)
-            self._given, self.name, self.is_own = None, device, device == opening.OWN
+            self._given = None
+            self.name = device
+            self.is_own = device == opening.OWN
         elif isinstance(device, qml.devices.Device):
             if self._options:
                 raise InputError(
@@ -86,7 +89,8 @@ class Backend:
         else:
             raise InputError(f"device must be a name or a PennyLane device, not {device!r}.")
         opening.require_usable(self.name)
-        self.shots, self.work_wires = shots, work_wire_count(work_wires)
+        self.shots = shots
+        self.work_wires = work_wire_count(work_wires)
         #: What our own device is opened with, unless the user's options say otherwise. Each job
         #: is seeded anew, so the device need not draw a seed from NumPy's global generator.
         self._defaults = {"approximate": approximate, "seed": None} if self.is_own else {}
@@ -198,7 +202,8 @@ class Backend:
     @contextmanager
     def untracked(self, device: Device) -> Iterator[None]:
         """A context in which the device's tracker counts nothing."""
-        active, device.tracker.active = device.tracker.active, False
+        active = device.tracker.active
+        device.tracker.active = False
         try:
             yield
         finally:
@@ -207,7 +212,8 @@ class Backend:
     def execute(self, device: Device, tapes: list[QuantumScript]) -> list[Tensor]:
         """Send tapes in as few jobs as the back end allows."""
         most = circuits_a_job(self.driver.limits(device), self.shots, self.name)
-        size, results = int(min(most, len(tapes))), list[Tensor]()
+        size = int(min(most, len(tapes)))
+        results = list[Tensor]()
         for first in range(0, len(tapes), size):
             job = tapes[first : first + size]
             send = partial(self._send, device, job)

@@ -47,7 +47,8 @@ class Distribution(NamedTuple):
         return table[np.add.reduceat(place_values[products.bits], products.starts[:-1])]
 
     def _means_by_string(self, products: Products) -> Array:
-        means, size = np.zeros(len(products.lengths)), self.space.size
+        means = np.zeros(len(products.lengths))
+        size = self.space.size
         step = _ENTRIES_AT_ONCE // max(len(products.bits), self.space.qubits) + 1
         for first in range(0, size, step):
             rows = np.arange(first, min(first + step, size))

@@ -68,7 +68,8 @@ class Placement:
             return QuantumScript(gates, [qml.sample(wires=self.wires[: circuit.measured])])
 
     def _lean(self, operations: Iterable[Operator], order: str) -> list[Operator]:
-        gates, labels = list[Operator](), self.wires + self.work
+        gates = list[Operator]()
+        labels = self.wires + self.work
         with qml.QueuingManager.stop_recording():
             for is_known, group in groupby(operations, is_made_of_gates):
                 if is_known:

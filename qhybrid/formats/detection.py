@@ -39,9 +39,10 @@ def detect(source: Source, implied: str | None) -> Format:
     if strongest == Evidence.POSSIBLE and not source.wanted:
         raise source.error(None, f"nothing in the table says what it holds. {_choices(best)}")
     able = [format for format in every if source.wanted in (None, *format.readers)]
+    purpose = " for this problem" if source.wanted else ""
     raise source.error(
         next(iter(table_of(source).lines), None),
-        f"the content is in no known format{' for this problem' * bool(source.wanted)}. To have "
+        f"the content is in no known format{purpose}. To have "
         f"one checked line by line, give --format: {', '.join(format.name for format in able)}.",
     )
 

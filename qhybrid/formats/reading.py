@@ -84,7 +84,8 @@ def read_what_applies(
     path: FilePath | IO[Any], problem: str | None = None, format: str | None = None, **options: Any
 ) -> tuple[Problem, list[str]]:
     """As `read`, with the given options that this file had no use for."""
-    known, of_files = option_names(), {entry.name for entry in fields(ReadOptions)}
+    known = option_names()
+    of_files = {entry.name for entry in fields(ReadOptions)}
     for key in options:
         if key not in known:
             raise unknown("option of read", key, known)
@@ -96,7 +97,8 @@ def read_what_applies(
     kind = None if problem is None else choose("problem", problem, readable_problems())
     reader = None if format is None else choose("format", format, known_formats())
     source = open_source(path, ReadOptions(**{k: options[k] for k in options.keys() & of_files}))
-    source.wanted, source.is_format_given = kind.reads if kind else None, reader is not None
+    source.wanted = kind.reads if kind else None
+    source.is_format_given = reader is not None
     with _reading(source):
         implied = _implied_problem(options)
         reader = reader or detect(source, implied.reads if implied else None)
@@ -113,7 +115,8 @@ def read_what_applies(
             )
         made = make_problem(kind, reader.readers[kind.reads](source), options)
     require_legible(source, made.labels)
-    made.format, made.notes = reader.name, (*source.notes, *made.notes)
+    made.format = reader.name
+    made.notes = (*source.notes, *made.notes)
     used = source.used | ({"repeated"} if kind.reads in ("graph", "couplings") else set())
     return made, [key for key in _USES if options.get(key) is not None and key not in used]
 

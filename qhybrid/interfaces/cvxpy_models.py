@@ -111,10 +111,8 @@ def _domain(variable: Any) -> Array:
         is_whole[where] = 1
         if kind == "boolean":
             lower[where], upper[where] = lower[where].clip(0), upper[where].clip(max=1)
-    lower, upper = (
-        lower.clip(0) if "nonneg" in said else lower,
-        upper.clip(max=0) if "nonpos" in said else upper,
-    )
+    lower = lower.clip(0) if "nonneg" in said else lower
+    upper = upper.clip(max=0) if "nonpos" in said else upper
     return np.array([array.ravel(order="F") for array in (lower, upper, is_whole)])
 
 
@@ -127,7 +125,9 @@ def _rows(constraints: list[Any], probe: _Probe) -> Rows:
         kinds.Equality: "==",
         kinds.Zero: "==",
     }
-    names, blocks, sides = [], [sparse.csr_array((0, probe.size))], [np.empty((2, 0))]
+    names = []
+    blocks = [sparse.csr_array((0, probe.size))]
+    sides = [np.empty((2, 0))]
     for place, constraint in enumerate(constraints):
         name = getattr(constraint, "label", None) or f"constraints[{place}]"
         if type(constraint) not in senses or not constraint.expr.is_affine():
@@ -164,12 +164,11 @@ class _Probe:
 
     def tangent(self, expression: Any, point: Array) -> tuple[Array, SparseMatrix]:
         """The expression's entries at a point, and their derivatives there."""
-        copies, first = list(self._copies.values()), 0
+        copies = list(self._copies.values())
+        first = 0
         for variable in copies:
-            variable.value, first = (
-                point[first : first + variable.size].reshape(variable.shape, order="F"),
-                first + variable.size,
-            )
+            variable.value = point[first : first + variable.size].reshape(variable.shape, order="F")
+            first = first + variable.size
         gradient = expression.grad if expression.variables() else {}
         blocks = []
         for variable in copies:
@@ -188,7 +187,8 @@ class _Probe:
     def quadratic(self, expression: Any) -> tuple[float, Array, SparseMatrix]:
         """The constant, the linear part and the quadratic one."""
         require_quadratic(expression)
-        copy, shape = _without_sparse_forms(self.copy(expression)), (self.size, self.size)
+        copy = _without_sparse_forms(self.copy(expression))
+        shape = (self.size, self.size)
         try:
             (offset,), linear = self.tangent(copy, np.zeros(self.size))
             units = (

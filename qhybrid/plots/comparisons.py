@@ -110,7 +110,9 @@ def cnr_levels(problem: Problem, algorithm: CNR, error: float = 0.0) -> Figure:
     >>> import qhybrid as qh
     >>> figure = qh.plots.cnr_levels(qh.generators.regular_graph(6), qh.CNR(levels=2))
     """
-    spectrum, levels, real = EnergyLevels(problem), range(algorithm.levels + 1), []
+    spectrum = EnergyLevels(problem)
+    levels = range(algorithm.levels + 1)
+    real = []
     width = spectrum.width(error)
     for level in levels:
         model = replace(algorithm, levels=level).build(problem)
@@ -172,7 +174,8 @@ def study(runs: Iterable[StudyRun]) -> Figure:
     >>> figure = qh.plots.study(qh.run_study(study, folder.name))
     >>> folder.cleanup()
     """
-    groups, counts = defaultdict(list), Counter[str]()
+    groups = defaultdict(list)
+    counts = Counter[str]()
     for run in runs:
         if not run.outdated:
             name = " ".join(
@@ -183,8 +186,11 @@ def study(runs: Iterable[StudyRun]) -> Figure:
                 groups[name].append(run.row["value"])
     names = [
         name
-        + f" ({counts[name] - len(finished)} of {counts[name]} failed)"
-        * (counts[name] > len(finished))
+        + (
+            f" ({counts[name] - len(finished)} of {counts[name]} failed)"
+            if counts[name] > len(finished)
+            else ""
+        )
         for name, finished in groups.items()
     ]
     axes = _dots(names, "mean value")

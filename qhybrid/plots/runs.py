@@ -33,10 +33,13 @@ def training(result: Result, *, axes: Axes | None = None) -> Figure:
     """
     if sum(value is not None for value in result.round_values) > 1:
         return _by_round(result, new_axes(axes))
-    axes, styles, done = new_axes(axes), series(), 0
+    axes = new_axes(axes)
+    styles = series()
+    done = 0
     seen: Record = {}
     for (stage, _), steps in groupby(result.history, lambda step: step[:2]):
-        losses, label = [step.loss for step in steps], None if stage in seen else stage
+        losses = [step.loss for step in steps]
+        label = None if stage in seen else stage
         colour, line = seen[stage] = seen.get(stage) or next(styles)
         axes.plot(done + 1 + np.arange(len(losses)), losses, line, color=colour, label=label)
         done += len(losses)
@@ -45,7 +48,7 @@ def training(result: Result, *, axes: Axes | None = None) -> Figure:
     if not seen:
         axes.text(0.5, 0.5, "nothing was trained", ha="center", transform=axes.transAxes)
     axes.xaxis.set_major_locator(MaxNLocator(6, integer=True))
-    rounds = f", {result.rounds} rounds" * (result.rounds > 1)
+    rounds = f", {result.rounds} rounds" if result.rounds > 1 else ""
     axes.set(xlabel="step", ylabel="loss", title=f"Training of {result.algorithm}{rounds}")
     return axes.figure
 
@@ -116,7 +119,8 @@ def costs(result: Result, problem: Problem, *, axes: Axes | None = None) -> Figu
     >>> result = qh.solve(problem, qh.QAOA(layers=1), steps=3)
     >>> figure = qh.plots.costs(result, problem)
     """
-    axes, sign = new_axes(axes), -1 if problem.maximise else 1
+    axes = new_axes(axes)
+    sign = -1 if problem.maximise else 1
     rows = _distributions(result, problem)
     values = sign * np.concatenate([costs[mass > 1e-6] for _, _, costs, mass in rows])
     low, high = (values.min(), values.max()) if len(values) else (0.0, 0.0)

@@ -93,7 +93,8 @@ class MaxKCut(Problem):
 
     def moves(self, start: NDArray[np.uint8]) -> Moves:
         """Swap each node's 1 in ``start`` with each of its other bits."""
-        parts, firsts = self._parts_of(start), np.arange(0, self.size, self.parts)
+        parts = self._parts_of(start)
+        firsts = np.arange(0, self.size, self.parts)
         others = (parts + np.arange(1, self.parts)[:, None]) % self.parts
         return Moves.swaps(
             np.stack(np.broadcast_arrays(firsts + parts, firsts + others), -1).reshape(-1, 2)
@@ -107,12 +108,14 @@ class MaxKCut(Problem):
 
     def draw(self, solution: Mapping[Hashable, int], axes: Axes) -> None:
         """The nodes on a circle, part by part, so that uncut edges stay within one arc."""
-        parts, count = self._parts_of(self.encode(solution)), len(self.labels)
+        parts = self._parts_of(self.encode(solution))
+        count = len(self.labels)
         places = (
             np.argsort(np.argsort(parts, kind="stable")) + np.unique(parts, return_inverse=True)[1]
         )
         angles = 2 * np.pi * places / (count + len(set(parts)))
-        points, is_cut = np.column_stack([np.cos(angles), np.sin(angles)]), self._is_cut(solution)
+        points = np.column_stack([np.cos(angles), np.sin(angles)])
+        is_cut = self._is_cut(solution)
         width = float(np.clip(60 / max(len(is_cut), 1), 0.02, 1.2))
         for chosen, name, look in ((is_cut, "cut edge", "0.6"), (~is_cut, "uncut edge", "k--")):
             # A row of NaN after each edge lets one line draw them all.
@@ -120,7 +123,8 @@ class MaxKCut(Problem):
             if chosen.any():
                 axes.plot(*lines.T, look, linewidth=width, label=name)
         for part in np.unique(parts):
-            size, marker = np.clip(1500 / count, 3, 70), "os^DvP"[part % 6]
+            size = np.clip(1500 / count, 3, 70)
+            marker = "os^DvP"[part % 6]
             x, y = points[parts == part].T
             axes.scatter(x, y, size, marker=marker, zorder=2, label=f"part {part}")
         for label, (x, y) in (

@@ -79,10 +79,12 @@ class Portfolio(Problem):
         elif hasattr(returns, "loc") and labels is None:
             labels = returns.index.tolist()
         self.covariance, names = dense_matrix("The covariance", covariance, labels)
-        self.returns, count = finite_array("returns", returns, 1), len(names)
+        self.returns = finite_array("returns", returns, 1)
+        count = len(names)
         require_room_for_assets(count)
         _check_market(self.returns, self.covariance, names)
-        self.risk, self.long_only = real_number("risk", risk, 0, 1), bool(long_only)
+        self.risk = real_number("risk", risk, 0, 1)
+        self.long_only = bool(long_only)
         self.budget = budget = (count + 1) // 2 if budget is None else budget
         least = 0 if long_only else -count
         if (
@@ -102,11 +104,9 @@ class Portfolio(Problem):
 
     def _cost(self) -> Cost:
         assets = np.repeat(np.arange(len(self.returns)), len(self._signs))
-        signs, risk, covariance = (
-            np.tile(self._signs, len(self.returns)),
-            self.risk,
-            self.covariance,
-        )
+        signs = np.tile(self._signs, len(self.returns))
+        risk = self.risk
+        covariance = self.covariance
 
         def pairs_after(bit: int) -> Array:
             asset, later = assets[bit], assets[bit + 1 :]
@@ -152,7 +152,8 @@ class Portfolio(Problem):
         return {"expected return": float(self.returns @ positions), "volatility": variance**0.5}
 
     def moves(self, start: Bits) -> Moves:
-        width, start = len(self._signs), np.asarray(start)
+        width = len(self._signs)
+        start = np.asarray(start)
         sides = [width * crossing_pairs(start[side::width]) + side for side in range(width)]
         return swaps(np.concatenate(sides))
 

@@ -104,7 +104,9 @@ class IntegerProgram(Problem):
             vars(self).pop(cached, None)
         self._reduced = reduced
         self.mixers = mixers
-        given, size, rows = self.model, reduced.size, list(mixers.handling)
+        given = self.model
+        size = reduced.size
+        rows = list(mixers.handling)
         matrix = sparse.csr_array(reduced.quadratic + sparse.diags_array(reduced.linear))
         self.objective_cost = Cost(size, quadratic_cost(matrix).terms, reduced.offset) * (
             -1 if self.maximise else 1
@@ -157,11 +159,9 @@ class IntegerProgram(Problem):
     def random_bits(self, rng: np.random.Generator, count: int) -> Bits:
         if not self.moves_keep_feasibility:
             return super().random_bits(rng, count)
-        rows, moves, free = (
-            np.tile(self._first, (count, 1)),
-            self.moves(self._first),
-            self.cost.select(np.zeros(len(self.cost.lengths), bool)),
-        )
+        rows = np.tile(self._first, (count, 1))
+        moves = self.moves(self._first)
+        free = self.cost.select(np.zeros(len(self.cost.lengths), bool))
         for row in rows if len(moves) else ():
             # An even number of swaps would reach only half of the assignments.
             proposals = rng.integers(len(moves), size=_MIXING_SWEEPS * len(moves) + rng.integers(2))
@@ -227,7 +227,8 @@ class IntegerProgram(Problem):
         return np.rint(found.values[: self.size]).astype(np.uint8)
 
     def _notes(self) -> Iterable[str]:
-        names, by_handling = self.labels, defaultdict(list)
+        names = self.labels
+        by_handling = defaultdict(list)
         for name, how in self.handling.items():
             by_handling[how].append(name)
         yield from (

@@ -54,7 +54,8 @@ class QUBO(Problem):
         maximise: bool = False,
     ) -> None:
         self.matrix, names = labelled_matrix("A QUBO matrix", matrix, labels)
-        self.offset, self.maximise = real_number("offset", offset), switch("maximise", maximise)
+        self.offset = real_number("offset", offset)
+        self.maximise = switch("maximise", maximise)
         cost = Cost(len(names), quadratic_cost(self.matrix).terms, self.offset)
         super().__init__(cost * -1 if self.maximise else cost, names)
 
@@ -65,4 +66,5 @@ class QUBO(Problem):
         )
 
     def describe(self) -> str:
-        return f"{self.size} variables, {self.matrix.nnz} entries" + ", maximised" * self.maximise
+        sense = ", maximised" if self.maximise else ""
+        return f"{self.size} variables, {self.matrix.nnz} entries{sense}"

@@ -36,13 +36,15 @@ def with_single_rows_as_bounds(program: Program, tolerance: Tolerance) -> Progra
             (column,), (coefficient,) = columns[is_free[columns]], coefficients[is_free[columns]]
             low, high = rows.low[row], rows.high[row]
             if whole[column]:
-                size, constants = np.abs([coefficient]), coefficients * fixed[columns]
+                size = np.abs([coefficient])
+                constants = coefficients * fixed[columns]
                 unit = common_unit(size) and size[0]
                 low -= tolerance(size, unit, [low, *constants])
                 high += tolerance(size, unit, [high, *constants])
             least, most = np.sort((np.array([low, high]) - fixed_part[row]) / coefficient)
             if whole[column]:
-                least, most = np.ceil(least), np.floor(most)
+                least = np.ceil(least)
+                most = np.floor(most)
             lower[column], upper[column] = max(lower[column], least), min(upper[column], most)
         is_open[singles] = False
     rows = replace(
@@ -79,8 +81,11 @@ def _propagated(program: Program) -> tuple[Array, Array]:
     rows = program.rows
     entries = sparse.coo_array(sparse.vstack([rows.matrix, -rows.matrix]))
     (sides, columns), coefficients = entries.coords, entries.data
-    limits, is_rising = np.concatenate([rows.high, -rows.low]), coefficients > 0
-    lower, upper, bounded = program.lower.copy(), program.upper.copy(), -1
+    limits = np.concatenate([rows.high, -rows.low])
+    is_rising = coefficients > 0
+    lower = program.lower.copy()
+    upper = program.upper.copy()
+    bounded = -1
     while (count := (np.abs([lower, upper]) <= WIDEST_RANGE).sum()) > bounded:
         bounded = count
         ends = np.where(is_rising, lower[columns], upper[columns])

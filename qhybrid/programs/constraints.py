@@ -54,10 +54,8 @@ class Constraint:
             return None
         ((coefficients, limit),) = sides
         # Count each bit by the value that raises the sum.
-        order, room = (
-            np.argsort(np.abs(coefficients), kind="stable"),
-            limit - coefficients.clip(max=0).sum(),
-        )
+        order = np.argsort(np.abs(coefficients), kind="stable")
+        room = limit - coefficients.clip(max=0).sum()
         literals = [(int(self.bits[k]), int(coefficients[k] > 0)) for k in order]
         sizes = np.abs(coefficients[order])
         if len(sizes) < 2 or sizes[-1] > room:
@@ -83,21 +81,23 @@ def names_of(constraints: Iterable[Constraint]) -> str:
 
 def constraints_of(reduced: Reduced, tolerance: Tolerance) -> list[Constraint]:
     """Those that some string breaks, in whole numbers where they can be."""
-    rows, given, found = reduced.rows, reduced.program.rows, []
+    rows = reduced.rows
+    given = reduced.program.rows
+    found = []
     moved = abs(given.matrix) @ np.abs(reduced.base)  # the size of what went into the limits
     for row, name in enumerate(rows.names):
         bits, coefficients = rows.entries(row)
-        low, high, unit = rows.low[row], rows.high[row], common_unit(coefficients)
+        low = rows.low[row]
+        high = rows.high[row]
+        unit = common_unit(coefficients)
         low -= tolerance(coefficients, unit, [low, given.low[row], moved[row]])
         high += tolerance(coefficients, unit, [high, given.high[row], moved[row]])
         if len(coefficients) and (coefficients < 0).all():
             coefficients, low, high = -coefficients, -high, -low
         if unit is not None:
-            coefficients, low, high = (
-                np.rint(coefficients / unit),
-                np.ceil(low / unit),
-                np.floor(high / unit),
-            )
+            coefficients = np.rint(coefficients / unit)
+            low = np.ceil(low / unit)
+            high = np.floor(high / unit)
         least, most = coefficients.clip(max=0).sum(), coefficients.clip(min=0).sum()
         if max(low, least) > min(high, most):
             raise infeasible(f"no values of its variables meet the constraint {name}")

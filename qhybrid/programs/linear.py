@@ -94,7 +94,8 @@ class LinearProgram:
             if kind == SQUARE:
                 form = Cost.from_bits(cost.size, _squared(bits, term_coefficients, offset))
                 more, shift = self._expression(form * weight)
-                coefficients, constant = coefficients + more, constant + shift
+                coefficients = coefficients + more
+                constant = constant + shift
             elif kind == PARITY:
                 weight *= 1 - 2 * (offset % 2)
                 constant += weight

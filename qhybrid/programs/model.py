@@ -73,7 +73,7 @@ class Program:
 def listed(names: Iterable[object], most: int = 12) -> str:
     """Some names, for a message."""
     every = list(map(str, names))
-    more = f" and {len(every) - most:,} more" * (len(every) > most)
+    more = f" and {len(every) - most:,} more" if len(every) > most else ""
     return ", ".join(every[:most]) + more
 
 
@@ -121,7 +121,9 @@ def from_dicts(
         )
         return list(zip(places, weights.tolist(), strict=True))
 
-    goal, entries, limits = terms_of("The objective", objective, 2), [], []
+    goal = terms_of("The objective", objective, 2)
+    entries = []
+    limits = []
     for row, (name, constraint) in enumerate(given.items()):
         if not isinstance(constraint, Sequence) or len(constraint) != 3:
             raise InputError(f"The constraint {name!r} must be like ({{'x': 1, 'y': 2}}, '<=', 3).")
@@ -129,7 +131,8 @@ def from_dicts(
         side = _right_hand_side(constraint[2]) - sum(w for at, w in terms if not at)
         limits.append(row_limits(constraint[1], side))
         entries += [(row, at[0], weight) for at, weight in terms if at]
-    names, reals = list(position), set(continuous)
+    names = list(position)
+    reals = set(continuous)
     if strangers := reals - position.keys():
         raise InputError(f"{listed(strangers)} is called continuous, but is not in the model.")
     ranges = [_range(name, bounds.get(name, (0, None if name in reals else 1))) for name in names]

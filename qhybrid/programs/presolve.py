@@ -49,7 +49,8 @@ class Reduced:
 
         Any other slack is as near to zero as its row allows, and within its bounds if it can be.
         """
-        program, values = self.program, self.base + self.digits @ bits.astype(float)
+        program = self.program
+        values = self.base + self.digits @ bits.astype(float)
         is_open = np.zeros(len(values), bool)
         is_open[[slack.column for slack in self.slacks]] = True
         if given is not None:
@@ -153,23 +154,25 @@ def _without_slacks(
     variable is a slack only in an equation and at no cost; otherwise it is a decision.
     """
     rows, linear, offset = program.rows, program.linear.copy(), program.offset
-    low, high, slacks = rows.low.copy(), rows.high.copy(), list[_Slack]()
+    low = rows.low.copy()
+    high = rows.high.copy()
+    slacks = list[_Slack]()
     is_open = np.isfinite(low) | np.isfinite(high)
     by_column = sparse.csc_array(rows.matrix.multiply(is_open[:, None]))
     by_column.eliminate_zeros()
     is_free, spans = program.lower < program.upper, program.upper - program.lower
-    fixed_values, widened = np.where(is_free, 0, program.lower), set[int]()
+    fixed_values = np.where(is_free, 0, program.lower)
+    widened = set[int]()
     is_single = (np.diff(by_column.indptr) == 1) & is_free & ~program.is_in_products
     # First those that could not be given bits, and then those that would take the most.
     for column in sorted(
         np.flatnonzero(is_single), key=lambda k: (program.is_integer[k], -spans[k], -k)
     ):
-        row, coefficient = (
-            int(by_column.indices[by_column.indptr[column]]),
-            by_column.data[by_column.indptr[column]],
-        )
+        row = int(by_column.indices[by_column.indptr[column]])
+        coefficient = by_column.data[by_column.indptr[column]]
         columns, coefficients = rows.entries(row)
-        is_equation, is_integer = low[row] == high[row], program.is_integer[column]
+        is_equation = low[row] == high[row]
+        is_integer = program.is_integer[column]
         is_plain = is_equation or linear[column] == 0
         if is_integer and spans[column] == 1:
             is_plain = is_equation and linear[column] == 0
@@ -191,13 +194,16 @@ def _without_slacks(
             continue  # it could not take up just any remainder
         if rate := linear[column] / coefficient:
             linear[columns] -= rate * coefficients
-            linear[column], offset = 0.0, offset + rate * low[row]
+            linear[column] = 0.0
+            offset = offset + rate * low[row]
         least, most = np.sort(
             coefficient * np.array([program.lower[column], program.upper[column]])
         )
         widened.add(row)
         slacks.append(_Slack(int(column), row, float(coefficient)))
-        low[row], high[row], is_free[column] = low[row] - most, high[row] - least, False
+        low[row] = low[row] - most
+        high[row] = high[row] - least
+        is_free[column] = False
     return slacks, replace(rows, low=low, high=high), linear, offset
 
 

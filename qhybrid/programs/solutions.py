@@ -16,7 +16,8 @@ def completed(reduced: Reduced, given: Array) -> tuple[Bits, Array]:
     ``given`` is NaN for a variable that is left out, which one with no bits may be. Those that are
     given keep their values.
     """
-    program, is_given = reduced.program, ~np.isnan(given)
+    program = reduced.program
+    is_given = ~np.isnan(given)
     values = np.where(program.is_integer, np.rint(given), given)
     is_outside = _is_outside(program, values)
     is_outside[[slack.column for slack in reduced.slacks]] = False  # that is, its row is broken

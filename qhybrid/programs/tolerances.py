@@ -23,7 +23,8 @@ _LARGEST_DENOMINATOR = 10**6
 
 def common_unit(coefficients: Array) -> float | None:
     """The largest number of which all are whole multiples, up to rounding."""
-    sizes, denominator = np.unique(np.abs(coefficients)), 1
+    sizes = np.unique(np.abs(coefficients))
+    denominator = 1
     for size in sizes[sizes % 1 != 0].tolist():
         fraction = Fraction(size).limit_denominator(_LARGEST_DENOMINATOR)
         denominator = math.lcm(denominator, fraction.denominator)

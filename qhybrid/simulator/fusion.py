@@ -71,7 +71,8 @@ def _paired(gates: Sequence[PauliGate]) -> Iterator[PauliGate]:
         is_plain = gate.flips.bit_count() == 2 and not gate.controls and gate.phase == 1
         twin = gate._replace(signs=gate.flips - gate.signs)
         if is_plain and gate.signs in (0, gate.flips) and list(gates[place : place + 1]) == [twin]:
-            gate, place = gate._replace(signs=_EXCHANGE), place + 1
+            gate = gate._replace(signs=_EXCHANGE)
+            place = place + 1
         yield gate
 
 
@@ -88,16 +89,16 @@ def _kind(gate: PauliGate) -> str:
 
 def _blocks(gates: Sequence[PauliGate], space: Space) -> list[_Block]:
     """Each gate joins the earliest block of its kind that no gate on its qubits comes after."""
-    blocks, latest = list[_Block](), [-1] * space.qubits
+    blocks = list[_Block]()
+    latest = [-1] * space.qubits
     for gate in gates:
-        kind, qubits = (
-            _kind(gate),
-            _qubits(gate.flips | max(gate.signs, 0) | gate.controls, space.qubits),
-        )
+        kind = _kind(gate)
+        qubits = _qubits(gate.flips | max(gate.signs, 0) | gate.controls, space.qubits)
         # A layer of rotations has room for one a qubit.
         first = max(max((latest[qubit] for qubit in qubits), default=0) + (kind in ("x", "y")), 0)
         place = next((k for k in range(first, len(blocks)) if blocks[k].kind == kind), len(blocks))
-        blocks += [_Block(kind)] * (place == len(blocks))
+        if place == len(blocks):
+            blocks.append(_Block(kind))
         blocks[place].gates.append(gate)
         for qubit in qubits:
             latest[qubit] = place
@@ -125,7 +126,8 @@ def _steps(block: _Block, space: Space) -> list[Step]:
 
 
 def _diagonal(gates: list[PauliGate], space: Space) -> list[Step]:
-    signs, is_full = [gate.signs for gate in gates], isinstance(space, FullSpace)
+    signs = [gate.signs for gate in gates]
+    is_full = isinstance(space, FullSpace)
     are_single = all(gate.signs.bit_count() == 1 and not gate.controls for gate in gates)
     if is_full and are_single and len(set(signs)) == len(signs):
         qubits = np.array([_qubits(sign, space.qubits)[0] for sign in signs])

@@ -97,7 +97,8 @@ def _evolved_terms(op: Operator) -> list[tuple[Mapping[Hashable, str], float]] |
     if not is_trotter and not isinstance(op, qml.ops.Evolution):
         return None
     hamiltonian = op.hyperparameters["hamiltonian"] if is_trotter else op.base
-    sentence, time = hamiltonian.pauli_rep, op.data[-1 if is_trotter else 0]
+    sentence = hamiltonian.pauli_rep
+    time = op.data[-1 if is_trotter else 0]
     if not sentence or qml.math.ndim(time) or any(map(_is_trained, hamiltonian.data)):
         return None
     if is_trotter:

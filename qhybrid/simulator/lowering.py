@@ -143,7 +143,10 @@ def _space(origin: Origin, items: list[Any], itemsize: int) -> Space:
     for are_rules, run in groupby(items, lambda item: isinstance(item, Rule)):
         if not are_rules and origin.is_listed:
             moves = fusion.kept_moves(list(run), qubits)
-            needs.append(None if moves is None else [moves] * bool(len(moves)))
+            if moves is None:
+                needs.append(None)
+            else:
+                needs.append([moves] if len(moves) else [])
     if origin.is_listed and None not in needs:
         listed = [origin, *(need for some in needs for need in some or ())]
         space = _reachable(qubits, tuple(dict.fromkeys(listed)))

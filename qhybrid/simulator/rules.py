@@ -95,7 +95,8 @@ class PhaseRule(Rule):
         return []
 
     def steps(self, context: Context) -> list[Step]:
-        cost, gamma = self.settings["cost"], self.slots[0]
+        cost = self.settings["cost"]
+        gamma = self.slots[0]
         if gamma.index.ndim == 0:
             placed = cost if self.spans_all else cost.placed(self.qubits, self.count)
             return [Phase(context.space.spectrum(part), gamma) for part in _phase_parts(placed)]
@@ -216,7 +217,8 @@ class LayersRule(Rule):
 
     def steps(self, context: Context) -> list[Step]:
         phase = PhaseRule(self.settings, (self.slots[0].by_layer(),), self.qubits, self.count)
-        layers, mixer = len(self.slots[0].index), self._mixer.steps(context)
+        layers = len(self.slots[0].index)
+        mixer = self._mixer.steps(context)
         if isinstance(self._mixer, _MovesRule) and len(mixer) == 3:
             # An X layer's fixed RZ commute with the phase, and cancel between layers.
             phases = phase.steps(context)
@@ -249,7 +251,8 @@ class ProductRule(Rule):
 
 class WarmStartMixerRule(Rule):
     def steps(self, context: Context) -> list[Step]:
-        angles, beta = fixed(self.settings["angles"]), self.slots[0].times(-2, self.qubits.shape)
+        angles = fixed(self.settings["angles"])
+        beta = self.slots[0].times(-2, self.qubits.shape)
         return [
             YLayer(self.count, self.qubits, angles, -1),
             ZLayer(self.count, self.qubits, beta),

@@ -116,7 +116,8 @@ class Simulation:
         steps = self.program.steps
         while isinstance(steps[-1], ZLayer | Phase):  # a last phase changes no probability
             steps = steps[:-1]
-        program, run = Program(self.space, steps), self._start(data)
+        program = Program(self.space, steps)
+        run = self._start(data)
         state = program.forward(run)
 
         def pull() -> Array:

@@ -62,7 +62,7 @@ def unused_after_run(algorithm: Algorithm, parts: training.Parts) -> list[str]:
 def of_devices(parts: training.Parts) -> list[str]:
     lost = parts.backend.ledger.lost
     retried = f"jobs that failed were sent again; their {lost:,} circuits are counted"
-    return parts.chips.notes() + [retried] * bool(lost)
+    return parts.chips.notes() + ([retried] if lost else [])
 
 
 def of_simulation(parts: training.Parts, problem: Problem, answer: training.Answer) -> list[str]:

@@ -39,7 +39,8 @@ def continuing(
     ``saved`` are the settings that made it. One that the circuit has settled may be left at its
     default or repeated, but not changed.
     """
-    settings, adopted = settings_of(algorithm), {}
+    settings = settings_of(algorithm)
+    adopted = {}
     settled = algorithm.settled_by_params
     if settled is None:  # any setting of the user's own algorithm may have shaped its layout
         settled = tuple(settings) if layout else ()

@@ -19,9 +19,11 @@ def run_baseline(problem: Problem, method: str, samples: int | None, seed: int) 
     """The best of ``samples`` runs; by default one in each part of the space."""
     if method == "highs":
         return run_highs(problem)
-    began, rng = time.perf_counter(), np.random.default_rng(seed)
+    began = time.perf_counter()
+    rng = np.random.default_rng(seed)
     draw, samples = sampler(problem, method)[1], samples or len(problem.component_starts())
-    batch, winners = max(_BITS_AT_ONCE // problem.size, 1), []
+    batch = max(_BITS_AT_ONCE // problem.size, 1)
+    winners = []
     for first in range(0, samples, batch):
         winners.append(best_first(problem, draw(rng, min(batch, samples - first)))[0].copy())
     return _outcome(problem, best_first(problem, np.array(winners))[0], samples, began)
@@ -35,7 +37,8 @@ def run_annealing(problem: Problem, seconds: float, seed: int) -> Record:
 
 def run_highs(problem: Problem, seconds: float = highs.SECONDS) -> Record:
     """What HiGHS finds in that time, with its bound on the value."""
-    began, found = time.perf_counter(), highs.solve_linear(problem, seconds)
+    began = time.perf_counter()
+    found = highs.solve_linear(problem, seconds)
     bound = None if found.bound is None else (-1 if problem.maximise else 1) * found.bound + 0.0
     outcome = _outcome(problem, found.bits, 1, began)
     return outcome | {"bound": outcome["value"] if found.is_optimal else bound}

@@ -183,7 +183,8 @@ class EnergyLevels:
         >>> levels.upper_bound_line(0.5).tolist()
         [0.0, 2.0, 4.0, 6.0]
         """
-        width, steps = self.line_width(error), np.arange(len(self.energies))
+        width = self.line_width(error)
+        steps = np.arange(len(self.energies))
         if width == 0:
             return np.where(steps, np.inf, self.energies[0])
         return self.energies[0] + error * np.ptp(self.energies) / width * steps

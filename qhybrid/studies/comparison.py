@@ -150,7 +150,8 @@ def compare(
     for name, control in controls.items():
         rows.append(attempt(name, True, partial(run_control, problem, control, seed, options)))
     starts = [default_method(problem)]
-    starts += ["goemans-williamson"] * (is_cut(problem) and not problem.moves_keep_feasibility)
+    if is_cut(problem) and not problem.moves_keep_feasibility:
+        starts.append("goemans-williamson")
     baselines = {method: _RUNS.get(method) for method in starts} | {"genetic": 1, "random": draws}
     baselines |= {} if whole_work(problem) is None else {"exact": 1}
     for method, samples in baselines.items():

@@ -139,7 +139,8 @@ class MeanField(_Control, listed=False):
     loss: str = setting("annealed", "As for qemc.", check=one_of(*SCHEDULED_LOSSES))
 
     def search(self, problem: Problem, run: training.Run) -> None:
-        graph, is_exact = as_cut(problem, self.name), run.device.shots is None
+        graph = as_cut(problem, self.name)
+        is_exact = run.device.shots is None
         spins = _FreeSpins(len(graph.labels), 0)
         readout = NodeReadout(
             problem, graph, spins, SCHEDULED_LOSSES[self.loss](graph, spins, problem.ones)

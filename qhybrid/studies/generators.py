@@ -199,10 +199,8 @@ def gaussian_ising(spins: int = 10, *, seed: int = 0) -> Problem:
     >>> qh.generators.gaussian_ising(5).size
     5
     """
-    rng, pairs = (
-        np.random.default_rng(seed),
-        combinations(range(whole_number("spins", spins, 2)), 2),
-    )
+    rng = np.random.default_rng(seed)
+    pairs = combinations(range(whole_number("spins", spins, 2)), 2)
     return Ising({pair: rng.standard_normal() for pair in pairs})
 
 
@@ -213,9 +211,7 @@ def max_2_xor(spins: int = 10, density: float = 0.6, *, seed: int = 0) -> Proble
     >>> qh.generators.max_2_xor(5).size
     5
     """
-    rng, pairs = (
-        np.random.default_rng(seed),
-        combinations(range(whole_number("spins", spins, 2)), 2),
-    )
+    rng = np.random.default_rng(seed)
+    pairs = combinations(range(whole_number("spins", spins, 2)), 2)
     share = real_number("density", density, 0, 1)
     return Ising({pair: 1.0 for pair in pairs if rng.random() < share}, labels=range(spins))

@@ -105,7 +105,9 @@ def _titled(name: str, settings: Mapping[str, object]) -> str:
 
 def _made(name: str, problem: Problem, reading: Record) -> Instance:
     agrees = str(reading.get("problem")).lower() == problem.name
-    return Instance(name, problem.fingerprint(), problem, used=frozenset(["problem"] * agrees))
+    return Instance(
+        name, problem.fingerprint(), problem, used=frozenset(["problem"] if agrees else [])
+    )
 
 
 def _generated(

@@ -65,7 +65,8 @@ def run_study(
     """
     if whole_number("workers", workers, 1) > 1 and scheduler is not None:
         raise InputError("Give workers or a scheduler, not both.")
-    tasks, folder = load_tasks(study), Folder(out)
+    tasks = load_tasks(study)
+    folder = Folder(out)
     folder.create()
     missing = _missing(tasks, folder.runs(), retry_failed)
     _mark_outdated(folder, tasks)

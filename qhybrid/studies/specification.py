@@ -84,8 +84,10 @@ def _shared_keys(name: str) -> list[str]:
     """The options that a method takes from the top of the study."""
     if name in CONTROLS:
         return [key for key in CONTROLS[name][2] if key in _OPTIONS]
+    if name in known_algorithms():
+        return list(_OPTIONS)
     # For other classical methods, samples would be whole runs, and not comparable draws.
-    return list(_OPTIONS) if name in known_algorithms() else ["samples"] * (name == "random")
+    return ["samples"] if name == "random" else []
 
 
 def _methods(table: Any, shared: Record) -> Iterator[Method]:
@@ -93,7 +95,8 @@ def _methods(table: Any, shared: Record) -> Iterator[Method]:
         raise InputError("Each [[algorithm]] is a table with a name, such as name = 'qaoa'.")
     for name in listed(table["name"]):
         choose("algorithm", name, {**known_algorithms(), **METHODS, **CONTROLS})
-        name, keys = name.lower(), {key: value for key, value in table.items() if key != "name"}
+        name = name.lower()
+        keys = {key: value for key, value in table.items() if key != "name"}
         taken = {key: shared[key] for key in _shared_keys(name) if key in shared}
         if name in METHODS:
             require_known(keys, ["samples"], f"key of the classical method {name}")

@@ -29,4 +29,4 @@ def _shown(cell: object) -> str:
     text = printable(
         f"{cell:.6g}" if is_long else f"{cell:.15g}" if isinstance(cell, float) else cell
     )
-    return escape(text[:_LONGEST_CELL] + "…" * (len(text) > _LONGEST_CELL))
+    return escape(text[:_LONGEST_CELL] + ("…" if len(text) > _LONGEST_CELL else ""))

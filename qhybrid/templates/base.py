@@ -55,7 +55,8 @@ def _out_of_order(wires: qml.wires.Wires, gates: Sequence[Operator]) -> qml.wire
     """The fewest leading wires after which the gates first use all the others in order."""
     used = dict.fromkeys(wire for gate in gates for wire in gate.wires)
     ranks = {wire: rank for rank, wire in enumerate(used)}
-    count, later = len(wires), len(ranks)
+    count = len(wires)
+    later = len(ranks)
     while count and ranks.get(wires[count - 1], later) < later:
         count -= 1
         later = ranks[wires[count]]

@@ -45,7 +45,8 @@ class MoveMixer(Template):
 
     def adjoint(self) -> Operator:
         """Another mixer. Lightning's gradient through inverted Pauli rotations is wrong."""
-        (beta,), moves = self.data, self.hyperparameters["moves"]
+        (beta,) = self.data
+        moves = self.hyperparameters["moves"]
         backwards = moves.take(np.arange(len(moves))[::-1])
         return MoveMixer(
             -(beta[::-1] if qml.math.ndim(beta) else beta), self.wires, backwards, multi_angle=True

@@ -181,7 +181,8 @@ def train(
 
 def _record(state: State, batch: Params, point: Point, plan: Plan, noisy: bool) -> State:
     """Add one evaluation to the history, and decide whether to stop."""
-    step, loss = state.step + 1, float(point.losses.min())
+    step = state.step + 1
+    loss = float(point.losses.min())
     row = int((point.losses if point.costs is None else point.costs).argmin())
     cost = None if point.costs is None else float(point.costs[row])
     changes: dict[str, Any] = {"losses": (*state.losses, loss), "costs": (*state.costs, cost)}

@@ -263,7 +263,8 @@ class SampleReadout:
         best = output.space.bits(lowest[:1])
         if not self.register.feasible(best)[0]:
             return None, None
-        problem, bits = self.problem, self.register.lift(best)[0]
+        problem = self.problem
+        bits = self.register.lift(best)[0]
         chance = min(float(output.probabilities[lowest].sum()), 1.0)
         if not is_listed:
             return bits, chance

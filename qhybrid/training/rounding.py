@@ -23,7 +23,9 @@ def rounded(products: Products, means: Array, size: int) -> Bits:
     for number, product in enumerate(listed):
         for spin in product:
             holding[spin].append(number)
-    leanings, spins, unfixed = list(singles), [0] * size, list(map(len, listed))
+    leanings = list(singles)
+    spins = [0] * size
+    unfixed = list(map(len, listed))
     queue = [(-_sureness(leaning), spin) for spin, leaning in enumerate(leanings)]
     heapq.heapify(queue)
     while queue:

@@ -27,7 +27,9 @@ def chain_of_moves(
     objective: Cost, excess: Cost, moves: Moves, start: Bits, width: int, rng: np.random.Generator
 ) -> Array:
     """At most ``width`` bits. ``excess`` is how far the constraints are broken, in typical steps."""
-    arrays, bits, chosen = moves.arrays, start.copy(), np.zeros(len(start), bool)
+    arrays = moves.arrays
+    bits = start.copy()
+    chosen = np.zeros(len(start), bool)
     owners, is_swap = row_owners(arrays.starts), arrays.partners >= 0
     # A step of excess costs about what a move gains; chance makes some chains bolder than others.
     price = rng.lognormal() * (

@@ -25,11 +25,9 @@ def _choose_in_program(
 ) -> Array:
     """A chain of moves; or, as often as its share of the bits asks, a block of an assignment."""
     mixers = problem.mixers
-    moves, drawn, block = (
-        mixers.moves_beside_assignments(start),
-        rng.integers(mixers.size),
-        np.empty(0, np.int64),
-    )
+    moves = mixers.moves_beside_assignments(start)
+    drawn = rng.integers(mixers.size)
+    block = np.empty(0, np.int64)
     for assignment in mixers.assignments:
         if drawn in assignment.bits:
             block = assignment.block(start, width, rng)

@@ -47,10 +47,8 @@ def choose_cuts(distances: Array, tour: Array, count: int, rng: np.random.Genera
         lengths = (distances[ends[side]] + distances[:, ends[side]]) / 2
         lengths[ends[side]] = np.inf
         near = np.argsort(lengths, kind="stable")[: min(_NEIGHBOURS + count, size - 1)]
-        cities, places = (
-            np.tile(near, 2),
-            np.concatenate([place_of[near], (place_of[near] - 1) % size]),
-        )
+        cities = np.tile(near, 2)
+        places = np.concatenate([place_of[near], (place_of[near] - 1) % size])
         others = np.concatenate([tour[(place_of[near] + 1) % size], tour[place_of[near] - 1]])
         is_new = ~np.isin(places, cuts) & (others != ends[side])
         if not is_new.any():

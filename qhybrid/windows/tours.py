@@ -73,7 +73,8 @@ def _window_of_tour(problem: TSP, start: Bits, free: Array | None = None) -> Win
         return window_of_bits(problem, start, None)
     if np.ndim(free) == 2:
         return Segments.of(problem.distances, problem.tours_of(start), free, problem.bits_of)
-    tour, count = problem.tours_of(start), len(free)
+    tour = problem.tours_of(start)
+    count = len(free)
     cities, place = tour[free], dict(zip(free.tolist(), range(count), strict=True))
     inner = [(k, place[p]) for k, p in enumerate((free + 1) % len(tour)) if p in place]
     cost = lookups(

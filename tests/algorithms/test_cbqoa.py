@@ -25,7 +25,8 @@ def test_the_layers_raise_the_chance_of_a_good_solution():
 
 
 def test_a_round_has_two_stages_and_restarts_count_as_classical_work():
-    problem, starts = qh.generators.random_3sat(8, 80), []
+    problem = qh.generators.random_3sat(8, 80)
+    starts = []
 
     def start(problem):
         starts.append(qh.classical.best(problem, "random", seed=len(starts)))
@@ -46,7 +47,8 @@ def test_it_stops_when_every_clause_is_satisfied():
 
 
 def large_problems():
-    rng, graph = np.random.default_rng(0), nx.gnp_random_graph(70, 0.1, seed=0)
+    rng = np.random.default_rng(0)
+    graph = nx.gnp_random_graph(70, 0.1, seed=0)
     root = rng.normal(size=(35, 35))
     yield qh.generators.random_3sat(70, 400)
     yield from (

@@ -53,7 +53,8 @@ class Spy(DefaultQubit):
 
 @pytest.mark.parametrize("algorithm", [SAMPLING[0], qh.QAOA(layers=1)], ids=lambda a: a.name)
 def test_the_answer_is_the_best_of_the_shots_that_a_device_returned(algorithm):
-    problem, device = qh.MaxCut(weighted_graph(7, 5)), Spy()
+    problem = qh.MaxCut(weighted_graph(7, 5))
+    device = Spy()
     result = qh.solve(problem, algorithm, steps=2, sample_device=device, sample_shots=2)
     shots = np.concatenate(device.outputs)
     assert result.samples == result.total_shots == len(shots)

@@ -11,10 +11,8 @@ from tests.instances import INSTANCES, maxcut
 
 @pytest.mark.parametrize("form", ["explicit", "implicit"])
 def test_gates_join_only_neighbours_on_the_grid(form):
-    model, sites = (
-        qh.ParityQAOA(layers=2, form=form).build(maxcut(6).problem),
-        np.array([*combinations(range(6), 2)]),
-    )
+    model = qh.ParityQAOA(layers=2, form=form).build(maxcut(6).problem)
+    sites = np.array([*combinations(range(6), 2)])
     tape = qml.workflow.construct_tape(model.qnode)(model.init())
     (tape,), _ = qml.transforms.decompose(
         tape, gate_set={"CNOT", "RX", "RY", "RZ", "Hadamard", "GlobalPhase"}
@@ -25,10 +23,8 @@ def test_gates_join_only_neighbours_on_the_grid(form):
 
 @pytest.mark.parametrize("name", ["maxcut", "qubo"])
 def test_the_implicit_form_is_plain_qaoa(name):
-    problem, params = (
-        INSTANCES[name].problem,
-        {"gamma": np.array([0.4, 0.9]), "beta": np.array([0.7, -0.2])},
-    )
+    problem = INSTANCES[name].problem
+    params = {"gamma": np.array([0.4, 0.9]), "beta": np.array([0.7, -0.2])}
     plain = qh.QAOA(layers=2, alpha=0.6).build(problem)
     parity = qh.ParityQAOA(layers=2, form="implicit", alpha=0.6).build(problem)
     assert parity.loss(params) == pytest.approx(float(plain.loss(params)), abs=1e-10)
@@ -42,7 +38,9 @@ def test_a_solve_also_shows_what_reading_uniform_samples_gives():
 
 
 def test_the_answer_is_the_best_reading_of_the_samples_that_were_drawn(monkeypatch):
-    problem, drawn, draw = maxcut(6).problem, [], measurements.draw
+    problem = maxcut(6).problem
+    drawn = []
+    draw = measurements.draw
     monkeypatch.setattr(measurements, "draw", lambda *args: drawn.append(draw(*args)) or drawn[-1])
     result = qh.solve(problem, qh.ParityQAOA(layers=1), samples=1, steps=0)
     products = np.zeros((6, 6), int)

@@ -19,10 +19,8 @@ both = pytest.mark.parametrize("algorithm", BOTH, ids=lambda problem: problem.na
 
 
 def test_a_merged_cost_is_the_cost_of_the_tied_spins():
-    spins, signs = (
-        np.array([0, 1, 0, -1, 2, 1, -1, 2, 0]),
-        np.array([1, -1, -1, 1, 1, 1, -1, -1, 1]),
-    )
+    spins = np.array([0, 1, 0, -1, 2, 1, -1, 2, 0])
+    signs = np.array([1, -1, -1, 1, 1, 1, -1, -1, 1])
     values = np.array([[*spins, 1] for spins in product([1, -1], repeat=3)])
     expected = ISING.cost(signs * values[:, spins] < 0)
     merged = ISING.cost.merged(spins, signs)

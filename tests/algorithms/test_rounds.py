@@ -40,7 +40,8 @@ def test_qaoa_in_a_window_is_qaoa_on_the_cost_with_the_other_bits_fixed():
     model = qh.QAOA(layers=1, window=3, start="random").build(problem)
     rows = np.tile(model.layout["start"], (8, 1))
     rows[:, model.layout["window"]] = (np.arange(8)[:, None] >> [2, 1, 0]) & 1
-    costs, rotation = problem.cost(rows), qml.matrix(qml.RX(-0.8, 0))
+    costs = problem.cost(rows)
+    rotation = qml.matrix(qml.RX(-0.8, 0))
     expected = (
         np.abs(np.kron(rotation, np.kron(rotation, rotation)) @ np.exp(-0.7j * costs)) ** 2 / 8
     )
@@ -58,7 +59,8 @@ def test_compare_shows_the_control_for_any_algorithm_in_windows():
 
 def test_auto_windows_only_what_is_too_wide():
     assert qh.solve(LARGE[1], qh.QAOA(layers=1, window="auto", rounds=1), steps=0).qubits <= 12
-    small, algorithm = INSTANCES["maxcut"].problem, qh.QAOA(layers=1, window="auto")
+    small = INSTANCES["maxcut"].problem
+    algorithm = qh.QAOA(layers=1, window="auto")
     assert (
         qh.solve(small, algorithm, steps=2).history
         == qh.solve(small, qh.QAOA(layers=1), steps=2).history
@@ -66,7 +68,8 @@ def test_auto_windows_only_what_is_too_wide():
 
 
 def test_the_search_moves_to_a_tie_and_not_to_a_worse_string():
-    problem, seen = qh.QUBO(np.diag([0, 1, -1])), []
+    problem = qh.QUBO(np.diag([0, 1, -1]))
+    seen = []
     replies = iter(np.array([[1, 0, 0], [1, 1, 0], [1, 0, 1]]))
     run = SimpleNamespace(
         **dict.fromkeys(["report", "rng", "stop"], lambda *_: None),
@@ -115,10 +118,8 @@ def test_a_model_is_immutable_and_pickles_and_solve_runs_its_qnode(name, monkeyp
 
 
 def test_a_formula_of_an_earlier_revision_keeps_its_number_of_windows():
-    problem, backend = (
-        qh.MaxSAT([[k, -k - 1] for k in range(1, 50)]),
-        Backend("qhybrid.qubit", None, None),
-    )
+    problem = qh.MaxSAT([[k, -k - 1] for k in range(1, 50)])
+    backend = Backend("qhybrid.qubit", None, None)
     assert choose_scope(problem, backend, 13, None, False).rounds == 400
     (earlier,) = forms(problem, 2)
     assert choose_scope(earlier, backend, 13, None, False) == Scope(13, 160, 20)

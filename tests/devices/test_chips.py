@@ -93,8 +93,10 @@ def test_the_users_session_and_layout_are_kept(sent):
 
 
 def test_windows_and_a_resumed_run_keep_the_layout(sent, tmp_path):
-    problem, path = qh.generators.regular_graph(10, 3), tmp_path / "run.json"
-    algorithm, options = qh.CBQOA(layers=1, window=4, rounds=3), named() | BRIEFLY
+    problem = qh.generators.regular_graph(10, 3)
+    path = tmp_path / "run.json"
+    algorithm = qh.CBQOA(layers=1, window=4, rounds=3)
+    options = named() | BRIEFLY
     qh.solve(problem, algorithm, checkpoint=path, max_circuits=20, **options)
     assert len(layouts(sent)) == 1
     stored = json.loads(path.read_text())
@@ -111,7 +113,8 @@ def test_windows_and_a_resumed_run_keep_the_layout(sent, tmp_path):
 
 
 def test_a_device_that_sees_every_execution_has_one_layout_too(monkeypatch):
-    device, seen = chip(4, fakes.FakeManilaV2()), []
+    device = chip(4, fakes.FakeManilaV2())
+    seen = []
     execute, compile_circuits = device.execute, device.compile_circuits
     device.execute = lambda *arguments, **config: execute(*arguments, **config)
 
@@ -125,7 +128,8 @@ def test_a_device_that_sees_every_execution_has_one_layout_too(monkeypatch):
 
 
 def test_noise_is_warned_of_before_a_shot_and_auto_chooses_a_width_that_survives(sent):
-    problem, where = qh.generators.regular_graph(12, 3), {"shots": 20, "steps": 0, **named()}
+    problem = qh.generators.regular_graph(12, 3)
+    where = {"shots": 20, "steps": 0, **named()}
     with pytest.raises(
         qh.QHybridWarning, match=r"mostly noise.*window"
     ):  # warnings are errors here
@@ -159,7 +163,9 @@ def test_a_job_holds_no_more_circuits_than_the_back_end_takes(sent, monkeypatch)
 
 
 def test_a_failed_job_gets_a_new_batch(sent, monkeypatch):
-    device, run, modes = chip(), runtime.SamplerV2.run, []
+    device = chip()
+    run = runtime.SamplerV2.run
+    modes = []
     device._service = object()
 
     def expiring(sampler, circuits, shots):

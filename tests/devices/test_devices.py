@@ -36,7 +36,9 @@ class Failing(DefaultQubit):
 
     def __init__(self, fail_at=None, error=ConnectionError):
         super().__init__()
-        self.batches, self.fail_at, self.error = 0, fail_at, error
+        self.batches = 0
+        self.fail_at = fail_at
+        self.error = error
 
     def execute(self, circuits, execution_config=None):
         self.batches += 1
@@ -201,10 +203,12 @@ def test_train_here_and_sample_there(algorithm, tmp_path):
 def test_a_broken_run_resumes_to_the_result_of_an_unbroken_one(
     algorithm, shots, gradient, tmp_path
 ):
-    options, whole = {"shots": shots, "gradient": gradient, "steps": 4}, Failing()
+    options = {"shots": shots, "gradient": gradient, "steps": 4}
+    whole = Failing()
     expected = outcome(qh.solve(CUT, algorithm, device=whole, **options))
     for fail_at in (2, (whole.batches + 2) // 2, whole.batches):
-        path, resumed = tmp_path / f"{fail_at}.json", Failing()
+        path = tmp_path / f"{fail_at}.json"
+        resumed = Failing()
         with pytest.raises(ConnectionError) as failure:
             qh.solve(CUT, algorithm, device=Failing(fail_at), checkpoint=path, **options)
         assert path.exists() == any(
@@ -248,7 +252,8 @@ def test_ctrl_c_while_polishing_keeps_the_training(tmp_path, monkeypatch):
 
 
 def test_a_higher_cap_carries_on(tmp_path):
-    path, algorithm = tmp_path / "run.json", FAMILIES[0]
+    path = tmp_path / "run.json"
+    algorithm = FAMILIES[0]
     assert (
         qh.solve(CUT, algorithm, steps=5, max_circuits=13, checkpoint=path).reason == "max_circuits"
     )

@@ -20,7 +20,9 @@ BRIEFLY = {"shots": 20, "steps": 2, "gradient": "spsa"}
 class Flaky(qml.devices.DefaultQubit):
     def __init__(self, failing, error=ConnectionError):
         super().__init__()
-        self.failing, self.error, self.jobs = failing, error, []
+        self.failing = failing
+        self.error = error
+        self.jobs = []
 
     def execute(self, circuits, execution_config=None):
         self.jobs.append(len(circuits))
@@ -37,7 +39,7 @@ def no_waiting(monkeypatch):
 @pytest.mark.parametrize("gradient", ["adjoint", "backprop", "parameter-shift"])
 def test_work_wires_change_no_loss_and_no_gradient(gradient):
     knapsack = qh.Knapsack([5, 3, 4, 2, 6, 1, 2], [1, 2, 1, 1, 2, 1, 1], 4)
-    cases = [(CUT, LAYER)] + [(knapsack, qh.QAOA(layers=1))] * (gradient == "adjoint")
+    cases = [(CUT, LAYER)] + ([(knapsack, qh.QAOA(layers=1))] if gradient == "adjoint" else [])
     for problem, algorithm in cases:
         on_ours = qh.solve(problem, algorithm, steps=2)
         lean = qh.solve(

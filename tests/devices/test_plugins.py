@@ -96,7 +96,8 @@ def test_qiskit_simulates_our_qasm_to_our_probabilities(name, algorithm):
     model = build(INSTANCES[name], algorithm, "compiled")
     params = model.initial(np.random.default_rng(0))
     circuit = qasm2.loads(model.qasm(params, model.circuit.bases[-1]), strict=True)
-    counts, measured = model.resources(params), circuit.num_clbits
+    counts = model.resources(params)
+    measured = circuit.num_clbits
     circuit.remove_final_measurements()
     found = quantum_info.Statevector(circuit).probabilities(range(measured)[::-1])
     np.testing.assert_allclose(found, dense(model, params), atol=1e-9)
@@ -126,7 +127,8 @@ def test_a_hundred_qubits_train_here_and_have_the_predicted_mean_on_aer():
 
 def test_a_problem_on_a_chips_own_couplings_needs_no_swaps():
     require("qiskit.remote")
-    problem, chip = qh.generators.on_chip("fake_guadalupe"), {"backend": "fake_guadalupe"}
+    problem = qh.generators.on_chip("fake_guadalupe")
+    chip = {"backend": "fake_guadalupe"}
     planned = qh.estimate(
         problem, qh.QAOA(layers=1), device="qiskit.remote", device_options=chip, shots=1
     )

@@ -79,7 +79,8 @@ def test_your_algorithm_trains_alike_on_every_device(plugin):
 )
 def test_several_circuits_get_true_counts_and_a_true_bound(plugin, options, monkeypatch):
     monkeypatch.setattr(qh.Run, "stop", lambda run, reason: None)  # the dearest run that can happen
-    device, algorithm = qml.device("qhybrid.qubit"), plugin.Deepening(most_layers=2)
+    device = qml.device("qhybrid.qubit")
+    algorithm = plugin.Deepening(most_layers=2)
     with qml.Tracker(device) as tracker:
         result = qh.solve(plugin.problem, algorithm, device=device, steps=1, **options)
     monkeypatch.undo()
@@ -100,7 +101,8 @@ def test_a_cap_and_a_checkpoint_hold_for_your_algorithm(plugin, tmp_path):
         "shots": 9,
         "gradient": "spsa",
     }
-    whole, path = qh.solve(**options, device=Failing()), tmp_path / "job.json"
+    whole = qh.solve(**options, device=Failing())
+    path = tmp_path / "job.json"
     capped = qh.solve(**options, device=Failing(), max_circuits=8, checkpoint=path)
     assert (capped.circuits, capped.reason) == (8, "max_circuits")
     with pytest.raises(ConnectionError):

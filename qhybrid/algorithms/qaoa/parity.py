@@ -55,7 +55,8 @@ class ParityQAOA(Algorithm):
 
     def model(self, problem: Problem, layout: Layout) -> training.Model:
         graph = as_cut(problem, self.name)
-        grid, is_explicit = Grid(len(graph.labels)), self.form == "explicit"
+        grid = Grid(len(graph.labels))
+        is_explicit = self.form == "explicit"
         if problem.violation is not None or grid.spins < 2:
             raise InputError(f"{self.name} needs two spins or more, and no constraints. Use CBQOA.")
         need = (

@@ -67,7 +67,7 @@ class Grid:
             for i, j in zip(range(self.spins), range(gap, self.spins), strict=False):
                 self._cnot((i + 1, j), (i, j), wires)
                 # z_i·z_j = (z_i·z_(j−1))·(z_(i+1)·z_(j−1))·(z_(i+1)·z_j), of which the second may be 1.
-                detour = [((i + 1, j - 1), (i, j - 1))] * (gap > 2)
+                detour = [((i + 1, j - 1), (i, j - 1))] if gap > 2 else []
                 for control, target in [*detour, ((i, j - 1), (i, j)), *detour]:
                     self._cnot(control, target, wires)
 
@@ -77,7 +77,7 @@ class Grid:
             combinations(range(self.spins - 1), 2), key=lambda at: (at[0] % 2, at[1] % 2)
         )
         for i, j in corners:  # in four classes, each of cycles that share no qubit
-            ladder = [((i, j), (i, j + 1))] + [((i + 1, j), (i + 1, j + 1))] * (j > i + 1)
+            ladder = [((i, j), (i, j + 1))] + ([((i + 1, j), (i + 1, j + 1))] if j > i + 1 else [])
             ladder.append(((i, j + 1), (i + 1, j + 1)))
             for control, target in ladder:
                 self._cnot(control, target, wires)

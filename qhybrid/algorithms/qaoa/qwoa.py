@@ -48,7 +48,9 @@ class QWOA(Layered):
     )
 
     def whole_model(self, problem: Problem, layout: Layout) -> training.Model:
-        register, count, strings = training.Register.of(problem), 1 << problem.size, None
+        register = training.Register.of(problem)
+        count = 1 << problem.size
+        strings = None
         if problem.moves_keep_feasibility:
             solutions = problem.search_space()
             count, width = len(solutions), max(1, (len(solutions) - 1).bit_length())

@@ -91,7 +91,9 @@ class ListEncoding(Encoding):
 
     def __init__(self, qubits: int, sizes: Array, combine: str | None) -> None:
         super().__init__(len(sizes), qubits)
-        self._sizes, self._combine, self.geometric = sizes, combine, combine == "geometric"
+        self._sizes = sizes
+        self._combine = combine
+        self.geometric = combine == "geometric"
         shares = sizes if combine in (None, "sum") else np.ones(len(sizes))
         self._in_uniform_state = shares / (2.0**qubits if combine is None else shares.sum())
 
@@ -151,7 +153,9 @@ class Marginals(ListEncoding):
     def __init__(self, rule: str, nodes: int, qubits: int, order: int, combine: str) -> None:
         share = {"polynomial": 0.5**order, "correlation": 2 * 0.5**order, "parity": 0.5}[rule]
         super().__init__(qubits, np.full(nodes, share * 2.0**qubits), combine)
-        self._rule, self._order, self.subsets = rule, order, first_subsets(nodes, qubits, order)
+        self._rule = rule
+        self._order = order
+        self.subsets = first_subsets(nodes, qubits, order)
 
     def sums(self, values: Sequence[Tensor]) -> Tensor:
         def marginals(matrix: Array) -> Tensor:

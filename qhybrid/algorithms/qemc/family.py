@@ -125,12 +125,11 @@ class Compressed(Algorithm):
 
     def train_and_sample(self, model: training.Model, run: training.Run) -> training.Answer:
         """A cut is decoded at every step, and the best is the answer."""
-        readout, is_exact = cast(NodeReadout, model.readout), run.device.shots is None
-        layers, given, rng = (
-            cast(Layout, model.layout)["layers"],
-            run.request.initial_params,
-            run.rng(),
-        )
+        readout = cast(NodeReadout, model.readout)
+        is_exact = run.device.shots is None
+        layers = cast(Layout, model.layout)["layers"]
+        given = run.request.initial_params
+        rng = run.rng()
         # Only our own kernels run the built-in entangling layers in so little time.
         is_quick = run.device.is_own and self.ansatz == "entangling"
         work = recipe.work(layers, model.qubits) if is_quick else None
@@ -157,7 +156,8 @@ class Compressed(Algorithm):
 
     def _sides(self, problem: Problem) -> list[int | None]:
         """The sizes of side 1 to try; None where the loss has no such size."""
-        side, nodes = getattr(self, "side", None), self._nodes(problem)
+        side = getattr(self, "side", None)
+        nodes = self._nodes(problem)
         if self.loss != "threshold":
             if side is not None:
                 raise InputError("side belongs to the threshold loss. Leave it out.")
@@ -189,7 +189,8 @@ class Compressed(Algorithm):
         model = self.model(problem, layout)
         if model.qubits > _MOST_PROBED_QUBITS:
             return
-        rng, readout = np.random.default_rng(0), cast(NodeReadout, model.readout)
+        rng = np.random.default_rng(0)
+        readout = cast(NodeReadout, model.readout)
         points = [model.initial(rng) for _ in range(3)]
         points += [{name: -value for name, value in point.items()} for point in points]
         with training.double_precision():

@@ -47,7 +47,8 @@ class CutLoss(ABC):
 
     def _relative_weights(self) -> tuple[Tensor, Tensor]:
         """The weights, scaled so that no square overflows, and each node's sum of their squares."""
-        relative, graph = self._weights / binary_scale(self._weights), self._graph
+        relative = self._weights / binary_scale(self._weights)
+        graph = self._graph
         return relative, np.bincount(
             graph.ends.ravel(), np.repeat(relative**2, 2), len(graph.labels)
         )
@@ -70,7 +71,9 @@ class Threshold(CutLoss):
         self._height = 1 / side
 
     def __call__(self, signals: Tensor, fraction: Tensor) -> Tensor:
-        first, second, height = signals[self._first], signals[self._second], self._height
+        first = signals[self._first]
+        second = signals[self._second]
+        height = self._height
         gap, excess = jnp.abs(first - second), first + second - height
         apart = (gap - height) ** 2 + excess**2
         if (self._weights >= 0).all():
@@ -123,10 +126,8 @@ class Bifurcation(CutLoss):
         # Each node's force is in units of its own edges, so that hubs settle no sooner than leaves.
         relative, squares = self._relative_weights()
         norms = np.sqrt(np.where(squares > 0, squares, 1))
-        self._on_first, self._on_second = (
-            relative / norms[self._first],
-            relative / norms[self._second],
-        )
+        self._on_first = relative / norms[self._first]
+        self._on_second = relative / norms[self._second]
 
     def __call__(self, signals: Tensor, fraction: Tensor) -> Tensor:
         places = self._encoding.leaning(signals) / _WALL
@@ -146,7 +147,8 @@ class Correlation(CutLoss):
     """The loss of Pauli-correlation encoding, with ν in the units of the weights."""
 
     def __call__(self, signals: Tensor, fraction: Tensor) -> Tensor:
-        spins, sizes = jnp.tanh(self._encoding.leaning(signals)), np.abs(self._weights)
+        spins = jnp.tanh(self._encoding.leaning(signals))
+        sizes = np.abs(self._weights)
         nu = sizes.sum() / 2 + (len(spins) - 1) / 4 * sizes.sum() / max(len(sizes), 1)
         return self._soft_cut(spins) + nu / 2 * jnp.mean(spins**2) ** 2
 

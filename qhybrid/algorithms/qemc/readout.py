@@ -32,12 +32,10 @@ class NodeReadout:
     def __init__(
         self, problem: Problem, graph: Graph, encoding: Encoding, cut_loss: CutLoss
     ) -> None:
-        self._problem, self.graph, self.encoding, self.cut_loss = (
-            problem,
-            graph,
-            encoding,
-            cut_loss,
-        )
+        self._problem = problem
+        self.graph = graph
+        self.encoding = encoding
+        self.cut_loss = cut_loss
         self._first, self._second = np.ascontiguousarray(graph.ends.T)
         self.nodes = encoding.nodes
         #: The constant that decoded costs lack.

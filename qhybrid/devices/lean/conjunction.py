@@ -48,7 +48,7 @@ def _ladder(wires: Sequence[int], work: int, keep: int) -> Conjunction:
     while len(left) > 1 and excess:
         (first, second), left = left[:2], left[2:]
         target = freed[-1][1] if freed else work
-        gates += [x(target)] * bool(freed) + signed_toffoli(first, second, target)
+        gates += ([x(target)] if freed else []) + signed_toffoli(first, second, target)
         products.append(target)
         freed.append((first, second))
         excess -= 1
@@ -67,7 +67,7 @@ def _tree(wires: Sequence[int], spare: list[tuple[int, int]], keep: int) -> Conj
     left = list(wires)
     while len(left) > keep:
         target, value = spare.pop(0)
-        gates += [x(target)] * value + signed_toffoli(left[0], left[1], target)
+        gates += ([x(target)] if value else []) + signed_toffoli(left[0], left[1], target)
         left = [*left[2:], target]
     return gates, left
 
@@ -75,7 +75,8 @@ def _tree(wires: Sequence[int], spare: list[tuple[int, int]], keep: int) -> Conj
 def _growing_trees(wires: Sequence[int], work: Sequence[int], keep: int) -> Conjunction:
     """Each tree frees twice the wires that it took. The last work wire joins the trees' few roots."""
     gates: list[Gate] = []
-    left, spare = list(wires), [(wire, 0) for wire in work[:-1]]
+    left = list(wires)
+    spare = [(wire, 0) for wire in work[:-1]]
     roots: list[int] = []
     while len(left) > 1 and (excess := len(left) + len(roots) - keep) > 0:
         count = min(len(spare), excess, len(left) - 1)

@@ -87,7 +87,8 @@ def _gray_rank(mask: int) -> int:
 
 
 def _nearest_first(start: int, masks: list[int]) -> list[int]:
-    tour, left = [start], list(masks)
+    tour = [start]
+    left = list(masks)
     while left:
         distances = [(tour[-1] ^ mask).bit_count() for mask in left]
         tour.append(left.pop(distances.index(min(distances))))

@@ -47,7 +47,8 @@ def _products(cost: Cost, wires: Sequence[int], gammas: list[Tensor], room: Room
 
 def _thresholds(cost: Cost, work_wires: int) -> dict[tuple[tuple[int, ...], Threshold], list[int]]:
     """The one-sided terms that are cheaper as a sum in work wires, by their bits and linear form."""
-    terms, found = cost.terms, defaultdict(list)
+    terms = cost.terms
+    found = defaultdict(list)
     for term in np.flatnonzero(
         np.isin(terms.kinds, (EXCESS, POSITIVE)) & (cost.lengths > 0)
     ).tolist():

@@ -52,7 +52,8 @@ def _synthesised(operations: Iterable[Operator], wires: Wires, work: int, aims: 
 
 class _Synthesis:
     def __init__(self, wires: Wires, room: Room) -> None:
-        self.room, self._places = room, {wire: place for place, wire in enumerate(wires)}
+        self.room = room
+        self._places = {wire: place for place, wire in enumerate(wires)}
         self.phases = 0
 
     def of_all(self, operations: Iterable[Operator]) -> list[Gate]:

@@ -29,11 +29,13 @@ def comparison(cost: Cost, scale: float, wires: Sequence[int]) -> list[Gate]:
     those lie one CNOT apart.
     """
     size = cost.size
-    ancillas, terms = wires[2 * size :], list(cost.varying.polynomial.products())
+    ancillas = wires[2 * size :]
+    terms = list(cost.varying.polynomial.products())
     products, angles = [], []
     for register, sign in ((wires[:size], 1), (wires[size : 2 * size], -1)):
         for bits, coefficient in terms:
-            register_wires, angle = tuple(register[bit] for bit in bits), sign * coefficient / scale
+            register_wires = tuple(register[bit] for bit in bits)
+            angle = sign * coefficient / scale
             products += [(*register_wires, *ancillas[:count]) for count in range(len(ancillas) + 1)]
             powers = [2 ** (len(ancillas) - 1 - place) for place in range(len(ancillas))]
             angles += [angle * sum(powers), *(-angle * power for power in powers)]

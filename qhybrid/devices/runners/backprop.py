@@ -38,10 +38,8 @@ class BackpropRunner(Runner):
             operations, self.wires, self.wires[: self.circuit.measured]
         )
         data = jax.numpy.asarray(simulation.table.flat())
-        found, ancillas = (
-            simulation.probabilities(data, self.circuit.bases),
-            simulation.space.qubits - self.circuit.measured,
-        )
+        found = simulation.probabilities(data, self.circuit.bases)
+        ancillas = simulation.space.qubits - self.circuit.measured
         if not ancillas:
             self._space = simulation.space
             return found
@@ -55,7 +53,8 @@ class BackpropRunner(Runner):
 
     def _on_gates(self, operations: list[Operator], basis: int) -> Tensor:
         # default.mixed takes square roots for qml.probs, whose gradient is NaN where one is zero.
-        mixed, read = self.backend.name == "default.mixed", self.wires[: self.circuit.measured]
+        mixed = self.backend.name == "default.mixed"
+        read = self.wires[: self.circuit.measured]
         gates = self.placement.gates(operations)
         gates += self.circuit.rotation(basis, self.wires)
         tape = qml.tape.QuantumScript(

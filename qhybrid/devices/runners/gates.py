@@ -156,7 +156,9 @@ class GateRunner(Runner):
         return gates, trained, lambda derivatives: pull(list(derivatives))
 
     def _outcomes(self, circuits: list[list[Operator]]) -> list[Outcome]:
-        shots, count, bases = self.backend.shots, self.circuit.measured, len(self.circuit.bases)
+        shots = self.backend.shots
+        count = self.circuit.measured
+        bases = len(self.circuit.bases)
         measurement = (drawing(self.backend.name) if shots else qml.probs)(wires=self.wires[:count])
         tapes = [
             qml.tape.QuantumScript(

@@ -33,7 +33,8 @@ class MeanRunner(Runner):
         self._data, self._cost, self._by_state = data, cost, by_state
         products, self._weights = correlated(cost)
         self._means = Means(data.lowered, products, self.device.options.approximate)
-        self.is_exact, self.can_sample = self._means.is_exact, by_state is not None
+        self.is_exact = self._means.is_exact
+        self.can_sample = by_state is not None
 
     def losses(self, loss: Loss, points: Sequence[Params], fraction: float) -> Iterator[Evaluation]:
         return (self._evaluation(self.correlations(point, self._cost)) for point in points)

@@ -25,7 +25,9 @@ class WalkRunner(Runner):
 
     def __init__(self, placed: PlacedCircuit, data: FlatData[SampledWalk]) -> None:
         super().__init__(placed)
-        self._data, self._walk, self.gradient = data, data.lowered, "score-function"
+        self._data = data
+        self._walk = data.lowered
+        self.gradient = "score-function"
         self._walk.require_allowed(self.device.options.approximate)
 
     @property

@@ -37,7 +37,8 @@ def wide_runner(placed: PlacedCircuit, loss: Loss, by_state: Callable[[], Runner
 
     def lowered(recognise: Callable[..., Any]) -> FlatData[Any]:
         def lower(params: Params) -> tuple[Any, DataTable]:
-            table, tape = DataTable(), qml.tape.make_qscript(qnode.func)(params)
+            table = DataTable()
+            tape = qml.tape.make_qscript(qnode.func)(params)
             return recognise(tape.operations, placement.wires, table), table
 
         return FlatData(lower, example)

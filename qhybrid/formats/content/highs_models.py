@@ -28,7 +28,8 @@ def parse_with_highs(
         harmless: A pattern for the warnings after which the model is still as the file states it.
         spelling: For ``str.translate``, to restore the characters that ``text`` has stand-ins for.
     """
-    solver, log = highspy.Highs(), list[str]()
+    solver = highspy.Highs()
+    log = list[str]()
     for option, value in _OPTIONS.items():
         solver.setOptionValue(option, value)
     solver.cbLogging.subscribe(lambda event: log.append(event.message))

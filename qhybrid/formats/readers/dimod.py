@@ -27,7 +27,9 @@ def _model(source: Source) -> tuple[str, Graph, float]:
     if _is_json(source):
         kind, entries, offset = _from_json(source)
     elif stated := source.search(_VARTYPE):
-        kind, entries, offset = stated[1], in_order(edgelist.parse(source)), 0.0
+        kind = stated[1]
+        entries = in_order(edgelist.parse(source))
+        offset = 0.0
     else:
         raise source.error(1, "expected the line '# vartype=BINARY' or '# vartype=SPIN'.")
     if kind.upper() not in _PROBLEMS:

@@ -38,7 +38,9 @@ _LENGTHS = {
 
 
 def _weight_column(source: Source, table: EdgeTable) -> int | None:
-    header, wanted, candidates = table.header, source.use("weight"), table.cells[2:]
+    header = table.header
+    wanted = source.use("weight")
+    candidates = table.cells[2:]
     words = column_words(header)
     if ignores_weights(source):
         return None
@@ -65,7 +67,9 @@ def _weight_column(source: Source, table: EdgeTable) -> int | None:
 
 
 def _weights(source: Source, table: EdgeTable) -> Array:
-    rows, lines, attributes = table.body.rows, table.body.lines, plain_table(source)[1]
+    rows = table.body.rows
+    lines = table.body.lines
+    attributes = plain_table(source)[1]
     if attributes is not None and len(table.cells) == 2:
         key = weight_attribute(source, sorted({key for of_edge in attributes for key in of_edge}))
         words = [of_edge.get(key or "", "1").strip("'\" ") for of_edge in attributes[-len(rows) :]]

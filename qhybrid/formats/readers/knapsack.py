@@ -99,7 +99,7 @@ def _read(source: Source) -> Record:
     if layout is None or not layout.rows:
         raise source.error(None, "expected the header 'ITEMS CAPACITY', and then the items.")
     has_ids = len(layout.rows[0]) == 3
-    form = "an id, " * has_ids + "a value and a weight"
+    form = ("an id, " if has_ids else "") + "a value and a weight"
     columns = source.columns(layout.rows, layout.lines, 2 + has_ids, form)
     places = _named_columns(layout) if layout.header else [len(columns) - 2, len(columns) - 1]
     if not places or len(layout.header or columns) != len(columns):

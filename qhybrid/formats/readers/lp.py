@@ -81,14 +81,17 @@ def _read(source: Source) -> Record:
     headings = list(_HEADING.finditer(text))
     _require_whole(source, text, headings)
     ends = [heading.start() for heading in headings[1:]] + [len(text)]
-    pieces, binaries, second_limits = [text[: headings[0].start()]], set[str](), list[str]()
+    pieces = [text[: headings[0].start()]]
+    binaries = set[str]()
+    second_limits = list[str]()
     for heading, end in zip(headings, ends, strict=True):
         title, body = heading[0], text[heading.end() : end]
         if heading.lastgroup == "rows":
             names = _QUADRATIC_ROW.findall(body) if "[" in body else []
             refuse_quadratic_rows(source, [name.translate(_SPELLING) for name in names])
             second_limits += map(_other_side, _RANGE.finditer(body))
-            title, body = "subject to", _with_constants(_RANGE.sub(r"\g<head>\g<terms>", body))
+            title = "subject to"
+            body = _with_constants(_RANGE.sub(r"\g<head>\g<terms>", body))
         elif heading.lastgroup == "binaries":
             binaries.update(body.translate(_SPELLING).split())
         elif heading.lastgroup == "end" and second_limits:  # here they move no other line
@@ -134,7 +137,8 @@ def _without_one(program: Program) -> Program:
     is_kept = np.array([name != _ONE for name in program.names], bool)
     if is_kept.all():
         return program
-    rows, size = program.rows, int(is_kept.sum())
+    rows = program.rows
+    size = int(is_kept.sum())
     constants = rows.matrix @ (1.0 - is_kept)
     return replace(
         program,

@@ -34,12 +34,11 @@ def _entries(source: Source) -> tuple[Graph, bool]:
         source.notes.append(
             "the banner %%MatrixMarket is missing, so each entry counts as it stands"
         )
-        layout, field, symmetry = (
-            "coordinate",
-            "pattern" if len(rows[-1]) == 2 else "real",
-            "general",
-        )
-    dense, symmetric = layout == "array", symmetry == "symmetric"
+        layout = "coordinate"
+        field = "pattern" if len(rows[-1]) == 2 else "real"
+        symmetry = "general"
+    dense = layout == "array"
+    symmetric = symmetry == "symmetric"
     # The Network Repository puts the size in a comment.
     stated = source.search(r"%+[ \t]*(\d+)[ \t]+(\1)[ \t]+(\d+)[ \t]*$")
     if (
@@ -48,10 +47,8 @@ def _entries(source: Source) -> tuple[Graph, bool]:
         and not (rows and _is_size(rows[0], len(rows) - 1))
         and int(stated[3][:15]) == len(rows)
     ):
-        lines, rows = (
-            [source.text.count("\n", 0, stated.start()) + 1, *lines],
-            [list(stated.groups()), *rows],
-        )
+        lines = [source.text.count("\n", 0, stated.start()) + 1, *lines]
+        rows = [list(stated.groups()), *rows]
     if not rows or len(rows[0]) != 3 - dense:
         raise source.error(lines[0] if lines else 1, "expected the matrix's size after the banner.")
     size = source.count(rows[0][0], lines[0], "rows")

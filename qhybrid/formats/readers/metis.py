@@ -30,7 +30,9 @@ def _parse(source: Source) -> Graph:
     )
     if has_node_weights and header[3:] not in ([], ["1"]):
         raise source.error(line, "a node has several weights, but only one is read.")
-    body, skipped, step = numbered[first + 1 :], has_sizes + has_node_weights, 1 + has_weights
+    body = numbered[first + 1 :]
+    skipped = has_sizes + has_node_weights
+    step = 1 + has_weights
     if len(body) < size or any(row for _, row in body[size:]):
         raise source.error(
             line, f"the header declares {size} nodes, but the lines below are not as many."
@@ -53,7 +55,8 @@ def _parse(source: Source) -> Graph:
         raise source.error(
             line, f"the header declares {header[1]} edges, but there are {once_each.sum()}."
         )
-    weights, node_weights = np.ones(len(owners)), None
+    weights = np.ones(len(owners))
+    node_weights = None
     if has_weights:
         weights = source.numbers(
             [word for _, row in body for word in row[skipped + 1 :: 2]], lines, "a weight"

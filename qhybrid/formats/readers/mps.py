@@ -88,7 +88,8 @@ def _sections(source: Source) -> list[_Section]:
         words = line.split()
         if not words or line.lstrip().startswith("*"):
             continue
-        title, is_in_body = words[0].upper(), any(s.title == "COLUMNS" for s in sections)
+        title = words[0].upper()
+        is_in_body = any(s.title == "COLUMNS" for s in sections)
         takes_value = title in _WITH_VALUE and not (is_in_body and line[0].isspace())
         if takes_value or (len(words) == 1 and title in (*_READ, *_MORE_ROWS, *_UNSUPPORTED)):
             sections.append(_Section(title, number, words[1:]))
@@ -207,7 +208,8 @@ def _columns_together(
     HiGHS makes a new variable wherever the name changes.
     """
     groups = defaultdict[str | int, list[str]](list)
-    is_integer, is_marked = dict[str, bool](), False
+    is_integer = dict[str, bool]()
+    is_marked = False
     for number, line in columns.items():
         name = _fields(line, is_fixed)[0]
         if "'MARKER'" in line:

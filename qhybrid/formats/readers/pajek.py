@@ -21,7 +21,9 @@ def _parse(source: Source) -> Graph:
         raise source.error(1, "expected the line '*Vertices COUNT'.")
     size = source.count(stated[1], source.text.count("\n", 0, stated.start()) + 1, "nodes")
     require_memory(_BYTES_A_NODE * size, f"A graph of {size:,} nodes", "Check the number.")
-    names, edges, section = {str(k): str(k) for k in range(1, size + 1)}, [], ""
+    names = {str(k): str(k) for k in range(1, size + 1)}
+    edges = []
+    section = ""
     for number, row in zip(*source.records("%"), strict=True):
         if row[0].startswith("*"):
             section = row[0][1:].lower()

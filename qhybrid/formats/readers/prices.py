@@ -76,7 +76,7 @@ def _read(source: Source) -> Record:
     gaps, what, least = np.isnan(table), *(("return", 2) if are_returns else ("price", 3))
     complete, worst = table[~gaps.any(axis=1)], names[gaps.sum(axis=0).argmax()]
     if len(complete) < least:
-        hint = f" {worst!r} has the most gaps; --assets can leave it out." * bool(gaps.any())
+        hint = f" {worst!r} has the most gaps; --assets can leave it out." if gaps.any() else ""
         raise source.error(
             None, f"only {len(complete)} rows have every {what}; {least} are needed.{hint}"
         )

@@ -22,7 +22,8 @@ def counted_edges(source: Source, table: Table) -> Graph:
             table.lines[0] if table.lines else 1, "expected the header 'NODES EDGES'."
         )
     (nodes, edges), line, body = table.rows[0], table.lines[0], table.after(1)
-    size, first = source.count(nodes, line, "nodes"), _first_node(body)
+    size = source.count(nodes, line, "nodes")
+    first = _first_node(body)
     ends, weights = numbered_edges(source, body.rows, body.lines, size, first)
     source.check_count(source.count(edges, line, "edges", limited=False), len(ends), "edges")
     return Graph(range(first, first + size), ends, weights)

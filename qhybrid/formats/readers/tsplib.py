@@ -55,7 +55,8 @@ class _File:
             if key == "EOF":
                 break
             if found and key.endswith("_SECTION"):
-                section, line = self.sections.setdefault(key, ([], [])), found[3]
+                section = self.sections.setdefault(key, ([], []))
+                line = found[3]
                 self.values[key] = "", number
             elif found and (found[2] or section is None):
                 self.values[key] = (found[3].upper().split() or [""])[0], number

@@ -23,7 +23,8 @@ def plain_table(source: Source) -> tuple[Table, list[dict[str, str]] | None]:
     has_tuples = source.search(r"\(.{1,200},.{0,200}\)[ \t,;|]+\(") if "(" in text else None
     if "{" not in text and not has_tuples and "np." not in text:
         return table_of(source), None
-    lines, attributes = _NUMPY_SCALAR.sub(r"\1", text).split("\n"), {}
+    lines = _NUMPY_SCALAR.sub(r"\1", text).split("\n")
+    attributes = {}
     for number, line in enumerate(lines, 1):
         if "{" in line and (found := _DICT.search(line, max(line.index("{") - 8, 0))):
             line, attributes[number] = line[: found.start()], dict(_ENTRY.findall(found[1]))

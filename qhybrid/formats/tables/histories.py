@@ -171,7 +171,8 @@ def _by_field(
 
 def _ticker_column(header: list[str], body: Table, dated: int) -> int | None:
     """In a long table, dates recur, and a column tells their rows apart."""
-    rows, words = [row for row in body.rows if len(row) > dated], column_words(header)
+    rows = [row for row in body.rows if len(row) > dated]
+    words = column_words(header)
     if len({row[dated] for row in rows}) == len(rows):
         return None
     named = [words.index(word) for word in _TICKER_WORDS if word in words]

@@ -63,7 +63,8 @@ def _recur(pairs: Array, has_loops: bool) -> bool:
     distinct, rows = np.unique(pairs), len(pairs)
     span = np.ptp(distinct) + 1
     is_numbering = distinct[0] <= 1 + span / 10 and len(distinct) >= _LEAST_COVERAGE * span
-    could_be_connected, are_ordered = len(distinct) <= rows + 1, (pairs[:, 0] < pairs[:, 1]).all()
+    could_be_connected = len(distinct) <= rows + 1
+    are_ordered = (pairs[:, 0] < pairs[:, 1]).all()
     if is_numbering and not has_loops and (could_be_connected or are_ordered):
         return True
     is_on_a_grid = len(distinct) > 20 and (distinct % 5 == 0).mean() > 0.7  # such points recur too

@@ -91,7 +91,8 @@ class Records:
 @once
 def records_of(source: Source) -> Records:
     whole = table_of(source)
-    table, said = whole.without_title(), source.options.header
+    table = whole.without_title()
+    said = source.options.header
     count = whole.after(max(len(whole.rows) - len(table.rows) - 1, 0)).leading_count()
     first = table.rows[0] if table.rows else []
     if (

@@ -55,7 +55,9 @@ def _with_both_names(source: Source, table: Table) -> Square | None:
     has_corner = (
         len(first) >= count or not first[0] or (len(first) == widest and first[0] not in sides)
     )
-    names, body, known = first[has_corner:], table.after(1), set(column_words(sides))
+    names = first[has_corner:]
+    body = table.after(1)
+    known = set(column_words(sides))
     shared = sum(word in known or word[1:] in known for word in column_words(names))
     is_worded = not is_number(first[0]) or (not has_corner and len(rows[1]) == count)
     if all(map(is_number, names)):  # then they must be just the rows' numbers
@@ -225,7 +227,7 @@ def entries_of(source: Source) -> tuple[Array, list[str]]:
             and not is_triangle
             and written_cells(source, body, k) < width + square.is_sided
         ):
-            cut = " The file looks cut short." * (k == len(rows) - 1 and len(row) < width)
+            cut = " The file looks cut short." if k == len(rows) - 1 and len(row) < width else ""
             raise source.error(
                 lines[k], f"expected {width} entries, not {shown(' '.join(body.rows[k]))}.{cut}"
             )
@@ -237,6 +239,7 @@ def entries_of(source: Source) -> tuple[Array, list[str]]:
         for cell, j in zip(row, column_places, strict=False):
             word = cell.lower()
             if j >= 0 and word not in _BLANKS and (i != j or word not in _ON_THE_DIAGONAL):
-                words[i * size + j], is_given[i, j] = cell, True
+                words[i * size + j] = cell
+                is_given[i, j] = True
     values = source.numbers(words, at.ravel().tolist(), "an entry").reshape(size, size)
     return np.where(is_given, values, np.nan), names

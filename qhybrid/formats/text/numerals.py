@@ -23,7 +23,9 @@ _PATTERNS = {".": _pattern(".", ","), ",": _pattern(",", ".")}
 
 class NumeralError(ValueError):
     def __init__(self, index: int, word: str, cause: str | None = None) -> None:
-        self.index, self._word, self._cause = index, word[:40], cause
+        self.index = index
+        self._word = word[:40]
+        self._cause = cause
 
     def explain(self, what: str) -> str:
         if self._cause:

@@ -132,7 +132,8 @@ class Source:
         """The columns of rows that must all have ``width`` fields, as ``form`` shows."""
         if set(map(len, rows)) - {width}:
             at = next(k for k, row in enumerate(rows) if len(row) != width)
-            cut = " The file looks cut short." * (at == len(rows) - 1 and len(rows[at]) < width)
+            is_cut = at == len(rows) - 1 and len(rows[at]) < width
+            cut = " The file looks cut short." if is_cut else ""
             raise self.error(lines[at], f"expected {form}, not {shown(' '.join(rows[at]))}.{cut}")
         return [[row[column] for row in rows] for column in range(width)]
 

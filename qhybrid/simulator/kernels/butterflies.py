@@ -33,10 +33,13 @@ def _shears(x: Array, trig: Any, bit: int, first: int, last: int, owed: float) -
     Qubits outside first:last stay put. A huge tangent costs no accuracy, as long as a product of
     three is finite.
     """
-    (cosines, sines), least = trig, 1e-30 if x.itemsize == 8 else 1e-10
+    (cosines, sines) = trig
+    least = 1e-30 if x.itemsize == 8 else 1e-10
     t0 = t1 = t2 = 0.0
     for qubit in range(bit, bit + 3):
-        t0, t1, t2 = t1, t2, 0.0
+        t0 = t1
+        t1 = t2
+        t2 = 0.0
         if first <= qubit < last:
             cosine = cosines[qubit] if abs(cosines[qubit]) > least else least
             owed, t2 = owed * cosine, sines[qubit] / cosine
@@ -153,7 +156,10 @@ def _by_numbers(x: Array, y: Array, cosines: Array, sines: Array, derivatives: A
 @njit(cache=True, nogil=True)
 def rotate_block(x: Array, stride: int, cosines: Array, sines: Array) -> None:
     """Rotate in place."""
-    count, trig, done, owed = len(cosines), (cosines, sines), 0, 1.0
+    count = len(cosines)
+    trig = (cosines, sines)
+    done = 0
+    owed = 1.0
     if len(x) < 8 * width(x):
         _by_numbers(x, x[:0], cosines, sines, cosines[:0])
         return
@@ -174,7 +180,10 @@ def unrotate_block(
     x: Array, y: Array, stride: int, cosines: Array, sines: Array, derivatives: Array
 ) -> None:
     """Undo ``rotate_block``, given the sines of the inverse rotation, and add to ``derivatives``."""
-    count, trig, done, owed = len(cosines), (cosines, sines), 0, 1.0
+    count = len(cosines)
+    trig = (cosines, sines)
+    done = 0
+    owed = 1.0
     if len(x) < 8 * width(x):
         _by_numbers(x, y, cosines, sines, derivatives)
         return
@@ -182,11 +191,13 @@ def unrotate_block(
         inner = _qubits_within(x)
         within, owed = _shears(x, trig, 0, 0, inner, owed)
         across, owed = _shears(x, trig, inner, inner, count, owed)
-        sums, done = _undo_pass(x, y, width(x), across, within), inner + 3
+        sums = _undo_pass(x, y, width(x), across, within)
+        done = inner + 3
         for qubit in range(done):
             derivatives[qubit] += sums[qubit if qubit < inner else qubit - inner + 3] / 2
     for first in range(done, count, 3):
-        bit, weight = min(first, count - 3), owed**2 / 2
+        bit = min(first, count - 3)
+        weight = owed**2 / 2
         across, owed = _shears(x, trig, bit, first, count, owed)
         sums = _undo_pass(x, y, int(stride * 2.0**bit), across, None)
         for qubit in range(first, bit + 3):

@@ -18,23 +18,19 @@ def are_trees(products: Products, links: Links, depth: int) -> Array:
     for product in range(len(found)):
         factors = products.bits[products.starts[product] : products.starts[product + 1]]
         for k in range(len(factors)):
-            queue[k], seen_by[factors[k]], parents[factors[k]], distances[factors[k]] = (
-                factors[k],
-                product,
-                factors[-1 - k],
-                0,
-            )
+            queue[k] = factors[k]
+            seen_by[factors[k]] = product
+            parents[factors[k]] = factors[-1 - k]
+            distances[factors[k]] = 0
         head, tail = 0, len(factors)
         while found[product] and head < tail and distances[queue[head]] < depth:
             node = queue[head]
             head += 1
             for other in links.targets[links.starts[node] : links.starts[node + 1]]:
                 if seen_by[other] != product:
-                    seen_by[other], parents[other], distances[other] = (
-                        product,
-                        node,
-                        distances[node] + 1,
-                    )
+                    seen_by[other] = product
+                    parents[other] = node
+                    distances[other] = distances[node] + 1
                     queue[tail] = other
                     tail += 1
                 elif other != parents[node]:
@@ -57,10 +53,8 @@ def simulate(
     Terms and products are masks, in which qubit q is 2^q.
     """
     qubits = mixers.shape[1]
-    state, phase_factors = (
-        np.zeros(1 << qubits, np.complex128),
-        np.empty((len(phases), 1 << qubits), np.complex128),
-    )
+    state = np.zeros(1 << qubits, np.complex128)
+    phase_factors = np.empty((len(phases), 1 << qubits), np.complex128)
     state[0] = 1
     for stage in range(len(mixers)):
         if stage:

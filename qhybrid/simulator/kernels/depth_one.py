@@ -34,11 +34,9 @@ def means_and_derivatives(
     The weighted sum is the real part of a function, whose derivatives by θ, chances and sites return.
     """
     size = len(chances)
-    by_link, by_chance, by_site = (
-        np.zeros(len(link_phases)),
-        np.zeros((size, 2)),
-        np.zeros_like(sites),
-    )
+    by_link = np.zeros(len(link_phases))
+    by_chance = np.zeros((size, 2))
+    by_site = np.zeros_like(sites)
     places, seen, signs = np.full(size, _UNSEEN), np.empty(size, np.int64), np.empty(size, np.int64)
     phases, factors = np.empty(size, np.complex128), np.empty(size, np.complex128)
     others, rates = np.empty(size + 1, np.complex128), np.zeros(size)
@@ -50,7 +48,9 @@ def means_and_derivatives(
             if leading < 0:  # the conjugate of the opposite pattern, which counts twice
                 continue
             for k in range(len(bits)):
-                seen[k], phases[k], places[bits[k]] = bits[k], 1, _DIFFERS if signs[k] else k
+                seen[k] = bits[k]
+                phases[k] = 1
+                places[bits[k]] = _DIFFERS if signs[k] else k
             count = _gather(bits, signs, links, link_phases, places, seen, phases)
             others[0] = 1 + leading
             for k in range(count):
@@ -119,10 +119,8 @@ def _gather(
     count = len(bits)
     for k in range(len(bits)):
         for link in range(links.starts[bits[k]], links.starts[bits[k] + 1] if signs[k] else 0):
-            other, link_phase = (
-                links.targets[link],
-                complex(link_phases[link].real, signs[k] * link_phases[link].imag),
-            )
+            other = links.targets[link]
+            link_phase = complex(link_phases[link].real, signs[k] * link_phases[link].imag)
             if places[other] == _UNSEEN:
                 places[other], seen[count], phases[count] = count, other, link_phase
                 count += 1

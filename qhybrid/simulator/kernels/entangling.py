@@ -34,11 +34,9 @@ def permute(source: Array, target: Array, high: Array, low: Array, inverse: bool
     for row in range(len(high)):
         row_start = high[row]
         for k in range(len(low) >> 1):
-            at, i, j = (
-                2 * row * len(low) + 4 * k,
-                row_start ^ low[np.uint64(2 * k)],
-                row_start ^ low[np.uint64(2 * k + 1)],
-            )
+            at = 2 * row * len(low) + 4 * k
+            i = row_start ^ low[np.uint64(2 * k)]
+            j = row_start ^ low[np.uint64(2 * k + 1)]
             if inverse:
                 scatter(target, i, j, load(source, at))
             else:
@@ -64,7 +62,8 @@ def entangle(
                 fill_z_table(low, c[:split], s[:split])
                 fill_z_table(high, c[split:], s[split:])
                 twist_rows(x, high, low)
-        ring, rows = rings[ranges[layer]], len(high) >> 1
+        ring = rings[ranges[layer]]
+        rows = len(high) >> 1
         permute(x, spare, ring[:rows], ring[rows:], False)
         x, spare = spare, x
 
@@ -84,13 +83,12 @@ def unentangle(
     """The backward step of ``entangle``, given the sines of the inverse rotations."""
     split = cosines.shape[2] - cosines.shape[2] // 2
     low, high = tables[: 2 << split], tables[2 << split :]
-    derivatives, by_row, by_column = (
-        np.zeros(cosines.shape),
-        np.zeros(len(high) >> 1),
-        np.zeros(len(low)),
-    )
+    derivatives = np.zeros(cosines.shape)
+    by_row = np.zeros(len(high) >> 1)
+    by_column = np.zeros(len(low))
     for layer in range(len(cosines) - 1, -1, -1):
-        ring, rows = rings[ranges[layer]], len(by_row)
+        ring = rings[ranges[layer]]
+        rows = len(by_row)
         permute(x, spare_x, ring[:rows], ring[rows:], True)
         permute(y, spare_y, ring[:rows], ring[rows:], True)
         x, spare_x, y, spare_y = spare_x, x, spare_y, y

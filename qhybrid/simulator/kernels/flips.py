@@ -12,21 +12,26 @@ from qhybrid.support.types import Array, Bits
 def draw(chances: Array, count: int, rng: np.random.Generator) -> tuple[Array, Array]:
     """Ragged rows of the moves made in each sample. A move skips straight to its next sample."""
     capacity = int(count * chances.sum() * 1.1) + 64
-    rows, moves, found = np.empty(capacity, np.int32), np.empty(capacity, np.int32), 0
+    rows = np.empty(capacity, np.int32)
+    moves = np.empty(capacity, np.int32)
+    found = 0
     starts = np.zeros(count + 1, np.int64)
     for move in np.flatnonzero(chances > 1e-300):
-        rate, row = -np.log1p(-min(chances[move], 1 - 1e-16)), -1.0
+        rate = -np.log1p(-min(chances[move], 1 - 1e-16))
+        row = -1.0
         while True:
             row += 1 + np.floor(-np.log1p(-rng.random()) / rate)
             if row >= count:
                 break
             if found == len(rows):
                 rows, moves = np.concatenate((rows, rows)), np.concatenate((moves, moves))
-            rows[found], moves[found] = int(row), move
+            rows[found] = int(row)
+            moves[found] = move
             starts[int(row) + 1] += 1
             found += 1
     starts = np.cumsum(starts)
-    ordered, filled = np.empty(found, np.int64), starts.copy()
+    ordered = np.empty(found, np.int64)
+    filled = starts.copy()
     for k in range(found):
         ordered[filled[rows[k]]] = moves[k]
         filled[rows[k]] += 1

@@ -35,10 +35,8 @@ def send(
     stop before their edge, transformed.
     """
     layers, is_measured = _layers(outgoing), outgoing.shape[1] == incoming.shape[1]
-    site, whole = (
-        np.empty(outgoing.shape[1], np.complex128),
-        np.empty(incoming.shape[1], np.complex128),
-    )
+    site = np.empty(outgoing.shape[1], np.complex128)
+    whole = np.empty(incoming.shape[1], np.complex128)
     for node in range(first, last):
         node_links = range(links.starts[node], links.starts[node + 1])
         cavities = _cavities(incoming, links.reverses[node_links.start : node_links.stop], whole)
@@ -81,10 +79,8 @@ def unsend(
 ) -> None:
     """The backward pass of `send`. ``outgoing`` holds derivatives, unless the nodes are measured."""
     layers, is_measured = _layers(outgoing), outgoing.shape[1] == incoming.shape[1]
-    site, whole = (
-        np.empty(outgoing.shape[1], np.complex128),
-        np.empty(incoming.shape[1], np.complex128),
-    )
+    site = np.empty(outgoing.shape[1], np.complex128)
+    whole = np.empty(incoming.shape[1], np.complex128)
     by_site, derivative, sent = np.empty_like(site), np.empty_like(site), np.empty_like(site)
     for node in range(first, last):
         node_links = range(links.starts[node], links.starts[node + 1])
@@ -156,10 +152,8 @@ def _ending(mixer: Array, is_measured: bool) -> Array:
     ending = np.empty((2, 2), np.complex128)
     for ket in range(2):
         for bra in range(2):
-            zero, one = (
-                mixer[0, ket] * np.conj(mixer[0, bra]),
-                mixer[1, ket] * np.conj(mixer[1, bra]),
-            )
+            zero = mixer[0, ket] * np.conj(mixer[0, bra])
+            one = mixer[1, ket] * np.conj(mixer[1, bra])
             ending[ket, bra] = zero - one if is_measured else complex(1.0 if ket == bra else 0.0)
     return ending
 
@@ -180,7 +174,9 @@ def _unsite(
     mixers: Array, paths: Array, ending: Array, by_site: Array, is_measured: bool, by_mixer: Array
 ) -> None:
     side, half = len(paths) // 2, len(paths) // 4
-    layers, by_path, bras = round(np.log2(side)), np.zeros_like(paths), np.conj(paths[side:])
+    layers = round(np.log2(side))
+    by_path = np.zeros_like(paths)
+    bras = np.conj(paths[side:])
     for ket in range(side):
         for bit in range(2):
             at, last = ket * side + bit * half, ket // half
@@ -239,9 +235,12 @@ def _weigh(factors: Array, message: Array) -> None:
 def _rows(left: Array, right: Array, factors: Array) -> Array:
     """The product of two messages, summed over the bra with the edge's factors."""
     side = len(factors)
-    rows, bras = np.empty(side, np.complex128), np.conj(factors)
+    rows = np.empty(side, np.complex128)
+    bras = np.conj(factors)
     for ket in range(side):
-        total, first, second = 0j, left[ket * side :], right[ket * side :]
+        total = 0j
+        first = left[ket * side :]
+        second = right[ket * side :]
         for bra in range(side):
             total += first[bra] * second[bra] * bras[bra]
         rows[ket] = total
@@ -259,7 +258,9 @@ def _spread(site: Array, cavity: Array, out: Array) -> None:
     out[:] = 0
     for ket in range(2 * half):
         at = ket * 2 * half + ket // half * half
-        row, sites, others = out[at:], site[at:], cavity[ket % half * half :]
+        row = out[at:]
+        sites = site[at:]
+        others = cavity[ket % half * half :]
         for bra in range(half):
             row[bra] = sites[bra] * others[bra]
 
@@ -308,30 +309,24 @@ def _uncavities(messages: Array, heard: Array, by_cavity: Array, derivative: Arr
 
     It is the ε-part of (1 + ε·derivative)·∏(M + ε·by_cavity), over the other messages.
     """
-    values, derivatives, value = (
-        np.empty_like(by_cavity),
-        np.empty_like(by_cavity),
-        np.ones_like(derivative),
-    )
+    values = np.empty_like(by_cavity)
+    derivatives = np.empty_like(by_cavity)
+    value = np.ones_like(derivative)
     for k in range(len(heard)):
-        message, by_this_cavity, before, by_before = (
-            messages[heard[k]],
-            by_cavity[k],
-            values[k],
-            derivatives[k],
-        )
+        message = messages[heard[k]]
+        by_this_cavity = by_cavity[k]
+        before = values[k]
+        by_before = derivatives[k]
         for at in range(len(derivative)):
             before[at], by_before[at] = value[at], derivative[at]
             derivative[at] = derivative[at] * message[at] + value[at] * by_this_cavity[at]
             value[at] *= message[at]
     value[:], derivative[:] = 1, 0
     for k in range(len(heard) - 1, -1, -1):
-        message, by_this_cavity, before, by_before = (
-            messages[heard[k]],
-            by_cavity[k],
-            values[k],
-            derivatives[k],
-        )
+        message = messages[heard[k]]
+        by_this_cavity = by_cavity[k]
+        before = values[k]
+        by_before = derivatives[k]
         for at in range(len(derivative)):
             result = before[at] * derivative[at] + by_before[at] * value[at]
             derivative[at] = derivative[at] * message[at] + value[at] * by_this_cavity[at]

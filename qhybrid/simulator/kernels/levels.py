@@ -48,7 +48,8 @@ def unamplify(
             mean += mass[i] * factors[i]
             weight += weights[i]
         by_beta[layer] = (weight * mean).imag
-        back, derivative = complex(np.cos(beta[layer]) - 1, np.sin(beta[layer])), 0.0
+        back = complex(np.cos(beta[layer]) - 1, np.sin(beta[layer]))
+        derivative = 0.0
         mean, weight = mean * back, weight * back.conjugate()
         for i in range(len(costs)):
             factor, total_weight = factors[i] + mean, weights[i] + weight * mass[i]

@@ -22,7 +22,9 @@ def _rotate(x: Array, y: Array, unit: complex, angle: float, first: int, last: i
     for step in range(first, last):
         i, j = 4 * step, len(x) - 4 - 4 * step
         sign = splat(1.0 - 2.0 * parity(np.uint64(step)))
-        a, b, signed = load(x, i), swap_amplitudes(load(x, j)), sign * sine
+        a = load(x, i)
+        b = swap_amplitudes(load(x, j))
+        signed = sign * sine
         to_a, to_b = times(down, b), times(up, a)
         store(x, i, cosine * a + signed * to_a)
         store(x, j, swap_amplitudes(cosine * b + signed * to_b))

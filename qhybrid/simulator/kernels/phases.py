@@ -21,7 +21,9 @@ def circle(costs: Array, gamma: float, cosines: Array, sines: Array) -> None:
         angle = gamma * costs[i]
         periods = np.rint(angle * (1 / _PERIOD))
         half = (angle - periods * _PERIOD - periods * _PERIOD_REST) / 2
-        square, sine, cosine = half * half, 0.0, 0.0
+        square = half * half
+        sine = 0.0
+        cosine = 0.0
         for k in range(len(_SINE)):
             sine = sine * square + _SINE[k]
             cosine = cosine * square + _COSINE[k]

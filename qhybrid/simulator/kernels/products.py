@@ -66,7 +66,9 @@ def unprepare(costate: Array, factors: Array) -> Array:
     """The costate of ``factors``, from that of their product state."""
     half = len(factors) // 2
     high, low = outer(factors[:half]), outer(factors[half:])
-    rows, of_high, out = costate.reshape(len(high), -1), np.empty_like(high), np.zeros_like(factors)
+    rows = costate.reshape(len(high), -1)
+    of_high = np.empty_like(high)
+    out = np.zeros_like(factors)
     of_low = sum(
         in_parts(lambda a, b: _contract(rows[a:b], high[a:b], low, of_high[a:b]), *rows.shape)
     )
@@ -107,7 +109,8 @@ def untwist_rows(
     for i in range(len(low)):
         by_column[i] = 0
     for row in range(len(high) >> 1):
-        factor, along = gather(high, 2 * row, 2 * row), splat(0.0)
+        factor = gather(high, 2 * row, 2 * row)
+        along = splat(0.0)
         for i in range(0, len(low), 4):
             at = row * len(low) + i
             a, p, phase = load(x, at), load(y, at), times(factor, load(low, i))
@@ -155,11 +158,9 @@ def untwist(state: Array, costate: Array, angles: Array) -> Array:
     """The backward step of ``twist``."""
     high, low = _z_tables(-angles)
     x, y = (array.view(array.real.dtype).reshape(len(high), -1) for array in (state, costate))
-    by_row, derivatives, split = (
-        np.empty(len(high)),
-        np.empty(len(angles)),
-        len(angles) - len(angles) // 2,
-    )
+    by_row = np.empty(len(high))
+    derivatives = np.empty(len(angles))
+    split = len(angles) - len(angles) // 2
 
     def rows(a: int, b: int) -> Array:
         by_column = np.empty(low.size)

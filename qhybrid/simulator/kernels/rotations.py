@@ -67,8 +67,11 @@ def _sweep(
     state a large power of two apart would evict each other from the cache, so a tile of high qubits
     is copied out.
     """
-    derivatives, by_gamma, (layers, count) = np.zeros(cosines.shape), 0.0, cosines.shape
-    is_copied, row = pitch > 2, size >> count
+    derivatives = np.zeros(cosines.shape)
+    by_gamma = 0.0
+    (layers, count) = cosines.shape
+    is_copied = pitch > 2
+    row = size >> count
     scratch = np.empty(2 * (size + _SKEW) if is_copied else 0, x.dtype)
     scratch = scratch[-(scratch.ctypes.data // scratch.itemsize) % 16 :]  # to a cache line's start
     for index in range(first, last):
@@ -100,7 +103,8 @@ def sweep(
     angles and of γ.
     """
     x, y = state.view(state.real.dtype), costate.view(state.real.dtype)
-    sign, size = -1 if len(y) else 1, min(TILE_BYTES // x.itemsize, len(x))
+    sign = -1 if len(y) else 1
+    size = min(TILE_BYTES // x.itemsize, len(x))
     halves = np.ascontiguousarray(angles[::sign, group][:, ::-1] * (sign / 2))
     shift_at = -1 if shift is None else 1 if len(y) else len(angles) - 1
     tiles = x, y, len(x) >> group.stop, size

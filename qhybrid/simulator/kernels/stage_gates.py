@@ -23,7 +23,9 @@ def _apply(a: complex, b: complex, c: complex, d: complex, matrix: Array) -> Non
 
 @njit(cache=True, inline="always")
 def _rotation(axis: int, angle: float) -> tuple[complex, complex, complex, complex]:
-    pauli, cosine, sine = _PAULIS[axis], np.cos(angle), -1j * np.sin(angle)
+    pauli = _PAULIS[axis]
+    cosine = np.cos(angle)
+    sine = -1j * np.sin(angle)
     return (
         cosine + sine * pauli[0, 0],
         sine * pauli[0, 1],
@@ -46,11 +48,9 @@ def unrotate(
     """The gradient by the angles. It uses up the gates and their derivatives."""
     gradient = np.zeros(len(angles))
     for k in range(len(angles) - 1, -1, -1):
-        gate, derivative, pauli = (
-            gates[stages[k], qubits[k]],
-            derivatives[stages[k], qubits[k]],
-            _PAULIS[axes[k]],
-        )
+        gate = gates[stages[k], qubits[k]]
+        derivative = derivatives[stages[k], qubits[k]]
+        pauli = _PAULIS[axes[k]]
         for row in range(2):
             for column in range(2):
                 rotated = pauli[row, 0] * gate[0, column] + pauli[row, 1] * gate[1, column]

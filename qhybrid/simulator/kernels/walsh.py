@@ -10,7 +10,8 @@ from qhybrid.support.types import Array
 @njit(cache=True, nogil=True)
 def transform(values: Array) -> None:
     """In place, and not normalised."""
-    reals, signs = values.view(np.float64), vector(1.0, 1.0, -1.0, -1.0)
+    reals = values.view(np.float64)
+    signs = vector(1.0, 1.0, -1.0, -1.0)
     for at in range(0, len(reals), 8):
         low, high = load(reals, at), load(reals, at + 4)
         low, high = low + high, low - high

@@ -98,7 +98,9 @@ class Amplified(Step):
         over_slices(interpolation.multiply, arrays, polynomials(at.factors), *at.bins.place)
 
     def backward(self, run: Pass, state: Array, costate: Array, layer: int) -> None:
-        at, axis, costs = self._levels(run), run.axis(self.axes[0]), self._costs[0]
+        at = self._levels(run)
+        axis = run.axis(self.axes[0])
+        costs = self._costs[0]
         if at is None:
             self.layers.backward(run, state, costate, layer)
         else:
@@ -112,7 +114,8 @@ class Amplified(Step):
         at = self._levels(run) if spectrum is self._phase.spectrum else None
         if at is None:
             return None
-        costs, axis = self._costs[0], run.axis(self.axes[0])
+        costs = self._costs[0]
+        axis = run.axis(self.axes[0])
         gain = at.factors.real**2 + at.factors.imag**2
         boundary, below = self._boundary(at, axis, gain, alpha)
         derivatives = (at.costs - boundary) / alpha
@@ -122,7 +125,8 @@ class Amplified(Step):
             sides = np.hstack(
                 [by_mass.reshape(-1, 8), (by_mass + gain * derivatives).reshape(-1, 8)]
             )
-            costate, settings = aligned(len(axis), axis.dtype), (boundary, *at.bins.place)
+            costate = aligned(len(axis), axis.dtype)
+            settings = (boundary, *at.bins.place)
             over_slices(interpolation.weigh, (costs, axis, costate), polynomials(sides), *settings)
             return self.axes[0].backward(run, axis, costate)
 

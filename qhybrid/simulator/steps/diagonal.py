@@ -26,7 +26,8 @@ class Phase(Step):
 
     def shift(self, run: Pass, layer: int, undo: bool) -> shifts.Shift:
         """One layer's phase, as the kernels take it."""
-        table, gamma = self.spectrum, float(self.gamma(run.data, layer))
+        table = self.spectrum
+        gamma = float(self.gamma(run.data, layer))
         costs, levels = (table.floors, table.levels) if table.exact else (table.costs, None)
         return shifts.shift_of(gamma, costs, levels, run.dtype, undo)
 

@@ -34,11 +34,13 @@ class Exchange(Step):
         self.angles.pull(run.data, layer, derivatives, run.gradient)
 
     def plain(self, run: Pass, state: Tensor, layer: Tensor) -> Tensor:
-        count, positions = len(self.starts) - 1, np.arange(len(state), dtype=np.int32)
+        count = len(self.starts) - 1
+        positions = np.arange(len(state), dtype=np.int32)
         require_memory(
             24 * count * len(positions), "The walk in plain JAX", "Use the compiled kernels."
         )
-        partners, owners = np.tile(positions, (count, 1)), row_owners(self.starts)
+        partners = np.tile(positions, (count, 1))
+        owners = row_owners(self.starts)
         partners[owners, self.table[:, 0]] = self.table[:, 1]
         partners[owners, self.table[:, 1]] = self.table[:, 0]
 

@@ -47,7 +47,8 @@ class Product(Step):
     def _factors(self, run: Pass, layer: int) -> Array:
         if self.angles is None:
             return self.factors
-        factors, angles = self.factors.copy(), self.angles(run.data, layer)[:, None]
+        factors = self.factors.copy()
+        angles = self.angles(run.data, layer)[:, None]
         factors[self.qubits] = np.cos(angles) * factors[self.qubits] + np.sin(angles) * self.rotated
         return factors
 

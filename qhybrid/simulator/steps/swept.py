@@ -24,25 +24,28 @@ class SweptLayers(Repeat):
     def forward(self, run: Pass, state: Array, layer: int) -> None:
         if len(rotations.groups(state)) == 1:
             return super().forward(run, state, layer)
-        (phase, _), angles, no_costate = self._parts, self._angles(run), state[:0]
+        (phase, _) = self._parts
+        angles = self._angles(run)
+        no_costate = state[:0]
         for inner in range(self.count):
             first, *middle, last = _order(state, inner)
             shift = phase.shift(run, inner, undo=False)
             rotations.sweep(state, no_costate, first, angles[_with_previous(inner)], shift)
             for step in self.steps[2:]:
                 step.forward(run, state, inner)
-            for group in middle + [last] * (inner == self.count - 1):
+            for group in middle + ([last] if inner == self.count - 1 else []):
                 rotations.sweep(state, no_costate, group, angles[inner : inner + 1])
 
     def backward(self, run: Pass, state: Array, costate: Array, layer: int) -> None:
         if len(rotations.groups(state)) == 1:
             return super().backward(run, state, costate, layer)
-        (phase, mixer), angles = self._parts, self._angles(run)
+        (phase, mixer) = self._parts
+        angles = self._angles(run)
         derivatives = np.empty(angles.shape)
         for inner in reversed(range(self.count)):
             first, *middle, last = _order(state, inner)
             this_layer, both = slice(inner, inner + 1), _with_previous(inner)
-            for group in middle + [last] * (inner == self.count - 1):
+            for group in middle + ([last] if inner == self.count - 1 else []):
                 derivatives[this_layer, group], _ = rotations.sweep(
                     state, costate, group, angles[this_layer]
                 )

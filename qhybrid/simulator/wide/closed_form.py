@@ -27,7 +27,8 @@ class ClosedForm:
         state, mixer = gates.mixers[0, :, :, 0], gates.mixers[1]
         measured = np.einsum("qyk,y,qyb->qkb", mixer, _SPINS, mixer.conj())  # ⟨bra|U†ZU|ket⟩
         density = state[:, :, None] * state[:, None, :].conj()
-        link_phases, means = np.exp(2j * gates.phases[0])[self._links.edges], np.empty(len(weights))
+        link_phases = np.exp(2j * gates.phases[0])[self._links.edges]
+        means = np.empty(len(weights))
         inputs = (
             weights,
             self._links,

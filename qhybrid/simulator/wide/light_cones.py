@@ -44,7 +44,8 @@ class LightCones:
     """A cone within another, or equal to it gate by gate, is not simulated again."""
 
     def __init__(self, circuit: LayeredCircuit, products: Products) -> None:
-        self._terms, self._simulations = circuit.terms.tuples(), list[_Simulation]()
+        self._terms = circuit.terms.tuples()
+        self._simulations = list[_Simulation]()
         self._terms_on: dict[int, list[int]] = defaultdict(list)
         for number, term in enumerate(self._terms):
             for qubit in term:
@@ -87,10 +88,8 @@ class LightCones:
         def work(first: int, last: int) -> list[tuple[Array, Array, Array]]:
             return [simulate(simulation) for simulation in self._simulations[first:last]]
 
-        parts, means = (
-            in_parts(work, len(self._simulations), 16 << self.width),
-            np.empty(len(weights)),
-        )
+        parts = in_parts(work, len(self._simulations), 16 << self.width)
+        means = np.empty(len(weights))
         outcomes = (outcome for part in parts for outcome in part)
         for simulation, (found, by_mixer, by_phase) in zip(
             self._simulations, outcomes, strict=True
@@ -146,7 +145,8 @@ class LightCones:
 
 def _merged(found: list[_Cone]) -> list[_Cone]:
     """Each cone joins a wider one that holds all its qubits, if there is one."""
-    kept, holding = [], defaultdict[int, list[_Cone]](list)
+    kept = []
+    holding = defaultdict[int, list[_Cone]](list)
     for cone in sorted(found, key=lambda cone: -len(cone.reached[0])):
         near = holding[min(cone.reached[-1])]
         wider = next((other for other in near if cone.reached[0] <= other.reached[0]), None)

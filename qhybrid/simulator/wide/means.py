@@ -26,7 +26,9 @@ class Means:
     """``approximate`` allows an estimate where no exact method fits."""
 
     def __init__(self, circuit: LayeredCircuit, products: Products, approximate: bool) -> None:
-        self._circuit, self._count, self.is_exact = circuit, len(products.lengths), True
+        self._circuit = circuit
+        self._count = len(products.lengths)
+        self.is_exact = True
         self._methods: list[tuple[Array, Method]] = []
         is_easy = np.zeros(self._count, bool)
         if circuit.is_quadratic:
@@ -81,7 +83,8 @@ class Means:
 
     def _run(self, data: Array, weights: Array, with_gradient: bool) -> tuple[Array, Array]:
         data, weights = np.asarray(data, float), np.asarray(weights, float)
-        gates, means = self._circuit.gates(data), np.empty(self._count)
+        gates = self._circuit.gates(data)
+        means = np.empty(self._count)
         derivatives = gates.zeros() if with_gradient else None
         for chosen, method in self._methods:
             means[chosen] = method.means(gates, weights[chosen], derivatives)
@@ -98,7 +101,7 @@ def first_derivatives_only(data: Tensor) -> NoReturn:
 
 
 def _no_exact_method(circuit: LayeredCircuit, has_estimate: bool) -> TooLargeError:
-    fewer = "fewer layers, or " * (circuit.depth > 1)
+    fewer = "fewer layers, or " if circuit.depth > 1 else ""
     way_out = f"Use {fewer}a window. An estimate needs terms of at most two bits."
     return TooLargeError(
         f"{circuit.qubits:,} qubits do not fit a state vector, and at depth {circuit.depth} a light "

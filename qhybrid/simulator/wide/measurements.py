@@ -24,7 +24,8 @@ def only_means(qubits: int) -> TooLargeError:
 
 def wide_means(tape: QuantumScript, wires: Wires, approximate: bool) -> list[Tensor] | None:
     """The result of each measurement; None if the circuit has another form."""
-    table, places = DataTable(), {wire: place for place, wire in enumerate(wires)}
+    table = DataTable()
+    places = {wire: place for place, wire in enumerate(wires)}
     circuit = as_layers(tape.operations, wires, table)
     if circuit is None:
         return None
@@ -33,7 +34,8 @@ def wide_means(tape: QuantumScript, wires: Wires, approximate: bool) -> list[Ten
     sentences = [m.obs.pauli_rep for m in tape.measurements]
     words = list(dict.fromkeys(word for sentence in sentences for word in sentence if len(word)))
     products = Products.of_lists([places[wire] for wire in word] for word in words)
-    means, data = Means(circuit, products, approximate), table.flat()
+    means = Means(circuit, products, approximate)
+    data = table.flat()
     weights = np.real([[sentence.get(word, 0.0) for word in words] for sentence in sentences])
     if isinstance(data, np.ndarray):
         sums = weights @ means(data)

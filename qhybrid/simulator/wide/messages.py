@@ -14,10 +14,8 @@ from qhybrid.support.types import Array
 
 def have_trees(circuit: LayeredCircuit, products: Products) -> Array:
     """For a quadratic circuit: the products whose means messages give exactly."""
-    found, links = (
-        products.lengths <= 2,
-        Links.of(circuit.terms.bits.reshape(-1, 2), circuit.qubits),
-    )
+    found = products.lengths <= 2
+    links = Links.of(circuit.terms.bits.reshape(-1, 2), circuit.qubits)
     found[found.copy()] = cones.are_trees(products.take(found), links, circuit.depth)
     return found
 
@@ -36,7 +34,8 @@ class Messages:
         self._coupled, self._measured = np.split(numbers.ravel(), [len(coupled)])
         self._links, self._edges = Links.of(edges, self._nodes), len(edges)
         self._measured_links = np.argsort(self._links.edges)[::2][self._measured]
-        entries, most = 2 * len(edges) * 4**self._depth, int(np.diff(self._links.starts).max())
+        entries = 2 * len(edges) * 4**self._depth
+        most = int(np.diff(self._links.starts).max())
         require_memory(
             16 * (7 * entries // 3 + 2 * (3 * most + 6) * 4**self._depth),
             f"Passing messages on {len(edges):,} edges at depth {self._depth}",
@@ -45,7 +44,8 @@ class Messages:
         require_states(entries)
 
     def means(self, gates: Gates, weights: Array, derivatives: Gates | None) -> Array:
-        links, angles = self._links, np.zeros((self._edges, self._depth))
+        links = self._links
+        angles = np.zeros((self._edges, self._depth))
         angles[self._coupled] = gates.phases.T
         fixed = links, gates.mixers, np.stack([np.cos(angles), -1j * np.sin(angles)], axis=-1)
         sizes = [*(4**layers for layers in range(1, self._depth + 1)), 4**self._depth]
@@ -61,7 +61,8 @@ class Messages:
 
         in_parts(join, len(pairs), sizes[-1])
         means = np.empty(len(weights))
-        means[self._is_pair], means[~self._is_pair] = pairs, singles[self._singles]
+        means[self._is_pair] = pairs
+        means[~self._is_pair] = singles[self._singles]
         if derivatives is not None:
             by_node = np.bincount(self._singles, weights[~self._is_pair], self._nodes).astype(float)
             by_edge = np.bincount(self._measured, weights[self._is_pair], self._edges).astype(float)

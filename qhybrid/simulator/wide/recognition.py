@@ -118,7 +118,8 @@ class _Layers:
         if longer:
             qubits = np.concatenate([rows.ravel() for rows, _ in longer])
             layer = (self._stages[qubits] + self._is_mixed[qubits]).max()
-            self._stages[qubits], self._is_mixed[qubits] = layer, False
+            self._stages[qubits] = layer
+            self._is_mixed[qubits] = False
         for rows, angles in blocks:
             if rows.shape[1] == 1:
                 self._rotate(rows[:, 0], Z, angles)
@@ -192,7 +193,8 @@ def _controlled_phase(op: Operator, qubits: Array, table: DataTable) -> list[tup
     gates = pauli_gates(op, masks, lambda datum: int(table.slots(datum))) or []
     if len(qubits) > _LONGEST_TERM or any(gate.flips or gate.phase != 1 for gate in gates):
         return []
-    blocks, bits = [], 1 << np.arange(len(qubits))
+    blocks = []
+    bits = 1 << np.arange(len(qubits))
     for gate in gates:
         angle = Slots(np.array(gate.slot), 0, gate.scale, gate.offset)
         for chosen in range(1 << len(qubits)):
@@ -220,7 +222,8 @@ def _uniform(layers: _Layers, qubits: Array, ones: int | None, strings: object) 
 def _phase_separator(layers: _Layers, qubits: Array, gamma: Slots, cost: Cost) -> None:
     if cost.lengths[~np.isin(cost.terms.kinds, (PARITY, SQUARE))].max(initial=0) > _LONGEST_TERM:
         raise _OtherCircuitError
-    index, blocks = np.broadcast_to(gamma.index, cost.polynomial.coefficients.shape), []
+    index = np.broadcast_to(gamma.index, cost.polynomial.coefficients.shape)
+    blocks = []
     for bits, coefficients in cost.polynomial.degrees.values():
         block_index, index = np.split(index, [len(bits)])
         blocks.append((qubits[bits], Slots(block_index, scale=coefficients)))

@@ -93,7 +93,8 @@ class SampledWalk:
 
         def pull(derivatives: Array) -> Array:
             by_gamma, by_beta = np.empty((2, len(self.gamma)))
-            weights, gradient = 2 * derivatives * mass * factors.conj(), np.zeros(len(data))
+            weights = 2 * derivatives * mass * factors.conj()
+            gradient = np.zeros(len(data))
             by_mass = (
                 levels.unamplify(*layers, factors, weights, by_gamma, by_beta) + derivatives * gains
             )
@@ -116,12 +117,15 @@ class SampledWalk:
         costs, counts = np.unique(
             self._draws(data, size, rng).changes(self.cost), return_counts=True
         )
-        gammas, factors, shifts = data[self.gamma], np.ones(len(costs), complex), []
+        gammas = data[self.gamma]
+        factors = np.ones(len(costs), complex)
+        shifts = []
         for gamma, beta in zip(gammas, data[self.beta], strict=True):
             factors *= np.exp(-1j * gamma * costs)
             shifts.append((np.exp(-1j * beta) - 1) * (counts @ factors) / size)
             factors += shifts[-1]
-        bound, kept = (1 + np.abs(shifts).sum()) ** 2, list[Bits]()
+        bound = (1 + np.abs(shifts).sum()) ** 2
+        kept = list[Bits]()
         while (missing := count - sum(map(len, kept))) > 0:
             space = self._draws(data, min(int(1.1 * bound * missing) + 16, size), rng)
             costs, which = np.unique(space.changes(self.cost), return_inverse=True)
@@ -143,14 +147,17 @@ class SampledWalk:
 
 def as_walk(operations: Sequence[Operator], wires: Wires, table: DataTable) -> SampledWalk | None:
     """A basis state, a walk of free flips, and perhaps layers that reflect about them; or None."""
-    rest, start = list(operations), np.zeros(len(wires), np.uint8)
+    rest = list(operations)
+    start = np.zeros(len(wires), np.uint8)
     if not rest or any(op.wires != wires for op in rest):
         return None
     if type(rest[0]) is qml.BasisState and not isinstance(rest[0].data[0], jax.core.Tracer):
         start = np.asarray(rest.pop(0).data[0]).astype(np.uint8)
     match rest:
         case [templates.QuantumWalk() as walk]:
-            cost, gamma, beta = None, np.empty(0, int), np.empty(0, int)
+            cost = None
+            gamma = np.empty(0, int)
+            beta = np.empty(0, int)
         case [templates.QuantumWalk() as walk, layers] if _reflects_about(layers, walk, start):
             cost, gamma, beta = layers.hyperparameters["cost"], *map(table.slots, layers.data[:2])
         case _:
