@@ -38,7 +38,16 @@ def _workload(
         )
 
     params = {"angles": np.random.default_rng(0).uniform(0.2, 1, shape)}
-    return Workload(problem, None, params, problem.size, by_hand, True, function, fixed)
+    return Workload(
+        problem,
+        None,
+        params,
+        problem.size,
+        by_hand,
+        is_mean=True,
+        function=function,
+        fixed_angles=fixed,
+    )
 
 
 def _chain(qubits: int) -> tuple[qh.Problem, list[list[int]]]:

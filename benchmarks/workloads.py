@@ -45,7 +45,7 @@ def _cvar(costs: Any, alpha: float) -> Callable[[Any], Any]:
     return loss
 
 
-def qaoa(qubits: int, layers: int = 6, field: bool = False) -> Workload:
+def qaoa(qubits: int, layers: int = 6, *, field: bool = False) -> Workload:
     """A cut; or an Ising model with a field on one spin, which lacks a cut's symmetry."""
     problem = qh.generators.regular_graph(qubits, 3)
     terms = [*problem.graph.edges, *([(0,)] if field else [])]

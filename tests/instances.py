@@ -173,7 +173,7 @@ def ising():
     return Instance(qh.Ising(terms, fields, 1.5), cost, [1, -1, 1, 1, -1])
 
 
-def portfolio(long_only=False):
+def portfolio(*, long_only=False):
     rng = np.random.default_rng(4)
     returns, root = rng.random(3), rng.normal(size=(3, 3))
 

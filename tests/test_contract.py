@@ -16,6 +16,8 @@ from qhybrid.costs.problem import PROBLEMS
 from tests import reference, reference_qemc
 from tests.instances import INSTANCES
 
+pytestmark = pytest.mark.slow
+
 REFERENCES = reference.REFERENCES | reference_qemc.REFERENCES
 
 CASES = [

@@ -53,7 +53,7 @@ class Algorithm(ABC):
     #: The settings that a saved result has settled. None means all, if it has a layout.
     settled_by_params: ClassVar[tuple[str, ...] | None] = None
 
-    def __init_subclass__(cls, listed: bool = True) -> None:
+    def __init_subclass__(cls, *, listed: bool = True) -> None:
         if listed and "name" in vars(cls):
             register(ALGORITHMS, cls.name, cls)
 

@@ -26,8 +26,8 @@ from qhybrid.windows.choice import choose_window
 from qhybrid.windows.window import Window, window_at
 
 #: Gives the best string that it finds in a layout's window, or None if none was feasible. It is told
-#: whether the last round gained nothing.
-RoundSampler = Callable[[Layout, bool], Bits | None]
+#: how many rounds in a row have gained nothing.
+RoundSampler = Callable[[Layout, int], Bits | None]
 
 WINDOW_HELP = "Qubits a round: N, auto or none."
 
@@ -56,7 +56,7 @@ def search_in_rounds(
     stalled = 0
     for number in run.rounds(scope.rounds):
         layout = {"method": method, "start": current.tolist()}
-        found = sampler(with_window(problem, layout, scope.width, run.rng()), stalled > 0)
+        found = sampler(with_window(problem, layout, scope.width, run.rng()), stalled)
         gain = _gain(problem, current, found)
         if found is not None and gain >= 0:  # ties are accepted, to cross plateaus
             current = found
@@ -138,8 +138,8 @@ class InRounds(Algorithm):
         )
 
     def search(self, problem: Problem, run: training.Run) -> None:
-        def sampler(layout: Layout, stalled: bool) -> Bits | None:
-            return self.for_round(stalled).train_and_sample(run.build(layout), run).bits
+        def sampler(layout: Layout, stalled: int) -> Bits | None:
+            return self.for_round(stalled=stalled > 0).train_and_sample(run.build(layout), run).bits
 
         self.search_with(sampler, problem, run)
 
@@ -154,7 +154,7 @@ class InRounds(Algorithm):
             problem, run, sampler, self.start, scope, may_stop=True, ends_if_stalled=ends_if_stalled
         )
 
-    def for_round(self, stalled: bool) -> InRounds:
+    def for_round(self, *, stalled: bool) -> InRounds:
         """The settings that a round trains with."""
         return self
 

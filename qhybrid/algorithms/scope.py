@@ -85,11 +85,16 @@ def choose_scope(
     device: training.DeviceSummary,
     window: int | str | None,
     rounds: int | None,
+    *,
     is_dense: bool,
 ) -> Scope:
     """``is_dense`` says that the circuit holds all 2^n strings, and not only the feasible ones."""
     is_fast = device.is_own and device.shots is None
-    width = _auto_width(problem, device, rounds, is_dense) if isinstance(window, str) else window
+    width = (
+        _auto_width(problem, device, rounds, is_dense=is_dense)
+        if isinstance(window, str)
+        else window
+    )
     if width is not None and width < problem.size:
         sweep = math.ceil(problem.size / width)
         counts = window_counts(problem)
@@ -116,7 +121,7 @@ def _is_sampled(problem: Problem) -> bool:
 
 
 def _auto_width(
-    problem: Problem, device: training.DeviceSummary, rounds: int | None, is_dense: bool
+    problem: Problem, device: training.DeviceSummary, rounds: int | None, *, is_dense: bool
 ) -> int | None:
     if device.is_own and not is_dense:
         width = problem.size if simulates_whole(problem, rounds) else default_width(problem)

@@ -10,7 +10,7 @@ _MOST_SWEEPS = 2000
 _OVERSHOOT = 0.7  # stepping past each minimum converges several times sooner
 
 
-def solve(weights: SparseMatrix, balanced: bool) -> Array:
+def solve(weights: SparseMatrix, *, balanced: bool) -> Array:
     """Unit vectors that minimise Σ w_ij v_i·v_j, summing to about zero if ``balanced``."""
     size = weights.shape[0]
     rank = min(int(np.sqrt(2 * size)) + 1, 48)

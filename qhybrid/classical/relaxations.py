@@ -39,13 +39,13 @@ def relax_cut(graph: Graph, *, balanced: bool = False, solver: str | None = None
     elif solver == "low-rank" or (solver is None and size > _MOST_FOR_CLARABEL):
         vectors = _lowrank.solve(weights, balanced)
     else:
-        vectors = _relax_cut_exactly(weights.toarray(), balanced)
+        vectors = _relax_cut_exactly(weights.toarray(), balanced=balanced)
     first, second = graph.ends.T
     agreement = sum(column[first] * column[second] for column in vectors.T)
     return Relaxation(vectors, float(graph.weights @ (1 - agreement) / 2))
 
 
-def _relax_cut_exactly(weights: Array, balanced: bool) -> Array:
+def _relax_cut_exactly(weights: Array, *, balanced: bool) -> Array:
     size = len(weights)
     require_memory(32 * size**2, "The semidefinite programme", "Use the low-rank solver.")
     # "X sums to zero" has no interior point, so X is written in a basis where it always holds.
@@ -79,7 +79,7 @@ def relax_clauses(problem: Problem) -> Relaxation:
     bounds = [
         (number, *bound)
         for number, clause in enumerate(problem.clauses)
-        for bound in _clause_bounds(sorted(set(clause)), weights[number] >= 0)
+        for bound in _clause_bounds(sorted(set(clause)), upper=weights[number] >= 0)
     ]
     entries = [
         (row, abs(a) * size + abs(b), factor if (a < 0) == (b < 0) else -factor)
@@ -99,7 +99,7 @@ def relax_clauses(problem: Problem) -> Relaxation:
     return Relaxation(_root(gram.value), float(weights @ truth.value))
 
 
-def _clause_bounds(literals: list[int], upper: bool) -> list[tuple[float, list[Any]]]:
+def _clause_bounds(literals: list[int], *, upper: bool) -> list[tuple[float, list[Any]]]:
     """Bounds on a clause's truth, each a constant and terms (literal, literal, factor)."""
     if not upper:
         return [(0.0, []), *((0.5, [(0, literal, -0.5)]) for literal in literals)]

@@ -24,7 +24,7 @@ for _module in (solve, compare, circuit, study):
     )
 
 
-def _print_version(wanted: bool) -> None:
+def _print_version(*, wanted: bool) -> None:
     if wanted:
         print(f"qhybrid {qhybrid.__version__}")
         raise typer.Exit
@@ -32,6 +32,7 @@ def _print_version(wanted: bool) -> None:
 
 @app.callback()
 def _options(
+    *,
     version: Annotated[
         bool,
         typer.Option(

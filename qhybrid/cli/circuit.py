@@ -59,7 +59,7 @@ def command(
     instance = read_problem(file, problem, format, reading)
     saved = None if params is None else load(params)
     chosen = pick_algorithm(instance, algorithm, settings, saved)
-    with showing_progress(quiet) as progress:
+    with showing_progress(quiet=quiet) as progress:
         result = saved or solve(instance, chosen, seed=seed, steps=steps, progress=progress)
     model = result.model(instance, algorithm=chosen)
     if qasm == "-":
@@ -68,7 +68,7 @@ def command(
     counts = model.resources(result.params, work_wires)
     if qasm is not None:
         write_atomically(qasm, model.qasm(result.params, basis, work_wires))
-    drawing = _drawing(model, result.params, gates, work_wires)
+    drawing = _drawing(model, result.params, gates=gates, work_wires=work_wires)
     if as_json:
         print_json(
             plain(
@@ -85,7 +85,7 @@ def command(
         print_rows([*problem_rows(instance), ("Algorithm", chosen.name), *gate_rows(counts)])
 
 
-def _drawing(model: "training.Model", params: Record, gates: bool, work_wires: int) -> str:
+def _drawing(model: "training.Model", params: Record, *, gates: bool, work_wires: int) -> str:
     wires = qml.wires.Wires(range(model.qubits))
     operations = model.circuit.operations(params)
     if gates:  # the ones that are counted and exported

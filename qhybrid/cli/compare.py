@@ -47,7 +47,7 @@ def command(
     if plot is not None:
         require_picture(plot)
     instance = read_problem(file, problem, format, reading)
-    with showing_progress(quiet) as progress:
+    with showing_progress(quiet=quiet) as progress:
         rows = compare(
             instance,
             algorithm or None,

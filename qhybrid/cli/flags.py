@@ -137,7 +137,9 @@ def _reading_flags() -> list[_Flag]:
         parameters = inspect.signature(kind).parameters
         for key, help in kind.read_options.items():
             is_switch = key in parameters and isinstance(parameters[key].default, bool)
-            flags.setdefault(key, _Flag(key, help, is_switch, False, _is_ours(kind)))
+            flags.setdefault(
+                key, _Flag(key, help, is_switch, is_text=False, is_ours=_is_ours(kind))
+            )
     return list(flags.values())
 
 

@@ -45,16 +45,22 @@ def settings_group(algorithms: Iterable[type]) -> str:
 
 
 class GroupedCommand(TyperCommand):
-    def format_options(self, ctx: Any, formatter: Any) -> None:
+    def flag_groups(self, ctx: Any) -> dict[str, list[tuple[str, str]]]:
+        """For each heading that has flags: each flag as it is typed, and its help."""
         groups: dict[str, list[tuple[str, str]]] = {group: [] for group in _GROUPS}
         for flag in self.get_params(ctx):
             panel = getattr(flag, "rich_help_panel", None)
             if record := flag.get_help_record(ctx):
                 groups[panel or _GROUP_OF.get(flag.name or "", "Other")].append(record)
-        for group, records in groups.items():
-            if records:
-                with formatter.section(group):
-                    formatter.write_dl(records)
+        return {group: records for group, records in groups.items() if records}
+
+    def examples(self) -> list[str]:
+        return [f"qhybrid {self.name} {arguments}" for arguments in _EXAMPLES[str(self.name)]]
+
+    def format_options(self, ctx: Any, formatter: Any) -> None:
+        for group, records in self.flag_groups(ctx).items():
+            with formatter.section(group):
+                formatter.write_dl(records)
         with formatter.section("Examples"):
-            for arguments in _EXAMPLES[str(self.name)]:
-                formatter.write(f"  qhybrid {self.name} {arguments}\n")
+            for example in self.examples():
+                formatter.write(f"  {example}\n")

@@ -28,7 +28,7 @@ def _describing(show: Report) -> Report:
 
 
 @contextmanager
-def showing_progress(quiet: bool) -> Iterator[Report | None]:
+def showing_progress(*, quiet: bool) -> Iterator[Report | None]:
     """A ``progress`` callback for ``solve``."""
     if quiet:
         yield None

@@ -107,7 +107,7 @@ def command(
         else:
             print_rows([*problem_rows(instance), *estimate_rows(planned)])
         return
-    with showing_progress(quiet) as progress:
+    with showing_progress(quiet=quiet) as progress:
         result = solve(
             instance, chosen, polish=polish, checkpoint=checkpoint, progress=progress, **arguments
         )

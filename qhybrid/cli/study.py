@@ -21,6 +21,7 @@ def command(
     scheduler: Annotated[
         str | None, option("A Dask scheduler to run on.", metavar="ADDRESS")
     ] = None,
+    *,
     retry_failed: Annotated[bool, option("Run failed runs again.", "--retry-failed")] = False,
     plot: Annotated[
         str | None, option("Save a picture of the mean values.", metavar="FILE.png")
@@ -30,7 +31,7 @@ def command(
     """Run a grid of algorithms, instances and seeds. Running it again does only what is missing."""
     if plot is not None and Path(plot).parent != Path(out):
         require_picture(plot)
-    with showing_progress(quiet) as progress:
+    with showing_progress(quiet=quiet) as progress:
         runs = run_study(
             file,
             out,

@@ -70,7 +70,7 @@ def tabulate(size: int, terms: Terms) -> Array:
     return table
 
 
-def expand(size: int, terms: Terms, constant: float, exact: bool = False) -> ZPolynomial:
+def expand(size: int, terms: Terms, constant: float, *, exact: bool = False) -> ZPolynomial:
     """Multiply the terms out and collect equal products.
 
     A sum that is only the rounding error of its parts is dropped, unless the sums are ``exact``.
@@ -89,7 +89,7 @@ def expand(size: int, terms: Terms, constant: float, exact: bool = False) -> ZPo
             bits = terms.bits[entries][:, places].reshape(coefficients.size, places.shape[1])
             found[places.shape[1]].append((bits, (coefficients.T * terms.weights[rows]).T.ravel()))
     constant += sum(coefficients.sum() for _, coefficients in found.pop(0, []))
-    degrees = {degree: _collect(found[degree], exact) for degree in sorted(found)}
+    degrees = {degree: _collect(found[degree], exact=exact) for degree in sorted(found)}
     return ZPolynomial(size, float(constant), {d: v for d, v in degrees.items() if len(v[1])})
 
 
@@ -134,7 +134,7 @@ def _any_terms(terms: Terms, rows: Array, entries: Array) -> Iterator[tuple[Arra
         yield places, values[:, chosen] / (1 << length)
 
 
-def _collect(parts: list[tuple[Array, Array]], exact: bool) -> tuple[Array, Array]:
+def _collect(parts: list[tuple[Array, Array]], *, exact: bool) -> tuple[Array, Array]:
     bits = np.sort(np.concatenate([bits for bits, _ in parts]), axis=1)
     coefficients = np.concatenate([coefficients for _, coefficients in parts])
     if not len(bits):

@@ -57,6 +57,7 @@ class Backend:
         seed: int = 0,
         ledger: Ledger | None = None,
         work_wires: int | str = "auto",
+        *,
         approximate: bool = False,
     ) -> None:
         self._opened: dict[int, Device] = {}
@@ -157,7 +158,9 @@ class Backend:
         if most <= 0:
             return 0
         operations = filter(is_made_of_gates, circuit.operations(example))
-        return work_wires_used(operations, qml.wires.Wires(range(circuit.qubits)), most, is_auto)
+        return work_wires_used(
+            operations, qml.wires.Wires(range(circuit.qubits)), most, is_thrifty=is_auto
+        )
 
     def _device(self, qubits: int) -> Device:
         """The user's device, or the named one with that many wires. Either is checked once."""

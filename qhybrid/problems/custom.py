@@ -64,7 +64,7 @@ class CustomProblem(Problem):
         used = [getattr(cost, "wires", ()), *(key for some in (terms, *rules) for key, _ in some)]
         self.labels = names = collect_labels(used, labels)
         violation = self._violation_of(rules, ones)
-        super().__init__(self._cost_of(terms, in_bits), names, violation)
+        super().__init__(self._cost_of(terms, in_bits=in_bits), names, violation)
         if rules and moves is None:
             raise InputError("constraints need moves that keep them. Or add a penalty to the cost.")
         self._given = None if moves is None else Moves(moves)
@@ -101,7 +101,7 @@ class CustomProblem(Problem):
     def component_starts(self) -> Bits:
         return self._start[None, :]
 
-    def _cost_of(self, terms: list[Any], in_bits: bool = True) -> Cost:
+    def _cost_of(self, terms: list[Any], *, in_bits: bool = True) -> Cost:
         weights = finite_array("Coefficients", [weight for _, weight in terms], 1)
         products = [[self._position_of[label] for label in key] for key, _ in terms]
         if not in_bits:

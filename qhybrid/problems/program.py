@@ -91,7 +91,9 @@ class IntegerProgram(Problem):
         if isinstance(objective, Program):
             self.model = replace(objective, maximise=self.maximise)
         else:
-            self.model = from_dicts(objective, constraints, bounds or {}, continuous, self.maximise)
+            self.model = from_dicts(
+                objective, constraints, bounds or {}, continuous, maximise=self.maximise
+            )
         if not len(self.model.names):
             raise InputError("A model needs at least one variable, but this has none.")
         reduced = reduce(self.model, row_tolerance)

@@ -40,7 +40,7 @@ class LinearProgram:
         self._limits: list[tuple[float, float]] = []
         self._violation: Cost | None = None
 
-    def variable(self, upper: float = 1.0, is_integer: bool = False) -> int:
+    def variable(self, upper: float = 1.0, *, is_integer: bool = False) -> int:
         self.objective.append(0.0)
         self._upper.append(upper)
         self._is_integer.append(is_integer)
@@ -99,7 +99,9 @@ class LinearProgram:
             elif kind == PARITY:
                 weight *= 1 - 2 * (offset % 2)
                 constant += weight
-                coefficients += [(self._odd(bits, weight < 0), -2 * weight)] if bits else []
+                coefficients += (
+                    [(self._odd(bits, is_costly=weight < 0), -2 * weight)] if bits else []
+                )
             elif kind != MATCH:
                 raise InputError("This cost has no linear form, which HiGHS needs.")
             elif len(bits) <= 1:
@@ -108,12 +110,12 @@ class LinearProgram:
                 coefficients += [(bit, weight * (at_one - at_zero)) for bit in bits]
             elif offset + sum(min(coefficient, 0) for coefficient in term_coefficients) == 0:
                 coefficients.append(
-                    (self._matched(bits, term_coefficients, offset, weight > 0), weight)
+                    (self._matched(bits, term_coefficients, offset, is_costly=weight > 0), weight)
                 )
         return coefficients, constant
 
     def _matched(
-        self, bits: list[int], coefficients: list[float], offset: float, is_costly: bool
+        self, bits: list[int], coefficients: list[float], offset: float, *, is_costly: bool
     ) -> int:
         """A variable for: no bit differs from the pattern."""
         matched = self.variable()
@@ -124,7 +126,7 @@ class LinearProgram:
             self.row([matched, bit], [1, np.sign(coefficient)], high=float(coefficient > 0))
         return matched
 
-    def _odd(self, bits: list[int], is_costly: bool) -> int:
+    def _odd(self, bits: list[int], *, is_costly: bool) -> int:
         """A variable for: an odd number of the bits are 1."""
         if len(bits) == 1:
             return bits[0]

@@ -101,6 +101,7 @@ def from_dicts(
     constraints: Any,
     bounds: Mapping[Hashable, tuple[float | None, float | None]],
     continuous: Iterable[Hashable],
+    *,
     maximise: bool,
 ) -> Program:
     """The arguments are those of `IntegerProgram`. A variable that ``bounds`` names may be a tuple."""

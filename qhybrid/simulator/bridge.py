@@ -25,7 +25,7 @@ Filler = Callable[..., None]
 def double_precision() -> AbstractContextManager[object]:
     """A context in which JAX computes in 64 bits, leaving its global setting alone."""
     home: Any = jax if hasattr(jax, "enable_x64") else jax.experimental  # it moved in JAX 0.8
-    return home.enable_x64(True)
+    return home.enable_x64(True)  # noqa: FBT003
 
 
 def on_host(fill: Filler, outputs: list[Tensor], *inputs: Tensor) -> list[Tensor]:

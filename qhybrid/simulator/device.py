@@ -70,7 +70,7 @@ class QubitDevice(Device):
         seed: Any = "global",
         precision: int = 64,
         kernels: str = "auto",
-        approximate: bool = False,
+        approximate: bool = False,  # noqa: FBT001, FBT002 (released so)
     ) -> None:
         super().__init__(wires=wires, shots=shots)
         if precision not in (32, 64):
@@ -204,10 +204,14 @@ class QubitDevice(Device):
         try:
             readout = Readout(self.simulation(circuit.operations, active, read), wires)
         except TooLargeError:
-            if (means := wide_means(circuit, active + wires, self.options.approximate)) is None:
+            if (
+                means := wide_means(circuit, active + wires, approximate=self.options.approximate)
+            ) is None:
                 raise
             return means
-        return [readout.exact(m, len(circuit.measurements) == 1) for m in circuit.measurements]
+        return [
+            readout.exact(m, is_alone=len(circuit.measurements) == 1) for m in circuit.measurements
+        ]
 
     def _draw(
         self,
@@ -222,7 +226,9 @@ class QubitDevice(Device):
         try:
             readout = Readout(self.simulation(tape.operations, active, read), wires)
         except TooLargeError:
-            if (drawn := wide_samples(tape, active, self.options.approximate, rng)) is None:
+            if (
+                drawn := wide_samples(tape, active, approximate=self.options.approximate, rng=rng)
+            ) is None:
                 raise
             places = {wire: place for place, wire in enumerate(active)}
             with_idle = np.pad(drawn, ((0, 0), (0, 1))).astype(np.int64)

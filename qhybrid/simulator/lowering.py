@@ -156,21 +156,21 @@ def _space(origin: Origin, items: list[Any], itemsize: int) -> Space:
     reflects = any(isinstance(item, Rule) and item.reflects for item in items)
     count = f"2^{qubits}" if space.size == 1 << qubits else f"{space.size:,}"
     require_memory(
-        space.size * _bytes_a_state(itemsize, reflects),
+        space.size * _bytes_a_state(itemsize, reflects=reflects),
         f"Simulating {count} states on {qubits} qubits",
         "Use fewer qubits, CBQOA with a window, or QEMC for a cut.",
     )
     return space
 
 
-def _bytes_a_state(itemsize: int, reflects: bool) -> int:
+def _bytes_a_state(itemsize: int, *, reflects: bool) -> int:
     """State and costate, both again for a reflection's axis, probabilities, and the cost table."""
     return (4 if reflects else 2) * itemsize + itemsize // 2 + 10
 
 
-def fits_whole(qubits: int, itemsize: int, reflects: bool = False) -> bool:
+def fits_whole(qubits: int, itemsize: int, *, reflects: bool = False) -> bool:
     """Whether there is memory to simulate all 2^n strings."""
-    return _bytes_a_state(itemsize, reflects) << qubits <= planned_memory()
+    return _bytes_a_state(itemsize, reflects=reflects) << qubits <= planned_memory()
 
 
 @lru_cache(maxsize=1)

@@ -56,7 +56,7 @@ class Readout:
         ]
         return bits
 
-    def exact(self, measurement: MeasurementProcess, is_alone: bool) -> Tensor:
+    def exact(self, measurement: MeasurementProcess, *, is_alone: bool) -> Tensor:
         """A measurement without shots. One that ``is_alone`` shares the state with no other."""
         wires = measurement.wires or self._wires
         if is_diagonal(measurement):

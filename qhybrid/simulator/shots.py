@@ -45,7 +45,7 @@ def measure_with_shots(tape: QuantumScript, wires: Wires, draw: Draw) -> list[li
         for results, (first, last) in zip(found, bins, strict=True):
             for k in setting.members:
                 results[k] = _result(
-                    flat[k], samples[first:last], read, setting.letters is not None
+                    flat[k], samples[first:last], read, by_paulis=setting.letters is not None
                 )
     return [_recombined(terms, results) for results in found]
 
@@ -99,7 +99,7 @@ def _settings(measurements: Sequence[MeasurementProcess], wires: Wires) -> list[
 
 
 def _result(
-    measurement: MeasurementProcess, samples: Bits, wires: Wires, by_paulis: bool
+    measurement: MeasurementProcess, samples: Bits, wires: Wires, *, by_paulis: bool
 ) -> Tensor:
     obs = measurement.obs
     if obs is None or not by_paulis or obs.name in ("PauliX", "PauliY", "PauliZ"):

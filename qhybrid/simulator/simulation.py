@@ -55,7 +55,7 @@ class Simulation:
         output = jax.ShapeDtypeStruct((self.space.size,), self._jax_dtype)
         return bridge.array_function(self._forward, self._backward, self._plain_state, output)(data)
 
-    def probabilities(self, data: Tensor, bases: str = "Z", plain: bool = False) -> list[Tensor]:
+    def probabilities(self, data: Tensor, bases: str = "Z", *, plain: bool = False) -> list[Tensor]:
         """The probabilities with every qubit measured in each of ``bases``."""
         state = self._plain_state(data) if plain else self.state(data)
         results = []

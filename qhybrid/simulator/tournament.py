@@ -75,10 +75,10 @@ class TournamentSimulation(Simulation):
     def _level(self, probabilities: Tensor) -> Tensor:
         return probabilities * (1 + self._advantage(probabilities))
 
-    def probabilities(self, data: Tensor, bases: str = "Z", plain: bool = False) -> list[Tensor]:
+    def probabilities(self, data: Tensor, bases: str = "Z", *, plain: bool = False) -> list[Tensor]:
         if isinstance(data, np.ndarray) and self.options.compiled and not plain:
             return self.run(data)[0]
-        first = super().probabilities(data, bases, plain)[0].astype(float)
+        first = super().probabilities(data, bases, plain=plain)[0].astype(float)
         return [jnp.abs(jax.lax.fori_loop(0, self._rounds, lambda _, p: self._level(p), first))]
 
     def run(self, data: Array, bases: str = "Z") -> tuple[list[Array], Callable[..., Array]]:

@@ -6,7 +6,7 @@ import time
 from collections.abc import Mapping
 from functools import cache
 from importlib import metadata
-from typing import TYPE_CHECKING, cast
+from typing import cast
 
 import numpy as np
 
@@ -22,9 +22,6 @@ from qhybrid.solving.notes import of_devices, of_simulation, unused_after_run
 from qhybrid.solving.result import Result, Step
 from qhybrid.support.types import Bits, Solution
 from qhybrid.training.progress import report
-
-if TYPE_CHECKING:
-    pass
 
 
 def result_of(problem: Problem, job: Job, began: float) -> Result:

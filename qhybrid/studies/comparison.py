@@ -122,7 +122,7 @@ def compare(
     if best_known is not None:
         real_number("best_known", best_known)
 
-    def attempt(method: str, classical: bool, work: Callable[[], Record]) -> Row:
+    def attempt(method: str, *, classical: bool, work: Callable[[], Record]) -> Row:
         if progress is not None:
             progress(method, 0, 0)
         try:
@@ -145,22 +145,39 @@ def compare(
         return vars(result)
 
     with limiting_states(whole_number("max_states", max_states, 1)):
-        rows = [attempt(label(algorithm), False, partial(run, algorithm)) for algorithm in chosen]
+        rows = [
+            attempt(label(algorithm), classical=False, work=partial(run, algorithm))
+            for algorithm in chosen
+        ]
     draws = max((row.samples or DEFAULT_SAMPLES for row in rows), default=DEFAULT_SAMPLES)
     for name, control in controls.items():
-        rows.append(attempt(name, True, partial(run_control, problem, control, seed, options)))
+        rows.append(
+            attempt(
+                name, classical=True, work=partial(run_control, problem, control, seed, options)
+            )
+        )
     starts = [default_method(problem)]
     if is_cut(problem) and not problem.moves_keep_feasibility:
         starts.append("goemans-williamson")
     baselines = {method: _RUNS.get(method) for method in starts} | {"genetic": 1, "random": draws}
     baselines |= {} if whole_work(problem) is None else {"exact": 1}
     for method, samples in baselines.items():
-        rows.append(attempt(method, True, partial(run_baseline, problem, method, samples, seed)))
+        rows.append(
+            attempt(
+                method, classical=True, work=partial(run_baseline, problem, method, samples, seed)
+            )
+        )
     slowest = max(row.seconds or 0.0 for row in rows)
-    timed = [attempt("annealing", True, partial(run_annealing, problem, slowest, seed))]
+    timed = [
+        attempt("annealing", classical=True, work=partial(run_annealing, problem, slowest, seed))
+    ]
     if has_linear_form(problem):
         timed.append(
-            attempt("highs", True, partial(run_highs, problem, max(slowest, _LEAST_SECONDS)))
+            attempt(
+                "highs",
+                classical=True,
+                work=partial(run_highs, problem, max(slowest, _LEAST_SECONDS)),
+            )
         )
     place = [row.method for row in rows].index("random")
     rows[place:place] = timed

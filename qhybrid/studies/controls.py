@@ -48,7 +48,7 @@ class RandomWindows(_Control, InRounds, listed=False):
     like: tuple[InRounds, int] | None = None
 
     def search(self, problem: Problem, run: training.Run) -> None:
-        def sampler(layout: Layout, stalled: bool) -> Bits | None:
+        def sampler(layout: Layout, stalled: int) -> Bits | None:
             window = window_of(problem, layout)
             run.rng()  # a circuit trains with this stream; skipping it keeps the later ones the same
             rng, samples = run.rng(), run.sample_device.shots or run.request.samples
@@ -148,9 +148,12 @@ class MeanField(_Control, listed=False):
         encoding = QEMC().encoding_for(spins.nodes, {})
         layers = recipe.default_layers(encoding, "entangling", self.loss)
         work = recipe.work(layers, encoding.qubits)
-        count = recipe.points(spins.nodes, self.loss, is_exact, spins.nodes > problem.size)
+        count = recipe.points(
+            spins.nodes, self.loss, is_exact=is_exact, has_fields=spins.nodes > problem.size
+        )
         plan = training.Plan(
-            run.effort * recipe.steps(spins.nodes, self.loss, is_exact, count, work),
+            run.effort
+            * recipe.steps(spins.nodes, self.loss, is_exact=is_exact, points=count, work=work),
             recipe.adam(_SPIN_STEP, self.loss),
             loss_unit=readout.cut_loss.unit,
             cost_offset=readout.cost_offset,

@@ -81,7 +81,7 @@ class Folder:
             runs, key=lambda r: (r.instance, r.method, _sortable(r.settings), r.seed, r.key)
         )
 
-    def mark(self, key: str, outdated: bool) -> None:
+    def mark(self, key: str, *, outdated: bool) -> None:
         """Record whether a run's instance has changed. All else in its file stays."""
         file = self._runs / f"{key}.json"
         record = read_versioned(file, FORMAT, VERSION) | {"outdated": outdated}

@@ -68,7 +68,7 @@ def run_study(
     tasks = load_tasks(study)
     folder = Folder(out)
     folder.create()
-    missing = _missing(tasks, folder.runs(), retry_failed)
+    missing = _missing(tasks, folder.runs(), retry_failed=retry_failed)
     _mark_outdated(folder, tasks)
     if scheduler is not None:
         records = _on_dask(missing, scheduler)
@@ -88,7 +88,7 @@ def run_study(
     return runs
 
 
-def _missing(tasks: list[Task], runs: list[StudyRun], retry_failed: bool) -> list[Task]:
+def _missing(tasks: list[Task], runs: list[StudyRun], *, retry_failed: bool) -> list[Task]:
     done = {run.key: run for run in runs if not (run.error and retry_failed)}
     releases = {run.key: run.release for run in runs}
     missing = []
@@ -113,7 +113,7 @@ def _mark_outdated(folder: Folder, tasks: list[Task]) -> None:
         kind, now = run.row["problem"], kinds.get(run.instance)
         is_named = now and (kind is None or now & {kind, None})
         if is_named and run.outdated == (run.fingerprint in current):
-            folder.mark(run.key, not run.outdated)
+            folder.mark(run.key, outdated=not run.outdated)
 
 
 def _record(task: Task, outcome: Record | None, error: str | None) -> Record:

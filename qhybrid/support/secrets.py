@@ -40,12 +40,12 @@ def scrubbed(message: str, options: Any) -> str:
     return message
 
 
-def _secrets(options: Any, hidden: bool = False) -> Iterator[str]:
+def _secrets(options: Any, *, hidden: bool = False) -> Iterator[str]:
     if isinstance(options, Mapping):
         for key, value in options.items():
-            yield from _secrets(value, hidden or bool(_SECRET_KEY.search(str(key))))
+            yield from _secrets(value, hidden=hidden or bool(_SECRET_KEY.search(str(key))))
     elif isinstance(options, list | tuple):
         for value in options:
-            yield from _secrets(value, hidden)
+            yield from _secrets(value, hidden=hidden)
     elif isinstance(options, str) and options and (hidden or without_secrets(options) != options):
         yield options

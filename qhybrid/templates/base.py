@@ -133,7 +133,7 @@ class LayerAngles(np.ndarray):
     """Stands for the angles of one layer, which cannot be a batch."""
 
 
-def require_angles(name: str, value: Tensor, count: int, part: str, multi_angle: bool) -> None:
+def require_angles(name: str, value: Tensor, count: int, part: str, *, multi_angle: bool) -> None:
     """One angle, or one for each of ``count`` parts. PennyLane's gates would read that as a batch."""
     require_shape(name, value, (), (count,))
     if qml.math.ndim(value) and not multi_angle and not isinstance(value, LayerAngles):

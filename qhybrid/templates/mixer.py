@@ -40,7 +40,7 @@ class MoveMixer(Template):
         multi_angle: bool = False,
     ) -> None:
         moves = flips(len(qml.wires.Wires(wires))) if moves is None else require_moves(moves, wires)
-        require_angles("beta", beta, len(moves), "move", multi_angle)
+        require_angles("beta", beta, len(moves), "move", multi_angle=multi_angle)
         super().__init__(beta, wires=wires, moves=moves)
 
     def adjoint(self) -> Operator:

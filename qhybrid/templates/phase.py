@@ -40,7 +40,9 @@ class PhaseSeparator(Template):
     ) -> None:
         cost = require_cost(cost, wires)
         if qml.math.ndim(gamma):
-            require_angles("gamma", gamma, len(cost.polynomial.coefficients), "term", multi_angle)
+            require_angles(
+                "gamma", gamma, len(cost.polynomial.coefficients), "term", multi_angle=multi_angle
+            )
         super().__init__(gamma, wires=wires, cost=cost)
 
     def pow(self, z: float) -> list[Operator]:

@@ -161,7 +161,7 @@ def train(
                 f"The loss or its gradient is not finite at step {state.step + 1}. Lower the "
                 "optimiser's step size, or check the loss and the initial parameters."
             )
-        state = _record(state, batch, point, plan, objective.noisy)
+        state = _record(state, batch, point, plan, noisy=objective.noisy)
         if state.reason is None:
             inputs = state.scaled, state.optimizer_state, point.losses / plan.loss_unit, gradients
             try:
@@ -179,7 +179,7 @@ def train(
         yield state
 
 
-def _record(state: State, batch: Params, point: Point, plan: Plan, noisy: bool) -> State:
+def _record(state: State, batch: Params, point: Point, plan: Plan, *, noisy: bool) -> State:
     """Add one evaluation to the history, and decide whether to stop."""
     step = state.step + 1
     loss = float(point.losses.min())

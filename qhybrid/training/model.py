@@ -234,11 +234,13 @@ class Model:
         """The same model on a device, which is opened now so that a refusal costs nothing."""
         if backend is self.backend:
             return self
-        moved = replace(self, backend=backend, readout=self.readout.on(backend.is_own))
+        moved = replace(
+            self, backend=backend, readout=self.readout.on(is_own_device=backend.is_own)
+        )
         _ = moved.placement
         return moved
 
-    def routing(self, settle: bool = True) -> Routing | None:
+    def routing(self, *, settle: bool = True) -> Routing | None:
         """The circuit on a chip. With ``settle``, it chooses the run's layout if there is none yet."""
         if settle:
             self.placement.settle(self.circuit, self.example)

@@ -60,7 +60,7 @@ class Readout(Protocol):
     def offset(self) -> float:
         """The constant that ``loss`` lacks."""
 
-    def on(self, is_own_device: bool) -> Readout:
+    def on(self, *, is_own_device: bool) -> Readout:
         """The same for ``qhybrid.qubit``, which has no noise, or for another device."""
 
     def read(self, outcome: Outcome, samples: int, rng: np.random.Generator) -> Reading:
@@ -90,7 +90,7 @@ class Register:
         return cls(problem.cost, problem.violation, kept=problem.partial_violation)
 
     @classmethod
-    def of_window(cls, window: Window, is_whole: bool = False) -> Register:
+    def of_window(cls, window: Window, *, is_whole: bool = False) -> Register:
         return cls(
             window.cost, window.violation, window.lift, is_whole, window.around, kept=window.kept
         )
@@ -137,7 +137,7 @@ class SampleReadout:
     is_own_device: bool = False
     decodes_steps: ClassVar[bool] = False
 
-    def on(self, is_own_device: bool) -> SampleReadout:
+    def on(self, *, is_own_device: bool) -> SampleReadout:
         return replace(self, is_own_device=is_own_device)
 
     @property

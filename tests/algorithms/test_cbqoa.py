@@ -5,6 +5,8 @@ import pytest
 
 import qhybrid as qh
 
+pytestmark = pytest.mark.slow
+
 
 def test_the_layers_raise_the_chance_of_a_good_solution():
     chances = []

@@ -9,6 +9,8 @@ import qhybrid as qh
 from tests.instances import INSTANCES, weighted_graph
 from tests.test_contract import CASES
 
+pytestmark = pytest.mark.slow
+
 SMALL = INSTANCES["maxcut-7"].problem
 
 

@@ -9,6 +9,8 @@ import qhybrid as qh
 from qhybrid.algorithms.recursive_qaoa import Ties
 from tests.instances import weighted_graph
 
+pytestmark = pytest.mark.slow
+
 RNG = np.random.default_rng(0)
 ISING = qh.Ising(
     {product_of: RNG.normal() for product_of in [*weighted_graph(9, 3).edges, (0, 4, 7)]},

@@ -85,7 +85,7 @@ def test_the_search_moves_to_a_tie_and_not_to_a_worse_string():
     search_in_rounds(
         problem, run, sampler, [], Scope(None, 3, 9), may_stop=True, ends_if_stalled=True
     )
-    assert seen == [([0, 0, 0], False), ([1, 0, 0], True), ([1, 0, 0], True)]
+    assert seen == [([0, 0, 0], 0), ([1, 0, 0], 1), ([1, 0, 0], 2)]
 
 
 def test_infeasible_samples_are_counted_over_all_rounds():
@@ -120,6 +120,6 @@ def test_a_model_is_immutable_and_pickles_and_solve_runs_its_qnode(name, monkeyp
 def test_a_formula_of_an_earlier_revision_keeps_its_number_of_windows():
     problem = qh.MaxSAT([[k, -k - 1] for k in range(1, 50)])
     backend = Backend("qhybrid.qubit", None, None)
-    assert choose_scope(problem, backend, 13, None, False).rounds == 400
+    assert choose_scope(problem, backend, 13, None, is_dense=False).rounds == 400
     (earlier,) = forms(problem, 2)
-    assert choose_scope(earlier, backend, 13, None, False) == Scope(13, 160, 20)
+    assert choose_scope(earlier, backend, 13, None, is_dense=False) == Scope(13, 160, 20)

@@ -14,6 +14,8 @@ import qhybrid as qh
 from qhybrid.algorithms.base import ALGORITHMS
 from tests.instances import INSTANCES
 
+pytestmark = pytest.mark.slow
+
 CUT, BISECTION = INSTANCES["maxcut"].problem, INSTANCES["bisection-3"].problem
 FAMILIES = [
     qh.CBQOA(layers=1, rounds=2, start="random"),

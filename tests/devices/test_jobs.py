@@ -165,7 +165,8 @@ def test_the_bound_on_shifted_gates_is_never_above_their_count(name, algorithm):
         bounds = model.runner._traced(
             model.example,
             lambda ops, placed=model: [
-                float(fewest_shifted_gates(op, bool(placed.placement.work))) for op in ops
+                float(fewest_shifted_gates(op, has_work_wires=bool(placed.placement.work)))
+                for op in ops
             ],
         )[1]
         assert (

@@ -19,6 +19,8 @@ from tests.devices.test_devices import Failing, outcome
 from tests.instances import INSTANCES, weighted_graph
 from tests.test_docs import PAGES, sh_commands
 
+pytestmark = pytest.mark.slow
+
 #: The page's imports and classes, without the lines that use them.
 SOURCE = "\n".join(
     re.split(r"\n\n\n(?:problem|result) = ", block)[0]

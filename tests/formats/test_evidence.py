@@ -5,6 +5,8 @@ import pytest
 import qhybrid as qh
 from tests.formats.writers import files, is_same, read
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.mark.parametrize("seed", range(12))
 def test_itself_or_refused(seed):

@@ -194,7 +194,7 @@ MONTHS = ["", "Jan", "Feb", "Mar"]
 PRICE_FORMS = {
     "iso": lambda d, m, y, a, b: f"{y}-{m:02}-{d:02},{a},{b}",
     "with a time": lambda d, m, y, a, b: f"{y}-{m:02}-{d:02}T16:00:00-05:00,{a},{b or 'N/A'}",
-    "american": lambda d, m, y, a, b: f'{m}/{d}/{y},${a},"{b[:1] + "," if b else "" + b[1:]}"',
+    "american": lambda d, m, y, a, b: f'{m}/{d}/{y},${a},"{b[:1] + ("," if b else "") + b[1:]}"',
     "german": lambda d, m, y, a, b: f"{d:02}.{m:02}.{y};{a};{b.replace('.', ',')}",
     "named": lambda d, m, y, a, b: f'"{MONTHS[m]} {d}, {y}",{a},{b}',
     "short": lambda d, m, y, a, b: f"{d}-{MONTHS[m]}-24\t{a}\t{b}",

@@ -16,6 +16,8 @@ from qhybrid.costs.content import digest
 from qhybrid.costs.places import content_of_not_a_tour, not_a_tour
 from tests.formats.writers import csv, read
 
+pytestmark = pytest.mark.slow
+
 
 @contextmanager
 def at_most(size):

@@ -14,6 +14,8 @@ import qhybrid as qh
 from tests.formats.test_forms import assert_same, workbook
 from tests.instances import weighted_graph
 
+pytestmark = pytest.mark.slow
+
 
 def lines(*rows, separator=" "):
     return "".join(separator.join(map(str, row)) + "\n" for row in rows).encode()

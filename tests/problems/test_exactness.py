@@ -12,6 +12,8 @@ from qhybrid.algorithms.base import ALGORITHMS
 from qhybrid.cli.report import result_rows
 from tests.instances import INSTANCES
 
+pytestmark = pytest.mark.slow
+
 RNG = np.random.default_rng(0)
 COUPLINGS = {pair: RNG.normal() for pair in combinations(range(7), 2)}
 CLAUSES = list(qh.generators.random_3sat(10, 60, seed=1).clauses)  # satisfiable

@@ -9,6 +9,8 @@ from scipy.optimize import Bounds, LinearConstraint, milp
 import qhybrid as qh
 from qhybrid.classical.highs import solve_linear
 
+pytestmark = pytest.mark.slow
+
 MEETS = {"<=": np.less_equal, ">=": np.greater_equal, "==": np.equal}
 
 

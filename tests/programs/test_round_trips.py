@@ -10,6 +10,8 @@ import pytest
 
 import qhybrid as qh
 
+pytestmark = pytest.mark.slow
+
 NAMES = [f"x[{k}]" for k in range(6)]
 #: The last is an integer, with no upper bound but the one that a row implies.
 RANGES = [range(2)] * 5 + [range(4)]

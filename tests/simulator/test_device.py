@@ -13,6 +13,8 @@ from qhybrid.simulator.kernels import levels, mirror
 from qhybrid.simulator.steps.mirrored import Mirrored
 from tests.instances import INSTANCES, weighted_graph
 
+pytestmark = pytest.mark.slow
+
 BISECTION = INSTANCES["bisection"]
 
 

@@ -10,6 +10,8 @@ from pennylane import X, Z
 
 from qhybrid import InputError
 
+pytestmark = pytest.mark.slow
+
 POINT = np.array([0.4, 0.9])
 SAME, MIXED = -np.cos(POINT).prod(), np.sin(POINT).prod()
 

@@ -12,6 +12,8 @@ import qhybrid as qh
 from qhybrid import templates as t
 from qhybrid.simulator import fusion
 
+pytestmark = pytest.mark.slow
+
 COST = qh.MaxCut([(0, 1, 1.5), (1, 2, -0.5)]).hamiltonian()
 GATES = [
     *(

@@ -11,6 +11,8 @@ from pennylane import math as m
 import qhybrid as qh
 from qhybrid import templates as t
 
+pytestmark = pytest.mark.slow
+
 LABELS = [[0, 1, 2], [2, 0, 1], ["b", 0, "a"], [5, 1, 3]]
 FORMULA = qh.MaxSAT([[1, -2, 3], [2], [-1, -3]], weights=[1.0, 0.4, 2.5])
 MATRIX = np.array([[1, 0.5j], [-0.5j, -0.3]])

@@ -21,6 +21,8 @@ from qhybrid.simulator.wide.messages import Messages, have_trees
 from qhybrid.simulator.wide.recognition import as_layers
 from qhybrid.simulator.wide.walk import as_walk
 
+pytestmark = pytest.mark.slow
+
 GRAPHS = {
     "dense": nx.gnp_random_graph(7, 0.7, seed=1),
     "tree": nx.random_labeled_tree(9, seed=2),

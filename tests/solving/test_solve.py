@@ -8,6 +8,8 @@ import qhybrid as qh
 from qhybrid.algorithms.base import ALGORITHMS
 from tests.instances import INSTANCES, weighted_graph
 
+pytestmark = pytest.mark.slow
+
 TRIANGLE = qh.MaxCut([(0, 1, 8), (1, 2, 1), (0, 2, 2)])
 
 

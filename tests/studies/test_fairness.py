@@ -17,6 +17,8 @@ from tests.instances import INSTANCES
 from tests.solving.test_identity import loss_with
 from tests.studies.test_studies import Fatal
 
+pytestmark = pytest.mark.slow
+
 CUT, FORMULA = INSTANCES["maxcut-7"].problem, qh.generators.random_3sat(30, 200)
 
 

@@ -10,6 +10,8 @@ from qhybrid import generators, metrics
 from qhybrid.studies import running
 from tests.cli.test_commands import run
 
+pytestmark = pytest.mark.slow
+
 STUDY = """
 instances = ["graphs/*.col"]
 problem = "maxcut"

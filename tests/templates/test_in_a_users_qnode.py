@@ -9,6 +9,8 @@ import qhybrid as qh
 from qhybrid import templates as t
 from tests.devices.test_plugins import require
 
+pytestmark = pytest.mark.slow
+
 WIRES, SWAPS, FORMULA = range(3), [qh.Swap(0, 1), qh.Swap(1, 2)], qh.MaxSAT([[1, -2, 3], [2]])
 TEMPLATES = {
     "reflected walk": lambda x: t.ReflectionMixer(

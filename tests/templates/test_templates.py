@@ -9,6 +9,8 @@ from qhybrid.devices.gates import to_gates
 from tests.instances import INSTANCES
 from tests.reference import adjacency
 
+pytestmark = pytest.mark.slow
+
 WIRES = [("x", 1), 0, "c", "a"]
 COST = INSTANCES["qubo"].problem
 MOVES = [

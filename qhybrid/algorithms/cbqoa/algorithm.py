@@ -78,5 +78,5 @@ class CBQOA(InRounds):
         # Stage 2: the layers' γ and β, on one histogram of the trained walk.
         return walk | train_layers(gates, walk_alone, walk, run, self.alpha, "ramp", given)
 
-    def for_round(self, stalled: bool) -> CBQOA:
+    def for_round(self, *, stalled: bool) -> CBQOA:
         return replace(self, alpha=self.alpha / _STALLED_SHRINK) if stalled else self

@@ -55,7 +55,7 @@ def _on_weights(template: Callable[[Tensor, Wires], object], per_qubit: int = 3)
     return Ansatz(lambda params, wires: template(params["weights"], wires), _weights(per_qubit))
 
 
-def _alternating(cost: Cost, multi_angle: bool) -> Ansatz:
+def _alternating(cost: Cost, *, multi_angle: bool) -> Ansatz:
     """Layers of a phase and RX, with one angle each or with one for every product and qubit."""
 
     def gates(params: Params, wires: Wires) -> None:
@@ -84,7 +84,7 @@ def _parity(graph: Graph, encoding: Encoding) -> tuple[Ansatz, Params]:
     """QAOA in which an edge acts on those qubits."""
     products = list(map(np.flatnonzero, _differences(graph, encoding)))
     cost = z_products(encoding.qubits, products, graph.weights)
-    return _alternating(cost, False), {
+    return _alternating(cost, multi_angle=False), {
         "gamma": 1 / (np.linalg.norm(cost.polynomial.coefficients) or 1)
     }
 
@@ -92,7 +92,7 @@ def _parity(graph: Graph, encoding: Encoding) -> tuple[Ansatz, Params]:
 def _with_own_angles(products: Bits) -> tuple[Ansatz, Params]:
     """A phase's angles add up on each string, so many must each be small."""
     cost = z_products(products.shape[1], list(map(np.flatnonzero, products)), 1.0)
-    return _alternating(cost, True), {
+    return _alternating(cost, multi_angle=True), {
         "gamma": min(np.sqrt(products.shape[1] / max(len(products), 1)), 1.0)
     }
 

@@ -119,7 +119,9 @@ class Lists(ListEncoding):
     def sums(self, values: Sequence[Tensor]) -> Tensor:
         if np.array_equal(self._states, np.arange(self.nodes)):
             return values[0][: self.nodes]
-        return jax.ops.segment_sum(values[0][self._states], self._owners, self.nodes, True)
+        return jax.ops.segment_sum(
+            values[0][self._states], self._owners, self.nodes, indices_are_sorted=True
+        )
 
     def members(self, basis: int, bits: Bits) -> Array | SparseMatrix:
         drawn = from_binary(bits)  # sorted, as a distribution's strings are

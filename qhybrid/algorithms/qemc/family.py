@@ -134,10 +134,14 @@ class Compressed(Algorithm):
         is_quick = run.device.is_own and self.ansatz == "entangling"
         work = recipe.work(layers, model.qubits) if is_quick else None
         count = recipe.points(
-            readout.nodes, self.loss, is_exact, readout.nodes > model.problem.size
+            readout.nodes,
+            self.loss,
+            is_exact=is_exact,
+            has_fields=readout.nodes > model.problem.size,
         )
         plan = training.Plan(
-            run.effort * recipe.steps(readout.nodes, self.loss, is_exact, count, work),
+            run.effort
+            * recipe.steps(readout.nodes, self.loss, is_exact=is_exact, points=count, work=work),
             recipe.adam(recipe.step_size(layers, self.loss), self.loss),
             model.units,
             readout.cut_loss.unit,

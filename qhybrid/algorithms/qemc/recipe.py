@@ -73,7 +73,7 @@ def work(layers: int, qubits: int) -> int:
     return layers * qubits * 2**qubits
 
 
-def steps(nodes: int, loss: object, is_exact: bool, points: int, work: int | None) -> int:
+def steps(nodes: int, loss: object, *, is_exact: bool, points: int, work: int | None) -> int:
     """``work`` is that of one circuit, where its steps are quick."""
     if loss == "bifurcation" and is_exact and work is not None:
         affordable = _WORK_A_RUN / (work + _WORK_A_STEP) / points
@@ -84,7 +84,7 @@ def steps(nodes: int, loss: object, is_exact: bool, points: int, work: int | Non
     return int(np.clip(_STEPS_A_ROOT_NODE * math.sqrt(nodes), _FEWEST_STEPS, most))
 
 
-def points(nodes: int, loss: object, is_exact: bool, has_fields: bool) -> int:
+def points(nodes: int, loss: object, *, is_exact: bool, has_fields: bool) -> int:
     """Initial points trained at once. Small graphs are cheap, and their cuts vary most between them."""
     if is_exact and has_fields and loss == "bifurcation" and nodes <= _LARGE_GRAPH:
         return _POINTS_WITH_FIELDS

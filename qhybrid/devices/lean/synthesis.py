@@ -29,7 +29,7 @@ def lean_gates(
 
 
 def work_wires_used(
-    operations: Iterable[Operator], wires: Wires, most: int, is_thrifty: bool
+    operations: Iterable[Operator], wires: Wires, most: int, *, is_thrifty: bool
 ) -> int:
     """How many of ``most`` work wires the gates take; if thrifty, only those that save CNOTs."""
     return width(

@@ -56,7 +56,7 @@ def _tally(drawn: Array | dict[str, int], width: int) -> Distribution:
 class GateRunner(Runner):
     """With shots it handles only the strings that were drawn, never an array of 2^n."""
 
-    def __init__(self, placed: PlacedCircuit, adjoint: bool) -> None:
+    def __init__(self, placed: PlacedCircuit, *, adjoint: bool) -> None:
         super().__init__(placed)
         self.gradient = "adjoint" if adjoint else "parameter-shift"
 
@@ -70,7 +70,10 @@ class GateRunner(Runner):
         """A large circuit is told from its templates. Only a small one is taken apart and counted."""
 
         def fewest(operations: list[Operator]) -> list[Tensor]:
-            return [float(fewest_shifted_gates(op, bool(self.placement.work))) for op in operations]
+            return [
+                float(fewest_shifted_gates(op, has_work_wires=bool(self.placement.work)))
+                for op in operations
+            ]
 
         shifts = 0 if self.gradient == "adjoint" else 2 * sum(self._traced(self.example, fewest)[1])
         return len(self.circuit.bases) * (1 + shifts) <= circuits and super().takes_at_most(

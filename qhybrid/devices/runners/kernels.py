@@ -59,8 +59,8 @@ class KernelRunner(Runner):
         return at.loss, lambda: pull(at.derivatives)
 
     def traced_loss(self, loss: Loss, params: Params, fraction: Tensor) -> Tensor:
-        def through_jax(data: Tensor, plain: bool) -> Tensor:
-            probabilities = self._simulation.probabilities(data, self.circuit.bases, plain)
+        def through_jax(data: Tensor, *, plain: bool) -> Tensor:
+            probabilities = self._simulation.probabilities(data, self.circuit.bases, plain=plain)
             return loss.traced(self._simulation.space, probabilities, fraction)
 
         if not isinstance(loss, TailLoss):

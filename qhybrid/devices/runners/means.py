@@ -32,7 +32,7 @@ class MeanRunner(Runner):
         super().__init__(placed)
         self._data, self._cost, self._by_state = data, cost, by_state
         products, self._weights = correlated(cost)
-        self._means = Means(data.lowered, products, self.device.options.approximate)
+        self._means = Means(data.lowered, products, approximate=self.device.options.approximate)
         self.is_exact = self._means.is_exact
         self.can_sample = by_state is not None
 
@@ -50,7 +50,9 @@ class MeanRunner(Runner):
         self.backend.spend(1, track=self.device)
         if cost.varying == self._cost.varying:
             return self._means(self._data(params))
-        means = Means(self._data.lowered, correlated(cost)[0], self.device.options.approximate)
+        means = Means(
+            self._data.lowered, correlated(cost)[0], approximate=self.device.options.approximate
+        )
         self.is_exact &= means.is_exact
         return means(self._data(params))
 

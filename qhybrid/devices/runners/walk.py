@@ -28,7 +28,7 @@ class WalkRunner(Runner):
         self._data = data
         self._walk = data.lowered
         self.gradient = "score-function"
-        self._walk.require_allowed(self.device.options.approximate)
+        self._walk.require_allowed(approximate=self.device.options.approximate)
 
     @property
     def is_noisy(self) -> bool:

@@ -47,7 +47,7 @@ def _elements(source: Source) -> dict[str, list[_Element]]:
     parser.StartElementHandler, parser.CharacterDataHandler = start, text
     parser.EndElementHandler = lambda tag: stack.pop()
     try:
-        parser.Parse(source.text.lstrip(), True)
+        parser.Parse(source.text.lstrip(), True)  # noqa: FBT003 (it is the last piece of text)
     except (expat.ExpatError, UnicodeError) as error:
         cause = expat.ErrorString(parser.ErrorCode) or error
         raise source.error(

@@ -57,9 +57,9 @@ def _read(source: Source) -> Record:
     rows = _entries(sections, "ROWS", *_MORE_ROWS)
     columns = _entries(sections, "COLUMNS")
     is_fixed = _has_spaced_names(source, rows, columns)
-    _require_numbers(source, sections, is_fixed)
-    is_integer, column_lines = _columns_together(source, columns, is_fixed)
-    lines = ["NAME", "ROWS", *_objective_first(source, sections, rows, is_fixed)]
+    _require_numbers(source, sections, is_fixed=is_fixed)
+    is_integer, column_lines = _columns_together(source, columns, is_fixed=is_fixed)
+    lines = ["NAME", "ROWS", *_objective_first(source, sections, rows, is_fixed=is_fixed)]
     lines += ["COLUMNS", *column_lines]
     for section in sections:
         if section.title in (*_READ[2:], "QSECTION"):
@@ -72,7 +72,7 @@ def _read(source: Source) -> Record:
             "a section. Mend the name.",
         )
     bounds = _entries(sections, "BOUNDS").values()
-    bounded = {word for line in bounds for word in _fields(line, is_fixed)[1:3]}
+    bounded = {word for line in bounds for word in _fields(line, is_fixed=is_fixed)[1:3]}
     if bare := [name for name in is_integer if is_integer[name] and name not in bounded]:
         source.notes.append(
             f"integers with no bounds are binary, as in most solvers: {listed(bare)}"
@@ -124,7 +124,7 @@ def _entries(sections: list[_Section], *titles: str) -> dict[int, str]:
     return {number: line for section in chosen for number, line in section.entries.items()}
 
 
-def _fields(line: str, is_fixed: bool) -> list[str]:
+def _fields(line: str, *, is_fixed: bool) -> list[str]:
     if not is_fixed:
         return line.split()
     return [text for first, last in _FIXED_FIELDS if (text := line[first:last].strip())]
@@ -137,9 +137,10 @@ def _has_spaced_names(source: Source, rows: dict[int, str], columns: dict[int, s
     if not odd:
         return False
     is_fixed = all(
-        len(line.rstrip()) <= 12 and len(_fields(line, True)) == 2 for line in rows.values()
+        len(line.rstrip()) <= 12 and len(_fields(line, is_fixed=True)) == 2
+        for line in rows.values()
     )
-    is_fixed &= all(len(_fields(line, True)) in (3, 5) for line in columns.values())
+    is_fixed &= all(len(_fields(line, is_fixed=True)) in (3, 5) for line in columns.values())
     is_fixed &= all(not line[:4].strip() and not line[12:14].strip() for line in columns.values())
     if not is_fixed:
         raise source.error(
@@ -150,11 +151,11 @@ def _has_spaced_names(source: Source, rows: dict[int, str], columns: dict[int, s
     return True
 
 
-def _require_numbers(source: Source, sections: list[_Section], is_fixed: bool) -> None:
+def _require_numbers(source: Source, sections: list[_Section], *, is_fixed: bool) -> None:
     """HiGHS reads as much of a word as is a number, so it would take 2,5 for 2."""
     for section in sections:
         for number, line in section.entries.items():
-            fields = _fields(line, is_fixed)
+            fields = _fields(line, is_fixed=is_fixed)
             if section.title in ("COLUMNS", "RHS", "RANGES") and "'MARKER'" not in line:
                 values = fields[:0:-2]
             elif section.title == "BOUNDS":
@@ -184,10 +185,10 @@ def _is_maximised(source: Source, sections: list[_Section]) -> bool:
 
 
 def _objective_first(
-    source: Source, sections: list[_Section], rows: dict[int, str], is_fixed: bool
+    source: Source, sections: list[_Section], rows: dict[int, str], *, is_fixed: bool
 ) -> list[str]:
     """HiGHS takes the first free row for the objective, whatever OBJNAME says."""
-    fields = {number: _fields(line, is_fixed) for number, line in rows.items()}
+    fields = {number: _fields(line, is_fixed=is_fixed) for number, line in rows.items()}
     free = {name: number for number, (kind, name) in fields.items() if kind.upper() == "N"}
     objective = next(iter(free), "")
     for section in sections:
@@ -201,7 +202,7 @@ def _objective_first(
 
 
 def _columns_together(
-    source: Source, columns: dict[int, str], is_fixed: bool
+    source: Source, columns: dict[int, str], *, is_fixed: bool
 ) -> tuple[dict[str, bool], list[str]]:
     """Whether each column is marked as an integer; and the lines, with each column's together.
 
@@ -211,7 +212,7 @@ def _columns_together(
     is_integer = dict[str, bool]()
     is_marked = False
     for number, line in columns.items():
-        name = _fields(line, is_fixed)[0]
+        name = _fields(line, is_fixed=is_fixed)[0]
         if "'MARKER'" in line:
             groups[number].append(line)
             is_marked = "'INTORG'" in line

@@ -18,7 +18,7 @@ from qhybrid.support.types import Array, Record
 _MISSING = {"", "na", "n/a", "#n/a", "nan", "null", "none", "-", "--", "."}
 
 
-def _numbers(source: Source, history: History, columns: list[int], are_returns: bool) -> Array:
+def _numbers(source: Source, history: History, columns: list[int], *, are_returns: bool) -> Array:
     """A row for each of the history's, with NaN for a gap."""
     cells = [row[column] for row in history.rows for column in columns]
     lines = [line for line in history.lines for _ in columns]
@@ -72,7 +72,7 @@ def _read(source: Source) -> Record:
         if history.dates is None
         else chronological(source, history.dates, history.lines)
     )
-    table = _numbers(source, history, columns, are_returns)[order]
+    table = _numbers(source, history, columns, are_returns=are_returns)[order]
     gaps, what, least = np.isnan(table), *(("return", 2) if are_returns else ("price", 3))
     complete, worst = table[~gaps.any(axis=1)], names[gaps.sum(axis=0).argmax()]
     if len(complete) < least:

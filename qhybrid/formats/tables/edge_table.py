@@ -205,7 +205,7 @@ def edge_evidence(source: Source) -> Evidence:
         table = edge_table(source)
     except FormatError:
         return Evidence.BROKEN if whole.width <= 3 else Evidence.NONE
-    found = evidence_of_nodes(table.names, table.ends, len(table.cells) > 2)
+    found = evidence_of_nodes(table.names, table.ends, is_weighted=len(table.cells) > 2)
     words = column_words(table.header)
     if words and not _MEASUREMENTS.isdisjoint(words[place] for place in table.cells[:2]):
         is_shared = bool(np.intersect1d(*table.ends.T).size)

@@ -236,4 +236,6 @@ def _long(source: Source, header: list[str], body: Table, dated: int, ticker: in
         100 * len(names) * len(by_date), f"A table of {len(names):,} assets", "Use a smaller file."
     )
     cells = [[of_date.get(name, "") for name in names] for of_date in by_date.values()]
-    return History(names, list(by_date), cells, list(lines.values()), chosen == returns, True)
+    return History(
+        names, list(by_date), cells, list(lines.values()), chosen == returns, has_fields=True
+    )

@@ -34,7 +34,7 @@ def fills_its_range(numbers: Array) -> bool:
     return are_whole(numbers) and bool(np.ptp(numbers) < len(np.unique(numbers)))
 
 
-def evidence_of_nodes(names: Sequence[str], ends: Array, is_weighted: bool) -> Evidence:
+def evidence_of_nodes(names: Sequence[str], ends: Array, *, is_weighted: bool) -> Evidence:
     """``ends`` are rows of two positions among the distinct ``names``."""
     numbers = as_numbers(names)
     if numbers is None:
@@ -48,7 +48,7 @@ def evidence_of_nodes(names: Sequence[str], ends: Array, is_weighted: bool) -> E
     if fills_its_range(numbers):
         is_graph = is_weighted or loops < _MOST_LOOPS_IF_NUMBERED
     else:
-        is_graph = _recur(pairs, loops > _MOST_LOOPS)
+        is_graph = _recur(pairs, has_loops=loops > _MOST_LOOPS)
     return Evidence.SHAPE if is_graph or rows == 1 else Evidence.POSSIBLE
 
 
@@ -58,7 +58,7 @@ def _counts_rows(pairs: Array) -> bool:
     return bool(is_counter and not fills_its_range(pairs))
 
 
-def _recur(pairs: Array, has_loops: bool) -> bool:
+def _recur(pairs: Array, *, has_loops: bool) -> bool:
     """For numbers with gaps between them: whether they recur as only nodes would."""
     distinct, rows = np.unique(pairs), len(pairs)
     span = np.ptp(distinct) + 1

@@ -67,17 +67,22 @@ def _with_both_names(source: Source, table: Table) -> Square | None:
         if diagonal == {""} and not is_counter(names) and not source.options.header:
             # Symmetric distances with a blank diagonal look the same, with a city more.
             may_be_ids = all(map(is_count, names)) and names == sorted(set(names), key=int)
-            return Square(Evidence.HEADER, table, [], False, is_doubtful=may_be_ids)
+            return Square(Evidence.HEADER, table, [], is_sided=False, is_doubtful=may_be_ids)
         # pandas writes three weighted edges just so.
         is_short = len(names) <= 3 and not diagonal <= {first[0], "", "0", "0.0"}
-        return Square(Evidence.SHAPE if is_short else Evidence.SEVERAL, body, names, True)
+        return Square(Evidence.SHAPE if is_short else Evidence.SEVERAL, body, names, is_sided=True)
     if is_worded and len(known) > count / 2 and shared >= max(2, len(names) / 2, len(sides) / 2):
         return Square(
-            Evidence.SEVERAL if shared >= len(sides) else Evidence.HEADER, body, names, True
+            Evidence.SEVERAL if shared >= len(sides) else Evidence.HEADER,
+            body,
+            names,
+            is_sided=True,
         )
     if len(names) == len(sides) == table.width - 1 and _only_count(sides):
         is_clear = len(names) > 3 or _only_count(names)
-        return Square(Evidence.HEADER if is_clear else Evidence.POSSIBLE, body, names, True)
+        return Square(
+            Evidence.HEADER if is_clear else Evidence.POSSIBLE, body, names, is_sided=True
+        )
     return None
 
 
@@ -88,12 +93,17 @@ def _with_fewer_names(table: Table) -> Square | None:
         # A blank at the end of the first row leaves no trace in the table.
         is_full = len(first) == count or (len(first) == count - 1 > 1 and table.delimiter != " ")
         if is_full and max(lengths) == count:
-            return Square(Evidence.SHAPE if count <= 3 else Evidence.HEADER, table, [], False)
+            return Square(
+                Evidence.SHAPE if count <= 3 else Evidence.HEADER, table, [], is_sided=False
+            )
         if _is_triangle(lengths):
-            return Square(Evidence.HEADER, table, [], False)
+            return Square(Evidence.HEADER, table, [], is_sided=False)
         if set(lengths) == {count - 1} and is_counter(first) and first[0] == "0":  # pandas' header
             return Square(
-                Evidence.SLIGHT if count <= 4 else Evidence.HEADER, table.after(1), first, False
+                Evidence.SLIGHT if count <= 4 else Evidence.HEADER,
+                table.after(1),
+                first,
+                is_sided=False,
             )
     if (
         not has_numbers
@@ -101,7 +111,7 @@ def _with_fewer_names(table: Table) -> Square | None:
         and len(first) == count - 1 == max(lengths[1:], default=0) > 1
     ):
         return Square(
-            Evidence.SHAPE if count <= 4 else Evidence.HEADER, table.after(1), first, False
+            Evidence.SHAPE if count <= 4 else Evidence.HEADER, table.after(1), first, is_sided=False
         )
     if (
         not is_number(first[0])
@@ -109,7 +119,7 @@ def _with_fewer_names(table: Table) -> Square | None:
         and _are_entries(first[1:])
         and max(lengths) == count + 1 > 2
     ):
-        return Square(Evidence.POSSIBLE if count == 2 else Evidence.SHAPE, table, [], True)
+        return Square(Evidence.POSSIBLE if count == 2 else Evidence.SHAPE, table, [], is_sided=True)
     return None
 
 

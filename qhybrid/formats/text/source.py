@@ -96,7 +96,7 @@ class Source:
             raise self.error(lines[at], f"{what} must be a whole number, not {shown(words[at])}.")
         return values.astype(np.int64)
 
-    def count(self, word: str, line: int, what: str, limited: bool = True) -> int:
+    def count(self, word: str, line: int, what: str, *, limited: bool = True) -> int:
         """A declared number of things. ``limited`` ones are refused past the limit on variables."""
         count = int(self.integers([word], [line], f"the number of {what}")[0])
         if count < limited:
@@ -137,7 +137,7 @@ class Source:
             raise self.error(lines[at], f"expected {form}, not {shown(' '.join(rows[at]))}.{cut}")
         return [[row[column] for row in rows] for column in range(width)]
 
-    def check_count(self, declared: int, found: int, what: str, trusted: bool = True) -> None:
+    def check_count(self, declared: int, found: int, what: str, *, trusted: bool = True) -> None:
         """A header that disagrees with the body is a warning, unless the file looks cut short.
 
         It does if it stops in mid-line, or if a ``trusted`` count is far above the body's.

@@ -64,7 +64,7 @@ def entangle(
                 twist_rows(x, high, low)
         ring = rings[ranges[layer]]
         rows = len(high) >> 1
-        permute(x, spare, ring[:rows], ring[rows:], False)
+        permute(x, spare, ring[:rows], ring[rows:], inverse=False)
         x, spare = spare, x
 
 
@@ -89,8 +89,8 @@ def unentangle(
     for layer in range(len(cosines) - 1, -1, -1):
         ring = rings[ranges[layer]]
         rows = len(by_row)
-        permute(x, spare_x, ring[:rows], ring[rows:], True)
-        permute(y, spare_y, ring[:rows], ring[rows:], True)
+        permute(x, spare_x, ring[:rows], ring[rows:], inverse=True)
+        permute(y, spare_y, ring[:rows], ring[rows:], inverse=True)
         x, spare_x, y, spare_y = spare_x, x, spare_y, y
         for gate in range(2, -1, -1):
             c, s, of_gate = cosines[layer, gate], sines[layer, gate], derivatives[layer, gate]

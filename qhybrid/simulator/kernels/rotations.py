@@ -79,8 +79,8 @@ def _sweep(
         a, b = x[start : start + size], y[start : start + size]
         if is_copied:
             a, b = scratch[:size], scratch[size + _SKEW :][: min(size, len(y))]
-            _copy_tile(x, a, start, row, pitch, False)
-            _copy_tile(y, b, start, row, pitch, False)
+            _copy_tile(x, a, start, row, pitch, back=False)
+            _copy_tile(y, b, start, row, pitch, back=False)
         for layer in range(layers + 1):
             if layer == shift_at:
                 by_gamma += shift_rows(a, b, shift, start, row if is_copied else size, pitch)
@@ -89,8 +89,8 @@ def _sweep(
             elif layer < layers:
                 rotate_block(a, row, cosines[layer], sines[layer])
         if is_copied:
-            _copy_tile(x, a, start, row, pitch, True)
-            _copy_tile(y, b, start, row, pitch, True)
+            _copy_tile(x, a, start, row, pitch, back=True)
+            _copy_tile(y, b, start, row, pitch, back=True)
     return derivatives, by_gamma
 
 

@@ -24,7 +24,7 @@ class Phase(Step):
     spectrum: Spectrum
     gamma: Angles
 
-    def shift(self, run: Pass, layer: int, undo: bool) -> shifts.Shift:
+    def shift(self, run: Pass, layer: int, *, undo: bool) -> shifts.Shift:
         """One layer's phase, as the kernels take it."""
         table = self.spectrum
         gamma = float(self.gamma(run.data, layer))

@@ -79,6 +79,6 @@ def _permute(state: Array, high: Array, low: Array) -> None:
     over_slices(np.copyto, (spare, reals))
 
     def fill(rows: Array, high: Array) -> None:
-        entangling.permute(spare, rows.ravel(), 2 * high, 2 * low, False)
+        entangling.permute(spare, rows.ravel(), 2 * high, 2 * low, inverse=False)
 
     over_slices(fill, (reals.reshape(len(high), -1), high), weight=len(low))

@@ -25,7 +25,7 @@ ALLOW_ESTIMATES = (
 class Means:
     """``approximate`` allows an estimate where no exact method fits."""
 
-    def __init__(self, circuit: LayeredCircuit, products: Products, approximate: bool) -> None:
+    def __init__(self, circuit: LayeredCircuit, products: Products, *, approximate: bool) -> None:
         self._circuit = circuit
         self._count = len(products.lengths)
         self.is_exact = True
@@ -42,7 +42,7 @@ class Means:
             if cones.amplitudes > _MOST_AMPLITUDES and has_estimate and approximate:
                 is_easy[:], self.is_exact = True, False
             elif cones.width > WIDEST_CONE:
-                raise _no_exact_method(circuit, has_estimate)
+                raise _no_exact_method(circuit, has_estimate=has_estimate)
             else:
                 cones.require_room(circuit.depth)
                 self._methods.append((~is_easy, cones))
@@ -81,7 +81,7 @@ class Means:
 
         return bridge.scalar_function(value, both, first_derivatives_only)(data)
 
-    def _run(self, data: Array, weights: Array, with_gradient: bool) -> tuple[Array, Array]:
+    def _run(self, data: Array, weights: Array, *, with_gradient: bool) -> tuple[Array, Array]:
         data, weights = np.asarray(data, float), np.asarray(weights, float)
         gates = self._circuit.gates(data)
         means = np.empty(self._count)
@@ -100,7 +100,7 @@ def first_derivatives_only(data: Tensor) -> NoReturn:
     )
 
 
-def _no_exact_method(circuit: LayeredCircuit, has_estimate: bool) -> TooLargeError:
+def _no_exact_method(circuit: LayeredCircuit, *, has_estimate: bool) -> TooLargeError:
     fewer = "fewer layers, or " if circuit.depth > 1 else ""
     way_out = f"Use {fewer}a window. An estimate needs terms of at most two bits."
     return TooLargeError(

@@ -22,7 +22,7 @@ def only_means(qubits: int) -> TooLargeError:
     )
 
 
-def wide_means(tape: QuantumScript, wires: Wires, approximate: bool) -> list[Tensor] | None:
+def wide_means(tape: QuantumScript, wires: Wires, *, approximate: bool) -> list[Tensor] | None:
     """The result of each measurement; None if the circuit has another form."""
     table = DataTable()
     places = {wire: place for place, wire in enumerate(wires)}
@@ -34,7 +34,7 @@ def wide_means(tape: QuantumScript, wires: Wires, approximate: bool) -> list[Ten
     sentences = [m.obs.pauli_rep for m in tape.measurements]
     words = list(dict.fromkeys(word for sentence in sentences for word in sentence if len(word)))
     products = Products.of_lists([places[wire] for wire in word] for word in words)
-    means = Means(circuit, products, approximate)
+    means = Means(circuit, products, approximate=approximate)
     data = table.flat()
     weights = np.real([[sentence.get(word, 0.0) for word in words] for sentence in sentences])
     if isinstance(data, np.ndarray):
@@ -52,7 +52,7 @@ def wide_means(tape: QuantumScript, wires: Wires, approximate: bool) -> list[Ten
 
 
 def wide_samples(
-    tape: QuantumScript, wires: Wires, approximate: bool, rng: np.random.Generator
+    tape: QuantumScript, wires: Wires, *, approximate: bool, rng: np.random.Generator
 ) -> Bits | None:
     """Samples of ``wires``; None if the circuit has another form."""
     table = DataTable()
@@ -61,5 +61,5 @@ def wide_samples(
         if as_layers(tape.operations, wires, table) is not None:
             raise only_means(len(wires))
         return None
-    walk.require_allowed(approximate or walk.cost is None)
+    walk.require_allowed(approximate=approximate or walk.cost is None)
     return walk.sample(np.asarray(table.flat(), float), tape.shots.total_shots, rng)

@@ -74,7 +74,7 @@ class SampledWalk:
     gamma: Array
     beta: Array
 
-    def require_allowed(self, approximate: bool) -> None:
+    def require_allowed(self, *, approximate: bool) -> None:
         if not approximate:
             raise TooLargeError(
                 f"{len(self.start):,} qubits do not fit a state vector. Use a window; or sampling the "
