@@ -4,7 +4,7 @@ theme:
   font: false  # nothing is fetched from the network
   features: [navigation.sections, navigation.footer, content.code.copy]
 extra_css: [manual.css]
-hooks: [tools/tutorials.py, tools/examples.py, tools/maths.py]
+hooks: [tools/tutorials.py, tools/examples.py, tools/maths.py, tools/commands.py]
 watch: [demos]
 markdown_extensions:
   - tables
@@ -77,4 +77,5 @@ nav:
       - formats.md
       - stored-files.md
       - performance.md
+      - command-line.md
       - api.md

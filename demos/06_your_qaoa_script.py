@@ -12,6 +12,7 @@
 import time
 
 import jax
+import matplotlib.pyplot as plt
 import networkx as nx
 import numpy as np
 import pennylane as qml
@@ -42,14 +43,27 @@ def make_circuit(device):
 # Lightning, after a first call that compiles. The times are those of the machine that built this page.
 
 # %%
-angles, gradients = np.array([[0.2, 0.6], [0.4, 0.4], [0.6, 0.2]]), {}
+angles = np.array([[0.2, 0.6], [0.4, 0.4], [0.6, 0.2]])
+gradients, milliseconds = {}, {}
 for device in ("lightning.qubit", "qhybrid.qubit"):
     gradient = jax.jit(jax.grad(make_circuit(device)))
     gradient(angles).block_until_ready()
     began = time.perf_counter()
     gradients[device] = gradient(angles).block_until_ready()
-    print(f"{device}: {1000 * (time.perf_counter() - began):.0f} ms")
+    milliseconds[device] = 1000 * (time.perf_counter() - began)
 print("the same gradient:", np.allclose(*gradients.values(), atol=1e-10))
+
+figure, (times, values) = plt.subplots(1, 2, figsize=(8, 3), layout="constrained")
+bars = times.bar(list(milliseconds), list(milliseconds.values()), color=["C0", "C1"])
+times.bar_label(bars, fmt="%.0f ms")
+times.set(ylabel="one gradient, ms", title="Only the time changes")
+times.margins(y=0.15)
+for device, marker in (("lightning.qubit", "o"), ("qhybrid.qubit", "x")):
+    values.plot(gradients[device].ravel(), marker, label=device)
+values.set_xticks(range(6), [f"{angle}{layer}" for layer in (1, 2, 3) for angle in "γβ"])
+values.set(ylabel="derivative", title="The gradient is the same")
+values.legend()
+plt.show()
 
 # %% [markdown]
 # `qml.grad` and Torch work too, and get the same adjoint pass:

@@ -1,6 +1,7 @@
 """The shape of the code: no circle of imports, and no use of another object's private names."""
 
 import ast
+import re
 from pathlib import Path
 
 import networkx as nx
@@ -85,3 +86,33 @@ def test_it_uses_exported_names_only(module):
     ]
     assert {node.module for node in from_package} == {"qhybrid"}
     assert {alias.name for node in from_package for alias in node.names} <= set(qh.__all__)
+
+
+def test_only_compat_compares_a_revision_or_a_format_version():
+    """Reading a file refuses a version from the future, which says nothing of earlier ones."""
+    comparing = {
+        module
+        for module, tree in TREES.items()
+        for node in ast.walk(tree)
+        if isinstance(node, ast.Compare)
+        and re.search(r"(?i)revision|\bversion\b|NEWEST|first_rules", ast.unparse(node))
+    }
+    assert "qhybrid.compat.revisions" in comparing
+    others = {module for module in comparing if not module.startswith("qhybrid.compat.")}
+    assert others == {"qhybrid.support.files"}
+
+
+def test_built_in_searches_use_only_the_released_members_of_a_run():
+    reference = (ROOT.parent / "docs/api.md").read_text()
+    released = re.search(r"::: qhybrid.Run\n +options:\n +members: \[(.*)\]", reference)[1].split(
+        ", "
+    )
+    used = {
+        node.attr
+        for module, tree in TREES.items()
+        if module.startswith(("qhybrid.algorithms", "qhybrid.studies.controls"))
+        for node in ast.walk(tree)
+        if isinstance(node, ast.Attribute) and ast.unparse(node.value) == "run"
+    }
+    assert {"train", "histogram"} <= used <= set(released)
+    assert {name for name in vars(qh.Run) if not name.startswith("_")} <= set(released)

@@ -13,6 +13,9 @@ from qhybrid.algorithms.base import ALGORITHMS
 from qhybrid.cli import app
 from qhybrid.costs.problem import PROBLEMS
 from tests.cli.test_commands import run
+from tools.commands import on_page_markdown
+
+pytestmark = pytest.mark.slow
 
 ROOT = Path(__file__).parent.parent
 PAGES = {page.name: page.read_text() for page in [ROOT / "README.md", *ROOT.glob("docs/*.md")]}
@@ -92,3 +95,11 @@ def test_the_methods_of_the_main_classes_have_examples(name):
     # ``draw`` is only there to be overridden, which the page on extending shows.
     methods = [getattr(kind, member, None) for member in members if member != "draw"]
     assert [method for method in methods if callable(method) and ">>>" not in method.__doc__] == []
+
+
+def test_the_reference_of_the_command_line_has_every_flag():
+    page = on_page_markdown(PAGES["command-line.md"])
+    for name, command in get_command(app).commands.items():
+        section = page.split(f"## qhybrid {name}\n")[1].split("\n## ")[0]
+        flags = [flag for parameter in command.params for flag in parameter.opts if "--" in flag]
+        assert flags and [flag for flag in flags if f"`{flag}" not in section] == []

@@ -37,7 +37,7 @@ def relax_cut(graph: Graph, *, balanced: bool = False, solver: str | None = None
         opposite = balanced or weights.sum() > 0
         vectors = np.array([[1.0], [-1.0 if opposite else 1.0]])[:size]
     elif solver == "low-rank" or (solver is None and size > _MOST_FOR_CLARABEL):
-        vectors = _lowrank.solve(weights, balanced)
+        vectors = _lowrank.solve(weights, balanced=balanced)
     else:
         vectors = _relax_cut_exactly(weights.toarray(), balanced=balanced)
     first, second = graph.ends.T
