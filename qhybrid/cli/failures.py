@@ -1,9 +1,11 @@
 """One message and an exit status in place of a traceback."""
 
+import logging
 import os
 import sys
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from functools import wraps
 
 import typer
@@ -17,13 +19,33 @@ def say(message: object) -> None:
     print(printable(message), file=sys.stderr, flush=True)
 
 
+class _Saying(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        say(record.getMessage())
+
+
+@contextmanager
+def _saying_what_is_logged() -> Iterator[None]:
+    """The package logs only what a user needs after a crash, such as where the jobs are recorded."""
+    logger = logging.getLogger("qhybrid")
+    handler = _Saying()
+    level = logger.level
+    logger.addHandler(handler)
+    logger.setLevel(logging.INFO)
+    try:
+        yield
+    finally:
+        logger.removeHandler(handler)
+        logger.setLevel(level)
+
+
 def reporting_failures(command: Callable[..., None]) -> Callable[..., None]:
     """Exit with 2 on bad input and with 1 on anything else. QHYBRID_DEBUG shows the traceback."""
 
     @wraps(command)
     def guarded(*args: object, **kwargs: object) -> None:
         try:
-            with warnings.catch_warnings():
+            with warnings.catch_warnings(), _saying_what_is_logged():
                 warnings.showwarning = lambda message, *_, **__: say(f"Warning: {message}")
                 command(*args, **kwargs)
         except (typer.Exit, BrokenPipeError):

@@ -52,11 +52,14 @@ def showing_progress(*, quiet: bool) -> Iterator[Report | None]:
             )
     else:
         due = 0.0
+        last = ""
 
         def log(text: str, done: int, total: int) -> None:
-            nonlocal due
-            if time.monotonic() >= due:
+            nonlocal due, last
+            line = f"{text}, {done} of {total}" if total else text
+            if time.monotonic() >= due and line != last:  # a job may be queued for hours
                 due = time.monotonic() + _SECONDS_BETWEEN_LINES
-                say(f"{text}, {done} of {total}" if total else text)
+                last = line
+                say(line)
 
         yield _describing(log)

@@ -160,6 +160,10 @@ def result_rows(problem: Problem, result: Result) -> Rows:
     work.append(f"{result.circuits:,} circuits")
     if result.total_shots:
         work.append(f"{result.total_shots:,} shots")
+    if result.jobs:
+        others = len(result.jobs) - 1
+        before = f", and {others:,} before it (--json and --out list them)" if others else ""
+        rows.append(("Job", result.jobs[-1] + before))
     if result.gradient:
         work.append(f"{result.gradient} gradients")
     return [

@@ -77,9 +77,7 @@ def command(
         require_picture(plot)
     instance = read_problem(file, problem, format, reading)
     saved = None if params is None else load(params)
-    chosen = pick_algorithm(
-        as_checkpointed(instance, None if dry_run else checkpoint), algorithm, settings, saved
-    )
+    chosen = pick_algorithm(as_checkpointed(instance, checkpoint), algorithm, settings, saved)
     arguments: Record = {
         "device": device,
         "device_options": flags.parse_pairs(device_option),
@@ -97,20 +95,19 @@ def command(
         "sample_shots": sample_shots,
         "params": saved,
         "max_circuits": max_circuits,
+        "checkpoint": checkpoint,
     }
     if dry_run:
         planned = estimate(instance, chosen, **arguments)
         if any(path is not None for path in (out, plot, checkpoint)):
-            say("A dry run reads no checkpoint and writes no file.")
+            say("A dry run writes no file, and counts a run from its beginning.")
         if as_json:
             print_json(asdict(planned))
         else:
             print_rows([*problem_rows(instance), *estimate_rows(planned)])
         return
     with showing_progress(quiet=quiet) as progress:
-        result = solve(
-            instance, chosen, polish=polish, checkpoint=checkpoint, progress=progress, **arguments
-        )
+        result = solve(instance, chosen, polish=polish, progress=progress, **arguments)
     try:  # the answer is shown even if saving fails, and saved even if no one reads it
         if as_json:
             print_json(result.to_dict())

@@ -25,7 +25,8 @@ def upgraded_checkpoint(content: Record, problem: Problem) -> Record:
     if "memory" not in decided and (shown := _memory_shown(content, problem)) is not None:
         decided["memory"] = shown
     for entry in filter(None, [*content["finished"], content["unfinished"]]):
-        entry["spent"] = [*entry["spent"], 0][:3]  # before version 3, no lost circuits were counted
+        # Version 3 added the count of lost circuits, and version 5 that of jobs.
+        entry["spent"] = [*entry["spent"], 0, 0][:4]
     settings = {"revision": 1, "has_time_limit": False} | content["settings"]
     return content | {"decided": decided, "settings": settings}
 

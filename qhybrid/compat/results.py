@@ -8,6 +8,7 @@ _ADDED: dict[int, Record] = {
     2: {"revision": 1, "start_feasible": None},
     3: {"expected_value": None, "exact": True},
     4: {"round_values": (), "restarts": ()},
+    5: {"jobs": (), "counts": None},
 }
 
 

@@ -17,7 +17,9 @@ from qhybrid.costs.content import digest
 from qhybrid.devices import opening
 from qhybrid.devices.circuit import Circuit
 from qhybrid.devices.drivers import driver_for
-from qhybrid.devices.jobs import Ledger, circuits_a_job, with_retries
+from qhybrid.devices.jobs.delivery import Delivery
+from qhybrid.devices.jobs.ledger import Ledger
+from qhybrid.devices.jobs.retries import with_retries
 from qhybrid.devices.lean.synthesis import work_wires_used
 from qhybrid.devices.noise import noise_models_of
 from qhybrid.devices.placement import Placement, is_made_of_gates
@@ -100,10 +102,11 @@ class Backend:
         self.sends_together = not self.is_own
 
     def __getstate__(self) -> Record:
-        """A device that was given by name is opened again."""
+        """A device that was given by name is opened again. The log of jobs stays with this process."""
         driver = driver_for(self.name, self._given)
         driver.chosen = self.driver.chosen
-        return vars(self) | {"_opened": {}, "driver": driver}
+        ledger = Ledger(self.ledger.circuits, self.ledger.shots, self.ledger.lost)
+        return vars(self) | {"_opened": {}, "driver": driver, "ledger": ledger}
 
     def record(self) -> Record | str:
         """Its options, or a device object's settings, as a result stores them."""
@@ -177,7 +180,8 @@ class Backend:
                 )
             if self.driver.takes_lean_gates:
                 opening.require_sampling(device, self.name, self.shots)
-            circuits_a_job(self.driver.limits(device), self.shots, self.name)
+            self.driver.limits(device).require_shots(self.shots, self.name)
+            self.driver.check(device)
             self._opened[key] = device
         return self._opened[key]
 
@@ -214,18 +218,31 @@ class Backend:
 
     def execute(self, device: Device, tapes: list[QuantumScript]) -> list[Tensor]:
         """Send tapes in as few jobs as the back end allows."""
-        most = circuits_a_job(self.driver.limits(device), self.shots, self.name)
-        size = int(min(most, len(tapes)))
+        size = self.driver.limits(device).job_size(len(tapes), self.shots)
+        if queue := self.driver.queue(device, tapes):
+            return Delivery(queue, tapes, size, self.ledger).results()
         results = list[Tensor]()
         for first in range(0, len(tapes), size):
             job = tapes[first : first + size]
             send = partial(self._send, device, job)
-            if self.driver.may_recover(device):
+            if self.driver.may_retry(device):
                 results += with_retries(send, len(job), self.shots or 0, self.ledger)
             else:
                 results += send()
             self.spend(len(job))
         return results
+
+    def rehearse(self, placement: Placement, circuit: Circuit, params: Params) -> None:
+        """For a dry run: make a circuit ready for its vendor, which may refuse it, and send nothing."""
+        if not self.driver.has_queue:
+            return
+        measurement = opening.drawing(self.name) if self.shots else qml.probs
+        tape = placement.tape(circuit, params)
+        tape = tape.copy(
+            measurements=[measurement(wires=tape.measurements[0].wires)], shots=self.shots
+        )
+        if queue := self.driver.queue(placement.device, [tape]):
+            queue.prepare(tape)
 
     @contextmanager
     def uncounted(self, device: Device) -> Iterator[None]:

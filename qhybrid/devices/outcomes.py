@@ -11,9 +11,16 @@ from qhybrid.costs.products import Products
 from qhybrid.costs.reach import pack
 from qhybrid.simulator.spaces import ListedSpace, Space
 from qhybrid.support.limits import require_memory
-from qhybrid.support.types import Array, Bits, Tensor
+from qhybrid.support.types import Array, Bits, Counts, Tensor
 
 _ENTRIES_AT_ONCE = 2**22
+
+
+def as_counts(rows: Bits, times: Array) -> Counts:
+    """Distinct rows of bits as text, each with how often it was drawn."""
+    characters = np.ascontiguousarray(rows, np.uint8) + np.uint8(ord("0"))
+    strings = characters.view(f"S{rows.shape[1]}").ravel().astype(str)
+    return dict(sorted(zip(strings.tolist(), times.tolist(), strict=True)))
 
 
 class Distribution(NamedTuple):
@@ -29,6 +36,13 @@ class Distribution(NamedTuple):
         """The distinct strings among rows of bits, and their frequencies."""
         words, counts = np.unique(pack(samples), axis=0, return_counts=True)
         return cls(ListedSpace(samples.shape[1], words), counts / len(samples), len(samples))
+
+    def counts(self) -> Counts | None:
+        """How often each string was drawn; None if the probabilities are exact."""
+        if self.shots is None:
+            return None
+        times = np.rint(self.probabilities * self.shots).astype(int)
+        return as_counts(self.space.bits(np.arange(self.space.size)), times)
 
     def means(self, products: Products) -> Array:
         """The mean of each product of Z."""
@@ -73,6 +87,8 @@ class Evaluation(NamedTuple):
     #: Where an algorithm decodes a solution at every step: its bits and their cost.
     bits: Bits | None = None
     cost: float | None = None
+    #: The output that they were decoded from, if that was sampled.
+    sampled: Distribution | None = None
 
 
 class Loss(Protocol):

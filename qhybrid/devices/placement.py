@@ -54,7 +54,11 @@ class Placement:
         """The circuit after the vendor's transpiler, where there is one that we can run."""
         if not self.driver.routes:
             return None
-        return self.driver.route(self.device, self._tape(circuit, params, self._order))
+        return self.driver.route(self.device, self.tape(circuit, params))
+
+    def tape(self, circuit: Circuit, params: Params) -> QuantumScript:
+        """The circuit in lean gates, with the run's order of terms."""
+        return self._tape(circuit, params, self._order)
 
     @property
     def _order(self) -> str:

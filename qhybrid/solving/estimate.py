@@ -72,9 +72,12 @@ def estimate(
     # It counts one search of the usual length, and applies the limits afterwards.
     unlimited = replace(request, checkpoint=None, progress=None, max_circuits=None, time_limit=None)
     with holding_lock(), training.double_precision():
+        if request.checkpoint is not None:
+            make_job(problem, algorithm, request)  # refuses the checkpoint of another run
         forecast = training.Forecast()
         job = make_job(problem, algorithm, unlimited)
-        parts = replace(job.parts, tally=forecast)
+        capped = replace(unlimited, max_circuits=request.max_circuits)
+        parts = replace(job.parts, tally=forecast, request=capped)
         replace(job, parts=parts).search(training.dry_workers(parts, forecast))
         forecast.add_skipped_rounds()
         size = _size(cast(training.Answer, forecast.largest), parts)
@@ -99,6 +102,8 @@ def estimate(
 def _size(answer: training.Answer, parts: training.Parts) -> Record:
     """The gates of an answer's circuit, as the more demanding of the two devices would be sent them."""
     model = cast(training.Model, answer.model)
+    for backend in dict.fromkeys((parts.backend, parts.sampler)):
+        backend.rehearse(model.on(backend).placement, model.circuit, model.example)
     asked = parts.backend.work_wires
     lent = max(len(model.on(backend).placement.work) for backend in (parts.backend, parts.sampler))
     size = asdict(model.resources(answer.params, lent if isinstance(asked, str) else asked))

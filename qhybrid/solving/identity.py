@@ -15,6 +15,13 @@ from qhybrid.support.identity import agree, holds_object, recorded
 from qhybrid.support.types import FilePath, Record
 from qhybrid.training.request import Kept, Request
 
+#: Device options that say how long a job may take, or how it is waited for. A run that broke off at
+#: one of them must be able to resume with another value.
+_OF_WAITING = {
+    *("max_execution_time", "max_retries", "poll_timeout_seconds", "poll_interval_seconds"),
+    *("parallel", "max_parallel"),
+}
+
 
 def shaping_options(parts: training.Parts) -> Record:
     """The arguments of ``solve`` that shape the run, as they are stored."""
@@ -54,7 +61,7 @@ def require_same(
     """Refuse a checkpoint whose ``stored`` identity is another."""
     # A setting or an option that the checkpoint does not name was at its default.
     stored = default_settings(algorithm) | Request().options(Kept.AS_GIVEN) | stored
-    different = [key for key in stored if not agree(stored[key], identity.get(key))]
+    different = [key for key in stored if not _agree(key, stored[key], identity.get(key))]
     if not different:
         return
     changes = ", ".join(
@@ -65,3 +72,17 @@ def require_same(
     if "problem" not in different and any(holds_object(identity.get(key)) for key in different):
         message += " An object that changes as it runs needs a name, from qhybrid.named."
     raise InputError(message)
+
+
+def _agree(key: str, stored: object, given: object) -> bool:
+    if key.endswith("device_options"):
+        return agree(_shaping(stored), _shaping(given))
+    return agree(stored, given)
+
+
+def _shaping(options: object) -> object:
+    """A device's record without the options that change no result."""
+    if not isinstance(options, dict):
+        return options
+    kept = {key: _shaping(value) for key, value in options.items() if key not in _OF_WAITING}
+    return {key: value for key, value in kept.items() if value != {}}

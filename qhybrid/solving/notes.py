@@ -60,9 +60,18 @@ def unused_after_run(algorithm: Algorithm, parts: training.Parts) -> list[str]:
 
 
 def of_devices(parts: training.Parts) -> list[str]:
-    lost = parts.backend.ledger.lost
-    retried = f"jobs that failed were sent again; their {lost:,} circuits are counted"
-    return parts.chips.notes() + ([retried] if lost else [])
+    ledger = parts.backend.ledger
+    notes = parts.chips.notes()
+    unneeded = [job for job in ledger.log.jobs if not job.is_needed]
+    if unneeded:
+        names = (job.name + (" (never read)" if job.may_be_running else "") for job in unneeded)
+        notes.append(
+            "these jobs are counted, but the run went another way when it was resumed, and did not "
+            f"use them: {', '.join(names)}"
+        )
+    if failed := ledger.lost - sum(len(job.rows) for job in unneeded):
+        notes.append(f"jobs that failed were sent again; their {failed:,} circuits are counted")
+    return notes
 
 
 def of_simulation(parts: training.Parts, problem: Problem, answer: training.Answer) -> list[str]:

@@ -20,12 +20,12 @@ from qhybrid.solving.saved import continuing
 from qhybrid.support.files import plain, read_versioned, write_atomically
 from qhybrid.support.locking import holding_lock
 from qhybrid.support.notebooks import html_table
-from qhybrid.support.types import FilePath, Label, Layout, Params, Record, Solution
+from qhybrid.support.types import Counts, FilePath, Label, Layout, Params, Record, Solution
 
 if TYPE_CHECKING:
     from pennylane.devices import Device
 
-FORMAT, VERSION = "qhybrid-result", 4
+FORMAT, VERSION = "qhybrid-result", 5
 #: The fields that a notebook shows, unless they are None.
 _SHOWN = (
     "solution value feasible start_value start_method start_feasible circuit_value expected_value exact "
@@ -109,10 +109,16 @@ class Result:
     gradient: str | None
     #: The shots of each circuit in training; None for exact probabilities.
     shots: int | None
-    #: How many circuits ran, on both devices.
+    #: How many circuits were sent, to both devices. Those of failed jobs count too.
     circuits: int
     #: The shots of all those circuits.
     total_shots: int
+    #: The vendor's id of every job or task, in order. Empty on simulators.
+    jobs: tuple[str, ...] = field(default=(), repr=False)
+    #: The samples of the circuit that gave the answer: from each bitstring, with wire 0 first, to how
+    #: often it was drawn. None if nothing was sampled, and in a file before version 5. `PCE` measures
+    #: in up to three bases, and these are from the last.
+    counts: Counts | None = field(default=None, repr=False)
     #: The device that the answer was sampled on, if another.
     sample_device: str | None
     #: The random seed.
@@ -280,7 +286,7 @@ def from_dict(content: Record) -> Result:
         "start": _solution(content["start"], content["solution_keys"]),
         "params": {name: np.array(value, float) for name, value in content["params"].items()},
         "history": tuple(Step(*row) for row in zip(*columns, strict=True)),
-        **{name: tuple(content[name]) for name in ("notes", "round_values", "restarts")},
+        **{name: tuple(content[name]) for name in ("notes", "round_values", "restarts", "jobs")},
     }
     return Result(**values)
 

@@ -81,7 +81,8 @@ def solve(
         params: A saved result, whose circuit is trained further, or a dict of parameters. A
             setting that would change a saved circuit is refused.
         max_circuits: A hard cap on circuits. Reaching it returns the best result so far.
-        checkpoint: A file to save progress to, and to resume from if it exists.
+        checkpoint: A file to save progress to, and to resume from if it exists. A resumed run
+            fetches the jobs that it was waiting for.
         progress: Called with a stage's name, the steps done and their total (0 if unknown).
         work_wires: The most spare wires that a circuit may use to save gates. They begin and end
             in 0. By default a chip lends as many as save CNOTs, and a simulator none.
@@ -124,8 +125,11 @@ def solve(
             with as_planned(parts.journal):
                 with parts.backend.driver.in_session(), parts.sampler.driver.in_session():
                     job.search(training.Workers.of(parts))
+                parts.backend.ledger.add_unneeded_jobs()
                 parts.journal.write()
-                return result_of(problem, job, began)
+                result = result_of(problem, job, began)
         except BaseException as error:  # also while polishing, when all circuits are paid for
             rescue(parts, error)
             raise
+        parts.journal.finish()
+        return result

@@ -58,6 +58,8 @@ class Folder:
     def __init__(self, path: FilePath) -> None:
         self.path = Path(path)
         self._runs = self.path / "runs"
+        #: Holds those of the unfinished runs that use a chip.
+        self.checkpoints = self.path / "checkpoints"
 
     def create(self) -> None:
         try:

@@ -7,6 +7,7 @@ import json
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
+from pathlib import Path
 
 from qhybrid.algorithms.base import Algorithm
 from qhybrid.solving.saved import settings_of
@@ -43,6 +44,8 @@ class Task:
     instance: Instance
     method: Method
     seed: int
+    #: Where it saves its progress, if its circuits have a price.
+    checkpoint: Path | None = None
 
     @property
     def key(self) -> str:

@@ -21,6 +21,8 @@ Tensor: TypeAlias = Any
 MatrixLike: TypeAlias = Any
 #: A circuit's parameters by name.
 Params: TypeAlias = dict[str, Tensor]
+#: From each bitstring that was drawn, with wire 0 first, to how often.
+Counts: TypeAlias = dict[str, int]
 #: An object as JSON holds it.
 Record: TypeAlias = dict[str, Any]
 #: The classical choices behind one circuit, such as its start. With the problem and the algorithm's
@@ -34,6 +36,17 @@ FilePath: TypeAlias = str | os.PathLike[str]
 Progress: TypeAlias = Callable[[str, int, int], None]
 
 __all__ = [
-    *("Array", "Bits", "FilePath", "Label", "Layout", "Params", "Progress", "Record", "Solution"),
+    *(
+        "Array",
+        "Bits",
+        "Counts",
+        "FilePath",
+        "Label",
+        "Layout",
+        "Params",
+        "Progress",
+        "Record",
+        "Solution",
+    ),
     *("MatrixLike", "SparseMatrix", "Tensor", "Wires", "WiresLike"),
 ]

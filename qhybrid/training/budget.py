@@ -2,8 +2,9 @@
 
 import time
 from math import inf
+from typing import Self
 
-from qhybrid.devices.jobs import Ledger
+from qhybrid.devices.jobs.ledger import Ledger
 from qhybrid.errors import InputError
 from qhybrid.training.journal import Journal
 from qhybrid.training.reasons import StopReason
@@ -13,16 +14,28 @@ from qhybrid.training.request import Request
 class OutOfCircuitsError(InputError):
     """A search wants a sample that the cap leaves no room for. ``solve`` ends the search there."""
 
+    @classmethod
+    def of_sample(cls, circuits: int) -> Self:
+        return cls(f"Reading an answer takes {circuits} circuits. Raise max_circuits.")
+
 
 class Budget:
     """A question that finds a limit reached also saves the run, for a higher limit to resume."""
 
     def __init__(self, request: Request, journal: Journal, ledger: Ledger) -> None:
-        self._cap = request.max_circuits or inf
+        ledger.cap = request.max_circuits or inf
+        #: Each limit with its value, as the log names it beside the jobs that came after it.
+        self._limits = {
+            StopReason.MAX_CIRCUITS: f"max_circuits {request.max_circuits}",
+            StopReason.TIME_LIMIT: f"time_limit {request.time_limit}",
+        }
         self._journal = journal
         self._ledger = ledger
         #: When the run must end, by ``time.perf_counter``.
         self.deadline = time.perf_counter() + (request.time_limit or inf)
+        late = self._limits[StopReason.TIME_LIMIT]
+        if any(job.may_be_running and job.after_limit == late for job in ledger.log.jobs):
+            self.deadline = -inf  # its time was up before it broke off, so only the answer is left
         #: The limit that has cut the run short, if any.
         self.limit_reached: StopReason | None = None
         #: How much longer than by default a search may train. Spare time raises it.
@@ -55,17 +68,22 @@ class Budget:
     def require_room_to_sample(self, circuits: int) -> None:
         """Only the cap can forbid it: what was trained is always sampled, however late."""
         if not self._is_under_cap(circuits):
-            raise OutOfCircuitsError(
-                f"Reading an answer takes {circuits} circuits. Raise max_circuits."
-            )
+            raise OutOfCircuitsError.of_sample(circuits)
 
     def _is_under_cap(self, circuits: int) -> bool:
-        self._ledger.slack = self._cap - self._ledger.circuits - circuits
+        self._ledger.slack = self._ledger.cap - self._ledger.circuits - self._unneeded() - circuits
         if self._ledger.slack < 0:
             self._cut_short(self.limit_reached or StopReason.MAX_CIRCUITS)
         return self._ledger.slack >= 0
 
+    def _unneeded(self) -> int:
+        """The circuits that read an answer under a lower limit. This run will pass them by."""
+        if self.limit_reached is not None:
+            return 0
+        same = (None, self._limits[StopReason.MAX_CIRCUITS])
+        jobs = self._ledger.uncounted_jobs
+        return sum(len(job.rows) for job in jobs if job.after_limit not in same)
+
     def _cut_short(self, reason: StopReason) -> None:
-        self._journal.write()
-        self._journal.closed = True
+        self._journal.close(self._limits[reason])
         self.limit_reached = reason

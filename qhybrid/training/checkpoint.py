@@ -6,12 +6,13 @@ from typing import Any
 
 import numpy as np
 
+from qhybrid.devices.jobs.log import JobLog
 from qhybrid.errors import FormatError, InputError
 from qhybrid.support.files import read_versioned, require_writable, write_atomically
 from qhybrid.support.types import FilePath, Record
 
 FORMAT = "qhybrid-checkpoint"
-VERSION = 4
+VERSION = 5
 
 
 def read_checkpoint(path: FilePath | None) -> Record | None:
@@ -24,6 +25,8 @@ def read_checkpoint(path: FilePath | None) -> Record | None:
     content = read_versioned(file, FORMAT, VERSION)
     try:
         work = {key: _decode(content[key]) for key in ("finished", "unfinished")}
+        work["jobs"] = _decode(content.get("jobs"))
+        JobLog(work["jobs"])  # so that damage shows now
         return content | work | {"settings": dict(content["settings"])}
     except (KeyError, TypeError, ValueError) as error:
         raise damaged(file, error) from None

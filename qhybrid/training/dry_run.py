@@ -2,14 +2,16 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from math import inf
 
 import numpy as np
 
 from qhybrid.costs.cost import Cost
 from qhybrid.costs.products import correlated
-from qhybrid.support.types import Array, Params
+from qhybrid.support.types import Array, Counts, Params
 from qhybrid.training import loop
 from qhybrid.training.answer import Answer
+from qhybrid.training.budget import OutOfCircuitsError
 from qhybrid.training.loop import Objective, Point, State
 from qhybrid.training.model import Model
 from qhybrid.training.parts import Parts
@@ -97,6 +99,7 @@ class _DryTrainer(Trainer):
     def minimise(
         self, objective: Objective, points: Sequence[Params], plan: Plan, stage: str, reserve: int
     ) -> State:
+        self.check_optimizer(plan, points[0], noisy=objective.noisy)
         plan = self.as_requested(plan)
         self._forecast.add_work(training=plan.steps * len(points) * objective.circuits)
         if plan.steps:
@@ -129,6 +132,9 @@ class _DryReader(Reader):
 
     def route(self, model: Model) -> None:
         """The first circuit chooses the layout, as in a real run. The largest is routed at the end."""
+        circuits = len(model.circuit.bases)
+        if self._forecast.largest is None and circuits > (self.parts.request.max_circuits or inf):
+            raise OutOfCircuitsError.of_sample(circuits)  # a real run would end without an answer
         for backend in self.parts.chips.backends:
             model.on(backend).placement.settle(model.circuit, model.example)
 
@@ -137,9 +143,9 @@ class _DryReader(Reader):
         start = (model.layout or {}).get("start", model.problem.component_starts()[0])
         return Reading(np.array(start, dtype=np.uint8), samples=1)
 
-    def correlations(self, model: Model, params: Params, cost: Cost) -> Array:
+    def correlations(self, model: Model, params: Params, cost: Cost) -> tuple[Array, Counts | None]:
         self._forecast.add_work(sampling=1)
-        return -correlated(cost)[1]
+        return -correlated(cost)[1], None
 
     def histogram(self, model: Model, params: Params, cost: Cost) -> None:
         self._forecast.training += 1

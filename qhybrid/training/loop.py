@@ -11,9 +11,10 @@ import jax
 import numpy as np
 import optax
 
+from qhybrid.devices.outcomes import Distribution
 from qhybrid.errors import InputError, TrainingError
 from qhybrid.simulator.bridge import double_precision, on_host
-from qhybrid.support.types import Array, Bits, Params, Record, Tensor
+from qhybrid.support.types import Array, Bits, Counts, Params, Record, Tensor
 from qhybrid.training.plan import Plan
 from qhybrid.training.reasons import StopReason
 
@@ -25,6 +26,7 @@ class Point(NamedTuple):
     gradients: Params
     costs: Array | None = None
     bits: Bits | None = None
+    sampled: Sequence[Distribution | None] = ()
 
 
 class Objective(Protocol):
@@ -57,6 +59,8 @@ class State:
     #: The decoded cost, where there is one: then it decides which point is best.
     best_cost: float | None = None
     best_bits: Bits | None = None
+    #: The samples that those bits were decoded from.
+    best_counts: Counts | None = None
     #: The loss that the tolerances measure progress from, and the step that reached it.
     mark: float = np.inf
     mark_step: int = 0
@@ -129,13 +133,23 @@ def _no_line_search(params: Params, **_: object) -> Tensor:
     raise _WantsLineSearchError
 
 
+def searches_along_a_line(optimizer: optax.GradientTransformation, point: Params) -> bool:
+    """Whether the optimiser evaluates the loss itself. This traces one update, and computes nothing."""
+    batch = {name: np.array([value], float) for name, value in point.items()}
+    state = jax.eval_shape(partial(_initialise, optimizer), batch)
+    try:
+        _update.eval_shape(optimizer, _no_line_search, batch, state, np.zeros(1), batch)
+    except _WantsLineSearchError:
+        return True
+    return False
+
+
 def train(
     objective: Objective,
     plan: Plan,
     state: State,
     rng: Callable[[int], np.random.Generator],
     *,
-    line_search: bool,
     time_used: Callable[[], float] = float,
 ) -> Iterator[State]:
     """Yield the state after each step, until one carries a reason for stopping.
@@ -167,11 +181,6 @@ def train(
             try:
                 scaled, optimizer_state = _update(plan.optimizer, value_fn, *inputs)
             except _WantsLineSearchError:
-                if not line_search:
-                    raise InputError(
-                        "This optimiser searches along a line, which needs exact losses on "
-                        "qhybrid.qubit with no circuit cap. Use one such as optax.adam."
-                    ) from None
                 value_fn = _as_jax_function(evaluate, plan.loss_unit)
                 scaled, optimizer_state = _update(plan.optimizer, value_fn, *inputs)
             scaled = {name: np.asarray(rows) for name, rows in scaled.items()}
@@ -191,11 +200,13 @@ def _record(state: State, batch: Params, point: Point, plan: Plan, *, noisy: boo
     else:
         better = state.best_cost is None or cost <= state.best_cost
     if better:
+        sampled = point.sampled[row] if point.sampled else None
         changes |= {
             "best_params": {name: np.array(rows[row]) for name, rows in batch.items()},
             "best_loss": float(point.losses[row]),
             "best_cost": cost,
             "best_bits": None if point.bits is None else point.bits[row],
+            "best_counts": None if sampled is None else sampled.counts(),
         }
     tolerance = (plan.atol or 0.0) + (plan.rtol or 0.0) * plan.loss_unit
     has_tolerance = plan.atol is not None or plan.rtol is not None

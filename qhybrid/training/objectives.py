@@ -44,7 +44,10 @@ class ClassicalObjective:
 
     def __call__(self, batch: Params, fraction: float, rng: object) -> Point:
         losses, gradients, *decoded = self._function(batch, fraction)
-        return Point(np.asarray(losses), gradients, *map(np.asarray, decoded))
+        if not decoded:
+            return Point(np.asarray(losses), gradients)
+        costs, bits = map(np.asarray, decoded)
+        return Point(np.asarray(losses), gradients, costs, bits)
 
 
 class CircuitObjective:
@@ -76,6 +79,7 @@ class CircuitObjective:
             stacked,
             np.array([at.cost for at in found]),
             np.array([at.bits for at in found]),
+            [at.sampled for at in found],
         )
 
     def _evaluate(
@@ -127,5 +131,5 @@ def _between(
 ) -> tuple[Evaluation, Params]:
     rise = (above.loss - below.loss) / (2 * damping)
     best = min(above, below, key=lambda side: side.cost or 0.0)
-    mean = Evaluation((above.loss + below.loss) / 2, best.derivatives, best.bits, best.cost)
+    mean = best._replace(loss=(above.loss + below.loss) / 2)
     return mean, {name: rise / shift for name, shift in shifts.items()}

@@ -1,6 +1,7 @@
 """The parts of a run that all of its searches share."""
 
 from dataclasses import dataclass
+from functools import partial
 from typing import Self
 
 from qhybrid.devices.backend import Backend
@@ -9,6 +10,7 @@ from qhybrid.training.budget import Budget
 from qhybrid.training.chips import Chips
 from qhybrid.training.devices import open_devices
 from qhybrid.training.journal import Journal
+from qhybrid.training.progress import report
 from qhybrid.training.request import Request
 from qhybrid.training.streams import Streams
 from qhybrid.training.tally import Tally
@@ -31,6 +33,7 @@ class Parts:
         """Those of a new run, or of one that resumes from what a checkpoint has ``stored``."""
         backend, sampler = open_devices(request)
         journal = Journal(request.checkpoint, stored, backend.ledger)
+        backend.ledger.log.report = partial(report, request)
         if not journal.decided.get("sends_together", True):
             backend.sends_together = sampler.sends_together = False
         return cls(

@@ -3,7 +3,9 @@
 import numpy as np
 
 from qhybrid.costs.cost import Cost
-from qhybrid.support.types import Array, Params, Record
+from qhybrid.costs.products import correlated
+from qhybrid.devices.runners.means import MeanRunner
+from qhybrid.support.types import Array, Counts, Params, Record
 from qhybrid.training.model import Model
 from qhybrid.training.parts import Parts
 from qhybrid.training.readout import Reading
@@ -29,22 +31,25 @@ class Reader:
 
         def work() -> Record:
             self.parts.budget.require_room_to_sample(len(model.circuit.bases))
-            return vars(model.read(params, self.parts.request.samples, rng))
+            return dict(vars(model.read(params, self.parts.request.samples, rng)))
 
         reading = Reading(**self.parts.journal.once(work))
         self.parts.tally.note_if_estimated(model)
         return reading
 
-    def correlations(self, model: Model, params: Params, cost: Cost) -> Array:
-        """Run the circuit: the mean of each product in ``correlated(cost)``."""
+    def correlations(self, model: Model, params: Params, cost: Cost) -> tuple[Array, Counts | None]:
+        """Run the circuit: the mean of each product in ``correlated(cost)``, and any samples."""
 
         def work() -> Record:
             self.parts.budget.require_room_to_sample(len(model.circuit.bases))
-            return {"means": model.runner.correlations(params, cost)}
+            if model.backend.shots is None or isinstance(model.runner, MeanRunner):
+                return {"means": model.runner.correlations(params, cost)}
+            output = model.runner.measure(params)[-1]
+            return {"means": output.means(correlated(cost)[0]), "counts": output.counts()}
 
-        means = self.parts.journal.once(work)["means"]
+        found = self.parts.journal.once(work)
         self.parts.tally.note_if_estimated(model)
-        return means
+        return found["means"], found.get("counts")
 
     def histogram(self, model: Model, params: Params, cost: Cost) -> tuple[Array, Array] | None:
         """Run the circuit, unless the budget leaves only the sample that must follow."""

@@ -14,12 +14,12 @@ from qhybrid.costs.cost import Cost
 from qhybrid.costs.problem import Problem
 from qhybrid.costs.products import correlated
 from qhybrid.costs.terms import as_bits
-from qhybrid.devices.outcomes import Distribution, Loss, Outcome
+from qhybrid.devices.outcomes import Distribution, Loss, Outcome, as_counts
 from qhybrid.errors import InputError, TooLargeError
 from qhybrid.simulator import measurements
 from qhybrid.support.limits import require_memory
 from qhybrid.support.numbers import root_mean_square
-from qhybrid.support.types import Array, Bits
+from qhybrid.support.types import Array, Bits, Counts
 from qhybrid.training.custom_loss import CustomLoss, LossFunction
 from qhybrid.training.losses import CVaR
 from qhybrid.training.rounding import rounded
@@ -45,6 +45,8 @@ class Reading:
     optimum_probability: float | None = None
     #: The mean cost of a sample, in which an infeasible one pays its penalty.
     expected_cost: float | None = None
+    #: The samples themselves.
+    counts: Counts | None = None
 
 
 class Readout(Protocol):
@@ -193,8 +195,9 @@ class SampleReadout:
         tally = int(counts.sum()), int(counts[~feasible].sum())
         bits = self._choose(drawn, counts, feasible, rng)
         feasible_probability = self._feasible_probability(output)
+        expected = self.expected_cost(output)
         return Reading(
-            bits, *tally, feasible_probability, optimum, chance, self.expected_cost(output)
+            bits, *tally, feasible_probability, optimum, chance, expected, as_counts(drawn, counts)
         )
 
     def expected_cost(self, output: Distribution) -> float:

@@ -160,7 +160,13 @@ class Run:
         self._workers.reader.admit(model)
         self.report("reading the answer")
         reading = self._workers.reader.read(model, params, rng)
-        return self._count(reading, model, params, competes=model.problem is self._search.problem)
+        competes = model.problem is self._search.problem
+        answer = self._count(reading, model, params, competes=competes)
+        if competes and answer is not self.best:
+            self._parts.journal.forget("counts")  # or a checkpoint would hold those of every round
+        else:
+            self._parts.tally.keep_counts(model, params, reading.counts)
+        return answer
 
     def train_and_decode(self, model: Model, points: Sequence[Params], plan: Plan) -> Answer:
         """Train from all the points at once, and give the best answer.
@@ -183,7 +189,9 @@ class Run:
         model = model.on(self._parts.sampler)
         cost = model.problem.penalised_cost()
         self._workers.reader.admit(model)
-        means = self._workers.reader.correlations(model, model.checked(params), cost)
+        params = model.checked(params)
+        means, counts = self._workers.reader.correlations(model, params, cost)
+        self._parts.tally.keep_counts(model, params, counts)
         self._count(Reading(None, 0), model, params, competes=False)
         return dict(zip(correlated(cost)[0].tuples(), means.tolist(), strict=True))
 
@@ -228,9 +236,10 @@ class Run:
             model: With ``params``, the circuit that the result keeps.
         """
         row = self._row(bits)
-        reading = Reading(row if is_in_space(self._search.problem, row) else None, 0)
-        model = model.on(self._parts.sampler)
-        return self._count(reading, model, model.checked(params), competes=True)
+        params = model.checked(params)
+        counts = self._parts.tally.counts_of(model, params)
+        reading = Reading(row if is_in_space(self._search.problem, row) else None, 0, counts=counts)
+        return self._count(reading, model.on(self._parts.sampler), params, competes=True)
 
     def answer_without_circuit(self, bits: ArrayLike, samples: int = 0) -> Answer:
         """Offer a solution of a control: a search with no circuit, which chose among ``samples``."""

@@ -1,8 +1,10 @@
 """What a run has done so far: the counts, the history and the notes that its result reports."""
 
+from collections.abc import Hashable
 from dataclasses import dataclass, field
 
 from qhybrid.devices.drivers.approximations import approximation
+from qhybrid.support.types import Counts, Params
 from qhybrid.training.answer import Answer
 from qhybrid.training.loop import State
 from qhybrid.training.model import Model
@@ -26,6 +28,8 @@ class Tally:
     #: Whether no estimate has stood in for a simulation.
     is_exact: bool = True
     notes: list[str] = field(default_factory=list)
+    #: The last samples of each circuit that an answer may yet be put together from.
+    _counts: dict[Hashable, Counts | None] = field(default_factory=dict)
 
     @property
     def round(self) -> int:
@@ -53,6 +57,12 @@ class Tally:
         if answer.model is not None:
             self.qubits = max(self.qubits, answer.model.qubits + len(answer.model.placement.work))
 
+    def keep_counts(self, model: Model, params: Params, counts: Counts | None) -> None:
+        self._counts[_circuit_key(model, params)] = counts
+
+    def counts_of(self, model: Model, params: Params) -> Counts | None:
+        return self._counts.get(_circuit_key(model, params))
+
     def note_if_estimated(self, model: Model) -> None:
         """Record it if a model's device gives an estimate in place of an exact simulation."""
         placement = model.placement
@@ -64,3 +74,8 @@ class Tally:
         if cause:
             self.is_exact = False
             self.note(f"{cause}, so the circuit's figures are estimates")
+
+
+def _circuit_key(model: Model, params: Params) -> Hashable:
+    """A search may build a circuit anew, so it is known by its width and its parameters."""
+    return model.qubits, *((name, params[name].tobytes()) for name in sorted(params))

@@ -7,6 +7,7 @@ from functools import partial
 
 import numpy as np
 
+from qhybrid.errors import InputError
 from qhybrid.support.types import Params, Record
 from qhybrid.training import loop
 from qhybrid.training.loop import Objective, State
@@ -40,6 +41,7 @@ class Trainer:
         Under the cap it leaves room for a sample, and for ``reserve`` more circuits.
         """
         reserve += len(model.circuit.bases)
+        self.check_optimizer(plan, points[0], noisy=self.parts.backend.shots is not None)
         best, lowest = points[0], np.inf
         is_tried = len(points) > 1 and self.parts.request.steps != 0
         losses = self._losses(model, points, reserve) if is_tried else []
@@ -64,12 +66,13 @@ class Trainer:
         decodings = (ledger.answered - answered_before) // objective.circuits
         if objective.gradient == "spsa":
             decodings *= 2  # on both sides of a point
-        return state.best_params, Reading(state.best_bits, decodings)
+        return state.best_params, Reading(state.best_bits, decodings, counts=state.best_counts)
 
     def minimise(
         self, objective: Objective, points: Sequence[Params], plan: Plan, stage: str, reserve: int
     ) -> State:
         """Train all the points at once, leaving ``reserve`` circuits under the cap."""
+        self.check_optimizer(plan, points[0], noisy=objective.noisy)
         plan = self.as_requested(plan)
         first = loop.first_state(plan, points)
         work = partial(self._take_steps, objective, plan, first, stage, reserve)
@@ -86,6 +89,19 @@ class Trainer:
             plan = replace(plan, atol=request.atol, rtol=request.rtol, stops_if_noisy=True)
         steps = plan.steps if request.steps is None else request.steps
         return replace(plan, steps=steps, optimizer=request.optimizer or plan.optimizer)
+
+    def check_optimizer(self, plan: Plan, point: Params, *, noisy: bool) -> None:
+        """Refuse a line search that could not be counted, before any circuit is paid for."""
+        plan = self.as_requested(plan)
+        is_exact = self.parts.backend.is_own and not noisy
+        # A single step only evaluates the loss, and moves nothing.
+        if plan.steps < 2 or (is_exact and self.parts.request.max_circuits is None):
+            return
+        if loop.searches_along_a_line(plan.optimizer, point):
+            raise InputError(
+                "This optimiser searches along a line, which needs exact losses on "
+                "qhybrid.qubit with no circuit cap. Use one such as optax.adam."
+            )
 
     def objective(self, model: Model, plan: Plan) -> Objective:
         """The model's loss, with its runner's gradient or with SPSA."""
@@ -128,7 +144,6 @@ class Trainer:
         if stored := parts.journal.resume_progress():
             state = state.restored(stored)
         circuits = objective.circuits * len(next(iter(state.scaled.values())))
-        is_exact = parts.backend.is_own and not objective.noisy
         began = time.perf_counter()
         allowed = max(_SCHEDULE_SHARE * (parts.budget.deadline - began), 1e-9)
         steps = loop.train(
@@ -136,7 +151,6 @@ class Trainer:
             plan,
             state,
             partial(parts.streams.for_step, parts.journal.position),
-            line_search=is_exact and parts.request.max_circuits is None,
             time_used=lambda: min((time.perf_counter() - began) / allowed, 1.0),
         )
         while state.reason is None:

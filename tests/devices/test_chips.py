@@ -1,4 +1,4 @@
-"""Runs on IBM's fake back ends, and on a stand-in for Braket's service. Nothing leaves the process."""
+"""Runs on IBM's fake back ends. Nothing leaves the process."""
 
 import copy
 import json
@@ -10,7 +10,6 @@ import pennylane as qml
 import pytest
 
 import qhybrid as qh
-from qhybrid.devices import jobs
 
 runtime = pytest.importorskip("qiskit_ibm_runtime")
 fakes = pytest.importorskip("qiskit_ibm_runtime.fake_provider")
@@ -70,10 +69,8 @@ def test_the_dry_run_reports_the_circuit_that_is_then_sent(sent):
     assert qh.estimate(CUT, LAYER, shots=20).error_free_probability is None
 
 
-def test_a_run_has_one_layout_and_one_batch_and_sends_what_belongs_together(sent, monkeypatch):
-    device, closed = chip(), []
-    device._service = object()  # as a real back end has
-    monkeypatch.setattr(runtime.Batch, "close", lambda batch: closed.append(batch))
+def test_a_run_has_one_layout_and_sends_what_belongs_together(sent):
+    device = chip()
     with qml.Tracker(device) as tracker:
         result = qh.solve(CUT, LAYER, device=device, sample_shots=30, **BRIEFLY)
     # The grid of starting points, two steps, the histogram and the answer.
@@ -81,7 +78,7 @@ def test_a_run_has_one_layout_and_one_batch_and_sends_what_belongs_together(sent
     assert result.circuits == tracker.totals["executions"] == 15 and result.qubits == 5
     (layout,) = layouts(sent)
     assert " ".join(map(str, layout)) in result.notes[0]
-    assert isinstance(closed[0], runtime.Batch) and {job.mode for job in sent} == {*closed}
+    assert result.jobs == ()
 
 
 def test_the_users_session_and_layout_are_kept(sent):
@@ -150,34 +147,10 @@ def test_auto_fits_a_small_chip_and_never_takes_a_window_without_moves():
     assert qh.estimate(tour, "cbqoa", shots=20, steps=0, **named()).two_qubit_gates > 0
 
 
-@pytest.mark.parametrize("call", [qh.estimate, qh.solve])
-def test_too_many_shots_are_refused(call):
-    with pytest.raises(qh.InputError, match="at most 8,192 shots"):
-        call(CUT, "qaoa", sample_device=chip(), sample_shots=8193)
-
-
 def test_a_job_holds_no_more_circuits_than_the_back_end_takes(sent, monkeypatch):
     monkeypatch.setattr(fakes.FakeGuadalupeV2, "max_circuits", 4)
     qh.solve(CUT, qh.CBQOA(layers=0, rounds=1), device=chip(), **BRIEFLY)
     assert [len(job.circuits) for job in sent] == [4, 4, 1, 2, 2, 1]
-
-
-def test_a_failed_job_gets_a_new_batch(sent, monkeypatch):
-    device = chip()
-    run = runtime.SamplerV2.run
-    modes = []
-    device._service = object()
-
-    def expiring(sampler, circuits, shots):
-        modes.append(sampler.mode)
-        if len(modes) == 2:
-            raise runtime.exceptions.IBMRuntimeError("The session is closed.")
-        return run(sampler, circuits, shots)
-
-    monkeypatch.setattr(runtime.SamplerV2, "run", expiring)
-    monkeypatch.setattr(jobs.time, "sleep", lambda seconds: None)
-    result = qh.solve(CUT, LAYER, device=device, **BRIEFLY)
-    assert modes[0] is modes[1] is not modes[2] and result.circuits == 15 + 2
 
 
 @pytest.mark.parametrize("name", ["qiskit.aer", "qiskit.basicsim", "qiskit.remote"])
@@ -189,39 +162,6 @@ def test_a_seed_repeats_a_run_and_the_device_is_left_as_it_was(name):
     drawn = [qh.QAOA(layers=1).build(CUT, device, shots=200, seed=seed) for seed in (0, 0, 1)]
     first, again, other = (model.distribution(model.init())[1].tolist() for model in drawn)
     assert first == again != other and settings == before
-
-
-def test_braket_tasks_keep_to_the_back_ends_limits(monkeypatch):
-    plugin = pytest.importorskip("braket.pennylane_plugin.braket_device")
-    from braket.devices import LocalSimulator
-
-    simulator, tasks = LocalSimulator(), []
-    properties = copy.deepcopy(simulator.properties)
-    (sets,) = (
-        action for action in properties.action.values() if hasattr(action, "maximumExecutables")
-    )
-    sets.maximumTotalShots, sets.maximumExecutables = 100, 4
-
-    class Service:
-        DEFAULT_SHOTS_QPU, DEFAULT_SHOTS_SIMULATOR = 1000, 0
-
-        def __init__(self, arn, aws_session=None):
-            self.properties, self.name, self.type = properties, arn, plugin.AwsDeviceType.QPU
-            self.aws_session = SimpleNamespace(add_braket_user_agent=lambda agent: None)
-
-        def run(self, task, shots, inputs=None, **_):
-            tasks.append((getattr(task, "total_executables", 1), shots))
-            return simulator.run(task, shots=shots, inputs=inputs)
-
-    monkeypatch.setattr(plugin, "AwsDevice", Service)
-    where = {"device": "braket.aws.qubit", "device_options": {"device_arn": "stand-in"}}
-    for shots, most in ((30, 3), (10, 4)):
-        tasks.clear()
-        qh.solve(CUT, qh.CBQOA(layers=0, rounds=1), shots=shots, steps=1, gradient="spsa", **where)
-        assert max(tasks) == (most, most * shots) and sum(count for count, _ in tasks) == 12
-    with pytest.raises(qh.InputError, match="at most 100 shots"):
-        qh.estimate(CUT, "qaoa", shots=101, **where)
-    assert qh.estimate(CUT, LAYER, shots=10, **where).work_wires == 1
 
 
 def test_only_a_chip_lends_work_wires_unasked():

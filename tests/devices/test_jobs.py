@@ -1,12 +1,13 @@
 """Work wires, jobs, failures and refusals, on PennyLane's own devices."""
 
+import time
+
 import jax
 import numpy as np
 import pennylane as qml
 import pytest
 
 import qhybrid as qh
-from qhybrid.devices import jobs
 from qhybrid.devices.runners import gates as gate_runner
 from qhybrid.devices.runners.shifts import fewest_shifted_gates
 from tests.instances import INSTANCES
@@ -33,7 +34,7 @@ class Flaky(qml.devices.DefaultQubit):
 
 @pytest.fixture(autouse=True)
 def no_waiting(monkeypatch):
-    monkeypatch.setattr(jobs.time, "sleep", lambda seconds: None)
+    monkeypatch.setattr(time, "sleep", lambda seconds: None)
 
 
 @pytest.mark.parametrize("gradient", ["adjoint", "backprop", "parameter-shift"])
@@ -172,3 +173,17 @@ def test_the_bound_on_shifted_gates_is_never_above_their_count(name, algorithm):
         assert (
             len(model.circuit.bases) * (1 + 2 * sum(bounds)) <= model.runner.circuits_per_gradient
         )
+
+
+def test_an_unknown_plugin_is_not_sent_a_job_twice():
+    class Remote(qml.devices.Device):
+        jobs = 0
+
+        def execute(self, circuits, execution_config=None):
+            self.jobs += 1
+            raise ConnectionError("the job may still be running")
+
+    device = Remote(wires=4)
+    with pytest.raises(ConnectionError):
+        qh.solve(CUT, qh.QAOA(layers=1), steps=0, sample_device=device, sample_shots=10)
+    assert device.jobs == 1

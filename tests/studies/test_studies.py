@@ -1,6 +1,7 @@
 import csv
 import os
 import signal
+import time
 
 import numpy as np
 import pytest
@@ -113,6 +114,27 @@ class Fatal(qh.MaxCut):
         os._exit(1)
 
 
+class Slow(qh.MaxCut):
+    def random_bits(self, rng, count):
+        time.sleep(0.1)
+        return super().random_bits(rng, count)
+
+
+def assert_an_interruption_keeps_what_has_finished(out, **where):
+    def interrupt_late(stage, done, total):
+        time.sleep(0.7)
+        raise KeyboardInterrupt
+
+    quick = {"instances": [qh.MaxCut([(0, 1)])], "algorithm": [{"name": "greedy"}], "seeds": 8}
+    with pytest.raises(KeyboardInterrupt):
+        qh.run_study(quick, out, progress=interrupt_late, **where)
+    assert len(table(out)) > 1
+
+
+def test_an_interrupted_study_keeps_what_its_processes_have_finished(tmp_path):
+    assert_an_interruption_keeps_what_has_finished(tmp_path, workers=2)
+
+
 def test_local_processes_give_the_same_results(tmp_path):
     qh.run_study(GENERATED, tmp_path / "alone")
     qh.run_study(GENERATED, tmp_path / "two", workers=2)
@@ -136,6 +158,7 @@ def test_a_dask_cluster_survives_a_killed_worker(tmp_path):
         "threads_per_worker": 1,
         "host": "127.0.0.1",
         "dashboard_address": None,
+        "worker_dashboard_address": "127.0.0.1:0",
     }
     with (
         distributed.LocalCluster(
@@ -158,6 +181,29 @@ def test_a_dask_cluster_survives_a_killed_worker(tmp_path):
         )
     qh.run_study(GENERATED, tmp_path / "alone")
     assert table(tmp_path / "dask") == table(tmp_path / "alone")
+
+
+@pytest.mark.filterwarnings("ignore")
+def test_an_interrupted_study_on_dask_keeps_what_has_finished_and_withdraws_the_rest(tmp_path):
+    distributed = pytest.importorskip("distributed")
+    loopback = "127.0.0.1:0"
+    settings = {"host": "127.0.0.1", "protocol": "tcp://", "dashboard_address": None}
+    settings["scheduler_kwargs"] = {"dashboard_address": loopback, "dashboard": False}
+    settings |= {"n_workers": 1, "threads_per_worker": 1, "worker_dashboard_address": loopback}
+
+    def interrupt(stage, done, total):
+        raise KeyboardInterrupt
+
+    with (
+        distributed.LocalCluster(processes=False, **settings) as cluster,
+        distributed.Client(cluster) as client,
+    ):
+        assert_an_interruption_keeps_what_has_finished(tmp_path / "kept", scheduler=client)
+        slow = {"instances": [Slow([(0, 1)])], "algorithm": [{"name": "random"}], "seeds": 99}
+        with pytest.raises(KeyboardInterrupt) as caught:  # its traceback keeps the futures alive
+            qh.run_study(slow, tmp_path / "withdrawn", scheduler=client, progress=interrupt)
+        time.sleep(0.3)
+        assert caught and len(cluster.scheduler.tasks) < 9
 
 
 def test_quality_and_pogs():

@@ -25,7 +25,6 @@ def train(points, **plan):
         plan,
         loop.first_state(plan, [{"x": x} for x in points]),
         np.random.default_rng,
-        line_search=True,
     )
     return last
 

@@ -52,7 +52,8 @@ class NodeReadout:
     def read(
         self, outcome: devices.Outcome, samples: int, rng: np.random.Generator
     ) -> training.Reading:
-        return training.Reading(self.evaluate(outcome, 1.0).bits, samples=1)
+        bits = self.evaluate(outcome, 1.0).bits
+        return training.Reading(bits, samples=1, counts=outcome[-1].counts())
 
     def traced(self, space: Space, probabilities: Sequence[Tensor], fraction: Tensor) -> Tensor:
         return self.cut_loss(self.encoding.signals(self._sums(probabilities)), fraction)
@@ -103,7 +104,8 @@ class NodeReadout:
             linear = members(basis, drawn) @ np.asarray(by_sum)
             return linear * _log_derivatives(outcome[basis], drawn) if summand else linear
 
-        return devices.Evaluation(float(value), derivatives, *self.decode(np.asarray(margins)))
+        decoded = self.decode(np.asarray(margins))
+        return devices.Evaluation(float(value), derivatives, *decoded, sampled=outcome[-1])
 
     def decode(self, margins: Array) -> tuple[Bits, float]:
         """By sign, or by rank where the number of ones is fixed."""

@@ -21,3 +21,8 @@ def driver_for(name: str, device: Device | None) -> Driver:
     if hasattr(device, "_transpile_args"):  # the plugin's base class has no short name
         return QiskitRuntimeDriver()
     return next((kind for prefix, kind in _DRIVERS.items() if name.startswith(prefix)), Driver)()
+
+
+def may_have_queue(name: str) -> bool:
+    """Whether the named device is of a family whose jobs can have a price."""
+    return driver_for(name, None).has_queue

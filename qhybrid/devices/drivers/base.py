@@ -1,7 +1,8 @@
 """What a run asks of a family of devices, and the answers for a device that says nothing."""
 
+import warnings
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import AbstractContextManager, contextmanager
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from math import inf
 from typing import NamedTuple
 
@@ -11,16 +12,40 @@ import pennylane as qml
 from pennylane.devices import Device
 from pennylane.tape import QuantumScript
 
+from qhybrid.devices.jobs.queue import Queue
+from qhybrid.errors import InputError, QHybridWarning
 from qhybrid.support.identity import is_library
 from qhybrid.support.types import Record, Tensor
 
+_SIMULATORS = (qml.devices.DefaultQubit, qml.devices.DefaultMixed, qml.devices.ReferenceQubit)
+
 
 class Limits(NamedTuple):
-    """The most that a back end takes."""
+    """What a back end takes."""
 
     shots_a_circuit: float = inf
     shots_a_job: float = inf
     circuits_a_job: float = inf
+    fewest_shots: int = 0
+
+    def require_shots(self, shots: int | None, name: str) -> None:
+        """Refuse shots that one circuit may not have on the named device."""
+        most = min(self.shots_a_circuit, self.shots_a_job)
+        if shots and shots > most:
+            raise InputError(
+                f"The back end of {name} takes at most {most:,} shots a circuit, not {shots:,}. "
+                "Ask for fewer."
+            )
+        if (shots or 0) < self.fewest_shots:
+            raise InputError(
+                f"The back end of {name} takes at least {self.fewest_shots:,} shots a circuit, "
+                f"not {shots or 0:,}. Ask for more."
+            )
+
+    def job_size(self, circuits: int, shots: int | None) -> int:
+        """How many of those circuits go into one job."""
+        by_shots = self.shots_a_job // shots if shots and self.shots_a_job < inf else inf
+        return int(min(circuits, self.circuits_a_job, by_shots))
 
 
 class Routing(NamedTuple):
@@ -39,6 +64,8 @@ class Driver:
     takes_lean_gates = True
     #: Whether it has `settle` and `route`.
     routes = False
+    #: Whether some of its devices have a `queue`.
+    has_queue = False
 
     def __init__(self) -> None:
         #: What `settle` chose for the whole run: the physical qubit of each wire as ``layout``, the
@@ -64,9 +91,16 @@ class Driver:
     def limits(self, device: Device) -> Limits:
         return Limits()
 
-    def may_recover(self, device: Device) -> bool:
-        """Whether a job that failed may succeed if it is sent again."""
-        return True
+    def check(self, device: Device) -> None:
+        """Refuse the options that would fail when the first job is sent."""
+
+    def queue(self, device: Device, tapes: Sequence[QuantumScript]) -> Queue | None:
+        """The vendor's service, if we can submit these circuits to it ourselves; otherwise `run`."""
+        return None
+
+    def may_retry(self, device: Device) -> bool:
+        """Whether `run` is tried again after an error. A paid job might still be running."""
+        return isinstance(untransformed(device), _SIMULATORS)
 
     def settle(self, device: Device, tapes: Mapping[str, QuantumScript]) -> None:
         """Fill in ``chosen``, from one circuit in each order of terms."""
@@ -79,10 +113,9 @@ class Driver:
         """Send one job, and wait for it."""
         return qml.execute(tapes, device, diff_method=None, interface=None, cache=False)
 
-    @contextmanager
-    def in_session(self) -> Iterator[None]:
+    def in_session(self) -> AbstractContextManager[None]:
         """The jobs within belong to one run."""
-        yield
+        return nullcontext()
 
     def seeded(self, device: Device, seed: int) -> AbstractContextManager[None]:
         """Within it, a simulator's draws are a function of ``seed``. Afterwards it is as it was."""
@@ -97,10 +130,34 @@ class SimulatorDriver(Driver):
     def has_free_qubits(self, device: Device) -> bool:
         return False
 
-    def may_recover(self, device: Device) -> bool:
+    def may_retry(self, device: Device) -> bool:
         """A local simulator would fail again. A class that only inherits the name may be anything."""
         kind = type(device)
         return "execute" in vars(device) or not (is_library(kind) or "name" in vars(kind))
+
+
+def is_plain(device: Device) -> bool:
+    """False for a subclass or a transformed device, which must see every execution."""
+    is_changed = "execute" in vars(device) or hasattr(device, "original_device")
+    return is_library(type(device)) and not is_changed
+
+
+def warn_of_hidden_jobs() -> None:
+    warnings.warn(
+        "The device is subclassed or transformed, or the circuit has gates that only its plugin "
+        "knows. So the plugin sends the jobs, and qhybrid cannot record them or fetch them after an "
+        "interruption. Use the plugin's plain device to have that.",
+        QHybridWarning,
+        stacklevel=2,
+    )
+
+
+def track(device: Device, tapes: Sequence[QuantumScript], **more: object) -> None:
+    """Tell the device's tracker of a job that did not go through its ``execute``."""
+    if device.tracker.active:
+        shots = sum(tape.shots.total_shots or 0 for tape in tapes)
+        device.tracker.update(batches=1, executions=len(tapes), shots=shots, **more)
+        device.tracker.record()
 
 
 def untransformed(device: Device) -> Device:

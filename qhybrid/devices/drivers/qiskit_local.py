@@ -29,5 +29,8 @@ class QiskitLocalDriver(Driver):
     def has_free_qubits(self, device: Device) -> bool:
         return False
 
+    def may_retry(self, device: Device) -> bool:
+        return True
+
     def seeded(self, device: Device, seed: int) -> AbstractContextManager[None]:
         return updated(device.run_args, seed_simulator=seed)

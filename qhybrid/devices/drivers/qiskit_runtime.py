@@ -7,16 +7,26 @@ transpiler settings, sampler options and session, and send the jobs ourselves.
 from __future__ import annotations
 
 import importlib
-from collections.abc import Iterator, Mapping, Sequence
-from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
+from collections.abc import Mapping, Sequence
+from contextlib import AbstractContextManager, nullcontext
 from math import inf
 from typing import TYPE_CHECKING
 
-import numpy as np
 from pennylane.devices import Device
 from pennylane.tape import QuantumScript
 
-from qhybrid.devices.drivers.base import Driver, Limits, Routing, untransformed, updated
+from qhybrid.devices.drivers.base import (
+    Driver,
+    Limits,
+    Routing,
+    is_plain,
+    track,
+    untransformed,
+    updated,
+    warn_of_hidden_jobs,
+)
+from qhybrid.devices.drivers.ibm_queue import IBMQueue
+from qhybrid.devices.drivers.ibm_sampler import Samplers, counts_of, require_usable_options
 from qhybrid.devices.drivers.qiskit_circuit import to_qiskit
 from qhybrid.devices.drivers.qiskit_routing import (
     given_layout,
@@ -26,9 +36,9 @@ from qhybrid.devices.drivers.qiskit_routing import (
     transpiler_settings,
     widened,
 )
+from qhybrid.devices.jobs.queue import Queue
 from qhybrid.devices.lean.gate import NAMES
 from qhybrid.support.checks import choose
-from qhybrid.support.identity import is_library
 from qhybrid.support.lazy import qiskit_runtime
 from qhybrid.support.limits import require_memory
 from qhybrid.support.types import Record, Tensor
@@ -36,20 +46,21 @@ from qhybrid.support.types import Record, Tensor
 if TYPE_CHECKING:
     from qiskit import QuantumCircuit
     from qiskit.providers import BackendV2
-    from qiskit_ibm_runtime import Batch, Session
 
 #: IBM's limit on circuits times shots in one job, which a back end does not report.
 _MOST_SHOTS_A_JOB = 10_000_000
+#: The packages whose back ends run on this computer.
+_SIMULATORS = ("qiskit_ibm_runtime.fake_provider", "qiskit_aer", "qiskit.providers")
 
 
 class QiskitRuntimeDriver(Driver):
     routes = True
+    has_queue = True
 
     def __init__(self) -> None:
         super().__init__()
         self._named: BackendV2 | None = None
-        self._batch: Batch | None = None
-        self._is_in_session = False
+        self._samplers = Samplers()
 
     def settings(self, options: Record) -> Record:
         if not isinstance(options.get("backend"), str):
@@ -69,10 +80,23 @@ class QiskitRuntimeDriver(Driver):
         return int(device.backend.num_qubits) if given is None else len(given)
 
     def limits(self, device: Device) -> Limits:
-        backend = device.backend
-        stated = backend.configuration() if hasattr(backend, "configuration") else None
-        circuits = backend.max_circuits or getattr(stated, "max_experiments", None)
-        return Limits(getattr(stated, "max_shots", None) or inf, _MOST_SHOTS_A_JOB, circuits or inf)
+        """A configuration still states max_shots and max_experiments, but IBM has retired both."""
+        return Limits(inf, _MOST_SHOTS_A_JOB, device.backend.max_circuits or inf)
+
+    def check(self, device: Device) -> None:
+        require_usable_options(device)
+
+    def queue(self, device: Device, tapes: Sequence[QuantumScript]) -> Queue | None:
+        if device.service is None:
+            return None
+        if not (is_plain(device) and all(map(_is_lean, tapes))):
+            warn_of_hidden_jobs()
+            return None
+        return IBMQueue(device, self._samplers, lambda tape: self._transpiled(device, [tape])[0])
+
+    def may_retry(self, device: Device) -> bool:
+        """Another provider's back end has no service either, but its jobs have a price."""
+        return device.service is None and type(device.backend).__module__.startswith(_SIMULATORS)
 
     def settle(self, device: Device, tapes: Mapping[str, QuantumScript]) -> None:
         self.chosen |= {"layout": given_layout(device)}
@@ -89,7 +113,7 @@ class QiskitRuntimeDriver(Driver):
         return routing_of(routed, device.compile_backend.target)
 
     def run(self, device: Device, tapes: list[QuantumScript]) -> Sequence[Tensor]:
-        if not (_is_plain(device) and all(map(_is_lean, tapes))):
+        if not (is_plain(device) and all(map(_is_lean, tapes))):
             return self._through_the_plugin(device, tapes)
         width = _width(device, tapes)
         if device.backend.name.startswith("fake"):
@@ -98,31 +122,14 @@ class QiskitRuntimeDriver(Driver):
                 f"Simulating {width} qubits of {device.backend.name}",
                 "Use a window or fewer work wires. A dry run needs no simulation.",
             )
-        circuits, shots = self._laid_out(device, tapes), tapes[0].shots.total_shots
-        with self._pinned(device, circuits[0].num_qubits):
-            circuits = device.compile_circuits(circuits)
-        try:
-            sampler = qiskit_runtime.SamplerV2(mode=self._mode(device))
-            sampler.options.update(**device._kwargs)
-            results = sampler.run(circuits, shots=shots).result()
-        except Exception:
-            self._close_batch()  # it may have expired, and another try needs a new one
-            raise
-        if device.tracker.active:
-            device.tracker.update(batches=1, executions=len(tapes), shots=shots * len(tapes))
-            device.tracker.record()
-        return [
-            result.join_data().to_bool_array(order="little").astype(np.uint8) for result in results
-        ]
+        circuits = self._transpiled(device, tapes)
+        job = self._samplers.make(device).run(circuits, shots=tapes[0].shots.total_shots)
+        results = [counts_of(result) for result in job.result()]
+        track(device, tapes)
+        return results
 
-    @contextmanager
-    def in_session(self) -> Iterator[None]:
-        self._is_in_session = True
-        try:
-            yield
-        finally:
-            self._is_in_session = False
-            self._close_batch()
+    def in_session(self) -> AbstractContextManager[None]:
+        return self._samplers.in_run()
 
     def seeded(self, device: Device, seed: int) -> AbstractContextManager[None]:
         if device.service is not None:
@@ -130,17 +137,10 @@ class QiskitRuntimeDriver(Driver):
         simulator = {**device._kwargs.get("simulator", {}), "seed_simulator": seed}
         return updated(device._kwargs, simulator=simulator)
 
-    def _mode(self, device: Device) -> Session | BackendV2:
-        """The user's session, or else a batch, which every IBM plan offers."""
-        if device.session is None and device.service is not None and self._is_in_session:
-            self._batch = self._batch or qiskit_runtime.Batch(backend=device.backend)
-        return device.session or self._batch or device.backend
-
-    def _close_batch(self) -> None:
-        batch, self._batch = self._batch, None
-        if batch is not None:
-            with suppress(Exception):  # a batch ends by itself, and the results must not be lost
-                batch.close()
+    def _transpiled(self, device: Device, tapes: list[QuantumScript]) -> list[QuantumCircuit]:
+        circuits = self._laid_out(device, tapes)
+        with self._pinned(device, circuits[0].num_qubits):
+            return list(device.compile_circuits(circuits))
 
     def _through_the_plugin(self, device: Device, tapes: list[QuantumScript]) -> Sequence[Tensor]:
         """For a device that must see every execution, or gates that only the plugin knows."""
@@ -166,11 +166,6 @@ class QiskitRuntimeDriver(Driver):
 
 def _circuits(device: Device, tapes: list[QuantumScript], width: int = 0) -> list[QuantumCircuit]:
     return [to_qiskit(tape, device.wires, width or _width(device, tapes)) for tape in tapes]
-
-
-def _is_plain(device: Device) -> bool:
-    is_changed = "execute" in vars(device) or hasattr(device, "original_device")
-    return is_library(type(device)) and not is_changed
 
 
 def _is_lean(tape: QuantumScript) -> bool:

@@ -1,0 +1,160 @@
+"""Tasks on Amazon Braket's service.
+
+The plugin waits for its tasks and repeats them in one call. So we use its translation of circuits and
+of results, and create the tasks ourselves.
+"""
+
+from __future__ import annotations
+
+import importlib
+from collections.abc import Iterator, Sequence
+from itertools import repeat
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pennylane as qml
+from pennylane.devices import Device
+from pennylane.tape import QuantumScript
+
+from qhybrid.devices.drivers.base import track, updated
+from qhybrid.devices.jobs.log import JobState
+from qhybrid.devices.jobs.queue import Queue, Status, Trouble
+from qhybrid.errors import InputError, TrainingError
+from qhybrid.support.types import Tensor
+
+if TYPE_CHECKING:
+    from braket.aws import AwsQuantumTask
+    from braket.circuits import Circuit
+
+#: The keys of our tags.
+_RUN_KEY = "qhybrid-run"
+_JOB_KEY = "qhybrid-job"
+#: The SDK's own default.
+_MOST_PARALLEL = 10
+_BUSY = {"ThrottlingException", "ServiceQuotaExceededException", "SlowDown"}
+#: AWS's codes, and the names of the errors that botocore raises before it sends anything.
+_REFUSED = {
+    *("ValidationException", "DeviceOfflineException", "DeviceRetiredException"),
+    *("AccessDeniedException", "AccessDenied", "UnrecognizedClientException"),
+    *("ExpiredTokenException", "ExpiredToken", "NoCredentialsError", "ParamValidationError"),
+}
+
+
+def takes_program_sets(device: Device) -> bool:
+    """Whether the back end takes several circuits with shots as one task."""
+    return getattr(device, "_max_program_set_executables", None) is not None
+
+
+class BraketQueue(Queue):
+    how_to_cancel = "call braket.aws.AwsQuantumTask(ID).cancel(), or use Amazon Braket's console"
+
+    def __init__(self, device: Device, *, has_shots: bool) -> None:
+        self._device = device
+        self._as_sets = has_shots and takes_program_sets(device)
+        self._tasks: dict[str, AwsQuantumTask] = {}
+        default = getattr(device._device, "_default_max_parallel", _MOST_PARALLEL)
+        self.most_pending = (device._max_parallel or default) if device.parallel else 1
+        self.most_circuits = None if self._as_sets else 1
+        self.retries = device._max_retries
+        self.patience = device._poll_timeout_seconds
+
+    def prepare(self, tape: QuantumScript) -> Circuit:
+        device = self._device
+        try:
+            config = device.setup_execution_config(None, tape)
+            (tape,), _ = device.preprocess_transforms(config)([tape])
+            return device._pl_to_braket_circuit(
+                tape, trainable_indices=frozenset(), add_observables=not self._as_sets
+            )
+        except (qml.exceptions.DeviceError, NotImplementedError, ValueError) as error:
+            raise InputError(
+                f"{device._device.name} cannot run the circuit: {error} Check the device's options."
+            ) from error
+
+    def submit(self, circuits: Sequence[Circuit], shots: int, run_tag: str, job_tag: str) -> str:
+        options = self._device._run_kwargs
+        tags = (options.get("tags") or {}) | {_RUN_KEY: run_tag, _JOB_KEY: job_tag}
+        program = circuits[0]
+        if self._as_sets:
+            program_sets = importlib.import_module("braket.program_sets")
+            program = program_sets.ProgramSet(list(circuits), shots_per_executable=shots)
+        with updated(options, tags=tags):
+            task = self._device._run_task(program, shots=shots * len(circuits))
+        self._tasks[task.id] = task
+        return str(task.id)
+
+    def find(self, job_tag: str) -> str | None:
+        """The search cannot filter by tag, but it lists each task's tags."""
+        backend = self._device._device
+        request: dict[str, Any] = {
+            "filters": [{"name": "deviceArn", "operator": "EQUAL", "values": [backend.arn]}],
+            "maxResults": 100,
+        }
+        while True:
+            page = backend.aws_session.braket_client.search_quantum_tasks(**request)
+            for task in page["quantumTasks"]:
+                if task.get("tags", {}).get(_JOB_KEY) == job_tag:
+                    return str(task["quantumTaskArn"])
+            if not page.get("nextToken"):
+                return None
+            request["nextToken"] = page["nextToken"]
+
+    def status(self, job_id: str) -> Status:
+        task = self._task(job_id)
+        text = task.state().lower()
+        if text == "cancelled":
+            return Status(JobState.CANCELLED, text, TrainingError("A task was cancelled."))
+        if text == "failed":
+            reason = task.metadata(use_cached_value=True).get("failureReason", "no reason is given")
+            # The other circuits of a set may have finished.
+            state = JobState.DONE if self._as_sets else JobState.FAILED
+            return Status(state, text, TrainingError(f"A task failed: {reason}."))
+        return Status(JobState.DONE if text == "completed" else JobState.PENDING, text)
+
+    def download(self, job_id: str, tapes: Sequence[QuantumScript]) -> list[Tensor | None]:
+        device = self._device
+        task = self._task(job_id)
+        try:
+            result = task.result()
+        except Exception as error:
+            if _code(error) == "NoSuchKey" and task.state() == "FAILED":  # no circuit of it ran
+                return [None] * len(tapes)
+            raise
+        if self._as_sets:
+            results = [
+                device._braket_program_set_to_pl_result([program], [tape])[0]
+                if hasattr(program[0], "measurements")
+                else None
+                for program, tape in zip(result, tapes, strict=True)
+            ]
+        else:
+            results = [device._braket_to_pl_result(result, tapes[0])]
+        if device.tracker.active:
+            track(device, tapes, **device._tracking_data(task))
+        return [_storable(result) for result in results]
+
+    def trouble(self, error: Exception) -> Trouble:
+        if _code(error) in _BUSY:
+            return Trouble.BUSY
+        return Trouble.REFUSED if _code(error) in _REFUSED else Trouble.UNKNOWN
+
+    def poll_pauses(self) -> Iterator[float]:
+        return repeat(self._device._poll_interval_seconds)
+
+    def _task(self, arn: str) -> AwsQuantumTask:
+        if arn not in self._tasks:
+            aws = importlib.import_module("braket.aws")
+            self._tasks[arn] = aws.AwsQuantumTask(arn, aws_session=self._device._device.aws_session)
+        return self._tasks[arn]
+
+
+def _code(error: Exception) -> str:
+    response = getattr(error, "response", None)
+    details = response.get("Error", {}) if isinstance(response, dict) else {}
+    return str(details.get("Code", type(error).__name__))
+
+
+def _storable(result: Tensor | None) -> Tensor | None:
+    if isinstance(result, dict):
+        return {str(string): int(count) for string, count in result.items()}
+    return None if result is None else np.asarray(result, float)

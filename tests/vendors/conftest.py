@@ -1,0 +1,19 @@
+import socket
+import time
+
+import pytest
+
+
+@pytest.fixture(autouse=True)
+def pauses(monkeypatch, tmp_path):
+    """The seconds that were to be waited. Also, no socket connects and no stray file is left."""
+
+    def refuse(*arguments):
+        raise AssertionError("These tests must not open a connection.")
+
+    waited = []
+    monkeypatch.setattr(socket.socket, "connect", refuse)
+    monkeypatch.setattr(time, "sleep", waited.append)
+    (tmp_path / "temporary").mkdir()
+    monkeypatch.setattr("tempfile.tempdir", str(tmp_path / "temporary"))
+    return waited
