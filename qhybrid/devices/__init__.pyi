@@ -1,7 +1,7 @@
 from .backend import Backend as Backend
 from .circuit import Circuit as Circuit
 from .drivers import may_have_queue as may_have_queue
-from .drivers.qiskit_runtime import backend_named as backend_named
+from .drivers.qiskit_routing import backend_named as backend_named
 from .export import gates_of as gates_of
 from .opening import require_installed as require_installed
 from .outcomes import Distribution as Distribution

@@ -94,16 +94,17 @@ class Backend:
         opening.require_usable(self.name)
         self.shots = shots
         self.work_wires = work_wire_count(work_wires)
-        #: What our own device is opened with, unless the user's options say otherwise. Each job
+        #: What our own devices are opened with, unless the user's options say otherwise. Each job
         #: is seeded anew, so the device need not draw a seed from NumPy's global generator.
-        self._defaults = {"approximate": approximate, "seed": None} if self.is_own else {}
-        self.driver = driver_for(self.name, self._given)
+        is_ours = self.name in (opening.OWN, opening.MIXED)
+        self._defaults = {"approximate": approximate, "seed": None} if is_ours else {}
+        self.driver = driver_for(self.name, self._given, self._options)
         #: Whether circuits that do not wait for each other go as one job. Ours has no jobs.
         self.sends_together = not self.is_own
 
     def __getstate__(self) -> Record:
         """A device that was given by name is opened again. The log of jobs stays with this process."""
-        driver = driver_for(self.name, self._given)
+        driver = driver_for(self.name, self._given, self._options)
         driver.chosen = self.driver.chosen
         ledger = Ledger(self.ledger.circuits, self.ledger.shots, self.ledger.lost)
         return vars(self) | {"_opened": {}, "driver": driver, "ledger": ledger}
@@ -182,7 +183,7 @@ class Backend:
                 opening.require_sampling(device, self.name, self.shots)
             self.driver.limits(device).require_shots(self.shots, self.name)
             self.driver.check(device)
-            self._opened[key] = device
+            self._opened[key] = self.driver.adopted(device)
         return self._opened[key]
 
     def qnode(self, circuit: Circuit, placement: Placement) -> qml.QNode:

@@ -15,6 +15,7 @@ from qhybrid.support.secrets import scrubbed
 from qhybrid.support.types import Record, Wires
 
 OWN = "qhybrid.qubit"
+MIXED = "qhybrid.mixed"
 _INSTALL = {
     "qiskit.": 'pip install "pennylane-qiskit>=0.45" (the extra qhybrid[qiskit])',
     "braket.": 'pip install "amazon-braket-pennylane-plugin>=1.36" (the extra qhybrid[braket])',

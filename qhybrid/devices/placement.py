@@ -15,6 +15,7 @@ from qhybrid.devices.drivers.base import Driver, Routing
 from qhybrid.devices.gates import is_elementary, to_gates
 from qhybrid.devices.lean.gate import NAMES
 from qhybrid.devices.lean.orders import TERM_ORDERS
+from qhybrid.devices.lean.rounds import in_few_rounds
 from qhybrid.devices.lean.synthesis import lean_gates
 from qhybrid.devices.noise import exposed_gates, warn_of_missed_noise
 from qhybrid.support.types import Params, Wires
@@ -49,6 +50,7 @@ class Placement:
             tapes = {order: self._tape(circuit, params, order) for order in TERM_ORDERS}
             distinct = {tape.hash: order for order, tape in reversed(tapes.items())}
             self.driver.settle(self.device, {k: tapes[k] for k in tapes if k in distinct.values()})
+        self.driver.fit_layout(self.device, len(self.wires) + len(self.work))
 
     def routing(self, circuit: Circuit, params: Params) -> Routing | None:
         """The circuit after the vendor's transpiler, where there is one that we can run."""
@@ -78,6 +80,7 @@ class Placement:
             for is_known, group in groupby(operations, is_made_of_gates):
                 if is_known:
                     lean = lean_gates(group, self.wires, len(self.work), order)
+                    lean = in_few_rounds(lean, order) if self.driver.routes else lean
                     gates += [gate.operator(labels) for gate in lean]
                 else:
                     gates += group

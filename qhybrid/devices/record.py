@@ -16,6 +16,9 @@ _SETTINGS = {
     "DefaultMixed": ("readout_err",),
     "LightningBase": ("_c_dtype", "_mcmc", "_kernel_name", "_num_burnin"),
     "QubitDevice": ("options",),
+    "MixedDevice": (
+        *("approximate", "readout_prob", "backend", "_transpile_args", "noise_scale", "idle"),
+    ),
     "QiskitDevice": ("_backend", "_compile_backend", "_kwargs", "_transpile_args"),
     "QiskitDeviceLegacy": ("_backend", "compile_backend", "run_args", "transpile_args"),
     "BraketQubitDevice": ("_device", "_noise_model", "_run_kwargs", "_verbatim"),

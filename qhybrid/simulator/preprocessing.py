@@ -28,7 +28,7 @@ def name_measured_wires(tape: QuantumScript) -> tuple[QuantumScriptBatch, Postpr
         return [tape], _only
     first = tape.operations[:1]
     prepared = first if first and isinstance(first[0], StatePrepBase) else []
-    gates = prepared + _decomposed(tape.operations[len(prepared) :], _stays_on_default_qubit)
+    gates = prepared + decomposed(tape.operations[len(prepared) :], _stays_on_default_qubit)
     acted_on = Wires.all_wires([gate.wires for gate in gates])
     measured = {wire for m in tape.measurements for wire in m.wires}
     # As there, a set gives the order of the wires that are only measured.
@@ -42,7 +42,7 @@ def name_measured_wires(tape: QuantumScript) -> tuple[QuantumScriptBatch, Postpr
 def to_applied_operations(tape: QuantumScript) -> tuple[QuantumScriptBatch, PostprocessingFn]:
     """Decompose what the device does not apply as it stands."""
     with qml.QueuingManager.stop_recording():
-        operations = _decomposed([_dense(op) for op in tape.operations], _is_applied)
+        operations = decomposed([_dense(op) for op in tape.operations], _is_applied)
     is_unchanged = len(operations) == len(tape.operations) and all(
         map(is_, operations, tape.operations)
     )
@@ -53,7 +53,8 @@ def _only(results: Sequence[object]) -> object:
     return results[0]
 
 
-def _decomposed(operations: Sequence[Operator], keep: Callable[[Operator], bool]) -> list[Operator]:
+def decomposed(operations: Sequence[Operator], keep: Callable[[Operator], bool]) -> list[Operator]:
+    """Taken apart until each is one to ``keep``, or has no decomposition."""
     kept = []
     pending = list(operations)[::-1]
     with qml.QueuingManager.stop_recording():

@@ -23,7 +23,7 @@ _PAULIS = {"X": qml.X, "Y": qml.Y, "Z": qml.Z}
 
 
 @dataclass
-class _Setting:
+class Setting:
     """Measurements that are read from the same shots."""
 
     #: The Pauli that each wire is measured in; None for one observable's own basis.
@@ -34,11 +34,11 @@ class _Setting:
 
 def measure_with_shots(tape: QuantumScript, wires: Wires, draw: Draw) -> list[list[Tensor]]:
     """For each part of the shots, the result of each measurement."""
-    terms = [_terms(measurement) for measurement in tape.measurements]
+    terms = [terms_of(measurement) for measurement in tape.measurements]
     flat = [measurement for summands in terms for _, measurement in summands]
     bins = list(tape.shots.bins())
     found: list[list[Tensor]] = [[None] * len(flat) for _ in bins]
-    for setting in _settings(flat, wires):
+    for setting in settings_of(flat, wires):
         read = qml.wires.Wires.all_wires([flat[k].wires or wires for k in setting.members])
         read = wires if len(read) == len(wires) else read
         samples = draw(setting.rotation, read)
@@ -47,7 +47,7 @@ def measure_with_shots(tape: QuantumScript, wires: Wires, draw: Draw) -> list[li
                 results[k] = _result(
                     flat[k], samples[first:last], read, by_paulis=setting.letters is not None
                 )
-    return [_recombined(terms, results) for results in found]
+    return [recombined(terms, results) for results in found]
 
 
 def _letters(measurement: MeasurementProcess, wires: Wires) -> dict[Hashable, str] | None:
@@ -64,7 +64,7 @@ def _letters(measurement: MeasurementProcess, wires: Wires) -> dict[Hashable, st
     return dict(pairs) if len(dict(pairs)) == len(pairs) else None
 
 
-def _terms(measurement: MeasurementProcess) -> list[tuple[Tensor, MeasurementProcess]]:
+def terms_of(measurement: MeasurementProcess) -> list[tuple[Tensor, MeasurementProcess]]:
     """A mean of terms that need different bases is taken term by term, whatever groups it stores."""
     obs = measurement.obs
     is_sum = isinstance(measurement, ExpectationMP) and isinstance(obs, qml.ops.Sum | qml.ops.SProd)
@@ -75,12 +75,13 @@ def _terms(measurement: MeasurementProcess) -> list[tuple[Tensor, MeasurementPro
         return [(weight, qml.expval(term if term.wires else identity)) for weight, term in terms]
 
 
-def _settings(measurements: Sequence[MeasurementProcess], wires: Wires) -> list[_Setting]:
-    settings: list[_Setting] = []
+def settings_of(measurements: Sequence[MeasurementProcess], wires: Wires) -> list[Setting]:
+    """Group the measurements by the basis that they need."""
+    settings: list[Setting] = []
     for number, measurement in enumerate(measurements):
         letters = _letters(measurement, wires)
         if letters is None:
-            settings.append(_Setting(None, measurement.diagonalizing_gates(), [number]))
+            settings.append(Setting(None, measurement.diagonalizing_gates(), [number]))
             continue
         fitting = (
             setting
@@ -89,7 +90,7 @@ def _settings(measurements: Sequence[MeasurementProcess], wires: Wires) -> list[
             and all(setting.letters.get(w, p) == p for w, p in letters.items())
         )
         if (setting := next(fitting, None)) is None:
-            settings.append(setting := _Setting({}))
+            settings.append(setting := Setting({}))
         assert setting.letters is not None
         for wire in (wire for wire in letters if wire not in setting.letters):
             setting.rotation += _PAULIS[letters[wire]]([wire]).diagonalizing_gates()
@@ -116,9 +117,10 @@ def _result(
     return values.mean() if isinstance(measurement, ExpectationMP) else values.var()
 
 
-def _recombined(
+def recombined(
     terms: list[list[tuple[Tensor, MeasurementProcess]]], results: list[Tensor]
 ) -> list[Tensor]:
+    """The result of each measurement, from those of its terms."""
     each = iter(results)
     return [
         next(each)

@@ -24,6 +24,7 @@ from qhybrid.devices.placement import Placement
 from qhybrid.devices.runners.base import PlacedCircuit, Runner
 from qhybrid.devices.runners.choice import choose_runner
 from qhybrid.devices.runners.means import MeanRunner
+from qhybrid.devices.runners.noisy import WideNoisyRunner
 from qhybrid.errors import InputError
 from qhybrid.support.checks import finite_array, real_number, unknown, whole_number
 from qhybrid.support.types import Array, Bits, Layout, Params, Solution, Tensor
@@ -263,7 +264,7 @@ class Model:
         """None if samples are not solutions."""
         if not isinstance(readout := self.readout, SampleReadout):
             return None
-        if not isinstance(self.runner, MeanRunner):
+        if not isinstance(self.runner, MeanRunner | WideNoisyRunner):
             return readout.expected_cost(self.runner.measure(params)[0])
         return next(self.runner.losses(readout.loss, [params], 1.0)).loss + readout.offset
 

@@ -4,6 +4,7 @@ from collections.abc import Hashable
 from dataclasses import dataclass, field
 
 from qhybrid.devices.drivers.approximations import approximation
+from qhybrid.devices.opening import MIXED, OWN
 from qhybrid.support.types import Counts, Params
 from qhybrid.training.answer import Answer
 from qhybrid.training.loop import State
@@ -63,11 +64,12 @@ class Tally:
     def counts_of(self, model: Model, params: Params) -> Counts | None:
         return self._counts.get(_circuit_key(model, params))
 
-    def note_if_estimated(self, model: Model) -> None:
+    def note_if_estimated(self, model: Model, *, in_training: bool = False) -> None:
         """Record it if a model's device gives an estimate in place of an exact simulation."""
         placement = model.placement
-        if model.backend.is_own:
-            cause = None if model.runner.is_exact else "no exact simulation fits"
+        if model.backend.name in (OWN, MIXED):
+            is_exact = model.runner.is_loss_exact if in_training else model.runner.is_exact
+            cause = None if is_exact else "no exact simulation fits"
         else:
             how = approximation(placement.device, model.qubits + len(placement.work))
             cause = how and f"{model.backend.name} {how}"

@@ -107,7 +107,7 @@ class Trainer:
         """The model's loss, with its runner's gradient or with SPSA."""
         backend = self.parts.backend
         runner = model.runner
-        self.parts.tally.note_if_estimated(model)
+        self.parts.tally.note_if_estimated(model, in_training=True)
         by_spsa = backend.gradient == "spsa"
         if backend.gradient == "auto" and backend.shots is not None:
             is_wide = 2 * model.qubits > _MOST_SHIFT_CIRCUITS

@@ -10,7 +10,7 @@ import optax
 import pytest
 
 import qhybrid as qh
-from qhybrid.devices.drivers import qiskit_runtime
+from qhybrid.devices.drivers import routing
 from tests.vendors.server import LAYER, PROBLEM, SECRET, outcome
 from tests.vendors.servers import IBM, Amazon, every_vendor, quietly
 
@@ -242,7 +242,7 @@ def test_a_device_that_hides_its_jobs_is_warned_of_and_sends_once(make):
 
 def test_a_study_fetches_the_job_that_it_was_waiting_for(tmp_path, monkeypatch):
     server = IBM()
-    monkeypatch.setattr(qiskit_runtime, "backend_named", lambda name: server.backend)
+    monkeypatch.setattr(routing, "backend_named", lambda name: server.backend)
     chip = {"name": "qaoa", "steps": 0, "sample_device": "qiskit.remote", "sample_shots": 10}
     chip["sample_device_options"] = {"backend": "ibm_nowhere", "seed_transpiler": 1}
     study = {"instances": [PROBLEM], "seeds": 2, "algorithm": [chip]}

@@ -64,6 +64,8 @@ class Driver:
     takes_lean_gates = True
     #: Whether it has `settle` and `route`.
     routes = False
+    #: Whether a circuit that noise would drown is worth a warning.
+    is_noise_a_loss = True
     #: Whether some of its devices have a `queue`.
     has_queue = False
 
@@ -75,6 +77,13 @@ class Driver:
     def settings(self, options: Record) -> Record:
         """The keyword arguments that open the device by name."""
         return options
+
+    def adopted(self, device: Device) -> Device:
+        """The device that the run uses, in place of the one that was opened or given."""
+        return device
+
+    def fit_layout(self, device: Device, width: int) -> None:
+        """Make sure that the chosen layout has that many wires, if `run` does not see to it."""
 
     def needs_shots(self, device: Device) -> bool:
         """Whether exact probabilities are not to be had."""

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import importlib.util
 from collections.abc import Mapping
 from math import prod
 from typing import TYPE_CHECKING, NamedTuple
@@ -11,17 +12,21 @@ from pennylane.devices import Device
 
 from qhybrid.devices.drivers.base import Routing
 from qhybrid.errors import InputError
-from qhybrid.support.lazy import qiskit
+from qhybrid.support.checks import choose
+from qhybrid.support.lazy import qiskit, qiskit_runtime
 from qhybrid.support.types import Record
 
 if TYPE_CHECKING:
     from qiskit import QuantumCircuit
+    from qiskit.providers import BackendV2
     from qiskit.transpiler import Target
 
 #: The transpiler's choices are random, and a whole run lives with them. So it gets several tries.
 _SEEDS, _FINALISTS = 8, 3
 #: Chances of an error-free shot within this factor tie, since calibration drifts. Gates then decide.
 _DRIFT = 0.9
+#: That chance leaves out decay. So a circuit this many times as deep as the shallowest comes last.
+_MOST_DEPTH = 2
 
 
 def given_layout(device: Device) -> list[int] | None:
@@ -38,10 +43,10 @@ def transpiler_settings(device: Device, layout: list[int] | None, width: int, se
 
 
 def transpiled(
-    device: Device, circuit: QuantumCircuit, layout: list[int] | None, seed: int
+    device: Device, circuit: QuantumCircuit, layout: list[int] | None, seed: int, **more: object
 ) -> QuantumCircuit:
     settings = transpiler_settings(device, layout, circuit.num_qubits, seed)
-    return qiskit.transpile(circuit, backend=device.compile_backend, **settings)
+    return qiskit.transpile(circuit, backend=device.compile_backend, **settings | more)
 
 
 class _Candidate(NamedTuple):
@@ -60,8 +65,11 @@ def least_harmful(device: Device, circuits: Mapping[str, QuantumCircuit]) -> Rec
         return _Candidate(order, layout, seed, routing_of(routed, device.compile_backend.target))
 
     given = given_layout(device)
-    seeds = range(1 if "seed_transpiler" in device._transpile_args else _SEEDS)
+    is_settled = given is not None and _needs_no_swaps(device, circuits, given)
+    seeds = range(1 if is_settled or "seed_transpiler" in device._transpile_args else _SEEDS)
     proposed = _best_first([tried(order, given, seed) for order in circuits for seed in seeds])
+    if is_settled:
+        return {"order": proposed[0].order, "layout": given, "seed": 0}
     # With its layout fixed, as in the run, a circuit is routed anew and may come out otherwise.
     finalists = proposed[:_FINALISTS]
     best = _best_first(
@@ -74,14 +82,29 @@ def least_harmful(device: Device, circuits: Mapping[str, QuantumCircuit]) -> Rec
     return {"order": best.order, "layout": given or best.layout, "seed": best.seed}
 
 
+def _needs_no_swaps(
+    device: Device, circuits: Mapping[str, QuantumCircuit], layout: list[int]
+) -> bool:
+    """Then the transpiler has nothing to choose at random."""
+    links = set(map(frozenset, device.compile_backend.coupling_map.get_edges()))
+    circuit = next(iter(circuits.values()))
+    placed = (
+        frozenset(layout[circuit.find_bit(qubit).index] for qubit in entry.qubits)
+        for entry in circuit.data
+    )
+    return all(len(qubits) == 1 or qubits in links for qubits in placed)
+
+
 def _best_first(candidates: list[_Candidate]) -> list[_Candidate]:
     def chance(candidate: _Candidate) -> float:
         return candidate.routing.error_free_probability or 0.0
 
     least = _DRIFT * max(map(chance, candidates))
+    deepest = _MOST_DEPTH * min(candidate.routing.depth for candidate in candidates)
     return sorted(
         candidates,
         key=lambda candidate: (
+            candidate.routing.depth > deepest,
             chance(candidate) < least,
             candidate.routing.two_qubit_gates,
             -chance(candidate),
@@ -118,3 +141,19 @@ def widened(layout: list[int], width: int, target: Target) -> list[int]:
 def _error(target: Target, name: str, qubits: tuple[int, ...]) -> float | None:
     calibration = target[name].get(qubits) if name in target else None
     return getattr(calibration, "error", None)
+
+
+def backend_named(name: str) -> BackendV2:
+    """A back end by its name, as the command line must give it: a fake one, or the account's."""
+    if importlib.util.find_spec("qiskit_ibm_runtime") is None:
+        raise InputError(
+            f'The back end {name} needs Qiskit: pip install "pennylane-qiskit>=0.45" (the extra '
+            "qhybrid[qiskit])."
+        )
+    if not name.lower().startswith("fake"):
+        return qiskit_runtime.QiskitRuntimeService().backend(name)
+    classes = vars(importlib.import_module("qiskit_ibm_runtime.fake_provider"))
+    fakes = {
+        kind.backend_name: kind for kind in classes.values() if getattr(kind, "backend_name", None)
+    }
+    return (classes.get(name) or choose("fake back end", name, fakes))()

@@ -6,8 +6,7 @@ transpiler settings, sampler options and session, and send the jobs ourselves.
 
 from __future__ import annotations
 
-import importlib
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from contextlib import AbstractContextManager, nullcontext
 from math import inf
 from typing import TYPE_CHECKING
@@ -16,9 +15,7 @@ from pennylane.devices import Device
 from pennylane.tape import QuantumScript
 
 from qhybrid.devices.drivers.base import (
-    Driver,
     Limits,
-    Routing,
     is_plain,
     track,
     untransformed,
@@ -27,25 +24,16 @@ from qhybrid.devices.drivers.base import (
 )
 from qhybrid.devices.drivers.ibm_queue import IBMQueue
 from qhybrid.devices.drivers.ibm_sampler import Samplers, counts_of, require_usable_options
-from qhybrid.devices.drivers.qiskit_circuit import to_qiskit
 from qhybrid.devices.drivers.qiskit_routing import (
-    given_layout,
-    least_harmful,
-    routing_of,
-    transpiled,
     transpiler_settings,
-    widened,
 )
+from qhybrid.devices.drivers.routing import RoutingDriver, is_lean, width_of
 from qhybrid.devices.jobs.queue import Queue
-from qhybrid.devices.lean.gate import NAMES
-from qhybrid.support.checks import choose
-from qhybrid.support.lazy import qiskit_runtime
 from qhybrid.support.limits import require_memory
-from qhybrid.support.types import Record, Tensor
+from qhybrid.support.types import Tensor
 
 if TYPE_CHECKING:
     from qiskit import QuantumCircuit
-    from qiskit.providers import BackendV2
 
 #: IBM's limit on circuits times shots in one job, which a back end does not report.
 _MOST_SHOTS_A_JOB = 10_000_000
@@ -53,31 +41,16 @@ _MOST_SHOTS_A_JOB = 10_000_000
 _SIMULATORS = ("qiskit_ibm_runtime.fake_provider", "qiskit_aer", "qiskit.providers")
 
 
-class QiskitRuntimeDriver(Driver):
-    routes = True
+class QiskitRuntimeDriver(RoutingDriver):
     has_queue = True
 
     def __init__(self) -> None:
         super().__init__()
-        self._named: BackendV2 | None = None
         self._samplers = Samplers()
-
-    def settings(self, options: Record) -> Record:
-        if not isinstance(options.get("backend"), str):
-            return options
-        self._named = self._named or backend_named(options["backend"])
-        return options | {"backend": self._named}
 
     def needs_shots(self, device: Device) -> bool:
         """Qiskit would silently take 1024 shots."""
         return True
-
-    def has_free_qubits(self, device: Device) -> bool:
-        return device.compile_backend.coupling_map is not None
-
-    def capacity(self, device: Device) -> int:
-        given = given_layout(device)
-        return int(device.backend.num_qubits) if given is None else len(given)
 
     def limits(self, device: Device) -> Limits:
         """A configuration still states max_shots and max_experiments, but IBM has retired both."""
@@ -89,7 +62,7 @@ class QiskitRuntimeDriver(Driver):
     def queue(self, device: Device, tapes: Sequence[QuantumScript]) -> Queue | None:
         if device.service is None:
             return None
-        if not (is_plain(device) and all(map(_is_lean, tapes))):
+        if not (is_plain(device) and all(map(is_lean, tapes))):
             warn_of_hidden_jobs()
             return None
         return IBMQueue(device, self._samplers, lambda tape: self._transpiled(device, [tape])[0])
@@ -98,24 +71,10 @@ class QiskitRuntimeDriver(Driver):
         """Another provider's back end has no service either, but its jobs have a price."""
         return device.service is None and type(device.backend).__module__.startswith(_SIMULATORS)
 
-    def settle(self, device: Device, tapes: Mapping[str, QuantumScript]) -> None:
-        self.chosen |= {"layout": given_layout(device)}
-        if device.compile_backend.coupling_map is not None and all(map(_is_lean, tapes.values())):
-            circuits = {order: _circuits(device, [tape])[0] for order, tape in tapes.items()}
-            self.chosen |= least_harmful(device, circuits)
-
-    def route(self, device: Device, tape: QuantumScript) -> Routing | None:
-        if not _is_lean(tape):
-            return None
-        (circuit,) = self._laid_out(device, [tape])
-        layout = self.chosen.get("layout") or given_layout(device)
-        routed = transpiled(device, circuit, layout, self.chosen.get("seed", 0))
-        return routing_of(routed, device.compile_backend.target)
-
     def run(self, device: Device, tapes: list[QuantumScript]) -> Sequence[Tensor]:
-        if not (is_plain(device) and all(map(_is_lean, tapes))):
+        if not (is_plain(device) and all(map(is_lean, tapes))):
             return self._through_the_plugin(device, tapes)
-        width = _width(device, tapes)
+        width = width_of(device, tapes)
         if device.backend.name.startswith("fake"):
             require_memory(
                 32 << width,
@@ -148,40 +107,8 @@ class QiskitRuntimeDriver(Driver):
         with self._pinned(device, len(device.wires)):
             return super().run(device, tapes)
 
-    def _laid_out(self, device: Device, tapes: list[QuantumScript]) -> list[QuantumCircuit]:
-        """The circuits on all the wires of the layout."""
-        self._widen(device, _width(device, tapes))
-        return _circuits(device, tapes, len(self.chosen.get("layout") or ()))
-
-    def _widen(self, device: Device, width: int) -> None:
-        if (layout := self.chosen.get("layout")) and len(layout) < width:
-            self.chosen["layout"] = widened(layout, width, device.compile_backend.target)
-
     def _pinned(self, device: Device, width: int) -> AbstractContextManager[None]:
         settings = transpiler_settings(
             device, self.chosen.get("layout"), width, self.chosen.get("seed", 0)
         )
         return updated(untransformed(device)._transpile_args, **settings)
-
-
-def _circuits(device: Device, tapes: list[QuantumScript], width: int = 0) -> list[QuantumCircuit]:
-    return [to_qiskit(tape, device.wires, width or _width(device, tapes)) for tape in tapes]
-
-
-def _is_lean(tape: QuantumScript) -> bool:
-    return all(op.name in NAMES for op in tape.operations)
-
-
-def _width(device: Device, tapes: list[QuantumScript]) -> int:
-    return 1 + max(max(device.wires.indices(tape.wires)) for tape in tapes)
-
-
-def backend_named(name: str) -> BackendV2:
-    """A back end by its name, as the command line must give it: a fake one, or the account's."""
-    if not name.lower().startswith("fake"):
-        return qiskit_runtime.QiskitRuntimeService().backend(name)
-    classes = vars(importlib.import_module("qiskit_ibm_runtime.fake_provider"))
-    fakes = {
-        kind.backend_name: kind for kind in classes.values() if getattr(kind, "backend_name", None)
-    }
-    return (classes.get(name) or choose("fake back end", name, fakes))()

@@ -52,6 +52,11 @@ class Runner(ABC):
         return len(self.circuit.bases)
 
     @property
+    def is_loss_exact(self) -> bool:
+        """The same as ``is_exact``, unless its losses and its samples come by different methods."""
+        return self.is_exact
+
+    @property
     def is_noisy(self) -> bool:
         """Whether a loss comes from samples."""
         return self.backend.shots is not None

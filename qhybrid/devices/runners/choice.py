@@ -5,17 +5,29 @@ from functools import partial
 from pennylane.devices import Device, ExecutionConfig
 
 from qhybrid.devices.backend import Backend
+from qhybrid.devices.opening import MIXED
 from qhybrid.devices.outcomes import Loss
 from qhybrid.devices.runners.backprop import BackpropRunner
 from qhybrid.devices.runners.base import PlacedCircuit, Runner
 from qhybrid.devices.runners.gates import GateRunner
 from qhybrid.devices.runners.kernels import KernelRunner
+from qhybrid.devices.runners.noisy import WideNoisyRunner
 from qhybrid.devices.runners.wide import wide_runner
-from qhybrid.errors import InputError
+from qhybrid.errors import InputError, TooLargeError
+from qhybrid.simulator.noisy import density
 
 
 def choose_runner(placed: PlacedCircuit, loss: Loss) -> Runner:
     """The runner of the gradient method that was asked for, or of the best that the device offers."""
+    backend, circuit, _, placement, _ = placed
+    is_too_wide = not density.fits(circuit.qubits + len(placement.work))
+    if backend.name == MIXED and is_too_wide and backend.shots is None:
+        if backend.gradient in ("backprop", "parameter-shift"):
+            raise TooLargeError(
+                f"{circuit.qubits:,} noisy qubits do not fit a density matrix, which a "
+                f"{backend.gradient} gradient needs. Leave gradient out, or give shots."
+            )
+        return WideNoisyRunner(placed, loss)
     by_state = partial(_by_state, placed)
     return wide_runner(placed, loss, by_state) or by_state()
 

@@ -76,9 +76,10 @@ class MeanRunner(Runner):
 
     def _evaluation(self, means: Array) -> Evaluation:
         return Evaluation(
-            float(self._weights @ means) + self._cost.polynomial.constant, _no_derivatives
+            float(self._weights @ means) + self._cost.polynomial.constant, no_derivatives
         )
 
 
-def _no_derivatives(*_: object) -> NoReturn:
+def no_derivatives(*_: object) -> NoReturn:
+    """For an evaluation that came from means."""
     raise AssertionError("There are no probabilities.")

@@ -4,6 +4,9 @@ A history of r layers is a spin's r values in the ket and its r values in the br
 is a flat 2^r × 2^r matrix, with the ket as the row and the latest layer as the highest bit. An edge
 acts on it by exp(−iθ·a·b) on each bit, which is diagonal after a Walsh-Hadamard transform.
 
+What a spin does alone between two layers is a superoperator, so it may be noisy. That is a 4 × 4 matrix
+whose rows and columns are 2·ket + bra. A derivative by it means dL = Re Σ derivative·d(entry).
+
 Row k of an array of messages is what link k carries. A node alone reads the messages that it gets,
 so the backward pass overwrites them with their derivatives.
 """
@@ -23,7 +26,7 @@ def send(
     first: int,
     last: int,
     links: Links,
-    mixers: Array,
+    superoperators: Array,
     eigenvalues: Array,
     incoming: Array,
     outgoing: Array,
@@ -35,12 +38,13 @@ def send(
     stop before their edge, transformed.
     """
     layers, is_measured = _layers(outgoing), outgoing.shape[1] == incoming.shape[1]
-    site = np.empty(outgoing.shape[1], np.complex128)
+    levels = np.zeros(_level_start(layers + 1), np.complex128)
+    site = levels[_level_start(layers) :]
     whole = np.empty(incoming.shape[1], np.complex128)
     for node in range(first, last):
         node_links = range(links.starts[node], links.starts[node + 1])
         cavities = _cavities(incoming, links.reverses[node_links.start : node_links.stop], whole)
-        _site(_paths(mixers[:, node], layers), _ending(mixers[layers, node], is_measured), site)
+        _grow(superoperators[:, node], layers, is_measured, levels)
         if is_measured:
             singles[node] = _dot(site, whole).real
         for link in node_links:
@@ -68,27 +72,29 @@ def unsend(
     first: int,
     last: int,
     links: Links,
-    mixers: Array,
+    superoperators: Array,
     eigenvalues: Array,
     incoming: Array,
     outgoing: Array,
     node_weights: Array,
     edge_weights: Array,
-    by_mixer: Array,
+    by_superoperator: Array,
     by_link: Array,
 ) -> None:
     """The backward pass of `send`. ``outgoing`` holds derivatives, unless the nodes are measured."""
     layers, is_measured = _layers(outgoing), outgoing.shape[1] == incoming.shape[1]
-    site = np.empty(outgoing.shape[1], np.complex128)
+    levels = np.zeros(_level_start(layers + 1), np.complex128)
+    site = levels[_level_start(layers) :]
     whole = np.empty(incoming.shape[1], np.complex128)
-    by_site, derivative, sent = np.empty_like(site), np.empty_like(site), np.empty_like(site)
+    by_levels = np.empty_like(levels)
+    by_site = by_levels[_level_start(layers) :]
+    derivative, sent = np.empty_like(site), np.empty_like(site)
     for node in range(first, last):
         node_links = range(links.starts[node], links.starts[node + 1])
         heard = links.reverses[node_links.start : node_links.stop]
         cavities = _cavities(incoming, heard, whole)
-        paths, ending = _paths(mixers[:, node], layers), _ending(mixers[layers, node], is_measured)
-        _site(paths, ending, site)
-        by_site[:] = 0
+        _grow(superoperators[:, node], layers, is_measured, levels)
+        by_levels[:] = 0
         if is_measured:
             _scale(node_weights[node], whole, by_site)
             _scale(node_weights[node], site, whole)
@@ -111,7 +117,14 @@ def unsend(
             transform(derivative)
             _unspread(site, cavity, derivative, by_site)
         _uncavities(incoming, heard, cavities, whole)
-        _unsite(mixers[:, node], paths, ending, by_site, is_measured, by_mixer[:, node])
+        _ungrow(
+            superoperators[:, node],
+            layers,
+            is_measured,
+            levels,
+            by_levels,
+            by_superoperator[:, node],
+        )
 
 
 @_kernel
@@ -134,73 +147,81 @@ def _scale(factor: float, values: Array, out: Array) -> None:
 
 
 @_kernel
-def _paths(mixers: Array, layers: int) -> Array:
-    """The amplitude of each history of a ket. Those of r layers are at 2^r to 2^(r + 1)."""
-    paths = np.ones(2 << layers, np.complex128)
+def _level_start(layers: int) -> int:
+    """Where the histories of that many layers begin, in an array that holds all shorter ones first."""
+    return (1 << 2 * layers) // 3
+
+
+@_kernel
+def _ending(superoperators: Array, layers: int, is_measured: bool, last: int) -> complex:
+    """What the last bits of ket and bra add to ⟨Z⟩ after the last stage, or else to the trace."""
+    if is_measured:
+        return complex(superoperators[layers, 0, last] - superoperators[layers, 3, last])
+    return complex(1.0 if last in (0, 3) else 0.0)
+
+
+@_kernel
+def _grow(superoperators: Array, layers: int, is_measured: bool, levels: Array) -> None:
+    """A spin's own weight for each history, a layer at a time. The last level includes its ending."""
+    levels[0] = 1
     for layer in range(layers):
-        size = 1 << layer
-        for path in range(size):
-            for bit in range(2):
-                step = mixers[layer, bit, 2 * path >> layer]
-                paths[(2 + bit) * size + path] = paths[size + path] * step
-    return paths
+        side = 1 << layer
+        half = max(side // 2, 1)
+        shorter, longer = levels[_level_start(layer) :], levels[_level_start(layer + 1) :]
+        for new in range(4):
+            ending = _ending(superoperators, layers, is_measured, new) if layer == layers - 1 else 1
+            if not is_measured and ending == 0:
+                continue
+            for ket in range(side):
+                for bit in range(side // half):
+                    factor = ending * superoperators[layer, new, 2 * (ket // half) + bit]
+                    source = shorter[ket * side + bit * half :]
+                    row = longer[((new // 2 * side + ket) * 2 + new % 2) * side + bit * half :]
+                    for bra in range(half):
+                        row[bra] = factor * source[bra]
 
 
 @_kernel
-def _ending(mixer: Array, is_measured: bool) -> Array:
-    """For the last bits of ket and bra: ⟨bra|U†ZU|ket⟩, or else ⟨bra|ket⟩."""
-    ending = np.empty((2, 2), np.complex128)
-    for ket in range(2):
-        for bra in range(2):
-            zero = mixer[0, ket] * np.conj(mixer[0, bra])
-            one = mixer[1, ket] * np.conj(mixer[1, bra])
-            ending[ket, bra] = zero - one if is_measured else complex(1.0 if ket == bra else 0.0)
-    return ending
-
-
-@_kernel
-def _site(paths: Array, ending: Array, site: Array) -> None:
-    side, half = len(paths) // 2, len(paths) // 4
-    for ket in range(side):
-        for bit in range(2):
-            factor = paths[side + ket] * ending[ket // half, bit]
-            bras, row = paths[side + bit * half :], site[ket * side + bit * half :]
-            for bra in range(half):
-                row[bra] = factor * np.conj(bras[bra])
-
-
-@_kernel
-def _unsite(
-    mixers: Array, paths: Array, ending: Array, by_site: Array, is_measured: bool, by_mixer: Array
+def _ungrow(
+    superoperators: Array,
+    layers: int,
+    is_measured: bool,
+    levels: Array,
+    by_levels: Array,
+    by_superoperator: Array,
 ) -> None:
-    side, half = len(paths) // 2, len(paths) // 4
-    layers = round(np.log2(side))
-    by_path = np.zeros_like(paths)
-    bras = np.conj(paths[side:])
-    for ket in range(side):
-        for bit in range(2):
-            at, last = ket * side + bit * half, ket // half
-            summed = _dot(by_site[at : at + half], bras[bit * half :])
-            by_path[side + ket] += summed * ending[last, bit]
-            if is_measured:
-                by_mixer[layers, 0, last] += (
-                    summed * paths[side + ket] * np.conj(mixers[layers, 0, bit])
-                )
-                by_mixer[layers, 1, last] -= (
-                    summed * paths[side + ket] * np.conj(mixers[layers, 1, bit])
-                )
     for layer in range(layers - 1, -1, -1):
-        size = 1 << layer
-        for path in range(size):
-            for bit in range(2):
-                derivative, before = by_path[(2 + bit) * size + path], 2 * path >> layer
-                by_mixer[layer, bit, before] += derivative * paths[size + path]
-                by_path[size + path] += derivative * mixers[layer, bit, before]
+        side = 1 << layer
+        half = max(side // 2, 1)
+        shorter, by_shorter = levels[_level_start(layer) :], by_levels[_level_start(layer) :]
+        by_longer = by_levels[_level_start(layer + 1) :]
+        for new in range(4):
+            ending = _ending(superoperators, layers, is_measured, new) if layer == layers - 1 else 1
+            if not is_measured and ending == 0:
+                continue
+            by_ending = 0j
+            for ket in range(side):
+                for bit in range(side // half):
+                    old = 2 * (ket // half) + bit
+                    entry = superoperators[layer, new, old]
+                    factor = ending * entry
+                    source = shorter[ket * side + bit * half :]
+                    by_source = by_shorter[ket * side + bit * half :]
+                    row = by_longer[((new // 2 * side + ket) * 2 + new % 2) * side + bit * half :]
+                    total = 0j
+                    for bra in range(half):
+                        total += row[bra] * source[bra]
+                        by_source[bra] += row[bra] * factor
+                    by_superoperator[layer, new, old] += total * ending
+                    by_ending += total * entry
+            if is_measured and layer == layers - 1:
+                by_superoperator[layers, 0, new] += by_ending
+                by_superoperator[layers, 3, new] -= by_ending
 
 
 @_kernel
 def _kronecker(eigenvalues: Array, layers: int) -> Array:
-    """An edge's factor on each transformed history of a ket, laid out like `_paths`."""
+    """An edge's factor on each transformed history of a ket. Those of r layers begin at 2^r."""
     factors = np.ones(2 << layers, np.complex128)
     for layer in range(layers):
         size = 1 << layer

@@ -29,6 +29,11 @@ def _pool(process: int) -> ThreadPoolExecutor:
     return ThreadPoolExecutor(_threads(), thread_name_prefix="qhybrid")
 
 
+def most_parts() -> int:
+    """The most calls that `in_parts` makes at once."""
+    return _threads()
+
+
 def in_parts(work: Callable[[int, int], Any], count: int, weight: int = 1) -> list[Any]:
     """The results of ``work(first, last)`` on ranges that cover ``count`` items of ``weight``.
 

@@ -1,5 +1,6 @@
 """The means of products of Z in a wide circuit, each by the cheapest method that is exact."""
 
+from abc import ABC, abstractmethod
 from typing import NoReturn
 
 import jax
@@ -22,33 +23,11 @@ ALLOW_ESTIMATES = (
 )
 
 
-class Means:
-    """``approximate`` allows an estimate where no exact method fits."""
+class DifferentiableMeans(ABC):
+    """The means of ``count`` products of Z, as a function of a circuit's flat data."""
 
-    def __init__(self, circuit: LayeredCircuit, products: Products, *, approximate: bool) -> None:
-        self._circuit = circuit
-        self._count = len(products.lengths)
-        self.is_exact = True
-        self._methods: list[tuple[Array, Method]] = []
-        is_easy = np.zeros(self._count, bool)
-        if circuit.is_quadratic:
-            is_shallow = circuit.depth == 1
-            is_easy = (
-                products.lengths <= LONGEST_PRODUCT if is_shallow else have_trees(circuit, products)
-            )
-        if not is_easy.all():
-            cones = LightCones(circuit, products.take(~is_easy))
-            has_estimate = circuit.is_quadratic and products.lengths.max() <= 2
-            if cones.amplitudes > _MOST_AMPLITUDES and has_estimate and approximate:
-                is_easy[:], self.is_exact = True, False
-            elif cones.width > WIDEST_CONE:
-                raise _no_exact_method(circuit, has_estimate=has_estimate)
-            else:
-                cones.require_room(circuit.depth)
-                self._methods.append((~is_easy, cones))
-        if is_easy.any():
-            kind = ClosedForm if circuit.depth == 1 else Messages
-            self._methods.append((is_easy, kind(circuit, products.take(is_easy))))
+    def __init__(self, count: int) -> None:
+        self._count = count
 
     def __call__(self, data: Array) -> Array:
         return self._run(data, np.zeros(self._count), with_gradient=False)[0]
@@ -80,6 +59,39 @@ class Means:
             total[...] = weights @ means
 
         return bridge.scalar_function(value, both, first_derivatives_only)(data)
+
+    @abstractmethod
+    def _run(self, data: Array, weights: Array, *, with_gradient: bool) -> tuple[Array, Array]:
+        """The means, and if it is wanted, the gradient of their weighted sum."""
+
+
+class Means(DifferentiableMeans):
+    """``approximate`` allows an estimate where no exact method fits."""
+
+    def __init__(self, circuit: LayeredCircuit, products: Products, *, approximate: bool) -> None:
+        super().__init__(len(products.lengths))
+        self._circuit = circuit
+        self.is_exact = True
+        self._methods: list[tuple[Array, Method]] = []
+        is_easy = np.zeros(self._count, bool)
+        if circuit.is_quadratic:
+            is_shallow = circuit.depth == 1
+            is_easy = (
+                products.lengths <= LONGEST_PRODUCT if is_shallow else have_trees(circuit, products)
+            )
+        if not is_easy.all():
+            cones = LightCones(circuit, products.take(~is_easy))
+            has_estimate = circuit.is_quadratic and products.lengths.max() <= 2
+            if cones.amplitudes > _MOST_AMPLITUDES and has_estimate and approximate:
+                is_easy[:], self.is_exact = True, False
+            elif cones.width > WIDEST_CONE:
+                raise _no_exact_method(circuit, has_estimate=has_estimate)
+            else:
+                cones.require_room(circuit.depth)
+                self._methods.append((~is_easy, cones))
+        if is_easy.any():
+            kind = ClosedForm if circuit.depth == 1 else Messages
+            self._methods.append((is_easy, kind(circuit, products.take(is_easy))))
 
     def _run(self, data: Array, weights: Array, *, with_gradient: bool) -> tuple[Array, Array]:
         data, weights = np.asarray(data, float), np.asarray(weights, float)

@@ -1,18 +1,32 @@
 """Means by messages over histories: exact where a term's light cone is a tree, else an estimate."""
 
 from collections.abc import Callable
+from typing import Protocol
 
 import numpy as np
 
 from qhybrid.costs.products import Products
 from qhybrid.simulator.kernels import cones, histories
 from qhybrid.simulator.kernels.threads import in_parts
-from qhybrid.simulator.wide.circuit import Gates, LayeredCircuit, Links
+from qhybrid.simulator.wide.circuit import Gates, Links
 from qhybrid.support.limits import require_memory, require_states
 from qhybrid.support.types import Array
 
 
-def have_trees(circuit: LayeredCircuit, products: Products) -> Array:
+class Couplings(Protocol):
+    """The shape of a circuit of layers: which pairs of qubits have a phase."""
+
+    @property
+    def qubits(self) -> int: ...
+
+    @property
+    def depth(self) -> int: ...
+
+    @property
+    def terms(self) -> Products: ...
+
+
+def have_trees(circuit: Couplings, products: Products) -> Array:
     """For a quadratic circuit: the products whose means messages give exactly."""
     found = products.lengths <= 2
     links = Links.of(circuit.terms.bits.reshape(-1, 2), circuit.qubits)
@@ -23,7 +37,7 @@ def have_trees(circuit: LayeredCircuit, products: Products) -> Array:
 class Messages:
     """For a quadratic circuit, and products of one or two bits."""
 
-    def __init__(self, circuit: LayeredCircuit, products: Products) -> None:
+    def __init__(self, circuit: Couplings, products: Products) -> None:
         self._nodes, self._depth = circuit.qubits, circuit.depth
         self._is_pair = products.lengths == 2
         self._singles = products.take(~self._is_pair).bits
@@ -44,6 +58,20 @@ class Messages:
         require_states(entries)
 
     def means(self, gates: Gates, weights: Array, derivatives: Gates | None) -> Array:
+        """For mixers that are unitary."""
+        mixers = gates.mixers
+        products = mixers[..., :, None, :, None] * mixers.conj()[..., None, :, None, :]
+        superoperators = products.reshape(*mixers.shape[:2], 4, 4)
+        if derivatives is None:
+            return self.noisy_means(Gates(superoperators, gates.phases), weights, None)
+        by_stage = Gates(np.zeros_like(superoperators), derivatives.phases)
+        means = self.noisy_means(Gates(superoperators, gates.phases), weights, by_stage)
+        by_product = by_stage.mixers.reshape(products.shape)
+        derivatives.mixers[:] += (by_product * mixers.conj()[..., None, :, None, :]).sum((-3, -1))
+        return means
+
+    def noisy_means(self, gates: Gates, weights: Array, derivatives: Gates | None) -> Array:
+        """The same, where each of the mixers is a 4 × 4 superoperator."""
         links = self._links
         angles = np.zeros((self._edges, self._depth))
         angles[self._coupled] = gates.phases.T

@@ -1,0 +1,217 @@
+"""A circuit on a chip: made lean, placed and routed as it would be sent, and given the chip's noise."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Hashable, Sequence
+from itertools import groupby
+from math import isclose, pi
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import jax
+import numpy as np
+import pennylane as qml
+from pennylane.devices import Device
+from pennylane.operation import Operator
+
+from qhybrid.devices.drivers.qiskit_circuit import from_gates
+from qhybrid.devices.drivers.qiskit_routing import given_layout, least_harmful, transpiled
+from qhybrid.devices.lean.gate import OPERATORS, Gate
+from qhybrid.devices.lean.orders import TERM_ORDERS
+from qhybrid.devices.lean.rounds import in_few_rounds
+from qhybrid.devices.lean.synthesis import lean_gates
+from qhybrid.devices.mixed.block_noise import Noise
+from qhybrid.devices.mixed.calibration import Calibration
+from qhybrid.devices.mixed.schedule import Instruction, instructions_of, scheduled
+from qhybrid.devices.mixed.tracing_back import Item, traced_back
+from qhybrid.errors import QHybridWarning, TooLargeError
+from qhybrid.simulator.noisy.circuit import NoisyCircuit
+from qhybrid.simulator.noisy.lowering import add_fixed, add_operations, add_rotation, named_gate
+from qhybrid.support.lazy import LazyModule
+from qhybrid.support.types import Record, Wires
+
+if TYPE_CHECKING:
+    from qiskit.dagcircuit import DAGCircuit
+
+_converters = LazyModule("qiskit.converters")
+
+_AXES = {"rx": "X", "ry": "Y", "rz": "Z", "u1": "Z"}
+#: The routings that are kept. Training repeats a few circuits with other angles.
+_MOST_KEPT = 16
+
+
+class _Lean(NamedTuple):
+    """Lean gates, and the user's channels between them. Both are on numbered wires."""
+
+    items: list[Gate | Operator]
+    #: The number that each of the circuit's wires ends on.
+    endings: list[int]
+
+    @property
+    def shape(self) -> tuple[Gate | tuple[int, ...], ...]:
+        """All that routing depends on."""
+        rng = np.random.default_rng(0)
+        typical = rng.uniform(0.3, 1.2, len(self.items)).tolist()
+        return tuple(
+            _with_typical_angle(item, angle) if isinstance(item, Gate) else tuple(item.wires)
+            for item, angle in zip(self.items, typical, strict=True)
+        )
+
+
+class _Routed(NamedTuple):
+    #: The numbers of the items, with the noise between them.
+    steps: list[int | Noise]
+    #: For each wire that is read, the physical qubit that it ends on.
+    read_from: list[int]
+
+
+def _with_typical_angle(gate: Gate, typical: float) -> Gate:
+    """Noise must not jump as an angle trains, so only quarter turns, which save gates, are kept."""
+    if gate.angle is None:
+        return gate
+    turns = 0.0 if isinstance(gate.angle, jax.core.Tracer) else float(gate.angle) / (pi / 2)
+    is_special = np.isfinite(turns) and round(turns) % 4 and isclose(turns, round(turns))
+    return gate._replace(angle=round(turns) * pi / 2 if is_special else typical)
+
+
+class Chip:
+    """The noise of one back end, for the device that holds it."""
+
+    def __init__(self, calibration: Calibration, *, idle: bool) -> None:
+        self._calibration = calibration
+        self._idle = idle
+        self._choices: dict[Hashable, Record] = {}
+        self._routings: dict[Hashable, _Routed] = {}
+
+    def lowered(
+        self, device: Device, operations: Sequence[Operator], wires: Wires, read: Wires
+    ) -> NoisyCircuit:
+        """``device.chosen`` holds a run's layout. Without one, the circuit gets that which suits it."""
+        capacity = len(given_layout(device) or ()) or device.backend.num_qubits
+        if len(wires) > capacity:
+            raise TooLargeError(
+                f"The circuit needs {len(wires):,} qubits, and the back end or its initial_layout "
+                f"has {capacity}. Use fewer qubits, or a longer layout."
+            )
+        chosen = device.chosen or self._choice(device, operations, wires, read)
+        lean = _made_lean(device, operations, wires, chosen.get("order", "coloured"))
+        measured = [lean.endings[wires.index(wire)] for wire in read]
+        layout = chosen.get("layout") or given_layout(device) or list(range(len(wires)))
+        key = lean.shape, tuple(measured), tuple(layout), chosen.get("seed", 0)
+        if key not in self._routings:
+            if len(self._routings) >= _MOST_KEPT:
+                del self._routings[next(iter(self._routings))]
+            self._routings[key] = self._routed(device, *key)
+        routed = self._routings[key]
+        circuit = _built(lean.items, routed.steps)
+        # Until now the circuit knew its wires by their numbers.
+        labels = dict(zip(lean.endings, wires, strict=True))
+        circuit.places = {labels[number]: qubit for number, qubit in circuit.places.items()}  # type: ignore[index]
+        errors = map(self._calibration.misreading, routed.read_from)
+        circuit.misreadings = dict(zip(read, errors, strict=True))
+        return circuit
+
+    def _choice(
+        self, device: Device, operations: Sequence[Operator], wires: Wires, read: Wires
+    ) -> Record:
+        if device.compile_backend.coupling_map is None:
+            return {}
+        leans = {order: _made_lean(device, operations, wires, order) for order in TERM_ORDERS}
+        shapes = {order: _gates_of(lean.shape) for order, lean in leans.items()}
+        # A change of the measurement's basis must not move the circuit to other qubits.
+        key = len(wires), tuple(gate.wires for gate in shapes["coloured"] if gate.name == "cx")
+        if key not in self._choices:
+            circuits: Record = {}
+            for order, gates in shapes.items():
+                if gates not in (shapes[other] for other in circuits):
+                    measured = [leans[order].endings[wires.index(wire)] for wire in read]
+                    circuits[order] = from_gates(gates, len(wires), measured)
+            self._choices[key] = least_harmful(device, circuits)
+        return self._choices[key]
+
+    def _routed(
+        self,
+        device: Device,
+        shape: Sequence[Gate | tuple[int, ...]],
+        measured: Sequence[int],
+        layout: Sequence[int],
+        seed: int,
+    ) -> _Routed:
+        with_swaps: list[Instruction] = []
+
+        def keep(pass_: Any, dag: DAGCircuit, **_: object) -> None:
+            """The last passes that do not rewrite gates are those of layout and routing."""
+            if type(pass_).__name__.endswith(("ApplyLayout", "Swap")):
+                with_swaps[:] = instructions_of(_converters.dag_to_circuit(dag))
+
+        circuit = from_gates(_gates_of(shape), len(layout), measured)
+        final = transpiled(device, circuit, list(layout), seed, callback=keep)
+        schedule = scheduled(final, self._calibration)
+        if schedule.broken:
+            _warn_of_broken(device.backend.name, schedule.broken)
+        items = [
+            Item(item.wires, item.name == "cx")
+            if isinstance(item, Gate)
+            else Item(item, is_cnot=False)
+            for item in shape
+        ]
+        steps = traced_back(items, with_swaps, layout, schedule, self._calibration, idle=self._idle)
+        readings = {
+            final.find_bit(entry.clbits[0]).index: final.find_bit(entry.qubits[0]).index
+            for entry in final.data
+            if entry.name == "measure"
+        }
+        return _Routed(steps, [readings[bit] for bit in range(len(measured))])
+
+
+def _gates_of(shape: Sequence[Gate | tuple[int, ...]]) -> list[Gate]:
+    return [item for item in shape if isinstance(item, Gate)]
+
+
+def _made_lean(device: Device, operations: Sequence[Operator], wires: Wires, order: str) -> _Lean:
+    """From optimisation level 2, the transpiler runs a swap by renaming its wires. So do we."""
+    renames = device._transpile_args.get("optimization_level") not in (0, 1)
+    endings = list(range(len(wires)))
+    items: list[Gate | Operator] = []
+    for is_noise, group in groupby(operations, lambda op: isinstance(op, qml.operation.Channel)):
+        if is_noise:
+            items += [op.map_wires(dict(zip(wires, endings, strict=True))) for op in group]
+            continue
+        for gate in in_few_rounds(lean_gates(group, wires, 0, order), order):
+            items.append(gate._replace(wires=tuple(endings[wire] for wire in gate.wires)))
+            if renames and _is_swap(items[-3:]):
+                del items[-3:]
+                first, second = gate.wires
+                endings[first], endings[second] = endings[second], endings[first]
+    return _Lean(items, endings)
+
+
+def _is_swap(items: Sequence[Gate | Operator]) -> bool:
+    pairs = [item.wires for item in items if isinstance(item, Gate) and item.name == "cx"]
+    return len(pairs) == 3 and pairs[0] == pairs[1][::-1] == pairs[2]
+
+
+def _built(items: Sequence[Gate | Operator], steps: Sequence[int | Noise]) -> NoisyCircuit:
+    circuit = NoisyCircuit()
+    for step in steps:
+        item = step if isinstance(step, Noise) else items[step]
+        if isinstance(item, Noise):
+            add_fixed(circuit, *item)
+        elif not isinstance(item, Gate):
+            add_operations(circuit, [item])
+        elif item.angle is None:
+            add_fixed(circuit, named_gate(OPERATORS[item.name].__name__), item.wires)
+        else:
+            add_rotation(circuit, _AXES[item.name], item.angle, item.wires)
+    return circuit
+
+
+def _warn_of_broken(name: str, broken: set[tuple[int, ...]]) -> None:
+    places = ", ".join("-".join(map(str, qubits)) for qubits in sorted(broken))
+    warnings.warn(
+        f"The circuit uses couplers or qubits that the calibration of {name} marks as broken: "
+        f"{places}. They were given the chip's median error, so a real run may be far worse. Choose "
+        "an initial_layout that avoids them.",
+        QHybridWarning,
+        stacklevel=2,
+    )

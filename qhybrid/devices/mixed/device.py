@@ -1,0 +1,222 @@
+"""The PennyLane device ``qhybrid.mixed``."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from functools import partial
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pennylane as qml
+from pennylane.devices import ExecutionConfig, default_mixed, preprocess
+from pennylane.measurements import ClassicalShadowMP, ShadowExpvalMP
+from pennylane.operation import Operator
+from pennylane.pauli import PauliWord
+from pennylane.tape import QuantumScript
+
+from qhybrid.devices.drivers.qiskit_routing import backend_named
+from qhybrid.devices.mixed.calibration import Calibration
+from qhybrid.devices.mixed.chip import Chip
+from qhybrid.errors import InputError
+from qhybrid.simulator.base_device import Simulator, takes_shots, together
+from qhybrid.simulator.noisy import methods, words
+from qhybrid.simulator.noisy.circuit import NoisyCircuit
+from qhybrid.simulator.noisy.lowering import add_operations
+from qhybrid.simulator.noisy.measurements import measure_exactly
+from qhybrid.simulator.preprocessing import decomposed, name_measured_wires
+from qhybrid.simulator.shots import measure_with_shots
+from qhybrid.support.checks import real_number, whole_number
+from qhybrid.support.types import Bits, Record, Tensor, Wires
+from qhybrid.templates.base import Template
+
+if TYPE_CHECKING:
+    from qiskit.providers import BackendV2
+
+
+class MixedDevice(Simulator):
+    """A simulator of noisy circuits: with the channels in the tape, and with those of a real chip.
+
+    It chooses among three methods. A density matrix gives every exact result, with derivatives, up to
+    14 qubits. Trajectories give samples wherever a state vector fits. Messages give the means of a
+    QAOA-like circuit at any width, with their gradient.
+
+    Args:
+        wires: A number or labels. By default, those of each circuit.
+        seed: The seed of its samples, as on ``qhybrid.qubit``.
+        approximate: Whether to give an estimate where no exact method fits, rather than refuse.
+        readout_prob: The chance that each measured bit is flipped.
+        backend: A Qiskit back end, or its name. Each circuit is placed and routed for it, and gets
+            the gate errors, readout errors and decay of its calibration.
+        initial_layout: The physical qubit of each wire. By default, those that suit the circuit.
+        noise_scale: Multiplies each of the back end's error rates.
+        idle: Whether the back end's qubits decay while they wait.
+
+    >>> import pennylane as qml
+    >>> @qml.qnode(qml.device("qhybrid.mixed", wires=1))
+    ... def circuit(angle):
+    ...     qml.RX(angle, 0)
+    ...     qml.BitFlip(0.25, 0)
+    ...     return qml.expval(qml.Z(0))
+    >>> round(float(circuit(0.0)), 6)
+    0.5
+    """
+
+    name = "qhybrid.mixed"
+
+    def __init__(
+        self,
+        wires: Wires = None,
+        shots: int | None = None,
+        seed: Any = "global",
+        approximate: bool = False,  # noqa: FBT001, FBT002 (as on qhybrid.qubit)
+        *,
+        readout_prob: float | None = None,
+        backend: BackendV2 | str | None = None,
+        initial_layout: Sequence[int] | None = None,
+        noise_scale: float = 1.0,
+        idle: bool = True,
+    ) -> None:
+        super().__init__(wires, shots, seed)
+        for name, value in (("approximate", approximate), ("idle", idle)):
+            if value not in (True, False):
+                raise InputError(f"{name} must be True or False, not {value!r}.")
+        self.approximate = bool(approximate)
+        self.readout_prob = readout_prob and real_number("readout_prob", readout_prob, 0, 1)
+        self.noise_scale = real_number("noise_scale", noise_scale, 0)
+        self.idle = bool(idle)
+        # The transpiler's settings have the names that they have on the Qiskit plugin's device.
+        self.backend = self.compile_backend = _opened(backend)
+        self._transpile_args: Record = {}
+        #: The layout, order of terms and transpiler's seed that a run has chosen, if any.
+        self.chosen: Record = {}
+        self._chip = None
+        if self.backend is None:
+            if initial_layout is not None or noise_scale != 1 or not idle:
+                raise InputError(
+                    "initial_layout, noise_scale and idle describe a chip. Give its backend too."
+                )
+            return
+        if readout_prob is not None:
+            raise InputError("A back end has its own readout errors. Leave readout_prob out.")
+        if initial_layout is not None:
+            self._transpile_args["initial_layout"] = _checked(initial_layout, self.backend)
+        self._chip = Chip(Calibration(self.backend, self.noise_scale), idle=self.idle)
+
+    def preprocess_transforms(self, execution_config: ExecutionConfig | None = None) -> Any:
+        pipeline = qml.CompilePipeline()
+        pipeline.add_transform(qml.defer_measurements, allow_postselect=False)
+        pipeline.add_transform(_to_gates, keeps_templates=self._chip is not None)
+        pipeline.add_transform(preprocess.validate_device_wires, self.wires, name=self.name)
+        if self.wires is None:
+            pipeline.add_transform(name_measured_wires)
+        pipeline.add_transform(
+            preprocess.validate_measurements, sample_measurements=takes_shots, name=self.name
+        )
+        pipeline.add_transform(qml.transforms.broadcast_expand)
+        return pipeline
+
+    def lowered(
+        self, tape: QuantumScript, rotation: Sequence[Operator], read: Wires | None
+    ) -> NoisyCircuit:
+        """The tape's gates and then ``rotation``, with the errors of reading some wires, if any."""
+        operations = [*tape.operations, *rotation]
+        if self._chip is None:
+            circuit = NoisyCircuit()
+            add_operations(circuit, operations)
+            if self.readout_prob and read is not None:
+                circuit.misreadings = dict.fromkeys(read, (self.readout_prob,) * 2)
+            return circuit
+        wires = self._numbered(tape)
+        with qml.QueuingManager.stop_recording():
+            circuit = self._chip.lowered(self, operations, wires, read or qml.wires.Wires([]))
+        return circuit
+
+    def are_means_exact(self, tape: QuantumScript, wanted: Sequence[PauliWord]) -> bool:
+        """Whether some products of Z have exact means after the tape. If they have none, it raises."""
+        read = qml.wires.Wires.all_wires([word.wires for word in wanted])
+        circuit = self.lowered(tape, [], read)
+        layers = methods.layers_for(circuit, wanted, approximate=self.approximate)
+        return layers is None or layers.is_exact
+
+    def _numbered(self, tape: QuantumScript) -> Wires:
+        """The wires in the order of ``initial_layout``, up to the last that is used."""
+        used = tape.wires if all(m.wires for m in tape.measurements) else self._wires_of(tape)
+        if self.wires is not None:
+            return self.wires[: 1 + max(self.wires.indices(used))]
+        are_numbers = all(isinstance(wire, int | np.integer) and wire >= 0 for wire in used)
+        return qml.wires.Wires(range(max(used) + 1)) if are_numbers else used
+
+    def _execute(self, circuit: QuantumScript, rng: np.random.Generator | None = None) -> Tensor:
+        wires = self._wires_of(circuit)
+        rng = rng or self._rng
+        if not circuit.shots:
+            results = measure_exactly(
+                circuit.measurements,
+                wires,
+                partial(self.lowered, circuit),
+                reads_in_z=bool(self._chip or self.readout_prob),
+                approximate=self.approximate,
+            )
+            return together(results)
+        if any(isinstance(m, ClassicalShadowMP | ShadowExpvalMP) for m in circuit.measurements):
+            parts = self._with_shadows(circuit, wires, rng)
+        else:
+            parts = measure_with_shots(circuit, wires, partial(self._draw, circuit, rng))
+        found = tuple(map(together, parts))
+        return found if circuit.shots.has_partitioned_shots else found[0]
+
+    def _draw(
+        self, tape: QuantumScript, rng: np.random.Generator, rotation: list[Operator], read: Wires
+    ) -> Bits:
+        return methods.samples(
+            self.lowered(tape, rotation, read), read, tape.shots.total_shots, rng
+        )
+
+    def _with_shadows(
+        self, tape: QuantumScript, wires: Wires, rng: np.random.Generator
+    ) -> list[list[Tensor]]:
+        """PennyLane draws them from the density matrix."""
+        if self._chip or self.readout_prob:
+            raise InputError(
+                "Classical shadows have no readout errors here. Leave out backend and readout_prob."
+            )
+        means = methods.all_means(self.lowered(tape, [], None), wires, "IXYZ")
+        state = words.density_matrix(means, len(wires)).reshape((2,) * 2 * len(wires))
+        numbers = {wire: place for place, wire in enumerate(wires)}
+        measurements = [measurement.map_wires(numbers) for measurement in tape.measurements]
+        found = qml.devices.qubit_mixed.measure_with_samples(
+            measurements, state, tape.shots, rng=rng
+        )
+        return [list(part) for part in found] if tape.shots.has_partitioned_shots else [list(found)]
+
+
+@qml.transform
+def _to_gates(tape: QuantumScript, *, keeps_templates: bool) -> Any:
+    """As ``default.mixed`` decomposes, so that a noise model on the device sees the same gates."""
+
+    def keep(op: Operator) -> bool:
+        is_kept = keeps_templates and isinstance(op, Template)
+        return is_kept or default_mixed.stopping_condition(op)
+
+    return [tape.copy(operations=decomposed(tape.operations, keep))], lambda results: results[0]
+
+
+def _opened(backend: BackendV2 | str | None) -> BackendV2 | None:
+    if isinstance(backend, str):
+        return backend_named(backend)
+    if backend is not None and not hasattr(backend, "target"):
+        raise InputError(
+            f'backend must be a Qiskit back end or a name such as "fake_fez", not {backend!r}.'
+        )
+    return backend
+
+
+def _checked(layout: Sequence[int], backend: BackendV2) -> list[int]:
+    if not isinstance(layout, list | tuple | range | np.ndarray):
+        raise InputError("Give initial_layout as a list, with the physical qubit of each wire.")
+    qubits = [whole_number("A qubit of initial_layout", qubit) for qubit in layout]
+    if len(set(qubits)) < len(qubits) or max(qubits, default=0) >= backend.num_qubits:
+        raise InputError(
+            f"initial_layout must list distinct qubits below {backend.num_qubits}, not {qubits}."
+        )
+    return qubits

@@ -1,0 +1,1 @@
+"""Circuits with channels, and the three methods of ``qhybrid.mixed``."""

@@ -1,0 +1,171 @@
+"""The density matrix, as the means of all 4^n Pauli words. They are real, which halves the memory."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from functools import partial
+from types import ModuleType
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from qhybrid.simulator import bridge
+from qhybrid.simulator.kernels import transfers
+from qhybrid.simulator.kernels.threads import in_parts
+from qhybrid.simulator.noisy.blocks import Block, in_blocks, is_trained
+from qhybrid.simulator.noisy.circuit import Element, Prepared, Qubits
+from qhybrid.support.limits import planned_memory, require_memory, require_states
+from qhybrid.support.types import Array, Tensor
+
+#: One more qubit would take minutes for each circuit, even where it fits.
+WIDEST = 14
+#: A gradient keeps states up to this many bytes. Beyond that it computes some of them twice.
+_KEPT_BYTES = 2**28
+#: The state, the costate, and enough others that this costs only a few more passes.
+_FEWEST_STATES = 6
+
+
+def fits(qubits: int) -> bool:
+    """Whether it has room, gradients included."""
+    return qubits <= WIDEST and _FEWEST_STATES * 8 << 2 * qubits <= planned_memory()
+
+
+def positions_of(qubits: Sequence[int], digits: Sequence[int]) -> Array:
+    """Those of all words on some qubits whose letters have those digits."""
+    positions = np.zeros(1, np.int64)
+    for qubit in qubits:
+        positions = np.add.outer(positions, np.array(digits) << 2 * qubit).ravel()
+    return positions
+
+
+class Density:
+    """The means at some ``positions``, in which qubit q is digit q, as a function of the data."""
+
+    def __init__(self, elements: Sequence[Element], qubits: int, positions: Array) -> None:
+        self._blocks = in_blocks(elements)
+        widest = max((len(b.qubits) for b in self._blocks if isinstance(b, Block)), default=0)
+        self._qubits = max(qubits, widest + 2)  # the kernel's tiles need two further digits
+        self._positions = positions
+        require_states(1 << 2 * qubits)
+        require_memory(
+            8 << 2 * self._qubits,
+            f"A density matrix of {qubits} qubits",
+            "Use shots, or fewer qubits.",
+        )
+
+    def means(self, data: Tensor) -> Tensor:
+        """JAX can differentiate it to any order."""
+        if isinstance(data, np.ndarray):
+            return self._forward(data)
+
+        def forward(out: Array, data: Array) -> None:
+            out[:] = self._forward(np.asarray(data, float))
+
+        def backward(gradient: Array, data: Array, means: Array, weights: Array) -> None:
+            gradient[:] = self._gradient(np.asarray(data, float), weights)
+
+        output = jax.ShapeDtypeStruct(self._positions.shape, data.dtype)
+        return bridge.array_function(forward, backward, self._plain, output)(data)
+
+    def _initial(self) -> Array:
+        state = np.zeros(1 << 2 * self._qubits)
+        state[positions_of(range(self._qubits), (0, 3))] = 1
+        return state
+
+    def _forward(self, data: Array) -> Array:
+        state = self._initial()
+        for block in self._blocks:
+            self._apply(block, data, state, state)
+        return state[self._positions]
+
+    def _apply(self, block: Block | Prepared, data: Array, source: Array, out: Array) -> None:
+        if isinstance(block, Prepared):
+            out[:] = self._replaced(block, data, source, np)
+        else:
+            self._on_tiles(transfers.apply, block, block.matrix(data), source, out)
+
+    def _on_tiles(self, kernel: Callable[..., Array], block: Block, *arrays: Array) -> list[Array]:
+        tiling = transfers.Tiling.of(list(block.qubits))
+        size = transfers.COLUMNS * len(tiling.rows)
+        return in_parts(lambda *part: kernel(*part, tiling, *arrays), len(arrays[-1]) // size, size)
+
+    def _gradient(self, data: Array, weights: Array) -> Array:
+        """A channel cannot be undone, so the backward pass needs the states of the forward one."""
+        size = 8 << 2 * self._qubits
+        spare = [np.empty(size // 8) for _ in range(self._spare_states(size))]
+        gradient = np.zeros(len(data))
+        costate = np.bincount(self._positions, weights, size // 8)
+        step_back = partial(self._step_back, data, costate, gradient)
+
+        def reverse(blocks: Sequence[Block | Prepared], state: Array, spare: list[Array]) -> None:
+            """Take the costate back through ``blocks``, before which the state is ``state``."""
+            while blocks:
+                # With one spare state left, each state is computed anew from the first.
+                half = len(blocks) // 2 if len(spare) > 1 else len(blocks) - 1
+                head = min(half, max(len(blocks) - len(spare), 1))
+                if len(blocks) == 1:
+                    step_back(blocks[0], state)
+                    return
+                for number, block in enumerate(blocks[:head]):
+                    self._apply(block, data, spare[0] if number else state, spare[0])
+                reverse(blocks[head:], spare[0], spare[1:])
+                blocks = blocks[:head]
+
+        reverse(self._blocks, self._initial(), spare)
+        return gradient
+
+    def _spare_states(self, size: int) -> int:
+        fewest = _FEWEST_STATES - 2
+        require_memory(
+            _FEWEST_STATES * size,
+            f"The gradient of a density matrix of {self._qubits} qubits",
+            "Use shots, or fewer qubits.",
+        )
+        # The limit of 100 keeps the recursion shallow.
+        return min(max(_KEPT_BYTES // size, fewest), len(self._blocks), 100)
+
+    def _step_back(
+        self, data: Array, costate: Array, gradient: Array, block: Block | Prepared, before: Array
+    ) -> None:
+        if isinstance(block, Prepared):
+            rows = self._first(costate, block.qubits, np)
+            rest = self._first(before, block.qubits, np)[0]
+            gradient[block.slots] += rows @ rest
+            pulled = np.zeros_like(rows)
+            pulled[0] = data[block.slots] @ rows
+            costate[:] = self._back(pulled, block.qubits, np)
+            return
+        transposed = np.ascontiguousarray(block.matrix(data).T)
+        if any(map(is_trained, block.elements)):
+            parts = self._on_tiles(transfers.unapply, block, transposed, before, costate)
+            block.pull(data, np.sum(parts, axis=0), gradient)
+        else:
+            self._on_tiles(transfers.apply, block, transposed, costate, costate)
+
+    def _plain(self, data: Tensor) -> Tensor:
+        """The same means in plain JAX, for forward mode and higher derivatives."""
+        state = jnp.asarray(self._initial(), data.dtype)
+        for block in self._blocks:
+            if isinstance(block, Prepared):
+                state = self._replaced(block, data, state, jnp)
+            else:
+                rows = block.matrix(data, jnp) @ self._first(state, block.qubits, jnp)
+                state = self._back(rows, block.qubits, jnp)
+        return state[self._positions]
+
+    def _replaced(self, prepared: Prepared, data: Tensor, state: Tensor, xp: ModuleType) -> Tensor:
+        rest = self._first(state, prepared.qubits, xp)[0]
+        return self._back(xp.outer(data[prepared.slots], rest), prepared.qubits, xp)
+
+    def _first(self, state: Tensor, qubits: Qubits, xp: ModuleType) -> Tensor:
+        """The state as a matrix whose rows are the words on some qubits."""
+        axes = [self._qubits - 1 - qubit for qubit in qubits]
+        moved = xp.moveaxis(state.reshape((4,) * self._qubits), axes, list(range(len(qubits))))
+        return moved.reshape(4 ** len(qubits), -1)
+
+    def _back(self, rows: Tensor, qubits: Qubits, xp: ModuleType) -> Tensor:
+        axes = [self._qubits - 1 - qubit for qubit in qubits]
+        return xp.moveaxis(
+            rows.reshape((4,) * self._qubits), list(range(len(qubits))), axes
+        ).ravel()

@@ -1,0 +1,110 @@
+"""The means of a wide noisy circuit, by the same messages as without noise."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from math import prod
+
+import numpy as np
+
+from qhybrid.costs.products import Products
+from qhybrid.simulator.kernels import chains
+from qhybrid.simulator.noisy.blocks import transfer_of
+from qhybrid.simulator.noisy.channels import PAULIS, rotation_parts
+from qhybrid.simulator.noisy.circuit import Element, Rotation, Varying
+from qhybrid.simulator.noisy.layers import NoisyLayers, Share, as_noisy_layers
+from qhybrid.simulator.wide.circuit import Gates
+from qhybrid.simulator.wide.means import DifferentiableMeans
+from qhybrid.simulator.wide.messages import Messages, have_trees
+from qhybrid.support.limits import planned_memory
+from qhybrid.support.types import Array
+
+#: With more entries in its messages, a gradient takes seconds. An estimate is then preferred.
+_MOST_ENTRIES = 2**24
+#: From a flat transfer matrix to a flat superoperator.
+_TO_SUPEROPERATOR = np.kron(PAULIS.reshape(4, 4), PAULIS.reshape(4, 4).conj()) / 2
+
+
+def message_entries(layers: NoisyLayers) -> int:
+    return max(2 * len(layers.terms.lengths), 1) << 2 * layers.depth
+
+
+def best_layers(
+    elements: Sequence[Element], qubits: int, products: Products, *, approximate: bool
+) -> NoisyLayers | None:
+    """The form in which messages take the circuit, with ``is_exact`` set for these products."""
+    if products.lengths.max(initial=0) > 2:
+        return None
+    shallow = as_noisy_layers(elements, qubits, may_move_noise=True)
+    if shallow is None:
+        return None
+    deep = shallow if shallow.is_exact else as_noisy_layers(elements, qubits, may_move_noise=False)
+    if deep is not None and deep.is_exact:
+        most = _MOST_ENTRIES if approximate else planned_memory() / 64
+        is_affordable = deep is shallow or message_entries(deep) <= most
+        if is_affordable and have_trees(deep, products).all():
+            return deep
+    shallow.is_exact = False
+    return shallow
+
+
+class NoisyMeans(DifferentiableMeans):
+    def __init__(self, layers: NoisyLayers, products: Products) -> None:
+        super().__init__(len(products.lengths))
+        self._messages = Messages(layers, products)
+        self._stages = layers.depth + 1, layers.qubits
+        singles = [element for _, element in layers.singles]
+        stages = [stage * layers.qubits + element.qubits[0] for stage, element in layers.singles]
+        self._targets = np.array(stages, np.int64)
+        self._constants = np.reshape([_constant(element) for element in singles], (-1, 4, 4))
+        trained = {k: e for k, e in enumerate(singles) if isinstance(e, Rotation) and e.slot}
+        self._rotations = np.array(list(trained), np.int64)
+        self._slots = np.array([rotation.slot for rotation in trained.values()], np.int64)
+        parts = [rotation_parts(rotation.word) for rotation in trained.values()]
+        self._parts = np.reshape(parts, (-1, 3, 4, 4)).swapaxes(0, 1)
+        varying = {k: e.slots for k, e in enumerate(singles) if isinstance(e, Varying)}
+        self._varying = np.array(list(varying), np.int64)
+        self._entries = np.array(list(varying.values()), np.int64).reshape(-1, 4, 4)
+        pairs, numbers = layers.pairs
+        self._phases = np.array([layer for layer, _ in layers.phases], np.int64), numbers
+        self._phase_shape = layers.depth, len(pairs)
+        self._phase_slots = np.array([phase.slot for _, phase in layers.phases], np.int64)
+        self._phase_offsets = np.array([phase.offset for _, phase in layers.phases])
+
+    def _run(self, data: Array, weights: Array, *, with_gradient: bool) -> tuple[Array, Array]:
+        data = np.asarray(data, float)
+        angles = data[self._slots][:, None, None]
+        steady, by_cosine, by_sine = self._parts
+        matrices = self._constants.copy()
+        matrices[self._rotations] = steady + np.cos(angles) * by_cosine + np.sin(angles) * by_sine
+        matrices[self._varying] = data[self._entries]
+        transfers = np.tile(np.eye(4), (prod(self._stages), 1, 1))
+        before = chains.multiply_up(matrices, self._targets, transfers)
+        superoperators = np.einsum("ka,ab->kb", transfers.reshape(-1, 16), _TO_SUPEROPERATOR)
+        phases = np.zeros(self._phase_shape)
+        np.add.at(phases, self._phases, (data[self._phase_slots] + self._phase_offsets) / 2)
+        gates = Gates(superoperators.reshape(*self._stages, 4, 4), phases)
+        derivatives = gates.zeros() if with_gradient else None
+        means = self._messages.noisy_means(gates, np.asarray(weights, float), derivatives)
+        if derivatives is None:
+            return means, np.empty(0)
+        by_flat = np.einsum("kb,ab->ka", derivatives.mixers.reshape(-1, 16), _TO_SUPEROPERATOR)
+        by_transfer = np.ascontiguousarray(by_flat.real).reshape(-1, 4, 4)
+        by_matrix = chains.unmultiply(matrices, self._targets, before, by_transfer)
+        by_angle = by_matrix[self._rotations] * (
+            np.cos(angles) * by_sine - np.sin(angles) * by_cosine
+        )
+        gradient = np.zeros(len(data))
+        np.add.at(gradient, self._slots, by_angle.sum(axis=(1, 2)))
+        np.add.at(gradient, self._entries, by_matrix[self._varying])
+        np.add.at(gradient, self._phase_slots, derivatives.phases[self._phases] / 2)
+        return means, gradient
+
+
+def _constant(element: Element | Share) -> Array:
+    """The transfer matrix, or a stand-in for one that depends on the data."""
+    if isinstance(element, Share):
+        return element.transfer
+    if isinstance(element, Varying) or (isinstance(element, Rotation) and element.slot):
+        return np.eye(4)
+    return transfer_of(element, np.zeros(1))

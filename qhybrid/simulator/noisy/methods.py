@@ -1,0 +1,142 @@
+"""Which of the three methods gives a noisy circuit's means, or its samples."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Sequence
+
+import numpy as np
+from pennylane.pauli import PauliWord
+
+from qhybrid.costs.products import Products
+from qhybrid.errors import TooLargeError
+from qhybrid.simulator.measurements import draw
+from qhybrid.simulator.noisy import density, trajectories, words
+from qhybrid.simulator.noisy.channels import LETTERS
+from qhybrid.simulator.noisy.circuit import NoisyCircuit
+from qhybrid.simulator.noisy.layers import NoisyLayers
+from qhybrid.simulator.noisy.messages import NoisyMeans, best_layers, message_entries
+from qhybrid.simulator.wide.means import ALLOW_ESTIMATES
+from qhybrid.support.limits import require_memory
+from qhybrid.support.types import Array, Bits, Tensor
+
+#: Up to this width the density matrix is as quick as anything.
+_NARROW = 8
+#: An entry of the density matrix costs about as much in a pass as this many amplitudes of a trajectory.
+_AMPLITUDES_AN_ENTRY = 2
+
+
+def all_means(circuit: NoisyCircuit, wires: Sequence[Hashable], letters: str) -> Tensor:
+    """The mean of every word of those letters on the wires, from the density matrix."""
+    qubits = [circuit.qubit(wire) for wire in wires]
+    if not density.fits(circuit.qubits):
+        raise no_density_matrix(circuit, "probabilities and states need one")
+    positions = density.positions_of(qubits, [LETTERS.index(letter) for letter in letters])
+    return _by_density(circuit, positions)
+
+
+def means(
+    circuit: NoisyCircuit, wanted: Sequence[PauliWord], weights: Array | None, *, approximate: bool
+) -> Tensor:
+    """The mean of each word, or with ``weights`` their sum, whose gradient then takes one pass."""
+    layers = layers_for(circuit, wanted, approximate=approximate)
+    if layers is None:
+        positions = [
+            sum(LETTERS.index(letter) << 2 * circuit.qubit(wire) for wire, letter in word.items())
+            for word in wanted
+        ]
+        found = _by_density(circuit, np.array(positions, np.int64))
+    else:
+        by_messages = NoisyMeans(layers, _products(circuit, wanted))
+        data = circuit.table.flat()
+        if isinstance(data, np.ndarray):
+            found = by_messages(data)
+        elif weights is None:
+            found = by_messages.traced(data)
+        else:
+            return by_messages.traced_sum(data, weights)
+    return found if weights is None else found @ weights
+
+
+def layers_for(
+    circuit: NoisyCircuit, wanted: Sequence[PauliWord], *, approximate: bool
+) -> NoisyLayers | None:
+    """The layers for messages, or None if the density matrix is the way. Else it is refused."""
+    products = _products(circuit, wanted)
+    has_room = density.fits(circuit.qubits)
+    if has_room and circuit.qubits <= _NARROW:
+        return None
+    layers = None
+    if all(set(word.values()) == {"Z"} for word in wanted):
+        elements = circuit.with_misreadings()
+        layers = best_layers(elements, circuit.qubits, products, approximate=approximate)
+    if has_room:
+        # Messages have first derivatives only, so they must be far quicker to be worth that.
+        is_quicker = layers and message_entries(layers) * 1000 < 4**circuit.qubits
+        return layers if is_quicker and layers and layers.is_exact else None
+    if layers is None:
+        raise no_density_matrix(
+            circuit,
+            "messages take only one-qubit gates and phases of two qubits, and give only means of "
+            "terms on one or two wires",
+        )
+    if not (layers.is_exact or approximate):
+        raise no_density_matrix(
+            circuit,
+            "messages are exact only for one-qubit channels and light cones without a cycle",
+            f"They can give an estimate. {ALLOW_ESTIMATES}",
+        )
+    return layers
+
+
+def no_density_matrix(circuit: NoisyCircuit, why: str, way_out: str = "") -> TooLargeError:
+    by_shots = trajectories.fits(circuit.qubits)
+    other = "Give shots, or use fewer qubits." if by_shots else "Use fewer qubits, or a window."
+    return TooLargeError(
+        f"{circuit.qubits:,} noisy qubits do not fit a density matrix, and {why}. {way_out or other}"
+    )
+
+
+def samples(
+    circuit: NoisyCircuit, wires: Sequence[Hashable], shots: int, rng: np.random.Generator
+) -> Bits:
+    """Draws of the wires, with the errors of reading them."""
+    require_memory(24 * shots * len(wires), f"Drawing {shots:,} samples", "Ask for fewer.")
+    used = [place for place, wire in enumerate(wires) if wire in circuit.places]
+    qubits = [circuit.places[wires[place]] for place in used]
+    bits = np.zeros((shots, len(wires)), np.int64)
+    bits[:, used] = _samples_before_reading(circuit, qubits, shots, rng)
+    if circuit.misreadings:
+        chances = np.array([circuit.misreadings.get(wire, (0.0, 0.0)) for wire in wires])
+        bits ^= rng.random(bits.shape) < np.where(bits, chances[:, 1], chances[:, 0])
+    return bits
+
+
+def _samples_before_reading(
+    circuit: NoisyCircuit, qubits: list[int], shots: int, rng: np.random.Generator
+) -> Bits:
+    is_quicker = _AMPLITUDES_AN_ENTRY << circuit.qubits <= shots
+    is_needed = not trajectories.takes(circuit.elements)
+    if density.fits(circuit.qubits) and (is_quicker or is_needed):
+        simulation = density.Density(
+            circuit.elements, circuit.qubits, density.positions_of(qubits, (0, 3))
+        )
+        probabilities = words.probabilities(simulation.means(circuit.table.flat()), len(qubits))
+        drawn = draw(probabilities.clip(0), shots, rng)
+        return drawn[:, None] >> np.arange(len(qubits))[::-1] & 1
+    if is_needed:
+        raise no_density_matrix(circuit, "the circuit begins from one", "Use fewer qubits.")
+    if not trajectories.fits(circuit.qubits):
+        raise TooLargeError(
+            f"{circuit.qubits:,} qubits do not fit a state vector, so qhybrid.mixed gives no samples "
+            "of them. Leave shots out and measure means, or use a window."
+        )
+    return trajectories.Trajectories(circuit.elements, circuit.qubits).sample(shots, rng)[:, qubits]
+
+
+def _by_density(circuit: NoisyCircuit, positions: Array) -> Tensor:
+    simulation = density.Density(circuit.with_misreadings(), circuit.qubits, positions)
+    return simulation.means(circuit.table.flat())
+
+
+def _products(circuit: NoisyCircuit, wanted: Sequence[PauliWord]) -> Products:
+    return Products.of_lists([circuit.qubit(wire) for wire in word] for word in wanted)
