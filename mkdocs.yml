@@ -69,6 +69,7 @@ nav:
       - cnr.md
       - simulator.md
       - wide.md
+      - gates.md
       - noise.md
       - papers.md
       - architecture.md

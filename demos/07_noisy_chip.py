@@ -1,94 +1,80 @@
 # %% [markdown]
 # # From a simulator to a noisy chip
 #
-# You will train a circuit on the simulator, find out what it would cost on a chip, and then sample it
-# under a chip's noise. We use one of Qiskit's fake back ends, which runs on your own computer with a
-# real chip's couplings and errors. Install it with `pip install ".[qiskit]"` in the checkout.
+# You will predict what a chip makes of QAOA, choose a depth, and then send one circuit. The chip is one
+# of Qiskit's fake back ends, which has a real chip's couplings and errors but runs on your computer.
+# Install it with `pip install ".[qiskit]"` in the checkout.
 #
-# ## Train where it is free
+# ## Choose a depth
 #
-# Every algorithm is a PennyLane circuit, so the device is only an argument. We cut four nodes into two
-# equal sides. CBQOA's moves swap two nodes, so without noise every sample is balanced.
+# We train without noise, where it is quick. Then we build each trained circuit again on
+# `qhybrid.mixed`, which routes it for the chip and adds the noise of the chip's calibration.
 
 # %%
 import matplotlib.pyplot as plt
-import pennylane as qml
 
 import qhybrid as qh
 
-edges = [(0, 1, 3), (1, 2, 1), (2, 3, 2), (3, 0, 1), (0, 2, 0.5)]
-problem = qh.MaxBisection(edges)
-algorithm = qh.CBQOA(layers=0, trotter_steps=1, start=[0, 1], rounds=1)
-trained = qh.solve(problem, algorithm)
-print(f"start {trained.start_value:g}, optimum {trained.optimum:g}")
-print(f"a sample's mean cut is {trained.expected_value:.2f}")
+problem = qh.generators.regular_graph(6, 3)
+chip = {"backend": "fake_kolkata"}
 
-# %% [markdown]
-# To keep the circuit short, we took only [CBQOA's quantum walk](02_cbqoa.md), with no layers. The
-# circuit prepares the initial solution, and then partly swaps each node of one side with each node of
-# the other. Each swap is an $XX$ and a $YY$ rotation:
+trained, predicted = {}, {}
+for layers in (1, 2, 3, 4):
+    result = trained[layers] = qh.solve(problem, qh.QAOA(layers=layers))
+    noisy = result.model(problem, "qhybrid.mixed", device_options=chip)
+    predicted[layers] = -float(noisy.loss(result.params))
 
-# %%
-model = trained.model(problem)
-gates = qml.decompose(model.qnode, gate_set={"PauliX", "PauliRot"})
-print(qml.draw(gates, decimals=None)(trained.params))
-
-# %% [markdown]
-# ## Count before you pay
-#
-# A chip charges for each circuit, and each two-qubit gate brings errors. A *dry run* sends nothing. It
-# counts what training on the chip would take, routes the circuit onto the chip's couplings, and
-# estimates the share of shots that meet no error.
-
-# %%
-chip = {"device": "qiskit.remote", "device_options": {"backend": "fake_manila"}}
-planned = qh.estimate(problem, algorithm, shots=1000, **chip)
-print(f"training there takes up to {planned.circuits} circuits")
-print(f"{planned.two_qubit_gates} CNOTs, and {planned.routed_two_qubit_gates} after routing")
-print(f"an estimated {planned.error_free_probability:.0%} of the shots are free of errors")
-
-# %% [markdown]
-# ## Send one circuit
-#
-# It is far cheaper to keep the parameters that we have. `params` begins from the trained result, and
-# `steps=0` only samples.
-
-# %%
-sampled = qh.solve(problem, params=trained, steps=0, shots=1000, **chip)
-print(f"{sampled.circuits} circuit, best cut {sampled.circuit_value:g}")
-print(f"{sampled.infeasible_samples} of {sampled.samples} samples were unbalanced")
-
-# %% [markdown]
-# To see where the noise sends the samples, we run the circuit on the chip once more, and plot its
-# frequencies beside the exact probabilities.
-
-# %%
-noisy = trained.model(problem, shots=1000, **chip)
-for name, variant, width in (("exact", model, 0.8), ("fake_manila", noisy, 0.4)):
-    bitstrings, probabilities = variant.distribution(trained.params)
-    plt.bar(bitstrings @ [8, 4, 2, 1], probabilities, width, label=name)
-plt.xticks(range(16), [f"{number:04b}" for number in range(16)], rotation=90)
-plt.gca().set(xlabel="bitstring", ylabel="probability")
+plt.plot(list(trained), [result.expected_value for result in trained.values()], "s:", label="exact")
+plt.plot(list(predicted), list(predicted.values()), "o-", label="with the chip's noise")
+plt.gca().set(xlabel="layers", ylabel="mean cut", xticks=list(trained))
 plt.legend()
 plt.show()
 
 # %% [markdown]
-# The peaks survive, but some probability leaks to unbalanced bitstrings, such as 1000.
+# Each layer helps the exact circuit, but it also brings errors. We take the depth that is best with
+# noise.
 #
-# ## Train on the chip
+# ## Count before you pay
 #
-# If you do train on the chip, `max_circuits` is a hard cap, and with a `checkpoint` a job that fails
-# or reaches the cap can resume.
+# A chip charges for each circuit. A *dry run* sends nothing: it counts the circuits, routes the
+# largest, and predicts its mean sample. `params` begins from our trained result, and `steps=0` only
+# samples.
 
 # %%
-capped = qh.solve(
-    problem, algorithm, shots=200, gradient="spsa", max_circuits=14, checkpoint="job.json", **chip
+best = trained[max(predicted, key=predicted.get)]
+on_chip = {"device": "qiskit.remote", "device_options": chip, "shots": 1000}
+planned = qh.estimate(problem, params=best, steps=0, **on_chip)
+print(f"{planned.circuits} circuit, {planned.routed_two_qubit_gates} two-qubit gates after routing")
+print(f"mean cut: {planned.predicted_value:.2f} predicted, {planned.noiseless_value:.2f} exact")
+print(f"a random guess cuts {planned.random_value:.2f}")
+
+# %% [markdown]
+# ## Send one circuit
+#
+# With a `checkpoint`, you can stop while a real job waits in its queue, and fetch it later.
+
+# %%
+sampled = qh.solve(problem, params=best, steps=0, checkpoint="job.json", **on_chip)
+print(f"mean cut {sampled.expected_value:.2f}, best cut {sampled.circuit_value:g}")
+print(sorted(sampled.counts.items(), key=lambda item: -item[1])[:3])
+
+# %% [markdown]
+# The fake back end does a little better than predicted, because its qubits do not decay while they
+# wait. A real chip's do. The device option `idle=False` leaves that out of the prediction too.
+#
+# ## Train under noise
+#
+# `qhybrid.mixed` has gradients, so the angles can adapt to the chip at no cost.
+
+# %%
+adapted = qh.solve(problem, params=best, steps=20, device="qhybrid.mixed", device_options=chip)
+print(
+    f"predicted mean cut {max(predicted.values()):.3f} before, {adapted.expected_value:.3f} after"
 )
-print(f"{capped.circuits} circuits, stopped by {capped.reason}, best cut {capped.circuit_value:g}")
 
 # %% [markdown]
 # ## What it means
 #
-# Noise breaks a constraint that the circuit keeps. Such samples are counted and never returned. They
-# grow quickly with the number of gates, so keep circuits shallow: [Gates and noise](../noise.md) shows
-# at which size a layer stops paying. Next, [train 100 qubits](08_hundred_qubits.md).
+# Noise shrinks the gain over a random guess, but hardly moves the best angles. So the depth matters
+# more than training on the chip. [Noise](../noise.md) compares these predictions with real chips.
+# Next, [train 100 qubits](08_hundred_qubits.md).

@@ -126,6 +126,7 @@ def _auto_width(
     if device.is_own and not is_dense:
         width = problem.size if simulates_whole(problem, rounds) else default_width(problem)
         return min(width, device.width or problem.size)
-    if problem.size <= (device.width or _MOST_DENSE_QUBITS):
+    limits = [limit for limit in (device.width, device.quick_width) if limit]
+    if problem.size <= min(limits, default=_MOST_DENSE_QUBITS):
         return None
-    return min(device.width or _WINDOW_ON_GATES, _WINDOW_ON_GATES)
+    return min([*limits, _WINDOW_ON_GATES])

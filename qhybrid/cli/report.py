@@ -81,10 +81,15 @@ def _routing_rows(planned: "Estimate") -> Rows:
     if chance is None:
         return [("After routing", routed)]
     estimate = f"an estimated {100 * chance:.2g}% of the shots, by the back end's calibration"
-    return [
-        ("After routing", routed),
-        ("Free of errors", training.noise_warning(chance) or estimate),
-    ]
+    warning = training.noise_warning(chance, planned.signal)
+    if planned.predicted_value is None:
+        return [("After routing", routed), ("Free of errors", warning or estimate)]
+    means = (
+        f"a predicted {planned.predicted_value:.4g}; {planned.noiseless_value:.4g} without noise, "
+        f"and {planned.random_value:.4g} for a random guess"
+    )
+    rows = [("After routing", routed), ("Free of errors", estimate), ("Mean sample", means)]
+    return [*rows, ("Warning", warning)] if warning else rows
 
 
 def _solution(solution: Solution) -> str:

@@ -104,7 +104,8 @@ def command(
         if as_json:
             print_json(asdict(planned))
         else:
-            print_rows([*problem_rows(instance), *estimate_rows(planned)])
+            notes = [("Note", note) for note in planned.notes[len(instance.notes) :]]
+            print_rows([*problem_rows(instance), *estimate_rows(planned), *notes])
         return
     with showing_progress(quiet=quiet) as progress:
         result = solve(instance, chosen, polish=polish, progress=progress, **arguments)

@@ -37,6 +37,8 @@ class Placement:
     ) -> list[Operator]:
         """What the device is sent. ``keep`` says where PennyLane's decompositions may stop."""
         operations = list(operations)
+        if self.driver.takes_templates and keep is is_elementary and not (self.work or self.noise):
+            return operations
         lean = partial(self._lean, order=self._order)
         gates = lean(operations) if self.is_lean else to_gates(operations, keep)
         if self.noise:

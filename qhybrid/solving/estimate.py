@@ -2,15 +2,18 @@
 
 from __future__ import annotations
 
+import warnings
 from dataclasses import asdict, dataclass, replace
 from typing import Any, cast
 
 from qhybrid import training
 from qhybrid.algorithms.base import Algorithm
 from qhybrid.costs.problem import Problem
+from qhybrid.errors import QHybridWarning
 from qhybrid.solving.job import make_job
 from qhybrid.support.locking import holding_lock
 from qhybrid.support.types import Record
+from qhybrid.training.prediction import predict
 from qhybrid.training.request import Request
 
 
@@ -49,6 +52,17 @@ class Estimate:
     #: An estimate from the back end's calibration: the product of 1 − error over the routed gates
     #: and measurements. It leaves out the decay of waiting qubits.
     error_free_probability: float | None = None
+    #: An estimate of the mean value of a sample of the largest circuit on an IBM back end, from
+    #: ``qhybrid.mixed``. It is for the given ``params``, or else for those of a short noiseless
+    #: training. None where that would take more than a few seconds.
+    predicted_value: float | None = None
+    #: The same mean without noise.
+    noiseless_value: float | None = None
+    #: The mean value of a random bitstring. In all three, an infeasible one pays its penalty.
+    random_value: float | None = None
+    #: The share of the circuit's gain over that guess that is predicted to survive; None if there is
+    #: no prediction, or no gain.
+    signal: float | None = None
     #: The problem's notes, such as which constraints the moves keep.
     notes: tuple[str, ...] = ()
 
@@ -81,6 +95,7 @@ def estimate(
         replace(job, parts=parts).search(training.dry_workers(parts, forecast))
         forecast.add_skipped_rounds()
         size = _size(cast(training.Answer, forecast.largest), parts)
+        predicted, notes = _predicted(cast(training.Answer, forecast.largest), parts, problem)
     if request.time_limit is not None:  # the search is repeated, as often as only a cap bounds
         forecast.is_bound = False
         forecast.training = request.max_circuits or forecast.training
@@ -90,10 +105,11 @@ def estimate(
         algorithm=job.algorithm.name,
         device=parts.backend.name,
         **size,
+        **predicted,
         gradient=", ".join(forecast.gradients) or None,
         rounds=max(forecast.most_rounds, 1),
         circuits=circuits,
-        notes=problem.notes,
+        notes=(*problem.notes, *notes),
         shots=shots,
         is_bound=forecast.is_bound or circuits == request.max_circuits,
     )
@@ -116,6 +132,25 @@ def _size(answer: training.Answer, parts: training.Parts) -> Record:
             "error_free_probability": worst.error_free_probability,
         }
     return size
+
+
+def _predicted(
+    answer: training.Answer, parts: training.Parts, problem: Problem
+) -> tuple[Record, list[str]]:
+    """The means on the last chip of the run, and what the prediction warned of."""
+    chips = [chip for chip in parts.chips.backends if chip.driver.is_noise_a_loss]
+    if not chips or answer.model is None:
+        return {}, []
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", QHybridWarning)
+        prediction = predict(answer.model, chips[-1], parts.request)
+    notes = list(dict.fromkeys(str(w.message) for w in caught if w.category is QHybridWarning))
+    if prediction is None:
+        return {}, notes
+    sign = -1.0 if problem.maximise else 1.0
+    names = "predicted_value", "noiseless_value", "random_value"
+    values = {name: sign * cost + 0.0 for name, cost in zip(names, prediction[:3], strict=True)}
+    return values | {"signal": prediction.signal}, notes
 
 
 def _under_cap(

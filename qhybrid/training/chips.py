@@ -2,7 +2,8 @@
 
 import warnings
 from bisect import bisect_left
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Hashable, Sequence
+from math import prod
 from weakref import WeakSet
 
 from qhybrid.devices.backend import Backend
@@ -10,32 +11,44 @@ from qhybrid.devices.circuit import Circuit
 from qhybrid.errors import QHybridWarning, TooLargeError
 from qhybrid.training.journal import Journal
 from qhybrid.training.model import Model
+from qhybrid.training.prediction import Prediction, predict
+from qhybrid.training.request import Request
 
 #: Below this chance of an error-free shot, a circuit's output is mostly noise.
 _LEAST_CHANCE = 0.1
 #: What a window should keep. One is judged for all, and the later ones must do with the layout of the
 #: first, so this is well above the chance at which a run warns.
 _WANTED_CHANCE = 0.25
+#: Where a prediction says what share of the circuit's gain survives, less than this is mostly noise.
+_LEAST_SIGNAL = 0.5
 
 
-def noise_warning(chance: float | None) -> str | None:
-    """What to tell of a circuit with that chance of an error-free shot, if anything."""
-    if chance is None or chance >= _LEAST_CHANCE:
+def noise_warning(chance: float | None, signal: float | None = None) -> str | None:
+    """What to tell of a circuit with that chance of an error-free shot and that signal, if anything.
+
+    The chance alone misleads on wide circuits, where a few errors spoil only a few bits.
+    """
+    if signal is not None and signal < _LEAST_SIGNAL:
+        cause = f"a predicted {max(signal, 0):.0%} of the gain over a random guess will survive"
+    elif signal is None and chance is not None and chance < _LEAST_CHANCE:
+        cause = f"an estimated {100 * chance:.2g}% of the shots will be free of errors"
+    else:
         return None
     return (
-        f"an estimated {100 * chance:.2g}% of the shots will be free of errors, so the output will "
-        "be mostly noise. Use fewer layers or a narrower window (--window auto chooses one for "
-        "CBQOA and QAOA), or leave the device spare qubits for work wires"
+        f"{cause}, so the output will be mostly noise. Use fewer layers or a narrower window "
+        "(--window auto chooses one for CBQOA and QAOA), or leave the device spare qubits for work wires"
     )
 
 
 class Chips:
     """Those of a run's devices that a vendor's transpiler routes for."""
 
-    def __init__(self, backends: Sequence[Backend], journal: Journal) -> None:
+    def __init__(self, backends: Sequence[Backend], journal: Journal, request: Request) -> None:
+        self._request = request
         self.backends = [backend for backend in dict.fromkeys(backends) if backend.driver.routes]
         self._seen = WeakSet[Circuit]()
         self._warning: str | None = None
+        self._predictions: dict[Hashable, Prediction | None] = {}
         self._decided = journal.decided
         for number, backend in enumerate(self.backends):
             backend.driver.chosen = journal.decided.setdefault(f"chip {number}", {})
@@ -46,12 +59,25 @@ class Chips:
             return
         self._seen.add(model.circuit)
         for backend in self.backends:
+            if not backend.driver.is_noise_a_loss:
+                model.on(backend).placement.settle(model.circuit, model.example)
+                continue
             routing = model.on(backend).routing()
-            message = noise_warning(routing.error_free_probability if routing else None)
+            chance = routing.error_free_probability if routing else None
+            message = noise_warning(chance)
+            if message and (prediction := self._prediction(model, backend)):
+                message = noise_warning(chance, prediction.signal)
             if message and not self._warning:
                 self._warning = f"on {backend.name}, {message}"
         if self._warning:
             warnings.warn(f"O{self._warning[1:]}.", QHybridWarning, stacklevel=2)
+
+    def _prediction(self, model: Model, backend: Backend) -> Prediction | None:
+        """It takes seconds, so one stands for all of a run's circuits of the same size."""
+        key = backend, model.qubits, sum(map(prod, model.shapes.values()))
+        if key not in self._predictions:
+            self._predictions[key] = predict(model, backend, self._request)
+        return self._predictions[key]
 
     def usable_width(self, model_of: Callable[[int], Model | None], widest: int) -> int | None:
         """The widest window that is likely enough to meet no error, chosen once for the whole run.

@@ -5,7 +5,12 @@ from functools import partial
 from typing import Self
 
 from qhybrid.devices.backend import Backend
+from qhybrid.devices.opening import MIXED
 from qhybrid.training.request import Request
+
+#: On ``qhybrid.mixed``, a step of training takes under a second up to these widths.
+_QUICK_DENSITY = 8
+_QUICK_TRAJECTORIES = 12
 
 
 @dataclass(frozen=True)
@@ -20,10 +25,14 @@ class DeviceSummary:
     width: int | None
     #: Whether it is ``qhybrid.qubit``, which applies templates whole and has no noise.
     is_own: bool
+    #: The width beyond which training on it is very slow, if that is below a state vector's.
+    quick_width: int | None = None
 
     @classmethod
     def of(cls, backend: Backend) -> Self:
-        return cls(backend.name, backend.shots, backend.width, backend.is_own)
+        quick = _QUICK_DENSITY if backend.shots is None else _QUICK_TRAJECTORIES
+        limit = quick if backend.name == MIXED else None
+        return cls(backend.name, backend.shots, backend.width, backend.is_own, limit)
 
 
 def open_devices(request: Request) -> tuple[Backend, Backend]:

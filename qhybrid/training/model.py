@@ -14,6 +14,7 @@ import pennylane as qml
 
 from qhybrid.costs.cost import Cost
 from qhybrid.costs.problem import Problem
+from qhybrid.costs.products import correlated
 from qhybrid.devices import export
 from qhybrid.devices.backend import Backend
 from qhybrid.devices.circuit import Circuit, Gates
@@ -264,7 +265,11 @@ class Model:
         """None if samples are not solutions."""
         if not isinstance(readout := self.readout, SampleReadout):
             return None
-        if not isinstance(self.runner, MeanRunner | WideNoisyRunner):
+        if isinstance(self.runner, WideNoisyRunner):
+            cost = readout.trained_cost
+            means = self.runner.correlations(params, cost.varying)
+            return float(correlated(cost)[1] @ means) + cost.polynomial.constant
+        if not isinstance(self.runner, MeanRunner):
             return readout.expected_cost(self.runner.measure(params)[0])
         return next(self.runner.losses(readout.loss, [params], 1.0)).loss + readout.offset
 

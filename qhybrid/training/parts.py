@@ -40,7 +40,7 @@ class Parts:
             request,
             backend,
             sampler,
-            Chips((backend, sampler), journal),
+            Chips((backend, sampler), journal, request),
             journal,
             Budget(request, journal, backend.ledger),
             Streams(int(request.seed)),

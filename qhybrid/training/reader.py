@@ -1,5 +1,7 @@
 """A run's readings of circuits, within its budget and kept in its journal."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from qhybrid.costs.cost import Cost
@@ -31,11 +33,11 @@ class Reader:
 
         def work() -> Record:
             self.parts.budget.require_room_to_sample(len(model.circuit.bases))
-            return dict(vars(model.read(params, self.parts.request.samples, rng)))
+            reading = model.read(params, self.parts.request.samples, rng)
+            return vars(reading) | _exactness(model)
 
-        reading = Reading(**self.parts.journal.once(work))
-        self.parts.tally.note_if_estimated(model)
-        return reading
+        found = self._measured(model, work)
+        return Reading(**{key: value for key, value in found.items() if key != "is_exact"})
 
     def correlations(self, model: Model, params: Params, cost: Cost) -> tuple[Array, Counts | None]:
         """Run the circuit: the mean of each product in ``correlated(cost)``, and any samples."""
@@ -43,12 +45,11 @@ class Reader:
         def work() -> Record:
             self.parts.budget.require_room_to_sample(len(model.circuit.bases))
             if model.backend.shots is None or isinstance(model.runner, MeanRunner):
-                return {"means": model.runner.correlations(params, cost)}
+                return {"means": model.runner.correlations(params, cost)} | _exactness(model)
             output = model.runner.measure(params)[-1]
             return {"means": output.means(correlated(cost)[0]), "counts": output.counts()}
 
-        found = self.parts.journal.once(work)
-        self.parts.tally.note_if_estimated(model)
+        found = self._measured(model, work)
         return found["means"], found.get("counts")
 
     def histogram(self, model: Model, params: Params, cost: Cost) -> tuple[Array, Array] | None:
@@ -62,3 +63,16 @@ class Reader:
 
         found = self.parts.journal.once(work)
         return (found["costs"], found["mass"]) if np.sum(found.get("mass", 0)) else None
+
+    def _measured(self, model: Model, work: Callable[[], Record]) -> Record:
+        found = self.parts.journal.once(work)
+        if not found.get("is_exact", True):
+            model.runner.is_exact = (
+                False  # it learns that only by running, and a replay runs nothing
+            )
+        self.parts.tally.note_if_estimated(model)
+        return found
+
+
+def _exactness(model: Model) -> Record:
+    return {} if model.runner.is_exact else {"is_exact": False}

@@ -62,6 +62,8 @@ class Driver:
 
     #: Whether it is sent one-qubit gates and CNOTs, rather than the templates' own decompositions.
     takes_lean_gates = True
+    #: Whether it makes those itself, wherever that needs no work wires.
+    takes_templates = False
     #: Whether it has `settle` and `route`.
     routes = False
     #: Whether a circuit that noise would drown is worth a warning.

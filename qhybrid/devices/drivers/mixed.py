@@ -8,6 +8,7 @@ from qhybrid.devices.drivers.routing import RoutingDriver
 
 
 class ChipModelDriver(RoutingDriver):
+    takes_templates = True
     is_noise_a_loss = False
 
     def adopted(self, device: Device) -> Device:

@@ -1,6 +1,6 @@
 """One-qubit gates and CNOTs, in a form that is cheap to make by the million."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import NamedTuple
 
 import pennylane as qml
@@ -40,6 +40,8 @@ class Room(NamedTuple):
     is_thrifty: bool = False
     #: One of ``TERM_ORDERS``.
     order: str = "coloured"
+    #: Is applied to an angle of which many gates take multiples.
+    shared: Callable[[Tensor], Tensor] = lambda angle: angle
 
 
 def cx(control: int, target: int) -> Gate:

@@ -41,7 +41,7 @@ def phase_separator(gamma: Tensor, cost: Cost, wires: Sequence[int], room: Room)
 def _products(cost: Cost, wires: Sequence[int], gammas: list[Tensor], room: Room) -> list[Gate]:
     terms = list(cost.polynomial.products())
     products = [tuple(wires[bit] for bit in bits) for bits, _ in terms]
-    angles = [2 * c * gamma for (_, c), gamma in zip(terms, gammas, strict=True)]
+    angles = [2 * c * room.shared(gamma) for (_, c), gamma in zip(terms, gammas, strict=True)]
     return z_rotations(products, angles, room.order)
 
 

@@ -12,6 +12,7 @@ from qhybrid.devices.lean import controls, moves, phases, states, tournament
 from qhybrid.devices.lean.gate import NAMES, Gate, Room, conjugated, inverse, width, without_pairs
 from qhybrid.devices.lean.parities import z_rotations
 from qhybrid.errors import InputError, TooLargeError
+from qhybrid.simulator.noisy.multiples import deferred
 from qhybrid.support.types import Wires
 from qhybrid.templates.circulant import cycle_eigenvalues
 from qhybrid.templates.gates import UNOBSERVABLE
@@ -26,6 +27,11 @@ def lean_gates(
 ) -> list[Gate]:
     """Gate i acts on ``wires[i]``. At most ``work_wires`` more follow those."""
     return _synthesised(operations, wires, work_wires, Room(order=order))
+
+
+def deferred_gates(operations: Iterable[Operator], wires: Wires, order: str) -> list[Gate]:
+    """The same without work wires, where the angle of a gate may be a `Multiple`."""
+    return _synthesised(operations, wires, 0, Room(order=order, shared=deferred))
 
 
 def work_wires_used(
@@ -99,9 +105,8 @@ def _walk(synthesis: _Synthesis, op: Operator, wires: list[int]) -> list[Gate]:
 def _move_mixer(synthesis: _Synthesis, op: Operator, wires: list[int]) -> list[Gate]:
     (beta,), gates = op.data, []
     for index, move in enumerate(op.hyperparameters["moves"]):
-        gates += moves.evolve(
-            move, -(beta[index] if qml.math.ndim(beta) else beta), wires, synthesis.room
-        )
+        angle = synthesis.room.shared(beta[index] if qml.math.ndim(beta) else beta)
+        gates += moves.evolve(move, -angle, wires, synthesis.room)
     return gates
 
 

@@ -19,7 +19,7 @@ from qhybrid.devices.drivers.qiskit_routing import given_layout, least_harmful, 
 from qhybrid.devices.lean.gate import OPERATORS, Gate
 from qhybrid.devices.lean.orders import TERM_ORDERS
 from qhybrid.devices.lean.rounds import in_few_rounds
-from qhybrid.devices.lean.synthesis import lean_gates
+from qhybrid.devices.lean.synthesis import deferred_gates
 from qhybrid.devices.mixed.block_noise import Noise
 from qhybrid.devices.mixed.calibration import Calibration
 from qhybrid.devices.mixed.schedule import Instruction, instructions_of, scheduled
@@ -27,6 +27,7 @@ from qhybrid.devices.mixed.tracing_back import Item, traced_back
 from qhybrid.errors import QHybridWarning, TooLargeError
 from qhybrid.simulator.noisy.circuit import NoisyCircuit
 from qhybrid.simulator.noisy.lowering import add_fixed, add_operations, add_rotation, named_gate
+from qhybrid.simulator.noisy.multiples import Multiple
 from qhybrid.support.lazy import LazyModule
 from qhybrid.support.types import Record, Wires
 
@@ -69,7 +70,9 @@ def _with_typical_angle(gate: Gate, typical: float) -> Gate:
     """Noise must not jump as an angle trains, so only quarter turns, which save gates, are kept."""
     if gate.angle is None:
         return gate
-    turns = 0.0 if isinstance(gate.angle, jax.core.Tracer) else float(gate.angle) / (pi / 2)
+    turns = (
+        0.0 if isinstance(gate.angle, jax.core.Tracer | Multiple) else float(gate.angle) / (pi / 2)
+    )
     is_special = np.isfinite(turns) and round(turns) % 4 and isclose(turns, round(turns))
     return gate._replace(angle=round(turns) * pi / 2 if is_special else typical)
 
@@ -177,7 +180,7 @@ def _made_lean(device: Device, operations: Sequence[Operator], wires: Wires, ord
         if is_noise:
             items += [op.map_wires(dict(zip(wires, endings, strict=True))) for op in group]
             continue
-        for gate in in_few_rounds(lean_gates(group, wires, 0, order), order):
+        for gate in in_few_rounds(deferred_gates(group, wires, order), order):
             items.append(gate._replace(wires=tuple(endings[wire] for wire in gate.wires)))
             if renames and _is_swap(items[-3:]):
                 del items[-3:]

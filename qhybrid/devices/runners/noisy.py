@@ -32,12 +32,10 @@ class WideNoisyRunner(Runner):
         self.can_sample = trajectories.fits(self._width)
         self._value = jax.jit(self._mean)
         self._value_and_gradient = jax.jit(jax.value_and_grad(self._mean))
-        if not self.can_sample:
-            self.is_exact = self.is_loss_exact
 
     @cached_property
     def is_loss_exact(self) -> bool:
-        return self._is_exact_for(self._cost)
+        return self._is_exact_for(self._cost.varying)
 
     def losses(self, loss: Loss, points: Sequence[Params], fraction: float) -> Iterator[Evaluation]:
         for point in points:

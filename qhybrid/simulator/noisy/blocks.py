@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from types import ModuleType
 
 import numpy as np
@@ -13,6 +14,7 @@ from qhybrid.simulator.noisy.channels import rotation_parts
 from qhybrid.simulator.noisy.circuit import Element, Fixed, Prepared, Qubits, Rotation, Varying
 from qhybrid.support.types import Array, Tensor
 
+_ROUNDING = 1e-16
 _SWAPPED = np.arange(16).reshape(4, 4).T.ravel()
 
 
@@ -21,9 +23,17 @@ def transfer_of(element: Element, data: Tensor, xp: ModuleType = np) -> Tensor:
         return element.channel.transfer
     if isinstance(element, Rotation):
         steady, by_cosine, by_sine = rotation_parts(element.word)
-        angle = data[element.slot] + element.offset
+        angle = element.angle(data)
         return steady + xp.cos(angle) * by_cosine + xp.sin(angle) * by_sine
     return data[element.slots]
+
+
+def _pattern_of(element: Element) -> Array:
+    if isinstance(element, Fixed):
+        return np.abs(element.channel.transfer) > _ROUNDING
+    if isinstance(element, Rotation):
+        return np.abs(rotation_parts(element.word)).sum(axis=0)
+    return np.ones(element.slots.shape)
 
 
 def is_trained(element: Element) -> bool:
@@ -40,6 +50,14 @@ class Block:
         for element in self.elements:
             product = self._times(element, transfer_of(element, data, xp), product)
         return product
+
+    @cached_property
+    def pattern(self) -> Array:
+        """Where its matrix can be other than zero, for any data."""
+        reached = np.eye(4 ** len(self.qubits))
+        for element in self.elements:
+            reached = np.sign(self._times(element, _pattern_of(element), reached))
+        return reached > 0
 
     def pull(self, data: Array, by_matrix: Array, gradient: Array) -> None:
         """Add to ``gradient`` the effect of the derivative by the block's matrix."""
@@ -74,9 +92,9 @@ class Block:
 def _pull_element(element: Element, data: Array, by_matrix: Array, gradient: Array) -> None:
     if isinstance(element, Rotation):
         _, by_cosine, by_sine = rotation_parts(element.word)
-        angle = data[element.slot] + element.offset
+        angle = element.angle(data)
         derivative = np.cos(angle) * by_sine - np.sin(angle) * by_cosine
-        gradient[element.slot] += np.vdot(derivative, by_matrix)
+        gradient[element.slot] += element.scale * np.vdot(derivative, by_matrix)
     elif isinstance(element, Varying):
         gradient[element.slots] += by_matrix
 

@@ -8,18 +8,25 @@ from typing import NamedTuple
 
 from qhybrid.simulator.lowering import DataTable
 from qhybrid.simulator.noisy.channels import CNOT, Channel, misreading
-from qhybrid.support.types import Array
+from qhybrid.support.types import Array, Tensor
 
 Qubits = tuple[int, ...]
 
 
 class Rotation(NamedTuple):
-    """exp(−iθ/2·word) on one or two qubits, where θ = data[slot] + offset. Slot 0 holds zero."""
+    """exp(−iθ/2·word) on one or two qubits, where θ = scale · data[slot] + offset.
+
+    Slot 0 holds zero.
+    """
 
     qubits: Qubits
     word: str
     slot: int = 0
     offset: float = 0.0
+    scale: float = 1.0
+
+    def angle(self, data: Tensor) -> Tensor:
+        return self.scale * data[self.slot] + self.offset
 
 
 class Fixed(NamedTuple):

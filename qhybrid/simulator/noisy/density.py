@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from functools import partial
+from math import comb
 from types import ModuleType
 
 import jax
@@ -11,6 +11,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from qhybrid.simulator import bridge
+from qhybrid.simulator.buffers import aligned
 from qhybrid.simulator.kernels import transfers
 from qhybrid.simulator.kernels.threads import in_parts
 from qhybrid.simulator.noisy.blocks import Block, in_blocks, is_trained
@@ -20,8 +21,9 @@ from qhybrid.support.types import Array, Tensor
 
 #: One more qubit would take minutes for each circuit, even where it fits.
 WIDEST = 14
-#: A gradient keeps states up to this many bytes. Beyond that it computes some of them twice.
-_KEPT_BYTES = 2**28
+#: A gradient keeps states up to this many bytes, and computes the others again. That is quicker than
+#: having the system map more memory.
+_KEPT_BYTES = 2**26
 #: The state, the costate, and enough others that this costs only a few more passes.
 _FEWEST_STATES = 6
 
@@ -37,6 +39,16 @@ def positions_of(qubits: Sequence[int], digits: Sequence[int]) -> Array:
     for qubit in qubits:
         positions = np.add.outer(positions, np.array(digits) << 2 * qubit).ravel()
     return positions
+
+
+def _before_checkpoint(blocks: int, spare: int) -> int:
+    """How many blocks to run before storing a state, for the least work in all.
+
+    See Griewank, *Achieving logarithmic growth of temporal and spatial complexity in reverse automatic
+    differentiation*.
+    """
+    repeats = next(count for count in range(1, blocks + 1) if comb(spare + count, count) >= blocks)
+    return max(blocks - comb(spare - 1 + repeats, repeats), 1)
 
 
 class Density:
@@ -63,13 +75,31 @@ class Density:
             out[:] = self._forward(np.asarray(data, float))
 
         def backward(gradient: Array, data: Array, means: Array, weights: Array) -> None:
-            gradient[:] = self._gradient(np.asarray(data, float), weights)
+            gradient[:] = self._sum_and_gradient(np.asarray(data, float), weights)[1]
 
         output = jax.ShapeDtypeStruct(self._positions.shape, data.dtype)
         return bridge.array_function(forward, backward, self._plain, output)(data)
 
+    def weighted_sum(self, data: Tensor, weights: Array) -> Tensor:
+        """That of the means, whose value and gradient take one call."""
+        if isinstance(data, np.ndarray):
+            return self._forward(data) @ weights
+
+        def value(total: Array, data: Array) -> None:
+            total[...] = self._forward(np.asarray(data, float)) @ weights
+
+        def both(total: Array, gradient: Array, data: Array) -> None:
+            total[...], gradient[:] = self._sum_and_gradient(np.asarray(data, float), weights)
+
+        return bridge.scalar_function(value, both, lambda data: self._plain(data) @ weights)(data)
+
+    def _zeros(self) -> Array:
+        state = aligned(1 << 2 * self._qubits, float)
+        state.fill(0)
+        return state
+
     def _initial(self) -> Array:
-        state = np.zeros(1 << 2 * self._qubits)
+        state = self._zeros()
         state[positions_of(range(self._qubits), (0, 3))] = 1
         return state
 
@@ -83,37 +113,36 @@ class Density:
         if isinstance(block, Prepared):
             out[:] = self._replaced(block, data, source, np)
         else:
-            self._on_tiles(transfers.apply, block, block.matrix(data), source, out)
+            matrix = transfers.Sparse.of(block.matrix(data), block.pattern)
+            self._on_tiles(transfers.apply, block, matrix, source, out)
 
-    def _on_tiles(self, kernel: Callable[..., Array], block: Block, *arrays: Array) -> list[Array]:
-        tiling = transfers.Tiling.of(list(block.qubits))
+    def _on_tiles(self, kernel: Callable[..., Array], block: Block, *arrays: Tensor) -> list[Array]:
+        tiling = transfers.Tiling.of(block.qubits)
         size = transfers.COLUMNS * len(tiling.rows)
         return in_parts(lambda *part: kernel(*part, tiling, *arrays), len(arrays[-1]) // size, size)
 
-    def _gradient(self, data: Array, weights: Array) -> Array:
+    def _sum_and_gradient(self, data: Array, weights: Array) -> tuple[float, Array]:
         """A channel cannot be undone, so the backward pass needs the states of the forward one."""
-        size = 8 << 2 * self._qubits
-        spare = [np.empty(size // 8) for _ in range(self._spare_states(size))]
+        size = 1 << 2 * self._qubits
+        spare = aligned(self._spare_states(8 * size) * size, float).reshape(-1, size)
         gradient = np.zeros(len(data))
-        costate = np.bincount(self._positions, weights, size // 8)
-        step_back = partial(self._step_back, data, costate, gradient)
+        costate = self._zeros()
+        np.add.at(costate, self._positions, weights)
 
-        def reverse(blocks: Sequence[Block | Prepared], state: Array, spare: list[Array]) -> None:
+        def reverse(blocks: Sequence[Block | Prepared], state: Array, spare: Array) -> None:
             """Take the costate back through ``blocks``, before which the state is ``state``."""
-            while blocks:
-                # With one spare state left, each state is computed anew from the first.
-                half = len(blocks) // 2 if len(spare) > 1 else len(blocks) - 1
-                head = min(half, max(len(blocks) - len(spare), 1))
-                if len(blocks) == 1:
-                    step_back(blocks[0], state)
-                    return
+            while len(blocks) > 1:
+                head = _before_checkpoint(len(blocks), len(spare))
                 for number, block in enumerate(blocks[:head]):
                     self._apply(block, data, spare[0] if number else state, spare[0])
                 reverse(blocks[head:], spare[0], spare[1:])
                 blocks = blocks[:head]
+            for block in blocks:
+                self._step_back(data, costate, gradient, block, state)
 
-        reverse(self._blocks, self._initial(), spare)
-        return gradient
+        initial = self._initial()
+        reverse(self._blocks, initial, spare)
+        return float(costate[positions_of(range(self._qubits), (0, 3))].sum()), gradient
 
     def _spare_states(self, size: int) -> int:
         fewest = _FEWEST_STATES - 2
@@ -123,7 +152,7 @@ class Density:
             "Use shots, or fewer qubits.",
         )
         # The limit of 100 keeps the recursion shallow.
-        return min(max(_KEPT_BYTES // size, fewest), len(self._blocks), 100)
+        return min(max(_KEPT_BYTES // size, fewest), len(self._blocks) + 1, 100)
 
     def _step_back(
         self, data: Array, costate: Array, gradient: Array, block: Block | Prepared, before: Array
@@ -136,10 +165,12 @@ class Density:
             pulled[0] = data[block.slots] @ rows
             costate[:] = self._back(pulled, block.qubits, np)
             return
-        transposed = np.ascontiguousarray(block.matrix(data).T)
+        transposed = transfers.Sparse.of(block.matrix(data).T, block.pattern.T)
         if any(map(is_trained, block.elements)):
             parts = self._on_tiles(transfers.unapply, block, transposed, before, costate)
-            block.pull(data, np.sum(parts, axis=0), gradient)
+            by_transposed = np.zeros(block.pattern.shape)
+            by_transposed[block.pattern.T] = np.sum(parts, axis=0)
+            block.pull(data, by_transposed.T, gradient)
         else:
             self._on_tiles(transfers.apply, block, transposed, costate, costate)
 

@@ -14,6 +14,7 @@ from qhybrid.errors import TooLargeError
 from qhybrid.simulator.matrices import needs_matrix
 from qhybrid.simulator.noisy.channels import CNOT, Channel, transfer_matrix
 from qhybrid.simulator.noisy.circuit import Fixed, NoisyCircuit, Prepared, Rotation, Varying
+from qhybrid.simulator.noisy.multiples import Multiple, deferred
 from qhybrid.simulator.noisy.words import pauli_means
 from qhybrid.support.limits import require_memory
 from qhybrid.support.types import Tensor
@@ -42,8 +43,10 @@ def add_rotation(
     circuit: NoisyCircuit, word: str, angle: Tensor, wires: Sequence[Hashable]
 ) -> None:
     qubits = tuple(map(circuit.qubit, wires))
-    if isinstance(angle, jax.core.Tracer):
-        circuit.add(Rotation(qubits, word, int(circuit.table.slots(angle))))
+    if isinstance(angle := deferred(angle), Multiple):
+        circuit.add(
+            Rotation(qubits, word, int(circuit.table.slots(angle.angle)), 0.0, angle.factor)
+        )
     else:
         circuit.add(Rotation(qubits, word, offset=float(np.real(angle))))
 

@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from math import prod
 
 import numpy as np
 
 from qhybrid.costs.products import Products
+from qhybrid.simulator.angles import Slots
 from qhybrid.simulator.kernels import chains
 from qhybrid.simulator.noisy.blocks import transfer_of
 from qhybrid.simulator.noisy.channels import PAULIS, rotation_parts
@@ -59,7 +60,7 @@ class NoisyMeans(DifferentiableMeans):
         self._constants = np.reshape([_constant(element) for element in singles], (-1, 4, 4))
         trained = {k: e for k, e in enumerate(singles) if isinstance(e, Rotation) and e.slot}
         self._rotations = np.array(list(trained), np.int64)
-        self._slots = np.array([rotation.slot for rotation in trained.values()], np.int64)
+        self._angles = _angles_of(trained.values())
         parts = [rotation_parts(rotation.word) for rotation in trained.values()]
         self._parts = np.reshape(parts, (-1, 3, 4, 4)).swapaxes(0, 1)
         varying = {k: e.slots for k, e in enumerate(singles) if isinstance(e, Varying)}
@@ -68,12 +69,11 @@ class NoisyMeans(DifferentiableMeans):
         pairs, numbers = layers.pairs
         self._phases = np.array([layer for layer, _ in layers.phases], np.int64), numbers
         self._phase_shape = layers.depth, len(pairs)
-        self._phase_slots = np.array([phase.slot for _, phase in layers.phases], np.int64)
-        self._phase_offsets = np.array([phase.offset for _, phase in layers.phases])
+        self._phase_angles = _angles_of(phase for _, phase in layers.phases).times(0.5)
 
     def _run(self, data: Array, weights: Array, *, with_gradient: bool) -> tuple[Array, Array]:
         data = np.asarray(data, float)
-        angles = data[self._slots][:, None, None]
+        angles = self._angles(data, 0)[:, None, None]
         steady, by_cosine, by_sine = self._parts
         matrices = self._constants.copy()
         matrices[self._rotations] = steady + np.cos(angles) * by_cosine + np.sin(angles) * by_sine
@@ -82,7 +82,7 @@ class NoisyMeans(DifferentiableMeans):
         before = chains.multiply_up(matrices, self._targets, transfers)
         superoperators = np.einsum("ka,ab->kb", transfers.reshape(-1, 16), _TO_SUPEROPERATOR)
         phases = np.zeros(self._phase_shape)
-        np.add.at(phases, self._phases, (data[self._phase_slots] + self._phase_offsets) / 2)
+        np.add.at(phases, self._phases, self._phase_angles(data, 0))
         gates = Gates(superoperators.reshape(*self._stages, 4, 4), phases)
         derivatives = gates.zeros() if with_gradient else None
         means = self._messages.noisy_means(gates, np.asarray(weights, float), derivatives)
@@ -95,9 +95,9 @@ class NoisyMeans(DifferentiableMeans):
             np.cos(angles) * by_sine - np.sin(angles) * by_cosine
         )
         gradient = np.zeros(len(data))
-        np.add.at(gradient, self._slots, by_angle.sum(axis=(1, 2)))
+        self._angles.pull(data, 0, by_angle.sum(axis=(1, 2)), gradient)
         np.add.at(gradient, self._entries, by_matrix[self._varying])
-        np.add.at(gradient, self._phase_slots, derivatives.phases[self._phases] / 2)
+        self._phase_angles.pull(data, 0, derivatives.phases[self._phases], gradient)
         return means, gradient
 
 
@@ -108,3 +108,8 @@ def _constant(element: Element | Share) -> Array:
     if isinstance(element, Varying) or (isinstance(element, Rotation) and element.slot):
         return np.eye(4)
     return transfer_of(element, np.zeros(1))
+
+
+def _angles_of(rotations: Iterable[Rotation]) -> Slots:
+    slots, offsets, scales = np.reshape([rotation[2:] for rotation in rotations], (-1, 3)).T
+    return Slots(slots.astype(np.int64), 0, scales, offsets)

@@ -31,7 +31,8 @@ def all_means(circuit: NoisyCircuit, wires: Sequence[Hashable], letters: str) ->
     if not density.fits(circuit.qubits):
         raise no_density_matrix(circuit, "probabilities and states need one")
     positions = density.positions_of(qubits, [LETTERS.index(letter) for letter in letters])
-    return _by_density(circuit, positions)
+    simulation = density.Density(circuit.with_misreadings(), circuit.qubits, positions)
+    return simulation.means(circuit.table.flat())
 
 
 def means(
@@ -39,22 +40,19 @@ def means(
 ) -> Tensor:
     """The mean of each word, or with ``weights`` their sum, whose gradient then takes one pass."""
     layers = layers_for(circuit, wanted, approximate=approximate)
+    data = circuit.table.flat()
     if layers is None:
         positions = [
             sum(LETTERS.index(letter) << 2 * circuit.qubit(wire) for wire, letter in word.items())
             for word in wanted
         ]
-        found = _by_density(circuit, np.array(positions, np.int64))
-    else:
-        by_messages = NoisyMeans(layers, _products(circuit, wanted))
-        data = circuit.table.flat()
-        if isinstance(data, np.ndarray):
-            found = by_messages(data)
-        elif weights is None:
-            found = by_messages.traced(data)
-        else:
-            return by_messages.traced_sum(data, weights)
-    return found if weights is None else found @ weights
+        elements = circuit.with_misreadings()
+        simulation = density.Density(elements, circuit.qubits, np.array(positions, np.int64))
+        return simulation.means(data) if weights is None else simulation.weighted_sum(data, weights)
+    by_messages = NoisyMeans(layers, _products(circuit, wanted))
+    if isinstance(data, np.ndarray):
+        return by_messages(data) if weights is None else by_messages(data) @ weights
+    return by_messages.traced(data) if weights is None else by_messages.traced_sum(data, weights)
 
 
 def layers_for(
@@ -131,11 +129,6 @@ def _samples_before_reading(
             "of them. Leave shots out and measure means, or use a window."
         )
     return trajectories.Trajectories(circuit.elements, circuit.qubits).sample(shots, rng)[:, qubits]
-
-
-def _by_density(circuit: NoisyCircuit, positions: Array) -> Tensor:
-    simulation = density.Density(circuit.with_misreadings(), circuit.qubits, positions)
-    return simulation.means(circuit.table.flat())
 
 
 def _products(circuit: NoisyCircuit, wanted: Sequence[PauliWord]) -> Products:
