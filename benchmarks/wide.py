@@ -63,8 +63,15 @@ def trainings() -> Rows:
         qh.solve(problem, qh.QAOA(layers=layers), steps=1)
         result = qh.solve(problem, qh.QAOA(layers=layers))
         control = result.notes[-1].split()[-1]
-        values = (f"{float(value):.1f}" for value in (result.expected_value, result.value, control))
-        yield [name, problem.size, layers, f"{result.seconds:.1f}", *values]
+        rows = np.array([list(map(int, string)) for string in result.counts or ()])
+        best = (
+            problem.value(problem.decode(rows[problem.cost(rows).argmin()]))
+            if len(rows)
+            else np.nan
+        )
+        figures = result.expected_value, best, result.value, control
+        values = (f"{float(value):.1f}" for value in figures)
+        yield [name, layers, f"{result.seconds:.1f}", result.samples, *values]
 
 
 def peer() -> Rows:
@@ -129,24 +136,6 @@ def errors() -> Rows:
         yield row
 
 
-def sampled() -> Rows:
-    problem = qh.generators.heavy_hex(2, 7)
-    options = {"method": "matrix_product_state"}
-    for layers in (1, 2):
-        result = qh.solve(problem, qh.QAOA(layers=layers))
-        bits, shares = result.model(
-            problem, "qiskit.aer", shots=500, device_options=options
-        ).distribution(result.params)
-        costs = problem.cost(bits)
-        error = np.sqrt(np.cov(costs, aweights=shares) / 500)
-        yield [
-            problem.size,
-            layers,
-            f"{result.expected_value:.2f}",
-            f"{shares @ costs:.2f} ± {error:.2f}",
-        ]
-
-
 def searches() -> Rows:
     cases = [(f"biqmac/{name}", "rqaoa") for name in ("g05_60.0", "pm1s_80.0", "t2g10_5555")]
     for path, name in [*cases, ("gset/G14", "qaoa-in-qaoa")]:
@@ -174,13 +163,21 @@ TABLES = {
     "deep": (DEPTHS, partial(depths, (9, 10))),
     "widths": (["Qubits", "Edges", "Gradient at 5 layers, s", "µs an edge"], widths),
     "trainings": (
-        ["Problem", "Qubits", "Layers", "Seconds", "Mean sample", "Rounded", "With no circuit"],
+        [
+            "Problem",
+            "Layers",
+            "Seconds",
+            "Samples",
+            "Mean",
+            "Best sample",
+            "Answer",
+            "With no circuit",
+        ],
         trainings,
     ),
     "peer": (["Bond dimension", "Error", "Seconds", "Over our exact gradient"], peer),
     "fractions": (["Layers", "Published", "Ours"], fractions),
     "errors": (["Graph of 16 nodes", "2 layers", "4 layers", "6 layers"], errors),
-    "sampled": (["Qubits", "Layers", "Predicted", "Sampled"], sampled),
     "searches": (
         ["Graph", "Algorithm", "Ratio", "With no circuit", "GW", "Annealing", "Seconds"],
         searches,

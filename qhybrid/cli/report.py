@@ -132,6 +132,8 @@ def result_rows(problem: Problem, result: Result) -> Rows:
             "no feasible solution" if result.circuit_value is None else number(result.circuit_value)
         )
         circuit = f"{found}, from its correlations"
+    elif any(note.startswith("the answer is rounded") for note in result.notes):
+        circuit = f"{number(result.circuit_value)}, from its correlations"
     if result.start_value is None:
         rows.append(("Classical start", "none"))
     else:

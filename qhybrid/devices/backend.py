@@ -70,7 +70,7 @@ class Backend:
         shots = agreed_shots(shots, self._options.pop("shots", None))
         # A run reseeds its device for every job, so a seed among the options joins the run's own.
         device_seeds = [self._options[key] for key in _SEED_OPTIONS if key in self._options]
-        self._seeds = [
+        self.seeds = [
             seed,
             *(int(digest([json.dumps(recorded(s))])[:8], 16) for s in device_seeds),
         ]
@@ -255,7 +255,7 @@ class Backend:
 
     def next_seed(self) -> int:
         """Draws depend on the run's seed, and on how many circuits were answered before."""
-        stream = np.random.SeedSequence([*self._seeds, self.ledger.answered], spawn_key=[1])
+        stream = np.random.SeedSequence([*self.seeds, self.ledger.answered], spawn_key=[1])
         return int(stream.generate_state(1)[0] >> 1)
 
     def _send(self, device: Device, tapes: list[QuantumScript]) -> Sequence[Tensor]:

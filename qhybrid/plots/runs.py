@@ -92,8 +92,8 @@ def _distributions(result: Result, problem: Problem) -> list[tuple[str, str, Arr
         if is_of_a_part or not isinstance(model.readout, SampleReadout):
             return rows
         after = _histogram(model, model.readout.register.cost, result.params)
-    except TooLargeError:  # it ran on a wider device than can be simulated
-        return rows
+    except TooLargeError:  # it has no state, or ran on a wider device than can be simulated
+        return rows + _from_counts(result, problem)
     if result.start is not None and all(
         np.size(result.params.get(k, ())) for k in ("gamma", "beta")
     ):
@@ -101,6 +101,16 @@ def _distributions(result: Result, problem: Problem) -> list[tuple[str, str, Arr
         before = _histogram(model, model.readout.register.cost, result.params | blank)
         rows.append(("before the layers", ORANGE, *before))
     return [*rows, ("after the circuit", BLUE, *after)]
+
+
+def _from_counts(result: Result, problem: Problem) -> list[tuple[str, str, Array, Array]]:
+    if not result.counts or len(next(iter(result.counts))) != problem.size:
+        return []
+    text = "".join(result.counts).encode()
+    bits = (np.frombuffer(text, np.uint8) - ord("0")).reshape(len(result.counts), -1)
+    times = np.array(list(result.counts.values()))
+    mass = problem.feasible(bits) * times / times.sum()
+    return [("after the circuit", BLUE, problem.cost(bits), mass)]
 
 
 def _histogram(model: Model, cost: Cost, params: Params) -> tuple[Array, Array]:
@@ -111,8 +121,8 @@ def _histogram(model: Model, cost: Cost, params: Params) -> tuple[Array, Array]:
 def costs(result: Result, problem: Problem, *, axes: Axes | None = None) -> Figure:
     """The values of feasible samples before and after the circuit, with start and optimum marked.
 
-    The circuit is the one that found the answer, simulated again. Where its distribution is out of
-    reach, its mean and its answer are marked.
+    The circuit is the one that found the answer, simulated again. Where no state fits, the
+    result's own samples are shown. If it has none, the circuit's mean and its answer are marked.
 
     >>> import qhybrid as qh
     >>> problem = qh.generators.regular_graph(6)

@@ -20,7 +20,7 @@ from qhybrid.simulator.preprocessing import name_measured_wires, to_applied_oper
 from qhybrid.simulator.shots import measure_with_shots
 from qhybrid.simulator.simulation import Options, Simulation
 from qhybrid.simulator.tournament import TournamentSimulation, is_modelled
-from qhybrid.simulator.wide.measurements import wide_means, wide_samples
+from qhybrid.simulator.wide.measurements import wide_results, wide_samples
 from qhybrid.support.checks import choose
 from qhybrid.support.types import Bits, Tensor, Wires
 
@@ -34,7 +34,7 @@ class QubitDevice(Simulator):
     and Torch get its adjoint pass. All three can take derivatives of any order.
 
     Where no state fits, it still gives the means of products of Z after a product state, phases and
-    one-qubit mixers, with their gradients; and samples of CBQOA with free flips.
+    one-qubit mixers, with their gradients. It samples those circuits too, and CBQOA with free flips.
 
     Args:
         wires: A number or labels. By default, those of each circuit.
@@ -115,7 +115,7 @@ class QubitDevice(Simulator):
             readout = Readout(self.simulation(circuit.operations, active, read), wires)
         except TooLargeError:
             if (
-                means := wide_means(circuit, active + wires, approximate=self.options.approximate)
+                means := wide_results(circuit, active + wires, approximate=self.options.approximate)
             ) is None:
                 raise
             return means

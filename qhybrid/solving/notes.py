@@ -3,13 +3,16 @@
 from __future__ import annotations
 
 import warnings
+from collections.abc import Iterator
 from typing import cast
+
+import numpy as np
 
 from qhybrid import training
 from qhybrid.algorithms.base import Algorithm
 from qhybrid.costs.problem import Problem
 from qhybrid.errors import QHybridWarning
-from qhybrid.support.types import Record
+from qhybrid.support.types import Bits, Record
 from qhybrid.training.request import DEFAULT_SAMPLES
 
 
@@ -75,20 +78,49 @@ def of_devices(parts: training.Parts) -> list[str]:
 
 
 def of_simulation(parts: training.Parts, problem: Problem, answer: training.Answer) -> list[str]:
-    notes = []
+    return parts.tally.notes + list(_of_wide_reading(parts, problem, answer))
+
+
+def _of_wide_reading(
+    parts: training.Parts, problem: Problem, answer: training.Answer
+) -> Iterator[str]:
+    """Which of samples and rounding gave the answer, and how far the samples can be trusted."""
     reading, model = answer.reading, answer.model
-    if model is not None and not reading.samples and reading.expected_cost is not None:
-        bits = cast(training.SampleReadout, model.readout).rounded_without_circuit()
-        control = (
-            f"{problem.value(problem.decode(bits)):.10g}"
-            if problem.feasible(bits)
-            else "no solution"
+    if model is None:
+        return
+
+    def shown(bits: Bits | None) -> str:
+        if bits is None or not problem.feasible(bits):
+            return "no solution"
+        return f"{problem.value(problem.decode(bits)):.10g}"
+
+    if reading.are_samples_estimates:
+        yield "the samples are an estimate, drawn by passing messages in place of a state"
+    if reading.stray is not None:
+        amount = -reading.stray if problem.maximise else reading.stray
+        yield f"the samples' mean strays from the circuit's by {amount:+.4g}, which is more than chance"
+    is_unsampled = not reading.samples and reading.expected_cost is not None
+    if not is_unsampled and reading.rounded_bits is None:
+        return
+    if 0 < reading.samples < parts.request.samples:
+        yield f"only {reading.samples:,} samples were drawn, to save time. Give samples for more"
+    if is_unsampled:
+        source = (
+            "nothing was sampled, since that would be slow or an estimate that the device does not "
+            "allow: the answer is rounded from the circuit's correlations"
         )
-        notes.append(
-            "nothing was sampled: the answer is rounded from the circuit's correlations. The same "
-            f"rounding of the cost's own coefficients, with no circuit, gives {control}"
+    elif np.array_equal(cast(Bits, reading.bits), cast(Bits, reading.rounded_bits)):
+        source = (
+            "the answer is rounded from the circuit's correlations, and its best sample gives "
+            f"{shown(reading.sampled_bits)}"
         )
-    return parts.tally.notes + notes
+    else:
+        source = (
+            "the answer is the circuit's best sample, and rounding its correlations gives "
+            f"{shown(reading.rounded_bits)}"
+        )
+    control = shown(cast(training.SampleReadout, model.readout).rounded_without_circuit())
+    yield f"{source}. The same rounding of the cost's own coefficients, with no circuit, gives {control}"
 
 
 def _notes(unused: dict[str, str]) -> list[str]:

@@ -90,7 +90,7 @@ class Result:
     exact: bool = True
     #: Whether local search ran afterwards.
     polished: bool
-    #: How many samples or decodings the answer was chosen from; 0 if it came from correlations.
+    #: How many samples or decodings the answer was chosen from; 0 if there were only correlations.
     samples: int
     #: How many of them were infeasible.
     infeasible_samples: int

@@ -14,7 +14,6 @@ import pennylane as qml
 
 from qhybrid.costs.cost import Cost
 from qhybrid.costs.problem import Problem
-from qhybrid.costs.products import correlated
 from qhybrid.devices import export
 from qhybrid.devices.backend import Backend
 from qhybrid.devices.circuit import Circuit, Gates
@@ -24,13 +23,13 @@ from qhybrid.devices.opening import OWN
 from qhybrid.devices.placement import Placement
 from qhybrid.devices.runners.base import PlacedCircuit, Runner
 from qhybrid.devices.runners.choice import choose_runner
-from qhybrid.devices.runners.means import MeanRunner
-from qhybrid.devices.runners.noisy import WideNoisyRunner
+from qhybrid.devices.runners.stateless import StatelessRunner
 from qhybrid.errors import InputError
 from qhybrid.support.checks import finite_array, real_number, unknown, whole_number
 from qhybrid.support.types import Array, Bits, Layout, Params, Solution, Tensor
 from qhybrid.training.custom_loss import LossFunction
 from qhybrid.training.readout import Reading, Readout, Register, SampleReadout
+from qhybrid.training.wide_reading import read_without_state
 from qhybrid.windows.window import Window
 
 #: The draws that stand for a distribution that cannot be listed.
@@ -157,7 +156,7 @@ class Model:
         """The measured strings that can occur, as rows of bits, and their probabilities.
 
         On ``qhybrid.qubit`` these are the feasible states alone, so this works where the 2^n
-        probabilities of ``qnode`` would not fit. With shots, or for CBQOA beyond a state vector,
+        probabilities of ``qnode`` would not fit. With shots, or beyond a state vector,
         they are the bitstrings that were sampled.
 
         >>> import qhybrid as qh
@@ -173,8 +172,8 @@ class Model:
     def decode(self, params: Params, *, samples: int = 1024, seed: int = 0) -> Solution:
         """A solution: the best of that many ``samples`` (or of the shots), or the algorithm's decoding.
 
-        Beyond a state vector, QAOA's is rounded from its correlations. It is None if no sample was
-        feasible.
+        Beyond a state vector, QAOA's may also be rounded from its correlations. It is None if no
+        sample was feasible.
 
         >>> import qhybrid as qh
         >>> model = qh.QAOA(layers=1).build(qh.generators.regular_graph(6))
@@ -256,22 +255,22 @@ class Model:
 
     def read(self, params: Params, samples: int, rng: np.random.Generator) -> Reading:
         """Run the circuit once, and read a solution from it."""
-        if self.runner.can_sample:
-            return self.readout.read(self.runner.sample(params, samples), samples, rng)
-        readout = cast(SampleReadout, self.readout)
-        return readout.read_means(self.runner.correlations(params, readout.trained_cost.varying))
+        runner, readout = self.runner, self.readout
+        is_stateless = isinstance(runner, StatelessRunner) and not runner.has_state
+        if is_stateless and isinstance(readout, SampleReadout):
+            return read_without_state(
+                self.problem, cast(StatelessRunner, runner), readout, params, samples, rng
+            )
+        return readout.read(runner.sample(params, samples), samples, rng)
 
     def expected_cost(self, params: Params) -> float | None:
         """None if samples are not solutions."""
         if not isinstance(readout := self.readout, SampleReadout):
             return None
-        if isinstance(self.runner, WideNoisyRunner):
-            cost = readout.trained_cost
-            means = self.runner.correlations(params, cost.varying)
-            return float(correlated(cost)[1] @ means) + cost.polynomial.constant
-        if not isinstance(self.runner, MeanRunner):
-            return readout.expected_cost(self.runner.measure(params)[0])
-        return next(self.runner.losses(readout.loss, [params], 1.0)).loss + readout.offset
+        if isinstance(self.runner, StatelessRunner) and self.backend.shots is None:
+            self.runner.is_exact &= self.runner.are_means_exact(readout.trained_cost)
+            return self.runner.mean_cost(params, readout.trained_cost)
+        return readout.expected_cost(self.runner.measure(params)[0])
 
     def histogram(
         self, params: Params, cost: Cost, *, feasible_only: bool = False

@@ -6,7 +6,6 @@ import numpy as np
 
 from qhybrid.costs.cost import Cost
 from qhybrid.costs.products import correlated
-from qhybrid.devices.runners.means import MeanRunner
 from qhybrid.support.types import Array, Counts, Params, Record
 from qhybrid.training.model import Model
 from qhybrid.training.parts import Parts
@@ -44,7 +43,7 @@ class Reader:
 
         def work() -> Record:
             self.parts.budget.require_room_to_sample(len(model.circuit.bases))
-            if model.backend.shots is None or isinstance(model.runner, MeanRunner):
+            if model.backend.shots is None:
                 return {"means": model.runner.correlations(params, cost)} | _exactness(model)
             output = model.runner.measure(params)[-1]
             return {"means": output.means(correlated(cost)[0]), "counts": output.counts()}

@@ -47,6 +47,12 @@ class Reading:
     expected_cost: float | None = None
     #: The samples themselves.
     counts: Counts | None = None
+    #: For a circuit without a state: the best sample, and the string that its correlations round to.
+    sampled_bits: Bits | None = None
+    rounded_bits: Bits | None = None
+    #: Whether its samples are an estimate; and if their mean cost is off by more than chance, by what.
+    are_samples_estimates: bool = False
+    stray: float | None = None
 
 
 class Readout(Protocol):
@@ -208,11 +214,6 @@ class SampleReadout:
     def read_means(self, means: Array) -> Reading:
         """The solution that the means of ``correlated(trained_cost)`` point to. Nothing is sampled."""
         cost = self.trained_cost
-        if self.decoder is not None:
-            raise TooLargeError(
-                f"decode needs samples, and {cost.size:,} qubits do not fit a state vector. "
-                "Give a sample_device, or leave decode out."
-            )
         products, weights = correlated(cost.varying)
         row = rounded(products, means, cost.size)[None]
         is_answer = len(self._in_space(row)) > 0

@@ -7,7 +7,7 @@ import pennylane as qml
 import pytest
 
 import qhybrid as qh
-from qhybrid.simulator.noisy import density, methods
+from qhybrid.simulator.noisy import density, sampling
 from tests.mixed.circuits import fits, random_circuit
 
 WIRES = ["b", 0, "a", 2]
@@ -143,7 +143,7 @@ def test_readout_prob_flips_each_bit_after_its_basis_is_changed():
 @pytest.mark.parametrize("by_trajectories", [True, False], ids=["trajectories", "density"])
 @pytest.mark.parametrize("seed", range(4))
 def test_samples_have_the_exact_distribution(seed, by_trajectories, monkeypatch):
-    monkeypatch.setattr(methods, "_AMPLITUDES_AN_ENTRY", 10**9 * by_trajectories)
+    monkeypatch.setattr(sampling, "_AMPLITUDES_AN_ENTRY", 10**9 * by_trajectories)
     gates = random_circuit(seed, WIRES)
     exact = both(lambda x: (gates(x), qml.probs(WIRES[::-1]))[1])[1](X)
 

@@ -222,9 +222,8 @@ def test_an_estimate_is_never_passed_off_as_exact(tmp_path):
 @pytest.mark.parametrize(
     ("algorithm", "options", "message"),
     [
-        (qh.QAOA(alpha=0.5), {}, "CVaR needs. Use alpha=1"),
-        (qh.QAOA(), {"shots": 10}, "no samples"),
-        (qh.QAOA(), {"sample_shots": 10}, "no samples"),
+        (qh.QAOA(), {"shots": 10, "device_options": {"approximate": False}}, "have cycles"),
+        (qh.QAOA(layers=12), {"shots": 10}, "Sampling 135 qubits"),
         (qh.QAOA(layers=16), {}, "quarter of that"),
     ],
 )
@@ -238,12 +237,12 @@ def test_the_answer_is_rounded_from_the_correlations_and_says_so():
     tree = nx.random_labeled_tree(60, seed=1)
     problem = qh.Ising({edge: (-1) ** k * (1 + k / 60) for k, edge in enumerate(tree.edges)})
     good = qh.solve(problem, qh.QAOA(layers=1))
-    assert good.samples == 0 and "nothing was sampled" in good.notes[0]
+    assert "the answer is rounded" in good.notes[0]
     assert good.circuit_value == pytest.approx(problem.cost.bounds[0])
     # With β reversed every correlation points the wrong way, and so must the answer.
     reversed_beta = good.params | {"beta": -good.params["beta"]}
     bad = qh.solve(problem, qh.QAOA(layers=1), params=reversed_beta, steps=0)
-    assert bad.circuit_value == pytest.approx(problem.cost.bounds[1])
+    assert f"rounding its correlations gives {problem.cost.bounds[1]:.10g}" in bad.notes[0]
 
 
 def test_a_circuit_that_computes_with_its_parameters_trains_at_width():

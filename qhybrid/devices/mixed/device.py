@@ -23,6 +23,7 @@ from qhybrid.simulator.noisy import methods, words
 from qhybrid.simulator.noisy.circuit import NoisyCircuit
 from qhybrid.simulator.noisy.lowering import add_operations
 from qhybrid.simulator.noisy.measurements import measure_exactly
+from qhybrid.simulator.noisy.sampling import NoisySampler
 from qhybrid.simulator.preprocessing import decomposed, name_measured_wires
 from qhybrid.simulator.shots import measure_with_shots
 from qhybrid.support.checks import real_number, whole_number
@@ -37,8 +38,8 @@ class MixedDevice(Simulator):
     """A simulator of noisy circuits: with the channels in the tape, and with those of a real chip.
 
     It chooses among three methods. A density matrix gives every exact result, with derivatives, up to
-    14 qubits. Trajectories give samples wherever a state vector fits. Messages give the means of a
-    QAOA-like circuit at any width, with their gradient.
+    14 qubits. Trajectories give samples wherever a state vector fits. Messages give the samples of a
+    QAOA-like circuit at any width, and its means with their gradient.
 
     Args:
         wires: A number or labels. By default, those of each circuit.
@@ -131,6 +132,12 @@ class MixedDevice(Simulator):
             circuit = self._chip.lowered(self, operations, wires, read or qml.wires.Wires([]))
         return circuit
 
+    def sampler(
+        self, tape: QuantumScript, rotation: Sequence[Operator], read: Wires
+    ) -> NoisySampler:
+        """For the same circuit as `lowered`."""
+        return NoisySampler(self.lowered(tape, rotation, read), read, approximate=self.approximate)
+
     def are_means_exact(self, tape: QuantumScript, wanted: Sequence[PauliWord]) -> bool:
         """Whether some products of Z have exact means after the tape. If they have none, it raises."""
         read = qml.wires.Wires.all_wires([word.wires for word in wanted])
@@ -168,9 +175,7 @@ class MixedDevice(Simulator):
     def _draw(
         self, tape: QuantumScript, rng: np.random.Generator, rotation: list[Operator], read: Wires
     ) -> Bits:
-        return methods.samples(
-            self.lowered(tape, rotation, read), read, tape.shots.total_shots, rng
-        )
+        return self.sampler(tape, rotation, read).sample(tape.shots.total_shots, rng)
 
     def _with_shadows(
         self, tape: QuantumScript, wires: Wires, rng: np.random.Generator

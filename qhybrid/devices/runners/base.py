@@ -34,8 +34,6 @@ class Runner(ABC):
     gradient: str
     #: False if what it gives is an estimate, apart from the chance in drawing samples.
     is_exact = True
-    #: False if it gives means and nothing else.
-    can_sample = True
 
     def __init__(self, placed: PlacedCircuit) -> None:
         self.backend, self.circuit, self.qnode, self.placement, self.example = placed

@@ -13,21 +13,20 @@ from qhybrid.devices.runners.gates import GateRunner
 from qhybrid.devices.runners.kernels import KernelRunner
 from qhybrid.devices.runners.noisy import WideNoisyRunner
 from qhybrid.devices.runners.wide import wide_runner
-from qhybrid.errors import InputError, TooLargeError
+from qhybrid.errors import InputError
 from qhybrid.simulator.noisy import density
+from qhybrid.simulator.noisy.sampling import WIDEST_QUICK_TRAJECTORY
 
 
 def choose_runner(placed: PlacedCircuit, loss: Loss) -> Runner:
     """The runner of the gradient method that was asked for, or of the best that the device offers."""
     backend, circuit, _, placement, _ = placed
-    is_too_wide = not density.fits(circuit.qubits + len(placement.work))
-    if backend.name == MIXED and is_too_wide and backend.shots is None:
-        if backend.gradient in ("backprop", "parameter-shift"):
-            raise TooLargeError(
-                f"{circuit.qubits:,} noisy qubits do not fit a density matrix, which a "
-                f"{backend.gradient} gradient needs. Leave gradient out, or give shots."
-            )
-        return WideNoisyRunner(placed, loss)
+    width = circuit.qubits + len(placement.work)
+    is_too_wide = width > WIDEST_QUICK_TRAJECTORY if backend.shots else not density.fits(width)
+    if backend.name == MIXED and is_too_wide:
+        runner = WideNoisyRunner(placed, loss)
+        runner.require_gradient()
+        return runner
     by_state = partial(_by_state, placed)
     return wide_runner(placed, loss, by_state) or by_state()
 

@@ -1,66 +1,98 @@
-"""Runs a circuit of phases and one-qubit mixers without its state, for a loss that is a mean."""
+"""Runs a circuit of phases and one-qubit mixers on ``qhybrid.qubit``, without its state."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable
 from functools import cached_property
-from typing import NoReturn
 
 import jax.numpy as jnp
+import numpy as np
 
 from qhybrid.costs.cost import Cost
 from qhybrid.costs.products import correlated
-from qhybrid.devices.outcomes import Derivatives, Evaluation, Loss, Outcome
+from qhybrid.devices.outcomes import Derivatives, Loss, Outcome
 from qhybrid.devices.runners.base import PlacedCircuit, Runner
 from qhybrid.devices.runners.flat_data import FlatData
+from qhybrid.devices.runners.stateless import StatelessRunner
 from qhybrid.simulator.wide.circuit import LayeredCircuit
 from qhybrid.simulator.wide.means import Means
-from qhybrid.simulator.wide.measurements import only_means
-from qhybrid.support.types import Array, Params, Tensor
+from qhybrid.simulator.wide.sampling import Sampler
+from qhybrid.support.types import Array, Bits, Params, Tensor
 
 
-class MeanRunner(Runner):
-    """``cost`` is that of the loss. ``by_state`` gives the runner of the state vector, if one fits."""
+class MeanRunner(StatelessRunner):
+    def __init__(self, placed: PlacedCircuit, loss: Loss, data: FlatData[LayeredCircuit]) -> None:
+        super().__init__(placed, loss)
+        self._data = data
+        self._approximate = self.device.options.approximate
+        self._by_cost: dict[Cost, Means] = {}
+        self.is_exact = self.is_loss_exact
 
-    gradient = "adjoint"
+    def means(self, params: Params, cost: Cost) -> Array:
+        return self._means_of(cost)(self._data(params))
+
+    def are_means_exact(self, cost: Cost) -> bool:
+        return self._means_of(cost).is_exact
+
+    def draw(self, params: Params, count: int, rng: np.random.Generator, basis: int = 0) -> Bits:
+        self._sampler.require_allowed(approximate=self._approximate)
+        stages = self._data.lowered.gates(self._data(params)).as_superoperators()
+        return self._sampler.sample(stages, count, rng)
+
+    def are_samples_exact(self) -> bool:
+        self._sampler.require_allowed(approximate=self._approximate)
+        return self._sampler.is_exact
+
+    def samples_within(self, seconds: float) -> float:
+        is_allowed = self._sampler.is_exact or self._approximate
+        return self._sampler.shots_within(seconds) if is_allowed else 0
+
+    @cached_property
+    def _sampler(self) -> Sampler:
+        return Sampler(self._data.lowered, range(self.circuit.qubits))
+
+    @cached_property
+    def _weights(self) -> Array:
+        return correlated(self._cost)[1]
+
+    def _means_of(self, cost: Cost) -> Means:
+        if cost.varying not in self._by_cost:
+            products = correlated(cost)[0]
+            means = Means(self._data.lowered, products, approximate=self._approximate)
+            self._by_cost[cost.varying] = means
+        return self._by_cost[cost.varying]
+
+    def _mean_and_gradient(self, params: Params) -> tuple[float, Params]:
+        means, gradient = self._means_of(self._cost).with_gradient(
+            self._data(params), self._weights
+        )
+        mean = float(self._weights @ means) + self._cost.polynomial.constant
+        return mean, self._data.pull(params, gradient)
+
+    def _traced_mean(self, params: Params) -> Tensor:
+        total = self._means_of(self._cost).traced_sum(self._data(params, jnp), self._weights)
+        return total + self._cost.polynomial.constant
+
+
+class FormulaRunner(MeanRunner):
+    """For one layer on a state that fits: the closed formula trains, and ``by_state`` does the rest."""
+
+    has_state = True
 
     def __init__(
         self,
         placed: PlacedCircuit,
+        loss: Loss,
         data: FlatData[LayeredCircuit],
-        cost: Cost,
-        by_state: Callable[[], Runner] | None,
+        by_state: Callable[[], Runner],
     ) -> None:
-        super().__init__(placed)
-        self._data, self._cost, self._by_state = data, cost, by_state
-        products, self._weights = correlated(cost)
-        self._means = Means(data.lowered, products, approximate=self.device.options.approximate)
-        self.is_exact = self._means.is_exact
-        self.can_sample = by_state is not None
-
-    def losses(self, loss: Loss, points: Sequence[Params], fraction: float) -> Iterator[Evaluation]:
-        return (self._evaluation(self.correlations(point, self._cost)) for point in points)
-
-    def loss_and_gradient(
-        self, loss: Loss, params: Params, fraction: float
-    ) -> tuple[Evaluation, Params]:
-        self.backend.spend(1, track=self.device)
-        means, gradient = self._means.with_gradient(self._data(params), self._weights)
-        return self._evaluation(means), self._data.pull(params, gradient)
-
-    def correlations(self, params: Params, cost: Cost) -> Array:
-        self.backend.spend(1, track=self.device)
-        if cost.varying == self._cost.varying:
-            return self._means(self._data(params))
-        means = Means(
-            self._data.lowered, correlated(cost)[0], approximate=self.device.options.approximate
-        )
-        self.is_exact &= means.is_exact
-        return means(self._data(params))
+        super().__init__(placed, loss, data)
+        self._by_state = by_state
 
     def traced_loss(self, loss: Loss, params: Params, fraction: Tensor) -> Tensor:
-        if self.can_sample:  # that one has derivatives of every order
-            return self._state_runner.traced_loss(loss, params, fraction)
-        total = self._means.traced_sum(self._data(params, jnp), self._weights)
-        return total + self._cost.polynomial.constant
+        """That one has derivatives of every order."""
+        return self._state_runner.traced_loss(loss, params, fraction)
+
+    def sample(self, params: Params, count: int) -> Outcome:
+        return self._state_runner.sample(params, count)
 
     def measure(self, params: Params) -> Outcome:
         return self._state_runner.measure(params)
@@ -70,16 +102,4 @@ class MeanRunner(Runner):
 
     @cached_property
     def _state_runner(self) -> Runner:
-        if self._by_state is None:
-            raise only_means(self.circuit.qubits)
         return self._by_state()
-
-    def _evaluation(self, means: Array) -> Evaluation:
-        return Evaluation(
-            float(self._weights @ means) + self._cost.polynomial.constant, no_derivatives
-        )
-
-
-def no_derivatives(*_: object) -> NoReturn:
-    """For an evaluation that came from means."""
-    raise AssertionError("There are no probabilities.")

@@ -1,8 +1,6 @@
-"""Runs a noisy circuit too wide for a density matrix: means by messages, and samples by trajectories."""
+"""Runs a circuit on ``qhybrid.mixed`` that is too wide for a density matrix."""
 
-from collections.abc import Callable, Iterator, Sequence
 from functools import cached_property
-from typing import NoReturn
 
 import jax
 import jax.numpy as jnp
@@ -14,81 +12,69 @@ from pennylane.tape import QuantumScript
 
 from qhybrid.costs.cost import Cost
 from qhybrid.costs.products import correlated
-from qhybrid.devices.outcomes import Distribution, Evaluation, Loss, Outcome, TailLoss
-from qhybrid.devices.runners.base import PlacedCircuit, Runner
-from qhybrid.devices.runners.means import no_derivatives
+from qhybrid.devices.outcomes import Loss
+from qhybrid.devices.runners.base import PlacedCircuit
+from qhybrid.devices.runners.stateless import StatelessRunner
 from qhybrid.errors import TooLargeError
-from qhybrid.simulator.noisy import trajectories
-from qhybrid.support.types import Array, Params, Tensor
+from qhybrid.simulator.noisy.sampling import WIDEST_QUICK_TRAJECTORY, NoisySampler
+from qhybrid.support.types import Array, Bits, Params, Tensor
 
 
-class WideNoisyRunner(Runner):
-    gradient = "adjoint"
-
+class WideNoisyRunner(StatelessRunner):
     def __init__(self, placed: PlacedCircuit, loss: Loss) -> None:
-        super().__init__(placed)
-        self._loss = loss
-        self._width = len(self.wires) + len(self.placement.work)
-        self.can_sample = trajectories.fits(self._width)
-        self._value = jax.jit(self._mean)
-        self._value_and_gradient = jax.jit(jax.value_and_grad(self._mean))
+        super().__init__(placed, loss)
+        self._value = jax.jit(self._traced_mean)
+        self._value_and_gradient = jax.jit(jax.value_and_grad(self._traced_mean))
+        self._exact_means: dict[Cost, bool] = {}
+        # Trajectories give exact samples, so an answer needs no help from the means.
+        self.has_state = len(self.wires) + len(self.placement.work) <= WIDEST_QUICK_TRAJECTORY
+
+    def means(self, params: Params, cost: Cost) -> Array:
+        with qml.QueuingManager.stop_recording(), self.backend.untracked(self.device):
+            means = [qml.expval(word.operation()) for word in self._words(cost)]
+            (found,) = qml.execute([self._tape(params, means)], self.device, diff_method=None)
+        return np.array(found, float).reshape(-1)
+
+    def are_means_exact(self, cost: Cost) -> bool:
+        if cost.varying not in self._exact_means:
+            tape = self._preprocessed(self.example, 0)
+            self._exact_means[cost.varying] = self.device.are_means_exact(tape, self._words(cost))
+        return self._exact_means[cost.varying]
+
+    def draw(self, params: Params, count: int, rng: np.random.Generator, basis: int = 0) -> Bits:
+        return self._sampler(params, basis).sample(count, rng).astype(np.uint8)
+
+    def are_samples_exact(self) -> bool:
+        return self._typical_sampler.is_exact
+
+    def samples_within(self, seconds: float) -> float:
+        try:
+            return self._typical_sampler.shots_within(seconds)
+        except TooLargeError:
+            return 0
 
     @cached_property
-    def is_loss_exact(self) -> bool:
-        return self._is_exact_for(self._cost.varying)
+    def _typical_sampler(self) -> NoisySampler:
+        return self._sampler(self.example, 0)
 
-    def losses(self, loss: Loss, points: Sequence[Params], fraction: float) -> Iterator[Evaluation]:
-        for point in points:
-            self.backend.spend(1, track=self.device)
-            yield Evaluation(float(self._value(point)), no_derivatives)
+    def _sampler(self, params: Params, basis: int) -> NoisySampler:
+        read = self.wires[: self.circuit.measured]
+        return self.device.sampler(self._preprocessed(params, basis), [], read)
 
-    def loss_and_gradient(
-        self, loss: Loss, params: Params, fraction: float
-    ) -> tuple[Evaluation, Params]:
-        self.backend.spend(1, track=self.device)
+    def _mean(self, params: Params) -> float:
+        return float(self._value(params))
+
+    def _mean_and_gradient(self, params: Params) -> tuple[float, Params]:
         value, gradient = self._value_and_gradient(params)
-        return Evaluation(float(value), no_derivatives), jax.tree.map(np.asarray, gradient)
+        return float(value), jax.tree.map(np.asarray, gradient)
 
-    def traced_loss(self, loss: Loss, params: Params, fraction: Tensor) -> Tensor:
-        return self._mean(params)
-
-    def correlations(self, params: Params, cost: Cost) -> Array:
-        self.is_exact &= self._is_exact_for(cost)
-        means = [qml.expval(word.operation()) for word in self._words(cost)]
-        return np.array(self.backend.execute(self.device, [self._tape(params, means)])[0], float)
-
-    def sample(self, params: Params, count: int) -> Outcome:
-        drawing = qml.sample(wires=self.wires[: self.circuit.measured])
-        tapes = [
-            self._tape(params, [drawing], basis).copy(shots=count)
-            for basis in range(len(self.circuit.bases))
-        ]
-        drawn = self.backend.execute(self.device, tapes)
-        return [
-            Distribution.of_samples(np.reshape(rows, (count, -1)).astype(np.uint8))
-            for rows in drawn
-        ]
-
-    def measure(self, params: Params) -> NoReturn:
-        raise self._no_probabilities()
-
-    def differentiate(self, params: Params) -> tuple[Outcome, Callable[..., Params]]:
-        raise self._no_probabilities()
-
-    @cached_property
-    def _cost(self) -> Cost:
-        if not isinstance(self._loss, TailLoss) or self._loss.alpha < 1:
-            raise self._no_probabilities()
-        return self._loss.cost
-
-    def _no_probabilities(self) -> TooLargeError:
-        way_out = (
-            "Give shots, or use" if self.can_sample else "Use the mean (alpha=1) as the loss, or"
-        )
-        return TooLargeError(
-            f"{self._width:,} noisy qubits do not fit a density matrix, and this needs their "
-            f"probabilities. {way_out} a window."
-        )
+    def _traced_mean(self, params: Params) -> Tensor:
+        weights = correlated(self._cost)[1].tolist()
+        with qml.QueuingManager.stop_recording(), self.backend.untracked(self.device):
+            sentence = PauliSentence(zip(self._words(self._cost), weights, strict=True))
+            tape = self._tape(params, [qml.expval(sentence.operation())])
+            (mean,) = qml.execute([tape], self.device, diff_method="backprop", interface="jax")
+        return jnp.asarray(mean) + self._cost.polynomial.constant
 
     def _words(self, cost: Cost) -> list[PauliWord]:
         products = correlated(cost)[0].tuples()
@@ -100,18 +86,10 @@ class WideNoisyRunner(Runner):
         gates = self.placement.gates(self.operations(params))
         return QuantumScript([*gates, *self.circuit.rotation(basis, self.wires)], measurements)
 
-    def _is_exact_for(self, cost: Cost) -> bool:
+    def _preprocessed(self, params: Params, basis: int) -> QuantumScript:
+        """With the channels that a noise model on the device adds."""
         with qml.QueuingManager.stop_recording():
-            tape = self._tape(self.example, [qml.probs(self.wires)])
+            drawing = qml.sample(wires=self.wires[: self.circuit.measured])
+            tape = self._tape(params, [drawing], basis).copy(shots=1)
             (tape,), _ = self.device.preprocess_transforms()([tape])
-        return bool(self.device.are_means_exact(tape, self._words(cost)))
-
-    def _mean(self, params: Params) -> Tensor:
-        _ = self.is_loss_exact  # a refusal is clearer from here than from within a trace
-        weights = correlated(self._cost)[1].tolist()
-        with qml.QueuingManager.stop_recording():
-            sentence = PauliSentence(zip(self._words(self._cost), weights, strict=True))
-            tape = self._tape(params, [qml.expval(sentence.operation())])
-        with self.backend.untracked(self.device):
-            (mean,) = qml.execute([tape], self.device, diff_method="backprop", interface="jax")
-        return jnp.asarray(mean) + self._cost.polynomial.constant
+        return tape

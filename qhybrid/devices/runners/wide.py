@@ -9,11 +9,9 @@ import pennylane as qml
 from qhybrid.devices.outcomes import Loss, TailLoss
 from qhybrid.devices.runners.base import PlacedCircuit, Runner
 from qhybrid.devices.runners.flat_data import FlatData
-from qhybrid.devices.runners.means import MeanRunner
+from qhybrid.devices.runners.means import FormulaRunner, MeanRunner
 from qhybrid.devices.runners.walk import WalkRunner
-from qhybrid.errors import TooLargeError
 from qhybrid.simulator.lowering import DataTable, fits_whole
-from qhybrid.simulator.wide.measurements import only_means
 from qhybrid.simulator.wide.recognition import as_layers
 from qhybrid.simulator.wide.walk import as_walk
 from qhybrid.support.types import Params
@@ -32,7 +30,8 @@ def wide_runner(placed: PlacedCircuit, loss: Loss, by_state: Callable[[], Runner
         or (circuit.measured, circuit.bases) != (qubits, "Z")
     ):
         return None
-    if backend.gradient in ("backprop", "parameter-shift"):
+    is_by_state = backend.gradient in ("backprop", "parameter-shift")
+    if is_by_state and backend.shots is None:
         return None
 
     def lowered(recognise: Callable[..., Any]) -> FlatData[Any]:
@@ -46,7 +45,7 @@ def wide_runner(placed: PlacedCircuit, loss: Loss, by_state: Callable[[], Runner
     itemsize = np.dtype(placement.device.options.dtype).itemsize
     fits = fits_whole(qubits, itemsize)
     if not fits_whole(qubits, itemsize, reflects=True) and (walk := lowered(as_walk)).lowered:
-        is_needed = walk.lowered.cost is not None or not fits
+        is_needed = (walk.lowered.cost is not None or not fits) and not is_by_state
         return WalkRunner(placed, walk) if is_needed else None
     tail = loss if isinstance(loss, TailLoss) else None
     if fits and (backend.shots or tail is None or tail.alpha < 1):
@@ -56,12 +55,8 @@ def wide_runner(placed: PlacedCircuit, loss: Loss, by_state: Callable[[], Runner
         fits and not (layers.lowered.depth == 1 and layers.lowered.is_quadratic)
     ):
         return None
-    if backend.shots:
-        raise only_means(qubits)
-    if tail is None or tail.alpha < 1:
-        raise TooLargeError(
-            f"{qubits:,} qubits do not fit a state vector, so the circuit's mean cost is known, and "
-            f"not the distribution that {'CVaR' if tail else 'this loss'} needs. Use alpha=1 "
-            "(--alpha 1) with the default loss, or a window."
-        )
-    return MeanRunner(placed, layers, tail.cost, by_state if fits else None)
+    if fits:
+        return FormulaRunner(placed, loss, layers, by_state)
+    runner = MeanRunner(placed, loss, layers)
+    runner.require_gradient()
+    return runner

@@ -138,9 +138,7 @@ class _Output:
 
     def _from_probabilities(self, measurement: MeasurementProcess) -> Tensor:
         wires = measurement.wires or self._wires
-        probabilities = words.probabilities(
-            methods.all_means(self._circuit, wires, "IZ"), len(wires)
-        )
+        probabilities = methods.probabilities(self._circuit, wires, approximate=self._approximate)
         if isinstance(measurement, ProbabilityMP):
             # Rounding must not give a negative probability, and must not cut off a derivative either.
             fixed = (

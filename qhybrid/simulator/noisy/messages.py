@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from math import prod
 
 import numpy as np
@@ -49,10 +49,20 @@ def best_layers(
     return shallow
 
 
-class NoisyMeans(DifferentiableMeans):
-    def __init__(self, layers: NoisyLayers, products: Products) -> None:
-        super().__init__(len(products.lengths))
-        self._messages = Messages(layers, products)
+def layers_to_sample(elements: Sequence[Element], qubits: int) -> NoisyLayers | None:
+    """The same for samples. Whether the couplings have cycles is left to the sampler."""
+    shallow = as_noisy_layers(elements, qubits, may_move_noise=True)
+    if shallow is None or shallow.is_exact:
+        return shallow
+    deep = as_noisy_layers(elements, qubits, may_move_noise=False)
+    is_usable = deep is not None and deep.is_exact and message_entries(deep) <= _MOST_ENTRIES // 4
+    return deep if is_usable else shallow
+
+
+class NoisyStages:
+    """The superoperators and the phases of noisy layers, as a function of the flat data."""
+
+    def __init__(self, layers: NoisyLayers) -> None:
         self._stages = layers.depth + 1, layers.qubits
         singles = [element for _, element in layers.singles]
         stages = [stage * layers.qubits + element.qubits[0] for stage, element in layers.singles]
@@ -71,8 +81,11 @@ class NoisyMeans(DifferentiableMeans):
         self._phase_shape = layers.depth, len(pairs)
         self._phase_angles = _angles_of(phase for _, phase in layers.phases).times(0.5)
 
-    def _run(self, data: Array, weights: Array, *, with_gradient: bool) -> tuple[Array, Array]:
-        data = np.asarray(data, float)
+    def __call__(self, data: Array) -> Gates:
+        return self.with_pull(data)[0]
+
+    def with_pull(self, data: Array) -> tuple[Gates, Callable[[Gates], Array]]:
+        """Also gives the function from the derivatives by them to the gradient by the data."""
         angles = self._angles(data, 0)[:, None, None]
         steady, by_cosine, by_sine = self._parts
         matrices = self._constants.copy()
@@ -83,22 +96,34 @@ class NoisyMeans(DifferentiableMeans):
         superoperators = np.einsum("ka,ab->kb", transfers.reshape(-1, 16), _TO_SUPEROPERATOR)
         phases = np.zeros(self._phase_shape)
         np.add.at(phases, self._phases, self._phase_angles(data, 0))
-        gates = Gates(superoperators.reshape(*self._stages, 4, 4), phases)
-        derivatives = gates.zeros() if with_gradient else None
-        means = self._messages.noisy_means(gates, np.asarray(weights, float), derivatives)
-        if derivatives is None:
-            return means, np.empty(0)
-        by_flat = np.einsum("kb,ab->ka", derivatives.mixers.reshape(-1, 16), _TO_SUPEROPERATOR)
-        by_transfer = np.ascontiguousarray(by_flat.real).reshape(-1, 4, 4)
-        by_matrix = chains.unmultiply(matrices, self._targets, before, by_transfer)
-        by_angle = by_matrix[self._rotations] * (
-            np.cos(angles) * by_sine - np.sin(angles) * by_cosine
-        )
-        gradient = np.zeros(len(data))
-        self._angles.pull(data, 0, by_angle.sum(axis=(1, 2)), gradient)
-        np.add.at(gradient, self._entries, by_matrix[self._varying])
-        self._phase_angles.pull(data, 0, derivatives.phases[self._phases], gradient)
-        return means, gradient
+
+        def pull(derivatives: Gates) -> Array:
+            by_flat = np.einsum("kb,ab->ka", derivatives.mixers.reshape(-1, 16), _TO_SUPEROPERATOR)
+            by_transfer = np.ascontiguousarray(by_flat.real).reshape(-1, 4, 4)
+            by_matrix = chains.unmultiply(matrices, self._targets, before, by_transfer)
+            turned = np.cos(angles) * by_sine - np.sin(angles) * by_cosine
+            gradient = np.zeros(len(data))
+            self._angles.pull(
+                data, 0, (by_matrix[self._rotations] * turned).sum(axis=(1, 2)), gradient
+            )
+            np.add.at(gradient, self._entries, by_matrix[self._varying])
+            self._phase_angles.pull(data, 0, derivatives.phases[self._phases], gradient)
+            return gradient
+
+        return Gates(superoperators.reshape(*self._stages, 4, 4), phases), pull
+
+
+class NoisyMeans(DifferentiableMeans):
+    def __init__(self, layers: NoisyLayers, products: Products) -> None:
+        super().__init__(len(products.lengths))
+        self._messages = Messages(layers, products)
+        self._stages = NoisyStages(layers)
+
+    def _run(self, data: Array, weights: Array, *, with_gradient: bool) -> tuple[Array, Array]:
+        stages, pull = self._stages.with_pull(np.asarray(data, float))
+        derivatives = stages.zeros() if with_gradient else None
+        means = self._messages.noisy_means(stages, np.asarray(weights, float), derivatives)
+        return means, np.empty(0) if derivatives is None else pull(derivatives)
 
 
 def _constant(element: Element | Share) -> Array:

@@ -1,4 +1,4 @@
-"""Which of the three methods gives a noisy circuit's means, or its samples."""
+"""Which of the three methods gives a noisy circuit's means and probabilities."""
 
 from __future__ import annotations
 
@@ -9,20 +9,24 @@ from pennylane.pauli import PauliWord
 
 from qhybrid.costs.products import Products
 from qhybrid.errors import TooLargeError
-from qhybrid.simulator.measurements import draw
 from qhybrid.simulator.noisy import density, trajectories, words
 from qhybrid.simulator.noisy.channels import LETTERS
 from qhybrid.simulator.noisy.circuit import NoisyCircuit
 from qhybrid.simulator.noisy.layers import NoisyLayers
-from qhybrid.simulator.noisy.messages import NoisyMeans, best_layers, message_entries
+from qhybrid.simulator.noisy.messages import (
+    NoisyMeans,
+    NoisyStages,
+    best_layers,
+    layers_to_sample,
+    message_entries,
+)
+from qhybrid.simulator.wide import marginals
 from qhybrid.simulator.wide.means import ALLOW_ESTIMATES
-from qhybrid.support.limits import require_memory
-from qhybrid.support.types import Array, Bits, Tensor
+from qhybrid.simulator.wide.sampling import MOST_LISTED, Sampler
+from qhybrid.support.types import Array, Tensor
 
 #: Up to this width the density matrix is as quick as anything.
 _NARROW = 8
-#: An entry of the density matrix costs about as much in a pass as this many amplitudes of a trajectory.
-_AMPLITUDES_AN_ENTRY = 2
 
 
 def all_means(circuit: NoisyCircuit, wires: Sequence[Hashable], letters: str) -> Tensor:
@@ -33,6 +37,28 @@ def all_means(circuit: NoisyCircuit, wires: Sequence[Hashable], letters: str) ->
     positions = density.positions_of(qubits, [LETTERS.index(letter) for letter in letters])
     simulation = density.Density(circuit.with_misreadings(), circuit.qubits, positions)
     return simulation.means(circuit.table.flat())
+
+
+def probabilities(circuit: NoisyCircuit, wires: Sequence[Hashable], *, approximate: bool) -> Tensor:
+    qubits = [circuit.qubit(wire) for wire in wires]
+    if density.fits(circuit.qubits) or len(wires) > MOST_LISTED:
+        return words.probabilities(all_means(circuit, wires, "IZ"), len(wires))
+    layers = layers_to_sample(circuit.with_misreadings(), circuit.qubits)
+    if layers is None:
+        raise no_density_matrix(circuit, "the probabilities of this circuit need one")
+    if len(wires) <= 2:
+        wanted = [PauliWord(dict.fromkeys(subset, "Z")) for subset in marginals.subsets(wires)]
+        return marginals.from_means(means(circuit, wanted, None, approximate=approximate))
+    sampler = Sampler(layers, qubits)
+    if not ((layers.is_exact and sampler.is_exact) or approximate):
+        raise no_density_matrix(
+            circuit,
+            "messages are exact only for one-qubit channels and couplings without a cycle",
+            f"They can give an estimate. {ALLOW_ESTIMATES}",
+        )
+    sampler.require_allowed(approximate=approximate)
+    stages = NoisyStages(layers)
+    return marginals.listed_probabilities(sampler, stages, circuit.table.flat(), len(wires))
 
 
 def means(
@@ -92,43 +118,6 @@ def no_density_matrix(circuit: NoisyCircuit, why: str, way_out: str = "") -> Too
     return TooLargeError(
         f"{circuit.qubits:,} noisy qubits do not fit a density matrix, and {why}. {way_out or other}"
     )
-
-
-def samples(
-    circuit: NoisyCircuit, wires: Sequence[Hashable], shots: int, rng: np.random.Generator
-) -> Bits:
-    """Draws of the wires, with the errors of reading them."""
-    require_memory(24 * shots * len(wires), f"Drawing {shots:,} samples", "Ask for fewer.")
-    used = [place for place, wire in enumerate(wires) if wire in circuit.places]
-    qubits = [circuit.places[wires[place]] for place in used]
-    bits = np.zeros((shots, len(wires)), np.int64)
-    bits[:, used] = _samples_before_reading(circuit, qubits, shots, rng)
-    if circuit.misreadings:
-        chances = np.array([circuit.misreadings.get(wire, (0.0, 0.0)) for wire in wires])
-        bits ^= rng.random(bits.shape) < np.where(bits, chances[:, 1], chances[:, 0])
-    return bits
-
-
-def _samples_before_reading(
-    circuit: NoisyCircuit, qubits: list[int], shots: int, rng: np.random.Generator
-) -> Bits:
-    is_quicker = _AMPLITUDES_AN_ENTRY << circuit.qubits <= shots
-    is_needed = not trajectories.takes(circuit.elements)
-    if density.fits(circuit.qubits) and (is_quicker or is_needed):
-        simulation = density.Density(
-            circuit.elements, circuit.qubits, density.positions_of(qubits, (0, 3))
-        )
-        probabilities = words.probabilities(simulation.means(circuit.table.flat()), len(qubits))
-        drawn = draw(probabilities.clip(0), shots, rng)
-        return drawn[:, None] >> np.arange(len(qubits))[::-1] & 1
-    if is_needed:
-        raise no_density_matrix(circuit, "the circuit begins from one", "Use fewer qubits.")
-    if not trajectories.fits(circuit.qubits):
-        raise TooLargeError(
-            f"{circuit.qubits:,} qubits do not fit a state vector, so qhybrid.mixed gives no samples "
-            "of them. Leave shots out and measure means, or use a window."
-        )
-    return trajectories.Trajectories(circuit.elements, circuit.qubits).sample(shots, rng)[:, qubits]
 
 
 def _products(circuit: NoisyCircuit, wanted: Sequence[PauliWord]) -> Products:

@@ -21,6 +21,12 @@ class Gates(NamedTuple):
     #: [layer, term], each θ of exp(−iθ·∏Z).
     phases: Array
 
+    def as_superoperators(self) -> Gates:
+        """With each mixer U as U ⊗ conj(U), a 4 × 4 matrix whose rows are 2·ket + bra."""
+        mixers = self.mixers
+        products = mixers[..., :, None, :, None] * mixers.conj()[..., None, :, None, :]
+        return Gates(products.reshape(*mixers.shape[:2], 4, 4), self.phases)
+
     def zeros(self) -> Gates:
         return Gates(np.zeros_like(self.mixers), np.zeros_like(self.phases))
 

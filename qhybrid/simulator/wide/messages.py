@@ -59,15 +59,14 @@ class Messages:
 
     def means(self, gates: Gates, weights: Array, derivatives: Gates | None) -> Array:
         """For mixers that are unitary."""
-        mixers = gates.mixers
-        products = mixers[..., :, None, :, None] * mixers.conj()[..., None, :, None, :]
-        superoperators = products.reshape(*mixers.shape[:2], 4, 4)
+        stages = gates.as_superoperators()
         if derivatives is None:
-            return self.noisy_means(Gates(superoperators, gates.phases), weights, None)
-        by_stage = Gates(np.zeros_like(superoperators), derivatives.phases)
-        means = self.noisy_means(Gates(superoperators, gates.phases), weights, by_stage)
-        by_product = by_stage.mixers.reshape(products.shape)
-        derivatives.mixers[:] += (by_product * mixers.conj()[..., None, :, None, :]).sum((-3, -1))
+            return self.noisy_means(stages, weights, None)
+        by_stage = Gates(np.zeros_like(stages.mixers), derivatives.phases)
+        means = self.noisy_means(stages, weights, by_stage)
+        by_product = by_stage.mixers.reshape(*gates.mixers.shape, 2, 2)
+        bras = gates.mixers.conj()[..., None, :, None, :]
+        derivatives.mixers[:] += (by_product * bras).sum((-3, -1))
         return means
 
     def noisy_means(self, gates: Gates, weights: Array, derivatives: Gates | None) -> Array:

@@ -1,0 +1,162 @@
+"""Samples of a wide circuit of layers, with or without noise.
+
+Each spin is drawn given those before it. That is exact if the terms form no cycle. Otherwise it is an
+estimate, even where the means are exact, because a drawn spin widens the light cones of the others.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse import csgraph
+
+from qhybrid.errors import TooLargeError
+from qhybrid.simulator.buffers import aligned
+from qhybrid.simulator.kernels import draws, tours
+from qhybrid.simulator.kernels.threads import in_parts, most_parts
+from qhybrid.simulator.wide.circuit import Gates, Links
+from qhybrid.simulator.wide.means import ALLOW_ESTIMATES
+from qhybrid.simulator.wide.messages import Couplings
+from qhybrid.support.limits import planned_memory, require_memory
+from qhybrid.support.types import Array, Bits
+
+#: Uniform numbers are drawn about this many at a time, so memory does not grow with the shots.
+_UNIFORMS_AT_ONCE = 2**19
+#: About the seconds that one shot spends on one pass over one history, and the histories that are as
+#: dear as starting a pass. They decide how many samples are worth taking.
+_SECONDS_A_PASS = 2.5e-10
+_OVERHEAD = 16
+#: The most wires whose probabilities are listed.
+MOST_LISTED = 10
+
+
+class Sampler:
+    """For the qubits in ``read``. A term of more than two qubits is a node that is never drawn."""
+
+    def __init__(self, circuit: Couplings, read: Sequence[int]) -> None:
+        terms = circuit.terms
+        self._qubits = circuit.qubits
+        self._depth = circuit.depth
+        self._read = np.array(read, np.int64)
+        self._is_pair = terms.lengths == 2
+        longer = terms.take(~self._is_pair)
+        self._nodes = self._qubits + len(longer.lengths)
+        factors = self._qubits + np.repeat(np.arange(len(longer.lengths)), longer.lengths)
+        pairs = terms.take(self._is_pair).bits.reshape(-1, 2)
+        edges = np.concatenate([pairs, np.stack([longer.bits, factors], axis=1)])
+        self._links = Links.of(edges, self._nodes)
+        graph = sparse.coo_array((np.ones(len(edges)), tuple(edges.T)), (self._nodes,) * 2)
+        components = csgraph.connected_components(graph, directed=False)[0]
+        self.is_exact = bool(len(edges) == self._nodes - components)
+
+    def require_allowed(self, *, approximate: bool) -> None:
+        if not (self.is_exact or approximate):
+            raise TooLargeError(
+                f"{self._qubits:,} qubits do not fit a state vector, and their couplings have cycles. "
+                f"So their samples can only be an estimate. {ALLOW_ESTIMATES}"
+            )
+        require_memory(
+            self._bytes,
+            f"Sampling {self._qubits:,} qubits at depth {self._depth}",
+            "Each layer less takes a quarter of that. Use fewer layers, or a window.",
+        )
+
+    def shots_within(self, seconds: float) -> int:
+        """About how many it draws in that time. The figure is the same on every machine."""
+        degrees = np.diff(self._links.starts)
+        pass_seconds = _SECONDS_A_PASS * (4**self._depth + _OVERHEAD)
+        # Before any draw, every message is sent once a layer, in all lanes.
+        passes = degrees + 3 * self._depth + 2
+        left = seconds - draws.LANES * self._depth * pass_seconds * (degrees @ passes)
+        if left <= 0 or self._bytes > planned_memory() / 2:
+            return 0
+        senders = np.repeat(np.arange(self._nodes), degrees)
+        sent = passes[senders[self._tour[self._tour >= 0]]].sum()
+        return int(left / (pass_seconds * (sent + (degrees[self._read] + 3).sum())))
+
+    def sample(self, stages: Gates, shots: int, rng: np.random.Generator) -> Bits:
+        """``stages`` has superoperators as its mixers."""
+        require_memory(2 * shots * len(self._read), f"Drawing {shots:,} samples", "Ask for fewer.")
+        network, prior = self._prepared(stages)
+        batches = -(-shots // draws.LANES)
+        at_once = _UNIFORMS_AT_ONCE // (self._nodes * draws.LANES) + most_parts()
+        bits = np.empty((batches, draws.LANES, len(self._read)), np.uint8)
+        for first in range(0, batches, at_once):
+            bars = rng.random((min(at_once, batches - first), self._nodes, draws.LANES))
+            is_one = self._chances(network, prior, bars) > bars
+            bits[first : first + at_once] = is_one[:, self._read].swapaxes(1, 2)
+        return bits.reshape(-1, len(self._read))[:shots]
+
+    def probabilities(self, stages: Gates) -> Array:
+        """Of every string of the qubits that are read: the product of its spins' chances in turn."""
+        count = len(self._read)
+        strings = np.arange(max(1 << count, draws.LANES))[:, None] >> np.arange(count)[::-1] & 1
+        wanted = strings.reshape(-1, draws.LANES, count).swapaxes(1, 2)
+        bars = np.zeros((len(wanted), self._nodes, draws.LANES))
+        bars[:, self._read] = np.where(wanted, -1, 1)
+        chances = self._chances(*self._prepared(stages), bars)[:, self._read]
+        return np.where(wanted, chances, 1 - chances).prod(axis=1).ravel()[: 1 << count]
+
+    @property
+    def _bytes(self) -> int:
+        """The messages before any draw, those of each thread, and the nodes' weights."""
+        messages = (1 + most_parts()) * len(self._links.edges) * 8 * draws.STRIDE
+        return messages + 80 * self._nodes << 2 * self._depth
+
+    @cached_property
+    def _tour(self) -> Array:
+        return tours.tour(
+            self._links, np.isin(np.arange(self._nodes), self._read), not self.is_exact
+        )
+
+    def _messages(self) -> Array:
+        shape = len(self._links.edges), draws.STRIDE << 2 * self._depth
+        return aligned(shape[0] * shape[1], float).reshape(shape)
+
+    def _prepared(self, stages: Gates) -> tuple[draws.Network, Array]:
+        """The network, and its messages before any spin is drawn."""
+        if not (np.isfinite(stages.mixers).all() and np.isfinite(stages.phases).all()):
+            raise ValueError("The gates are not finite. Check the circuit's parameters.")
+        angles = stages.phases.T
+        weights = np.concatenate([_of_spins(stages.mixers), _of_terms(angles[~self._is_pair])])
+        turns = np.ascontiguousarray(np.exp(2j * angles[self._is_pair]))
+        network = draws.Network(self._links, weights, turns, len(turns))
+        prior = self._messages()
+        prior.reshape(-1, 2, draws.LANES)[:] = [[1.0], [0.0]]
+        # Influence spreads one edge a layer, so that many rounds are enough.
+        draws.settle(network, np.tile(np.arange(len(prior)), self._depth), prior)
+        return network, prior
+
+    def _chances(self, network: draws.Network, prior: Array, bars: Array) -> Array:
+        chances = np.zeros_like(bars)
+        moves = self._tour
+
+        def part(first: int, last: int) -> None:
+            draws.draw(
+                network, moves, prior, self._messages(), bars[first:last], chances[first:last]
+            )
+
+        in_parts(part, len(bars), 8 * len(moves) << 2 * self._depth)
+        return chances
+
+
+def _of_spins(superoperators: Array) -> Array:
+    """[spin, outcome, history]: the amplitude of the ket's path times the conjugate of the bra's."""
+    first, *later = superoperators
+    weights = first[:, :, :1]
+    for superoperator in later[:-1]:
+        weights = (superoperator[..., None] * weights[:, None]).reshape(len(first), 4, -1)
+    return (later[-1][:, [0, 3], :, None] * weights[:, None]).reshape(len(first), 2, -1)
+
+
+def _of_terms(angles: Array) -> Array:
+    """A longer term's phase, on the Walsh-Hadamard transform of its spins' summed histories."""
+    weights = np.ones((len(angles), 1), complex)
+    for layer, angle in enumerate(angles.T):
+        ket = np.stack([np.cos(angle), -1j * np.sin(angle)], axis=1)
+        both = ket[:, :, None, None] * ket.conj()[:, None, :, None]
+        weights = (both * weights[:, None, None]).reshape(len(angles), 4 << 2 * layer)
+    return np.stack([weights, weights], axis=1)

@@ -1,0 +1,95 @@
+"""Reading an answer from a circuit without a state: by its samples, and by rounding its correlations."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from qhybrid.costs.comparing import best_first
+from qhybrid.costs.problem import Problem
+from qhybrid.costs.products import correlated
+from qhybrid.devices.outcomes import Distribution
+from qhybrid.devices.runners.stateless import StatelessRunner
+from qhybrid.errors import TooLargeError
+from qhybrid.support.types import Array, Bits, Params
+from qhybrid.training.readout import Reading, SampleReadout
+from qhybrid.training.request import DEFAULT_SAMPLES
+
+#: Unless the user chose their number, samples take about this long at most. It is reckoned from sizes,
+#: so that a seed repeats a run.
+_SECONDS = 1.0
+_A_YEAR = 3e7
+#: Fewer are not worth taking.
+_FEWEST_SAMPLES = 16
+#: A mean of samples that is further from the exact one, in standard errors, did not stray by chance.
+_MOST_STANDARD_ERRORS = 4
+
+
+def read_without_state(
+    problem: Problem,
+    runner: StatelessRunner,
+    readout: SampleReadout,
+    params: Params,
+    samples: int,
+    rng: np.random.Generator,
+) -> Reading:
+    """The better of the two. With shots, a device gives only samples, and so do we."""
+    backend = runner.backend
+    cost = readout.trained_cost
+    count = backend.shots or _count(runner, readout, samples)
+    is_rounded = backend.shots is None and readout.decoder is None
+    means = _means(runner, readout, params, is_needed=not count)
+    drawn = runner.draw(params, count, rng) if count else None
+    backend.spend(1, track=runner.device)
+    if drawn is None:
+        assert means is not None
+        runner.is_exact &= runner.are_means_exact(cost)
+        return readout.read_means(means)
+    sampled = readout.read([Distribution.of_samples(drawn)], count, rng)
+    reading = replace(sampled, sampled_bits=sampled.bits)
+    if means is not None:
+        mean = float(correlated(cost)[1] @ means) + cost.polynomial.constant
+        reading = replace(reading, stray=_stray(cost(drawn), mean))
+    if means is not None and is_rounded:
+        runner.is_exact &= runner.are_means_exact(cost)
+        rounded = readout.read_means(means)
+        reading = replace(reading, rounded_bits=rounded.bits, expected_cost=rounded.expected_cost)
+        if not _is_better(problem, sampled.bits, rounded.bits):
+            are_estimates = not runner.are_samples_exact()
+            return replace(reading, bits=rounded.bits, are_samples_estimates=are_estimates)
+    runner.is_exact &= runner.are_samples_exact()
+    return replace(reading, are_samples_estimates=not runner.are_samples_exact())
+
+
+def _count(runner: StatelessRunner, readout: SampleReadout, samples: int) -> int:
+    if readout.decoder is not None:
+        return samples
+    if samples != DEFAULT_SAMPLES:
+        return samples if runner.samples_within(_A_YEAR) else 0
+    count = int(min(runner.samples_within(_SECONDS), samples))
+    return count if count >= _FEWEST_SAMPLES else 0
+
+
+def _means(
+    runner: StatelessRunner, readout: SampleReadout, params: Params, *, is_needed: bool
+) -> Array | None:
+    """None if only samples can be had."""
+    try:
+        return runner.means(params, readout.trained_cost.varying)
+    except TooLargeError:
+        if is_needed:
+            raise
+        return None
+
+
+def _stray(costs: Array, mean: float) -> float | None:
+    """By how much the samples' mean exceeds the messages' own, if that is more than chance."""
+    excess = float(costs.mean() - mean)
+    error = costs.std() / np.sqrt(max(len(costs) - 1, 1))
+    is_telling = len(costs) >= _FEWEST_SAMPLES and error > 1e-9 * (1 + abs(mean))
+    return excess if is_telling and abs(excess) > _MOST_STANDARD_ERRORS * error else None
+
+
+def _is_better(problem: Problem, bits: Bits | None, other: Bits | None) -> bool:
+    if bits is None or other is None:
+        return other is None and bits is not None
+    return not np.array_equal(best_first(problem, np.array([other, bits]))[0], other)
