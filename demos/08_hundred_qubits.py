@@ -1,18 +1,23 @@
 # %% [markdown]
 # # Training 100 qubits for hardware
 #
-# No computer holds the state of 135 qubits. You will train QAOA at that width all the same, with exact
-# gradients, and export the circuit for a chip.
+# No computer holds the state of 156 qubits. You will train QAOA at that width all the same, with exact
+# gradients. Then you will sample it, with and without a chip's noise.
 #
 # ## A problem in the chip's shape
 #
 # IBM's qubits lie on a *heavy-hex* lattice: hexagons with one more qubit on each side. An Ising model on
-# that lattice needs no swaps. `qh.generators.on_chip(backend)` makes one on a back end's own couplings.
+# that lattice needs no swaps. We make one on the couplings of a chip with 156 qubits, which
+# needs `pip install ".[qiskit]"`.
 
 # %%
+import warnings
+
+import matplotlib.pyplot as plt
+
 import qhybrid as qh
 
-problem = qh.generators.heavy_hex()
+problem = qh.generators.on_chip("fake_fez")
 problem
 
 # %% [markdown]
@@ -32,28 +37,39 @@ qh.plots.training(results[5])
 # %% [markdown]
 # ## From means to an answer
 #
-# Means are not samples, and this simulator cannot sample such a circuit. So it rounded an answer from
-# the correlations, and says so. It also shows what the same rounding gives with no circuit.
+# The run also drew samples, one spin at a time. Its answer is the better of the best sample and a
+# rounding of the correlations. The notes say which, and what the same rounding gives with no circuit.
 
 # %%
-result = results[5]
-print(f"energy {result.value:.1f} from {result.samples} samples", *result.notes, sep="\n")
+result = results[3]
+print(f"energy {result.value:.1f}, after {result.samples} samples", *result.notes, sep="\n")
 
 # %% [markdown]
-# To get real samples, pass a chip as `sample_device`, or take the trained circuit away as OpenQASM.
+# ## Samples with and without noise
+#
+# The lattice has cycles, so its samples are an estimate, which a device gives only if we allow it.
+# `qhybrid.mixed` adds the noise of the chip's calibration. That marks a few couplers as broken, and we
+# accept the median error that the device gives them.
 
 # %%
-model = result.model(problem)
-counts = model.resources(result.params)
-print(f"{counts.qubits} qubits, {counts.two_qubit_gates} CNOTs, depth {counts.depth}")
-print(*model.qasm(result.params).splitlines()[:6], "...", sep="\n")
+warnings.filterwarnings("ignore", ".*marks as broken")
+chip = {"backend": "fake_fez", "initial_layout": range(156)}
+for name, device, options in (("no noise", "qhybrid.qubit", {}), ("Fez", "qhybrid.mixed", chip)):
+    model = result.model(
+        problem, device, shots=2000, device_options=options | {"approximate": True}
+    )
+    bits, shares = model.distribution(result.params)
+    plt.hist(problem.cost(bits), 40, weights=shares, alpha=0.6, label=name)
+plt.gca().set(xlabel="energy", ylabel="share of the samples")
+plt.legend()
+plt.show()
 
 # %% [markdown]
 # ## What it means
 #
-# Training costs no time on the chip, and `expected_value` predicts what a chip without noise would
-# give. These expectation values hold no quantum advantage, since a classical computer found them.
-# Indeed, rounding with no circuit gave a lower energy here.
+# Noise moves the samples towards the energy of a random guess, which is 0, but they stay far from it.
+# None of this holds a quantum advantage, since a classical computer found it. Training costs no time on
+# the chip, and `model.qasm(result.params)` exports the circuit.
 #
-# On graphs with short cycles they become estimates: see [Wide circuits](../wide.md). Next, solve
+# On graphs with short cycles the estimates are worse: see [Wide circuits](../wide.md). Next, solve
 # [a constrained model of your own](09_scheduling.md).

@@ -89,6 +89,8 @@ class Evaluation(NamedTuple):
     cost: float | None = None
     #: The output that they were decoded from, if that was sampled.
     sampled: Distribution | None = None
+    #: A part of the loss that comes from samples and changes slowly, where the rest is exact.
+    rough: float | None = None
 
 
 class Loss(Protocol):

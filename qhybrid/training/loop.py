@@ -18,6 +18,9 @@ from qhybrid.support.types import Array, Bits, Counts, Params, Record, Tensor
 from qhybrid.training.plan import Plan
 from qhybrid.training.reasons import StopReason
 
+#: The weight of the latest step in a running mean.
+_SMOOTHING = 0.15
+
 
 class Point(NamedTuple):
     """Losses and gradients at a batch of parameters, and the solutions decoded there, if any."""
@@ -27,6 +30,8 @@ class Point(NamedTuple):
     costs: Array | None = None
     bits: Bits | None = None
     sampled: Sequence[Distribution | None] = ()
+    #: For a single point: a part of its loss that is noisy and changes slowly.
+    rough: float | None = None
 
 
 class Objective(Protocol):
@@ -64,6 +69,8 @@ class State:
     #: The loss that the tolerances measure progress from, and the step that reached it.
     mark: float = np.inf
     mark_step: int = 0
+    #: The running mean of the loss's rough part.
+    smoothed: float | None = None
     losses: tuple[float, ...] = ()
     costs: tuple[float | None, ...] = ()
     reason: StopReason | None = None
@@ -191,6 +198,11 @@ def train(
 def _record(state: State, batch: Params, point: Point, plan: Plan, *, noisy: bool) -> State:
     """Add one evaluation to the history, and decide whether to stop."""
     step = state.step + 1
+    if point.rough is not None:  # or the best point would only be the luckiest
+        before = point.rough if state.smoothed is None else state.smoothed
+        smoothed = before + max(_SMOOTHING, 1 / step) * (point.rough - before)
+        state = replace(state, smoothed=smoothed)
+        point = point._replace(losses=point.losses - point.rough + smoothed)
     loss = float(point.losses.min())
     row = int((point.losses if point.costs is None else point.costs).argmin())
     cost = None if point.costs is None else float(point.costs[row])

@@ -16,7 +16,7 @@ from qhybrid.training.request import DEFAULT_SAMPLES
 
 #: Unless the user chose their number, samples take about this long at most. It is reckoned from sizes,
 #: so that a seed repeats a run.
-_SECONDS = 1.0
+_SECONDS = 0.4
 _A_YEAR = 3e7
 #: Fewer are not worth taking.
 _FEWEST_SAMPLES = 16

@@ -25,9 +25,9 @@ from qhybrid.support.types import Array, Bits, Params, Tensor
 #: seconds, within these bounds.
 _TAIL_SECONDS = 0.05
 _FEWEST_TAIL_SAMPLES = 32
-_MOST_TAIL_SAMPLES = 256
+_MOST_TAIL_SAMPLES = 512
 #: The step to each side for that distance's gradient, as a share of a parameter's typical size.
-_PERTURBATION = 0.2
+_PERTURBATION = 0.3
 
 
 class StatelessRunner(Runner):
@@ -101,11 +101,11 @@ class StatelessRunner(Runner):
     ) -> tuple[Evaluation, Params]:
         self.backend.spend(1, track=self.device)
         mean, gradient = self._mean_and_gradient(params)
-        if self._alpha < 1:
-            tail, by_tail = self._tail_and_gradient(params)
-            mean -= tail
-            gradient = {name: gradient[name] - by_tail[name] for name in gradient}
-        return Evaluation(mean, _no_derivatives), gradient
+        if self._alpha == 1:
+            return Evaluation(mean, _no_derivatives), gradient
+        tail, by_tail = self._tail_and_gradient(params)
+        at = Evaluation(mean - tail, _no_derivatives, rough=-tail)
+        return at, {name: gradient[name] - by_tail[name] for name in gradient}
 
     def traced_loss(self, loss: Loss, params: Params, fraction: Tensor) -> Tensor:
         if self._alpha == 1:
@@ -183,19 +183,25 @@ class StatelessRunner(Runner):
         affordable = self.samples_within(_TAIL_SECONDS)
         return int(np.clip(affordable, _FEWEST_TAIL_SAMPLES, _MOST_TAIL_SAMPLES))
 
-    def _tail(self, params: Params) -> float:
-        """How far CVaR lies below the mean. The same random numbers serve every point of a run."""
+    def _seeds(self, params: Params) -> list[int]:
+        """Each point has its own, or training would fit the noise of one set of samples."""
+        arrays = (np.asarray(params[name], float) for name in sorted(params))
+        return [*self.backend.seeds, *(zlib.crc32(array.tobytes()) for array in arrays)]
+
+    def _tail(self, params: Params, seeds: Sequence[int] | None = None) -> float:
+        """How far CVaR lies below the mean."""
         if self._alpha == 1:
             return 0.0
-        drawn = self.draw(params, self._tail_samples, np.random.default_rng(self.backend.seeds))
+        rng = np.random.default_rng(seeds or self._seeds(params))
+        drawn = self.draw(params, self._tail_samples, rng)
         costs = np.sort(self._cost(drawn))
         shares = np.clip(self._alpha * len(costs) - np.arange(len(costs)), 0, 1)
         return float(costs.mean() - shares @ costs / shares.sum())
 
     def _tail_and_gradient(self, params: Params) -> tuple[float, Params]:
-        """The direction follows from the parameters, so that this is a pure function of them."""
+        seeds = self._seeds(params)
         arrays = {name: np.asarray(value, float) for name, value in sorted(params.items())}
-        rng = np.random.default_rng([zlib.crc32(array.tobytes()) for array in arrays.values()])
+        rng = np.random.default_rng([*seeds, 1])
         count = sum(array.size for array in arrays.values())
         size = _PERTURBATION / np.sqrt(max(count / 2, 1))
         shifts = {
@@ -203,7 +209,7 @@ class StatelessRunner(Runner):
             for name, array in arrays.items()
         }
         above, below = (
-            self._tail({name: arrays[name] + sign * shifts[name] for name in arrays})
+            self._tail({name: arrays[name] + sign * shifts[name] for name in arrays}, seeds)
             for sign in (1, -1)
         )
         return (above + below) / 2, {name: (above - below) / (2 * shifts[name]) for name in shifts}

@@ -16,6 +16,9 @@ _kernel = njit(cache=True, nogil=True)
 #: spin are refreshed from this far, as long as no more than so many nodes are that near.
 _RADIUS = 5
 _MOST_NEAR = 48
+#: A drawn spin also tells its neighbours at once, if it has at most so many. On denser graphs that
+#: makes the estimate worse, since the news then goes round short cycles.
+_MOST_TOLD = 4
 
 
 @_kernel
@@ -36,8 +39,8 @@ def tour(links: Links, is_drawn: Array, has_cycles: bool) -> Array:
                         _refresh(links, link, sent, drawn, moves)
                 moves.append(~node)
                 useful = drawn[node] = len(moves)
-                for link in range(links.starts[node], links.starts[node + 1]):
-                    if has_cycles and not is_seen[links.targets[link]]:
+                if has_cycles and links.starts[node + 1] - links.starts[node] <= _MOST_TOLD:
+                    for link in range(links.starts[node], links.starts[node + 1]):
                         _refresh(links, link, sent, drawn, moves)
             is_seen[node] = True
             link = next_links[node]

@@ -27,8 +27,8 @@ from qhybrid.support.types import Array, Bits
 _UNIFORMS_AT_ONCE = 2**19
 #: About the seconds that one shot spends on one pass over one history, and the histories that are as
 #: dear as starting a pass. They decide how many samples are worth taking.
-_SECONDS_A_PASS = 2.5e-10
-_OVERHEAD = 16
+_SECONDS_A_PASS = 2e-10
+_OVERHEAD = 32
 #: The most wires whose probabilities are listed.
 MOST_LISTED = 10
 
