@@ -26,6 +26,10 @@ class JobState(StrEnum):
     OUT_OF_TIME = "out of time"
 
 
+def _unheard(stage: str, done: int, total: int) -> None:
+    pass
+
+
 def _new_tag(kind: str) -> str:
     return f"qhybrid-{kind}-{uuid.uuid4().hex[:12]}"
 
@@ -76,7 +80,7 @@ class JobLog:
         #: Puts the log on disk. A run replaces it with the writing of its checkpoint.
         self.save: Callable[[], None] = self._save_without_a_run
         #: Hears of the job that is being waited for.
-        self.report: Progress = lambda stage, done, total: None
+        self.report: Progress = _unheard
 
     def stored(self) -> Record:
         return {"tag": self.tag, "sent": [vars(job) for job in self.jobs]}
