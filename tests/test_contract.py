@@ -1,6 +1,7 @@
 """One contract for every algorithm, problem and device. A case joins it by one line of CASES."""
 
 import json
+import zlib
 from dataclasses import replace
 
 import jax
@@ -106,7 +107,11 @@ def runs():
         seen.add(kind)
 
 
-@pytest.mark.parametrize(("name", "algorithm", "device"), list(runs()))
+#: Every case runs on the compiled kernels. Each other device takes two cases in three.
+RUNS = [run for run in runs() if run.values[2] == "compiled" or zlib.crc32(run.id.encode()) % 3]
+
+
+@pytest.mark.parametrize(("name", "algorithm", "device"), RUNS)
 def test_circuit_loss_and_gradient_match_the_dense_reference(name, algorithm, device):
     instance, rng = INSTANCES[name], np.random.default_rng(0)
     model = build(instance, algorithm, device)

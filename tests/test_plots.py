@@ -71,7 +71,7 @@ def test_the_marked_edges_of_a_cut_are_the_cut_ones():
 @pytest.mark.parametrize("algorithm", [qh.QAOA(layers=1), qh.QAOAInQAOA(qubits=8)], ids=str)
 def test_a_circuit_without_a_distribution_has_its_answer_marked(algorithm):
     problem = qh.generators.regular_graph(40)
-    result = qh.solve(problem, algorithm, steps=1)
+    result = qh.solve(problem, algorithm, steps=1, device_options={"approximate": False})
     (axes,) = qh.plots.costs(result, problem).axes
     marks = {line.get_label(): line.get_xdata()[0] for line in axes.lines}
     assert marks["its answer"] == result.circuit_value and len(axes.patches) == 1

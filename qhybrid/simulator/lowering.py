@@ -133,7 +133,7 @@ def _expand(
         else:
             raise qml.exceptions.DeviceError(
                 f"qhybrid.qubit cannot apply {op.name}: it is not a unitary with a decomposition. "
-                "For noise, use qhybrid.mixed."
+                "For noise, use qhybrid.mixed or default.mixed."
             )
 
 

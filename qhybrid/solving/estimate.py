@@ -13,7 +13,6 @@ from qhybrid.errors import QHybridWarning
 from qhybrid.solving.job import make_job
 from qhybrid.support.locking import holding_lock
 from qhybrid.support.types import Record
-from qhybrid.training.prediction import predict
 from qhybrid.training.request import Request
 
 
@@ -143,7 +142,7 @@ def _predicted(
         return {}, []
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", QHybridWarning)
-        prediction = predict(answer.model, chips[-1], parts.request)
+        prediction = training.predict(answer.model, chips[-1], parts.request)
     notes = list(dict.fromkeys(str(w.message) for w in caught if w.category is QHybridWarning))
     if prediction is None:
         return {}, notes

@@ -11,6 +11,7 @@ from .model import Model as Model
 from .parts import Parts as Parts
 from .plan import Plan as Plan
 from .plan import adam as adam
+from .prediction import predict as predict
 from .readout import Reading as Reading
 from .readout import Register as Register
 from .readout import SampleReadout as SampleReadout

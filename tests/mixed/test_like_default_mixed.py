@@ -10,6 +10,8 @@ import qhybrid as qh
 from qhybrid.simulator.noisy import density, sampling
 from tests.mixed.circuits import fits, random_circuit
 
+pytestmark = pytest.mark.slow
+
 WIRES = ["b", 0, "a", 2]
 X = np.array([0.7, -1.1, 0.4, 1.3])
 HERMITIAN = np.array([[1, 0.5j], [-0.5j, -0.3]])

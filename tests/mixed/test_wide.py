@@ -11,6 +11,8 @@ import qhybrid as qh
 from qhybrid.simulator.noisy import density
 from tests.mixed.circuits import noisy_qaoa
 
+pytestmark = pytest.mark.slow
+
 TREE = [(0, 1, 0.9), (2, 3, -0.4), (1, 2, 1.3), (1, 4, 0.6)]
 FIELDS = [0.3, -0.7, 0.0, 0.5, 0.2]
 X = np.array([[0.3, 0.6], [-0.5, -0.2], [0.05, 0.1]])

@@ -234,7 +234,7 @@ def test_32_bits_are_close_and_models_follow_the_jax_setting():
 
 def test_too_many_qubits_and_noise_are_refused():
     def run(gates):
-        qml.QNode(lambda: (gates(), qml.probs([0]))[1], qml.device("qhybrid.qubit"))()
+        qml.QNode(lambda: (gates(), qml.probs())[1], qml.device("qhybrid.qubit"))()
 
     with pytest.raises(qh.TooLargeError, match="45 qubits"):
         run(lambda: t.UniformState(range(45)))

@@ -13,6 +13,8 @@ from qhybrid.simulator.wide.recognition import as_layers
 from qhybrid.simulator.wide.sampling import Sampler
 from tests.mixed.circuits import fits, noisy_qaoa
 
+pytestmark = pytest.mark.slow
+
 ANGLES = [0.35, 0.7, 0.5], [-0.55, -0.3, 0.2]
 
 

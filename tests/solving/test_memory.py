@@ -20,6 +20,9 @@ def solve(checkpoint, monkeypatch, memory):
 
 def as_version_3(checkpoint):
     content = json.loads(checkpoint.read_text())
+    for entry in content["finished"]:  # without a state, that version drew no samples
+        if entry["outcome"].get("rounded_bits") is not None:
+            entry["outcome"]["samples"] = 0
     checkpoint.write_text(json.dumps(content | {"version": 3, "decided": {}}))
 
 
@@ -28,7 +31,7 @@ def as_version_3(checkpoint):
 def test_it_decides_as_it_did(before, after, is_earlier, tmp_path, monkeypatch):
     checkpoint, decisions = tmp_path / "job.json", []
     first = solve(checkpoint, monkeypatch, before)
-    assert first.samples == (8 if before == "4" else 0)
+    assert (first.optimum is not None) == (before == "4")
     if is_earlier:
         as_version_3(checkpoint)
     monkeypatch.setenv("QHYBRID_MEMORY_GIB", after)

@@ -70,8 +70,8 @@ def test_slow_samples_are_cut_short_unless_their_number_is_given(monkeypatch):
 
 
 def test_samples_that_stray_from_the_exact_mean_are_pointed_out():
-    dense = qh.generators.random_graph(32, 0.5)
-    result = qh.solve(dense, LAYER, steps=20, device_options={"approximate": True})
+    dense = qh.generators.regular_graph(300, 16)
+    result = qh.solve(dense, LAYER, steps=20, samples=100)
     stray = -costs_of(result, dense).mean() - result.expected_value
     assert f"strays from the circuit's by {stray:+.4g}" in result.notes[1]
     assert not any("strays" in note for note in qh.solve(TREE, LAYER, steps=1).notes)

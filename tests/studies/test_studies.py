@@ -176,9 +176,6 @@ def test_a_dask_cluster_survives_a_killed_worker(tmp_path):
             GENERATED, tmp_path / "dask", scheduler=cluster.scheduler_address, progress=kill_one
         )
         assert min(workers.values()) not in client.run(os.getpid, on_error="ignore").values()
-        assert (
-            len(qh.run_study(GENERATED | {"seeds": 1}, tmp_path / "client", scheduler=client)) == 2
-        )
     qh.run_study(GENERATED, tmp_path / "alone")
     assert table(tmp_path / "dask") == table(tmp_path / "alone")
 

@@ -9,7 +9,7 @@ from tests.vendors.server import LAYER, PROBLEM
 from tests.vendors.servers import IBM, Amazon, quietly
 
 runtime = pytest.importorskip("qiskit_ibm_runtime")
-pytestmark = quietly
+pytestmark = [quietly, pytest.mark.slow]
 
 both_calls = pytest.mark.parametrize("call", [qh.estimate, qh.solve])
 

@@ -14,7 +14,7 @@ from qhybrid.devices.drivers import routing
 from tests.vendors.server import LAYER, PROBLEM, SECRET, outcome
 from tests.vendors.servers import IBM, Amazon, every_vendor, quietly
 
-pytestmark = quietly
+pytestmark = [quietly, pytest.mark.slow]
 
 GIVEN = {"params": {"gamma": [0.4], "beta": [0.7]}}
 OF_THE_BILL = ("circuits", "total_shots", "jobs", "notes")
