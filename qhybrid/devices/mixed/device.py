@@ -129,8 +129,7 @@ class MixedDevice(Simulator):
             return circuit
         wires = self._numbered(tape)
         with qml.QueuingManager.stop_recording():
-            circuit = self._chip.lowered(self, operations, wires, read or qml.wires.Wires([]))
-        return circuit
+            return self._chip.lowered(self, operations, wires, read or qml.wires.Wires([]))
 
     def sampler(
         self, tape: QuantumScript, rotation: Sequence[Operator], read: Wires

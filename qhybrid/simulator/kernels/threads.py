@@ -16,7 +16,7 @@ import numba
 GRAIN = 2**16
 
 
-def _threads() -> int:
+def thread_count() -> int:
     """Importing Braket sets numba's own count to −1, and no thread would then do any work."""
     if numba.config.NUMBA_NUM_THREADS > 0:
         return int(numba.config.NUMBA_NUM_THREADS)
@@ -26,12 +26,7 @@ def _threads() -> int:
 @cache
 def _pool(process: int) -> ThreadPoolExecutor:
     """Keyed by process, because a fork does not inherit threads."""
-    return ThreadPoolExecutor(_threads(), thread_name_prefix="qhybrid")
-
-
-def most_parts() -> int:
-    """The most calls that `in_parts` makes at once."""
-    return _threads()
+    return ThreadPoolExecutor(thread_count(), thread_name_prefix="qhybrid")
 
 
 def in_parts(work: Callable[[int, int], Any], count: int, weight: int = 1) -> list[Any]:
@@ -39,7 +34,7 @@ def in_parts(work: Callable[[int, int], Any], count: int, weight: int = 1) -> li
 
     The ranges follow from the machine's cores, so that fewer threads give the same sums.
     """
-    threads = _threads()
+    threads = thread_count()
     parts = min(
         max(numba.config.NUMBA_DEFAULT_NUM_THREADS, threads), count * weight // GRAIN, count
     )

@@ -15,7 +15,7 @@ from typing import NamedTuple
 import numpy as np
 
 from qhybrid.simulator.kernels import jumps
-from qhybrid.simulator.kernels.threads import in_parts, most_parts
+from qhybrid.simulator.kernels.threads import in_parts, thread_count
 from qhybrid.simulator.noisy.channels import CNOT, Channel, rotation_matrix
 from qhybrid.simulator.noisy.circuit import Element, Fixed, Rotation
 from qhybrid.support.limits import planned_memory, require_memory, require_states
@@ -36,7 +36,7 @@ def takes(elements: Sequence[Element]) -> bool:
 
 
 def _bytes(qubits: int) -> int:
-    return most_parts() * 17 << qubits
+    return thread_count() * 17 << qubits
 
 
 class _Unravelled(NamedTuple):

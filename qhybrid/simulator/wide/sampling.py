@@ -16,7 +16,7 @@ from scipy.sparse import csgraph
 from qhybrid.errors import TooLargeError
 from qhybrid.simulator.buffers import aligned
 from qhybrid.simulator.kernels import draws, tours
-from qhybrid.simulator.kernels.threads import in_parts, most_parts
+from qhybrid.simulator.kernels.threads import in_parts, thread_count
 from qhybrid.simulator.wide.circuit import Gates, Links
 from qhybrid.simulator.wide.means import ALLOW_ESTIMATES
 from qhybrid.simulator.wide.messages import Couplings
@@ -82,7 +82,7 @@ class Sampler:
         require_memory(2 * shots * len(self._read), f"Drawing {shots:,} samples", "Ask for fewer.")
         network, prior = self._prepared(stages)
         batches = -(-shots // draws.LANES)
-        at_once = _UNIFORMS_AT_ONCE // (self._nodes * draws.LANES) + most_parts()
+        at_once = _UNIFORMS_AT_ONCE // (self._nodes * draws.LANES) + thread_count()
         bits = np.empty((batches, draws.LANES, len(self._read)), np.uint8)
         for first in range(0, batches, at_once):
             bars = rng.random((min(at_once, batches - first), self._nodes, draws.LANES))
@@ -103,7 +103,7 @@ class Sampler:
     @property
     def _bytes(self) -> int:
         """The messages before any draw, those of each thread, and the nodes' weights."""
-        messages = (1 + most_parts()) * len(self._links.edges) * 8 * draws.STRIDE
+        messages = (1 + thread_count()) * len(self._links.edges) * 8 * draws.STRIDE
         return messages + 80 * self._nodes << 2 * self._depth
 
     @cached_property
