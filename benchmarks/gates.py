@@ -17,7 +17,7 @@ GRAPHS = {
     "ring, 10": nx.cycle_graph(10),
     **{f"3-regular, {nodes}": nx.random_regular_graph(3, nodes, 2) for nodes in (8, 12, 16, 20)},
     "density 0.5, 10": nx.gnp_random_graph(10, 0.5, 2),
-    "complete, 8": nx.complete_graph(8),
+    **{f"complete, {nodes}": nx.complete_graph(nodes) for nodes in (8, 16, 30)},
 }
 
 

@@ -1,11 +1,11 @@
 """Does a CBQOA layer still help under a chip's noise? Weighted cuts on Qiskit's fake_marrakesh.
 
-Each start is an optimum with two nodes on the wrong side. Angles are trained without noise.
-Give the numbers of nodes as arguments; the default is 6 8 10 12.
+Each start is an optimum with two nodes on the wrong side. Angles are trained without noise, and sampled
+on qhybrid.mixed. Give the numbers of nodes as arguments. With --aer, Qiskit's own simulator samples.
 """
 
+import argparse
 import copy
-import sys
 from collections.abc import Iterator
 from typing import Any
 
@@ -16,7 +16,11 @@ from qiskit_ibm_runtime.fake_provider import FakeMarrakesh
 import qhybrid as qh
 from benchmarks.common import machine, print_table
 
-SEEDS, SHOTS = range(10), 250
+SEEDS = range(10)
+SHOTS = 1000
+AER_SHOTS = 250
+#: Beyond so many nodes the reflection leaves only noise, and takes minutes to show it.
+WIDEST_REFLECTION = 12
 
 
 class Marrakesh(FakeMarrakesh):
@@ -52,46 +56,43 @@ def instance(nodes: int, seed: int) -> tuple[qh.MaxCut, list[int]]:
     return cut, sorted(set(qh.classical.best(cut, "exact")) ^ wrong)
 
 
-def chances(cut: qh.MaxCut, algorithm: qh.Algorithm, chip: Marrakesh) -> tuple[float, float]:
+def chances(cut: qh.MaxCut, algorithm: qh.Algorithm, chip: Marrakesh, *, aer: bool) -> list[float]:
     """The share of optimal samples, without noise and with it."""
     result = qh.solve(cut, algorithm)
-    noisy = result.model(cut, "qiskit.remote", shots=SHOTS, device_options={"backend": chip})
+    device, shots = ("qiskit.remote", AER_SHOTS) if aer else ("qhybrid.mixed", SHOTS)
+    noisy = result.model(cut, device, shots=shots, device_options={"backend": chip})
     drawn = noisy.distribution(result.params)
-    return result.optimum_probability, qh.metrics.pogs(cut, *drawn, threshold=1)
+    return [result.optimum_probability, qh.metrics.pogs(cut, *drawn, threshold=1)]
 
 
-def rows(sizes: list[int]) -> Iterator[list[Any]]:
-    chip = Marrakesh()
-    for nodes in sizes:
-        found = []
-        for seed in SEEDS:
-            cut, start = instance(nodes, seed)
-            walk, layer = (qh.CBQOA(layers=k, rounds=1, start=start) for k in (0, 1))
-            found.append(
-                [chances(cut, algorithm, chip) for algorithm in (walk, layer, qh.QAOA(layers=1))]
-            )
-        gains = np.array(found)[:, 1, 1] - np.array(found)[:, 0, 1]
-        error = gains.std(ddof=1) / np.sqrt(len(gains))
-        means = [f"{ideal:.3f} / {noisy:.3f}" for ideal, noisy in np.mean(found, axis=0)]
-        yield [
-            nodes,
-            *means,
-            f"{gains.mean():+.3f} ± {error:.3f}",
-            f"{(gains > 0).sum()} of {len(gains)}",
-        ]
+def row(nodes: int, chip: Marrakesh, *, aer: bool) -> Iterator[Any]:
+    instances = [instance(nodes, seed) for seed in SEEDS]
+
+    def table(**settings: Any) -> np.ndarray:
+        runs = ((cut, qh.CBQOA(rounds=1, start=start, **settings)) for cut, start in instances)
+        return np.array([chances(*run, chip, aer=aer) for run in runs])
+
+    walk = table(layers=0)
+    yield from (nodes, "{:.3f} / {:.3f}".format(*walk.mean(axis=0)))
+    for mixer in ("reflection", "local"):
+        if mixer == "reflection" and (aer or nodes > WIDEST_REFLECTION):
+            yield from ("not run", "")
+            continue
+        layer = table(layers=1, mixer=mixer)
+        gains = layer[:, 1] - walk[:, 1]
+        yield "{:.3f} / {:.3f}".format(*layer.mean(axis=0))
+        yield f"{gains.mean():+.3f} ± {gains.std(ddof=1) / np.sqrt(len(gains)):.3f}"
 
 
 def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("sizes", nargs="*", type=int, default=[6, 8, 10, 12, 16, 20])
+    parser.add_argument("--aer", action="store_true")
+    options = parser.parse_args()
     print(machine(), "\nShares of optimal samples, without noise / with it.")
-    heads = [
-        "Nodes",
-        "Walk alone",
-        "One layer",
-        "QAOA, 1 layer",
-        "The layer's noisy gain",
-        "Gains on",
-    ]
-    print_table(heads, rows([int(size) for size in sys.argv[1:]] or [6, 8, 10, 12]))
+    heads = ["Nodes", "Walk alone", "Reflection", "Its noisy gain", "Local mixer", "Its noisy gain"]
+    chip = Marrakesh()
+    print_table(heads, (list(row(nodes, chip, aer=options.aer)) for nodes in options.sizes))
 
 
 if __name__ == "__main__":

@@ -1,6 +1,7 @@
 """Figures 3 to 6 of Wang, *Classically-Boosted Quantum Optimization Algorithm*, and its footnote 6.
 
-Each CBQOA run begins from one rounding. GM-QAOA's layers train exactly as CBQOA's do.
+The local mixer is our addition. Each CBQOA run begins from one rounding.
+ GM-QAOA's layers train exactly as CBQOA's do.
 """
 
 import time
@@ -16,8 +17,11 @@ from qhybrid import generators, metrics
 ALGORITHMS = {
     "GM-QAOA, p=3": qh.GroverQAOA(layers=3),
     **{f"CBQOA, p={layers}": qh.CBQOA(layers=layers, rounds=1) for layers in range(4)},
+    **{f"Local, p={layers}": qh.CBQOA(layers=layers, rounds=1, mixer="local") for layers in (1, 3)},
 }
 METHODS = ["Classical", *ALGORITHMS]
+#: The paper's own deepest circuit.
+DEEPEST = METHODS.index("CBQOA, p=3")
 # One figure a threshold shows every depth, so the last is both Figure 5 and Figure 6.
 
 
@@ -54,15 +58,10 @@ def figures(count: int) -> Iterator[list[Any]]:
                 for m, chances in zip(METHODS, table, strict=True)
             }
             save(qh.plots.pogs(repeated, threshold), f"pogs-{name}-{threshold}")
-            margin = np.ptp(metrics.confidence_interval(table[-1])) / 2
+            margin = np.ptp(metrics.confidence_interval(table[DEEPEST])) / 2
             means = [f"{mean:.3f}" for mean in table.mean(axis=1)]
-            yield [
-                name,
-                threshold,
-                *means[:-1],
-                f"{means[-1]} ± {margin:.3f}",
-                f"{time.perf_counter() - began:.0f}",
-            ]
+            means[DEEPEST] += f" ± {margin:.3f}"
+            yield [name, threshold, *means, f"{time.perf_counter() - began:.0f}"]
 
 
 def larger_bisections(counts: dict[int, int]) -> Iterator[list[Any]]:
@@ -77,7 +76,7 @@ def larger_bisections(counts: dict[int, int]) -> Iterator[list[Any]]:
             [chances(problem, thresholds, seed) for seed, problem in enumerate(problems)]
         )
         for threshold, table in zip(thresholds, found.T, strict=True):
-            lead = table[-1] - table[0]
+            lead = table[DEEPEST] - table[0]
             margin = np.ptp(metrics.confidence_interval(lead)) / 2
             yield [
                 nodes,

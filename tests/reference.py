@@ -49,8 +49,9 @@ def basis_state(instance):
     return np.array([x == instance.start_bits for x in instance.strings], complex)
 
 
-def walk_state(instance, params, steps=3):
-    z, state = instance.start_bits, basis_state(instance)
+def walk_state(instance, params, steps=3, state=None):
+    z = instance.start_bits
+    state = basis_state(instance) if state is None else state
     for move in instance.moves(z) * steps:
         weight = expit(params["theta"] * (instance.cost(z) - instance.cost(move(z))))
         state = (
@@ -81,9 +82,16 @@ def amplified(state, instance, settings, params):
 
 
 def cbqoa(instance, settings, params):
-    return amplified(
-        walk_state(instance, params, settings.trotter_steps), instance, settings, params
-    )
+    state = walk_state(instance, params, settings.trotter_steps)
+    if settings.mixer == "reflection":
+        return amplified(state, instance, settings, params)
+    walk = walk_state(instance, params, settings.trotter_steps, np.eye(len(state)))
+    distances = (np.array(instance.strings) != instance.start_bits).sum(axis=1)
+
+    def mixer(beta):
+        return walk * np.exp(-1j * beta * distances) @ walk.conj().T
+
+    return layered(state, instance.costs, params, mixer, settings.alpha)
 
 
 def grover(instance, settings, params):

@@ -50,7 +50,7 @@ def search_in_rounds(
     """
     run.report("classical start")
     method, draw = methods.sampler(problem, start)
-    starts = _classical_starts(problem, run, draw)
+    starts = classical_starts(problem, run, draw)
     current = next(starts)
     run.begin_from(current)
     stalled = 0
@@ -64,7 +64,7 @@ def search_in_rounds(
         if number == scope.rounds:
             if number > 1:
                 run.stop(StopReason.ROUNDS)
-        elif may_stop and _is_at_bound(problem, found):
+        elif may_stop and is_at_bound(problem, found):
             run.stop(StopReason.BOUND)
         elif stalled >= scope.patience and method != "given":
             current = next(starts)
@@ -74,7 +74,7 @@ def search_in_rounds(
             run.stop(StopReason.STALLED)
 
 
-def _classical_starts(problem: Problem, run: training.Run, draw: Sampler) -> Iterator[Bits]:
+def classical_starts(problem: Problem, run: training.Run, draw: Sampler) -> Iterator[Bits]:
     """Endless starts. Each component of the space gets one before any gets a second."""
 
     def work(rng: np.random.Generator) -> Record:
@@ -92,7 +92,7 @@ def _gain(problem: Problem, before: Bits, after: Bits | None) -> float:
     return old - new if abs(old - new) > least_gain(problem, problem.cost, min(old, new)) else 0.0
 
 
-def _is_at_bound(problem: Problem, bits: Bits | None) -> bool:
+def is_at_bound(problem: Problem, bits: Bits | None) -> bool:
     """Whether nothing can be better, as when every clause is satisfied. That needs no solving."""
     cost, bound = problem.cost.varying, lower_bound(problem)
     return bits is not None and cost(bits) <= bound + cost.tolerance(bound)
@@ -165,13 +165,13 @@ class InRounds(Algorithm):
         scope = choose_scope(problem, device, self.window, self.rounds, is_dense=self.is_dense)
         if self.window != "auto":
             return scope
-        typical = partial(self._typical_model, problem)
+        typical = partial(self.typical_model, problem)
         width = run.width_for_chip(typical, scope.width or problem.size)
         if width is None:
             return scope
         return choose_scope(problem, device, width, self.rounds, is_dense=self.is_dense)
 
-    def _typical_model(self, problem: Problem, width: int) -> training.Model | None:
+    def typical_model(self, problem: Problem, width: int) -> training.Model | None:
         rng = np.random.default_rng(0)
         layout = {"start": problem.random_bits(rng, 1)[0].tolist()}
         layout = with_window(problem, layout, width if width < problem.size else None, rng)

@@ -70,6 +70,11 @@ def estimate_rows(planned: Estimate) -> Rows:
             + (f", in {planned.rounds} rounds" if planned.rounds > 1 else ""),
         ),
         ("Shots", f"{most} {planned.shots:,}" if planned.shots else "none: exact probabilities"),
+        *(
+            []
+            if planned.jobs is None
+            else [("Jobs", f"{most} {planned.jobs:,}; training sends none")]
+        ),
     ]
 
 
@@ -153,6 +158,9 @@ def result_rows(problem: Problem, result: Result) -> Rows:
                 number(result.expected_value) + (", an estimate" if not result.exact else ""),
             )
         )
+    if result.repaired_value is not None:
+        control = f"repaired guesses reach {number(result.repaired_guess_value)}"
+        rows.append(("Repair", f"{number(result.repaired_value)}; {control}"))
     if result.polished:
         rows.append(("Local search", number(result.value)))
     if result.optimum is not None:

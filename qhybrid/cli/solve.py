@@ -36,6 +36,9 @@ def command(
     work_wires: flags.WorkWires = "auto",
     seed: flags.Seed = 0,
     polish: Annotated[bool, option("Improve the answer by local search.", "--polish")] = False,
+    repair: Annotated[
+        bool, option("Move infeasible samples to feasible ones.", "--repair")
+    ] = False,
     as_json: flags.Json = False,
     quiet: flags.Quiet = False,
     out: Annotated[Text, option("Save the result.", metavar="RUN.json")] = None,
@@ -87,6 +90,7 @@ def command(
         "steps": steps,
         "time_limit": time_limit,
         "samples": samples,
+        "repair": repair,
         "atol": atol,
         "rtol": rtol,
         "gradient": gradient,

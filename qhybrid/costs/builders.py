@@ -38,6 +38,12 @@ def weighted_bits(weights: Array) -> Cost:
     return broken_clauses(len(weights), -1 - np.arange(len(weights))[:, None], weights)
 
 
+def hamming_distance(bits: Array) -> Cost:
+    """The number of places in which a string differs from ``bits``."""
+    places = np.arange(len(bits))[:, None]
+    return z_products(len(bits), places, bits - 0.5, len(bits) / 2)
+
+
 def squared_miss(coefficients: Array, target: float, constant: float = 0.0) -> Cost:
     """``constant + (coefficients · x − target)²``."""
     return linear_terms(SQUARE, coefficients[None, :], -target, 1.0, constant)

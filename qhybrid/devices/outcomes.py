@@ -112,3 +112,9 @@ class TailLoss(Loss, Protocol):
 
     @property
     def alpha(self) -> float: ...
+
+
+def as_rows(counts: Counts) -> tuple[Bits, Array]:
+    """The inverse of `as_counts`."""
+    rows = np.frombuffer("".join(counts).encode(), np.uint8).reshape(len(counts), -1) - ord("0")
+    return rows, np.array(list(counts.values()))

@@ -14,7 +14,7 @@ from qhybrid.devices.circuit import Circuit
 from qhybrid.devices.drivers.base import Driver, Routing
 from qhybrid.devices.gates import is_elementary, to_gates
 from qhybrid.devices.lean.gate import NAMES
-from qhybrid.devices.lean.orders import TERM_ORDERS
+from qhybrid.devices.lean.orders import TERM_ORDERS, for_a_part
 from qhybrid.devices.lean.rounds import in_few_rounds
 from qhybrid.devices.lean.synthesis import lean_gates
 from qhybrid.devices.noise import exposed_gates, warn_of_missed_noise
@@ -76,6 +76,9 @@ class Placement:
             return QuantumScript(gates, [qml.sample(wires=self.wires[: circuit.measured])])
 
     def _lean(self, operations: Iterable[Operator], order: str) -> list[Operator]:
+        operations = list(operations)
+        if self.noise or not all(map(is_made_of_gates, operations)):
+            order = for_a_part(order)
         gates = list[Operator]()
         labels = self.wires + self.work
         with qml.QueuingManager.stop_recording():

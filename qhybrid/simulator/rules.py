@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Hashable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, ClassVar
 
 import numpy as np
@@ -11,6 +11,7 @@ import pennylane as qml
 
 from qhybrid import templates
 from qhybrid.costs import reach
+from qhybrid.costs.builders import hamming_distance
 from qhybrid.costs.cost import Cost
 from qhybrid.costs.moves import Moves
 from qhybrid.costs.terms import from_binary
@@ -55,6 +56,8 @@ class Rule:
 
     #: Whether it reflects about a state, which doubles the memory.
     reflects = False
+    #: Whether its first and last steps are fixed RZ that undo each other.
+    is_framed = False
 
     def applies(self) -> bool:
         """Whether the rule covers this use. If not, the template is decomposed."""
@@ -128,9 +131,13 @@ class _MovesRule(Rule):
         moves: Moves = self.settings["moves"]
         return moves if self.spans_all else moves.placed(self.qubits)
 
+    @property
+    def is_framed(self) -> bool:  # type: ignore[override]
+        return bool(len(self.moves) and self.moves.are_free_flips)
+
     def needs(self) -> list[Origin | Moves] | None:
         moves = self.moves
-        return None if len(moves) and moves.are_free_flips else [moves]
+        return None if self.is_framed else [moves]
 
     def steps(self, context: Context) -> list[Step]:
         moves = self.moves
@@ -155,6 +162,12 @@ class WalkRule(_MovesRule):
         time, theta = self.slots
         gains = np.array(self.settings["gains"])
         return WalkAngles(time.times(1 / self.settings["steps"]), theta, gains)
+
+    def inverse(self) -> WalkRule:
+        moves, gains = self.settings["moves"], self.settings["gains"]
+        backwards = {"moves": moves.take(np.arange(len(moves))[::-1]), "gains": gains[::-1]}
+        time, theta = self.slots
+        return replace(self, settings=self.settings | backwards, slots=(time.times(-1), theta))
 
 
 class MoveMixerRule(_MovesRule):
@@ -200,6 +213,30 @@ class ReflectionRule(Rule):
         return [Reflect(context.axes[key], self.slots[0])]
 
 
+class LocalMixerRule(Rule):
+    @property
+    def _walk(self) -> Any:
+        return self.inner(self.settings["preparation"], self.slots[1:])
+
+    @property
+    def is_framed(self) -> bool:  # type: ignore[override]
+        return bool(self._walk.is_framed)
+
+    def applies(self) -> bool:
+        return isinstance(self._walk, WalkRule)
+
+    def needs(self) -> list[Origin | Moves] | None:
+        return self._walk.needs()
+
+    def steps(self, context: Context) -> list[Step]:
+        distance = {"cost": hamming_distance(np.array(self.settings["start"]))}
+        phase = PhaseRule(distance, self.slots[:1], self.qubits, self.count).steps(context)
+        back, forth = self._walk.inverse().steps(context), self._walk.steps(context)
+        if self.is_framed:  # the inner RZ commute with the phase, and cancel
+            return [*back[:-1], *phase, *forth[1:]]
+        return [*back, *phase, *forth]
+
+
 class LayersRule(Rule):
     @property
     def _mixer(self) -> Any:
@@ -219,11 +256,11 @@ class LayersRule(Rule):
         phase = PhaseRule(self.settings, (self.slots[0].by_layer(),), self.qubits, self.count)
         layers = len(self.slots[0].index)
         mixer = self._mixer.steps(context)
-        if isinstance(self._mixer, _MovesRule) and len(mixer) == 3:
+        if self._mixer.is_framed:
             # An X layer's fixed RZ commute with the phase, and cancel between layers.
-            phases = phase.steps(context)
-            repeat = SweptLayers if [type(phase) for phase in phases] == [Phase] else Repeat
-            return [mixer[0], repeat(layers, (*phases, mixer[1])), mixer[2]]
+            steps = (*phase.steps(context), *mixer[1:-1])
+            repeat = SweptLayers if [type(step) for step in steps] == [Phase, YLayer] else Repeat
+            return [mixer[0], repeat(layers, steps), mixer[-1]]
         return [Repeat(layers, (*phase.steps(context), *mixer))]
 
     def first_steps(self, context: Context, origin: Origin) -> list[Step]:
@@ -320,6 +357,7 @@ RULES: dict[type, type[Rule]] = {
     templates.QuantumWalk: WalkRule,
     templates.MoveMixer: MoveMixerRule,
     templates.ReflectionMixer: ReflectionRule,
+    templates.LocalMixer: LocalMixerRule,
     templates.AlternatingLayers: LayersRule,
     templates.ProductState: ProductRule,
     templates.WarmStartMixer: WarmStartMixerRule,

@@ -40,7 +40,9 @@ class Estimate:
     circuits: int
     #: The most shots of all those circuits.
     shots: int
-    #: False if those two are estimates, because the run's samples may lead it to dearer circuits.
+    #: The most jobs, where only samples go to another device than ``qhybrid.qubit``; otherwise None.
+    jobs: int | None = None
+    #: False if those are estimates, because the run's samples may lead it to dearer circuits.
     is_bound: bool = True
     #: Those of the qubits that are work wires.
     work_wires: int = 0
@@ -95,11 +97,13 @@ def estimate(
         forecast.add_skipped_rounds()
         size = _size(cast(training.Answer, forecast.largest), parts)
         predicted, notes = _predicted(cast(training.Answer, forecast.largest), parts, problem)
+        notes += _advice(cast(training.Answer, forecast.largest), size | predicted)
     if request.time_limit is not None:  # the search is repeated, as often as only a cap bounds
         forecast.is_bound = False
         forecast.training = request.max_circuits or forecast.training
         forecast.sampling = request.max_circuits or forecast.sampling
     circuits, shots = _under_cap(forecast, request.max_circuits, parts)
+    is_only_sampled = not parts.sampler.is_own and (parts.backend.is_own or not forecast.training)
     return Estimate(
         algorithm=job.algorithm.name,
         device=parts.backend.name,
@@ -110,6 +114,7 @@ def estimate(
         circuits=circuits,
         notes=(*problem.notes, *notes),
         shots=shots,
+        jobs=min(forecast.sampling, circuits) if is_only_sampled else None,
         is_bound=forecast.is_bound or circuits == request.max_circuits,
     )
 
@@ -150,6 +155,13 @@ def _predicted(
     names = "predicted_value", "noiseless_value", "random_value"
     values = {name: sign * cost + 0.0 for name, cost in zip(names, prediction[:3], strict=True)}
     return values | {"signal": prediction.signal}, notes
+
+
+def _advice(answer: training.Answer, figures: Record) -> list[str]:
+    """The algorithm's own way out, if the output will be mostly noise."""
+    advice = answer.model and answer.model.noise_advice
+    warning = training.noise_warning(figures.get("error_free_probability"), figures.get("signal"))
+    return [advice] if advice and warning else []
 
 
 def _under_cap(

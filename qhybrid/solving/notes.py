@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import warnings
 from collections.abc import Iterator
+from functools import partial
 from typing import cast
 
 import numpy as np
@@ -62,6 +63,28 @@ def unused_after_run(algorithm: Algorithm, parts: training.Parts) -> list[str]:
     return _notes(unused)
 
 
+def of_repair(parts: training.Parts, state: training.SearchState) -> list[str]:
+    if not parts.request.repair:
+        return []
+    if not state.repairs:
+        return _notes({"repair": "the answer was not chosen among samples that can be infeasible"})
+    problem = state.problem
+
+    def shown(repair: Record) -> str:
+        if repair["bits"] is None:
+            return "no solution"
+        mean = -repair["mean"] if problem.maximise else repair["mean"]
+        return f"{_shown(problem, repair['bits'])} (mean {mean:.4g})"
+
+    share = 1 - parts.tally.infeasible_samples / parts.tally.samples
+    return [
+        f"{share:.1%} of the samples were feasible as drawn, and gave "
+        f"{_shown(problem, cast(training.Answer, state.best).bits)}. After repair they give "
+        f"{shown(state.best_repair('samples'))}. As many uniform guesses, repaired in the same way, "
+        f"give {shown(state.best_repair('guesses'))}"
+    ]
+
+
 def of_devices(parts: training.Parts) -> list[str]:
     ledger = parts.backend.ledger
     notes = parts.chips.notes()
@@ -89,11 +112,7 @@ def _of_wide_reading(
     if model is None:
         return
 
-    def shown(bits: Bits | None) -> str:
-        if bits is None or not problem.feasible(bits):
-            return "no solution"
-        return f"{problem.value(problem.decode(bits)):.10g}"
-
+    shown = partial(_shown, problem)
     if reading.are_samples_estimates:
         yield "the samples are an estimate, drawn by passing messages in place of a state"
     if reading.stray is not None:
@@ -121,6 +140,12 @@ def _of_wide_reading(
         )
     control = shown(cast(training.SampleReadout, model.readout).rounded_without_circuit())
     yield f"{source}. The same rounding of the cost's own coefficients, with no circuit, gives {control}"
+
+
+def _shown(problem: Problem, bits: Bits | None) -> str:
+    if bits is None or not problem.feasible(bits):
+        return "no solution"
+    return f"{problem.value(problem.decode(bits)):.10g}"
 
 
 def _notes(unused: dict[str, str]) -> list[str]:

@@ -18,7 +18,7 @@ from qhybrid.costs.problem import Problem
 from qhybrid.errors import TooLargeError
 from qhybrid.problems.program import IntegerProgram
 from qhybrid.solving.job import Job
-from qhybrid.solving.notes import of_devices, of_simulation, unused_after_run
+from qhybrid.solving.notes import of_devices, of_repair, of_simulation, unused_after_run
 from qhybrid.solving.result import Result, Step
 from qhybrid.support.types import Bits, Solution
 from qhybrid.training.progress import report
@@ -38,7 +38,8 @@ def result_of(problem: Problem, job: Job, began: float) -> Result:
     answer = cast(training.Answer, state.best)
     reading, layout = answer.reading, answer.model.layout if answer.model else None
     start = best_first(problem, np.array(state.starts))[0] if state.starts else None
-    candidates = [bits for bits in (answer.bits, start) if bits is not None]
+    repaired, guessed = (state.best_repair(of)["bits"] for of in ("samples", "guesses"))
+    candidates = [bits for bits in (answer.bits, repaired, start) if bits is not None]
     if parts.request.polish:
         report(parts.request, "polishing")
         candidates = [descend(problem, bits) for bits in candidates]
@@ -58,6 +59,8 @@ def result_of(problem: Problem, job: Job, began: float) -> Result:
         start_method=(layout or {}).get("method"),
         start_feasible=feasible(start),
         circuit_value=value(reading.bits) if feasible(reading.bits) else None,
+        repaired_value=value(repaired),
+        repaired_guess_value=value(guessed),
         expected_value=None if expected is None else sign * expected + 0.0,
         exact=tally.is_exact,
         polished=bool(parts.request.polish),
@@ -95,6 +98,7 @@ def result_of(problem: Problem, job: Job, began: float) -> Result:
             *problem.notes,
             *job.notes,
             *unused_after_run(algorithm, parts),
+            *of_repair(parts, state),
             *of_devices(parts),
             *of_simulation(parts, state.problem, answer),
         ),

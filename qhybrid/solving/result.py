@@ -25,11 +25,12 @@ from qhybrid.support.types import Counts, FilePath, Label, Layout, Params, Recor
 if TYPE_CHECKING:
     from pennylane.devices import Device
 
-FORMAT, VERSION = "qhybrid-result", 5
+FORMAT, VERSION = "qhybrid-result", 6
 #: The fields that a notebook shows, unless they are None.
 _SHOWN = (
     "solution value feasible start_value start_method start_feasible circuit_value expected_value exact "
-    "optimum optimum_probability samples qubits device rounds circuits reason seconds"
+    "repaired_value repaired_guess_value optimum optimum_probability "
+    "samples qubits device rounds circuits reason seconds"
 )
 
 
@@ -65,8 +66,8 @@ class Result:
     device: str
     #: The width of the widest circuit, with its work wires.
     qubits: int
-    #: The best of start, circuit and local search. None if there was no feasible sample and no
-    #: start.
+    #: The best of start, circuit, repair and local search. None if there was no feasible sample and
+    #: no start.
     solution: Solution
     #: The objective of that solution.
     value: float | None
@@ -82,6 +83,10 @@ class Result:
     start_feasible: bool | None = None
     #: The best feasible value read out of the circuit, before any classical improvement.
     circuit_value: float | None
+    #: With ``repair``: the best value of the samples after it. None if none was repaired.
+    repaired_value: float | None = None
+    #: Its control: the best of as many uniform guesses, repaired in the same way.
+    repaired_guess_value: float | None = None
     #: The mean value of a sample of that circuit, in which an infeasible one pays its penalty. It is
     #: from ``qhybrid.qubit`` if that trained without shots, and otherwise from the last samples. None
     #: where samples are not solutions.

@@ -49,6 +49,7 @@ def solve(
     progress: Progress | None = None,
     work_wires: int | str = "auto",
     time_limit: float | None = None,
+    repair: bool = False,
 ) -> Result:
     """Train an algorithm on a problem, and read the answer from its circuit.
 
@@ -88,6 +89,8 @@ def solve(
             in 0. By default a chip lends as many as save CNOTs, and a simulator none.
         time_limit: Seconds. The search goes on until then, and returns its best. A classical start,
             a compilation or a circuit that is under way is finished first.
+        repair: Whether to move each infeasible sample to a nearby feasible string. The result shows
+            what that added, beside uniform guesses that were repaired in the same way.
 
     >>> import qhybrid as qh
     >>> triangle = qh.MaxCut([("a", "b", 8), ("b", "c", 1), ("a", "c", 2)])
@@ -117,6 +120,7 @@ def solve(
         progress=progress,
         work_wires=work_wires,
         time_limit=time_limit,
+        repair=repair,
     )
     with holding_lock(), training.double_precision():
         job = make_job(problem, algorithm, request)

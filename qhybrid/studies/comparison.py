@@ -33,6 +33,7 @@ from qhybrid.studies.controls import (
     RandomBlocks,
     RandomWindows,
     TiedCouplings,
+    WalkAlone,
     run_control,
 )
 from qhybrid.studies.metrics import approximation_ratio
@@ -226,6 +227,8 @@ def control_for(result: Result) -> Algorithm | None:
     """The same search without the circuit, if a classical search surrounded it."""
     if isinstance(result.source, InRounds) and (result.layout or {}).get("window") is not None:
         return RandomWindows(like=(result.source, result.rounds))
+    if isinstance(result.source, InRounds) and "chances" in (result.layout or {}):
+        return WalkAlone(start=result.source.start, rounds=result.rounds)
     if isinstance(result.source, RecursiveQAOA):
         return TiedCouplings(cutoff=result.source.cutoff)
     if isinstance(result.source, QAOAInQAOA):

@@ -10,6 +10,7 @@ import numpy as np
 
 from qhybrid import training
 from qhybrid.algorithms.base import Algorithm
+from qhybrid.algorithms.cbqoa import consensus
 from qhybrid.algorithms.cbqoa.algorithm import CBQOA
 from qhybrid.algorithms.qaoa_in_qaoa import QAOAInQAOA, solve_in_blocks
 from qhybrid.algorithms.qemc import recipe
@@ -20,6 +21,8 @@ from qhybrid.algorithms.qemc.readout import NodeReadout
 from qhybrid.algorithms.recursive_qaoa import RecursiveQAOA, Ties
 from qhybrid.algorithms.rounds import InRounds, search_in_rounds, window_of
 from qhybrid.algorithms.settings import one_of, setting
+from qhybrid.algorithms.starts import check_start
+from qhybrid.classical.methods import Start
 from qhybrid.costs.comparing import best_first
 from qhybrid.costs.problem import Problem
 from qhybrid.costs.quadratic import as_cut
@@ -66,6 +69,33 @@ class RandomWindows(_Control, InRounds, listed=False):
         search_in_rounds(
             problem, run, sampler, algorithm.start, scope, may_stop=False, ends_if_stalled=False
         )
+
+
+@dataclass(frozen=True, kw_only=True)
+class WalkAlone(_Control, listed=False):
+    """The local mixer's rounds on a whole problem, with no layers: each bit then flips by itself."""
+
+    name = "walk-alone"
+
+    start: Start = setting(None, "As for cbqoa.", check=check_start)
+    rounds: int = setting(consensus.DEFAULT_ROUNDS, "As for cbqoa.", minimum=1)
+
+    def search(self, problem: Problem, run: training.Run) -> None:
+        def sampler(layout: Layout) -> training.Answer:
+            samples = run.sample_device.shots or run.request.samples
+            is_flipped = run.rng().random((samples, problem.size)) < layout["chances"]
+            rows = np.array(layout["start"], np.uint8) ^ is_flipped
+            answer = run.answer_without_circuit(best_first(problem, rows)[0], samples)
+            means = training.mean_of_best(
+                problem.cost, rows, np.ones(samples), consensus.BEST_SHARE
+            )
+            return replace(answer, reading=replace(answer.reading, consensus=means))
+
+        if problem.moves_keep_feasibility:
+            raise InputError(
+                f"{self.name} is for problems whose bits flip freely. Use random-windows."
+            )
+        consensus.search_by_consensus(problem, run, sampler, self.start, self.rounds)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -184,6 +214,7 @@ CONTROLS: dict[str, tuple[type[Algorithm], tuple[str, ...], tuple[str, ...]]] = 
             "time_limit",
         ),
     ),
+    "walk-alone": (WalkAlone, ("start", "rounds"), ("samples", "polish", "shots", "sample_shots")),
     "tied-couplings": (TiedCouplings, ("cutoff",), ("polish",)),
     "random-blocks": (RandomBlocks, ("qubits",), ("samples", "polish", "shots", "sample_shots")),
     "mean-field": (

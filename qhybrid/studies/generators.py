@@ -102,25 +102,36 @@ def heavy_hex(
         for a, b in (ends, ends[::-1])
     ]
     lattice = nx.convert_node_labels_to_integers(nx.Graph(places), ordering="sorted")
-    return on_chip(lattice.edges, problem=problem, seed=seed, **options)
+    return on_chip(lattice.edges, problem=problem, seed=seed, skip_broken=False, **options)
 
 
-def on_chip(chip: Any, *, problem: str = "ising", seed: int = 0, **options: object) -> Problem:
+def on_chip(
+    chip: Any,
+    *,
+    problem: str = "ising",
+    seed: int = 0,
+    skip_broken: bool = False,
+    **options: object,
+) -> Problem:
     """A problem on a chip's own couplings, so that its QAOA needs no swaps. Nodes are qubits.
 
     Args:
         chip: A Qiskit back end or its name, a ``qiskit.remote`` device, or pairs of qubits.
         problem: As for `heavy_hex`.
+        skip_broken: Whether to leave out the couplers that the calibration marks as broken, and any
+            qubit that then has none.
 
     >>> import qhybrid as qh
     >>> qh.generators.on_chip([(0, 1), (1, 0), (1, 2)]).size
     3
     """
     chip = devices.backend_named(chip) if isinstance(chip, str) else getattr(chip, "backend", chip)
+    if skip_broken and not hasattr(chip, "target"):
+        raise InputError("skip_broken needs a calibration. Give a chip's back end, or its name.")
+    broken = devices.Calibration(chip, 1.0).broken_couplers() if skip_broken else set()
     try:
-        pairs = sorted(
-            {tuple(sorted(map(int, pair))) for pair in getattr(chip, "coupling_map", chip)}
-        )
+        couplers = getattr(chip, "coupling_map", chip)
+        pairs = sorted({tuple(sorted(map(int, pair))) for pair in couplers} - broken)
         graph = nx.empty_graph(sorted({qubit for pair in pairs for qubit in pair}))
         graph.add_edges_from([(first, second) for first, second in pairs])
     except (TypeError, ValueError):

@@ -1,6 +1,7 @@
 from .brickwork import BrickworkLayers as BrickworkLayers
 from .circulant import CirculantMixer as CirculantMixer
 from .layers import AlternatingLayers as AlternatingLayers
+from .local import LocalMixer as LocalMixer
 from .mixer import MoveMixer as MoveMixer
 from .phase import PhaseSeparator as PhaseSeparator
 from .product import ProductState as ProductState

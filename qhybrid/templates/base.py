@@ -10,10 +10,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pennylane as qml
+from numpy.typing import ArrayLike
 from pennylane.operation import Operation, Operator
 
 from qhybrid.costs.cost import Cost
 from qhybrid.costs.problem import Problem
+from qhybrid.costs.terms import as_bits
 from qhybrid.errors import InputError, QHybridWarning
 from qhybrid.support.types import Record, Tensor, WiresLike
 
@@ -117,6 +119,15 @@ def absorb(inner: object, role: str) -> Blueprint:
         raise InputError(f"{role} must be one of qhybrid's templates, not {inner!r}.")
     qml.QueuingManager.remove(inner)
     return inner.blueprint
+
+
+def sandwich_settings(beta: Tensor, preparation: Template, start: ArrayLike | None) -> Record:
+    """The settings of a mixer that undoes a preparation, applies a phase, and prepares again."""
+    require_shape("beta", beta, ())
+    blueprint = absorb(preparation, "The preparation")
+    count = len(preparation.wires)
+    bits = as_bits([0] * count if start is None else start, count)
+    return {"preparation": blueprint, "start": tuple(bits.tolist())}
 
 
 def require_shape(name: str, value: Tensor, *shapes: tuple[int, ...]) -> None:

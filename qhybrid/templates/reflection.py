@@ -4,9 +4,8 @@ import pennylane as qml
 from numpy.typing import ArrayLike
 from pennylane.operation import Operator
 
-from qhybrid.costs.terms import as_bits
 from qhybrid.support.types import Tensor, Wires
-from qhybrid.templates.base import Blueprint, Template, absorb, require_shape
+from qhybrid.templates.base import Blueprint, Template, sandwich_settings
 from qhybrid.templates.gates import phase_on_pattern
 
 
@@ -22,7 +21,7 @@ class ReflectionMixer(Template):
         start: The bits that U acts on; all zero by default.
 
     >>> import pennylane as qml
-    >>> import numpy as np, qhybrid as qh
+    >>> import numpy as np
     >>> import qhybrid as qh
     >>> @qml.qnode(qml.device("qhybrid.qubit"))
     ... def circuit(beta):
@@ -33,12 +32,8 @@ class ReflectionMixer(Template):
     """
 
     def __init__(self, beta: Tensor, preparation: Template, start: ArrayLike | None = None) -> None:
-        require_shape("beta", beta, ())
-        blueprint, wires = absorb(preparation, "The preparation"), preparation.wires
-        bits = as_bits([0] * len(wires) if start is None else start, len(wires))
-        super().__init__(
-            beta, *preparation.data, wires=wires, preparation=blueprint, start=tuple(bits.tolist())
-        )
+        settings = sandwich_settings(beta, preparation, start)
+        super().__init__(beta, *preparation.data, wires=preparation.wires, **settings)
 
     @staticmethod
     def compute_decomposition(

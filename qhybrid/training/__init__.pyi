@@ -1,6 +1,8 @@
 from .answer import Answer as Answer
 from .budget import OutOfCircuitsError as OutOfCircuitsError
 from .chips import noise_warning as noise_warning
+from .consensus import ConsensusReadout as ConsensusReadout
+from .consensus import mean_of_best as mean_of_best
 from .devices import DeviceSummary as DeviceSummary
 from .dry_run import Forecast as Forecast
 from .dry_run import dry_workers as dry_workers

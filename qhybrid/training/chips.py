@@ -69,6 +69,8 @@ class Chips:
                 message = noise_warning(chance, prediction.signal)
             if message and not self._warning:
                 self._warning = f"on {backend.name}, {message}"
+                if model.noise_advice:
+                    self._warning += f". {model.noise_advice}"
         if self._warning:
             warnings.warn(f"O{self._warning[1:]}.", QHybridWarning, stacklevel=2)
 
@@ -89,6 +91,21 @@ class Chips:
         if "window" not in self._decided:
             self._decided["window"] = self._search_width(model_of, widest)
         return self._decided["window"]
+
+    def needs_no_swaps(self, model_of: Callable[[], Model | None]) -> bool:
+        """Decided once for the whole run. False if it has no chip."""
+        if self.backends and "no swaps" not in self._decided:
+            model = model_of()
+            self._decided["no swaps"] = model is not None and self._fits_couplings(model)
+        return bool(self._decided.get("no swaps"))
+
+    def _fits_couplings(self, model: Model) -> bool:
+        try:
+            routings = [model.on(chip).routing(settle=False) for chip in self.backends]
+        except TooLargeError:
+            return False
+        unrouted = model.resources(model.example).two_qubit_gates
+        return all(routing and routing.two_qubit_gates <= unrouted for routing in routings)
 
     def _search_width(self, model_of: Callable[[int], Model | None], widest: int) -> int:
         def is_too_noisy(width: int) -> bool:

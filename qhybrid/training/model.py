@@ -26,7 +26,7 @@ from qhybrid.devices.runners.choice import choose_runner
 from qhybrid.devices.runners.stateless import StatelessRunner
 from qhybrid.errors import InputError
 from qhybrid.support.checks import finite_array, real_number, unknown, whole_number
-from qhybrid.support.types import Array, Bits, Layout, Params, Solution, Tensor
+from qhybrid.support.types import Array, Bits, Layout, Params, Solution, Tensor, Wires
 from qhybrid.training.custom_loss import LossFunction
 from qhybrid.training.readout import Reading, Readout, Register, SampleReadout
 from qhybrid.training.wide_reading import read_without_state
@@ -62,6 +62,10 @@ class Model:
     #: The classical choices that an algorithm made it from, and the call that makes it again.
     layout: Layout | None = None
     remake: Callable[[], Model] | None = None
+    #: The parameters that a run's training leaves as they begin.
+    held: tuple[str, ...] = ()
+    #: What to try if a chip's noise drowns the circuit, besides making it smaller.
+    noise_advice: str | None = None
 
     @classmethod
     def from_gates(
@@ -253,6 +257,19 @@ class Model:
         readout = replace(self.readout, register=self.readout.register.within(window))
         return replace(self, problem=problem, readout=readout)
 
+    def holding(self, params: Params) -> Model:
+        """The model without its ``held`` parameters, which keep their values in ``params``."""
+        if not self.held:
+            return self
+        fixed = {name: np.asarray(params[name], float) for name in self.held}
+        return replace(
+            self,
+            circuit=replace(self.circuit, gates=partial(_with_fixed, self.circuit.gates, fixed)),
+            shapes={name: shape for name, shape in self.shapes.items() if name not in fixed},
+            held=(),
+            remake=None,
+        )
+
     def read(self, params: Params, samples: int, rng: np.random.Generator) -> Reading:
         """Run the circuit once, and read a solution from it."""
         runner, readout = self.runner, self.readout
@@ -297,6 +314,10 @@ class Model:
         if self.remake is None:
             return Model, tuple(getattr(self, entry.name) for entry in fields(self))
         return _remade, (self.remake, self.backend)
+
+
+def _with_fixed(gates: Gates, fixed: Params, params: Params, wires: Wires) -> None:
+    gates({**params, **fixed}, wires)
 
 
 def _remade(remake: Callable[[], Model], backend: Backend) -> Model:

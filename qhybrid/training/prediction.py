@@ -88,12 +88,16 @@ def _parameters(model: Model, request: Request) -> Params:
     if {name: np.shape(value) for name, value in given.items()} == model.shapes:
         return given
     params = model.initial(np.random.default_rng(request.seed))
+    model = model.holding(params)
+    trained = {name: params[name] for name in model.shapes}
+    if request.steps == 0 or not trained:
+        return params
     plan = Plan(_STEPS, adam(0.05), model.units, cost_spread(model.problem))
-    state = loop.first_state(plan, [params])
-    if request.steps != 0:
-        objective = CircuitObjective(model.runner, model.readout.loss)
-        *_, state = loop.train(objective, plan, state, np.random.default_rng)
-    return state.best_params
+    objective = CircuitObjective(model.runner, model.readout.loss)
+    *_, state = loop.train(
+        objective, plan, loop.first_state(plan, [trained]), np.random.default_rng
+    )
+    return params | state.best_params
 
 
 def _random_mean(cost: Cost) -> float:

@@ -1,6 +1,7 @@
 """A run's readings of circuits, within its budget and kept in its journal."""
 
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
@@ -10,6 +11,7 @@ from qhybrid.support.types import Array, Counts, Params, Record
 from qhybrid.training.model import Model
 from qhybrid.training.parts import Parts
 from qhybrid.training.readout import Reading
+from qhybrid.training.repair import repaired
 
 
 class Reader:
@@ -33,6 +35,8 @@ class Reader:
         def work() -> Record:
             self.parts.budget.require_room_to_sample(len(model.circuit.bases))
             reading = model.read(params, self.parts.request.samples, rng)
+            if self.parts.request.repair:
+                reading = replace(reading, repair=repaired(model.readout, reading, rng))
             return vars(reading) | _exactness(model)
 
         found = self._measured(model, work)

@@ -19,7 +19,7 @@ from qhybrid.errors import InputError, TooLargeError
 from qhybrid.simulator import measurements
 from qhybrid.support.limits import require_memory
 from qhybrid.support.numbers import root_mean_square
-from qhybrid.support.types import Array, Bits, Counts
+from qhybrid.support.types import Array, Bits, Counts, Record
 from qhybrid.training.custom_loss import CustomLoss, LossFunction
 from qhybrid.training.losses import CVaR
 from qhybrid.training.rounding import rounded
@@ -53,6 +53,10 @@ class Reading:
     #: Whether its samples are an estimate; and if their mean cost is off by more than chance, by what.
     are_samples_estimates: bool = False
     stray: float | None = None
+    #: Each bit's mean over the best samples, if the search asked for it.
+    consensus: Array | None = None
+    #: What `repaired` made of the samples, if the user asked for that.
+    repair: Record | None = None
 
 
 class Readout(Protocol):
@@ -92,6 +96,8 @@ class Register:
     prefers_distant_ties: bool = False
     #: The violation of the constraints that the moves keep, where the cost penalises others.
     kept: Cost | None = None
+    #: The window that it was made from, if any.
+    window: Window | None = None
 
     @classmethod
     def of(cls, problem: Problem) -> Register:
@@ -100,7 +106,13 @@ class Register:
     @classmethod
     def of_window(cls, window: Window, *, is_whole: bool = False) -> Register:
         return cls(
-            window.cost, window.violation, window.lift, is_whole, window.around, kept=window.kept
+            window.cost,
+            window.violation,
+            window.lift,
+            is_whole,
+            window.around,
+            kept=window.kept,
+            window=window,
         )
 
     def within(self, window: Window) -> Register:

@@ -98,6 +98,7 @@ class Request:
     progress: Progress | None = _option(None, kept=Kept.OTHERWISE)
     work_wires: int | str = _option("auto", lambda name, value: work_wire_count(value))
     time_limit: float | None = _option(None, _seconds, Kept.AS_LIMIT)
+    repair: bool = _option(False, _switch)
 
     def __post_init__(self) -> None:
         for entry in fields(self):

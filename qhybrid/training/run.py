@@ -140,15 +140,18 @@ class Run:
         if plan is not None and steps is not None:
             raise InputError("A plan has its own steps. Give steps or a plan, not both.")
         points = _checked(model, model.initial(self.rng()) if params is None else params)
-        if not points[0]:
-            return points[0]
+        begun = points[0]
+        model = model.holding(begun)
+        points = [{name: point[name] for name in model.shapes} for point in points]
+        if not any(map(np.size, points[0].values())):
+            return begun
         if plan is None:
             self._workers.reader.admit(model)
             steps = _DEFAULT_STEPS if steps is None else steps
             unit = cost_spread(model.problem)
             plan = Plan(steps, adam(_DEFAULT_STEP_SIZE), model.units, unit, rtol=1e-4)
         model = model.on(self._parts.backend)
-        return self._workers.trainer.train(
+        return begun | self._workers.trainer.train(
             model, points, plan, stage, whole_number("reserve", reserve)
         )
 
@@ -284,6 +287,10 @@ class Run:
             model_of: Gives a typical model of a width, or None if there is none so narrow.
         """
         return self._parts.chips.usable_width(model_of, widest)
+
+    def fits_chip(self, model_of: Callable[[], Model | None]) -> bool:
+        """Whether the run has a chip, on which a typical model needs no swaps."""
+        return self._parts.chips.needs_no_swaps(model_of)
 
     def note(self, text: str) -> None:
         """Add a line to the result's notes, such as what a classical step contributed."""

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from math import inf
 
 from qhybrid.costs.problem import Problem
-from qhybrid.support.types import Bits, Layout
+from qhybrid.support.types import Bits, Layout, Record
 from qhybrid.training.answer import Answer
 from qhybrid.training.model import Model
 
@@ -25,9 +25,19 @@ class SearchState:
     by_round: dict[int, float] = field(default_factory=dict)
     #: Why the search asked to stop.
     stop_reason: str | None = None
+    #: What repair made of each reading. It never steers the search.
+    repairs: list[Record] = field(default_factory=list)
+
+    def best_repair(self, of: str) -> Record:
+        """Of the ``"samples"`` or the ``"guesses"``: that of the reading with the best repaired bits."""
+        found = [repair[of] for repair in self.repairs if repair[of]["bits"] is not None]
+        cost = self.problem.cost.varying
+        return min(found, key=lambda one: cost(one["bits"]), default={"bits": None, "mean": None})
 
     def offer(self, answer: Answer, round_number: int) -> None:
         """Keep an answer if it is the best so far."""
+        if answer.reading.repair is not None:
+            self.repairs.append(answer.reading.repair)
         cost = self.problem.cost.varying
         reached = inf if answer.bits is None else cost(answer.bits)
         if self.best is None or reached + cost.tolerance(reached) < self.lowest:

@@ -3,14 +3,18 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import cast
 
 import numpy as np
 
 from qhybrid import training
+from qhybrid.algorithms.cbqoa import consensus
 from qhybrid.algorithms.cbqoa.layers import Amplification, layer_schedule, train_layers
+from qhybrid.algorithms.cbqoa.local import local_schedule, train_local_layers
 from qhybrid.algorithms.cbqoa.walk import Walk, train_walk
 from qhybrid.algorithms.rounds import InRounds, window_of
+from qhybrid.algorithms.schedules import ANGLES_HELP, Angles, Schedule, check_angles
 from qhybrid.algorithms.settings import ALPHA_HELP, LAYERS_HELP, setting, share
 from qhybrid.costs.problem import Problem
 from qhybrid.support.types import Layout, Params
@@ -20,6 +24,8 @@ from qhybrid.support.types import Layout, Params
 _STALLED_SHRINK = 50
 #: Beyond so many free bits, a round's samples cover only a speck of a plateau.
 _WIDE = 30
+_MIXERS = ("reflection", "local")
+_NOISE_ADVICE = 'CBQOA(mixer="local"), or --mixer local, takes far fewer gates than the reflection'
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -30,7 +36,11 @@ class CBQOA(InRounds):
     ``theta``, ``gamma[layers]`` and ``beta[layers]``.
 
     Args:
-        layers: Pairs of phase separator and reflection after the walk. With 0, the walk alone.
+        layers: Pairs of phase separator and mixer after the walk. With 0, the walk alone.
+        mixer: The paper's ``"reflection"``; or ``"local"``, our `LocalMixer` for noisy chips. With
+            that one, rounds on a whole problem of over 20 free bits begin from the mean of the
+            best samples, and train the layers alone, on the mean cost.
+        angles: The layers' initial angles, as for `QAOA`.
         start: A solution, a classical method's name, or a function of the problem.
         alpha: The share of the lowest costs whose mean (CVaR) is the loss.
         trotter_steps: Trotter steps of a walk whose moves do not commute.
@@ -49,34 +59,89 @@ class CBQOA(InRounds):
     layers: int = setting(3, LAYERS_HELP, minimum=0)
     alpha: float = setting(0.5, ALPHA_HELP, check=share)
     trotter_steps: int = setting(3, "Trotter steps of the walk.", minimum=1)
+    mixer: str = setting("reflection", "reflection, or local for a noisy chip.", choices=_MIXERS)
+    angles: Angles = setting("ramp", ANGLES_HELP, check=check_angles)
+
+    settled_by_params = (*InRounds.settled_by_params, "mixer", "angles")
 
     def model(self, problem: Problem, layout: Layout) -> training.Model:
-        """The start z, the walk that makes |ψ⟩ of it, and layers that reflect about |ψ⟩."""
+        """The start z, the walk that makes |ψ⟩ of it, and layers whose mixer keeps |ψ⟩."""
         window = window_of(problem, layout)
         walk = Walk(problem, window, self.trotter_steps)
-        gates = Amplification(walk, window.cost, self.layers, window.start)
         register = training.Register.of_window(window, is_whole=layout["window"] is None)
         if window.moves.are_free_flips and window.cost.size > _WIDE:
             register = replace(register, prefers_distant_ties=True)
+        schedule = self._schedule(walk)
 
         def initial(rng: np.random.Generator) -> Params:
-            point = walk.random_point(rng)
-            return (
-                point | layer_schedule("ramp", self.layers, walk.spread).points(self.layers, rng)[0]
-            )
+            point = consensus.WALK if "chances" in layout else walk.random_point(rng)
+            return point | schedule.points(self.layers, rng)[0]
 
-        return gates.model(problem, register, self.alpha, {"time": (), "theta": ()}, initial)
+        gates = Amplification(walk, window.cost, self.layers, window.start, self.mixer == "local")
+        model = gates.model(problem, register, self.alpha, {"time": (), "theta": ()}, initial)
+        if self.mixer == "reflection":
+            return replace(model, noise_advice=_NOISE_ADVICE if self.layers else None)
+        if "chances" not in layout:
+            return replace(model, units=walk.units | schedule.units)
+        flipping = replace(gates, prepare=consensus.FlippingWalk(np.array(layout["chances"])))
+        readout = training.ConsensusReadout(
+            problem, register, 1.0, follows_moves=True, best_share=consensus.BEST_SHARE
+        )
+        # Trained on the mean cost, the walk would shrink to nothing at a local minimum.
+        return replace(
+            model,
+            circuit=replace(model.circuit, gates=flipping),
+            readout=readout,
+            units=schedule.units,
+            held=tuple(consensus.WALK),
+        )
 
     def fit(self, model: training.Model, run: training.Run) -> Params:
         gates = cast(Amplification, model.circuit.gates)
         given = run.request.initial_params and model.checked(run.request.initial_params)
-        walk_alone = gates.without_layers(model, self.alpha)
-        # Stage 1: the walk's time and θ, on the circuit.
-        walk = train_walk(
-            cast(Walk, gates.prepare), walk_alone, run, given, histograms=min(self.layers, 1)
-        )
+        if model.held:
+            if self.alpha != CBQOA.alpha:
+                run.note(
+                    "alpha had no effect: rounds on a whole wide problem train on the mean cost"
+                )
+            params = {name: (given or consensus.WALK)[name] for name in model.held}
+        else:
+            # Stage 1: the walk's time and θ, on the circuit.
+            walk_alone = gates.without_layers(model, self.alpha)
+            histograms = 0 if gates.is_local else min(self.layers, 1)
+            params = train_walk(cast(Walk, gates.prepare), walk_alone, run, given, histograms)
+        if gates.is_local:
+            schedule = local_schedule(self.angles, self.layers, 1 / model.units["gamma"])
+            return train_local_layers(model, schedule, params, run, given)
         # Stage 2: the layers' γ and β, on one histogram of the trained walk.
-        return walk | train_layers(gates, walk_alone, walk, run, self.alpha, "ramp", given)
+        return params | train_layers(gates, walk_alone, params, run, self.alpha, self.angles, given)
+
+    def search(self, problem: Problem, run: training.Run) -> None:
+        def sampler(layout: Layout) -> training.Answer:
+            return self.train_and_sample(run.build(layout), run)
+
+        is_suited = self.mixer == "local" and consensus.suits_consensus(problem)
+        if is_suited and self._runs_whole(problem, run):
+            rounds = self.rounds or consensus.DEFAULT_ROUNDS
+            consensus.search_by_consensus(problem, run, sampler, self.start, rounds)
+        else:
+            super().search(problem, run)
 
     def for_round(self, *, stalled: bool) -> CBQOA:
         return replace(self, alpha=self.alpha / _STALLED_SHRINK) if stalled else self
+
+    def unused_settings(self) -> dict[str, str]:
+        is_unused = not self.layers and not (isinstance(self.angles, str) and self.angles == "ramp")
+        return {"angles": "there are no layers"} if is_unused else {}
+
+    def _schedule(self, walk: Walk) -> Schedule:
+        if self.mixer == "local":
+            return local_schedule(self.angles, self.layers, walk.typical_gain)
+        return layer_schedule(self.angles, self.layers, walk.spread)
+
+    def _runs_whole(self, problem: Problem, run: training.Run) -> bool:
+        """By default it does if it can train without a state, and fits the couplings of a chip."""
+        if self.window != "auto":
+            return self.fixed_width(problem) is None
+        trains_freely = run.device.is_own and problem.cost.lengths.max() <= 2
+        return trains_freely and run.fits_chip(partial(self.typical_model, problem, problem.size))

@@ -32,26 +32,27 @@ _SCALES = (
 
 @dataclass(frozen=True, eq=False)
 class Amplification:
-    """The gates: |ψ⟩ = U|start⟩, then for each layer exp(−iγH_f) and exp(−iβ|ψ⟩⟨ψ|)."""
+    """The gates: |ψ⟩ = U|start⟩, then for each layer exp(−iγH_f) and a mixer that keeps |ψ⟩."""
 
     #: Makes the template U from the parameters and the wires.
     prepare: Callable[[Params, Wires], Operator]
     cost: Cost
     layers: int
     start: Bits | None = None
+    #: Whether the mixer is the local one, and not the reflection.
+    is_local: bool = False
 
     def __call__(self, params: Params, wires: Wires) -> None:
         if self.start is not None:
             qml.BasisState(self.start.astype(int), wires=wires)
         self.prepare(params, wires)
         if self.layers:
+            mixer = templates.LocalMixer if self.is_local else templates.ReflectionMixer
             templates.AlternatingLayers(
                 params["gamma"],
                 params["beta"],
                 self.cost.varying,
-                lambda beta: templates.ReflectionMixer(
-                    beta, self.prepare(params, wires), self.start
-                ),
+                lambda beta: mixer(beta, self.prepare(params, wires), self.start),
             )
 
     def model(

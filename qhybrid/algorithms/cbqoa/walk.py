@@ -39,9 +39,9 @@ class Walk:
         self._gains = np.where(np.abs(gains) > least, gains, 0.0)
         sizes = np.abs(self._gains[self._gains != 0])
         #: The unit of 1/θ and of the loss. It is a median, so that penalties do not sway it.
-        self._typical_gain = float(np.median(sizes)) if len(sizes) else 1.0
+        self.typical_gain = float(np.median(sizes)) if len(sizes) else 1.0
         #: A guess at the standard deviation of the cost in |ψ⟩.
-        self.spread = _MOVES_MADE[0] * self._typical_gain
+        self.spread = _MOVES_MADE[0] * self.typical_gain
         self._acting = window.moves.acting(window.start)
 
     def __call__(self, params: Params, wires: Wires) -> Operator:
@@ -50,8 +50,8 @@ class Walk:
 
     def point(self, moves_made: float, sharpness: float) -> Params:
         """Parameters with which the walk makes about that many moves, as Σ (w_i·t)² estimates."""
-        theta = sharpness / self._typical_gain
-        weights = (1 + np.tanh(sharpness * self._gains[self._acting] / self._typical_gain / 2)) / 2
+        theta = sharpness / self.typical_gain
+        weights = (1 + np.tanh(sharpness * self._gains[self._acting] / self.typical_gain / 2)) / 2
         if not len(weights):
             return {"time": 1.0, "theta": theta}
         wanted = np.sqrt(moves_made) / np.linalg.norm(weights).clip(_LEAST_WEIGHT)
@@ -69,14 +69,18 @@ class Walk:
         first, second = rng.uniform(1 - _JITTER, 1 + _JITTER, 2)
         return self.point(_MOVES_MADE[0] * first, _SHARPNESSES[0] * second)
 
+    @property
+    def units(self) -> Params:
+        time = self.point(_MOVES_MADE[0], _SHARPNESSES[0])["time"]
+        return {"time": time, "theta": max(_SHARPNESSES) / self.typical_gain}
+
     def plan(self) -> training.Plan:
         """Two parameters that begin near a minimum need few steps, and little momentum."""
-        time = self.point(_MOVES_MADE[0], _SHARPNESSES[0])["time"]
         return training.Plan(
             steps=40,
             optimizer=training.adam(0.08, b1=0.7),
-            units={"time": time, "theta": max(_SHARPNESSES) / self._typical_gain},
-            loss_unit=self._typical_gain,
+            units=self.units,
+            loss_unit=self.typical_gain,
             rtol=2e-3,
             patience=4,
         )

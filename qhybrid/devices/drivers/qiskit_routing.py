@@ -11,6 +11,8 @@ import numpy as np
 from pennylane.devices import Device
 
 from qhybrid.devices.drivers.base import Routing
+from qhybrid.devices.drivers.qiskit_line import best_line
+from qhybrid.devices.lean.orders import LINE
 from qhybrid.errors import InputError
 from qhybrid.support.checks import choose
 from qhybrid.support.lazy import qiskit, qiskit_runtime
@@ -67,7 +69,14 @@ def least_harmful(device: Device, circuits: Mapping[str, QuantumCircuit]) -> Rec
     given = given_layout(device)
     is_settled = given is not None and _needs_no_swaps(device, circuits, given)
     seeds = range(1 if is_settled or "seed_transpiler" in device._transpile_args else _SEEDS)
-    proposed = _best_first([tried(order, given, seed) for order in circuits for seed in seeds])
+    candidates = [tried(order, given, seed) for order in circuits for seed in seeds]
+    if given is None and LINE in circuits:
+        # The transpiler takes the best of the first few lines that it meets.
+        width = circuits[LINE].num_qubits
+        gates_a_link = circuits[LINE].num_nonlocal_gates() / (width - 1)
+        if line := best_line(device.compile_backend.target, width, gates_a_link):
+            candidates.append(tried(LINE, line, 0))
+    proposed = _best_first(candidates)
     if is_settled:
         return {"order": proposed[0].order, "layout": given, "seed": 0}
     # With its layout fixed, as in the run, a circuit is routed anew and may come out otherwise.

@@ -8,6 +8,10 @@ from qhybrid.support.lazy import nx
 
 Edges = list[tuple[int, ...]]
 
+#: In this order a dense phase passes parities along a line, and any other is coloured. It moves bits
+#: between wires, so it is only for a whole circuit that begins with every wire in 0.
+LINE = "line"
+
 
 def _coloured(edges: Edges) -> Edges:
     """In at most Δ + 1 rounds of disjoint edges, where no wire is in more than Δ of them."""
@@ -33,4 +37,10 @@ TERM_ORDERS: dict[str, Callable[[Edges], Edges]] = {
     "coloured": _coloured,
     "sorted": sorted,
     "banded": _banded,
+    LINE: _coloured,
 }
+
+
+def for_a_part(order: str) -> str:
+    """The order for gates that are not a whole circuit."""
+    return "coloured" if order == LINE else order

@@ -4,7 +4,7 @@ from collections import Counter
 from collections.abc import Sequence
 
 from qhybrid.devices.lean.gate import Gate, cx, depth
-from qhybrid.devices.lean.orders import TERM_ORDERS
+from qhybrid.devices.lean.orders import TERM_ORDERS, for_a_part
 
 
 def is_zz_rotation(gates: Sequence[Gate]) -> bool:
@@ -15,7 +15,7 @@ def is_zz_rotation(gates: Sequence[Gate]) -> bool:
 
 def in_few_rounds(gates: list[Gate], order: str) -> list[Gate]:
     """If ``order`` is "coloured", so is each run of commuting phases that is deeper than need be."""
-    if order != "coloured":
+    if for_a_part(order) != "coloured":
         return gates
     found: list[Gate] = []
     run: list[list[Gate]] = []

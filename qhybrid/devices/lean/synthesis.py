@@ -8,8 +8,18 @@ from pennylane.operation import Operator
 
 from qhybrid import templates
 from qhybrid.costs.builders import tabulated
-from qhybrid.devices.lean import controls, moves, phases, states, tournament
-from qhybrid.devices.lean.gate import NAMES, Gate, Room, conjugated, inverse, width, without_pairs
+from qhybrid.devices.lean import controls, line, moves, phases, states, tournament
+from qhybrid.devices.lean.gate import (
+    NAMES,
+    Gate,
+    Room,
+    conjugated,
+    inverse,
+    rz,
+    width,
+    without_pairs,
+)
+from qhybrid.devices.lean.orders import LINE, for_a_part
 from qhybrid.devices.lean.parities import z_rotations
 from qhybrid.errors import InputError, TooLargeError
 from qhybrid.simulator.noisy.multiples import deferred
@@ -53,7 +63,7 @@ def _synthesised(operations: Iterable[Operator], wires: Wires, work: int, aims: 
     spare = tuple(range(len(wires), len(wires) + min(work, _MOST_QUBITS)))
     room = aims._replace(work=spare, qubits=len(wires))
     with qml.QueuingManager.stop_recording():
-        return without_pairs(_Synthesis(wires, room).of_all(operations))
+        return without_pairs(_Synthesis(wires, room).of_circuit(operations))
 
 
 class _Synthesis:
@@ -61,6 +71,25 @@ class _Synthesis:
         self.room = room
         self._places = {wire: place for place, wire in enumerate(wires)}
         self.phases = 0
+
+    def of_circuit(self, operations: Iterable[Operator]) -> list[Gate]:
+        """All wires begin in 0, so each bit may begin wherever makes it end on its own wire."""
+        gates = self.of_all(operations)
+        own = {end: place for place, end in enumerate(self._places.values()) if end != place}
+        if not own:
+            return gates
+        return [gate._replace(wires=tuple(own.get(w, w) for w in gate.wires)) for gate in gates]
+
+    def move(self, wires: Wires, places: list[int]) -> None:
+        self._places.update(zip(wires, places, strict=True))
+
+    def in_place(self, op: Operator) -> list[Gate]:
+        """Gates that leave each bit on its wire, so that they can be inverted."""
+        room = self.room
+        self.room = room._replace(order=for_a_part(room.order))
+        gates = self.of(op)
+        self.room = room
+        return gates
 
     def of_all(self, operations: Iterable[Operator]) -> list[Gate]:
         return [gate for op in operations for gate in self.of(op)]
@@ -76,7 +105,7 @@ class _Synthesis:
         if type(op) in _RULES:
             return _RULES[type(op)](self, op, wires)
         if isinstance(op, qml.ops.Adjoint):
-            return inverse(self.of(op.base))
+            return inverse(self.in_place(op.base))
         if not op.has_decomposition:
             raise InputError(
                 f"{op.name} has no decomposition into gates, so hardware cannot run it."
@@ -87,6 +116,10 @@ class _Synthesis:
 def _phase(synthesis: _Synthesis, op: Operator, wires: list[int]) -> list[Gate]:
     """Every second phase runs backwards. It then begins where routing left the wires of the last."""
     (gamma,), cost = op.data, op.hyperparameters["cost"]
+    if synthesis.room.order == LINE and line.is_dense(cost):
+        gates, ends = line.phase_on_line(gamma, cost, wires, synthesis.room)
+        synthesis.move(op.wires, ends)
+        return gates
     synthesis.phases += 1
     if synthesis.phases % 2:
         return phases.phase_separator(gamma, cost, wires, synthesis.room)
@@ -112,11 +145,19 @@ def _move_mixer(synthesis: _Synthesis, op: Operator, wires: list[int]) -> list[G
 
 def _reflection(synthesis: _Synthesis, op: Operator, wires: list[int]) -> list[Gate]:
     beta, *data = op.data
-    preparation = synthesis.of(op.hyperparameters["preparation"].make(data, op.wires))
+    preparation = synthesis.in_place(op.hyperparameters["preparation"].make(data, op.wires))
     pattern = list(zip(wires, op.hyperparameters["start"], strict=True))
     return conjugated(
         inverse(preparation), controls.phase_on_pattern(beta, pattern, synthesis.room)
     )
+
+
+def _local_mixer(synthesis: _Synthesis, op: Operator, wires: list[int]) -> list[Gate]:
+    beta, *data = op.data
+    preparation = synthesis.in_place(op.hyperparameters["preparation"].make(data, op.wires))
+    angle = synthesis.room.shared(beta)
+    placed = zip(wires, op.hyperparameters["start"], strict=True)
+    return conjugated(inverse(preparation), [rz(angle if bit else -angle, w) for w, bit in placed])
 
 
 def _uniform(synthesis: _Synthesis, op: Operator, wires: list[int]) -> list[Gate]:
@@ -142,6 +183,7 @@ _RULES: dict[type, Callable[[_Synthesis, Operator, list[int]], list[Gate]]] = {
     templates.QuantumWalk: _walk,
     templates.MoveMixer: _move_mixer,
     templates.ReflectionMixer: _reflection,
+    templates.LocalMixer: _local_mixer,
     templates.UniformState: _uniform,
     templates.CirculantMixer: _circulant,
     templates.Comparison: lambda _, op, wires: tournament.comparison(

@@ -36,6 +36,16 @@ class Calibration:
         error = getattr(self._target[name].get(qubits), "error", None)
         return self._typical(name, "error") > 0 if error is None else error >= 1
 
+    def broken_couplers(self) -> set[tuple[int, ...]]:
+        """The sorted pairs of qubits that have no working gate."""
+        gates = [
+            (tuple(sorted(qubits)), self.is_broken(name, qubits))
+            for name in self._target.operation_names
+            for qubits in self._target[name]
+            if qubits and len(qubits) == 2
+        ]
+        return {pair for pair, _ in gates} - {pair for pair, is_broken in gates if not is_broken}
+
     def decay(self, qubit: int, seconds: float) -> tuple[float, float]:
         """What that time leaves of the population of 1, and of the coherence."""
         t1 = self._lifetime(qubit, "t1")

@@ -17,7 +17,7 @@ from pennylane.operation import Operator
 from qhybrid.devices.drivers.qiskit_circuit import from_gates
 from qhybrid.devices.drivers.qiskit_routing import given_layout, least_harmful, transpiled
 from qhybrid.devices.lean.gate import OPERATORS, Gate
-from qhybrid.devices.lean.orders import TERM_ORDERS
+from qhybrid.devices.lean.orders import LINE, TERM_ORDERS, for_a_part
 from qhybrid.devices.lean.rounds import in_few_rounds
 from qhybrid.devices.lean.synthesis import deferred_gates
 from qhybrid.devices.mixed.block_noise import Noise
@@ -87,9 +87,18 @@ class Chip:
         self._routings: dict[Hashable, _Routed] = {}
 
     def lowered(
-        self, device: Device, operations: Sequence[Operator], wires: Wires, read: Wires
+        self,
+        device: Device,
+        operations: Sequence[Operator],
+        wires: Wires,
+        read: Wires,
+        *,
+        by_messages: bool,
     ) -> NoisyCircuit:
-        """``device.chosen`` holds a run's layout. Without one, the circuit gets that which suits it."""
+        """``device.chosen`` holds a run's layout. Without one, the circuit gets that which suits it.
+
+        Messages cannot follow parities along a line, so ``by_messages`` routes a phase by swaps.
+        """
         capacity = len(given_layout(device) or ()) or device.backend.num_qubits
         if len(wires) > capacity:
             raise TooLargeError(
@@ -97,6 +106,14 @@ class Chip:
                 f"has {capacity}. Use fewer qubits, or a longer layout."
             )
         chosen = device.chosen or self._choice(device, operations, wires, read)
+        if by_messages and chosen.get("order") == LINE:
+            chosen = chosen | {"order": "sorted"}
+            warnings.warn(
+                "The chip would pass this dense phase along a line, which cannot be simulated at this "
+                "width. It is routed by swaps here, so the noise is overstated.",
+                QHybridWarning,
+                stacklevel=2,
+            )
         lean = _made_lean(device, operations, wires, chosen.get("order", "coloured"))
         measured = [lean.endings[wires.index(wire)] for wire in read]
         layout = chosen.get("layout") or given_layout(device) or list(range(len(wires)))
@@ -174,6 +191,8 @@ def _gates_of(shape: Sequence[Gate | tuple[int, ...]]) -> list[Gate]:
 def _made_lean(device: Device, operations: Sequence[Operator], wires: Wires, order: str) -> _Lean:
     """From optimisation level 2, the transpiler runs a swap by renaming its wires. So do we."""
     renames = device._transpile_args.get("optimization_level") not in (0, 1)
+    if any(isinstance(op, qml.operation.Channel) for op in operations):
+        order = for_a_part(order)
     endings = list(range(len(wires)))
     items: list[Gate | Operator] = []
     for is_noise, group in groupby(operations, lambda op: isinstance(op, qml.operation.Channel)):

@@ -19,11 +19,11 @@ from qhybrid.devices.mixed.calibration import Calibration
 from qhybrid.devices.mixed.chip import Chip
 from qhybrid.errors import InputError
 from qhybrid.simulator.base_device import Simulator, takes_shots, together
-from qhybrid.simulator.noisy import methods, words
+from qhybrid.simulator.noisy import density, methods, words
 from qhybrid.simulator.noisy.circuit import NoisyCircuit
 from qhybrid.simulator.noisy.lowering import add_operations
 from qhybrid.simulator.noisy.measurements import measure_exactly
-from qhybrid.simulator.noisy.sampling import NoisySampler
+from qhybrid.simulator.noisy.sampling import WIDEST_QUICK_TRAJECTORY, NoisySampler
 from qhybrid.simulator.preprocessing import decomposed, name_measured_wires
 from qhybrid.simulator.shots import measure_with_shots
 from qhybrid.support.checks import real_number, whole_number
@@ -128,8 +128,11 @@ class MixedDevice(Simulator):
                 circuit.misreadings = dict.fromkeys(read, (self.readout_prob,) * 2)
             return circuit
         wires = self._numbered(tape)
+        width = len(tape.wires)
+        by_messages = width > WIDEST_QUICK_TRAJECTORY if tape.shots else not density.fits(width)
+        read = read or qml.wires.Wires([])
         with qml.QueuingManager.stop_recording():
-            return self._chip.lowered(self, operations, wires, read or qml.wires.Wires([]))
+            return self._chip.lowered(self, operations, wires, read, by_messages=by_messages)
 
     def sampler(
         self, tape: QuantumScript, rotation: Sequence[Operator], read: Wires

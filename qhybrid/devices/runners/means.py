@@ -73,7 +73,7 @@ class MeanRunner(StatelessRunner):
 
 
 class FormulaRunner(MeanRunner):
-    """For one layer on a state that fits: the closed formula trains, and ``by_state`` does the rest."""
+    """For a state that fits: the closed formula or messages train, and ``by_state`` does the rest."""
 
     has_state = True
 

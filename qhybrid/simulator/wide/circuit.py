@@ -8,7 +8,7 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from qhybrid.costs.products import Products
-from qhybrid.simulator.angles import Slots
+from qhybrid.simulator.angles import Slots, WalkAngles
 from qhybrid.simulator.kernels import stage_gates
 from qhybrid.support.types import Array
 
@@ -50,12 +50,15 @@ class LayeredCircuit:
     #: The layer, from 0, and the term of each phase; and its θ.
     phases: tuple[Array, Array]
     phase_angles: Slots
+    #: Angles that are not linear in the data. Slot −1 holds the first of them, −2 the next, and so on.
+    walks: tuple[WalkAngles, ...] = ()
 
     @property
     def is_quadratic(self) -> bool:
         return bool((self.terms.lengths == 2).all())
 
     def gates(self, data: Array) -> Gates:
+        data = self._with_walks(data)
         mixers = np.tile(np.eye(2, dtype=complex), (self.depth + 1, self.qubits, 1, 1))
         stage_gates.rotate(mixers, *self.rotations, self.rotation_angles(data, 0))
         phases = np.zeros((self.depth, len(self.terms.lengths)))
@@ -64,13 +67,22 @@ class LayeredCircuit:
 
     def gradient(self, data: Array, gates: Gates, derivatives: Gates) -> Array:
         """By the data. It uses up the gates and their derivatives."""
+        size = len(data)
+        data = self._with_walks(data)
         gradient, angles = np.zeros(len(data)), self.rotation_angles(data, 0)
         by_rotation = stage_gates.unrotate(
             gates.mixers, derivatives.mixers, *self.rotations, angles
         )
         self.rotation_angles.pull(data, 0, by_rotation, gradient)
         self.phase_angles.pull(data, 0, derivatives.phases[self.phases], gradient)
-        return gradient
+        by_angle = gradient[size:][::-1]
+        for walk in self.walks:
+            of_walk, by_angle = np.split(by_angle, [len(walk.gains)])
+            walk.pull(data, 0, of_walk, gradient)
+        return gradient[:size]
+
+    def _with_walks(self, data: Array) -> Array:
+        return np.concatenate([data, *(walk(data, 0)[::-1] for walk in reversed(self.walks))])
 
 
 class Links(NamedTuple):

@@ -18,7 +18,7 @@ from qhybrid.costs.cost import Cost
 from qhybrid.costs.moves import Moves
 from qhybrid.costs.products import Products
 from qhybrid.costs.terms import PARITY, SQUARE
-from qhybrid.simulator.angles import Slots, fixed
+from qhybrid.simulator.angles import Slots, WalkAngles, fixed
 from qhybrid.simulator.gates import pauli_gates
 from qhybrid.simulator.kernels.stage_gates import X, Y, Z
 from qhybrid.simulator.lowering import DataTable
@@ -95,7 +95,14 @@ class _Layers:
         self._stages, self._is_mixed = np.zeros(qubits, np.int64), np.ones(qubits, bool)
         self._rotations: list[Sequence[Array]] = []
         self._phases: dict[int, list[Sequence[Array]]] = defaultdict(list)
+        self._walks: list[WalkAngles] = []
         self.parities = _Parities()
+
+    def slots_of(self, walk: WalkAngles) -> Slots:
+        """Slots that hold a walk's angles."""
+        taken = sum(len(earlier.gains) for earlier in self._walks)
+        self._walks.append(walk)
+        return Slots(-1 - taken - np.arange(len(walk.gains)))
 
     def rotate(self, qubits: Array, axis: int, angles: Slots) -> None:
         """exp(−iφσ) on each of the qubits."""
@@ -152,6 +159,7 @@ class _Layers:
             rotation_angles=Slots(angles[0], 0, *angles[1:]),
             phases=(layers, terms),
             phase_angles=Slots(index, 0, scale, offset),
+            walks=tuple(self._walks),
         )
 
 
@@ -236,6 +244,25 @@ def _move_mixer(layers: _Layers, qubits: Array, beta: Slots, moves: Moves) -> No
     layers.rotate(qubits[moves.arrays.targets], X, beta)
 
 
+def _walk(
+    layers: _Layers, qubits: Array, *slots: Slots, moves: Moves, gains: Sequence[float], steps: int
+) -> None:
+    time, theta = slots
+    angles = layers.slots_of(WalkAngles(time, theta, np.array(gains)))
+    _move_mixer(layers, qubits, angles.times(-1), moves)
+
+
+def _local_mixer(
+    layers: _Layers, qubits: Array, *slots: Slots, preparation: Blueprint, start: Sequence[int]
+) -> None:
+    if preparation.kind is not templates.QuantumWalk:
+        raise _OtherCircuitError
+    beta, time, theta = slots
+    _walk(layers, qubits, time.times(-1), theta, **dict(preparation.settings))
+    layers.rotate(qubits, Z, beta.times(np.array(start) - 0.5))
+    _walk(layers, qubits, time, theta, **dict(preparation.settings))
+
+
 def _warm_mixer(layers: _Layers, qubits: Array, beta: Slots, angles: Sequence[float]) -> None:
     layers.rotate(qubits, Y, fixed(-np.array(angles) / 2))
     layers.rotate(qubits, Z, beta.times(-1))
@@ -258,6 +285,8 @@ _RULES: dict[type, Callable[..., None]] = {
     ),
     templates.PhaseSeparator: _phase_separator,
     templates.MoveMixer: _move_mixer,
+    templates.QuantumWalk: _walk,
+    templates.LocalMixer: _local_mixer,
     templates.WarmStartMixer: _warm_mixer,
     templates.AlternatingLayers: _alternating,
 }

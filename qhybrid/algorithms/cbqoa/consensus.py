@@ -1,0 +1,89 @@
+"""Rounds on a whole wide problem, each from the consensus of the last round's best samples.
+
+Restarting from the single best sample stalls in its local minimum. Here each bit starts at its
+majority among the best samples, and the walk flips it as often as they disagreed.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from qhybrid import templates, training
+from qhybrid.algorithms.rounds import classical_starts, is_at_bound
+from qhybrid.classical import methods
+from qhybrid.classical.methods import Start
+from qhybrid.costs.moves import flips
+from qhybrid.costs.problem import Problem
+from qhybrid.support.types import Array, Bits, Layout, Params, Wires
+from qhybrid.training.reasons import StopReason
+
+if TYPE_CHECKING:
+    from pennylane.operation import Operator
+
+DEFAULT_ROUNDS = 15
+#: Up to this many bits, one round's samples cover much of the neighbourhood of the best sample.
+_MOST_NARROW_BITS = 20
+#: The share of a round's samples that count as its best.
+BEST_SHARE = 0.005
+#: Every bit keeps this chance to flip. A layer cannot move a bit that is certain.
+_LEAST_CHANCE = 0.12
+#: The walk's parameters, at which its weights give the wanted chances.
+WALK = {"time": np.pi / 2, "theta": 1.0}
+
+
+def suits_consensus(problem: Problem) -> bool:
+    """Whether it is wide, and each bit flips freely: the mean of feasible strings may be infeasible."""
+    if problem.size <= _MOST_NARROW_BITS or problem.moves_keep_feasibility:
+        return False
+    moves = problem.moves(problem.component_starts()[0])
+    return moves.are_free_flips and len(moves) == problem.size
+
+
+class FlippingWalk:
+    """The walk that, at the parameters ``WALK``, flips each bit with a given chance."""
+
+    def __init__(self, chances: Array) -> None:
+        weights = np.arcsin(np.sqrt(chances)) / WALK["time"]
+        self._gains = np.log(weights / (1 - weights))
+        self._moves = flips(len(chances))
+
+    def __call__(self, params: Params, wires: Wires) -> Operator:
+        return templates.QuantumWalk(
+            params["time"], params["theta"], self._moves, wires, self._gains
+        )
+
+
+def search_by_consensus(
+    problem: Problem,
+    run: training.Run,
+    sampler: Callable[[Layout], training.Answer],
+    start: Start,
+    rounds: int,
+) -> None:
+    """``sampler`` draws around a layout's ``start``, flipping each bit by its entry in ``chances``."""
+    run.report("classical start")
+    method, draw = methods.sampler(problem, start)
+    first = next(classical_starts(problem, run, draw))
+    run.begin_from(first)
+    centre, chances = first, _first_chances(problem, first)
+    for number in run.rounds(rounds):
+        layout = {"method": method, "start": centre.tolist(), "window": None}
+        answer = sampler(layout | {"chances": chances.tolist()})
+        means = answer.reading.consensus
+        if means is None:  # nothing was sampled, so the answer was rounded
+            means = centre if answer.bits is None else answer.bits
+        centre = np.where(means == 0.5, centre, means > 0.5).astype(np.uint8)
+        chances = np.abs(means - centre.astype(float)).clip(_LEAST_CHANCE)
+        if number == rounds > 1:
+            run.stop(StopReason.ROUNDS)
+        elif number < rounds and is_at_bound(problem, answer.bits):
+            run.stop(StopReason.BOUND)
+
+
+def _first_chances(problem: Problem, start: Bits) -> Array:
+    """A bit whose flip would gain is undecided."""
+    gains = flips(problem.size).gains(problem.cost, start)
+    return np.where(gains > 0, 0.5, _LEAST_CHANCE)
