@@ -14,6 +14,7 @@ import jax
 import jax.numpy as jnp
 import matplotlib.pyplot as plt
 import optax
+import pennylane as qml
 
 import qhybrid as qh
 
@@ -66,6 +67,44 @@ winner = jax.tree.map(lambda rows: rows[losses.argmin()], params)
 solution = model.decode(winner)
 print(f"cut {problem.value(solution):g} by the nodes {solution}")
 print(f"optimum {problem.value(qh.classical.best(problem, 'exact')):g}")
+
+# %% [markdown]
+# ## The landscape
+#
+# This is the loss over the first γ and β, with the other angles as they were trained.
+
+# %%
+qh.plots.landscape(model, winner)
+
+# %% [markdown]
+# ## Better initial angles, and the natural gradient
+#
+# `angles="tree"` computes angles from the graph's degrees and weights alone. The *natural gradient*
+# measures a step by how far it moves the state, so its `update` also takes the model's metric.
+
+# %%
+model = qh.QAOA(layers=4, angles="tree").build(problem)
+params = model.init()
+natural = qh.natural_gradient()
+state = natural.init(params)
+print(f"mean cut {-model.loss(params):.3f} with no training")
+for _ in range(15):
+    gradient = jax.grad(model.loss)(params)
+    updates, state = natural.update(gradient, state, metric=model.metric(params))
+    params = optax.apply_updates(params, updates)
+print(f"{-model.loss(params):.3f} after 15 steps; Adam's best was {-losses.min():.3f}")
+
+# %% [markdown]
+# ## PennyLane's own optimisers
+#
+# They train one vector, which `flatten` gives.
+
+# %%
+vector = model.flatten(model.init())
+pennylanes = qml.QNGOptimizer(0.02, lam=1e-3)
+for _ in range(15):
+    vector = pennylanes.step(model.loss, vector, metric_tensor_fn=model.metric)
+print(f"mean cut {-model.loss(vector):.3f}")
 
 # %% [markdown]
 # ## What it means

@@ -2,8 +2,8 @@
 # # CBQOA on a whole chip
 #
 # You will run CBQOA on about 150 qubits, with the steps that a paid run needs: train, predict the noise,
-# choose the depth, count the jobs, run the rounds, and compare with the controls. A simulated chip stands
-# in for the real one. It needs `pip install ".[qiskit]"` in the checkout.
+# choose the depth, count the jobs, run the rounds, and compare with the controls. A simulated chip
+# stands in for the real one. It needs `pip install ".[qiskit]"` in the checkout.
 #
 # ## A problem in the chip's shape
 #
@@ -25,9 +25,9 @@ print(problem, f"has the lowest energy {optimum:.1f}")
 # %% [markdown]
 # ## Train, predict, and choose the depth
 #
-# The paper's mixer is a gate on all qubits, which no chip of this size survives. The *local* mixer is one
-# gate on each qubit. No computer holds this state, but `qhybrid.qubit` finds the mean energy and its
-# gradient exactly, by passing messages along the couplings. So training costs no time on the chip.
+# The paper's mixer is a gate on all qubits, which no chip of this size survives. The *local* mixer is
+# one gate on each qubit. No computer holds this state, but `qhybrid.qubit` finds the mean energy and
+# its gradient exactly, by passing messages along the couplings. So training costs no time on the chip.
 #
 # We train one round at each depth. Then we sample it on `qhybrid.mixed`, which adds the chip's noise.
 # Such samples are an estimate.
@@ -37,7 +37,9 @@ chip = {"backend": "fake_fez"}
 algorithm = qh.CBQOA(mixer="local", window=None, start="random")
 for layers in (1, 2, 3, 4):
     trained = qh.solve(problem, replace(algorithm, layers=layers, rounds=1))
-    noisy = trained.model(problem, "qhybrid.mixed", shots=1000, device_options=chip)
+    noisy = trained.model(
+        problem, "qhybrid.mixed", shots=1000, device_options=chip | {"approximate": True}
+    )
     bits, shares = noisy.distribution(trained.params)
     predicted = shares @ problem.cost(bits)
     print(f"depth {layers}: mean energy {trained.expected_value:.1f}, with noise {predicted:.1f}")
@@ -73,8 +75,8 @@ print(f"start {result.start_value:.1f}, circuit {result.circuit_value:.1f}, opti
 # %% [markdown]
 # ## Compare with the controls
 #
-# Such a loop improves with almost any sampler. So we run it twice more with the same shots: with the walk
-# alone, which only flips each bit by chance, and with angles that are random and untrained.
+# Such a loop improves with almost any sampler. So we run it twice more with the same shots: with the
+# walk alone, which only flips each bit by chance, and with angles that are random and untrained.
 
 # %%
 runs = {
@@ -93,5 +95,5 @@ plt.show()
 # ## What it means
 #
 # The circuit's worth is its lead over those two curves. It is no quantum advantage: a classical computer
-# simulated it, and HiGHS was exact and far quicker. [CBQOA on a chip](../cbqoa-on-a-chip.md) has the figures
-# for ten instances. Next, solve [a constrained model of your own](09_scheduling.md).
+# simulated it, and HiGHS was exact and far quicker. [CBQOA on a chip](../cbqoa-on-a-chip.md) has
+# the figures for ten instances. Next, solve [a constrained model of your own](09_scheduling.md).

@@ -63,6 +63,7 @@ from .support.identity import named as named
 from .training.answer import Answer as Answer
 from .training.losses import cvar as cvar
 from .training.model import Model as Model
+from .training.natural import natural_gradient as natural_gradient
 from .training.plan import Plan as Plan
 from .training.run import Run as Run
 

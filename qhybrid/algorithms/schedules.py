@@ -1,29 +1,46 @@
-"""Initial angles of alternating layers: a ramp, growing the depth, random, or the user's own."""
+"""Initial angles of alternating layers: a ramp, growing the depth, random, or given ones."""
 
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from typing import cast
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from qhybrid.algorithms.carried import Trained, carried, is_carried
 from qhybrid.algorithms.settings import one_of
 from qhybrid.errors import InputError
 from qhybrid.support.checks import finite_array
-from qhybrid.support.types import Array, Params
+from qhybrid.support.types import Array, Params, Record
 
-ANGLES_HELP = "Initial angles: ramp, interpolate, random, or a dict with gamma and beta."
-check_angles = one_of(
-    "ramp",
-    "interpolate",
-    "random",
-    or_else=lambda value: isinstance(value, Mapping) and value.keys() == {"gamma", "beta"},
+ANGLES_HELP = (
+    "Initial angles: ramp, tree, fourier, interpolate, random, a saved RUN.json, or a dict with gamma "
+    "and beta."
+)
+_check_choice = one_of(
+    *("ramp", "tree", "fourier", "interpolate", "random"),
+    or_else=lambda value: (
+        is_carried(value) or (isinstance(value, Mapping) and value.keys() == {"gamma", "beta"})
+    ),
 )
 #: From this depth on, a ramp from zero has a first γ as small as a step of training.
 _DEEP = 7
 #: A way to choose initial angles, or the angles themselves.
-Angles = str | Mapping[str, ArrayLike]
+Angles = str | Mapping[str, ArrayLike] | Trained
+
+
+def check_angles(name: str, value: object) -> object:
+    return carried(value) if isinstance(value, Trained) else _check_choice(name, value)
+
+
+def require_suited(angles: Angles, algorithm: str, others: Sequence[str]) -> None:
+    """Refuse another algorithm's angles; and "tree" and "fourier", unless they are in ``others``."""
+    if angles in ("tree", "fourier") and angles not in others:
+        raise InputError(f'{algorithm} has no angles="{angles}" with these settings. Use "ramp".')
+    if is_carried(angles) and (source := cast(Record, angles)["carried_from"]) != algorithm:
+        raise InputError(f"The angles are those of {source}, and mean nothing to {algorithm}.")
 
 
 @dataclass(frozen=True)
@@ -40,6 +57,11 @@ class Schedule:
     #: Where a deep ramp begins, in units. Near zero, training can leave its first layer idle.
     deep_floor: float = 0.0
 
+    @property
+    def varies(self) -> tuple[str, ...]:
+        """The angles for which it makes no random choice."""
+        return () if self.choice == "random" else tuple(self.shapes)
+
     def depths(self, given: Params | None) -> range:
         """The depths that are trained, one after the other."""
         growing = self.choice == "interpolate" and given is None
@@ -50,6 +72,9 @@ class Schedule:
     ) -> list[Params]:
         """Points to begin from, the likeliest first."""
         chosen = given or (self.choice if isinstance(self.choice, Mapping) else None)
+        if chosen is not None and is_carried(chosen):
+            angles = {name: finite_array(name, chosen[name], 1) for name in self.shapes}
+            chosen = {name: resampled(angles[name], depth) * self.units[name] for name in angles}
         if chosen is not None:
             return [{name: self._fitted(name, chosen[name], depth) for name in self.shapes}]
         # The uniform state is the mixer's top eigenstate and the cost is minimised, so β is negative.
@@ -87,6 +112,12 @@ class Schedule:
         if angles.shape not in (shape, shape[:1]):
             raise InputError(f"{name} must have the shape {shape}, not {angles.shape}.")
         return np.broadcast_to(angles.T, shape[::-1]).T.copy()
+
+
+def resampled(angles: Array, depth: int) -> Array:
+    """The same curve over any number of layers."""
+    before, after = ((np.arange(count) + 0.5) / count for count in (len(angles), depth))
+    return np.interp(after, before, angles)
 
 
 def _stretched(angles: Array) -> Array:

@@ -18,7 +18,7 @@ _GROUPS = {
     "What to solve": "file problem format algorithm seed",
     "Output": "as_json out plot quiet dry_run qasm basis gates",
     "Training and sampling": "steps time_limit samples polish repair atol rtol gradient "
-    "params checkpoint",
+    "optimizer params checkpoint",
     "Devices": "device device_option shots work_wires max_circuits "
     "sample_device sample_device_option sample_shots",
     _SETTINGS: "",

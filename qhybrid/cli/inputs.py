@@ -11,7 +11,7 @@ from qhybrid.costs.problem import Problem
 from qhybrid.errors import InputError
 from qhybrid.formats.reading import read, read_tour
 from qhybrid.samples import sample_path
-from qhybrid.solving.result import Result
+from qhybrid.solving.result import Result, load
 from qhybrid.support.files import require_writable
 from qhybrid.support.lazy import LazyModule
 from qhybrid.support.types import Record, Solution
@@ -39,6 +39,9 @@ def pick_algorithm(
 ) -> Algorithm:
     if "start" in settings:
         settings = settings | {"start": _start(problem, settings["start"])}
+    if str(settings.get("angles")).lower().endswith(".json"):
+        settings = settings | {"angles": load(settings["angles"])}
+        name = name or settings["angles"].algorithm
     if saved is not None and name in (None, saved.algorithm):
         kept = {key: value for key, value in saved.settings.items() if key != "start"}
         return make_algorithm(saved.algorithm, kept | settings)

@@ -15,7 +15,7 @@ from qhybrid.solving.result import load
 from qhybrid.solving.solve import solve
 from qhybrid.support.files import require_writable
 from qhybrid.support.types import Record
-from qhybrid.training.request import GRADIENTS
+from qhybrid.training.request import GRADIENTS, OPTIMIZERS
 
 Count = int | None
 Text = str | None
@@ -59,6 +59,9 @@ def command(
     gradient: Annotated[
         str, option(f"One of {', '.join(GRADIENTS)}; auto by default.", metavar="G")
     ] = "auto",
+    optimizer: Annotated[
+        Text, option(f"One of {', '.join(OPTIMIZERS)}; adam by default.", metavar="O")
+    ] = None,
     sample_device: Annotated[
         Text, option("Sample the answer on another device.", metavar="D")
     ] = None,
@@ -91,6 +94,7 @@ def command(
         "time_limit": time_limit,
         "samples": samples,
         "repair": repair,
+        "optimizer": optimizer,
         "atol": atol,
         "rtol": rtol,
         "gradient": gradient,

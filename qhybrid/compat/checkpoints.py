@@ -39,7 +39,8 @@ def as_its_version_recorded(
         return identity, []
     settings = {entry.name: getattr(algorithm, entry.name) for entry in fields(algorithm)}
     first = identity | plain(settings | {"params": request.initial_params})
-    first["optimizer"] = request.optimizer and _behaviour(request.optimizer)
+    if not isinstance(request.optimizer, str):
+        first["optimizer"] = request.optimizer and _behaviour(request.optimizer)
     notes = [
         f"the checkpoint is too old to say if it had this {key}"
         for key, value in identity.items()

@@ -9,7 +9,7 @@ _ADDED: dict[int, Record] = {
     3: {"expected_value": None, "exact": True},
     4: {"round_values": (), "restarts": ()},
     5: {"jobs": (), "counts": None},
-    6: {"repaired_value": None, "repaired_guess_value": None},
+    6: {"repaired_value": None, "repaired_guess_value": None, "units": None},
 }
 
 

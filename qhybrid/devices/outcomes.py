@@ -1,7 +1,7 @@
 """What running a circuit gives, and what a device needs to know of a loss to differentiate it."""
 
 from collections.abc import Callable, Sequence
-from typing import NamedTuple, Protocol, runtime_checkable
+from typing import NamedTuple, NoReturn, Protocol, runtime_checkable
 
 import numpy as np
 
@@ -118,3 +118,7 @@ def as_rows(counts: Counts) -> tuple[Bits, Array]:
     """The inverse of `as_counts`."""
     rows = np.frombuffer("".join(counts).encode(), np.uint8).reshape(len(counts), -1) - ord("0")
     return rows, np.array(list(counts.values()))
+
+
+def no_derivatives(*_: object) -> NoReturn:
+    raise AssertionError("There are no probabilities.")

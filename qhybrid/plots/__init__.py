@@ -2,6 +2,7 @@
 
 from qhybrid.plots.answers import solution
 from qhybrid.plots.comparisons import best_so_far, cnr_levels, comparison, heat_map, pogs, study
+from qhybrid.plots.landscapes import landscape
 from qhybrid.plots.runs import costs, summary, training
 
 __all__ = [
@@ -10,6 +11,7 @@ __all__ = [
     "comparison",
     "costs",
     "heat_map",
+    "landscape",
     "pogs",
     "solution",
     "study",

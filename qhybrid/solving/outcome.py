@@ -106,6 +106,9 @@ def result_of(problem: Problem, job: Job, began: float) -> Result:
         versions=dict(_versions()),
         layout=layout,
         revision=state.problem.revision.number,
+        units={name: float(unit) for name, unit in answer.model.units.items()}
+        if answer.model
+        else {},
         source=algorithm,
     )
 

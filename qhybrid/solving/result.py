@@ -158,6 +158,8 @@ class Result:
     # None if the algorithm's search did not make its model by ``run.build``.
     layout: Layout | None = field(repr=False)
     revision: int = field(default=NEWEST.number, repr=False)
+    # The typical size of each parameter, by which ``angles=result`` rescales. None before version 6.
+    units: dict[str, float] | None = field(default=None, repr=False)
     # The algorithm itself, which may hold functions that a file cannot.
     source: Algorithm | None = field(default=None, repr=False)
 
@@ -243,7 +245,8 @@ class Result:
         if stored is None:
             raise InputError(
                 f"The result belongs to another problem than this {problem.name} one. "
-                "Read the same file with the same settings."
+                "Read the same file with the same settings. To carry its angles to this problem, give "
+                "the algorithm angles=result (--angles RUN.json) in place of params."
             )
         if algorithm.name != self.algorithm:
             raise InputError(

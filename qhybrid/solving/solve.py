@@ -32,7 +32,7 @@ def solve(
     shots: int | None = None,
     seed: int = 0,
     steps: int | None = None,
-    optimizer: GradientTransformation | None = None,
+    optimizer: GradientTransformation | str | None = None,
     atol: float | None = None,
     rtol: float | None = None,
     start: Start = None,
@@ -65,8 +65,8 @@ def solve(
         seed: The random seed. The same seed gives the same result.
         steps: Steps of each stage of training; 0 trains nothing. By default the algorithm
             chooses, and may stop early.
-        optimizer: Any optax transformation; Adam by default. It sees parameters and losses
-            rescaled to about 1, whatever the weights.
+        optimizer: ``"adam"``, which is the default, ``"lbfgs"``, ``"natural"``, or any optax
+            transformation. It sees parameters and losses rescaled to about 1, whatever the weights.
         atol: A stage stops when several steps lower the loss by no more than ``atol``, plus
             ``rtol`` times the scale on which the cost varies.
         rtol: See ``atol``.

@@ -24,7 +24,7 @@ from qhybrid.support.identity import require_identified
 from qhybrid.support.types import FilePath, Record
 from qhybrid.training.request import DEFAULTS, Request
 
-_NOT_IN_STUDIES = ("seed", "start", "optimizer", "params", "checkpoint", "progress")
+_NOT_IN_STUDIES = ("seed", "start", "params", "checkpoint", "progress")
 #: The arguments of ``solve`` that a study may set, with their defaults.
 _OPTIONS = {name: default for name, default in DEFAULTS.items() if name not in _NOT_IN_STUDIES}
 

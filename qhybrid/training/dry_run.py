@@ -81,6 +81,9 @@ class _DearestStep:
     def __call__(self, batch: Params, fraction: float, rng: object) -> Point:
         raise AssertionError("A dry run evaluates nothing.")
 
+    def metric(self, params: Params) -> Array:
+        raise AssertionError("A dry run evaluates nothing.")
+
 
 class _DryTrainer(Trainer):
     def __init__(self, parts: Parts, forecast: Forecast) -> None:
@@ -101,7 +104,8 @@ class _DryTrainer(Trainer):
     ) -> State:
         self.check_optimizer(plan, points[0], noisy=objective.noisy)
         plan = self.as_requested(plan)
-        self._forecast.add_work(training=plan.steps * len(points) * objective.circuits)
+        circuits = self.circuits_a_step(objective, plan, points[0])
+        self._forecast.add_work(training=plan.steps * len(points) * circuits)
         if plan.steps:
             self._forecast.add_gradient(objective.gradient)
         return loop.first_state(plan, points)

@@ -4,11 +4,14 @@ The layers multiply each amplitude by a factor that depends on its cost alone. S
 the state that they reflect about, from any device, is all that training them needs.
 """
 
+import jax
+import jax.numpy as jnp
 import numpy as np
 
+from qhybrid.devices.metric import by_forward_mode
 from qhybrid.simulator.kernels.levels import cvar_after_layers
 from qhybrid.support.numbers import root_mean_square
-from qhybrid.support.types import Array, Params
+from qhybrid.support.types import Array, Params, Tensor
 
 
 class LevelObjective:
@@ -26,3 +29,21 @@ class LevelObjective:
         rows = zip(batch["gamma"], batch["beta"], *gradients.values(), strict=True)
         losses = np.array([cvar_after_layers(*self._levels, *row) for row in rows])
         return losses + self.mean, gradients
+
+    def metric(self, params: Params) -> Tensor:
+        costs, mass, _ = self._levels
+        return _metric(costs, mass, params)
+
+
+@jax.jit
+def _metric(costs: Tensor, mass: Tensor, params: Params) -> Tensor:
+    """The strings of one level keep their proportions, so they count as one state."""
+
+    def state_of(params: Params) -> Tensor:
+        state = axis = jnp.sqrt(mass)
+        for gamma, beta in zip(params["gamma"], params["beta"], strict=True):
+            state = state * jnp.exp(-1j * gamma * costs)
+            state += (jnp.exp(-1j * beta) - 1) * (axis @ state) * axis
+        return state
+
+    return by_forward_mode(state_of, params)

@@ -15,6 +15,13 @@ from qhybrid.devices.outcomes import Distribution
 from qhybrid.errors import InputError, TrainingError
 from qhybrid.simulator.bridge import double_precision, on_host
 from qhybrid.support.types import Array, Bits, Counts, Params, Record, Tensor
+from qhybrid.training.optimizers import (
+    WantsLineSearchError,
+    initialise,
+    needs_of,
+    no_line_search,
+    update,
+)
 from qhybrid.training.plan import Plan
 from qhybrid.training.reasons import StopReason
 
@@ -50,6 +57,9 @@ class Objective(Protocol):
     def __call__(
         self, batch: Params, fraction: float, rng: Callable[[], np.random.Generator]
     ) -> Point: ...
+
+    def metric(self, params: Params) -> Array:
+        """At one set of parameters. It raises where there is none."""
 
 
 @dataclass(frozen=True)
@@ -103,52 +113,7 @@ def first_state(plan: Plan, points: Sequence[Params]) -> State:
         )
     scaled = {k: np.asarray(rows, float) / plan.units.get(k, 1.0) for k, rows in batch.items()}
     best = {name: np.array(rows[0], float) for name, rows in batch.items()}
-    return State(0, scaled, _initialise(plan.optimizer, scaled), best)
-
-
-@partial(jax.jit, static_argnums=0)
-def _initialise(optimizer: optax.GradientTransformation, scaled: Params) -> optax.OptState:
-    return jax.vmap(optimizer.init)(scaled)
-
-
-@partial(jax.jit, static_argnums=(0, 1))
-def _update(
-    optimizer: optax.GradientTransformation,
-    value_fn: Callable[..., Tensor],
-    scaled: Params,
-    state: optax.OptState,
-    losses: Tensor,
-    grads: Params,
-) -> tuple[Params, optax.OptState]:
-    def one(
-        params: Params, state: optax.OptState, loss: Tensor, grad: Params
-    ) -> tuple[Params, optax.OptState]:
-        extra = {"value": loss, "grad": grad, "value_fn": value_fn}
-        updates, state = optax.with_extra_args_support(optimizer).update(
-            grad, state, params, **extra
-        )
-        return optax.apply_updates(params, updates), state
-
-    return jax.vmap(one)(scaled, state, losses, grads)
-
-
-class _WantsLineSearchError(Exception):
-    """The optimiser evaluates the loss itself."""
-
-
-def _no_line_search(params: Params, **_: object) -> Tensor:
-    raise _WantsLineSearchError
-
-
-def searches_along_a_line(optimizer: optax.GradientTransformation, point: Params) -> bool:
-    """Whether the optimiser evaluates the loss itself. This traces one update, and computes nothing."""
-    batch = {name: np.array([value], float) for name, value in point.items()}
-    state = jax.eval_shape(partial(_initialise, optimizer), batch)
-    try:
-        _update.eval_shape(optimizer, _no_line_search, batch, state, np.zeros(1), batch)
-    except _WantsLineSearchError:
-        return True
-    return False
+    return State(0, scaled, initialise(plan.optimizer, scaled), best)
 
 
 def train(
@@ -165,7 +130,7 @@ def train(
     random generator, so that a resumed run repeats an unbroken one. A schedule keeps up with
     ``time_used``, the share of its time that has gone.
     """
-    value_fn: Callable[..., Tensor] = _no_line_search
+    value_fn: Callable[..., Tensor] = no_line_search
     fraction = 0.0
 
     def evaluate(scaled: Params) -> tuple[Params, Point, Params]:
@@ -184,15 +149,27 @@ def train(
             )
         state = _record(state, batch, point, plan, noisy=objective.noisy)
         if state.reason is None:
-            inputs = state.scaled, state.optimizer_state, point.losses / plan.loss_unit, gradients
+            wants_metric = needs_of(plan.optimizer, state.best_params).metric
+            metrics = _scaled_metrics(objective, batch, plan) if wants_metric else None
+            losses = point.losses / plan.loss_unit
+            inputs = state.scaled, state.optimizer_state, losses, gradients, metrics
             try:
-                scaled, optimizer_state = _update(plan.optimizer, value_fn, *inputs)
-            except _WantsLineSearchError:
+                scaled, optimizer_state = update(plan.optimizer, value_fn, *inputs)
+            except WantsLineSearchError:
                 value_fn = _as_jax_function(evaluate, plan.loss_unit)
-                scaled, optimizer_state = _update(plan.optimizer, value_fn, *inputs)
+                scaled, optimizer_state = update(plan.optimizer, value_fn, *inputs)
             scaled = {name: np.asarray(rows) for name, rows in scaled.items()}
             state = replace(state, scaled=scaled, optimizer_state=optimizer_state)
         yield state
+
+
+def _scaled_metrics(objective: Objective, batch: Params, plan: Plan) -> Array:
+    """At each point, in the units that the optimiser sees."""
+    units = np.concatenate(
+        [np.full(batch[name][0].size, plan.units.get(name, 1.0)) for name in sorted(batch)]
+    )
+    points = (dict(zip(batch, row, strict=True)) for row in zip(*batch.values(), strict=True))
+    return np.array([objective.metric(point) for point in points]) * np.outer(units, units)
 
 
 def _record(state: State, batch: Params, point: Point, plan: Plan, *, noisy: bool) -> State:

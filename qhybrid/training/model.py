@@ -8,6 +8,7 @@ from functools import cached_property, partial
 from types import ModuleType
 from typing import cast
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 import pennylane as qml
@@ -25,9 +26,20 @@ from qhybrid.devices.runners.base import PlacedCircuit, Runner
 from qhybrid.devices.runners.choice import choose_runner
 from qhybrid.devices.runners.stateless import StatelessRunner
 from qhybrid.errors import InputError
-from qhybrid.support.checks import finite_array, real_number, unknown, whole_number
-from qhybrid.support.types import Array, Bits, Layout, Params, Solution, Tensor, Wires
+from qhybrid.simulator.bridge import double_precision
+from qhybrid.simulator.frameworks import ArrayFunction, call
+from qhybrid.support.checks import real_number, unknown, whole_number
+from qhybrid.support.types import Array, Bits, Layout, Params, Solution, Tensor
 from qhybrid.training.custom_loss import LossFunction
+from qhybrid.training.parameters import (
+    as_floats,
+    as_named,
+    as_vector,
+    initial_arrays,
+    is_foreign,
+    varied,
+    with_fixed,
+)
 from qhybrid.training.readout import Reading, Readout, Register, SampleReadout
 from qhybrid.training.wide_reading import read_without_state
 from qhybrid.windows.window import Window
@@ -64,6 +76,8 @@ class Model:
     remake: Callable[[], Model] | None = None
     #: The parameters that a run's training leaves as they begin.
     held: tuple[str, ...] = ()
+    #: The parameters for which ``initial`` makes no random choice, and which `init` varies.
+    varies: tuple[str, ...] = ()
     #: What to try if a chip's noise drowns the circuit, besides making it smaller.
     noise_advice: str | None = None
 
@@ -105,7 +119,7 @@ class Model:
         """
         if real_number("alpha", alpha, 0, 1, above=True) != 1 and loss is not None:
             raise InputError("alpha belongs to the default loss. Give alpha or loss, not both.")
-        begin = partial(_initial_arrays, initial)
+        begin = partial(initial_arrays, initial)
         shapes = {name: value.shape for name, value in begin(np.random.default_rng(0)).items()}
         sizes = {
             k: real_number(f"The unit of {k}", v, 0, above=True) for k, v in (units or {}).items()
@@ -135,26 +149,90 @@ class Model:
         return self.backend.qnode(self.circuit, self.placement)
 
     def init(self, seed: int = 0) -> Params:
-        """Initial parameters: a dict of named arrays.
+        """Initial parameters: a dict of named arrays. Other seeds vary around the point of seed 0.
 
         >>> import qhybrid as qh
         >>> model = qh.QAOA(layers=1).build(qh.generators.regular_graph(6))
         >>> sorted(model.init(seed=0))
         ['beta', 'gamma']
         """
-        initial = self.initial(np.random.default_rng(whole_number("seed", seed)))
+        rng = np.random.default_rng(whole_number("seed", seed))
+        initial = self.initial(rng)
+        if seed:
+            initial = initial | varied(
+                {name: initial[name] for name in self.varies}, self.units, rng
+            )
         return {name: jnp.asarray(value, float) for name, value in initial.items()}
 
     def loss(self, params: Params, fraction: Tensor = 1.0) -> Tensor:
-        """The loss, as a plain JAX function. A schedule reads ``fraction``, the training done.
+        """The loss, which JAX, autograd and Torch can differentiate.
+
+        Args:
+            params: A dict, or one vector as `flatten` gives it.
+            fraction: The share of the training that is done, for a loss that follows a schedule.
 
         >>> import qhybrid as qh
         >>> model = qh.QAOA(layers=1).build(qh.generators.regular_graph(6))
         >>> round(float(model.loss({"gamma": [0.0], "beta": [0.0]})), 6)
         -4.5
         """
+        named = as_named(params, self.shapes)
+        if not any(map(is_foreign, named.values())):
+            return self._jax_loss(named, fraction)
+
+        def compute(*arrays: Tensor) -> list[Tensor]:
+            return [self._compiled_loss(dict(zip(named, arrays, strict=True)), fraction)]
+
+        return call(ArrayFunction(compute, lambda: None), list(named.values()))[0][()]
+
+    def _jax_loss(self, params: Params, fraction: Tensor) -> Tensor:
         loss = self.runner.traced_loss(self.readout.loss, self.checked(params, jnp), fraction)
         return loss + self.readout.offset if self.readout.offset else loss
+
+    @cached_property
+    def _compiled_loss(self) -> Callable[[Params, Tensor], Tensor]:
+        return jax.jit(self._jax_loss)
+
+    def metric(self, params: Params) -> Tensor:
+        """The Fubini-Study metric of the state: a square matrix, in the order of `flatten`.
+
+        It needs an exact, pure state that fits, and is refused with shots or noise.
+
+        >>> import qhybrid as qh
+        >>> model = qh.QAOA(layers=1).build(qh.MaxCut([(0, 1)]))
+        >>> model.metric({"gamma": [0.0], "beta": [0.0]}).diagonal().round(4).tolist()
+        [0.0, 0.25]
+        """
+        named = as_named(params, self.shapes)
+        if not any(map(is_foreign, named.values())):
+            return self.runner.metric(self.checked(named, jnp))
+        with double_precision():
+            values = {name: qml.math.unwrap([value])[0] for name, value in named.items()}
+            metric = np.array(self.runner.metric(self.checked(values)))
+        return qml.math.convert_like(metric, next(filter(is_foreign, named.values())))
+
+    def flatten(self, params: Params) -> Tensor:
+        """One vector that PennyLane's optimisers train, in the order of JAX's ``ravel_pytree``.
+
+        The model's methods take it in place of the dict. For ``qnode``, `unflatten` it.
+
+        >>> import pennylane as qml
+        >>> import qhybrid as qh
+        >>> model = qh.QAOA(layers=1).build(qh.generators.regular_graph(6))
+        >>> qml.AdamOptimizer().step(model.loss, model.flatten(model.init())).shape
+        (2,)
+        """
+        return as_vector(self.checked(params))
+
+    def unflatten(self, vector: Tensor) -> Params:
+        """The inverse of `flatten`, which any framework can differentiate.
+
+        >>> import qhybrid as qh
+        >>> model = qh.QAOA(layers=1).build(qh.generators.regular_graph(6))
+        >>> sorted(model.unflatten(model.flatten(model.init())))
+        ['beta', 'gamma']
+        """
+        return as_named(vector, self.shapes)
 
     def distribution(self, params: Params) -> tuple[Bits, Array]:
         """The measured strings that can occur, as rows of bits, and their probabilities.
@@ -264,7 +342,7 @@ class Model:
         fixed = {name: np.asarray(params[name], float) for name in self.held}
         return replace(
             self,
-            circuit=replace(self.circuit, gates=partial(_with_fixed, self.circuit.gates, fixed)),
+            circuit=replace(self.circuit, gates=partial(with_fixed, self.circuit.gates, fixed)),
             shapes={name: shape for name, shape in self.shapes.items() if name not in fixed},
             held=(),
             remake=None,
@@ -300,11 +378,7 @@ class Model:
 
     def checked(self, params: Params, xp: ModuleType = np) -> Params:
         """``params`` as arrays of floats, if they have this model's names and shapes."""
-        is_dict = isinstance(params, Mapping)
-        given = {name: np.shape(value) for name, value in params.items()} if is_dict else params
-        if not is_dict or given != self.shapes:
-            raise InputError(f"params must be a dict with the shapes {self.shapes}, not {given}.")
-        return {name: xp.asarray(params[name], float) for name in self.shapes}
+        return as_floats(params, self.shapes, xp)
 
     def __repr__(self) -> str:
         return f"<Model of {self.problem!r}: {self.qubits} qubits on {self.backend.name}>"
@@ -316,19 +390,5 @@ class Model:
         return _remade, (self.remake, self.backend)
 
 
-def _with_fixed(gates: Gates, fixed: Params, params: Params, wires: Wires) -> None:
-    gates({**params, **fixed}, wires)
-
-
 def _remade(remake: Callable[[], Model], backend: Backend) -> Model:
     return remake().on(backend)
-
-
-def _initial_arrays(
-    initial: Mapping[str, Tensor] | Callable[[np.random.Generator], Params],
-    rng: np.random.Generator,
-) -> Params:
-    given = initial(rng) if callable(initial) else initial
-    if not isinstance(given, Mapping):
-        raise InputError(f"The initial parameters are a dict of named arrays, not {given!r}.")
-    return {name: finite_array(name, value) for name, value in given.items()}

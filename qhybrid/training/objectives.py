@@ -7,7 +7,8 @@ import numpy as np
 
 from qhybrid.devices.outcomes import Evaluation, Loss
 from qhybrid.devices.runners.base import Runner
-from qhybrid.support.types import Bits, Params
+from qhybrid.errors import InputError
+from qhybrid.support.types import Array, Bits, Params
 from qhybrid.training.loop import Point
 
 #: SPSA's step to each side, in the units that the optimiser works in. It must stand out of the shot
@@ -49,6 +50,15 @@ class ClassicalObjective:
         costs, bits = map(np.asarray, decoded)
         return Point(np.asarray(losses), gradients, costs, bits)
 
+    def metric(self, params: Params) -> Array:
+        """A function that stands for a circuit may have that circuit's metric as a method."""
+        if not hasattr(self._function, "metric"):
+            raise InputError(
+                "The natural gradient needs the metric of a state, and this stage of training has no "
+                "circuit. Use an optimiser such as Adam."
+            )
+        return np.asarray(self._function.metric(params))
+
 
 class CircuitObjective:
     """With the runner's own gradient."""
@@ -81,6 +91,12 @@ class CircuitObjective:
             np.array([at.bits for at in found]),
             [at.sampled for at in found],
         )
+
+    def metric(self, params: Params) -> Array:
+        """Its derivative by each parameter counts as a circuit."""
+        runner = self._runner
+        runner.backend.spend(sum(map(np.size, params.values())), track=runner.device)
+        return np.asarray(runner.metric(params))
 
     def _evaluate(
         self, points: list[Params], fraction: float, rng: Callable[[], np.random.Generator]

@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from pennylane.devices import Device
 
 GRADIENTS = ("auto", "adjoint", "backprop", "parameter-shift", "spsa")
+OPTIMIZERS = ("adam", "lbfgs", "natural")
 DEFAULT_SAMPLES = 1024
 
 
@@ -59,7 +60,9 @@ def _switch(name: str, value: object) -> None:
 
 
 def _optimizer(name: str, value: object) -> None:
-    if not isinstance(value, optax.GradientTransformation):
+    if isinstance(value, str):
+        choose(name, value, dict.fromkeys(OPTIMIZERS))
+    elif not isinstance(value, optax.GradientTransformation):
         raise InputError(f"{name} must be one such as optax.adam(0.05), not {value!r}.")
 
 
@@ -81,7 +84,7 @@ class Request:
     shots: int | None = _option(None, _count, Kept.OTHERWISE)
     seed: int = _option(0, whole_number, Kept.OTHERWISE)
     steps: int | None = _option(None, whole_number)
-    optimizer: optax.GradientTransformation | None = _option(None, _optimizer, Kept.OTHERWISE)
+    optimizer: optax.GradientTransformation | str | None = _option(None, _optimizer, Kept.OTHERWISE)
     atol: float | None = _option(None, _tolerance)
     rtol: float | None = _option(None, _tolerance)
     start: Any = _option(None, kept=Kept.OTHERWISE)

@@ -13,6 +13,7 @@ from qhybrid.training import loop
 from qhybrid.training.loop import Objective, State
 from qhybrid.training.model import Model
 from qhybrid.training.objectives import CircuitObjective, SPSAObjective
+from qhybrid.training.optimizers import named_optimizer, needs_of
 from qhybrid.training.parts import Parts
 from qhybrid.training.plan import Plan
 from qhybrid.training.progress import report
@@ -42,6 +43,7 @@ class Trainer:
         """
         reserve += len(model.circuit.bases)
         self.check_optimizer(plan, points[0], noisy=self.parts.backend.shots is not None)
+        self._require_metric(model, plan, points[0])
         best, lowest = points[0], np.inf
         is_tried = len(points) > 1 and self.parts.request.steps != 0
         losses = self._losses(model, points, reserve) if is_tried else []
@@ -58,12 +60,14 @@ class Trainer:
         ledger = self.parts.backend.ledger
         is_sampled_here = self.parts.sampler is self.parts.backend
         answered_before = ledger.answered
+        self._require_metric(model, plan, points[0])
         objective = self.objective(model, plan)
         reserve = 0 if is_sampled_here and model.readout.decodes_steps else len(model.circuit.bases)
         state = self.minimise(objective, points, plan, "training", reserve)
         if state.best_bits is None or reserve:
             return state.best_params, None
-        decodings = (ledger.answered - answered_before) // objective.circuits
+        circuits = self.circuits_a_step(objective, self.as_requested(plan), points[0])
+        decodings = -((answered_before - ledger.answered) // circuits)
         if objective.gradient == "spsa":
             decodings *= 2  # on both sides of a point
         return state.best_params, Reading(state.best_bits, decodings, counts=state.best_counts)
@@ -88,7 +92,21 @@ class Trainer:
         if request.steps is not None or request.atol is not None or request.rtol is not None:
             plan = replace(plan, atol=request.atol, rtol=request.rtol, stops_if_noisy=True)
         steps = plan.steps if request.steps is None else request.steps
-        return replace(plan, steps=steps, optimizer=request.optimizer or plan.optimizer)
+        chosen = request.optimizer
+        optimizer = named_optimizer(chosen.lower()) if isinstance(chosen, str) else chosen
+        return replace(plan, steps=steps, optimizer=optimizer or plan.optimizer)
+
+    def circuits_a_step(self, objective: Objective, plan: Plan, point: Params) -> int:
+        """For one point. A metric takes one for each parameter."""
+        takes_metric = (
+            objective.circuits and plan.steps > 1 and needs_of(plan.optimizer, point).metric
+        )
+        return objective.circuits + (sum(map(np.size, point.values())) if takes_metric else 0)
+
+    def _require_metric(self, model: Model, plan: Plan, point: Params) -> None:
+        plan = self.as_requested(plan)
+        if plan.steps > 1 and needs_of(plan.optimizer, point).metric:
+            _ = model.runner.metric
 
     def check_optimizer(self, plan: Plan, point: Params, *, noisy: bool) -> None:
         """Refuse a line search that could not be counted, before any circuit is paid for."""
@@ -97,7 +115,7 @@ class Trainer:
         # A single step only evaluates the loss, and moves nothing.
         if plan.steps < 2 or (is_exact and self.parts.request.max_circuits is None):
             return
-        if loop.searches_along_a_line(plan.optimizer, point):
+        if needs_of(plan.optimizer, point).line_search:
             raise InputError(
                 "This optimiser searches along a line, which needs exact losses on "
                 "qhybrid.qubit with no circuit cap. Use one such as optax.adam."
@@ -143,7 +161,8 @@ class Trainer:
         parts = self.parts
         if stored := parts.journal.resume_progress():
             state = state.restored(stored)
-        circuits = objective.circuits * len(next(iter(state.scaled.values())))
+        points = len(next(iter(state.scaled.values())))
+        circuits = points * self.circuits_a_step(objective, plan, state.best_params)
         began = time.perf_counter()
         allowed = max(_SCHEDULE_SHARE * (parts.budget.deadline - began), 1e-9)
         steps = loop.train(

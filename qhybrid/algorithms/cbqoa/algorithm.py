@@ -9,12 +9,13 @@ from typing import cast
 import numpy as np
 
 from qhybrid import training
+from qhybrid.algorithms.carried import mixer_of
 from qhybrid.algorithms.cbqoa import consensus
 from qhybrid.algorithms.cbqoa.layers import Amplification, layer_schedule, train_layers
 from qhybrid.algorithms.cbqoa.local import local_schedule, train_local_layers
 from qhybrid.algorithms.cbqoa.walk import Walk, train_walk
 from qhybrid.algorithms.rounds import InRounds, window_of
-from qhybrid.algorithms.schedules import ANGLES_HELP, Angles, Schedule, check_angles
+from qhybrid.algorithms.schedules import ANGLES_HELP, Angles, Schedule, check_angles, require_suited
 from qhybrid.algorithms.settings import ALPHA_HELP, LAYERS_HELP, setting, share
 from qhybrid.costs.problem import Problem
 from qhybrid.support.types import Layout, Params
@@ -40,7 +41,7 @@ class CBQOA(InRounds):
         mixer: The paper's ``"reflection"``; or ``"local"``, our `LocalMixer` for noisy chips. With
             that one, rounds on a whole problem of over 20 free bits begin from the mean of the
             best samples, and train the layers alone, on the mean cost.
-        angles: The layers' initial angles, as for `QAOA`.
+        angles: The layers' initial angles, as for `QAOA`, apart from ``"tree"`` and ``"fourier"``.
         start: A solution, a classical method's name, or a function of the problem.
         alpha: The share of the lowest costs whose mean (CVaR) is the loss.
         trotter_steps: Trotter steps of a walk whose moves do not commute.
@@ -64,6 +65,10 @@ class CBQOA(InRounds):
 
     settled_by_params = (*InRounds.settled_by_params, "mixer", "angles")
 
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        require_suited(self.angles, mixer_of(self.name, self.mixer), ())
+
     def model(self, problem: Problem, layout: Layout) -> training.Model:
         """The start z, the walk that makes |ψ⟩ of it, and layers whose mixer keeps |ψ⟩."""
         window = window_of(problem, layout)
@@ -78,7 +83,9 @@ class CBQOA(InRounds):
             return point | schedule.points(self.layers, rng)[0]
 
         gates = Amplification(walk, window.cost, self.layers, window.start, self.mixer == "local")
-        model = gates.model(problem, register, self.alpha, {"time": (), "theta": ()}, initial)
+        model = gates.model(
+            problem, register, self.alpha, {"time": (), "theta": ()}, initial, schedule
+        )
         if self.mixer == "reflection":
             return replace(model, noise_advice=_NOISE_ADVICE if self.layers else None)
         if "chances" not in layout:
@@ -92,7 +99,6 @@ class CBQOA(InRounds):
             model,
             circuit=replace(model.circuit, gates=flipping),
             readout=readout,
-            units=schedule.units,
             held=tuple(consensus.WALK),
         )
 
@@ -131,7 +137,7 @@ class CBQOA(InRounds):
         return replace(self, alpha=self.alpha / _STALLED_SHRINK) if stalled else self
 
     def unused_settings(self) -> dict[str, str]:
-        is_unused = not self.layers and not (isinstance(self.angles, str) and self.angles == "ramp")
+        is_unused = not self.layers and self.angles != "ramp"
         return {"angles": "there are no layers"} if is_unused else {}
 
     def _schedule(self, walk: Walk) -> Schedule:

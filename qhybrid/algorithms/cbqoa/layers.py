@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, cast
 import numpy as np
 
 from qhybrid import devices, templates, training
+from qhybrid.algorithms.carried import is_carried
 from qhybrid.algorithms.schedules import Angles, Schedule
 from qhybrid.costs.comparing import for_training
 from qhybrid.costs.cost import Cost
@@ -62,12 +63,15 @@ class Amplification:
         alpha: float,
         shapes: Mapping[str, tuple[int, ...]],
         initial: Callable[[np.random.Generator], Params],
+        schedule: Schedule,
     ) -> training.Model:
         """``shapes`` are those of the parameters of U."""
         circuit = devices.Circuit(self, self.cost.size, self.cost.size)
         readout = training.SampleReadout(problem, register, alpha, follows_moves=True)
         shapes = {**shapes, "gamma": (self.layers,), "beta": (self.layers,)}
-        return training.Model(problem, circuit, readout, shapes, initial)
+        return training.Model(
+            problem, circuit, readout, shapes, initial, schedule.units, varies=schedule.varies
+        )
 
     def without_layers(self, model: training.Model, alpha: float) -> training.Model:
         """The model of |ψ⟩ alone."""
@@ -76,6 +80,7 @@ class Amplification:
             circuit=replace(model.circuit, gates=replace(self, layers=0)),
             readout=replace(cast(training.SampleReadout, model.readout), alpha=alpha),
             shapes={k: shape for k, shape in model.shapes.items() if k not in ("gamma", "beta")},
+            varies=(),
         )
 
 
@@ -101,6 +106,8 @@ def train_layers(
     each cost level in |ψ⟩ is all that they need. This is the paper's Appendix A.
     """
     rng = run.rng()
+    if is_carried(angles) and not given:  # the model's own units are those that a result records
+        given = prepared.initial(rng)
     untrained = {
         name: given[name] if given else np.zeros(gates.layers) for name in ("gamma", "beta")
     }

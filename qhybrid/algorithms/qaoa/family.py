@@ -10,8 +10,9 @@ from typing import TYPE_CHECKING, cast
 import numpy as np
 
 from qhybrid import devices, templates, training
+from qhybrid.algorithms import fourier
 from qhybrid.algorithms.rounds import WINDOW_HELP, InRounds, check_window, window_of
-from qhybrid.algorithms.schedules import ANGLES_HELP, Angles, Schedule, check_angles
+from qhybrid.algorithms.schedules import ANGLES_HELP, Angles, Schedule, check_angles, require_suited
 from qhybrid.algorithms.scope import Scope
 from qhybrid.algorithms.settings import ALPHA_HELP, LAYERS_HELP, setting, share
 from qhybrid.algorithms.starts import start_layout
@@ -47,6 +48,14 @@ class Layered(InRounds):
     #: Whether the initial state is made from the classical start.
     is_warm = False
 
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        require_suited(self.angles, self.name, self.special_angles())
+
+    def special_angles(self) -> tuple[str, ...]:
+        """Which of "tree" and "fourier" it offers."""
+        return () if getattr(self, "multi_angle", False) else ("fourier",)
+
     @abstractmethod
     def whole_model(self, problem: Problem, layout: Layout) -> training.Model:
         """The model on all of a problem, which may be a window of a larger one."""
@@ -78,18 +87,23 @@ class Layered(InRounds):
         schedule = cast(Layers, model.circuit.gates).schedule
         scale = training.cost_spread(cast(training.SampleReadout, model.readout).problem)
         # The angles begin near a minimum, so less momentum than usual settles sooner.
-        plan = training.Plan(150, training.adam(0.08, b1=0.8), schedule.units, scale, rtol=1e-4)
+        plan = training.Plan(150, training.adam(0.08, b1=0.8), model.units, scale, rtol=1e-4)
+        given = run.request.initial_params and model.checked(run.request.initial_params)
+        if self.angles in ("tree", "fourier"):
+            rng = run.rng()
+            ramps = schedule.points(self.layers, rng)
+            if self.angles == "fourier":
+                points = list(map(fourier.as_waves, ramps))
+            else:
+                points = [given or model.initial(rng), *ramps]
+            return run.train(model, given or points, plan=plan, stage=f"depth {self.layers}")
 
         def descend(depth: int, points: list[Params]) -> Params:
             shapes = {name: np.shape(value) for name, value in points[0].items()}
             shallower = model if depth == self.layers else replace(model, shapes=shapes)
             return run.train(shallower, points, plan=plan, stage=f"depth {depth}")
 
-        return schedule.train(
-            descend,
-            run.rng(),
-            run.request.initial_params and model.checked(run.request.initial_params),
-        )
+        return schedule.train(descend, run.rng(), given)
 
     @property
     def takes_start(self) -> bool:
@@ -115,14 +129,16 @@ class Layered(InRounds):
         schedule = Schedule(
             self.angles, self.layers, {"gamma": gamma, "beta": beta}, _SCALES, each, deep_floor=0.4
         )
-        return training.Model(
+        model = training.Model(
             readout.problem,
             devices.Circuit(Layers(state, cost, mixer, schedule), cost.size, cost.size),
             readout,
             shapes={name: (self.layers, *shape) for name, shape in each.items()},
             initial=lambda rng: schedule.points(self.layers, rng)[0],
             units=schedule.units,
+            varies=schedule.varies,
         )
+        return _in_waves(model, self.layers) if self.angles == "fourier" else model
 
 
 @dataclass(frozen=True, eq=False)
@@ -135,10 +151,23 @@ class Layers:
     schedule: Schedule
 
     def __call__(self, params: Params, wires: Wires) -> None:
+        if self.schedule.choice == "fourier":
+            params = fourier.as_angles(params, self.schedule.layers)
         self.state(wires)
         templates.AlternatingLayers(
             params["gamma"], params["beta"], self.cost, lambda beta: self.mixer(beta, wires)
         )
+
+
+def _in_waves(model: training.Model, layers: int) -> training.Model:
+    """The same circuit, with the parameters u and v."""
+    return replace(
+        model,
+        shapes=dict.fromkeys("uv", (min(layers, fourier.MOST_WAVES),)),
+        initial=lambda rng: fourier.as_waves(model.initial(rng)),
+        units={"u": model.units["gamma"], "v": model.units["beta"]},
+        varies=("u", "v"),
+    )
 
 
 def typical_gamma(cost: Cost, rows: Bits, moves: Moves) -> float:

@@ -33,11 +33,16 @@ class GroverQAOA(Layered):
 
     def whole_model(self, problem: Problem, layout: Layout) -> training.Model:
         def initial(rng: np.random.Generator) -> Params:
-            schedule = layer_schedule(self.angles, self.layers, training.cost_spread(problem))
             return schedule.points(self.layers, rng)[0]
 
+        schedule = layer_schedule(self.angles, self.layers, training.cost_spread(problem))
         gates = Amplification(uniform_preparation(problem), problem.cost, self.layers)
-        return gates.model(problem, training.Register.of(problem), self.alpha, {}, initial)
+        return gates.model(
+            problem, training.Register.of(problem), self.alpha, {}, initial, schedule
+        )
+
+    def special_angles(self) -> tuple[str, ...]:
+        return ()
 
     def fit(self, model: training.Model, run: training.Run) -> Params:
         """The uniform state has no parameters, so this takes one histogram and no gradient circuit."""

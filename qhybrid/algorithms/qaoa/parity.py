@@ -103,7 +103,13 @@ class ParityQAOA(Algorithm):
         }
         circuit = devices.Circuit(gates, cost.size, cost.size)
         return training.Model(
-            problem, circuit, readout, dict.fromkeys(units, (self.layers,)), lambda rng: ramp, units
+            problem,
+            circuit,
+            readout,
+            dict.fromkeys(units, (self.layers,)),
+            lambda rng: ramp,
+            units,
+            varies=tuple(units),
         )
 
     def train_and_sample(self, model: training.Model, run: training.Run) -> training.Answer:

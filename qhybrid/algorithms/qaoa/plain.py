@@ -2,17 +2,25 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from functools import cache, partial
+from typing import cast
 
-from qhybrid import templates, training
+import numpy as np
+
+from qhybrid import devices, templates, training
 from qhybrid.algorithms.qaoa.family import (
     MULTI_ANGLE_HELP,
     Layered,
+    Layers,
     with_penalty,
 )
+from qhybrid.algorithms.qaoa.tree_angles import require_pairs, tree_angles
 from qhybrid.algorithms.settings import ALPHA_HELP, setting, share
 from qhybrid.costs.problem import Problem
-from qhybrid.support.types import Layout
+from qhybrid.errors import TooLargeError
+from qhybrid.support.types import Layout, Params
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -24,8 +32,10 @@ class QAOA(Layered):
     Args:
         layers: The depth. The parameters are ``gamma[layers]`` and ``beta[layers]``.
         alpha: The share of the lowest costs whose mean (CVaR) is the loss.
-        angles: The initial angles: a ``"ramp"`` scaled to the problem, ``"interpolate"`` to grow
-            the depth a layer at a time, ``"random"``, or a dict with ``gamma`` and ``beta``.
+        angles: The initial angles: a ``"ramp"`` scaled to the problem; ``"tree"``, which for a
+            quadratic cost needs little or no training; ``"interpolate"`` to grow the depth a layer
+            at a time; ``"random"``; a `Result` of any instance and depth; or a dict with ``gamma``
+            and ``beta``. With ``"fourier"``, the parameters are four waves ``u`` and four ``v``.
         multi_angle: Give each term of the Hamiltonian its own γ and each qubit its own β.
         window: The most qubits of a round, or ``"auto"``. The problem is then searched window by
             window, as by `CBQOA`, which describes ``start`` and ``rounds``.
@@ -45,6 +55,29 @@ class QAOA(Layered):
     def whole_model(self, problem: Problem, layout: Layout) -> training.Model:
         readout, gamma = with_penalty(problem, self.alpha)
         angles = problem.size if self.multi_angle else None
-        return self.layers_model(
+        model = self.layers_model(
             readout, templates.UniformState, templates.MoveMixer, gamma, mixer_angles=angles
         )
+        if self.angles != "tree":
+            return model
+        require_pairs(readout.trained_cost)
+        best = cache(partial(_tree_or_ramp, model))
+        return replace(model, initial=lambda rng: dict(best()))
+
+    def special_angles(self) -> tuple[str, ...]:
+        return "tree", *super().special_angles()
+
+
+def _tree_or_ramp(model: training.Model) -> Params:
+    """The tree does not see short cycles, so our own simulator chooses. That costs no device time."""
+    gates = cast(Layers, model.circuit.gates)
+    layers, rng = gates.schedule.layers, np.random.default_rng(0)
+    points = [
+        *gates.schedule.points(layers, rng, tree_angles(gates.cost, layers)),
+        model.initial(rng),
+    ]
+    with suppress(TooLargeError), training.double_precision():
+        simulated = model.on(devices.Backend("qhybrid.qubit", approximate=True))
+        losses = [at.loss for at in simulated.runner.losses(simulated.readout.loss, points, 1.0)]
+        return points[int(np.argmin(losses))]
+    return points[0]

@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from functools import cached_property
 from typing import NamedTuple
 
 import pennylane as qml
@@ -11,6 +12,7 @@ from qhybrid.costs.cost import Cost
 from qhybrid.costs.products import correlated
 from qhybrid.devices.backend import Backend
 from qhybrid.devices.circuit import Circuit
+from qhybrid.devices.metric import metric_of
 from qhybrid.devices.outcomes import Derivatives, Evaluation, Loss, Outcome
 from qhybrid.devices.placement import Placement
 from qhybrid.support.types import Array, Params, Tensor
@@ -76,6 +78,11 @@ class Runner(ABC):
     def correlations(self, params: Params, cost: Cost) -> Array:
         """The mean of each product in ``correlated(cost)``."""
         return self.measure(params)[-1].means(correlated(cost)[0])
+
+    @cached_property
+    def metric(self) -> Callable[[Params], Tensor]:
+        """It raises where there is none."""
+        return metric_of(self.backend, self.placement, self.circuit, self.example)
 
     def takes_at_most(self, circuits: int) -> bool:
         """Whether one loss and its gradient take no more circuits than that."""

@@ -2,12 +2,20 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 
 import jax.numpy as jnp
 
-from qhybrid.devices.outcomes import Derivatives, Distribution, Loss, Outcome, TailLoss
+from qhybrid.devices.outcomes import (
+    Derivatives,
+    Distribution,
+    Evaluation,
+    Loss,
+    Outcome,
+    TailLoss,
+    no_derivatives,
+)
 from qhybrid.devices.runners.base import PlacedCircuit, Runner
 from qhybrid.devices.runners.flat_data import FlatData
 from qhybrid.simulator import bridge
@@ -50,6 +58,16 @@ class KernelRunner(Runner):
         self.backend.spend(len(self.circuit.bases), track=self.device)
         outcome, pull = self._run(self._data(params))
         return outcome, lambda derivatives: self._data.pull(params, pull(derivatives))
+
+    def losses(self, loss: Loss, points: Sequence[Params], fraction: float) -> Iterator[Evaluation]:
+        if not (isinstance(loss, TailLoss) and loss.alpha == 1):
+            yield from super().losses(loss, points, fraction)
+            return
+        for point in points:  # a mean needs no array of probabilities
+            self.backend.spend(1, track=self.device)
+            yield Evaluation(
+                float(self._simulation.mean(self._data(point), loss.cost)), no_derivatives
+            )
 
     def _cvar(self, loss: TailLoss, data: Array) -> ValueAndPull:
         if found := self._simulation.cvar(data, loss.cost, loss.alpha):

@@ -6,14 +6,21 @@ import zlib
 from abc import abstractmethod
 from collections.abc import Callable, Iterator, Sequence
 from functools import cached_property
-from typing import NoReturn
 
 import numpy as np
 from jax.flatten_util import ravel_pytree
 
 from qhybrid.costs.cost import Cost
 from qhybrid.costs.products import correlated
-from qhybrid.devices.outcomes import Derivatives, Distribution, Evaluation, Loss, Outcome, TailLoss
+from qhybrid.devices.outcomes import (
+    Derivatives,
+    Distribution,
+    Evaluation,
+    Loss,
+    Outcome,
+    TailLoss,
+    no_derivatives,
+)
 from qhybrid.devices.runners.base import PlacedCircuit, Runner
 from qhybrid.errors import TooLargeError
 from qhybrid.simulator import bridge
@@ -94,7 +101,7 @@ class StatelessRunner(Runner):
             return
         for point in points:
             self.backend.spend(1, track=self.device)
-            yield Evaluation(self._mean(point) - self._tail(point), _no_derivatives)
+            yield Evaluation(self._mean(point) - self._tail(point), no_derivatives)
 
     def loss_and_gradient(
         self, loss: Loss, params: Params, fraction: float
@@ -102,9 +109,9 @@ class StatelessRunner(Runner):
         self.backend.spend(1, track=self.device)
         mean, gradient = self._mean_and_gradient(params)
         if self._alpha == 1:
-            return Evaluation(mean, _no_derivatives), gradient
+            return Evaluation(mean, no_derivatives), gradient
         tail, by_tail = self._tail_and_gradient(params)
-        at = Evaluation(mean - tail, _no_derivatives, rough=-tail)
+        at = Evaluation(mean - tail, no_derivatives, rough=-tail)
         return at, {name: gradient[name] - by_tail[name] for name in gradient}
 
     def traced_loss(self, loss: Loss, params: Params, fraction: Tensor) -> Tensor:
@@ -213,7 +220,3 @@ class StatelessRunner(Runner):
             for sign in (1, -1)
         )
         return (above + below) / 2, {name: (above - below) / (2 * shifts[name]) for name in shifts}
-
-
-def _no_derivatives(*_: object) -> NoReturn:
-    raise AssertionError("There are no probabilities.")

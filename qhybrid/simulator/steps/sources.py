@@ -55,6 +55,14 @@ class Product(Step):
     def forward(self, run: Pass, state: Array, layer: int) -> None:
         products.prepare(state, self._factors(run, layer))
 
+    def derivative(self, run: Pass, layer: int, number: int) -> Array:
+        """Of the state, by one of the angles."""
+        assert self.angles is not None
+        angle, qubit = self.angles(run.data, layer)[number], self.qubits[number]
+        factors = self._factors(run, layer)
+        factors[qubit] = np.cos(angle) * self.rotated[number] - np.sin(angle) * self.factors[qubit]
+        return reduce(np.kron, factors)
+
     def backward(self, run: Pass, state: Array, costate: Array, layer: int) -> None:
         if self.angles is None:
             return

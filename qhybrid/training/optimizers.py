@@ -1,0 +1,85 @@
+"""Calling an optax transformation on a batch of points, and finding out what else it needs."""
+
+from collections.abc import Callable
+from functools import cache, lru_cache, partial
+from typing import NamedTuple
+
+import jax
+import numpy as np
+import optax
+
+from qhybrid.support.types import Params, Tensor
+from qhybrid.training.natural import NeedsMetricError, natural_gradient
+
+
+class Needs(NamedTuple):
+    """What an optimiser asks for, besides the gradient."""
+
+    line_search: bool = False
+    metric: bool = False
+
+
+@cache
+def named_optimizer(name: str) -> optax.GradientTransformation | None:
+    """The same object each time, so that its compiled update is reused. Adam is each plan's own."""
+    return {"adam": lambda: None, "lbfgs": optax.lbfgs, "natural": natural_gradient}[name]()
+
+
+@partial(jax.jit, static_argnums=0)
+def initialise(optimizer: optax.GradientTransformation, scaled: Params) -> optax.OptState:
+    return jax.vmap(optimizer.init)(scaled)
+
+
+@partial(jax.jit, static_argnums=(0, 1))
+def update(
+    optimizer: optax.GradientTransformation,
+    value_fn: Callable[..., Tensor],
+    scaled: Params,
+    state: optax.OptState,
+    losses: Tensor,
+    grads: Params,
+    metrics: Tensor | None,
+) -> tuple[Params, optax.OptState]:
+    def one(
+        params: Params, state: optax.OptState, loss: Tensor, grad: Params, metric: Tensor | None
+    ) -> tuple[Params, optax.OptState]:
+        extra = {"value": loss, "grad": grad, "value_fn": value_fn}
+        if metric is not None:
+            extra["metric"] = metric
+        updates, state = optax.with_extra_args_support(optimizer).update(
+            grad, state, params, **extra
+        )
+        return optax.apply_updates(params, updates), state
+
+    return jax.vmap(one)(scaled, state, losses, grads, metrics)
+
+
+class WantsLineSearchError(Exception):
+    """The optimiser evaluates the loss itself."""
+
+
+def no_line_search(params: Params, **_: object) -> Tensor:
+    raise WantsLineSearchError
+
+
+def needs_of(optimizer: optax.GradientTransformation, point: Params) -> Needs:
+    """This traces an update or two, and computes nothing."""
+    return _needs(optimizer, tuple((name, np.shape(value)) for name, value in point.items()))
+
+
+@lru_cache(maxsize=64)
+def _needs(
+    optimizer: optax.GradientTransformation, shapes: tuple[tuple[str, tuple[int, ...]], ...]
+) -> Needs:
+    batch = {name: np.zeros((1, *shape)) for name, shape in shapes}
+    state = jax.eval_shape(partial(initialise, optimizer), batch)
+    count = sum(map(np.size, batch.values()))
+    for metrics in (None, np.zeros((1, count, count))):
+        try:
+            update.eval_shape(optimizer, no_line_search, batch, state, np.zeros(1), batch, metrics)
+        except NeedsMetricError:
+            continue
+        except WantsLineSearchError:
+            return Needs(line_search=True, metric=metrics is not None)
+        break
+    return Needs(metric=metrics is not None)
