@@ -7,7 +7,6 @@ import numpy as np
 from qhybrid.classical.roundings import Sampler
 from qhybrid.classical.search import anneal
 from qhybrid.costs.builders import weighted_bits
-from qhybrid.costs.cost import Cost
 from qhybrid.costs.problem import Problem
 from qhybrid.errors import InputError
 from qhybrid.problems.knapsack import Knapsack
@@ -38,11 +37,7 @@ def solve_linear(problem: Problem, seconds: float) -> Outcome:
     if isinstance(problem, TSP):
         found = _tour_program(problem.distances).solve(seconds)
     else:
-        program = LinearProgram(problem.size)
-        program.minimise(_without_penalty(problem))
-        if problem.violation is not None:
-            program.forbid(problem.violation)
-        found = program.solve(seconds)
+        found = _program(problem, with_objective=True).solve(seconds)
     values = _values(found, seconds)
     if isinstance(problem, TSP):
         bits = problem.bits_of(np.argsort(values[-len(problem.labels) :], kind="stable"))
@@ -57,11 +52,18 @@ def has_linear_form(problem: Problem) -> bool:
     return problem.violation is not None or not problem.moves_keep_feasibility
 
 
-def _without_penalty(problem: Problem) -> Cost:
-    """A cost that is right on feasible strings, for a solver that takes the constraints apart."""
+def _program(problem: Problem, *, with_objective: bool) -> LinearProgram:
+    """The solver takes the constraints apart, so its cost need only be right on feasible strings."""
     if isinstance(problem, IntegerProgram):
-        return problem.objective_cost
-    return weighted_bits(-problem.values) if isinstance(problem, Knapsack) else problem.cost
+        return problem.linear_program(with_objective=with_objective)
+    program = LinearProgram(problem.size)
+    if with_objective:
+        program.minimise(
+            weighted_bits(-problem.values) if isinstance(problem, Knapsack) else problem.cost
+        )
+    if problem.violation is not None:
+        program.forbid(problem.violation)
+    return program
 
 
 def _values(found: Solved, seconds: float) -> Array:
@@ -120,9 +122,7 @@ def feasible(problem: Problem) -> Sampler:
 
 def _any_feasible(problem: Problem, nearest: Bits) -> Bits:
     """With no objective. If HiGHS runs out of time, the search has to begin infeasible."""
-    program = LinearProgram(problem.size)
-    program.forbid(problem.violation)  # type: ignore[arg-type]
-    found = program.solve(SECONDS_FOR_FEASIBILITY)
+    found = _program(problem, with_objective=False).solve(SECONDS_FOR_FEASIBILITY)
     if found.values is None and not found.is_infeasible:
         return nearest
     return np.rint(_values(found, SECONDS_FOR_FEASIBILITY)[: problem.size]).astype(np.uint8)

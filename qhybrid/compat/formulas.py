@@ -7,7 +7,7 @@ from dataclasses import replace
 from typing import Any, cast
 
 from qhybrid import training
-from qhybrid.algorithms import choice
+from qhybrid.algorithms import choice, feasible
 from qhybrid.algorithms.qemc import family
 from qhybrid.algorithms.qemc.losses import SMALL_GRAPH, Annealed
 from qhybrid.algorithms.qemc.readout import NodeReadout
@@ -16,6 +16,7 @@ from qhybrid.algorithms.scope import simulates_whole
 from qhybrid.costs import comparing
 from qhybrid.costs.cost import Cost
 from qhybrid.costs.problem import Problem, penalty_term
+from qhybrid.costs.strings import Strings
 from qhybrid.problems.cuts import MaxCut
 from qhybrid.problems.tsp import TSP
 from qhybrid.windows import knapsacks, sizes, tours
@@ -73,7 +74,13 @@ def _lower_bound(problem: Problem) -> float:
     return problem.cost.bounds[0] - problem.cost.offset
 
 
+def _feasible_strings(problem: Problem) -> Strings:
+    return Strings(problem.search_space())
+
+
 Replacements = dict[Callable[..., Any], Callable[..., Any]]
+
+BEFORE_REVISION_5: Replacements = {feasible.feasible_strings: _feasible_strings}
 
 BEFORE_REVISION_3: Replacements = {
     sizes.window_counts: _window_counts,

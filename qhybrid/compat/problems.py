@@ -2,6 +2,7 @@
 
 import copy
 from collections.abc import Sequence
+from contextlib import suppress
 
 import numpy as np
 
@@ -14,7 +15,10 @@ from qhybrid.problems.knapsack import Knapsack, penalised_value, total_worth
 from qhybrid.problems.program import IntegerProgram
 from qhybrid.programs.constraints import constraints_of
 from qhybrid.programs.mixers import Mixers
-from qhybrid.programs.presolve import reduce
+from qhybrid.programs.model import Program
+from qhybrid.programs.presolve import reduce, undecided_reals
+from qhybrid.programs.reformulation import Reformulation
+from qhybrid.programs.tolerances import row_tolerance
 from qhybrid.support.types import Array
 
 
@@ -31,17 +35,29 @@ def of_first_release(problem: Problem) -> Problem:
     return copy.copy(problem)
 
 
-def before_revision_4(problem: Problem) -> Problem:
-    """A copy in which a constrained model has the tolerances and the moves that it had then."""
+def before_revision_5(problem: Problem) -> Problem:
+    """A copy in which a constrained model has a qubit for each product of bits."""
     earlier = copy.copy(problem)
-    if isinstance(earlier, IntegerProgram):
-        try:
+    if isinstance(earlier, IntegerProgram) and _was_accepted(earlier.model):
+        with suppress(InputError):
+            earlier.set_up_as(Reformulation(earlier.model, earlier.model))
+    return earlier
+
+
+def before_revision_4(problem: Problem) -> Problem:
+    """A copy in which a constrained model also has the tolerances and the moves that it had then."""
+    earlier = copy.copy(problem)
+    if isinstance(earlier, IntegerProgram) and _was_accepted(earlier.model):
+        with suppress(InputError):
             reduced = reduce(earlier.model, _row_tolerance)
             mixers = Mixers(reduced.size, constraints_of(reduced, _row_tolerance))
-        except InputError:  # it was refused then, so nothing was stored
-            return earlier
-        earlier.set_up(reduced, mixers)
+            earlier.set_up(Reformulation(earlier.model, earlier.model), reduced, mixers)
     return earlier
+
+
+def _was_accepted(model: Program) -> bool:
+    """If a model was refused then, nothing was stored."""
+    return not (model.quadratic_rows or model.auxiliaries or undecided_reals(model, row_tolerance))
 
 
 def _with_cost(problem: Problem, cost: Cost, hashed_violation: Cost | None) -> Problem:

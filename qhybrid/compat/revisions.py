@@ -4,22 +4,28 @@ Revision 1 is the first release. Revision 2 changed the penalties of knapsacks, 
 constraints, kept an Ising graph's self-loops, and took the cost's constant out of comparisons.
 Revision 3 changed searches alone: the number of windows, those of tours and knapsacks, and QEMC's
 defaults. Revision 4 changed constrained models: the tolerance of their rows, and which of them the
-moves keep.
+moves keep. Revision 5 took the qubits from a model's products of bits, and prepares the uniform state
+of a feasible set part by part.
 """
 
-from qhybrid.compat.formulas import BEFORE_REVISION_2, BEFORE_REVISION_3
-from qhybrid.compat.problems import before_revision_4, of_first_release
+from qhybrid.compat.formulas import BEFORE_REVISION_2, BEFORE_REVISION_3, BEFORE_REVISION_5
+from qhybrid.compat.problems import before_revision_4, before_revision_5, of_first_release
 from qhybrid.costs.problem import Problem
 from qhybrid.costs.revision import NEWEST, Revision
 
-_REPLACEMENTS = {1: BEFORE_REVISION_3 | BEFORE_REVISION_2, 2: BEFORE_REVISION_3}
+_REPLACEMENTS = {
+    1: BEFORE_REVISION_5 | BEFORE_REVISION_3 | BEFORE_REVISION_2,
+    2: BEFORE_REVISION_5 | BEFORE_REVISION_3,
+    3: BEFORE_REVISION_5,
+    4: BEFORE_REVISION_5,
+}
 
 
 def forms(problem: Problem, revision: int) -> list[Problem]:
     """What ``problem`` may have been under a revision."""
     if revision == NEWEST.number:
         return [problem]
-    earlier = [before_revision_4(problem)]
+    earlier = [before_revision_5(problem) if revision == 4 else before_revision_4(problem)]
     if revision == 1:
         earlier.insert(0, of_first_release(problem))
     for form in earlier:

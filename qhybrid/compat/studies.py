@@ -27,7 +27,7 @@ class EarlierNames:
     @cached_property
     def fingerprints(self) -> set[str]:
         """In this release and in every earlier one."""
-        return {self._fingerprint, *self._under(1)}
+        return {self._fingerprint, *self._under(1), *self._under(4)}
 
     def keys(
         self,
@@ -52,7 +52,7 @@ class EarlierNames:
     @cached_property
     def _after_first_release(self) -> set[str]:
         """Revisions 2 and 3 share a fingerprint."""
-        return self._under(3)
+        return self._under(3) | self._under(4)
 
     def _under(self, revision: int) -> set[str]:
         earlier = [] if self._problem is None else forms(self._problem, revision)

@@ -5,6 +5,7 @@ from numba import njit
 
 from qhybrid.costs.terms import (
     EXCESS,
+    LARGEST,
     MATCH,
     PARITY,
     POSITIVE,
@@ -18,8 +19,34 @@ from qhybrid.support.types import Array, Bits
 _BLOCK = 256
 
 
+@njit(cache=True, _nrt=False)
+def _packed(kind: int, form: float, tables: Array, table_start: int) -> float:
+    """`packed.py` describes the table."""
+    fields = int(form)
+    largest = -np.inf
+    at = table_start + 3
+    for _ in range(int(tables[table_start + 2])):
+        count, value = int(tables[at]), tables[at + 1]
+        at += 2
+        for _ in range(count):
+            product = tables[at] * (fields >> int(tables[at + 1]) & int(tables[at + 2]))
+            value += (
+                product if tables[at + 3] < 0 else product * (fields >> int(tables[at + 3]) & 1)
+            )
+            at += 4
+        largest = max(largest, value)
+    return largest if kind == LARGEST else 1.0 if largest > 0 else 0.0
+
+
 @njit(cache=True, inline="always")
 def _shape(kind: int, form: float, tables: Array, table_start: int) -> float:
+    if kind >= LARGEST:
+        return _packed(kind, form, tables, table_start)
+    return _plain_shape(kind, form, tables, table_start)
+
+
+@njit(cache=True, inline="always")
+def _plain_shape(kind: int, form: float, tables: Array, table_start: int) -> float:
     if kind == PARITY:
         return 1.0 - 2.0 * (int(form) & 1)
     if kind == MATCH:
@@ -49,8 +76,12 @@ def evaluate(terms: Terms, rows: Bits) -> Array:
                 for row in range(len(block)):
                     forms[row] += coefficient * columns[bit, row]
             weight, kind, table_start = weights[term], kinds[term], table_starts[term]
+            if kind >= LARGEST:
+                for row in range(len(block)):
+                    block[row] += weight * _packed(kind, forms[row], tables, table_start)
+                continue
             for row in range(len(block)):
-                block[row] += weight * _shape(kind, forms[row], tables, table_start)
+                block[row] += weight * _plain_shape(kind, forms[row], tables, table_start)
     return total
 
 

@@ -2,7 +2,18 @@
 
 import numpy as np
 
-from qhybrid.costs.terms import EXCESS, LOOKUP, MATCH, PARITY, POSITIVE, SQUARE, Terms, row_owners
+from qhybrid.costs.terms import (
+    ANY_POSITIVE,
+    EXCESS,
+    LARGEST,
+    LOOKUP,
+    MATCH,
+    PARITY,
+    POSITIVE,
+    SQUARE,
+    Terms,
+    row_owners,
+)
 from qhybrid.support.types import Array
 
 #: The ranges of a term take some hundred bytes to work out, so a large cost is taken in parts.
@@ -34,6 +45,9 @@ def term_ranges(terms: Terms) -> tuple[Array, Array]:
         POSITIVE: (least > 0, most > 0),
         LOOKUP: (terms.tables.min(initial=0), terms.tables.max(initial=0)),
     }
+    if (is_packed := terms.kinds >= LARGEST).any():
+        lowest, highest = (terms.tables[terms.table_starts * is_packed + k] for k in (0, 1))
+        shapes |= {LARGEST: (lowest, highest), ANY_POSITIVE: (lowest > 0, highest > 0)}
     of_kind = [terms.kinds == kind for kind in shapes]
     ends = [np.select(of_kind, end) * terms.weights for end in zip(*shapes.values(), strict=True)]
     return np.minimum(*ends), np.maximum(*ends)
@@ -51,6 +65,7 @@ def sums_of_ranges(terms: Terms) -> Array:
             offsets=terms.offsets[chunk],
             weights=terms.weights[chunk],
             kinds=terms.kinds[chunk],
+            table_starts=terms.table_starts[chunk],
         )
         lowest, highest = term_ranges(part)
         sums += lowest.sum(), highest.sum(), np.abs(lowest).sum(), (highest - lowest).sum()

@@ -15,6 +15,8 @@ SQUARE = 2  # s²
 EXCESS = 3  # max(s, 0)
 POSITIVE = 4  # 1 if s > 0
 LOOKUP = 5  # tables[table_start + s]
+LARGEST = 6  # the largest of some polynomials in the fields that s packs; see packed.py
+ANY_POSITIVE = 7  # 1 if that is above 0
 
 
 class Terms(NamedTuple):

@@ -59,8 +59,8 @@ def read(
         format: The format's name. By default it follows from the content.
         **options: ``text_encoding``, ``decimal``, ``header``, ``weight``, ``repeated``, ``sheet``,
             ``date_format``, ``returns`` and ``instance`` settle ambiguous files. ``assets``,
-            ``budget``, ``risk``, ``long_only``, ``capacity``, ``maximise`` and ``parts`` are
-            settings of problems, as are the ``read_options`` of your own.
+            ``budget``, ``risk``, ``long_only``, ``capacity``, ``maximise``, ``resolution`` and
+            ``parts`` are settings of problems, as are the ``read_options`` of your own.
 
     Raises:
         FormatError: If the file is missing, malformed or ambiguous.

@@ -12,15 +12,28 @@ from qhybrid.support.lazy import LazyModule
 cp = LazyModule("cvxpy")
 
 
-def require_quadratic(objective: Any) -> None:
-    if _degree(objective) > 2:
-        raise _refusal(objective, "its degree is higher than 2")
+class _HigherError(Exception):
+    """The expression holds this atom, which is no polynomial."""
 
 
-def _refusal(expression: Any, cause: str) -> InputError:
-    return InputError(
-        f"The objective is neither linear nor quadratic: {cause}, in {str(expression)[:200]}. "
-        "Give that part an integer variable of its own, tied to it by linear constraints."
+def is_quadratic(expression: Any) -> bool:
+    try:
+        return _degree(expression) <= 2
+    except _HigherError:
+        return False
+
+
+def require_quadratic(expression: Any, where: str) -> None:
+    try:
+        if _degree(expression) <= 2:
+            return
+        cause = "its degree is higher than 2"
+    except _HigherError as error:
+        (expression,) = error.args
+        cause = f"it has cvxpy's {type(expression).__name__}"
+    raise InputError(
+        f"{where} is neither linear nor quadratic: {cause}, in {str(expression)[:200]}. "
+        "Give that part a variable of its own, tied to it by linear or quadratic constraints."
     )
 
 
@@ -48,7 +61,7 @@ def _degree(expression: Any) -> int:
             return _degree(arguments[0])
     elif isinstance(expression, atoms.affine.affine_atom.AffAtom) and expression.is_atom_affine():
         return max(map(_degree, arguments))
-    raise _refusal(expression, f"it has cvxpy's {type(expression).__name__}")
+    raise _HigherError(expression)
 
 
 def _degree_of_square(expression: Any) -> int:

@@ -2,28 +2,31 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Iterator
 from typing import Any
 
 import numpy as np
 
+from qhybrid.costs.forms import Form, form_of
 from qhybrid.errors import InputError
-from qhybrid.interfaces.cvxpy_degree import require_quadratic
+from qhybrid.interfaces.cvxpy_maxima import Maxima
+from qhybrid.interfaces.cvxpy_probe import Probe
 from qhybrid.problems.program import IntegerProgram
-from qhybrid.programs.model import Program, Rows, listed, row_limits, tidy_matrix
+from qhybrid.programs.model import Largest, Program, Row, Rows, listed, row_limits, tidy_matrix
 from qhybrid.support.checks import finite_array, real_number
 from qhybrid.support.lazy import LazyModule, sparse
-from qhybrid.support.types import Array, Solution, SparseMatrix
+from qhybrid.support.types import Array, Solution
 
 cp = LazyModule("cvxpy")
+_OBJECTIVE = "The objective"
 _UNDERSTOOD = {"boolean", "integer", "nonneg", "nonpos", "bounds"}
 
 
 class CvxpyProgram(IntegerProgram):
     """What `from_cvxpy` gives."""
 
-    def __init__(self, program: Program, variables: list[Any]) -> None:
-        super().__init__(program, maximise=program.maximise)
+    def __init__(self, program: Program, variables: list[Any], resolution: float | None) -> None:
+        super().__init__(program, maximise=program.maximise, resolution=resolution)
         self._variables = variables
 
     def write_back(self, solution: Solution) -> None:
@@ -43,8 +46,11 @@ class CvxpyProgram(IntegerProgram):
             variable.save_value(np.reshape(values, variable.shape, order="F").astype(float))
 
 
-def from_cvxpy(problem: Any) -> CvxpyProgram:
-    """A cvxpy problem with a linear or quadratic objective, which need not be convex.
+def from_cvxpy(problem: Any, *, resolution: float | None = None) -> CvxpyProgram:
+    """A cvxpy problem that is linear or quadratic. It need not be convex.
+
+    Where they are convex, it may also hold ``abs``, ``pos``, ``neg``, ``maximum``, ``minimum``, ``max``,
+    ``min``, ``norm1`` and ``norm_inf``. ``resolution`` is as for `IntegerProgram`.
 
     An entry of a variable ``x`` is named ``x[2]`` or ``x[0,1]``. ``write_back(solution)`` puts a
     solution into the variables' ``value``.
@@ -67,21 +73,59 @@ def from_cvxpy(problem: Any) -> CvxpyProgram:
     ]
     if len(set(names)) < len(names) or not names:
         raise InputError("The problem needs at least one variable, and each a name of its own.")
-    probe = _Probe(variables)
-    lower, upper, is_integer = np.concatenate([_domain(variable) for variable in variables], axis=1)
-    offset, linear, quadratic = probe.quadratic(problem.objective.expr)
+    is_maximised = isinstance(problem.objective, cp.Maximize)
+    maxima = Maxima()
+    objective = maxima.replaced(problem.objective.expr, -1 if is_maximised else 1, _OBJECTIVE)
+    limited = [
+        _limited(constraint, place, maxima) for place, constraint in enumerate(problem.constraints)
+    ]
+    hidden = [maximum.variable for maximum in maxima.found]
+    probe = Probe(variables + hidden)
+    auxiliaries = list(_auxiliaries(maxima, len(names), probe))
+    names += [name for variable in hidden for name in _entry_names(variable.name(), variable.shape)]
+    lower, upper, is_integer = np.concatenate(list(map(_domain, variables + hidden)), axis=1)
+    (offset,), linear, quadratic = probe.quadratic(objective, _OBJECTIVE)
+    shape = (probe.size, probe.size)
+    rows, products = _rows(limited, probe)
     program = Program(
         names=names,
         lower=lower,
         upper=upper,
         is_integer=is_integer > 0,
-        linear=linear,
-        quadratic=quadratic,
-        offset=offset,
-        maximise=isinstance(problem.objective, cp.Maximize),
-        rows=_rows(problem.constraints, probe),
-    )
-    return CvxpyProgram(program, variables)
+        linear=finite_array("The objective's coefficients", linear.toarray().ravel()),
+        quadratic=tidy_matrix(quadratic[0] if quadratic else shape, shape),
+        offset=real_number("The objective's constant", offset),
+        maximise=is_maximised,
+        rows=rows,
+        auxiliaries=tuple(auxiliaries),
+    ).with_products(products)
+    if auxiliaries:
+        above = (
+            Row(names[column], piece | {(column,): -1.0}, -np.inf, 0.0)
+            for column, pieces, _ in auxiliaries
+            for piece in pieces
+        )
+        goal = form_of(program.offset, program.linear, program.quadratic)
+        program = program.with_forms(goal, [*program.every_row(), *above])
+    return CvxpyProgram(program, variables, resolution)
+
+
+def _auxiliaries(maxima: Maxima, first: int, probe: Probe) -> Iterator[Largest]:
+    """One for each entry of each maximum. Their columns begin at ``first``."""
+    nothing = sparse.csr_array((probe.size, probe.size))
+    for variable, pieces in maxima.found:
+        found = [probe.quadratic(piece, variable.name()) for piece in pieces]
+        for entry in range(variable.size):
+            forms = (
+                form_of(
+                    constants[entry],
+                    sparse.csr_array(linear)[[entry]].toarray()[0],
+                    squares[entry] if squares else nothing,
+                )
+                for constants, linear, squares in found
+            )
+            yield Largest(first + entry, tuple(forms))
+        first += variable.size
 
 
 def _entry_names(name: str, shape: tuple[int, ...]) -> list[Hashable]:
@@ -116,7 +160,8 @@ def _domain(variable: Any) -> Array:
     return np.array([array.ravel(order="F") for array in (lower, upper, is_whole)])
 
 
-def _rows(constraints: list[Any], probe: _Probe) -> Rows:
+def _limited(constraint: Any, place: int, maxima: Maxima) -> tuple[str, Any, str]:
+    """Its name, its expression with no maximum, and how that compares with 0."""
     kinds = cp.constraints
     senses = {
         kinds.Inequality: "<=",
@@ -125,102 +170,28 @@ def _rows(constraints: list[Any], probe: _Probe) -> Rows:
         kinds.Equality: "==",
         kinds.Zero: "==",
     }
-    names = []
+    name = getattr(constraint, "label", None) or f"constraints[{place}]"
+    if type(constraint) not in senses:
+        raise InputError(f"{name} is neither linear nor quadratic: {str(constraint)[:200]}.")
+    sense = senses[type(constraint)]
+    return name, maxima.replaced(constraint.expr, {"<=": 1, ">=": -1, "==": 0}[sense], name), sense
+
+
+def _rows(constraints: list[tuple[str, Any, str]], probe: Probe) -> tuple[Rows, dict[int, Form]]:
+    """The linear parts; and by the number of its row, each quadratic part."""
+    names: list[Hashable] = []
     blocks = [sparse.csr_array((0, probe.size))]
     sides = [np.empty((2, 0))]
-    for place, constraint in enumerate(constraints):
-        name = getattr(constraint, "label", None) or f"constraints[{place}]"
-        if type(constraint) not in senses or not constraint.expr.is_affine():
-            raise InputError(
-                f"{name} is not linear: {str(constraint)[:200]}. Only the objective may be quadratic."
-            )
-        constant, matrix = probe.tangent(probe.copy(constraint.expr), np.zeros(probe.size))
+    products = {}
+    for name, expression, sense in constraints:
+        constant, matrix, squares = probe.quadratic(expression, name)
         if np.isnan(constant).any():
             raise InputError(f"{name} holds a NaN, or an infinity that is more than a limit.")
-        names += _entry_names(name, constraint.expr.shape)
+        for row, square in enumerate(squares, len(names)):
+            products[row] = form_of(0.0, np.zeros(0), square)
+        names += _entry_names(name, expression.shape)
         blocks.append(matrix)
-        sides.append(row_limits(senses[type(constraint)], -constant))
+        sides.append(row_limits(sense, -constant))
     low, high = np.concatenate(sides, axis=1)
-    return Rows(
-        names=names,
-        matrix=tidy_matrix(sparse.vstack(blocks), (len(names), probe.size)),
-        low=low,
-        high=high,
-    )
-
-
-class _Probe:
-    """Reads coefficients from values and gradients, on copies that leave the user's variables alone.
-
-    cvxpy's own compilation takes convex problems only, and adds variables.
-    """
-
-    def __init__(self, variables: list[Any]) -> None:
-        self._copies = {id(variable): cp.Variable(variable.shape) for variable in variables}
-        self.size = sum(variable.size for variable in variables)
-
-    def copy(self, expression: Any) -> Any:
-        return expression.tree_copy(self._copies)
-
-    def tangent(self, expression: Any, point: Array) -> tuple[Array, SparseMatrix]:
-        """The expression's entries at a point, and their derivatives there."""
-        copies = list(self._copies.values())
-        first = 0
-        for variable in copies:
-            variable.value = point[first : first + variable.size].reshape(variable.shape, order="F")
-            first = first + variable.size
-        gradient = expression.grad if expression.variables() else {}
-        blocks = []
-        for variable in copies:
-            derivatives = gradient.get(variable, sparse.csr_array((variable.size, expression.size)))
-            derivatives = (
-                derivatives
-                if sparse.issparse(derivatives)
-                else np.reshape(derivatives, (variable.size, expression.size))
-            )
-            blocks.append(sparse.csr_array(derivatives))
-        value = (
-            expression.value.toarray() if sparse.issparse(expression.value) else expression.value
-        )
-        return np.ravel(value, order="F"), sparse.vstack(blocks).T
-
-    def quadratic(self, expression: Any) -> tuple[float, Array, SparseMatrix]:
-        """The constant, the linear part and the quadratic one."""
-        require_quadratic(expression)
-        copy = _without_sparse_forms(self.copy(expression))
-        shape = (self.size, self.size)
-        try:
-            (offset,), linear = self.tangent(copy, np.zeros(self.size))
-            units = (
-                () if copy.is_affine() else (np.arange(self.size) == k for k in range(self.size))
-            )
-            rows = [(self.tangent(copy, 1.0 * unit)[1] - linear) / 2 for unit in units]
-        except (NotImplementedError, TypeError, ValueError) as error:
-            raise _no_gradient(expression) from error
-        constant = real_number("The objective's constant", offset)
-        coefficients = finite_array("The objective's coefficients", linear.toarray().ravel())
-        matrix = tidy_matrix(sparse.vstack(rows) if rows else shape, shape)
-        # A wrong gradient of cvxpy's would give another objective, so compare at one more point.
-        point = np.random.default_rng(0).uniform(1, 2, self.size)
-        terms = [constant, *(coefficients * point), *(point * (matrix @ point))]
-        if abs(self.tangent(copy, point)[0][0] - sum(terms)) > 1e-6 * np.abs(terms).sum() + 1e-12:
-            raise _no_gradient(expression)
-        return constant, coefficients, matrix
-
-
-def _no_gradient(objective: Any) -> InputError:
-    return InputError(
-        f"cvxpy gives no true gradient of the objective {str(objective)[:200]}. Write it with sums, "
-        "products, square or quad_form."
-    )
-
-
-def _without_sparse_forms(expression: Any) -> Any:
-    """cvxpy has no gradient of a ``quad_form`` with a sparse matrix, but has one of the product."""
-    if not isinstance(expression, cp.atoms.atom.Atom) or expression.is_affine():
-        return expression
-    arguments = list(map(_without_sparse_forms, expression.args))
-    if isinstance(expression, cp.QuadForm) and sparse.issparse(arguments[1].value):
-        vector = cp.vec(arguments[0], order="F")
-        return cp.reshape(vector @ (arguments[1].value @ vector), expression.shape, order="F")
-    return expression.copy(arguments)
+    matrix = tidy_matrix(sparse.vstack(blocks), (len(names), probe.size))
+    return Rows(names=names, matrix=matrix, low=low, high=high), products

@@ -7,13 +7,15 @@ from typing import Any
 
 from qhybrid.errors import InputError
 from qhybrid.problems.program import IntegerProgram
-from qhybrid.programs.model import from_dicts, listed
+from qhybrid.programs.dicts import from_dicts
+from qhybrid.programs.model import listed
 
 
-def from_dimod(model: Any) -> IntegerProgram:
+def from_dimod(model: Any, *, resolution: float | None = None) -> IntegerProgram:
     """A ``BinaryQuadraticModel``, a ``QuadraticModel`` or a ``ConstrainedQuadraticModel``.
 
-    A solution is a sample as dimod has it: a spin is −1 or +1.
+    A solution is a sample as dimod has it: a spin is −1 or +1. ``resolution`` is as for
+    `IntegerProgram`.
 
     >>> import dimod
     >>> import qhybrid as qh
@@ -54,12 +56,6 @@ def from_dimod(model: Any) -> IntegerProgram:
         return dict(found)
 
     constraints: dict[Hashable, Any] = dict(model.constraints) if is_constrained else {}
-    if quadratic := [
-        name for name, constraint in constraints.items() if not constraint.lhs.is_linear()
-    ]:
-        raise InputError(
-            f"These constraints are quadratic: {listed(quadratic)}. Only the objective may be."
-        )
     if soft := [name for name, constraint in constraints.items() if constraint.lhs.is_soft()]:
         raise InputError(
             f"These constraints are soft: {listed(soft)}. Make them hard, or part of the objective."
@@ -80,4 +76,4 @@ def from_dimod(model: Any) -> IntegerProgram:
         [place for place, kind in enumerate(kinds) if kind == "REAL"],
         maximise=False,
     )
-    return IntegerProgram(replace(program, names=names, spins=spins))
+    return IntegerProgram(replace(program, names=names, spins=spins), resolution=resolution)

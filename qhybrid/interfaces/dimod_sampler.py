@@ -18,7 +18,7 @@ try:
 except ImportError:  # the class must exist all the same, for ``from qhybrid import *``
     Sampler, SampleSet = object, None
 
-_OPTIONS = ["num_reads", *list(inspect.signature(solve).parameters)[1:]]
+_OPTIONS = ["num_reads", "resolution", *list(inspect.signature(solve).parameters)[1:]]
 
 
 class _SerialisableResult(Result, Mapping[str, Any]):
@@ -45,7 +45,7 @@ class DimodSampler(Sampler):
 
     Args:
         algorithm: As for `solve`.
-        **options: ``num_reads`` and arguments of `solve`. Each call may override them.
+        **options: ``num_reads``, ``resolution`` and arguments of `solve`. Each call may override them.
 
     >>> import qhybrid as qh
     >>> reads = qh.DimodSampler().sample_qubo({("a", "a"): -1, ("a", "b"): 3, ("b", "b"): -2})
@@ -105,7 +105,7 @@ class DimodSampler(Sampler):
         first = whole_number("seed", options.pop("seed", None) or 0)
         if not len(model.variables):
             return []
-        problem = from_dimod(model)
+        problem = from_dimod(model, resolution=options.pop("resolution", None))
         results = (solve(problem, seed=first + read, **options) for read in range(reads))
         return [_SerialisableResult(**vars(result)) for result in results]
 

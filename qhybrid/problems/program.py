@@ -1,9 +1,10 @@
-"""A model of your own: an objective and linear constraints on binary and integer variables."""
+"""A model of your own: an objective and constraints on binary, integer and continuous variables."""
 
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Hashable, Iterable, Mapping
+from collections.abc import Hashable, Iterable, Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, ClassVar
@@ -23,12 +24,15 @@ from qhybrid.problems.qubo import MAXIMISE_HELP, quadratic_cost
 from qhybrid.programs import penalties, solutions
 from qhybrid.programs.connected import connected_mixers, reach_all
 from qhybrid.programs.constraints import constraints_of, names_of, with_equations_joined
+from qhybrid.programs.dicts import from_dicts
 from qhybrid.programs.linear import LinearProgram
-from qhybrid.programs.mixers import Mixers
-from qhybrid.programs.model import Program, from_dicts, infeasible, listed
+from qhybrid.programs.mixers import PENALTY, Mixers
+from qhybrid.programs.model import Program, infeasible, listed
+from qhybrid.programs.nonlinear import Nonlinear, TooWideError
 from qhybrid.programs.presolve import Reduced, reduce
+from qhybrid.programs.reformulation import Reformulation, reformulated
 from qhybrid.programs.tolerances import row_tolerance
-from qhybrid.support.checks import finite_array, switch
+from qhybrid.support.checks import finite_array, real_number, switch
 from qhybrid.support.lazy import sparse
 from qhybrid.support.text import for_plot
 from qhybrid.support.types import Array, Bits, Solution
@@ -46,7 +50,7 @@ _NO_QUBITS = "met by every string, or by the bounds"
 
 
 class IntegerProgram(Problem):
-    """A linear or quadratic objective with linear constraints. A solution maps names to values.
+    """An objective and constraints, each linear or quadratic. A solution maps names to values.
 
     Moves are found for the constraints that follow a known pattern, and the others become a penalty
     on their excess; ``handling`` says which. To read a model, see `read`, `from_cvxpy` and
@@ -54,10 +58,12 @@ class IntegerProgram(Problem):
 
     Args:
         objective: A dict to coefficients from a variable's name, a pair of names, or ``()``.
-        constraints: Triples of a linear dict, ``"<="``, ``">="`` or ``"=="``, and a number; as a
+        constraints: Triples of such a dict, ``"<="``, ``">="`` or ``"=="``, and a number; as a
             list, or as a dict by name.
         bounds: For each variable that is not binary, its lowest and highest value, or None.
-        continuous: The variables that need not be whole. Each must be fixed or a plain slack.
+        continuous: The variables that need not be whole. One that an equation defines, or that is
+            limited from one side only, takes no qubits.
+        resolution: The widest step of the grid on which any other continuous variable lies.
 
     >>> import qhybrid as qh
     >>> problem = qh.IntegerProgram(
@@ -76,7 +82,10 @@ class IntegerProgram(Problem):
     objective = "objective"
     default_start = "feasible"
     reads = "program"
-    read_options: ClassVar[Mapping[str, str]] = {"maximise": MAXIMISE_HELP}
+    read_options: ClassVar[Mapping[str, str]] = {
+        "maximise": MAXIMISE_HELP,
+        "resolution": "The widest step of the grid for a model's continuous variables.",
+    }
 
     def __init__(
         self,
@@ -86,6 +95,7 @@ class IntegerProgram(Problem):
         bounds: Mapping[Hashable, tuple[float | None, float | None]] | None = None,
         continuous: Iterable[Hashable] = (),
         maximise: bool = False,
+        resolution: float | None = None,
     ) -> None:
         self.maximise = switch("maximise", maximise)
         if isinstance(objective, Program):
@@ -96,35 +106,58 @@ class IntegerProgram(Problem):
             )
         if not len(self.model.names):
             raise InputError("A model needs at least one variable, but this has none.")
-        reduced = reduce(self.model, row_tolerance)
-        rows = with_equations_joined(constraints_of(reduced, row_tolerance))
-        self.set_up(reduced, connected_mixers(reduced.size, rows))
+        if resolution is not None:
+            resolution = real_number("resolution", resolution, 0, above=True)
+        self._resolution = resolution
+        too_wide: list[int] = []
+        while True:
+            try:
+                return self.set_up_as(reformulated(self.model, self._resolution, too_wide))
+            except TooWideError as error:
+                too_wide.append(error.column)
 
-    def set_up(self, reduced: Reduced, mixers: Mixers) -> None:
+    def set_up_as(self, changes: Reformulation) -> None:
+        """Find the bits and the moves of a reformulated model."""
+        with _blaming_the_grid(changes):
+            reduced = reduce(changes.core, row_tolerance)
+            rows = with_equations_joined(constraints_of(reduced, row_tolerance))
+            self.set_up(changes, reduced, connected_mixers(reduced.size, rows))
+
+    def set_up(self, changes: Reformulation, reduced: Reduced, mixers: Mixers) -> None:
         """Make the cost, with a penalty for each constraint that the moves do not keep."""
         for cached in ("_first", "content_hash"):
             vars(self).pop(cached, None)
+        self._changes = changes
         self._reduced = reduced
+        self._nonlinear = nonlinear = Nonlinear(reduced, changes.maxima)
         self.mixers = mixers
         given = self.model
         size = reduced.size
         rows = list(mixers.handling)
+        sense = -1 if self.maximise else 1
         matrix = sparse.csr_array(reduced.quadratic + sparse.diags_array(reduced.linear))
-        self.objective_cost = Cost(size, quadratic_cost(matrix).terms, reduced.offset) * (
-            -1 if self.maximise else 1
-        )
-        self.excess = penalties.excess(size, mixers.penalised)
+        self._quadratic_cost = Cost(size, quadratic_cost(matrix).terms, reduced.offset) * sense
+        self.objective_cost = self._quadratic_cost + nonlinear.objective * sense
+        self.excess = penalties.excess(size, mixers.penalised) + nonlinear.excess
         self._weight = self.objective_cost.beyond_range() or 1.0
         cost = self.objective_cost + penalties.penalty(size, mixers.penalised, self._weight)
-        super().__init__(cost, list(given.names), penalties.violation(size, rows) if rows else None)
+        cost += (nonlinear.violation + nonlinear.excess) * self._weight
+        violation = penalties.violation(size, rows) + nonlinear.violation
+        labels = list(given.names)[: len(given.names) - len(given.auxiliaries)]
+        super().__init__(cost, labels, violation if rows or nonlinear.rows else None)
         self.moves_keep_feasibility = bool(mixers.kept)
-        is_partial = mixers.kept and mixers.penalised
+        is_partial = mixers.kept and (mixers.penalised or nonlinear.rows)
         self.partial_violation = penalties.violation(size, mixers.kept) if is_partial else None
         self.requirement = f"it must meet {names_of(mixers.kept)}"
         #: For each constraint's name, how it is handled.
-        self.handling: dict[Hashable, str] = dict.fromkeys(given.rows.names, _NO_QUBITS) | {
-            name: how for row, how in mixers.handling.items() for name in row.names
-        }
+        self.handling: dict[Hashable, str] = (
+            dict.fromkeys(
+                [*given.rows.names, *(row.name for row in given.quadratic_rows)], _NO_QUBITS
+            )
+            | changes.handling
+            | {name: how for row, how in mixers.handling.items() for name in row.names}
+            | {row.name: f"quadratic, so {PENALTY}" for row in nonlinear.rows}
+        )
         self.moves_reach_all = reach_all(mixers)
         self.notes = tuple(self._notes())
 
@@ -138,19 +171,30 @@ class IntegerProgram(Problem):
 
     def encode(self, solution: Solution) -> Bits:
         given = self._values(solution)
-        bits, values = solutions.completed(self._reduced, given)
-        solutions.require_fitting_slacks(self._reduced, given, bits, values)
+        bits, values = solutions.completed(self._changes, self._reduced, given)
+        solutions.require_same_by_bits(self._changes, self._reduced, given, bits, values)
         return bits
 
     def decode(self, bits: ArrayLike) -> dict[Hashable, float]:
-        return self._by_name(self._reduced.values(self._row(bits)))
+        return self._by_name(self._changes.restored(self._reduced.values(self._row(bits))))
 
     def completed(self, solution: Solution) -> dict[Hashable, float]:
         """A given solution in the form that `decode` gives, with the slacks that it names."""
-        return self._by_name(solutions.completed(self._reduced, self._values(solution))[1])
+        return self._by_name(self._all_values(solution))
 
     def value(self, solution: Solution) -> float:
-        return self.model.objective(solutions.completed(self._reduced, self._values(solution))[1])
+        return self.model.objective(self._all_values(solution))
+
+    def linear_program(self, *, with_objective: bool) -> LinearProgram:
+        """The same problem for HiGHS. Its first variables are the bits."""
+        program = LinearProgram(self.size)
+        if with_objective:
+            program.minimise(self._quadratic_cost)
+            self._nonlinear.add_maxima(program)
+        program.forbid(penalties.violation(self.size, list(self.mixers.handling)))
+        self._nonlinear.add_rows(program)
+        program.violation = self.violation
+        return program
 
     def moves(self, start: Bits) -> Moves:
         return self.mixers.moves(np.asarray(start))
@@ -190,6 +234,9 @@ class IntegerProgram(Problem):
         axes.set(xlabel="value", ylabel="variables that are not 0")
         axes.invert_yaxis()
 
+    def _all_values(self, solution: Solution) -> Array:
+        return solutions.completed(self._changes, self._reduced, self._values(solution))[1]
+
     def _values(self, solution: Solution) -> Array:
         """NaN for a variable that is left out."""
         by_name = values_by_label(solution, self.labels)
@@ -199,7 +246,7 @@ class IntegerProgram(Problem):
             )
         given = finite_array("A solution's values", list(by_name.values()), 1)
         is_spin = np.array([name in self.model.spins for name in by_name], bool)
-        values = np.full(len(self.labels), np.nan)
+        values = np.full(len(self.model.names), np.nan)
         values[self._positions(by_name)] = np.where(is_spin, (given + 1) / 2, given)
         return values
 
@@ -211,7 +258,7 @@ class IntegerProgram(Problem):
         )
         return {
             name: 2 * value - 1 if name in program.spins else value
-            for name, value in zip(self.labels, whole, strict=True)
+            for name, value in zip(self.labels, whole, strict=False)
         }
 
     @cached_property
@@ -229,7 +276,7 @@ class IntegerProgram(Problem):
         return np.rint(found.values[: self.size]).astype(np.uint8)
 
     def _notes(self) -> Iterable[str]:
-        names = self.labels
+        names = self.model.names
         by_handling = defaultdict(list)
         for name, how in self.handling.items():
             by_handling[how].append(name)
@@ -237,9 +284,23 @@ class IntegerProgram(Problem):
             f"{how}: {listed(constraints, _MOST_LISTED)}"
             for how, constraints in by_handling.items()
         )
-        if fixed := self._reduced.fixed:
+        yield from self._changes.notes()
+        if self._resolution is not None and self._changes.is_exact:
+            yield "resolution had no effect: no variable needs a grid"
+        if fixed := [k for k in self._reduced.fixed if k not in self._changes.fates]:
             yield f"fixed, so on no qubit: {listed(names[k] for k in fixed)}"
         if slacks := sorted(slack.column for slack in self._reduced.slacks):
             yield f"slacks, so on no qubit: {listed(names[k] for k in slacks)}"
         if not self.moves_reach_all:
             yield "the moves of one round may not reach every feasible solution"
+
+
+@contextmanager
+def _blaming_the_grid(changes: Reformulation) -> Iterator[None]:
+    """A model that has no solution on its grid may still have one between the points."""
+    try:
+        yield
+    except InputError as error:
+        if changes.is_exact or "infeasible" not in str(error):
+            raise
+        raise InputError(f"{error} It may be feasible at a finer resolution.") from None

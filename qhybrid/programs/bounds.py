@@ -58,6 +58,15 @@ def with_bounds_from_rows(program: Program, wanted: Array) -> Program:
 
     The rows stay in the model, so a bound that is a little too wide does no harm.
     """
+    lower, upper = bounds_from_rows(program, wanted)
+    lower = np.where(wanted, np.ceil(_loosened(lower)), program.lower)
+    upper = np.where(wanted, np.floor(-_loosened(-upper)), program.upper)
+    _require_values(program, lower, upper)
+    return replace(program, lower=lower, upper=upper)
+
+
+def bounds_from_rows(program: Program, wanted: Array) -> tuple[Array, Array]:
+    """The lowest and the highest values that the linear rows allow, as if none had to be whole."""
     lower, upper = _propagated(program)
     for column in np.flatnonzero(wanted).tolist():
         if upper[column] - lower[column] > WIDEST_RANGE:  # it may take several rows at once
@@ -65,10 +74,7 @@ def with_bounds_from_rows(program: Program, wanted: Array) -> Program:
             upper[column] = min(upper[column], -_lowest(program, column, -1))
             if upper[column] - lower[column] > WIDEST_RANGE:
                 break  # the model will be refused
-    lower = np.where(wanted, np.ceil(_loosened(lower)), program.lower)
-    upper = np.where(wanted, np.floor(-_loosened(-upper)), program.upper)
-    _require_values(program, lower, upper)
-    return replace(program, lower=lower, upper=upper)
+    return lower, upper
 
 
 def _loosened(lower: Array) -> Array:

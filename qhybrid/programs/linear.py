@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from qhybrid.costs.cost import Cost
+from qhybrid.costs.forms import Form, without
 from qhybrid.costs.terms import MATCH, PARITY, POSITIVE, SQUARE
 from qhybrid.errors import InputError
 from qhybrid.support.lazy import LazyModule, sparse
@@ -38,7 +39,9 @@ class LinearProgram:
         self._upper, self._is_integer = [1.0] * size, [True] * size
         self._entries: list[tuple[int, int, float]] = []
         self._limits: list[tuple[float, float]] = []
-        self._violation: Cost | None = None
+        self._products: dict[tuple[int, ...], int] = {}
+        #: A string on which this is not 0 is never given as a solution.
+        self.violation: Cost | None = None
 
     def variable(self, upper: float = 1.0, *, is_integer: bool = False) -> int:
         self.objective.append(0.0)
@@ -58,6 +61,21 @@ class LinearProgram:
         ]
         self._limits.append((low, high))
 
+    def bound_form(self, form: Form, low: float, high: float) -> None:
+        """A row of a form, in which each product of two bits gets a variable."""
+        terms = without(form, ())
+        columns = [key[0] if len(key) == 1 else self._product(key) for key in terms]
+        constant = form.get((), 0.0)
+        self.row(columns, list(terms.values()), low - constant, high - constant)
+
+    def _product(self, pair: tuple[int, ...]) -> int:
+        if pair not in self._products:
+            both = self._products[pair] = self.variable()
+            self.row([both, *pair], [1, -1, -1], low=-1)
+            for bit in pair:
+                self.row([both, bit], [1, -1], high=0)
+        return self._products[pair]
+
     def minimise(self, cost: Cost) -> None:
         coefficients, self.constant = self._expression(cost)
         for column, coefficient in coefficients:
@@ -65,7 +83,7 @@ class LinearProgram:
 
     def forbid(self, violation: Cost) -> None:
         """Allow only the strings on which it is 0."""
-        self._violation, terms = violation, violation.terms
+        self.violation, terms = violation, violation.terms
         if not (terms.weights > 0).all() or violation.constant > 0 or PARITY in terms.kinds:
             # Its terms cancel, so only their sum is known to be 0.
             entries, constant = self._expression(violation)
@@ -146,9 +164,9 @@ class LinearProgram:
         """HiGHS's tolerances let it break a row of large numbers. Such a string is then ruled out."""
         deadline = time.monotonic() + seconds
         found = self._solve_once(seconds)
-        while found.values is not None and self._violation is not None:
-            bits = np.rint(found.values[: self._violation.size])
-            if self._violation(bits) < 0.5:
+        while found.values is not None and self.violation is not None:
+            bits = np.rint(found.values[: self.violation.size])
+            if self.violation(bits) < 0.5:
                 break
             if (left := deadline - time.monotonic()) <= 0:
                 return Solved(None, found.bound, is_optimal=False, is_infeasible=False)

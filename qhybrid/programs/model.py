@@ -1,15 +1,22 @@
 """A model as its user wrote it, in arrays."""
 
-from collections.abc import Hashable, Iterable, Mapping, Sequence
-from dataclasses import dataclass
-from numbers import Real
-from typing import Any
+from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from qhybrid.costs.monomials import as_monomials
+from qhybrid.costs.forms import (
+    Form,
+    combined,
+    form_of,
+    is_linear,
+    value_of,
+    variables_of,
+    without,
+)
 from qhybrid.errors import InputError
-from qhybrid.support.checks import choose, finite_array, real_number
+from qhybrid.support.checks import choose, finite_array
 from qhybrid.support.lazy import sparse
 from qhybrid.support.types import Array, SparseMatrix
 
@@ -32,6 +39,26 @@ class Rows:
         return self.matrix.indices[span], self.matrix.data[span]
 
 
+class Row(NamedTuple):
+    """``low ≤ form ≤ high``."""
+
+    name: Hashable
+    form: Form
+    low: float
+    high: float
+
+
+class Largest(NamedTuple):
+    """A variable's value: ``sign`` times the largest of the pieces."""
+
+    column: int
+    pieces: tuple[Form, ...]
+    sign: float = 1.0
+
+    def value(self, values: Array) -> float:
+        return self.sign * max(value_of(piece, values) for piece in self.pieces)
+
+
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Program:
     """The objective is ``offset + linear·x + xᵀ·quadratic·x``."""
@@ -47,14 +74,65 @@ class Program:
     rows: Rows
     #: The binary variables that the user knows as −1 and +1.
     spins: frozenset[Hashable] = frozenset()
+    quadratic_rows: tuple[Row, ...] = ()
+    #: The last variables, which the user never sees. They stand for terms such as cvxpy's ``abs``.
+    auxiliaries: tuple[Largest, ...] = ()
+    #: The variables that terms outside this model read, so that they can be no slacks.
+    read_elsewhere: frozenset[int] = frozenset()
 
     def objective(self, values: Array) -> float:
         return float(self.offset + self.linear @ values + values @ (self.quadratic @ values))
 
     @property
     def is_in_products(self) -> Array:
-        """For each variable, whether the objective multiplies it by one."""
-        return np.isin(np.arange(len(self.names)), sparse.coo_array(self.quadratic).coords)
+        """For each variable, whether anything reads it that is not linear."""
+        in_rows = variables_of(*(row.form for row in self.quadratic_rows))
+        columns = [*sparse.coo_array(self.quadratic).coords, list(in_rows | self.read_elsewhere)]
+        return np.isin(np.arange(len(self.names)), np.concatenate(columns))
+
+    def every_row(self) -> Iterator[Row]:
+        rows = self.rows
+        for number, name in enumerate(rows.names):
+            columns, coefficients = rows.entries(number)
+            form: Form = {
+                (k,): c for k, c in zip(columns.tolist(), coefficients.tolist(), strict=True)
+            }
+            yield Row(name, form, float(rows.low[number]), float(rows.high[number]))
+        yield from self.quadratic_rows
+
+    def with_forms(self, objective: Form, rows: Iterable[Row]) -> "Program":
+        """The same variables, under another objective and other rows."""
+        size = len(self.names)
+        shifted = [
+            Row(name, without(form, ()), low - form.get((), 0.0), high - form.get((), 0.0))
+            for name, form, low, high in rows
+        ]
+        plain = [row for row in shifted if is_linear(row.form)]
+        entries = [(k, key[0], c) for k, row in enumerate(plain) for key, c in row.form.items()]
+        pairs = [(*key, c) for key, c in objective.items() if len(key) == 2]
+        return replace(
+            self,
+            linear=np.array([objective.get((column,), 0.0) for column in range(size)]),
+            quadratic=from_entries(pairs, size, size),
+            offset=objective.get((), 0.0),
+            rows=Rows(
+                names=[row.name for row in plain],
+                matrix=from_entries(entries, len(plain), size),
+                low=np.array([row.low for row in plain], float),
+                high=np.array([row.high for row in plain], float),
+            ),
+            quadratic_rows=tuple(row for row in shifted if not is_linear(row.form)),
+        )
+
+    def with_products(self, products: Mapping[int, Form]) -> "Program":
+        """With further terms in some rows, which are given by their numbers."""
+        if not products:
+            return self
+        rows = (
+            row._replace(form=combined((1, row.form), (1, products.get(number, {}))))
+            for number, row in enumerate(self.every_row())
+        )
+        return self.with_forms(form_of(self.offset, self.linear, self.quadratic), rows)
 
     def content(self) -> Iterable[Array]:
         entries = [sparse.coo_array(matrix) for matrix in (self.quadratic, self.rows.matrix)]
@@ -68,6 +146,9 @@ class Program:
         )
         yield from (array for matrix in entries for array in (*matrix.coords, matrix.data))
         yield np.array([self.offset, self.maximise, *(name in self.spins for name in self.names)])
+        for _, form, low, high in self.quadratic_rows:
+            padded = [(value, *key, -1)[:3] for key, value in sorted(form.items())]
+            yield np.append(padded, [low, high])
 
 
 def listed(names: Iterable[object], most: int = 12) -> str:
@@ -96,88 +177,6 @@ def tidy_matrix(matrix: Any, shape: tuple[int, int]) -> SparseMatrix:
     return rows
 
 
-def from_dicts(
-    objective: Mapping[Any, float],
-    constraints: Any,
-    bounds: Mapping[Hashable, tuple[float | None, float | None]],
-    continuous: Iterable[Hashable],
-    *,
-    maximise: bool,
-) -> Program:
-    """The arguments are those of `IntegerProgram`. A variable that ``bounds`` names may be a tuple."""
-    given = dict(constraints if isinstance(constraints, Mapping) else enumerate(constraints))
-    position = {name: place for place, name in enumerate(bounds)}
-
-    def terms_of(what: str, terms: Any, degree: int) -> list[tuple[list[int], float]]:
-        monomials = as_monomials(what, terms)
-        weights = finite_array(what, [weight for _, weight in monomials], 1)
-        products = [(key,) if key in bounds else key for key, _ in monomials]
-        if any(len(product) > degree for product in products):
-            raise InputError(
-                f"{what} must be {'linear' if degree == 1 else 'linear or quadratic'}, and a tuple "
-                "stands for a product. If it is one variable's name, list that name in bounds."
-            )
-        places = (
-            [position.setdefault(name, len(position)) for name in product] for product in products
-        )
-        return list(zip(places, weights.tolist(), strict=True))
-
-    goal = terms_of("The objective", objective, 2)
-    entries = []
-    limits = []
-    for row, (name, constraint) in enumerate(given.items()):
-        if not isinstance(constraint, Sequence) or len(constraint) != 3:
-            raise InputError(f"The constraint {name!r} must be like ({{'x': 1, 'y': 2}}, '<=', 3).")
-        terms = terms_of(f"The constraint {name!r}", constraint[0], 1)
-        side = _right_hand_side(constraint[2]) - sum(w for at, w in terms if not at)
-        limits.append(row_limits(constraint[1], side))
-        entries += [(row, at[0], weight) for at, weight in terms if at]
-    names = list(position)
-    reals = set(continuous)
-    if strangers := reals - position.keys():
-        raise InputError(f"{listed(strangers)} is called continuous, but is not in the model.")
-    ranges = [_range(name, bounds.get(name, (0, None if name in reals else 1))) for name in names]
-    linear = np.zeros(len(names))
-    for at, weight in goal:
-        linear[at] += weight * (len(at) == 1)
-    low, high = np.reshape(limits, (-1, 2)).T
-    lower, upper = np.reshape(ranges, (-1, 2)).T
-    return Program(
-        names=names,
-        lower=lower,
-        upper=upper,
-        is_integer=np.array([name not in reals for name in names], bool),
-        linear=linear,
-        quadratic=_from_entries(
-            [(*at, w) for at, w in goal if len(at) == 2], len(names), len(names)
-        ),
-        offset=sum(weight for at, weight in goal if not at),
-        maximise=maximise,
-        rows=Rows(
-            names=list(given) if isinstance(constraints, Mapping) else [f"c{k}" for k in given],
-            matrix=_from_entries(entries, len(given), len(names)),
-            low=low,
-            high=high,
-        ),
-    )
-
-
-def _right_hand_side(value: Any) -> float:
-    is_infinite = isinstance(value, Real) and abs(value) == np.inf
-    return float(value) if is_infinite else real_number("A right-hand side", value)
-
-
-def _range(name: Hashable, bounds: Any) -> tuple[float, float]:
-    try:
-        low, high = bounds
-        ends = float(-np.inf if low is None else low), float(np.inf if high is None else high)
-    except (TypeError, ValueError):
-        ends = np.nan, np.nan
-    if np.isnan(ends).any():
-        raise InputError(f"The bounds of {name!r} must be a pair such as (0, 5), not {bounds!r}.")
-    return ends
-
-
-def _from_entries(entries: Sequence[Sequence[float]], *shape: int) -> SparseMatrix:
+def from_entries(entries: Sequence[Sequence[float]], *shape: int) -> SparseMatrix:
     rows, columns, values = np.reshape(entries, (-1, 3)).T
     return tidy_matrix((values, (rows.astype(int), columns.astype(int))), (shape[0], shape[1]))

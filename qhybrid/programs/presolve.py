@@ -4,12 +4,17 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from qhybrid.costs.forms import Form, collected, substituted, variables_of
 from qhybrid.errors import InputError
 from qhybrid.programs.bounds import WIDEST_RANGE, with_bounds_from_rows, with_single_rows_as_bounds
 from qhybrid.programs.model import Program, Rows, listed, tidy_matrix
 from qhybrid.programs.tolerances import Tolerance
 from qhybrid.support.lazy import sparse
+from qhybrid.support.limits import require_memory, require_variables
 from qhybrid.support.types import Array, Bits, SparseMatrix
+
+#: About what a term takes on its way into a cost.
+_BYTES_AN_ENTRY = 200
 
 
 @dataclass(frozen=True)
@@ -43,6 +48,19 @@ class Reduced:
     def fixed(self) -> list[int]:
         has_no_bit = np.flatnonzero(np.diff(self.digits.indptr) == 0).tolist()
         return sorted(set(has_no_bit) - {slack.column for slack in self.slacks})
+
+    def over_bits(self, form: Form) -> Form:
+        """A form in variables that are no slacks, as one in the bits."""
+        spelled: dict[int, Form] = {}
+        for column in variables_of(form):
+            span = slice(*self.digits.indptr[column : column + 2])
+            digits = zip(
+                self.digits.indices[span].tolist(), self.digits.data[span].tolist(), strict=True
+            )
+            spelled[column] = {(): float(self.base[column])} | {
+                (bit,): weight for bit, weight in digits
+            }
+        return collected((set(key), value) for key, value in substituted(form, spelled).items())
 
     def values(self, bits: Bits, given: Array | None = None) -> Array:
         """All variables. Those that are not NaN in ``given`` keep their values.
@@ -90,11 +108,11 @@ class Reduced:
 
 
 def reduce(given: Program, tolerance: Tolerance) -> Reduced:
+    """For a model that has no `undecided_reals`."""
     program = with_single_rows_as_bounds(given, tolerance)
     slacks, rows, linear, offset = _without_slacks(program, tolerance)
     is_slack = np.isin(np.arange(len(program.names)), [slack.column for slack in slacks])
     is_decided = ~is_slack & ~_is_idle(program)
-    _refuse_continuous(program, is_decided)
     if (is_wide := _is_unbounded(program) & is_decided).any():
         program = with_bounds_from_rows(program, is_wide)
         _refuse_unbounded(program, is_decided)
@@ -104,6 +122,7 @@ def reduce(given: Program, tolerance: Tolerance) -> Reduced:
     digits = _digits(
         np.subtract(program.upper, program.lower, where=is_free, out=np.zeros(len(base)))
     )
+    _require_room(program, digits)
     both = program.quadratic + program.quadratic.T
     shift, shape = rows.matrix @ base, (len(rows.names), digits.shape[1])
     return Reduced(
@@ -120,6 +139,19 @@ def reduce(given: Program, tolerance: Tolerance) -> Reduced:
         (linear + both @ base) @ digits,
         digits.T @ program.quadratic @ digits,
         float(offset + linear @ base + base @ (program.quadratic @ base)),
+    )
+
+
+def _require_room(program: Program, digits: SparseMatrix) -> None:
+    """A product of two variables has a term for each pair of their digits."""
+    widths = np.diff(digits.indptr).astype(float)
+    entries = (
+        widths @ ((program.quadratic != 0) @ widths) + ((program.rows.matrix != 0) @ widths).sum()
+    )
+    require_memory(
+        _BYTES_AN_ENTRY * int(entries),
+        f"A model of {digits.shape[1]:,} qubits",
+        "Use narrower bounds, or a coarser resolution.",
     )
 
 
@@ -207,19 +239,20 @@ def _without_slacks(
     return slacks, replace(rows, low=low, high=high), linear, offset
 
 
-def _refuse_continuous(program: Program, is_decided: Array) -> None:
-    is_free = is_decided & (program.lower < program.upper)
-    if reals := np.flatnonzero(is_free & ~program.is_integer).tolist():
-        raise InputError(
-            f"These variables are continuous: {listed(program.names[k] for k in reals)}. Only a fixed "
-            "variable or a plain slack may be. Make them integers with bounds, in a fine enough unit."
-        )
+def undecided_reals(given: Program, tolerance: Tolerance) -> list[int]:
+    """The continuous variables that `reduce` cannot take: all but fixed ones and plain slacks."""
+    if given.is_integer.all():
+        return []
+    program = with_single_rows_as_bounds(given, tolerance)
+    is_real = ~program.is_integer & (program.lower < program.upper) & ~_is_idle(program)
+    is_real[[slack.column for slack in _without_slacks(program, tolerance)[0]]] = False
+    return np.flatnonzero(is_real).tolist()
 
 
 def _refuse_unbounded(program: Program, is_decided: Array) -> None:
     if wide := np.flatnonzero(is_decided & _is_unbounded(program)).tolist():
         raise InputError(
-            f"These integer variables are unbounded: {listed(program.names[k] for k in wide)}. Give "
+            f"These variables are unbounded: {listed(program.names[k] for k in wide)}. Give "
             f"each a lower and an upper bound, at most 2^{WIDEST_RANGE.bit_length() - 1} apart."
         )
 
@@ -229,6 +262,7 @@ def _digits(spans: Array) -> SparseMatrix:
 
     A model with nothing left to choose gets one idle bit.
     """
+    require_variables(int(np.ceil(np.log2(spans + 1)).sum()), "qubits")
     weights: list[int] = []
     starts = [0]
     for span in map(int, spans):

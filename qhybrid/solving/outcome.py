@@ -26,6 +26,8 @@ from qhybrid.training.progress import report
 
 def result_of(problem: Problem, job: Job, began: float) -> Result:
     """``problem`` is the user's own, and ``began`` the run's start by ``time.perf_counter``."""
+    if job.state.problem.size != problem.size:  # a stored run has the bits of an earlier release
+        problem = job.state.problem
 
     def value(bits: Bits | None) -> float | None:
         return None if bits is None else problem.value(problem.decode(bits))

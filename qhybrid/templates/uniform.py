@@ -7,6 +7,7 @@ import pennylane as qml
 from numpy.typing import ArrayLike
 from pennylane.operation import Operator
 
+from qhybrid.costs.factors import Factor, factors_of
 from qhybrid.costs.reach import unpack
 from qhybrid.costs.strings import Strings
 from qhybrid.costs.terms import as_bits
@@ -56,22 +57,39 @@ class UniformState(Template):
     def compute_decomposition(
         wires: Wires, ones: int | None, strings: Strings | None
     ) -> list[Operator]:
-        if ones is not None:
-            return _dicke(wires, ones)
-        if strings is None:
-            return [qml.Hadamard([wire]) for wire in wires]
-        gates = []
-        for angle, path, bit in tree_steps(strings, len(wires)):
-            controls = [(wires[control], value) for control, value in path]
-            if angle is None:
-                gates += controlled_x(controls, wires[bit])
-            else:
-                gates += controlled_rotation(qml.RY, angle, controls, wires[bit])
-        return gates
+        factors = factors_of(len(wires), ones, strings)
+        return [
+            gate
+            for factor in factors
+            for gate in _prepared(factor, qml.wires.Wires(wires).subset(factor.bits))
+        ]
 
 
-def _dicke(wires: Wires, ones: int) -> list[Operator]:
-    gates = [qml.X([wire]) for wire in wires[len(wires) - ones :]]
+def _prepared(factor: Factor, wires: Wires) -> list[Operator]:
+    if factor.ones is not None:
+        return _dicke(wires, factor.ones, may_be_empty=factor.may_be_empty)
+    if factor.strings is None:
+        return [qml.Hadamard([wire]) for wire in wires]
+    gates = []
+    for angle, path, bit in tree_steps(factor.strings, len(wires)):
+        controls = [(wires[control], value) for control, value in path]
+        if angle is None:
+            gates += controlled_x(controls, wires[bit])
+        else:
+            gates += controlled_rotation(qml.RY, angle, controls, wires[bit])
+    return gates
+
+
+def occupying_angle(size: int) -> float:
+    """Of the RY that leaves a group of at most one 1 empty, once in ``size`` + 1 times."""
+    return 2 * math.acos(math.sqrt(1 / (size + 1)))
+
+
+def _dicke(wires: Wires, ones: int, *, may_be_empty: bool) -> list[Operator]:
+    if may_be_empty:
+        gates = [qml.RY(occupying_angle(len(wires)), wires[-1:])]
+    else:
+        gates = [qml.X([wire]) for wire in wires[len(wires) - ones :]]
     for angle, target, last, control in dicke_steps(len(wires), ones):
         controls = [(wires[bit], 1) for bit in (last, control) if bit is not None]
         gates.append(qml.CNOT([wires[target], wires[last]]))

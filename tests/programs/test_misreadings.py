@@ -33,10 +33,7 @@ def optimum(problem):
 @pytest.mark.parametrize(
     "objective",
     [
-        lambda x: cp.abs(x[0] - x[1] + 0.5),
-        lambda x: cp.sum(cp.pos(x - 0.5)),
-        lambda x: cp.maximum(x[0], 2 * x[1] - 1),
-        lambda x: cp.norm1(x - 2) + cp.sum_squares(x),
+        lambda x: -cp.abs(x[0] - x[1] + 0.5),
         lambda x: cp.sum(cp.huber(x, 2)),
         lambda x: cp.square(cp.max(x)),
         lambda x: x[0] * x[1] * x[2],

@@ -76,13 +76,12 @@ def test_the_command_names_the_variables_and_says_how_each_constraint_is_handled
 @pytest.mark.parametrize(
     ("old", "new", "words"),
     [
-        ("General\n tea\n", "", "continuous: tea"),
         (
             " purse: 2 tea + 5 pie + spare = 8\nBounds\n 0 <= tea <= 3\n",
             "Bounds\n",
             "unbounded: tea",
         ),
-        ("jam + pie <= 1", "jam + [ pie * tea ] <= 1", "quadratic"),
+        ("jam + pie <= 1", "jam + [ pie * tea * jam ] <= 1", "brackets hold terms"),
         ("jam + pie <= 1", "jam + pie >= 3", "infeasible"),
     ],
 )
@@ -90,6 +89,77 @@ def test_refusals_name_their_cause(old, new, words, tmp_path):
     (tmp_path / "shop.lp").write_text(LP.replace(old, new))
     with pytest.raises(qh.InputError, match=words):
         qh.solve(qh.read(tmp_path / "shop.lp"))
+
+
+QUADRATIC_LP = """Maximize
+ gain: 2 x[0] + 3 y + 0.5 f
+Subject To
+ disc: f - [ - 2 x[0] * y
+   + 3 y ^ 2 - w^2 ] + 1 >= -5
+ flow: f - 2 x[0] <= 0
+Bounds
+ y <= 3
+ f <= 1.5
+Binaries
+ x[0] w
+Generals
+ y
+End
+"""
+QUADRATIC_MPS = """NAME
+OBJSENSE MAX
+ROWS
+ N gain
+ G disc
+ L flow
+COLUMNS
+    x[0] gain 2 flow -2
+    y gain 3
+    f gain 0.5 disc 1
+    f flow 1
+    w gain 0
+RHS
+    RHS disc -6
+BOUNDS
+ BV B x[0]
+ UI B y 3
+ UP B f 1.5
+ BV B w
+QCMATRIX disc
+    x[0] y 1
+    y x[0] 1
+    y y -3
+    w w 1
+ENDATA
+"""
+
+
+@pytest.mark.parametrize(("name", "text"), [("m.lp", QUADRATIC_LP), ("m.mps", QUADRATIC_MPS)])
+def test_a_file_with_a_quadratic_constraint_and_a_continuous_variable(name, text, tmp_path):
+    (tmp_path / name).write_text(text)
+    with pytest.raises(qh.InputError, match=r"continuous: f\. Give resolution"):
+        qh.read(tmp_path / name)
+    problem = qh.read(tmp_path / name, resolution=0.5)
+    for bits in problem.random_bits(np.random.default_rng(0), 40):
+        x, y, f, w = map(problem.decode(bits).get, ["x[0]", "y", "f", "w"])
+        assert problem.feasible(bits) == (f + 2 * x * y - 3 * y**2 + w >= -6 and f <= 2 * x)
+    assert qh.classical.best(problem, "highs") == {"x[0]": 1, "y": 2, "f": 1.5, "w": 1}
+
+
+def test_dimod_with_a_quadratic_constraint_and_a_real_variable():
+    a, b, s, f = (
+        dimod.Binary("a"),
+        dimod.Binary("b"),
+        dimod.Spin("s"),
+        dimod.Real("f", upper_bound=2),
+    )
+    model = dimod.CQM()
+    model.set_objective(-a - 2 * b - s - f)
+    model.add_constraint(a * b + a * s <= 0, label="apart")
+    model.add_constraint(f + b <= 1.6)
+    model.add_constraint(f - a >= 0.2)
+    best = qh.DimodSampler(resolution=0.25, start="highs", steps=0).sample_cqm(model).first
+    assert best.is_feasible and best.sample == {"a": 0, "b": 1, "s": 1, "f": 0.5}
 
 
 def test_an_assignment_from_cvxpy_runs_on_its_permutations_alone():
@@ -124,9 +194,9 @@ def test_cvxpy_gives_the_same_value_and_feasibility_at_random_points():
 def test_cvxpy_refusals():
     x = cp.Variable(2, boolean=True)
     with pytest.raises(qh.InputError, match="neither linear nor quadratic"):
-        qh.from_cvxpy(cp.Problem(cp.Minimize(cp.abs(x[0] - 2 * x[1] + 0.5))))
-    with pytest.raises(qh.InputError, match=r"constraints\[0\] is not linear"):
-        qh.from_cvxpy(cp.Problem(cp.Minimize(cp.sum(x)), [cp.sum_squares(x) <= 1]))
+        qh.from_cvxpy(cp.Problem(cp.Maximize(cp.abs(x[0] - 2 * x[1] + 0.5))))
+    with pytest.raises(qh.InputError, match=r"constraints\[0\] is neither linear nor"):
+        qh.from_cvxpy(cp.Problem(cp.Minimize(cp.sum(x)), [cp.norm(x) <= 1]))
 
 
 def constrained_model():

@@ -41,3 +41,20 @@ def test_the_command_says_when_a_study_mixes_releases(tmp_path):
     study = folder / "more.toml"
     study.write_text('instances = ["../graph.csv"]\n[[algorithm]]\nname = "greedy"\n')
     assert "4 by 0.1.0 (first release)" in run("study", study, "--out", folder).stdout
+
+
+def test_a_grover_circuit_of_revision_4_still_lists_its_strings():
+    problem = qh.IntegerProgram(
+        {k: k - 2.5 for k in range(6)}, [({k: 1, k + 1: 1, k + 2: 1}, "==", 1) for k in (0, 3)]
+    )
+    result = qh.load(FOLDER / "revision-4/result-grover.json")
+    then, now = result.model(problem), qh.GroverQAOA(layers=1).build(problem)
+    assert then.resources(result.params).two_qubit_gates == 396
+    assert now.resources(result.params).two_qubit_gates < 396 / 2
+    np.testing.assert_allclose(then.qnode(result.params), now.qnode(result.params), atol=1e-10)
+
+
+def test_a_result_with_a_qubit_for_a_product_is_still_plotted():
+    result = qh.load(FOLDER / "revision-4/result-and.json")
+    assert result.qubits == cases.REVISED["and"].size + 1
+    assert len(qh.plots.costs(result, cases.REVISED["and"]).axes[0].get_legend().texts) > 2

@@ -17,7 +17,7 @@ from qhybrid.classical import methods
 from qhybrid.classical.methods import Start
 from qhybrid.costs.moves import flips
 from qhybrid.costs.problem import Problem
-from qhybrid.support.types import Array, Bits, Layout, Params, Wires
+from qhybrid.support.types import Array, Layout, Params, Wires
 from qhybrid.training.reasons import StopReason
 
 if TYPE_CHECKING:
@@ -28,8 +28,9 @@ DEFAULT_ROUNDS = 15
 _MOST_NARROW_BITS = 20
 #: The share of a round's samples that count as its best.
 BEST_SHARE = 0.005
-#: Every bit keeps this chance to flip. A layer cannot move a bit that is certain.
-_LEAST_CHANCE = 0.12
+#: A layer cannot move a bit that is certain, so each keeps a chance to flip. That falls from the first
+#: round to the last, whose samples should lie close to what the search has found.
+_LEAST_CHANCES = 0.16, 0.02
 #: The walk's parameters, at which its weights give the wanted chances.
 WALK = {"time": np.pi / 2, "theta": 1.0}
 
@@ -68,22 +69,18 @@ def search_by_consensus(
     method, draw = methods.sampler(problem, start)
     first = next(classical_starts(problem, run, draw))
     run.begin_from(first)
-    centre, chances = first, _first_chances(problem, first)
+    floors = np.linspace(*_LEAST_CHANCES, rounds)
+    # At first, a bit whose flip would gain is undecided.
+    centre, doubts = first, 0.5 * (flips(problem.size).gains(problem.cost, first) > 0)
     for number in run.rounds(rounds):
         layout = {"method": method, "start": centre.tolist(), "window": None}
-        answer = sampler(layout | {"chances": chances.tolist()})
+        answer = sampler(layout | {"chances": doubts.clip(floors[number - 1]).tolist()})
         means = answer.reading.consensus
         if means is None:  # nothing was sampled, so the answer was rounded
             means = centre if answer.bits is None else answer.bits
         centre = np.where(means == 0.5, centre, means > 0.5).astype(np.uint8)
-        chances = np.abs(means - centre.astype(float)).clip(_LEAST_CHANCE)
+        doubts = np.abs(means - centre.astype(float))
         if number == rounds > 1:
             run.stop(StopReason.ROUNDS)
         elif number < rounds and is_at_bound(problem, answer.bits):
             run.stop(StopReason.BOUND)
-
-
-def _first_chances(problem: Problem, start: Bits) -> Array:
-    """A bit whose flip would gain is undecided."""
-    gains = flips(problem.size).gains(problem.cost, start)
-    return np.where(gains > 0, 0.5, _LEAST_CHANCE)

@@ -3,18 +3,32 @@
 from collections.abc import Sequence
 from math import pi
 
+from qhybrid.costs.factors import Factor, factors_of
 from qhybrid.costs.strings import Strings
 from qhybrid.devices.lean.controls import controlled_rotation, controlled_x
 from qhybrid.devices.lean.gate import Gate, Room, conjugated, cx, h, ry, rz, x
 from qhybrid.devices.lean.moves import exchange
-from qhybrid.templates.uniform import dicke_steps, tree_steps
+from qhybrid.templates.uniform import dicke_steps, occupying_angle, tree_steps
 
 
 def uniform_state(
     ones: int | None, strings: Strings | None, wires: Sequence[int], room: Room
 ) -> list[Gate]:
+    factors = factors_of(len(wires), ones, strings)
+    return [
+        gate
+        for factor in factors
+        for gate in _prepared(factor, [wires[k] for k in factor.bits], room)
+    ]
+
+
+def _prepared(factor: Factor, wires: Sequence[int], room: Room) -> list[Gate]:
+    _, ones, may_be_empty, strings = factor
     if ones is not None:
-        gates = [x(wire) for wire in wires[len(wires) - ones :]]
+        if may_be_empty:
+            gates = [ry(occupying_angle(len(wires)), wires[-1])]
+        else:
+            gates = [x(wire) for wire in wires[len(wires) - ones :]]
         for angle, target, last, control in dicke_steps(len(wires), ones):
             if control is None:
                 gates += conjugated(

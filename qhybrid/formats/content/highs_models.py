@@ -50,14 +50,6 @@ def parse_with_highs(
     return _program(source, solver.getModel(), spelling or {})
 
 
-def refuse_quadratic_rows(source: Source, names: list[str]) -> None:
-    """HiGHS refuses them without saying which they are."""
-    if names:
-        raise source.error(
-            None, f"these constraints are quadratic: {listed(names)}. Only the objective may be."
-        )
-
-
 def refuse_cut_short(source: Source, last_line: str) -> NoReturn:
     raise source.error(None, f"the last line, {last_line}, is missing. The file looks cut short.")
 

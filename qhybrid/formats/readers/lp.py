@@ -2,14 +2,15 @@
 
 import re
 from dataclasses import replace
+from itertools import compress
 
 import numpy as np
 
 from qhybrid.formats.content.highs_models import (
     parse_with_highs,
     refuse_cut_short,
-    refuse_quadratic_rows,
 )
+from qhybrid.formats.content.quadratic_rows import BRACKET, Brackets
 from qhybrid.formats.format import Format
 from qhybrid.formats.text.source import Source, shown
 from qhybrid.programs.model import Program, tidy_matrix
@@ -39,7 +40,6 @@ _OPENING = re.compile(rf"(?:\s*\\.*\n)*\s*{_SECTIONS['objective']}\s", re.IGNORE
 _LP_SOLVE = re.compile(
     r"(?>\s+|/\*.*?\*/|//[^\n]*)*+(?:min|max)(?:imi[sz]e)?[ \t]*:[^;:]*;", re.IGNORECASE | re.DOTALL
 )
-_QUADRATIC_ROW = re.compile(r"([^\s:]+)\s*:[^:<>=]*?\[[^\]]*[*^]")
 
 #: HiGHS takes every bracket for a quadratic term. So in a name such as x[0,-1], the characters that
 #: it would stop at get stand-ins from Unicode's private range.
@@ -83,12 +83,12 @@ def _read(source: Source) -> Record:
     ends = [heading.start() for heading in headings[1:]] + [len(text)]
     pieces = [text[: headings[0].start()]]
     binaries = set[str]()
+    brackets = Brackets(source, _SPELLING)
     second_limits = list[str]()
     for heading, end in zip(headings, ends, strict=True):
         title, body = heading[0], text[heading.end() : end]
         if heading.lastgroup == "rows":
-            names = _QUADRATIC_ROW.findall(body) if "[" in body else []
-            refuse_quadratic_rows(source, [name.translate(_SPELLING) for name in names])
+            body = brackets.taken_out(body)
             second_limits += map(_other_side, _RANGE.finditer(body))
             title = "subject to"
             body = _with_constants(_RANGE.sub(r"\g<head>\g<terms>", body))
@@ -99,7 +99,9 @@ def _read(source: Source) -> Record:
         pieces += [title, body]
     program = parse_with_highs(source, "".join(pieces), ".lp", _HARMLESS, _SPELLING)
     _refuse_false_names(source, program, headings)
-    program = _with_binaries(_without_one(program), binaries)
+    plain = _with_binaries(_without_stand_ins(program), binaries)
+    columns = {name: column for column, name in enumerate(plain.names)}
+    program = plain.with_products(brackets.products(program, columns))
     return {"objective": program, "maximise": program.maximise}
 
 
@@ -132,17 +134,17 @@ def _with_constants(rows: str) -> str:
     )
 
 
-def _without_one(program: Program) -> Program:
-    """The constants of the rows, moved into their limits."""
-    is_kept = np.array([name != _ONE for name in program.names], bool)
+def _without_stand_ins(program: Program) -> Program:
+    """With the constants of the rows moved into their limits, and without the brackets."""
+    is_kept = np.array([not str(name).startswith((_ONE, BRACKET)) for name in program.names], bool)
     if is_kept.all():
         return program
     rows = program.rows
     size = int(is_kept.sum())
-    constants = rows.matrix @ (1.0 - is_kept)
+    constants = rows.matrix @ np.array([name == _ONE for name in program.names], float)
     return replace(
         program,
-        names=[name for name in program.names if name != _ONE],
+        names=list(compress(program.names, is_kept)),
         lower=program.lower[is_kept],
         upper=program.upper[is_kept],
         is_integer=program.is_integer[is_kept],

@@ -4,14 +4,15 @@ import re
 from collections import defaultdict
 from dataclasses import dataclass, field
 
+from qhybrid.costs.forms import Form, collected
 from qhybrid.formats.content.highs_models import (
     parse_with_highs,
     refuse_cut_short,
-    refuse_quadratic_rows,
 )
 from qhybrid.formats.format import Format
 from qhybrid.formats.text.source import Source, shown
-from qhybrid.programs.model import listed
+from qhybrid.programs.model import Program, listed
+from qhybrid.support.checks import real_number
 from qhybrid.support.types import Record
 
 _READ = ("ROWS", "COLUMNS", "RHS", "RANGES", "BOUNDS", "QUADOBJ", "QMATRIX", "ENDATA")
@@ -77,7 +78,33 @@ def _read(source: Source) -> Record:
         source.notes.append(
             f"integers with no bounds are binary, as in most solvers: {listed(bare)}"
         )
+    program = program.with_products(_products(source, sections, program, is_fixed=is_fixed))
     return {"objective": program, "maximise": _is_maximised(source, sections)}
+
+
+def _products(
+    source: Source, sections: list[_Section], program: Program, *, is_fixed: bool
+) -> dict[int, Form]:
+    """By the number of its row, each QCMATRIX: all entries of a matrix Q, which adds xᵀQx."""
+    rows = {name: number for number, name in enumerate(program.rows.names)}
+    columns = {name: number for number, name in enumerate(program.names)}
+    terms = defaultdict(list)
+    for section in (section for section in sections if section.title == "QCMATRIX"):
+        if (name := " ".join(section.value)) not in rows:
+            raise source.error(
+                section.line, f"QCMATRIX names {shown(name)}, which is no constraint."
+            )
+        for number, line in section.entries.items():
+            *pair, value = _fields(line, is_fixed=is_fixed)
+            if len(pair) != 2 or not columns.keys() >= set(pair):
+                raise source.error(
+                    number, f"expected two columns and a number, not {shown(line.strip())}."
+                )
+            coefficient = real_number(
+                "An entry of QCMATRIX", float(value.lower().replace("d", "e"))
+            )
+            terms[rows[name]].append(([columns[column] for column in pair], coefficient))
+    return {row: collected(entries) for row, entries in terms.items()}
 
 
 def _sections(source: Source) -> list[_Section]:
@@ -104,10 +131,8 @@ def _sections(source: Source) -> list[_Section]:
 
 
 def _require_whole(source: Source, sections: list[_Section]) -> None:
-    quadratic = (s for s in sections if s.title in ("QCMATRIX", "CSECTION"))
-    refuse_quadratic_rows(source, [name for section in quadratic for name in section.value[:1]])
     for section in sections:
-        if section.title in _UNSUPPORTED:
+        if section.title in (*_UNSUPPORTED, "CSECTION"):
             raise source.error(
                 section.line,
                 f"the section {section.title} is not read. State it by linear constraints.",
