@@ -64,6 +64,7 @@ nav:
       - development.md
   - Explanation:
       - cbqoa.md
+      - cbqoa-on-a-chip.md
       - qemc.md
       - qaoa.md
       - cnr.md

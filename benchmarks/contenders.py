@@ -10,6 +10,7 @@ import numpy as np
 import pennylane as qml
 from scipy import sparse
 
+from benchmarks.qokit import qokit
 from benchmarks.workloads import Workload
 from qhybrid.devices.runners.gates import SparseHamiltonian
 
@@ -33,9 +34,10 @@ def ours(work: Workload, **options: Any) -> Pair:
     )
 
 
-def ours_by_autograd(work: Workload) -> Pair:
+def by_autograd(work: Workload, name: str, method: str) -> Pair:
     """A user's own QNode under ``qml.grad``."""
-    qnode, angles = _loss(work), qml.numpy.array(work.params["angles"])
+    qnode = qml.QNode(work.function, qml.device(name, wires=work.qubits), diff_method=method)
+    angles = qml.numpy.array(work.params["angles"])
     gradient = qml.grad(lambda angles: qnode({"angles": angles}))
 
     def both() -> Any:
@@ -255,12 +257,14 @@ def qsim(work: Workload) -> Pair:
 
 CONTENDERS: dict[str, Callable[[Workload], Pair]] = {
     "qhybrid": ours,
-    "qhybrid, qml.grad": ours_by_autograd,
+    "qhybrid, qml.grad": lambda work: by_autograd(work, "qhybrid.qubit", "best"),
+    "lightning.qubit, qml.grad": lambda work: by_autograd(work, "lightning.qubit", "adjoint"),
     "qhybrid, 32 bits": lambda work: ours(work, precision=32),
     "qhybrid, plain JAX": lambda work: ours(work, kernels="jax"),
     "lightning.qubit": lambda work: pennylane(work, "lightning.qubit"),
     "Qulacs": qulacs,
     "MindQuantum": mindquantum,
     "qsim, 32 bits": qsim,
+    "QOKit": qokit,
     "default.qubit": lambda work: pennylane(work, "default.qubit"),
 }

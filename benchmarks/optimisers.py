@@ -99,20 +99,19 @@ def speeds(nodes: int) -> Iterator[list[Any]]:
     seconds = median_seconds(lambda: model.metric(params).block_until_ready())
     couplings = [(list(bits), weight) for bits, weight in problem.cost.spin_terms().items() if bits]
 
-    @qml.qnode(qml.device("default.qubit", wires=nodes))
-    def circuit(vector: Any) -> Any:
-        for wire in range(nodes):
-            qml.Hadamard(wire)
-        for beta, gamma in zip(vector[:4], vector[4:], strict=True):
-            for pair, weight in couplings:
-                qml.IsingZZ(2 * weight * gamma, pair)
-            for wire in range(nodes):
-                qml.RX(2 * beta, wire)
-        return qml.state()
-
+    gates, owners = [qml.Hadamard(wire) for wire in range(nodes)], []
+    for layer, (gamma, beta) in enumerate(
+        zip(params["gamma"].tolist(), params["beta"].tolist(), strict=True)
+    ):
+        gates += [qml.IsingZZ(2 * weight * gamma, pair) for pair, weight in couplings]
+        gates += [qml.RX(2 * beta, wire) for wire in range(nodes)]
+        owners += [2 * weight * np.eye(8)[4 + layer] for _, weight in couplings]
+        owners += [2 * np.eye(8)[layer]] * nodes
+    # On a tape of plain numbers it is far quicker than on a QNode, where autograd follows every gate.
     began = time.perf_counter()
-    theirs = qml.adjoint_metric_tensor(circuit)(model.flatten(params))
+    by_gate = qml.adjoint_metric_tensor(qml.tape.QuantumScript(gates, [qml.state()]))
     ratio = (time.perf_counter() - began) / seconds
+    theirs = np.transpose(owners) @ by_gate @ np.array(owners)
     np.testing.assert_allclose(ours, theirs, atol=1e-8)
     yield ["the metric", seconds, f"{ratio:.0f} times as fast as qml.adjoint_metric_tensor"]
     yield [

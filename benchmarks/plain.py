@@ -104,13 +104,13 @@ def xy(qubits: int = 18) -> Workload:
     return _workload(problem, gates_of, (LAYERS, 2), gates, lambda a: anp.repeat(a, len(links), 1))
 
 
-def qft(qubits: int = 18) -> Workload:
-    """RY on each qubit, and then ``qml.QFT``."""
+def qft(qubits: int = 18, *, written_out: bool = False) -> Workload:
+    """RY on each qubit, and then ``qml.QFT`` or its gates."""
 
     def gates_of(angles: Any) -> None:
         for wire in range(qubits):
             qml.RY(angles[wire], wire)
-        qml.QFT(range(qubits))
+        (qml.QFT.compute_decomposition if written_out else qml.QFT)(range(qubits))
 
     parts = qml.QFT.compute_decomposition(range(qubits))
     kinds = {"Hadamard": "H", "ControlledPhaseShift": "PHASE", "SWAP": "SWAP"}

@@ -16,7 +16,7 @@ from typing import Any
 
 import numpy as np
 
-from benchmarks import plain, workloads
+from benchmarks import plain, qokit, workloads
 from benchmarks.common import machine, median_seconds, print_table
 from benchmarks.contenders import CONTENDERS, Pair
 
@@ -30,18 +30,32 @@ MAKERS = {
     "ry+cnot": plain.ry_and_cnots,
     "xy": plain.xy,
     "qft": plain.qft,
+    "qft.gates": partial(plain.qft, written_out=True),
 }
-PLAIN = ["qml.qaoa-20", "ry+cnot-18", "xy-18", "qft-18"]
-WORKLOADS = ["qaoa-20", "qaoa-24", "ising-20", "qemc", "cbqoa", "walk-20", *PLAIN]
+PLAIN = ["qml.qaoa-20", "ry+cnot-18", "xy-18", "qft-18", "qft.gates-18"]
+SMALL = ["qml.qaoa-8", "ry+cnot-8", "ry+cnot-12"]
+WORKLOADS = [
+    "qaoa-20",
+    "qaoa-22",
+    "ising-20",
+    "ising-22",
+    "qemc",
+    "cbqoa",
+    "walk-20",
+    *PLAIN,
+    *SMALL,
+]
 #: Of the usual workloads, those that each of these can run within about ten seconds a call.
 ONLY = {
-    "qhybrid, qml.grad": PLAIN,
-    "qhybrid, 32 bits": ["qaoa-20", "qaoa-24", "qemc"],
+    "qhybrid, qml.grad": PLAIN + SMALL,
+    "lightning.qubit, qml.grad": SMALL,
+    "qhybrid, 32 bits": ["qaoa-20", "qemc"],
     "qhybrid, plain JAX": ["qaoa-20", "qemc", "cbqoa"],
-    "lightning.qubit": [name for name in WORKLOADS if name != "qaoa-24"],
+    "lightning.qubit": [name for name in WORKLOADS if "22" not in name],
     "Qulacs": ["qaoa-20", "ising-20", "qemc", "cbqoa", *PLAIN[1:]],
     "MindQuantum": ["qaoa-20", "ising-20", *PLAIN],
-    "qsim, 32 bits": ["qaoa-20", "qaoa-24", "ising-20", *PLAIN],
+    "qsim, 32 bits": ["qaoa-20", "ising-20", *PLAIN],
+    "QOKit": ["qaoa-20", "qaoa-22", "ising-20", "ising-22"],
     "default.qubit": ["qemc"],
 }
 MODULES = {"Qulacs": "qulacs", "MindQuantum": "mindquantum", "qsim, 32 bits": "qsimcirq"}
@@ -146,7 +160,7 @@ def rows(workload: str, insisted: list[str], turns: int) -> Iterator[list[Any]]:
         name
         for name in dict.fromkeys(["qhybrid", *(insisted or CONTENDERS)])
         if (workload in ONLY.get(name, WORKLOADS) or name in ("qhybrid", *insisted))
-        and find_spec(MODULES.get(name, "qhybrid"))
+        and (qokit.is_installed() if name == "QOKit" else find_spec(MODULES.get(name, "qhybrid")))
     ]
     found = measure(workload, contenders, turns)
     ours = found["qhybrid"]

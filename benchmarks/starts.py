@@ -55,11 +55,17 @@ def seconds(problem: qh.Problem, method: str) -> float:
 
 def rows() -> Iterator[list[Any]]:
     for make, size, methods in CASES:
-        usual, large = make(size), make(10 * size)
         for method in methods:
-            seconds(usual, method)
-            short, long = seconds(usual, method), seconds(large, method)
-            yield [usual.name, method, size, f"{short:.3f}", f"{long:.2f}", f"{long / short:.0f}"]
+            seconds(make(size), method)  # compiles
+            short, long = seconds(make(size), method), seconds(make(10 * size), method)
+            yield [
+                make(size).name,
+                method,
+                size,
+                f"{short:.3f}",
+                f"{long:.2f}",
+                f"{long / short:.0f}",
+            ]
 
 
 def main() -> None:

@@ -77,4 +77,4 @@ print(
 #
 # Noise shrinks the gain over a random guess, but hardly moves the best angles. So the depth matters
 # more than training on the chip. [Noise](../noise.md) compares these predictions with real chips.
-# Next, [train 100 qubits](08_hundred_qubits.md).
+# Next, [run CBQOA on a whole chip](08_hundred_qubits.md).

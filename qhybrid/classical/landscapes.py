@@ -13,6 +13,7 @@ from qhybrid.support.lazy import LazyModule
 from qhybrid.support.types import Array, Bits
 
 _spins = LazyModule("qhybrid.classical.spins")
+_balanced = LazyModule("qhybrid.classical.balanced")
 
 #: A spin's field sums all its couplings, so it would lose one that is this much below the largest.
 _WIDEST_RANGE = 1e12
@@ -53,8 +54,27 @@ class SpinLandscape(Landscape):
         spins, fields = cost.polynomial.of_degree(1)
         self._fields = np.bincount(spins[:, 0], fields, cost.size)
 
+    def descend_by_swaps(self, bits: Bits) -> Bits:
+        """Until no swap of a one and a zero lowers the cost."""
+        bits = bits.copy()
+        reached = self.cost(bits)
+        while True:
+            least = 2 * float(self.cost.tolerance(reached))
+            moved = bits.copy()
+            if not _balanced.chain_pass(self._couplings, self._felt(moved), moved, least):
+                fields = self._felt(moved)
+                zeros = np.flatnonzero(moved == 0)
+                zeros = zeros[np.argsort(-fields[zeros], kind="stable")]
+                _balanced.swap_pass(self._couplings, fields, moved, zeros, least)
+            if (lower := self.cost(moved)) >= reached:
+                return bits
+            bits, reached = moved, lower
+
+    def _felt(self, bits: Bits) -> Array:
+        return self._fields + self._matrix @ (1.0 - 2.0 * bits)
+
     def _arguments(self, moves: Moves, bits: Bits) -> tuple[object, ...]:
-        fields = self._fields + self._matrix @ (1.0 - 2.0 * bits)
+        fields = self._felt(bits)
         return self._couplings, fields, bits, moves.arrays.targets, moves.arrays.partners
 
     def gains(self, moves: Moves, bits: Bits) -> Array:
@@ -69,11 +89,11 @@ class SpinLandscape(Landscape):
 def landscape(cost: Cost, moves: Moves) -> Landscape:
     """The fastest one that suits."""
     is_plain = not len(moves.arrays.controls) and len(moves.arrays.targets) == len(moves)
-    return _for_plain_moves(cost) if is_plain else Landscape(cost)
+    return for_plain_moves(cost) if is_plain else Landscape(cost)
 
 
 @lru_cache(maxsize=1)
-def _for_plain_moves(cost: Cost) -> Landscape:
+def for_plain_moves(cost: Cost) -> Landscape:
     is_quadratic = np.isin(cost.terms.kinds, (PARITY, MATCH)).all() and (cost.lengths <= 2).all()
     sizes = np.abs(cost.terms.weights[cost.terms.weights != 0])
     is_narrow = sizes.max(initial=0) <= _WIDEST_RANGE * sizes.min(initial=np.inf)

@@ -9,16 +9,20 @@ from qhybrid.classical import roundings
 from qhybrid.classical.genetic import genetic
 from qhybrid.classical.greedy import greedy_starts
 from qhybrid.classical.highs import feasible, highs
+from qhybrid.classical.landscapes import SpinLandscape, for_plain_moves
 from qhybrid.classical.relaxations import MOST_KARLOFF_ZWICK_VARIABLES, relax_clauses, relax_cut
 from qhybrid.classical.roundings import Sampler
 from qhybrid.classical.search import anneal, descend
-from qhybrid.classical.tours import two_opt
+from qhybrid.classical.tours import locally_best, two_opt
 from qhybrid.costs.comparing import best_first, is_in_space
 from qhybrid.costs.problem import Problem
 from qhybrid.costs.quadratic import as_cut
+from qhybrid.costs.revision import replaceable
 from qhybrid.costs.terms import binary
 from qhybrid.errors import InputError
+from qhybrid.problems.custom import CustomProblem
 from qhybrid.problems.program import IntegerProgram
+from qhybrid.problems.tsp import TSP
 from qhybrid.programs.model import infeasible
 from qhybrid.support.checks import choose, whole_number
 from qhybrid.support.limits import require_memory
@@ -29,9 +33,19 @@ Start: TypeAlias = str | Solution | Callable[[Problem], Solution] | None
 
 
 def _greedy(problem: Problem) -> Sampler:
-    return lambda rng, count: np.array(
-        [descend(problem, z) for z in greedy_starts(problem, rng, count)]
-    )
+    return lambda rng, count: descended(problem, greedy_starts(problem, rng, count))
+
+
+@replaceable
+def descended(problem: Problem, rows: Bits) -> Bits:
+    """Local minima. Where there are n² moves, a search of its own does without their list."""
+    if isinstance(problem, TSP):
+        return problem.bits_of(locally_best(problem, problem.tours_of(rows), near=3))
+    view = None if problem.ones is None else for_plain_moves(problem.cost.varying)
+    swaps_freely = not isinstance(problem, CustomProblem)  # which may have moves of its own
+    if isinstance(view, SpinLandscape) and swaps_freely:
+        return np.array([view.descend_by_swaps(bits) for bits in rows])
+    return np.array([descend(problem, bits) for bits in rows])
 
 
 def _annealing(problem: Problem) -> Sampler:

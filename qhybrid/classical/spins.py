@@ -12,7 +12,7 @@ Couplings = tuple[Array, Array, Array]
 
 
 @njit(cache=True, inline="always")
-def _change(couplings: Couplings, fields: Array, bits: Bits, spin: int, partner: int) -> float:
+def change_of(couplings: Couplings, fields: Array, bits: Bits, spin: int, partner: int) -> float:
     """What flipping ``spin``, or swapping it with ``partner``, adds to the cost; NaN for no move."""
     change = (4.0 * bits[spin] - 2.0) * fields[spin]
     if partner < 0:
@@ -29,7 +29,7 @@ def _change(couplings: Couplings, fields: Array, bits: Bits, spin: int, partner:
 
 
 @njit(cache=True, inline="always")
-def _flip(couplings: Couplings, fields: Array, bits: Bits, spin: int) -> None:
+def flip(couplings: Couplings, fields: Array, bits: Bits, spin: int) -> None:
     starts, others, weights = couplings
     step = 4.0 * bits[spin] - 2.0
     bits[spin] ^= 1
@@ -42,7 +42,7 @@ def gains(couplings: Couplings, fields: Array, bits: Bits, spins: Array, partner
     """f(z) − f(τ z) for every move τ."""
     found = np.empty(len(spins))
     for move in range(len(spins)):
-        change = _change(couplings, fields, bits, spins[move], partners[move])
+        change = change_of(couplings, fields, bits, spins[move], partners[move])
         found[move] = 0.0 if np.isnan(change) else -change
     return found
 
@@ -66,7 +66,7 @@ def metropolis(
     at_lowest = True
     for index in range(len(proposals)):
         spin, partner = spins[proposals[index]], partners[proposals[index]]
-        change = _change(couplings, fields, bits, spin, partner)
+        change = change_of(couplings, fields, bits, spin, partner)
         if not change < allowances[index]:
             continue
         cost += change
@@ -76,9 +76,9 @@ def metropolis(
             for bit in range(len(bits)):
                 best[bit] = bits[bit]
             at_lowest = False
-        _flip(couplings, fields, bits, spin)
+        flip(couplings, fields, bits, spin)
         if partner >= 0:
-            _flip(couplings, fields, bits, partner)
+            flip(couplings, fields, bits, partner)
     if at_lowest:
         for bit in range(len(bits)):
             best[bit] = bits[bit]

@@ -1,75 +1,42 @@
 """Improving a tour by reversing and relocating stretches of it."""
 
-import math
-from functools import partial
-
 import numpy as np
 
 from qhybrid.classical.greedy import greedy_starts
 from qhybrid.classical.roundings import Sampler
 from qhybrid.costs.problem import Problem
+from qhybrid.costs.revision import replaceable
 from qhybrid.errors import InputError
 from qhybrid.problems.tsp import TSP
+from qhybrid.support.lazy import LazyModule
 from qhybrid.support.types import Array, Bits
+
+_search = LazyModule("qhybrid.classical.tour_search")
+_NEAREST = 8
 
 
 def two_opt(problem: Problem) -> Sampler:
-    """Nearest neighbour from a random city, then 2-opt and Or-opt until neither helps."""
+    """Nearest neighbour from a random city, then 2-opt, Or-opt and 3-opt until none helps."""
     if not isinstance(problem, TSP):
         raise InputError(f"two-opt needs a TSP. For {problem.name}, use {problem.default_start!r}.")
 
     def sample(rng: np.random.Generator, count: int) -> Bits:
         tours = problem.tours_of(greedy_starts(problem, rng, count))
-        return problem.bits_of(np.array([_improve(problem.distances, tour) for tour in tours]))
+        return problem.bits_of(improved_tours(problem, tours))
 
     return sample
 
 
-def _improve(distances: Array, tour: Array) -> Array:
-    """Take the best change of the first kind that shortens the tour, until none does."""
-    kinds = [_best_reversal]
-    kinds += [partial(_best_relocation, length=k) for k in range(1, min(4, len(tour) - 1))]
-    while len(tour) > 2:
-        ordered = distances[np.ix_(tour, tour)]
-        changes = (best(ordered) for best in kinds)
-        shorter = (order for change, order in changes if change < 0 and _is_shorter(ordered, order))
-        if (order := next(shorter, None)) is None:
-            break
-        tour = tour[order]
-    return tour
+@replaceable
+def improved_tours(problem: TSP, tours: Array) -> Array:
+    return locally_best(problem, tours, _NEAREST)
 
 
-def _is_shorter(ordered: Array, order: Array) -> bool:
-    """Summed exactly, so that one very long leg elsewhere hides no gain."""
-    places = np.arange(len(order))
-    before, after = (ordered[cities, np.roll(cities, -1)] for cities in (places, order))
-    return math.fsum([*after, *-before]) < 0
-
-
-def _best_reversal(ordered: Array) -> tuple[float, Array]:
-    """Reverse the stretch i + 1 … j. With one-way distances, its own length changes too."""
-    order = np.arange(len(ordered))
-    following = np.roll(order, -1)
-    legs = ordered[order, following]
-    reversal_costs = np.concatenate([[0], np.cumsum(ordered[following, order] - legs)])
-    changes = ordered + ordered[np.ix_(following, following)] - legs[:, None] - legs
-    changes = np.triu(changes + reversal_costs[:-1] - reversal_costs[1:, None], 2)
-    i, j = divmod(int(changes.argmin()), len(order))
-    order[i + 1 : j + 1] = order[i + 1 : j + 1][::-1]
-    return float(changes[i, j]), order
-
-
-def _best_relocation(ordered: Array, length: int) -> tuple[float, Array]:
-    """Move the stretch of ``length`` cities that begins at i to just after city j."""
-    count = len(ordered)
-    first = np.arange(count)
-    before, last, after, following = ((first + k) % count for k in (-1, length - 1, length, 1))
-    removal = ordered[before, after] - ordered[before, first] - ordered[last, after]
-    changes = (
-        removal[:, None] + ordered.T + ordered[np.ix_(last, following)] - ordered[first, following]
-    )
-    changes[(first - before[:, None]) % count <= length] = 0  # j touches the stretch
-    i, j = divmod(int(changes.argmin()), count)
-    order = np.roll(first, -i)
-    cut = (j - i) % count + 1
-    return float(changes[i, j]), np.concatenate([order[length:cut], order[:length], order[cut:]])
+def locally_best(problem: TSP, tours: Array, near: int) -> Array:
+    """Tours that no short change improves. 3-opt moves join each city to one of its ``near`` nearest."""
+    distances = np.ascontiguousarray(problem.distances, float)
+    near = min(near, len(distances) - 1)
+    both_ways = np.minimum(distances, distances.T)
+    np.fill_diagonal(both_ways, np.inf)
+    nearest = np.ascontiguousarray(np.argpartition(both_ways, near, axis=1)[:, :near])
+    return np.array([_search.improved(distances, tour, nearest) for tour in tours])

@@ -6,6 +6,8 @@ from collections.abc import Callable
 from dataclasses import replace
 from typing import Any, cast
 
+import numpy as np
+
 from qhybrid import training
 from qhybrid.algorithms import choice, feasible
 from qhybrid.algorithms.qemc import family
@@ -13,12 +15,17 @@ from qhybrid.algorithms.qemc.losses import SMALL_GRAPH, Annealed
 from qhybrid.algorithms.qemc.readout import NodeReadout
 from qhybrid.algorithms.qemc.reheats import Reheated, ReheatSchedule
 from qhybrid.algorithms.scope import simulates_whole
+from qhybrid.classical import methods
+from qhybrid.classical import tours as classical_tours
+from qhybrid.classical.search import descend
+from qhybrid.compat.tours import improved_tours
 from qhybrid.costs import comparing
 from qhybrid.costs.cost import Cost
 from qhybrid.costs.problem import Problem, penalty_term
 from qhybrid.costs.strings import Strings
 from qhybrid.problems.cuts import MaxCut
 from qhybrid.problems.tsp import TSP
+from qhybrid.support.types import Bits
 from qhybrid.windows import knapsacks, sizes, tours
 from qhybrid.windows.choice import choose_bits
 
@@ -78,9 +85,17 @@ def _feasible_strings(problem: Problem) -> Strings:
     return Strings(problem.search_space())
 
 
+def _descended(problem: Problem, rows: Bits) -> Bits:
+    return np.array([descend(problem, bits) for bits in rows])
+
+
 Replacements = dict[Callable[..., Any], Callable[..., Any]]
 
-BEFORE_REVISION_5: Replacements = {feasible.feasible_strings: _feasible_strings}
+BEFORE_REVISION_5: Replacements = {
+    feasible.feasible_strings: _feasible_strings,
+    methods.descended: _descended,
+    classical_tours.improved_tours: improved_tours,
+}
 
 BEFORE_REVISION_3: Replacements = {
     sizes.window_counts: _window_counts,

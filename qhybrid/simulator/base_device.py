@@ -20,7 +20,7 @@ from pennylane.tape import QuantumScript
 
 from qhybrid.simulator import derivatives
 from qhybrid.simulator.traced_keys import sampled_later
-from qhybrid.support.types import Tensor, Wires
+from qhybrid.support.types import Array, Tensor, Wires
 
 #: The key, among an execution's device options, that tells the default method from "backprop".
 BY_ADJOINT = "by_adjoint"
@@ -94,6 +94,12 @@ class Simulator(Device):
     def _execute(self, circuit: QuantumScript, rng: np.random.Generator | None = None) -> Tensor:
         """The result of one circuit. Its samples come from ``rng``, or from the device's own."""
 
+    def _with_gradient(
+        self, circuit: QuantumScript, followed: list[Tensor]
+    ) -> tuple[float, list[Array]] | None:
+        """A scalar result and its derivatives by those parameters, where it can do without JAX."""
+        return None
+
     def _takes_one_step(self, config: ExecutionConfig, circuit: QuantumScript) -> bool:
         """Whether autograd or Torch is given the whole circuit as one step of its graph."""
         return True
@@ -107,7 +113,9 @@ class Simulator(Device):
             return sampled_later(self._execute, circuit, len(self._wires_of(circuit)), key)
         is_followed = interface in ("autograd", "torch") and config.gradient_method == "backprop"
         if is_followed and not circuit.shots and self._takes_one_step(config, circuit):
-            result = derivatives.as_one_step(self._execute, circuit, self._track_vjp)
+            result = derivatives.as_one_step(
+                self._execute, circuit, self._track_vjp, self._with_gradient
+            )
         else:
             result = self._execute(circuit)
         if circuit.shots and self._prng_key is not None and interface in ("numpy", None):

@@ -11,24 +11,35 @@ from pennylane.tape import QuantumScript
 from qhybrid.simulator import frameworks
 from qhybrid.simulator.bridge import double_precision
 from qhybrid.simulator.rebinding import parameters_of, with_parameters
-from qhybrid.support.types import Tensor
+from qhybrid.support.types import Array, Tensor
 
 Execute = Callable[[QuantumScript], Tensor]
+#: A tape's one scalar result and its derivatives by some of its parameters; None if that needs JAX.
+WithGradient = Callable[[QuantumScript, list[Tensor]], tuple[float, list[Array]] | None]
 
 
-def as_one_step(execute: Execute, tape: QuantumScript, on_pull: Callable[[], None]) -> Tensor:
+def as_one_step(
+    execute: Execute, tape: QuantumScript, on_pull: Callable[[], None], with_gradient: WithGradient
+) -> Tensor:
     """The tape's result, as a single step in the graph of autograd or Torch."""
     data = parameters_of(tape)
     followed = [datum for datum in data if frameworks.is_followed(datum)]
     fixed = [datum for datum in data if _is_fixed_tensor(datum)]
-    tape = with_parameters(tape, fixed, [np.asarray(qml.math.toarray(datum)) for datum in fixed])
+    if fixed:
+        tape = with_parameters(tape, fixed, list(map(frameworks.value_of, fixed)))
     if not followed:
         return execute(tape)
 
     def results(*values: Tensor) -> list[Tensor]:
         return _listed(execute, with_parameters(tape, followed, values))
 
-    found = frameworks.call(frameworks.ArrayFunction(results, on_pull), followed)
+    def shortcut() -> tuple[list[Array], frameworks.Pull] | None:
+        if (both := with_gradient(tape, followed)) is None:
+            return None
+        value, gradients = both
+        return [np.array(value)], lambda cotangents: [cotangents[0] * part for part in gradients]
+
+    found = frameworks.call(frameworks.ArrayFunction(results, on_pull, shortcut), followed)
     count = len(tape.measurements)
     return found[0] if count == 1 else tuple(found[number] for number in range(count))
 

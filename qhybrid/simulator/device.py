@@ -8,13 +8,15 @@ import jax
 import numpy as np
 import pennylane as qml
 from pennylane.devices import ExecutionConfig, preprocess
+from pennylane.measurements import ExpectationMP
 from pennylane.operation import Operator
 from pennylane.tape import QuantumScript
 
 from qhybrid.errors import InputError, TooLargeError
 from qhybrid.simulator.base_device import BY_ADJOINT, Simulator, takes_shots, together
+from qhybrid.simulator.frameworks import is_followed
 from qhybrid.simulator.matrices import by_pennylane, needs_pennylane
-from qhybrid.simulator.measurements import Readout, is_diagonal
+from qhybrid.simulator.measurements import Readout, diagonal_cost, is_diagonal
 from qhybrid.simulator.observables import is_applied_here
 from qhybrid.simulator.preprocessing import name_measured_wires, to_applied_operations
 from qhybrid.simulator.shots import measure_with_shots
@@ -22,7 +24,7 @@ from qhybrid.simulator.simulation import Options, Simulation
 from qhybrid.simulator.tournament import TournamentSimulation, is_modelled
 from qhybrid.simulator.wide.measurements import wide_results, wide_samples
 from qhybrid.support.checks import choose
-from qhybrid.support.types import Bits, Tensor, Wires
+from qhybrid.support.types import Array, Bits, Tensor, Wires
 
 
 class QubitDevice(Simulator):
@@ -94,6 +96,32 @@ class QubitDevice(Simulator):
         """With "backprop", autograd and Torch follow every step on the state, where they can."""
         is_wanted = config.device_options.get(BY_ADJOINT)
         return bool(is_wanted or any(map(is_applied_here, circuit.measurements)))
+
+    def _with_gradient(
+        self, circuit: QuantumScript, followed: list[Tensor]
+    ) -> tuple[float, list[Array]] | None:
+        """For the mean of a fixed sum of products of Z, by one adjoint pass."""
+        measurement, *others = circuit.measurements
+        if others or not (self.options.compiled and isinstance(measurement, ExpectationMP)):
+            return None
+        if measurement.obs is None or any(map(is_followed, measurement.obs.data)):
+            return None
+        if not is_diagonal(measurement) or needs_pennylane(circuit):
+            return None
+        try:
+            simulation = Simulation(
+                circuit.operations, _active_wires(circuit.operations), self.options
+            )
+        except TooLargeError:
+            return None
+        table = simulation.table
+        # A decomposition may have computed new angles from them.
+        if {id(entry) for entry in table.entries if is_followed(entry)} != set(map(id, followed)):
+            return None
+        cost = diagonal_cost(measurement.obs.pauli_rep, simulation.wires)
+        value, pull = simulation.cvar(table.values(), cost.varying, 1.0)  # type: ignore[misc]
+        gradient = pull()
+        return value + cost.offset, [gradient[table.slots(datum)] for datum in followed]
 
     def _execute(self, circuit: QuantumScript, rng: np.random.Generator | None = None) -> Tensor:
         wires = self._wires_of(circuit)

@@ -1,9 +1,10 @@
 """Lets autograd and Torch differentiate a function that JAX differentiates, to any order.
 
-The function is one step of their graph. Its vector-Jacobian product is another such function, so
-they can differentiate that too.
+The function is one step of their graph, and runs once for its value and a first derivative. Where they
+differentiate further, its vector-Jacobian product is another such function.
 """
 
+import sys
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cache
@@ -14,7 +15,7 @@ import jax.numpy as jnp
 import numpy as np
 import pennylane as qml
 from autograd.extend import defvjp_argnums, primitive
-from autograd.tracer import isbox
+from autograd.tracer import getval, isbox
 
 from qhybrid.simulator.bridge import double_precision
 from qhybrid.support.types import Array, Tensor
@@ -34,6 +35,10 @@ def is_trained(datum: Tensor) -> bool:
     return isinstance(datum, jax.core.Tracer) or is_followed(datum)
 
 
+#: From a cotangent for each output to one for each input.
+Pull = Callable[[Sequence[Array]], Sequence[Array]]
+
+
 @dataclass(frozen=True)
 class ArrayFunction:
     """A function from arrays to a list of arrays, which takes NumPy's and JAX's alike."""
@@ -41,31 +46,73 @@ class ArrayFunction:
     compute: Callable[..., Sequence[Tensor]]
     #: Called for each vector-Jacobian product.
     on_pull: Callable[[], None]
+    #: A quicker `linearised`, for the inputs of one call. It gives None where it does not apply.
+    shortcut: Callable[[], tuple[Sequence[Array], Pull] | None] = lambda: None
 
     def on_numpy(self, *arrays: Tensor) -> tuple[Array, ...]:
         with double_precision():
             return tuple(np.array(output) for output in self.compute(*map(_widened, arrays)))
 
+    def linearised(self, *arrays: Tensor) -> tuple[Sequence[Array], Pull]:
+        """The outputs, and their vector-Jacobian product, which does not run the function again."""
+        if found := self.shortcut():
+            return found
+        with double_precision():
+            outputs, vjp = jax.vjp(self._outputs, *map(_widened, arrays))
+
+        def pull(cotangents: Sequence[Array]) -> list[Array]:
+            with double_precision():
+                return list(map(np.array, vjp(list(map(_shaped_like, cotangents, outputs)))))
+
+        return list(map(np.array, outputs)), pull
+
     def pulled(self, inputs: int) -> "ArrayFunction":
         """From that many inputs and a cotangent for each output, to one for each input."""
         self.on_pull()
 
-        def outputs(*arrays: Tensor) -> list[Tensor]:
-            return [jnp.asarray(output) for output in self.compute(*arrays)]
-
         def pull(*arrays: Tensor) -> Sequence[Tensor]:
-            found, vjp = jax.vjp(outputs, *arrays[:inputs])
-            pairs = zip(arrays[inputs:], found, strict=True)
-            return vjp([_shaped_like(cotangent, output) for cotangent, output in pairs])
+            found, vjp = jax.vjp(self._outputs, *arrays[:inputs])
+            return vjp(list(map(_shaped_like, arrays[inputs:], found)))
 
         return ArrayFunction(pull, self.on_pull)
+
+    def _outputs(self, *arrays: Tensor) -> list[Tensor]:
+        return [jnp.asarray(output) for output in self.compute(*arrays)]
+
+
+@dataclass
+class _Call:
+    """One call of a function, which keeps what a first derivative needs if one is expected."""
+
+    function: ArrayFunction
+    expects_derivative: bool = False
+    _pull: Pull | None = None
+
+    def outputs(self, *arrays: Tensor) -> tuple[Array, ...]:
+        if not self.expects_derivative:
+            return self.function.on_numpy(*arrays)
+        outputs, self._pull = self.function.linearised(*arrays)
+        return tuple(outputs)
+
+    def gradients(self, cotangents: Sequence[Array]) -> Sequence[Array]:
+        assert self._pull is not None
+        self.function.on_pull()
+        return self._pull(cotangents)
 
 
 def call(function: ArrayFunction, inputs: Sequence[Tensor]) -> Sequence[Tensor]:
     """The function's outputs, as tensors of the framework that follows its inputs."""
     if any(map(is_torch, inputs)):
-        return _torch_step().apply(function, *inputs)
-    return _autograd_step(function, *inputs)
+        is_recorded = sys.modules["torch"].is_grad_enabled() and any(map(is_followed, inputs))
+        return _torch_step().apply(_Call(function, is_recorded), *inputs)
+    is_nested = any(isbox(datum) and isbox(datum._value) for datum in inputs)
+    return _autograd_step(_Call(function, any(map(isbox, inputs)) and not is_nested), *inputs)
+
+
+def value_of(datum: Tensor) -> Array:
+    """As a NumPy array that no framework follows."""
+    plain = getval(datum)
+    return plain.numpy(force=True) if hasattr(plain, "detach") else np.asarray(plain)
 
 
 def _widened(array: Tensor) -> Array:
@@ -78,18 +125,21 @@ def _shaped_like(cotangent: Tensor, output: Tensor) -> Tensor:
 
 
 @primitive
-def _autograd_step(function: ArrayFunction, *inputs: Tensor) -> tuple[Array, ...]:
-    return function.on_numpy(*inputs)
+def _autograd_step(step: _Call, *inputs: Tensor) -> tuple[Array, ...]:
+    return step.outputs(*inputs)
 
 
 def _autograd_pull(
     positions: Sequence[int], outputs: Sequence[Tensor], arguments: Sequence[Any], _: object
 ) -> Callable[[Sequence[Tensor]], list[Tensor]]:
-    function, *inputs = arguments
+    step, *inputs = arguments
 
     def pull(cotangents: Sequence[Tensor]) -> list[Tensor]:
         each = [cotangents[number] for number in range(len(outputs))]
-        gradients = _autograd_step(function.pulled(len(inputs)), *inputs, *each)
+        if step.expects_derivative and not any(map(isbox, each)):
+            gradients = step.gradients(each)
+        else:
+            gradients = _autograd_step(_Call(step.function.pulled(len(inputs))), *inputs, *each)
         return [gradients[position - 1] for position in positions]
 
     return pull
@@ -105,13 +155,13 @@ def _torch_step() -> Any:
 
     class Step(torch.autograd.Function):
         @staticmethod
-        def forward(function: ArrayFunction, *inputs: Tensor) -> tuple[Tensor, ...]:
-            outputs = function.on_numpy(*(tensor.numpy(force=True) for tensor in inputs))
+        def forward(step: _Call, *inputs: Tensor) -> tuple[Tensor, ...]:
+            outputs = step.outputs(*(tensor.numpy(force=True) for tensor in inputs))
             return tuple(torch.as_tensor(output, device=inputs[0].device) for output in outputs)
 
         @staticmethod
         def setup_context(context: Any, arguments: Sequence[Any], outputs: object) -> None:
-            context.function = arguments[0]
+            context.step = arguments[0]
             context.save_for_backward(*arguments[1:])
 
         @staticmethod
@@ -119,7 +169,14 @@ def _torch_step() -> Any:
             # Torch's cotangents are the complex conjugates of JAX's.
             inputs = context.saved_tensors
             conjugates = [cotangent.conj() for cotangent in cotangents]
-            gradients = Step.apply(context.function.pulled(len(inputs)), *inputs, *conjugates)
+            step = context.step
+            if step.expects_derivative and not torch.is_grad_enabled():
+                arrays = step.gradients([cotangent.numpy(force=True) for cotangent in conjugates])
+                gradients = [torch.as_tensor(array, device=inputs[0].device) for array in arrays]
+            else:
+                gradients = Step.apply(
+                    _Call(step.function.pulled(len(inputs))), *inputs, *conjugates
+                )
             return None, *(gradient.conj() for gradient in gradients)
 
     return Step

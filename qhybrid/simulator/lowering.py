@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator, Sequence
 from functools import lru_cache
 from itertools import chain, groupby
+from math import prod
 from typing import Any, cast
 
 import jax
@@ -18,6 +19,7 @@ from qhybrid.costs.moves import Moves
 from qhybrid.costs.reach import reach
 from qhybrid.simulator import fusion
 from qhybrid.simulator.angles import Slots
+from qhybrid.simulator.frameworks import value_of
 from qhybrid.simulator.gates import pauli_gates
 from qhybrid.simulator.origin import Origin, split_origin
 from qhybrid.simulator.program import Program, Repeat, Step
@@ -41,11 +43,10 @@ class DataTable:
     def slots(self, datum: Tensor) -> Array:
         """The slots of ``datum``, in its shape."""
         if id(datum) not in self._slots:
-            shape = np.shape(datum)
-            self._slots[id(datum)] = self._size + np.arange(np.prod(shape, dtype=int)).reshape(
-                shape
-            )
-            self._size += self._slots[id(datum)].size
+            shape = datum.shape if hasattr(datum, "shape") else np.shape(datum)
+            count = prod(shape)
+            self._slots[id(datum)] = np.arange(self._size, self._size + count).reshape(shape)
+            self._size += count
             self.entries.append(datum)  # also keeps it alive, so that its id stays its own
         return self._slots[id(datum)]
 
@@ -53,9 +54,10 @@ class DataTable:
         """The vector: a JAX array if any entry is one, and a NumPy array if not."""
         if any(isinstance(entry, jax.Array) for entry in self.entries):
             return _joined(self.entries)
-        return np.concatenate(
-            [np.ravel(qml.math.toarray(entry)) for entry in self.entries], dtype=float
-        )
+        return self.values()
+
+    def values(self) -> Array:
+        return np.concatenate([value_of(entry).ravel() for entry in self.entries], dtype=float)
 
 
 @jax.jit

@@ -1,6 +1,6 @@
 """PennyLane's measurements on a simulation, without expanding a listed space where possible."""
 
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import jax
 import jax.numpy as jnp
@@ -36,6 +36,19 @@ def is_diagonal(measurement: MeasurementProcess) -> bool:
     return fixed and all(set(word.values()) <= {"Z"} for word in sentence)
 
 
+def diagonal_cost(sentence: qml.pauli.PauliSentence, wires: qml.wires.Wires) -> Cost:
+    """A sum of products of Z, as a cost of the bits of ``wires``. Any other wire is 0."""
+    qubits = {wire: qubit for qubit, wire in enumerate(wires)}
+    products = tuple(tuple(qubits[wire] for wire in word if wire in qubits) for word in sentence)
+    return _cost(len(wires), products, tuple(np.real(list(sentence.values())).tolist()))
+
+
+@lru_cache(maxsize=16)
+def _cost(size: int, products: tuple[tuple[int, ...], ...], weights: tuple[float, ...]) -> Cost:
+    """A training loop measures the same sum at every step."""
+    return z_products(size, products, weights)
+
+
 class Readout:
     """The output of one execution. Wires that no gate touched are in |0⟩."""
 
@@ -62,7 +75,7 @@ class Readout:
         if is_diagonal(measurement):
             if isinstance(measurement, ProbabilityMP):
                 return self._spread(self._probabilities, wires)
-            cost = self._cost(measurement.obs.pauli_rep)
+            cost = diagonal_cost(measurement.obs.pauli_rep, self._simulation.wires)
             if isinstance(measurement, ExpectationMP) and is_alone:
                 return self._simulation.mean(self._data, cost.varying) + cost.offset
             costs = self._space.spectrum(cost.varying).costs
@@ -102,7 +115,3 @@ class Readout:
         spread = np.zeros(1 << len(wires), values.dtype)
         np.add.at(spread, numbers, values)
         return spread
-
-    def _cost(self, sentence: qml.pauli.PauliSentence) -> Cost:
-        products = [self._places(qml.wires.Wires(list(word)))[0] for word in sentence]
-        return z_products(self._space.qubits, products, np.real(list(sentence.values())))

@@ -28,9 +28,10 @@ DEFAULT_ROUNDS = 15
 _MOST_NARROW_BITS = 20
 #: The share of a round's samples that count as its best.
 BEST_SHARE = 0.005
-#: A layer cannot move a bit that is certain, so each keeps a chance to flip. That falls from the first
-#: round to the last, whose samples should lie close to what the search has found.
-_LEAST_CHANCES = 0.16, 0.02
+#: A layer cannot move a bit that is certain, so each keeps a chance to flip. As in annealing, that
+#: falls to the last round. With fewer rounds than the default, it begins lower.
+_FIRST_CHANCE = 0.3
+_LAST_CHANCE = 0.08
 #: The walk's parameters, at which its weights give the wanted chances.
 WALK = {"time": np.pi / 2, "theta": 1.0}
 
@@ -69,7 +70,8 @@ def search_by_consensus(
     method, draw = methods.sampler(problem, start)
     first = next(classical_starts(problem, run, draw))
     run.begin_from(first)
-    floors = np.linspace(*_LEAST_CHANCES, rounds)
+    highest = np.interp(rounds, [1, DEFAULT_ROUNDS], [_LAST_CHANCE, _FIRST_CHANCE])
+    floors = np.linspace(highest, _LAST_CHANCE, rounds)
     # At first, a bit whose flip would gain is undecided.
     centre, doubts = first, 0.5 * (flips(problem.size).gains(problem.cost, first) > 0)
     for number in run.rounds(rounds):
