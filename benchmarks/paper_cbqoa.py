@@ -20,6 +20,8 @@ ALGORITHMS = {
     **{f"Local, p={layers}": qh.CBQOA(layers=layers, rounds=1, mixer="local") for layers in (1, 3)},
 }
 METHODS = ["Classical", *ALGORITHMS]
+#: The local mixer trains on the circuit, which takes a minute for each wider bisection.
+WIDEST_LOCAL = 16
 #: The paper's own deepest circuit.
 DEEPEST = METHODS.index("CBQOA, p=3")
 # One figure a threshold shows every depth, so the last is both Figure 5 and Figure 6.
@@ -30,6 +32,9 @@ def chances(problem: qh.Problem, thresholds: Sequence[float], seed: int) -> list
     roundings = qh.classical.sample(problem, count=10_000, seed=seed)
     start, outputs = problem.decode(roundings[0]), [(roundings, np.full(10_000, 1e-4))]
     for algorithm in ALGORITHMS.values():
+        if getattr(algorithm, "mixer", None) == "local" and problem.size > WIDEST_LOCAL:
+            outputs.append((roundings[:1], np.full(1, np.nan)))
+            continue
         result = qh.solve(
             problem, algorithm, seed=seed, start=start if algorithm.name == "cbqoa" else None
         )
@@ -39,7 +44,7 @@ def chances(problem: qh.Problem, thresholds: Sequence[float], seed: int) -> list
         np.cumsum([len(bits) for bits, _ in outputs]),
     )
     return [
-        [probabilities[quality >= c].sum() for c in thresholds]
+        [probabilities @ (quality >= c) for c in thresholds]
         for quality, (_, probabilities) in zip(qualities, outputs, strict=False)
     ]
 

@@ -4,6 +4,7 @@ from itertools import combinations, product
 from math import comb
 
 import numpy as np
+from scipy.linalg import block_diag
 
 import qhybrid as qh
 from tests.reference import X, Y, Z, edges_of, kron, layered, on, rotation, z_product
@@ -86,11 +87,24 @@ def cut_loss(instance, settings, signals, leaning):
     return energy + (sum(sizes) / 2 + (nodes - 1) / 4 * np.mean(sizes)) / 2 * np.mean(spins**2) ** 2
 
 
+def tree(weights):
+    count = weights.shape[1].bit_length()
+    state = np.full(2**count, 2 ** (-count / 2), complex)
+    for row in weights:
+        for k in range(count):
+            angles = row[2**k - 1 : 2 ** (k + 1) - 1] * 2 ** ((k - count + 1) / 2)
+            level = block_diag(*(rotation(Y, angle) for angle in angles))
+            state = np.kron(level, np.eye(2 ** (count - k - 1))) @ state
+    return state
+
+
 def qemc(instance, settings, params):
     if settings.ansatz == "exponential":
         count = params["beta"].shape[1]
         products = [term for k in range(count) for term in combinations(range(count), k + 1)]
         state = with_own_angles(products, params, count)
+    elif settings.ansatz == "tree":
+        state = tree(params["weights"])
     else:
         state = (
             brickwork(params) if settings.ansatz == "brickwork" else entangled(params["weights"])

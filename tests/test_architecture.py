@@ -12,6 +12,7 @@ import qhybrid as qh
 ROOT = Path(qh.__file__).parent
 #: The private names of NamedTuple, and of other libraries that offer no public way.
 FOREIGN = {
+    "_value",
     *("_replace", "_fields", "_flatten", "_unflatten"),
     *("_rng", "_prng_key", "_device", "_kwargs", "_transpile_args", "_active"),
     # Braket's plugin has no public way to translate a circuit or a result without waiting for it.

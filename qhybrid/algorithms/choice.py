@@ -21,9 +21,15 @@ _MOST_BITS_TO_BIFURCATE = 4096
 
 @replaceable
 def best_loss(problem: Problem) -> str:
-    """The loss with which QEMC does best on a problem."""
+    """The loss with which QEMC does best on a problem, with a deep circuit."""
     can_bifurcate = problem.ones is None and problem.size <= _MOST_BITS_TO_BIFURCATE
     return "bifurcation" if can_bifurcate else "reheated"
+
+
+@replaceable
+def takes_tree(problem: Problem) -> bool:
+    """Whether the default is bifurcation on the tree ansatz, whose steps are quick at any size."""
+    return problem.ones is None
 
 
 @replaceable
@@ -42,6 +48,9 @@ def suggest(problem: Problem, settings: Record) -> Algorithm:
     """
     fits_qemc = settings.keys() <= {entry.name for entry in fields(QEMC)}
     if fits_qemc and suits_qemc(problem):
+        is_open = not settings.keys() & {"side", "layers", "ansatz"}
+        if is_open and settings.get("loss", "bifurcation") == "bifurcation" and takes_tree(problem):
+            return make_algorithm("qemc", {"loss": "bifurcation", "ansatz": "tree", **settings})
         loss = "threshold" if "side" in settings else best_loss(problem)
         return make_algorithm("qemc", {"loss": loss, **settings})
     return make_algorithm("cbqoa", settings)

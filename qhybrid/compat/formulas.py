@@ -94,6 +94,7 @@ Replacements = dict[Callable[..., Any], Callable[..., Any]]
 BEFORE_REVISION_5: Replacements = {
     feasible.feasible_strings: _feasible_strings,
     methods.descended: _descended,
+    choice.takes_tree: lambda problem: False,
     classical_tours.improved_tours: improved_tours,
 }
 

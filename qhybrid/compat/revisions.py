@@ -5,7 +5,8 @@ constraints, kept an Ising graph's self-loops, and took the cost's constant out 
 Revision 3 changed searches alone: the number of windows, those of tours and knapsacks, and QEMC's
 defaults. Revision 4 changed constrained models: the tolerance of their rows, and which of them the
 moves keep. Revision 5 took the qubits from a model's products of bits, prepares the uniform state of a
-feasible set part by part, and has quicker searches behind the two-opt and greedy starts.
+feasible set part by part, has quicker searches behind the two-opt and greedy starts, and gives large
+cuts the tree ansatz.
 """
 
 from qhybrid.compat.formulas import BEFORE_REVISION_2, BEFORE_REVISION_3, BEFORE_REVISION_5

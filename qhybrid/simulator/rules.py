@@ -30,8 +30,10 @@ from qhybrid.simulator.steps.mixers import Exchange, Reflect
 from qhybrid.simulator.steps.one_qubit import YLayer, ZLayer
 from qhybrid.simulator.steps.sources import Product
 from qhybrid.simulator.steps.swept import SweptLayers
+from qhybrid.simulator.steps.tree import Tree
 from qhybrid.support.types import Array, Record
 from qhybrid.templates.base import Blueprint
+from qhybrid.templates.rotation_tree import angle_scales
 
 #: A constant of this many times a cost's range takes three of its sixteen digits.
 _LARGEST_MERGED_OFFSET = 1000
@@ -319,6 +321,15 @@ class EntanglingRule(Rule):
         return [Entangling(self.slots[0], self.settings["ranges"])]
 
 
+class TreeRule(Rule):
+    def applies(self) -> bool:
+        return self.spans_all and len(self.slots[0].index) > 0
+
+    def steps(self, context: Context) -> list[Step]:
+        angles = self.slots[0].by_layer().times(angle_scales(self.count))
+        return [Repeat(len(self.slots[0].index), (Tree(angles),))]
+
+
 class _GateByGateRule(Rule):
     """The template's decomposition only picks entries of its data, so it can be run on their slots."""
 
@@ -364,6 +375,7 @@ RULES: dict[type, type[Rule]] = {
     templates.CirculantMixer: CirculantRule,
     qml.StronglyEntanglingLayers: EntanglingRule,
     templates.BrickworkLayers: BrickworkRule,
+    templates.RotationTree: TreeRule,
     qml.QFT: FourierRule,
     templates.SoftEntanglingLayers: SoftEntanglingRule,
 }

@@ -234,7 +234,11 @@ def control_for(result: Result) -> Algorithm | None:
     if isinstance(result.source, QAOAInQAOA):
         return RandomBlocks(qubits=result.source.qubits)
     loss = result.settings.get("loss")
-    return MeanField(loss=loss) if isinstance(loss, str) and loss in SCHEDULED_LOSSES else None
+    if not (isinstance(loss, str) and loss in SCHEDULED_LOSSES):
+        return None
+    return MeanField(
+        loss=loss, ansatz="tree" if result.settings["ansatz"] == "tree" else "entangling"
+    )
 
 
 def changed_settings(algorithm: Algorithm) -> Record:

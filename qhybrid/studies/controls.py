@@ -15,7 +15,7 @@ from qhybrid.algorithms.cbqoa.algorithm import CBQOA
 from qhybrid.algorithms.qaoa_in_qaoa import QAOAInQAOA, solve_in_blocks
 from qhybrid.algorithms.qemc import recipe
 from qhybrid.algorithms.qemc.encodings import Encoding
-from qhybrid.algorithms.qemc.family import SCHEDULED_LOSSES
+from qhybrid.algorithms.qemc.family import SCHEDULED_LOSSES, scheduled_loss
 from qhybrid.algorithms.qemc.qemc import QEMC
 from qhybrid.algorithms.qemc.readout import NodeReadout
 from qhybrid.algorithms.recursive_qaoa import RecursiveQAOA, Ties
@@ -33,6 +33,8 @@ from qhybrid.windows.subproblem import Subproblem
 
 #: Adam's step in the argument of a free spin's tanh. From 0.1 to 1, random graphs cut alike.
 _SPIN_STEP = 0.6
+#: The same for bifurcation on the tree's schedule. It moves a spin as far as that ansatz's step does.
+_LONG_SPIN_STEP = 0.4
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -167,24 +169,36 @@ class MeanField(_Control, listed=False):
     name = "mean-field"
 
     loss: str = setting("annealed", "As for qemc.", check=one_of(*SCHEDULED_LOSSES))
+    ansatz: str = setting(
+        "entangling", "The ansatz whose schedule it follows.", choices=("entangling", "tree")
+    )
 
     def search(self, problem: Problem, run: training.Run) -> None:
         graph = as_cut(problem, self.name)
         is_exact = run.device.shots is None
         spins = _FreeSpins(len(graph.labels), 0)
         readout = NodeReadout(
-            problem, graph, spins, SCHEDULED_LOSSES[self.loss](graph, spins, problem.ones)
+            problem,
+            graph,
+            spins,
+            scheduled_loss(self.loss, self.ansatz, graph, spins, problem.ones),
         )
         encoding = QEMC().encoding_for(spins.nodes, {})
-        layers = recipe.default_layers(encoding, "entangling", self.loss)
-        work = recipe.work(layers, encoding.qubits)
+        layers = recipe.default_layers(encoding, self.ansatz, self.loss)
+        work = recipe.work(layers, encoding.qubits, self.ansatz)
         count = recipe.points(
             spins.nodes, self.loss, is_exact=is_exact, has_fields=spins.nodes > problem.size
         )
         plan = training.Plan(
             run.effort
-            * recipe.steps(spins.nodes, self.loss, is_exact=is_exact, points=count, work=work),
-            recipe.adam(_SPIN_STEP, self.loss),
+            * recipe.steps(
+                spins.nodes, self.loss, self.ansatz, is_exact=is_exact, points=count, work=work
+            ),
+            recipe.adam(
+                _LONG_SPIN_STEP if recipe.swings_long(self.ansatz, self.loss) else _SPIN_STEP,
+                self.loss,
+                self.ansatz,
+            ),
             loss_unit=readout.cut_loss.unit,
             cost_offset=readout.cost_offset,
             is_scheduled=True,
@@ -219,7 +233,7 @@ CONTROLS: dict[str, tuple[type[Algorithm], tuple[str, ...], tuple[str, ...]]] = 
     "random-blocks": (RandomBlocks, ("qubits",), ("samples", "polish", "shots", "sample_shots")),
     "mean-field": (
         MeanField,
-        ("loss",),
+        ("loss", "ansatz"),
         ("time_limit", "steps", "optimizer", "atol", "rtol", "polish", "shots"),
     ),
 }

@@ -7,6 +7,7 @@ from .phase import PhaseSeparator as PhaseSeparator
 from .product import ProductState as ProductState
 from .product import WarmStartMixer as WarmStartMixer
 from .reflection import ReflectionMixer as ReflectionMixer
+from .rotation_tree import RotationTree as RotationTree
 from .soft_entangling import SoftEntanglingLayers as SoftEntanglingLayers
 from .tournament import Comparison as Comparison
 from .tournament import Overwrite as Overwrite

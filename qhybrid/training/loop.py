@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, field, fields, replace
 from functools import partial
 from typing import Any, NamedTuple, Protocol
 
@@ -81,13 +81,15 @@ class State:
     mark_step: int = 0
     #: The running mean of the loss's rough part.
     smoothed: float | None = None
-    losses: tuple[float, ...] = ()
-    costs: tuple[float | None, ...] = ()
+    #: The history. The states of a stage share these lists, so each owns only the first ``step``.
+    losses: list[float] = field(default_factory=list)
+    costs: list[float | None] = field(default_factory=list)
     reason: StopReason | None = None
 
     def stored(self, *, resumable: bool) -> Record:
         """For the journal. Only a stage that may go on needs the optimiser's state."""
         stored = {entry.name: getattr(self, entry.name) for entry in fields(self)}
+        stored |= {"losses": self.losses[: self.step], "costs": self.costs[: self.step]}
         stored["optimizer_state"] = jax.tree.leaves(self.optimizer_state)
         if not resumable:
             del stored["optimizer_state"], stored["scaled"]
@@ -95,7 +97,7 @@ class State:
 
     def restored(self, stored: Record) -> State:
         """This first state, brought to where ``stored`` was."""
-        values: Record = stored | {key: tuple(stored[key]) for key in ("losses", "costs")}
+        values: Record = stored | {key: list(stored[key]) for key in ("losses", "costs")}
         if "optimizer_state" in stored:
             structure = jax.tree.structure(self.optimizer_state)
             values["optimizer_state"] = jax.tree.unflatten(structure, stored["optimizer_state"])
@@ -132,6 +134,7 @@ def train(
     """
     value_fn: Callable[..., Tensor] = no_line_search
     fraction = 0.0
+    wants_metric = plan.steps > 1 and needs_of(plan.optimizer, state.best_params).metric
 
     def evaluate(scaled: Params) -> tuple[Params, Point, Params]:
         batch = {name: rows * plan.units.get(name, 1.0) for name, rows in scaled.items()}
@@ -149,7 +152,6 @@ def train(
             )
         state = _record(state, batch, point, plan, noisy=objective.noisy)
         if state.reason is None:
-            wants_metric = needs_of(plan.optimizer, state.best_params).metric
             metrics = _scaled_metrics(objective, batch, plan) if wants_metric else None
             losses = point.losses / plan.loss_unit
             inputs = state.scaled, state.optimizer_state, losses, gradients, metrics
@@ -183,7 +185,9 @@ def _record(state: State, batch: Params, point: Point, plan: Plan, *, noisy: boo
     loss = float(point.losses.min())
     row = int((point.losses if point.costs is None else point.costs).argmin())
     cost = None if point.costs is None else float(point.costs[row])
-    changes: dict[str, Any] = {"losses": (*state.losses, loss), "costs": (*state.costs, cost)}
+    state.losses.append(loss)
+    state.costs.append(cost)
+    changes: dict[str, Any] = {}
     if cost is None:
         better = loss < state.best_loss
     else:

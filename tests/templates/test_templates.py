@@ -30,6 +30,7 @@ TEMPLATES = {
     "QuantumWalk": lambda: t.QuantumWalk(0.7, 0.4, MOVES, WIRES, [0.5, -1, 0, 2, 1], steps=1),
     "PhaseSeparator": lambda: t.PhaseSeparator(0.3, COST, WIRES),
     "LocalMixer": lambda: t.LocalMixer(0.9, walk(), [1, 0, 0, 1]),
+    "RotationTree": lambda: t.RotationTree(np.linspace(0.2, 2, 15)[None], WIRES),
     "ReflectionMixer": lambda: t.ReflectionMixer(0.9, walk(), [1, 0, 0, 1]),
     "AlternatingLayers": lambda: t.AlternatingLayers(
         [0.2, 0.5], [0.4, 0.1], COST, lambda b: t.MoveMixer(b, WIRES)

@@ -9,14 +9,16 @@ Sherrington-Kirkpatrick Model*, give this for regular graphs.
 from functools import cache
 
 import numpy as np
-from scipy.optimize import minimize
 
 from qhybrid.algorithms.schedules import resampled
+from qhybrid.costs.compiled import kernels
 from qhybrid.costs.cost import Cost
-from qhybrid.costs.kernels import walsh_hadamard
 from qhybrid.costs.terms import SQUARE
 from qhybrid.errors import InputError
+from qhybrid.support.lazy import LazyModule
 from qhybrid.support.types import Array, Params
+
+_optimize = LazyModule("scipy.optimize")
 
 #: Each layer takes four times as long. Deeper angles follow the curve of this depth.
 _DEEPEST = 5
@@ -38,7 +40,7 @@ def tree_angles(cost: Cost, layers: int) -> Params:
     gamma, beta = np.array([0.5]), np.array([-np.pi / 8])
     for depth in range(1, min(layers, _DEEPEST) + 1):
         start = np.concatenate([resampled(gamma, depth), resampled(beta, depth)])
-        gamma, beta = np.split(minimize(energy, start, method="BFGS", tol=1e-4).x, 2)
+        gamma, beta = np.split(_optimize.minimize(energy, start, method="BFGS", tol=1e-4).x, 2)
     return {"gamma": resampled(gamma, layers) / tree.scale, "beta": resampled(beta, layers)}
 
 
@@ -116,5 +118,5 @@ def _mean_power(message: Array, counts: tuple[Array, Array]) -> Array:
 
 def _transformed(values: Array) -> Array:
     parts = np.array([values.real, values.imag])
-    walsh_hadamard(parts)
+    kernels.walsh_hadamard(parts)
     return parts[0] + 1j * parts[1]

@@ -43,6 +43,8 @@ class Ansatz:
         return "<Ansatz>"
 
 
+#: Weights of this size move each probability by about a tenth.
+_TREE_UNIT = 0.1
 #: A name, an `Ansatz`, or a function of weights[layers, qubits, 3] and the wires.
 AnsatzChoice = str | Ansatz | Callable[[Tensor, Wires], object]
 
@@ -111,10 +113,23 @@ _BRICKWORK = Ansatz(
     lambda layers, qubits: {"weights": (layers, qubits, 3), "couplings": (layers, qubits // 2)},
 )
 
+_TREE = Ansatz(
+    lambda params, wires: templates.RotationTree(params["weights"], wires),
+    lambda layers, qubits: {"weights": (layers, 2**qubits - 1)},
+)
+
+
+def _tree(graph: Graph, encoding: Encoding) -> tuple[Ansatz, Params]:
+    qubits = encoding.qubits
+    require_memory(200 << qubits, f"An angle for each of 2^{qubits} states", "Use another ansatz.")
+    return _TREE, {"weights": _TREE_UNIT}
+
+
 ANSATZE: dict[str, Callable[[Graph, Encoding], tuple[Ansatz, Params]]] = {
     "entangling": lambda *_: (_on_weights(qml.StronglyEntanglingLayers), {}),
     "soft-cnot": lambda *_: (_on_weights(templates.SoftEntanglingLayers, 4), {}),
     "brickwork": lambda *_: (_BRICKWORK, {}),
+    "tree": _tree,
     "exponential": _exponential,
     "parity": _parity,
     # Edges that act on the same qubits share an angle, since only the sum of theirs would matter.

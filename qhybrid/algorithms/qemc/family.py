@@ -14,6 +14,7 @@ from qhybrid import devices, training
 from qhybrid.algorithms.base import Algorithm
 from qhybrid.algorithms.qemc import losses, recipe
 from qhybrid.algorithms.qemc.ansatze import ANSATZE, Ansatz, AnsatzChoice, resolve_ansatz
+from qhybrid.algorithms.qemc.bifurcation import LONG, Bifurcation
 from qhybrid.algorithms.qemc.encodings import Encoding
 from qhybrid.algorithms.qemc.readout import NodeReadout
 from qhybrid.algorithms.qemc.reheats import Reheated
@@ -34,7 +35,7 @@ LossChoice = str | Callable[..., Tensor]
 SCHEDULED_LOSSES: dict[str, Callable[[Graph, Encoding, int | None], losses.CutLoss]] = {
     "annealed": losses.Annealed,
     "reheated": Reheated,
-    "bifurcation": losses.Bifurcation,
+    "bifurcation": Bifurcation,
 }
 
 LOSS_HELP = f"The loss: threshold, {', '.join(SCHEDULED_LOSSES)} or pce."
@@ -43,6 +44,14 @@ SIDE_HELP = "B, the size of side 1 that the threshold loss assumes, or 'search';
 _MOST_SIDES = 6
 #: Up to this width, a circuit is tried on our own device to see whether its loss can change.
 _MOST_PROBED_QUBITS = 22
+
+
+def scheduled_loss(
+    name: str, ansatz: object, graph: Graph, encoding: Encoding, ones: int | None
+) -> losses.CutLoss:
+    if recipe.swings_long(ansatz, name):
+        return Bifurcation(graph, encoding, ones, LONG)
+    return SCHEDULED_LOSSES[name](graph, encoding, ones)
 
 
 def check_side(name: str, value: object) -> int | str:
@@ -82,6 +91,9 @@ class Compressed(Algorithm):
     def encoding_for(self, nodes: int, layout: Layout) -> Encoding:
         """How the circuit's output gives each node a signal."""
 
+    def readout_class(self) -> type[NodeReadout]:
+        return NodeReadout
+
     def layout(self, problem: Problem, rng: np.random.Generator) -> Layout:
         nodes = self._nodes(problem)
         layout = {"side": self._sides(problem)[0], **self.encoding_layout(nodes, rng)}
@@ -108,7 +120,7 @@ class Compressed(Algorithm):
             return {k: rng.random(shape) * most * units.get(k, 1.0) for k, shape in shapes.items()}
 
         side = layout["side"] or self._sides(problem)[0]  # a result of another loss has none
-        readout = NodeReadout(
+        readout = self.readout_class()(
             problem, graph, encoding, self._cut_loss(problem, graph, encoding, side)
         )
         circuit = devices.Circuit(gates, encoding.qubits, encoding.qubits, encoding.bases)
@@ -130,9 +142,7 @@ class Compressed(Algorithm):
         layers = cast(Layout, model.layout)["layers"]
         given = run.request.initial_params
         rng = run.rng()
-        # Only our own kernels run the built-in entangling layers in so little time.
-        is_quick = run.device.is_own and self.ansatz == "entangling"
-        work = recipe.work(layers, model.qubits) if is_quick else None
+        work = recipe.work(layers, model.qubits, self.ansatz) if run.device.is_own else None
         count = recipe.points(
             readout.nodes,
             self.loss,
@@ -141,8 +151,10 @@ class Compressed(Algorithm):
         )
         plan = training.Plan(
             run.effort
-            * recipe.steps(readout.nodes, self.loss, is_exact=is_exact, points=count, work=work),
-            recipe.adam(recipe.step_size(layers, self.loss), self.loss),
+            * recipe.steps(
+                readout.nodes, self.loss, self.ansatz, is_exact=is_exact, points=count, work=work
+            ),
+            recipe.adam(recipe.step_size(layers, self.loss, self.ansatz), self.loss, self.ansatz),
             model.units,
             readout.cut_loss.unit,
             cost_offset=readout.cost_offset,
@@ -181,10 +193,14 @@ class Compressed(Algorithm):
             return losses.Custom(graph, encoding, problem.ones, self.loss)
         if self.loss == "threshold":
             return losses.Threshold(graph, encoding, problem.ones, cast(int, side))
-        return SCHEDULED_LOSSES.get(self.loss, losses.Correlation)(graph, encoding, problem.ones)
+        if self.loss in SCHEDULED_LOSSES:
+            return scheduled_loss(self.loss, self.ansatz, graph, encoding, problem.ones)
+        return losses.Correlation(graph, encoding, problem.ones)
 
     def _can_be_flat(self) -> bool:
-        return self.ansatz not in ("entangling", "soft-cnot", "brickwork") or callable(self.loss)
+        return self.ansatz not in ("entangling", "soft-cnot", "brickwork", "tree") or callable(
+            self.loss
+        )
 
     def _check_loss_varies(self, problem: Problem, layout: Layout) -> None:
         """A symmetry of the ansatz can make every signal constant. This runs on ``qhybrid.qubit``."""

@@ -11,7 +11,6 @@ import numpy as np
 from qhybrid.algorithms.qemc.encodings import Encoding
 from qhybrid.classical.roundings import lowest_eigenpair
 from qhybrid.costs.graph import Graph
-from qhybrid.errors import InputError
 from qhybrid.support.lazy import jnp
 from qhybrid.support.numbers import binary_scale
 from qhybrid.support.types import Tensor
@@ -102,45 +101,6 @@ class Annealed(CutLoss):
     def _confined(self, signals: Tensor, confinement: Tensor, fields: Tensor = 0.0) -> Tensor:
         spins = jnp.tanh(self._encoding.leaning(signals))
         return self._soft_cut(spins) + jnp.sum((confinement * spins / 2 + fields) * spins)
-
-
-# These were found by a search on generated graphs: grids, random ones and ones with hubs.
-#: The leaning at which a node meets the wall; the force of its neighbours; the wall's stiffness.
-_WALL, _COUPLING, _WALL_STIFFNESS = 0.8, 0.55, 1.6
-#: The well's stiffness at the start, where nodes swing freely, and at the end, where they are stuck.
-_FIRST_WELL, _LAST_WELL = 1.4, 0.08
-#: Cuts improve most just before the nodes stick, so the well flattens ever more slowly.
-_WELL_POWER = 1.5
-
-
-class Bifurcation(CutLoss):
-    """Simulated bifurcation: each node swings in a well that flattens, pushed by its neighbours' signs.
-
-    It needs an optimiser with momentum.
-    """
-
-    def __init__(self, graph: Graph, encoding: Encoding, ones: int | None) -> None:
-        super().__init__(graph, encoding, ones)
-        if ones is not None:
-            raise InputError("The bifurcation loss cannot fix the sides' sizes. Use 'reheated'.")
-        # Each node's force is in units of its own edges, so that hubs settle no sooner than leaves.
-        relative, squares = self._relative_weights()
-        norms = np.sqrt(np.where(squares > 0, squares, 1))
-        self._on_first = relative / norms[self._first]
-        self._on_second = relative / norms[self._second]
-
-    def __call__(self, signals: Tensor, fraction: Tensor) -> Tensor:
-        places = self._encoding.leaning(signals) / _WALL
-        signs, inside = jnp.sign(places), jnp.clip(places, -1, 1)
-        forces = jnp.zeros_like(places).at[self._first].add(self._on_first * signs[self._second])
-        forces = forces.at[self._second].add(self._on_second * signs[self._first])
-        well = _LAST_WELL + (_FIRST_WELL - _LAST_WELL) * (1 - fraction) ** _WELL_POWER
-        in_well, beyond = inside * (places - inside / 2), (places - inside) ** 2 / 2
-        return jnp.sum(_COUPLING * forces * places + well * in_well + _WALL_STIFFNESS * beyond)
-
-    @property
-    def unit(self) -> float:
-        return float(len(self._graph.labels))
 
 
 class Correlation(CutLoss):

@@ -4,8 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from qhybrid.algorithms.qemc.bifurcation import SwingReadout
 from qhybrid.algorithms.qemc.encodings import Encoding, Lists
 from qhybrid.algorithms.qemc.family import SIDE_HELP, Compressed, check_side
+from qhybrid.algorithms.qemc.readout import NodeReadout
+from qhybrid.algorithms.qemc.recipe import swings_long
 from qhybrid.algorithms.settings import setting
 from qhybrid.support.types import Layout
 
@@ -24,8 +27,8 @@ class QEMC(Compressed):
 
     Args:
         layers: By default it follows from the size.
-        ansatz: ``"entangling"``, ``"soft-cnot"``, ``"brickwork"``, ``"exponential"``, an `Ansatz`,
-            or a function of the weights and the wires.
+        ansatz: ``"entangling"``, ``"soft-cnot"``, ``"brickwork"``, ``"exponential"``, ``"tree"``, an
+            `Ansatz`, or a function of the weights and the wires.
         loss: The published ``"threshold"``; ``"bifurcation"``, ``"reheated"``, ``"annealed"``, or
             a JAX function ``loss(signals, edges, weights, fraction)``.
         side: B, the size of side 1 that the threshold loss assumes, or ``"search"``.
@@ -41,3 +44,6 @@ class QEMC(Compressed):
 
     def encoding_for(self, nodes: int, layout: Layout) -> Encoding:
         return Lists(index_qubits(nodes), np.arange(nodes), np.arange(nodes), combine=None)
+
+    def readout_class(self) -> type[NodeReadout]:
+        return SwingReadout if swings_long(self.ansatz, self.loss) else NodeReadout

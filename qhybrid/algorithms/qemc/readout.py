@@ -32,7 +32,7 @@ class NodeReadout:
     def __init__(
         self, problem: Problem, graph: Graph, encoding: Encoding, cut_loss: CutLoss
     ) -> None:
-        self._problem = problem
+        self.problem = problem
         self.graph = graph
         self.encoding = encoding
         self.cut_loss = cut_loss
@@ -40,7 +40,7 @@ class NodeReadout:
         self.nodes = encoding.nodes
         #: The constant that decoded costs lack.
         cost, self.cost_offset = for_training(problem, problem.cost)
-        self._uncut_cost = float(cost(np.zeros(problem.size)))
+        self.uncut_cost = float(cost(np.zeros(problem.size)))
 
     @property
     def loss(self) -> NodeReadout:
@@ -109,10 +109,10 @@ class NodeReadout:
 
     def decode(self, margins: Array) -> tuple[Bits, float]:
         """By sign, or by rank where the number of ones is fixed."""
-        ones = self._problem.ones
+        ones = self.problem.ones
         sides = margins > 0 if ones is None else highest(margins, ones)
         cut = (self.graph.weights * (sides[self._first] != sides[self._second])).sum()
-        return bits_of_cut(sides, self._problem.size), self._uncut_cost - float(cut)
+        return bits_of_cut(sides, self.problem.size), self.uncut_cost - float(cut)
 
 
 def _log_derivatives(measured: devices.Distribution, other: devices.Distribution) -> Array:

@@ -39,6 +39,13 @@ _BIFURCATION_B1, _BIFURCATION_STEP = 0.925, 0.125
 #: two cores allows. Work is layers × qubits × amplitudes, and a step takes the second number besides.
 _STEPS_A_NODE, _WORK_A_RUN, _WORK_A_STEP = 15, 2.2e10, 10**6
 _FEWEST_BIFURCATION_STEPS = 900
+#: Adam's steps with the tree ansatz, whose weights have a unit of their own.
+_TREE_BIFURCATION_STEP, _TREE_STEP = 1.85, 0.5
+#: With that ansatz, bifurcation takes many more steps, and does best with less momentum and memory.
+_TREE_B1, _TREE_B2 = 0.855, 0.965
+#: A step through the tree takes as long as about this many entangling layers.
+_TREE_AS_LAYERS = 10
+_TREE_STEPS_A_NODE = 25
 #: With fields, about half of its runs settle early into the mirror image of a good cut.
 _POINTS_WITH_FIELDS = 8
 
@@ -46,6 +53,8 @@ _POINTS_WITH_FIELDS = 8
 def default_layers(encoding: Encoding, ansatz: object, loss: object) -> int:
     if ansatz in ("parity", "parity-edges"):
         return _PARITY_LAYERS
+    if ansatz == "tree":  # one layer can make any real state
+        return 1
     has_more = loss == "threshold" or (
         loss == "bifurcation" and encoding.nodes <= _MOST_NODES_WITH_MORE_ANGLES
     )
@@ -54,7 +63,9 @@ def default_layers(encoding: Encoding, ansatz: object, loss: object) -> int:
     return math.ceil(angles / a_layer) + _EXTRA_LAYERS
 
 
-def step_size(layers: int, loss: object) -> float:
+def step_size(layers: int, loss: object, ansatz: object) -> float:
+    if ansatz == "tree":
+        return (_TREE_BIFURCATION_STEP if loss == "bifurcation" else _TREE_STEP) / math.sqrt(layers)
     step = _STEP
     if loss == "threshold":
         step = _THRESHOLD_STEP
@@ -63,21 +74,39 @@ def step_size(layers: int, loss: object) -> float:
     return min(step / math.sqrt(layers), _LARGEST_STEP)
 
 
-def adam(step: float, loss: object) -> GradientTransformation:
+def swings_long(ansatz: object, loss: object) -> bool:
+    return ansatz == "tree" and loss == "bifurcation"
+
+
+def adam(step: float, loss: object, ansatz: object) -> GradientTransformation:
+    if swings_long(ansatz, loss):
+        return training.adam(step, b2=_TREE_B2, b1=_TREE_B1)
     if loss == "bifurcation":
         return training.adam(step, b2=_ADAM_B2, b1=_BIFURCATION_B1)
     return training.adam(step, b2=_ADAM_B2)
 
 
-def work(layers: int, qubits: int) -> int:
-    return layers * qubits * 2**qubits
+def work(layers: int, qubits: int, ansatz: object) -> int | None:
+    """That of one circuit on our kernels; None for an ansatz whose steps are not quick."""
+    if ansatz not in ("entangling", "tree"):
+        return None
+    return layers * qubits * 2**qubits * (_TREE_AS_LAYERS if ansatz == "tree" else 1)
 
 
-def steps(nodes: int, loss: object, *, is_exact: bool, points: int, work: int | None) -> int:
+def steps(
+    nodes: int, loss: object, ansatz: object, *, is_exact: bool, points: int, work: int | None
+) -> int:
     """``work`` is that of one circuit, where its steps are quick."""
     if loss == "bifurcation" and is_exact and work is not None:
         affordable = _WORK_A_RUN / (work + _WORK_A_STEP) / points
-        return int(max(min(_STEPS_A_NODE * nodes, affordable), _FEWEST_BIFURCATION_STEPS))
+        return int(
+            max(
+                min(
+                    (_TREE_STEPS_A_NODE if ansatz == "tree" else _STEPS_A_NODE) * nodes, affordable
+                ),
+                _FEWEST_BIFURCATION_STEPS,
+            )
+        )
     if _TINY_GRAPH <= nodes <= SMALL_GRAPH and is_exact and loss in ("annealed", "reheated"):
         return _MOST_STEPS
     most = _MOST_STEPS if nodes <= _LARGE_GRAPH else _MOST_STEPS_IF_LARGE

@@ -1,0 +1,53 @@
+"""A layer of `RotationTree`. ``x`` and ``y`` are real views of a state and its costate.
+
+Node j of level k owns the jth of 2^k stretches of the state, and rotates its two halves into each
+other. ``cosines`` and ``sines`` are of the nodes' half angles, level by level.
+"""
+
+from typing import Any
+
+import numpy as np
+from numba import njit
+
+from qhybrid.simulator.kernels.simd import gather, scatter, swap_amplitudes, vector
+from qhybrid.simulator.kernels.vectors import splat, total
+from qhybrid.support.types import Array
+
+
+@njit(cache=True, nogil=True)
+def rotate(x: Array, cosines: Array, sines: Array) -> None:
+    nodes, half = 1, len(x) // 2
+    while half >= 2:
+        for node in range(nodes):
+            cosine, sine = splat(cosines[nodes - 1 + node]), _signed(sines[nodes - 1 + node])
+            for i in range(2 * node * half, (2 * node + 1) * half, 2):
+                scatter(
+                    x, i, i + half, cosine * gather(x, i, i + half) + sine * gather(x, i + half, i)
+                )
+        nodes, half = 2 * nodes, half // 2
+
+
+@njit(cache=True, nogil=True)
+def unrotate(x: Array, y: Array, cosines: Array, sines: Array) -> Array:
+    """The backward step. Returns the derivative of each angle."""
+    derivatives = np.empty(len(cosines))
+    nodes, half = len(x) // 4, 2
+    while nodes:
+        for node in range(nodes):
+            cosine, sine = splat(cosines[nodes - 1 + node]), _signed(-sines[nodes - 1 + node])
+            crossed = splat(0.0)
+            for i in range(2 * node * half, (2 * node + 1) * half, 2):
+                j = i + half
+                ours, swapped, theirs = gather(x, i, j), gather(x, j, i), gather(y, i, j)
+                crossed = crossed + theirs * swapped
+                scatter(x, i, j, cosine * ours + sine * swapped)
+                scatter(y, i, j, cosine * theirs + sine * swap_amplitudes(theirs))
+            derivatives[nodes - 1 + node] = total(crossed * _signed(0.5))
+        nodes, half = nodes // 2, 2 * half
+    return derivatives
+
+
+@njit(cache=True, forceinline=True)
+def _signed(number: float) -> Any:
+    """For a pair of amplitudes, of which RY takes from the first and adds to the second."""
+    return vector(-number, -number, number, number)
