@@ -67,14 +67,14 @@ def growth() -> Iterator[list[Any]]:
 
 
 def start_up() -> Iterator[list[Any]]:
-    """Each command beside a process that only imports the libraries that it loads."""
+    """Each command beside a process that only imports PennyLane and JAX, if it loads them."""
     commands = {
         "--help": (["--help"], "sys"),
         "solve sample:formula.wcnf": (
             ["solve", "sample:formula.wcnf", "--quiet"],
-            "pennylane, optax, numba, cvxpy",
+            "pennylane, jax",
         ),
-        "solve G22": (["solve", data_folder() / "gset/G22", "--quiet"], "pennylane, optax, numba"),
+        "solve G22": (["solve", data_folder() / "gset/G22", "--quiet"], "pennylane, jax"),
     }
     for name, (arguments, modules) in commands.items():
         imports = f"import gc; gc.disable(); import {modules}; gc.freeze()"

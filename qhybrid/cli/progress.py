@@ -28,6 +28,22 @@ def _describing(show: Report) -> Report:
 
 
 @contextmanager
+def _announcing_kernels(show: Report) -> Iterator[Report]:
+    """Say so while numba compiles. Loading a kernel from its cache raises no such event."""
+    from numba.core import event
+
+    class Announcer(event.Listener):
+        def on_start(self, _: object) -> None:
+            show("compiling kernels, which are then cached", 0, 0)
+
+        def on_end(self, _: object) -> None:
+            pass
+
+    with event.install_listener("numba:compile", Announcer()):  # type: ignore[no-untyped-call]
+        yield _describing(show)
+
+
+@contextmanager
 def showing_progress(*, quiet: bool) -> Iterator[Report | None]:
     """A ``progress`` callback for ``solve``."""
     if quiet:
@@ -44,12 +60,13 @@ def showing_progress(*, quiet: bool) -> Iterator[Report | None]:
             *columns, console=console.Console(stderr=True), transient=True
         ) as bar:
             task = bar.add_task("loading", total=None)
-            # A full bar would stop rich's clock, and another stage may follow.
-            yield _describing(
-                lambda text, done, total: bar.update(
-                    task, description=text, completed=done, total=total + 1
-                )
-            )
+
+            def advance(text: str, done: int, total: int) -> None:
+                # A full bar would stop rich's clock, and another stage may follow.
+                bar.update(task, description=text, completed=done, total=total + 1)
+
+            with _announcing_kernels(advance) as report:
+                yield report
     else:
         due = 0.0
         last = ""
@@ -62,4 +79,5 @@ def showing_progress(*, quiet: bool) -> Iterator[Report | None]:
                 last = line
                 say(line)
 
-        yield _describing(log)
+        with _announcing_kernels(log) as report:
+            yield report

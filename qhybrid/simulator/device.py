@@ -15,7 +15,7 @@ from pennylane.tape import QuantumScript
 from qhybrid.errors import InputError, TooLargeError
 from qhybrid.simulator.base_device import BY_ADJOINT, Simulator, takes_shots, together
 from qhybrid.simulator.frameworks import is_followed
-from qhybrid.simulator.matrices import by_pennylane, needs_pennylane
+from qhybrid.simulator.matrices import by_pennylane, has_matrix_gates, needs_pennylane
 from qhybrid.simulator.measurements import Readout, diagonal_cost, is_diagonal
 from qhybrid.simulator.observables import is_applied_here
 from qhybrid.simulator.preprocessing import name_measured_wires, to_applied_operations
@@ -106,7 +106,7 @@ class QubitDevice(Simulator):
             return None
         if measurement.obs is None or any(map(is_followed, measurement.obs.data)):
             return None
-        if not is_diagonal(measurement) or needs_pennylane(circuit):
+        if not is_diagonal(measurement) or has_matrix_gates(circuit):
             return None
         try:
             simulation = Simulation(

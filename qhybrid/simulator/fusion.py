@@ -18,10 +18,10 @@ from qhybrid.simulator.rules import x_layer
 from qhybrid.simulator.spaces import FullSpace, Space
 from qhybrid.simulator.spectrum import Spectrum
 from qhybrid.simulator.steps.diagonal import Phase
-from qhybrid.simulator.steps.fused import Diagonal, Permutation
+from qhybrid.simulator.steps.fused import FactoredDiagonal, Permutation
 from qhybrid.simulator.steps.gates import Gates, PauliGate
 from qhybrid.simulator.steps.mixers import Exchange
-from qhybrid.simulator.steps.one_qubit import YLayer, ZLayer
+from qhybrid.simulator.steps.one_qubit import FewRY, YLayer, ZLayer
 from qhybrid.support.limits import require_memory
 from qhybrid.support.types import Array
 
@@ -110,28 +110,29 @@ def _steps(block: _Block, space: Space) -> list[Step]:
     if block.kind == "exchange":
         moves = _swaps([gate.flips for gate in gates], count)
         return [Exchange(*space.pairs(moves), _angles(gates).times(-2))]
-    if isinstance(space, FullSpace) and (block.kind == "other" or len(gates) < _FEWEST_GATES):
-        return [Gates(gates)]
     if block.kind == "diagonal":
         return _diagonal(gates, space)
+    are_few = len(gates) < _FEWEST_GATES
+    if block.kind == "other" or (are_few and block.kind != "y"):
+        return [Gates(gates)]
     if block.kind == "cnot":
         return [Permutation([(gate.controls, gate.flips) for gate in gates], count)]
     qubits = np.array([_qubits(gate.flips, count)[0] for gate in gates])
-    layer = (
-        x_layer(count, qubits, _angles(gates), 2)
-        if block.kind == "x"
-        else [YLayer(count, qubits, _angles(gates), 2)]
-    )
-    return [*layer, *_global_phase(gates)]
+    if block.kind == "x":
+        return [*x_layer(count, qubits, _angles(gates), 2), *_global_phase(gates)]
+    kind = FewRY if are_few else YLayer
+    return [kind(count, qubits, _angles(gates), 2), *_global_phase(gates)]
 
 
 def _diagonal(gates: list[PauliGate], space: Space) -> list[Step]:
     signs = [gate.signs for gate in gates]
     is_full = isinstance(space, FullSpace)
-    are_single = all(gate.signs.bit_count() == 1 and not gate.controls for gate in gates)
+    are_single = all(
+        gate.signs.bit_count() == 1 and not gate.controls and gate.phase == 1 for gate in gates
+    )
     if is_full and are_single and len(set(signs)) == len(signs):
         qubits = np.array([_qubits(sign, space.qubits)[0] for sign in signs])
-        return [ZLayer(space.qubits, qubits, _angles(gates), 2), *_global_phase(gates)]
+        return [ZLayer(space.qubits, qubits, _angles(gates), 2)]
     # A gate's own phase is one more rotation, about the identity under its controls.
     gates = gates + [
         gate._replace(signs=0, slot=0, scale=0.0, offset=-cmath.phase(gate.phase))
@@ -139,10 +140,11 @@ def _diagonal(gates: list[PauliGate], space: Space) -> list[Step]:
         if gate.phase != 1
     ]
     patterns = tuple((gate.signs, gate.controls, gate.values) for gate in gates)
-    if len({gate.slot for gate in gates}) == 1 and not any(gate.offset for gate in gates):
+    has_one_angle = len({gate.slot for gate in gates}) == 1 and not any(g.offset for g in gates)
+    if has_one_angle and (len(gates) >= _FEWEST_GATES or not is_full):
         spectrum = _spectrum(space, patterns, tuple(gate.scale for gate in gates))
         return [Phase(spectrum, Slots(np.array(gates[0].slot)))]
-    return [Diagonal(*_factors(space, patterns), _angles(gates))]
+    return [FactoredDiagonal.of(*_factors(space, patterns), _angles(gates))]
 
 
 @lru_cache(maxsize=4)

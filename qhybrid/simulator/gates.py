@@ -23,9 +23,13 @@ _ROTATIONS = {
 #: A phase on |1⟩.
 _PHASES = {"PauliZ": pi, "S": pi / 2, "T": pi / 4}
 _IGNORED = {"Identity", "Barrier", "WireCut", "Snapshot"}
+#: Gates that are known by their name to need no decomposition. Most gates of most circuits are.
+COMMON = frozenset({*_ROTATIONS, *_PHASES, "PauliX", "Hadamard", "CNOT", "CZ"})
 
 
 def has_pauli_gates(op: Operator) -> bool:
+    if op.name in COMMON:
+        return True
     return pauli_gates(op, dict.fromkeys(op.wires, 1), lambda datum: 0) is not None
 
 

@@ -27,6 +27,7 @@ from qhybrid.simulator.rules import RULES, Context, Rule
 from qhybrid.simulator.spaces import ListedSpace, Space, full_space
 from qhybrid.simulator.steps.amplification import Amplified
 from qhybrid.simulator.steps.gates import PauliGate
+from qhybrid.simulator.steps.real import RealLayers
 from qhybrid.simulator.steps.sources import CopyAxis
 from qhybrid.support.limits import planned_memory, require_memory, require_states
 from qhybrid.support.types import Array, Tensor
@@ -109,7 +110,7 @@ def _program(structure: _Structure) -> Program:
         head = [CopyAxis(axis)]
     else:
         head = first.first_steps(context, origin) if first else [origin.step(context.space)]
-    return Program(context.space, (*head, *later))
+    return RealLayers.opening(Program(context.space, (*head, *later)))
 
 
 def _expand(

@@ -14,7 +14,7 @@ from pennylane.tape import QuantumScript
 from qhybrid.errors import InputError
 from qhybrid.simulator import observables
 from qhybrid.simulator.frameworks import is_followed, is_torch, is_trained
-from qhybrid.simulator.gates import has_pauli_gates
+from qhybrid.simulator.gates import COMMON, has_pauli_gates
 from qhybrid.support.limits import require_memory
 from qhybrid.support.types import Tensor
 from qhybrid.templates.base import Template
@@ -25,6 +25,8 @@ _GIVEN_BY_ENTRIES = (qml.QubitUnitary, qml.DiagonalQubitUnitary, qml.StatePrep, 
 
 def needs_matrix(op: Operator) -> bool:
     """Whether it has no decomposition, or one that would spoil its gradient."""
+    if op.name in COMMON:
+        return False
     inner = _innermost(op)
     if isinstance(inner, _GIVEN_BY_ENTRIES) and any(map(is_trained, op.data)):
         return True
@@ -52,9 +54,13 @@ def needs_pennylane(tape: QuantumScript) -> bool:
     # With diff_method="backprop", autograd and Torch must see every operation on the state.
     data = tape.get_parameters(trainable_only=False)
     is_backprop = any(is_followed(datum) or is_torch(datum) for datum in data)
+    return has_shadows or is_backprop or has_matrix_gates(tape)
+
+
+def has_matrix_gates(tape: QuantumScript) -> bool:
     # One that is still whole was trained when the tape was decomposed.
     has_entries = any(isinstance(_innermost(op), _GIVEN_BY_ENTRIES) for op in tape.operations)
-    return has_shadows or is_backprop or has_entries or any(map(needs_matrix, tape.operations))
+    return has_entries or any(map(needs_matrix, tape.operations))
 
 
 def by_pennylane(tape: QuantumScript, wires: qml.wires.Wires, rng: np.random.Generator) -> Tensor:

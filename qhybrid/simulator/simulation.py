@@ -22,6 +22,7 @@ from qhybrid.simulator.program import Pass, Program, Step, ValueAndPull
 from qhybrid.simulator.spectrum import Spectrum
 from qhybrid.simulator.steps.amplification import Amplified
 from qhybrid.simulator.steps.diagonal import Phase
+from qhybrid.simulator.steps.mirrored import Mirrored
 from qhybrid.simulator.steps.one_qubit import YLayer, ZLayer
 from qhybrid.support.types import Array, Tensor, Wires
 
@@ -113,19 +114,19 @@ class Simulation:
         return bridge.pulled_function(lambda data: self._mean(data, spectrum), through_jax)(data)
 
     def _mean(self, data: Array, spectrum: Spectrum) -> ValueAndPull:
-        steps = self.program.steps
-        while isinstance(steps[-1], ZLayer | Phase):  # a last phase changes no probability
-            steps = steps[:-1]
-        program = Program(self.space, steps)
+        program, copies = _without_last_phases(self.program), 1
+        first, *later = program.steps
+        if isinstance(first, Mirrored) and not later and spectrum.half:
+            program, spectrum, copies = _without_last_phases(first.half), spectrum.half, 2
         run = self._start(data)
         state = program.forward(run)
 
         def pull() -> Array:
             costate = aligned(len(state), state.dtype, beside=state)
             spectrum.mean(state, costate)
-            return program.backward(run, state, costate)
+            return copies * program.backward(run, state, costate)
 
-        return spectrum.mean(state, state[:0]), pull
+        return copies * spectrum.mean(state, state[:0]), pull
 
     def _rotation(self, basis: str) -> list[Step]:
         """The steps that turn a basis into the computational one."""
@@ -152,3 +153,11 @@ class Simulation:
         state[:] = final
         np.conjugate(cotangent, out=costate)  # JAX pairs cotangents without conjugating
         gradient[:] = self.program.backward(self._start(data, final.dtype), state, costate)
+
+
+def _without_last_phases(program: Program) -> Program:
+    """They change no probability."""
+    steps = program.steps
+    while isinstance(steps[-1], ZLayer | Phase):
+        steps = steps[:-1]
+    return Program(program.space, steps)

@@ -17,7 +17,7 @@ from qhybrid.simulator.steps.amplification import Amplified
 from qhybrid.simulator.steps.diagonal import Phase
 from qhybrid.simulator.steps.mirrored import Mirrored
 from qhybrid.simulator.steps.mixers import Exchange, Reflect
-from qhybrid.simulator.steps.one_qubit import YLayer, ZLayer
+from qhybrid.simulator.steps.one_qubit import FewRY, YLayer, ZLayer
 from qhybrid.simulator.steps.sources import CopyAxis, Given, Product
 from qhybrid.simulator.steps.swept import SweptLayers
 from qhybrid.support.types import Array
@@ -158,6 +158,7 @@ _RULES: dict[type, Callable[[Tangents, Any, Rows, int], None]] = {
     SweptLayers: _repeat,
     Phase: _phase,
     YLayer: _rotations,
+    FewRY: _rotations,
     ZLayer: _rotations,
     Exchange: _exchange,
     Reflect: _reflect,

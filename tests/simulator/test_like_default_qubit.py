@@ -190,9 +190,36 @@ def keeps_its_ones(x, wires):
         qml.qaoa.mixer_layer(x[0], qml.qaoa.xy_mixer(nx.cycle_graph(len(wires))))
 
 
+def real_layers(x, wires, layers=2):
+    qml.Hadamard(wires[-1]), qml.X(0), qml.Hadamard(3)
+    for layer in range(layers):
+        for wire in wires[layer:]:
+            qml.RY(x[wire % 3] + 0.1 * wire, wire)
+        for wire in wires:
+            qml.CNOT([wire, (wire + 1 + layer) % len(wires)])
+    for wire in wires[:4]:
+        qml.RY(x[1] * wire, wire)
+    qml.RX(x[0], 2)
+
+
+def written_fourier(x, wires):
+    for wire in wires:
+        qml.RY(x[wire % 3] + 0.1 * wire, wire)
+    qml.QFT.compute_decomposition(wires)
+    qml.CRZ(x[0], [1, 9]), qml.IsingZZ(x[1], [0, 1]), qml.RY(x[2], 1), qml.RY(x[0], wires[-1])
+    qml.IsingZZ(x[1], [1, wires[-1]]), qml.Hadamard(1)
+
+
 @pytest.mark.parametrize(
     ("circuit", "steps", "states"),
-    [(hardware_efficient, 70, 2**11), (pennylanes_qaoa, 9, 2**11), (keeps_its_ones, 12, 330)],
+    [
+        (hardware_efficient, 70, 2**11),
+        (pennylanes_qaoa, 9, 2**11),
+        (keeps_its_ones, 12, 330),
+        (real_layers, 2, 2**11),
+        (lambda x, wires: real_layers(x, wires, 1), 2, 2**11),
+        (written_fourier, 32, 2**11),
+    ],
 )
 def test_fused_gates_give_the_state_and_the_gradient_of_the_gates(circuit, steps, states):
     x, wires = np.array([0.3, -0.7, 0.45]), list(range(11))
@@ -208,7 +235,7 @@ def test_fused_gates_give_the_state_and_the_gradient_of_the_gates(circuit, steps
     expected = node(qml.state, "default.qubit")(x)
     for kernels in ("compiled", "jax"):
         np.testing.assert_allclose(node(qml.state, kernels=kernels)(x), expected, atol=1e-12)
-    energy = node(lambda: qml.expval(Z(0) @ Z(3) + 0.5 * Z(7)))
+    energy = node(lambda: qml.expval(Z(0) @ Z(3) + 0.5 * Z(7) - 0.7 * Z(10) + Z(1) @ Z(9)))
     derivatives = [(energy(x + step) - energy(x - step)) / 2e-6 for step in 1e-6 * np.eye(3)]
     np.testing.assert_allclose(qml.grad(energy)(qml.numpy.array(x)), derivatives, atol=1e-7)
 

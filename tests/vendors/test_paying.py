@@ -253,3 +253,22 @@ def test_a_study_fetches_the_job_that_it_was_waiting_for(tmp_path, monkeypatch):
     runs = qh.run_study(study, tmp_path / "out")
     assert [run.result.jobs for run in runs] == [("job-0001",), ("job-0002",)]
     assert not list((tmp_path / "out/checkpoints").iterdir())
+
+
+def test_rounds_of_the_local_mixer_cost_a_job_each_however_often_they_resume(tmp_path):
+    rounds = qh.CBQOA(mixer="local", layers=1, window=None, start=[-1, 1, -1], rounds=3)
+
+    def solve(server, **options):
+        chip = {"sample_device": server.device(), "sample_shots": 1}
+        return qh.solve(PROBLEM, rounds, steps=1, **chip, **options)
+
+    def interrupt(stage, done, total):
+        if (stage, done) == ("round", 2):
+            raise KeyboardInterrupt
+
+    expected, server = solve(IBM()), IBM()
+    with pytest.raises(KeyboardInterrupt):
+        solve(server, checkpoint=tmp_path / "run.json", progress=interrupt)
+    result = solve(server, checkpoint=tmp_path / "run.json")
+    assert result.round_values == expected.round_values
+    assert len(server.jobs) == len(result.jobs) == result.rounds > 1

@@ -2,16 +2,20 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 
 import jax.numpy as jnp
 import numpy as np
 
 from qhybrid.simulator.angles import Angles
 from qhybrid.simulator.buffers import aligned
-from qhybrid.simulator.kernels import entangling, phases
-from qhybrid.simulator.kernels.threads import over_slices
+from qhybrid.simulator.kernels import entangling, phases, row_phases
+from qhybrid.simulator.kernels.threads import in_parts, over_slices
 from qhybrid.simulator.program import Pass, Step
 from qhybrid.support.types import Array, Tensor
+
+#: NumPy's exponential of one table takes about as long as the kernels' series on this many rows.
+_FEWEST_ROWS_OF_A_KIND = 16
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,21 +50,66 @@ class Diagonal(Step):
         return state * jnp.exp(-1j * total.ravel())
 
 
+@dataclass(frozen=True, eq=False)
+class FactoredDiagonal(Diagonal):
+    """Where few gates join high bits to low ones, the rows of the state are of few kinds.
+
+    So a sine is needed for each row and for each entry of a kind, and not for each amplitude.
+    """
+
+    #: Which gates read a low bit, their ``high`` for each kind, and each row's kind.
+    reads_low: Array
+    patterns: Array
+    kinds: Array
+
+    @classmethod
+    def of(cls, high: Array, low: Array, angles: Angles) -> Diagonal:
+        """Or the plain step, where there are too many kinds or no low bits."""
+        reads_low = (low != 1).any(axis=0)
+        patterns, kinds = np.unique(high[:, reads_low], axis=0, return_inverse=True)
+        if len(low) == 1 or len(patterns) * _FEWEST_ROWS_OF_A_KIND > len(high):
+            return Diagonal(high, low, angles)
+        return cls(high, low, angles, reads_low, patterns, kinds.ravel())
+
+    def _phases(self, angles: Array) -> tuple[Array, ...]:
+        by_row = self.high @ (angles * ~self.reads_low)
+        by_kind = (self.patterns * angles[self.reads_low]) @ self.low[:, self.reads_low].T
+        factors, tables = (np.exp(-1j * part).ravel().view(float) for part in (by_row, by_kind))
+        return factors, tables, self.kinds
+
+    def forward(self, run: Pass, state: Array, layer: int) -> None:
+        phases = self._phases(self.angles(run.data, layer))
+        kernel = partial(row_phases.apply, state.view(state.real.dtype), *phases)
+        in_parts(kernel, len(self.high), len(self.low))
+
+    def backward(self, run: Pass, state: Array, costate: Array, layer: int) -> None:
+        views = (array.view(state.real.dtype) for array in (state, costate))
+        kernel = partial(row_phases.undo, *views, *self._phases(-self.angles(run.data, layer)))
+        parts = in_parts(kernel, len(self.high), len(self.low))
+        by_row, by_entry = (np.sum(sums, axis=0) for sums in zip(*parts, strict=True))
+        by_kind = by_entry.reshape(-1, len(self.low)) @ self.low[:, self.reads_low]
+        derivatives = by_row @ self.high
+        derivatives[self.reads_low] = (by_kind * self.patterns).sum(axis=0)
+        self.angles.pull(run.data, layer, derivatives, run.gradient)
+
+
 class Permutation(Step):
     """CNOTs, each as the masks of its control and its target."""
 
     def __init__(self, cnots: Sequence[tuple[int, int]], qubits: int) -> None:
-        self._forth, self._back = _sources(cnots, qubits), _sources(cnots[::-1], qubits)
+        self._sources = _sources(cnots, qubits)
+        #: Where each amplitude goes, which is where it comes from under the inverse.
+        self.targets = _sources(cnots[::-1], qubits)
 
     def forward(self, run: Pass, state: Array, layer: int) -> None:
-        _permute(state, *self._forth)
+        _permute(state, *self._sources)
 
     def backward(self, run: Pass, state: Array, costate: Array, layer: int) -> None:
-        _permute(state, *self._back)
-        _permute(costate, *self._back)
+        _permute(state, *self.targets)
+        _permute(costate, *self.targets)
 
     def plain(self, run: Pass, state: Tensor, layer: Tensor) -> Tensor:
-        high, low = self._forth
+        high, low = self._sources
         return state[(high[:, None] ^ low).ravel()]
 
 

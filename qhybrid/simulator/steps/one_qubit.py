@@ -7,7 +7,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from qhybrid.simulator.angles import Angles
-from qhybrid.simulator.kernels import products, rotations
+from qhybrid.simulator.kernels import products, rotations, single
 from qhybrid.simulator.program import Pass, Step
 from qhybrid.support.types import Array, Tensor
 
@@ -68,6 +68,22 @@ class YLayer(_Layer):
 
     def plain(self, run: Pass, state: Tensor, layer: Tensor) -> Tensor:
         return plain_layer(state, plain_ry(self._plain_all(run, layer)))
+
+
+class FewRY(YLayer):
+    """So few that a pass for each is quicker than the sweeps."""
+
+    def forward(self, run: Pass, state: Array, layer: int) -> None:
+        angles = self.by_qubit(run, layer)
+        for qubit in self.qubits.tolist():
+            single.rotate(state, state[:0], qubit, angles[qubit])
+
+    def backward(self, run: Pass, state: Array, costate: Array, layer: int) -> None:
+        angles = self.by_qubit(run, layer)
+        derivatives = np.zeros(self.count)
+        for qubit in self.qubits.tolist():
+            derivatives[qubit] = single.rotate(state, costate, qubit, -angles[qubit])
+        self.pull(run, layer, derivatives)
 
 
 class ZLayer(_Layer):
