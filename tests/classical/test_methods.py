@@ -1,4 +1,4 @@
-from itertools import permutations
+from itertools import permutations, product
 
 import networkx as nx
 import numpy as np
@@ -8,6 +8,7 @@ import qhybrid as qh
 from qhybrid import classical
 from qhybrid.classical import roundings
 from qhybrid.classical.box import relax_to_box
+from qhybrid.compat.revisions import forms
 from tests.instances import INSTANCES, weighted_graph
 
 
@@ -108,3 +109,23 @@ def test_feige_langberg_balances_by_moving_the_nodes_that_cut_least(monkeypatch)
     problem = qh.MaxBisection([(0, 1, 1), (0, 2, 5), (0, 3, 9)])
     monkeypatch.setattr(roundings, "_project", lambda *_: np.array([[9.0, -9, -9, -9]]))
     assert classical.best(problem, "feige-langberg") == [0, 1]
+
+
+def test_greedy_leaves_no_better_swap_of_two_bits():
+    problem = qh.MaxBisection(weighted_graph(24, 1))
+    for bits in classical.sample(problem, "greedy", 4):
+        pairs = product(np.flatnonzero(bits), np.flatnonzero(bits == 0))
+        swapped = np.array([bits ^ np.isin(np.arange(24), pair) for pair in pairs])
+        assert bits.sum() == 12 and problem.cost(swapped).min() >= problem.cost(bits) - 1e-9
+
+
+@pytest.mark.parametrize(
+    ("name", "method"), [("tour", "two-opt"), ("tour", "greedy"), ("cut", "greedy")]
+)
+def test_the_quick_searches_are_no_worse_than_those_that_stored_runs_keep(name, method):
+    points = np.random.default_rng(0).random((25, 2))
+    tour = qh.TSP(np.linalg.norm(points[:, None] - points, axis=2))
+    problem = tour if name == "tour" else qh.MaxBisection(weighted_graph(60, 1))
+    (earlier,) = forms(problem, 4)
+    now, before = (problem.cost(classical.sample(form, method, 12)) for form in (problem, earlier))
+    assert now.mean() < before.mean()

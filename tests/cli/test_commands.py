@@ -4,12 +4,14 @@ import subprocess
 import sys
 from dataclasses import fields
 
+import numba
 import pytest
 from typer.testing import CliRunner
 
 import qhybrid as qh
 from qhybrid.algorithms.base import ALGORITHMS
 from qhybrid.cli import app
+from qhybrid.cli.progress import showing_progress
 
 NETWORK = "sample:network.csv"
 
@@ -221,3 +223,9 @@ def test_polish_improves_the_answer_and_not_the_circuits_value():
         json.loads(run("solve", NETWORK, *flags, *more).stdout) for more in ([], ["--polish"])
     )
     assert polished["value"] > polished["circuit_value"] == plain["value"]
+
+
+def test_progress_says_when_a_kernel_compiles(capsys):
+    with showing_progress(quiet=False):
+        assert numba.njit(lambda x: x + 1)(1) == 2
+    assert "compiling kernels" in capsys.readouterr().err

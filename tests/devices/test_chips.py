@@ -130,11 +130,11 @@ def test_noise_is_warned_of_before_a_shot_and_auto_chooses_a_width_that_survives
     with pytest.raises(
         qh.QHybridWarning, match=r"mostly noise.*window"
     ):  # warnings are errors here
-        qh.solve(problem, qh.CBQOA(window=None), **where)
+        qh.solve(problem, qh.CBQOA(layers=1, window=None), **where)
     assert not sent
-    planned = qh.estimate(problem, qh.CBQOA(layers=1), **where)
+    planned = qh.estimate(problem, qh.CBQOA(layers=1, rounds=1), **where)
     width = planned.qubits - planned.work_wires
-    wider = qh.estimate(problem, qh.CBQOA(layers=1, window=width + 2), **where)
+    wider = qh.estimate(problem, qh.CBQOA(layers=1, rounds=1, window=width + 2), **where)
     assert 2 < width < 12 and wider.error_free_probability < 0.25
     assert planned.error_free_probability > 0.2
     assert qh.solve(problem, qh.CBQOA(layers=1, rounds=1), **where).qubits == planned.qubits
@@ -142,9 +142,17 @@ def test_noise_is_warned_of_before_a_shot_and_auto_chooses_a_width_that_survives
 
 def test_auto_fits_a_small_chip_and_never_takes_a_window_without_moves():
     where = {"shots": 20, "steps": 0, **named("fake_manila")}
-    assert qh.estimate(qh.generators.regular_graph(8, 3), qh.CBQOA(layers=0), **where).qubits == 5
+    assert (
+        qh.estimate(qh.generators.regular_graph(8, 3), qh.CBQOA(layers=0, rounds=1), **where).qubits
+        == 5
+    )
     tour = qh.TSP(np.random.default_rng(0).uniform(1, 9, (5, 5)))
-    assert qh.estimate(tour, "cbqoa", shots=20, steps=0, **named()).two_qubit_gates > 0
+    assert (
+        qh.estimate(
+            tour, qh.CBQOA(layers=1, rounds=1), shots=20, steps=0, **named()
+        ).two_qubit_gates
+        > 0
+    )
 
 
 def test_a_job_holds_no_more_circuits_than_the_back_end_takes(sent, monkeypatch):

@@ -21,8 +21,10 @@ CLAUSES = list(qh.generators.random_3sat(10, 60, seed=1).clauses)  # satisfiable
 
 @pytest.mark.parametrize("name", ALGORITHMS)
 def test_a_constant_changes_nothing(name):
+    spins = 4 if name == "parity-qaoa" else 7  # it has a qubit for each pair
+    couplings = {pair: weight for pair, weight in COUPLINGS.items() if max(pair) < spins}
     plain, shifted = (
-        qh.solve(qh.Ising(COUPLINGS, offset=offset), name, steps=4, samples=8)
+        qh.solve(qh.Ising(couplings, offset=offset), name, steps=4, samples=8)
         for offset in (0, 1e16)
     )
     assert (shifted.solution, shifted.reason) == (plain.solution, plain.reason)

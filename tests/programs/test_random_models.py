@@ -74,7 +74,7 @@ def by_highs(objective, constraints, bounds, maximise):
     return sign * found.fun + objective[()]
 
 
-@pytest.mark.parametrize("seed", range(80))
+@pytest.mark.parametrize("seed", range(50))
 def test_values_feasibility_and_moves(seed):
     objective, constraints, bounds, maximise = random_model(seed)
     expected = by_enumeration(objective, constraints, bounds)

@@ -11,6 +11,7 @@ from pennylane import X, Y, Z
 import qhybrid as qh
 from qhybrid import templates as t
 from qhybrid.simulator import fusion
+from qhybrid.simulator.program import Program
 
 pytestmark = pytest.mark.slow
 
@@ -311,3 +312,21 @@ def test_torch_gets_the_devices_own_derivatives():
         found.append(x.grad.numpy())
     np.testing.assert_allclose(*found, atol=1e-12)
     assert tracker.totals["vjps"] == 1
+
+
+@pytest.mark.parametrize(
+    ("observable", "uses_jax"), [(Z(0) @ Z(1) + 2, False), (X(0) @ Z(1), True)]
+)
+def test_qml_grad_runs_the_circuit_once(observable, uses_jax, monkeypatch):
+    def circuit(x):
+        qml.RY(x[0], 0), qml.RX(x[1], 1), qml.CRY(x[0] * x[1], [0, 1])
+        return qml.expval(observable)
+
+    calls = []
+    for owner, name in ((Program, "forward"), (jax, "vjp")):
+        inner = getattr(owner, name)
+        monkeypatch.setattr(owner, name, lambda *a, f=inner, n=name: (calls.append(n), f(*a))[1])
+    x = qml.numpy.array([0.4, 1.1])
+    found = qml.grad(qml.QNode(circuit, qml.device("qhybrid.qubit")))(x)
+    assert (calls.count("forward"), "vjp" in calls) == (1, uses_jax)
+    np.testing.assert_allclose(found, qml.grad(qml.QNode(circuit, qml.device("default.qubit")))(x))

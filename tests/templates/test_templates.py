@@ -59,7 +59,11 @@ def test_every_template_is_listed():
 @pytest.mark.filterwarnings("ignore:Casting complex values")  # autograd, through qml.GlobalPhase
 @pytest.mark.parametrize("name", TEMPLATES)
 def test_assert_valid(name):
-    qml.ops.functions.assert_valid(TEMPLATES[name](), skip_capture=True)
+    # Its parameter shifts of the longest take ten seconds each, and other tests check those gradients.
+    is_long = name in ("QuantumWalk", "ReflectionMixer", "AlternatingLayers")
+    qml.ops.functions.assert_valid(
+        TEMPLATES[name](), skip_capture=True, skip_differentiation=is_long
+    )
 
 
 @pytest.mark.parametrize("kernels", ["compiled", "jax"])

@@ -256,11 +256,12 @@ def test_a_study_fetches_the_job_that_it_was_waiting_for(tmp_path, monkeypatch):
 
 
 def test_rounds_of_the_local_mixer_cost_a_job_each_however_often_they_resume(tmp_path):
-    rounds = qh.CBQOA(mixer="local", layers=1, window=None, start=[-1, 1, -1], rounds=3)
+    rounds = qh.CBQOA(mixer="local", layers=1, window=None, start="random", rounds=3)
+    frustrated = qh.Ising({(0, 1): 1.0, (1, 2): -2.0}, [-0.3, 0.5, -0.9])
 
     def solve(server, **options):
         chip = {"sample_device": server.device(), "sample_shots": 1}
-        return qh.solve(PROBLEM, rounds, steps=1, **chip, **options)
+        return qh.solve(frustrated, rounds, steps=1, **chip, **options)
 
     def interrupt(stage, done, total):
         if (stage, done) == ("round", 2):
