@@ -48,16 +48,19 @@ CASES: list[tuple[Callable[[int], qh.Problem], int, tuple[str, ...]]] = [
 
 
 def seconds(problem: qh.Problem, method: str) -> float:
-    began = time.process_time()
+    # Not the processor's time: BLAS's threads go on spinning after a problem is generated.
+    began = time.perf_counter()
     qh.classical.sample(problem, method)
-    return time.process_time() - began
+    return time.perf_counter() - began
 
 
 def rows() -> Iterator[list[Any]]:
     for make, size, methods in CASES:
         for method in methods:
             seconds(make(size), method)  # compiles
-            short, long = seconds(make(size), method), seconds(make(10 * size), method)
+            short, long = (
+                min(seconds(make(n), method) for _ in range(3)) for n in (size, 10 * size)
+            )
             yield [
                 make(size).name,
                 method,

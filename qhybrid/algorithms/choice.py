@@ -29,7 +29,9 @@ def best_loss(problem: Problem) -> str:
 @replaceable
 def takes_tree(problem: Problem) -> bool:
     """Whether the default is bifurcation on the tree ansatz, whose steps are quick at any size."""
-    return problem.ones is None
+    # With fields, it settles into the mirror image of a good cut more often than deep circuits do.
+    has_fields = len(problem.cost.polynomial.of_degree(1)[1]) > 0
+    return problem.ones is None and not has_fields
 
 
 @replaceable

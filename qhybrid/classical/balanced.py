@@ -1,6 +1,7 @@
 """Local search among strings with a fixed number of ones, with no list of the n²/4 swaps.
 
 The cost is quadratic, as in `spins`. A pass takes a time in proportion to its terms, and a logarithm.
+It swaps only within the bits that ``group`` marks.
 """
 
 import heapq
@@ -13,16 +14,16 @@ from qhybrid.support.types import Array, Bits
 
 
 @njit(cache=True, nogil=True)
-def chain_pass(couplings: Couplings, fields: Array, bits: Bits, least: float) -> bool:
+def chain_pass(couplings: Couplings, fields: Array, bits: Bits, group: Array, least: float) -> bool:
     """Flip the best one and the best zero in turn, each bit once, and keep the best stretch of that.
 
     This is the pass of Fiduccia and Mattheyses. Returns whether it gained more than ``least``.
     """
     starts, others, _ = couplings
-    is_done = np.zeros(len(bits), np.bool_)
+    is_done = ~group
     # Each heap holds what flipping a spin would add. An entry that is out of date is skipped.
     heaps = [[(np.inf, -1)], [(np.inf, -1)]]
-    for spin in range(len(bits)):
+    for spin in np.flatnonzero(group):
         heapq.heappush(heaps[bits[spin]], (change_of(couplings, fields, bits, spin, -1), spin))
     flipped = np.empty(len(bits), np.int64)
     count = kept = 0
@@ -57,7 +58,9 @@ def _swap_change(couplings: Couplings, fields: Array, bits: Bits, spin: int, oth
 
 
 @njit(cache=True, nogil=True)
-def swap_pass(couplings: Couplings, fields: Array, bits: Bits, zeros: Array, least: float) -> bool:
+def swap_pass(
+    couplings: Couplings, fields: Array, bits: Bits, group: Array, zeros: Array, least: float
+) -> bool:
     """Swap each one with its best partner, if that gains. ``zeros`` come with the best flip first.
 
     The best partner is a neighbour, or else the first of those that is none.
@@ -66,14 +69,14 @@ def swap_pass(couplings: Couplings, fields: Array, bits: Bits, zeros: Array, lea
     beside = np.full(len(bits), -1)
     has_changed = False
     first = 0
-    for spin in range(len(bits)):
+    for spin in np.flatnonzero(group):
         if not bits[spin]:
             continue
         lowest, partner = -least, -1
         for other in others[starts[spin] : starts[spin + 1]]:
             beside[other] = spin
             change = _swap_change(couplings, fields, bits, spin, other)
-            if change < lowest:
+            if change < lowest and group[other]:
                 lowest, partner = change, other
         while first < len(zeros) and bits[zeros[first]]:
             first += 1

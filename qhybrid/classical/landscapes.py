@@ -54,21 +54,25 @@ class SpinLandscape(Landscape):
         spins, fields = cost.polynomial.of_degree(1)
         self._fields = np.bincount(spins[:, 0], fields, cost.size)
 
-    def descend_by_swaps(self, bits: Bits) -> Bits:
-        """Until no swap of a one and a zero lowers the cost."""
+    def descend_by_swaps(self, bits: Bits, groups: Array) -> Bits:
+        """Until no swap of a one and a zero within a group, which is a row of marks, lowers the cost."""
         bits = bits.copy()
         reached = self.cost(bits)
         while True:
             least = 2 * float(self.cost.tolerance(reached))
             moved = bits.copy()
-            if not _balanced.chain_pass(self._couplings, self._felt(moved), moved, least):
-                fields = self._felt(moved)
-                zeros = np.flatnonzero(moved == 0)
-                zeros = zeros[np.argsort(-fields[zeros], kind="stable")]
-                _balanced.swap_pass(self._couplings, fields, moved, zeros, least)
+            for group in groups:
+                self._improve_group(moved, group, least)
             if (lower := self.cost(moved)) >= reached:
                 return bits
             bits, reached = moved, lower
+
+    def _improve_group(self, bits: Bits, group: Array, least: float) -> None:
+        if not _balanced.chain_pass(self._couplings, self._felt(bits), bits, group, least):
+            fields = self._felt(bits)
+            zeros = np.flatnonzero(group & (bits == 0))
+            zeros = zeros[np.argsort(-fields[zeros], kind="stable")]
+            _balanced.swap_pass(self._couplings, fields, bits, group, zeros, least)
 
     def _felt(self, bits: Bits) -> Array:
         return self._fields + self._matrix @ (1.0 - 2.0 * bits)

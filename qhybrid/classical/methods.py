@@ -21,6 +21,7 @@ from qhybrid.costs.revision import replaceable
 from qhybrid.costs.terms import binary
 from qhybrid.errors import InputError
 from qhybrid.problems.custom import CustomProblem
+from qhybrid.problems.portfolio import Portfolio
 from qhybrid.problems.program import IntegerProgram
 from qhybrid.problems.tsp import TSP
 from qhybrid.programs.model import infeasible
@@ -41,11 +42,19 @@ def descended(problem: Problem, rows: Bits) -> Bits:
     """Local minima. Where there are n² moves, a search of its own does without their list."""
     if isinstance(problem, TSP):
         return problem.bits_of(locally_best(problem, problem.tours_of(rows), near=3))
-    view = None if problem.ones is None else for_plain_moves(problem.cost.varying)
-    swaps_freely = not isinstance(problem, CustomProblem)  # which may have moves of its own
-    if isinstance(view, SpinLandscape) and swaps_freely:
-        return np.array([view.descend_by_swaps(bits) for bits in rows])
+    groups = _swapping_groups(problem)
+    view = for_plain_moves(problem.cost.varying) if len(groups) else None
+    if isinstance(view, SpinLandscape):
+        return np.array([view.descend_by_swaps(bits, groups) for bits in rows])
     return np.array([descend(problem, bits) for bits in rows])
+
+
+def _swapping_groups(problem: Problem) -> Bits:
+    """Where the moves are all the swaps within some groups of bits, a row that marks each."""
+    if isinstance(problem, Portfolio) and not problem.long_only:
+        return np.tile(np.eye(2, dtype=bool), problem.size // 2)
+    has_own_moves = problem.ones is None or isinstance(problem, CustomProblem)
+    return np.ones((0 if has_own_moves else 1, problem.size), bool)
 
 
 def _annealing(problem: Problem) -> Sampler:

@@ -167,6 +167,7 @@ def test_only_new_runs_on_cuts_take_the_tree():
     problem = qh.generators.regular_graph(30, 3)
     (earlier,) = forms(problem, 4)
     bisection = qh.generators.regular_graph(30, 3, problem="bisection")
-    found = [suggest(each, {}).ansatz for each in (problem, earlier, bisection)]
-    assert found == ["tree", "entangling", "entangling"]
+    with_fields = qh.QUBO(np.random.default_rng(0).normal(size=(130, 130)))
+    found = [suggest(each, {}).ansatz for each in (problem, earlier, bisection, with_fields)]
+    assert found == ["tree", *["entangling"] * 3]
     assert suggest(problem, {"layers": 5}).ansatz == "entangling"

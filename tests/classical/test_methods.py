@@ -8,6 +8,7 @@ import qhybrid as qh
 from qhybrid import classical
 from qhybrid.classical import roundings
 from qhybrid.classical.box import relax_to_box
+from qhybrid.classical.search import descend
 from qhybrid.compat.revisions import forms
 from tests.instances import INSTANCES, weighted_graph
 
@@ -129,3 +130,12 @@ def test_the_quick_searches_are_no_worse_than_those_that_stored_runs_keep(name, 
     (earlier,) = forms(problem, 4)
     now, before = (problem.cost(classical.sample(form, method, 12)) for form in (problem, earlier))
     assert now.mean() < before.mean()
+
+
+def test_a_greedy_portfolio_is_one_that_no_move_improves():
+    rng = np.random.default_rng(3)
+    root = rng.normal(size=(14, 14))
+    problem = qh.Portfolio(rng.random(14), root @ root.T / 14, budget=3)
+    for bits in classical.sample(problem, "greedy", 4):
+        assert bits[::2].sum() - bits[1::2].sum() == 3
+        assert (descend(problem, bits) == bits).all()
