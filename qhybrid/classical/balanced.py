@@ -23,8 +23,9 @@ def chain_pass(couplings: Couplings, fields: Array, bits: Bits, group: Array, le
     is_done = ~group
     # Each heap holds what flipping a spin would add. An entry that is out of date is skipped.
     heaps = [[(np.inf, -1)], [(np.inf, -1)]]
-    for spin in np.flatnonzero(group):
-        heapq.heappush(heaps[bits[spin]], (change_of(couplings, fields, bits, spin, -1), spin))
+    for spin in range(len(bits)):
+        if group[spin]:
+            heapq.heappush(heaps[bits[spin]], (change_of(couplings, fields, bits, spin, -1), spin))
     flipped = np.empty(len(bits), np.int64)
     count = kept = 0
     total, lowest = 0.0, -least

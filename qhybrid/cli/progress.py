@@ -39,7 +39,7 @@ def _announcing_kernels(show: Report) -> Iterator[Report]:
         def on_end(self, _: object) -> None:
             pass
 
-    with event.install_listener("numba:compile", Announcer()):  # type: ignore[no-untyped-call]
+    with event.install_listener("numba:compile", Announcer()):
         yield _describing(show)
 
 
