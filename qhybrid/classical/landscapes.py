@@ -55,7 +55,7 @@ class SpinLandscape(Landscape):
         self._fields = np.bincount(spins[:, 0], fields, cost.size)
 
     def descend_by_swaps(self, bits: Bits, groups: Array) -> Bits:
-        """Until no swap of a one and a zero within a group, which is a row of marks, lowers the cost."""
+        """Swap ones with zeros until none gains. Each row of ``groups`` marks bits that may swap."""
         bits = bits.copy()
         reached = self.cost(bits)
         while True:

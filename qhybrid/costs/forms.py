@@ -56,6 +56,10 @@ def is_linear(form: Form) -> bool:
     return all(len(key) < 2 for key in form)
 
 
+def is_linear_in(form: Form, variable: int) -> bool:
+    return not any(len(key) > 1 and variable in key for key in form)
+
+
 def value_of(form: Form, values: Array | Mapping[int, float]) -> float:
     return float(sum(c * prod(values[variable] for variable in key) for key, c in form.items()))
 

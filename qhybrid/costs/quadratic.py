@@ -2,10 +2,17 @@
 
 import numpy as np
 
+from qhybrid.costs.cost import Cost
 from qhybrid.costs.graph import Graph
 from qhybrid.costs.problem import Problem
+from qhybrid.costs.terms import SQUARE
 from qhybrid.errors import InputError
 from qhybrid.support.types import Bits
+
+
+def is_quadratic(cost: Cost) -> bool:
+    """Whether no term multiplies more than two bits. A square of any length does not."""
+    return bool(cost.lengths[cost.terms.kinds != SQUARE].max(initial=0) <= 2)
 
 
 def is_cut(problem: Problem) -> bool:

@@ -30,15 +30,8 @@ class Maxima:
         """``sign`` is 1 if a lower value is better, −1 if a higher one is, and 0 if neither is."""
         if is_quadratic(expression) or not isinstance(expression, cp.atoms.atom.Atom):
             return expression
-        kinds = _kinds()
-        if type(expression) not in kinds:
-            arguments = [
-                self.replaced(argument, sign * _monotonicity(expression, number), where)
-                for number, argument in enumerate(expression.args)
-            ]
-            return expression.copy(arguments)
-        name, curvature = type(expression).__name__, kinds[type(expression)]
-        if curvature != sign:
+        name, curvature = type(expression).__name__, _kinds().get(type(expression))
+        if curvature not in (None, sign):
             raise InputError(
                 f"{where} is neither linear nor quadratic, nor convex in cvxpy's {name}: "
                 f"{str(expression)[:200]}. Model that part with a binary variable for its case."
@@ -47,6 +40,8 @@ class Maxima:
             self.replaced(argument, sign * _monotonicity(expression, number), where)
             for number, argument in enumerate(expression.args)
         ]
+        if curvature is None:
+            return expression.copy(arguments)
         return self._as_variable(expression, arguments, curvature, f"{name} {{}} of {where}")
 
     def _as_variable(self, atom: Any, arguments: list[Any], curvature: int, name: str) -> Any:

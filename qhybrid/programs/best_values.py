@@ -6,7 +6,7 @@ from math import inf
 
 import numpy as np
 
-from qhybrid.costs.forms import Form, collected, combined, value_of, variables_of, without
+from qhybrid.costs.forms import collected, combined, is_linear_in, value_of, variables_of, without
 from qhybrid.errors import InputError
 from qhybrid.programs.draft import Draft
 from qhybrid.programs.model import Largest, Row
@@ -61,7 +61,7 @@ def dissolve_auxiliaries(draft: Draft, auxiliaries: Sequence[Largest]) -> None:
         if draft.lower[column] == draft.upper[column]:
             continue
         rows = draft.rows_of(column)
-        plain = [row for row in rows.values() if not _multiplies(row.form, column)]
+        plain = [row for row in rows.values() if is_linear_in(row.form, column)]
         below = [form for _, form in draft.limits(column, 1, plain)] + draft.own_limit(column, 1)
         above = draft.limits(column, -1, plain)
         read = variables_of(*below)
@@ -82,7 +82,3 @@ def dissolve_auxiliaries(draft: Draft, auxiliaries: Sequence[Largest]) -> None:
             draft.add(Row(name, combined((1, low), (1, high)), -inf, 0.0))
         draft.steps.append(Largest(column, tuple(below)))
         draft.retire(column, _FATE)
-
-
-def _multiplies(form: Form, column: int) -> bool:
-    return any(len(key) > 1 and column in key for key in form)

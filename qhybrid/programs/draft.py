@@ -7,7 +7,15 @@ from math import inf
 
 import numpy as np
 
-from qhybrid.costs.forms import Form, combined, form_of, substituted, variables_of, without
+from qhybrid.costs.forms import (
+    Form,
+    combined,
+    form_of,
+    is_linear_in,
+    substituted,
+    variables_of,
+    without,
+)
 from qhybrid.programs.model import Largest, Program, Row
 
 
@@ -64,7 +72,7 @@ class Draft:
     def is_only_linear(self, column: int) -> bool:
         """Whether it is in no product and in no maximum."""
         forms = [self.objective, *(row.form for row in self.rows_of(column).values())]
-        is_in_product = any(len(key) > 1 and column in key for form in forms for key in form)
+        is_in_product = not all(is_linear_in(form, column) for form in forms)
         return not is_in_product and not any(column in variables_of(*m.pieces) for m in self.maxima)
 
     def limits(self, column: int, sign: float, rows: Iterable[Row]) -> list[tuple[Hashable, Form]]:

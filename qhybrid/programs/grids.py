@@ -5,7 +5,7 @@ from math import ceil, floor, inf, log2
 
 import numpy as np
 
-from qhybrid.costs.forms import range_of, variables_of
+from qhybrid.costs.forms import is_linear_in, range_of, variables_of
 from qhybrid.errors import InputError, TooLargeError
 from qhybrid.programs.bounds import WIDEST_RANGE, bounds_from_rows, with_bounds_from_rows
 from qhybrid.programs.draft import Draft
@@ -55,7 +55,7 @@ def put_on_exact_grid(draft: Draft, column: int, sign: float) -> bool:
 
     If those limits are multiples of one unit, a grid of that unit loses nothing. False if they are not.
     """
-    rows = [row for row in draft.rows_of(column).values() if _is_linear_in(row, column)]
+    rows = [row for row in draft.rows_of(column).values() if is_linear_in(row.form, column)]
     pieces = [form for _, form in draft.limits(column, sign, rows)] + draft.own_limit(column, sign)
     read = list(variables_of(*pieces))
     unit = common_unit(np.array([value for piece in pieces for value in piece.values() if value]))
@@ -75,10 +75,6 @@ def put_on_exact_grid(draft: Draft, column: int, sign: float) -> bool:
     _put_on_grid(draft, column, 0.0, unit, *sorted([sign * least, sign * most]))
     draft.fates[column] = "on qubits, in exact steps"
     return True
-
-
-def _is_linear_in(row: Row, column: int) -> bool:
-    return all(column not in key or len(key) == 1 for key in row.form)
 
 
 def _put_on_grid(

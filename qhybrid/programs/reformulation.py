@@ -97,9 +97,8 @@ def _settle_reals(
     mark_whole(draft)
     dissolve_auxiliaries(draft, given.auxiliaries)
     settled = -1
-    while (
-        len(draft.fates) > settled
-    ):  # one that goes may leave its neighbours limited from one side
+    # A variable that goes may leave its neighbours limited from one side.
+    while len(draft.fates) > settled:
         settled = len(draft.fates)
         take_best_values(draft, too_wide)
     # For these we know the side from which their best value is limited.

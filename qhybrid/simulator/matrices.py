@@ -6,14 +6,13 @@ from functools import reduce
 import jax
 import numpy as np
 import pennylane as qml
-from autograd.tracer import getval
 from pennylane.measurements import ClassicalShadowMP, ShadowExpvalMP
 from pennylane.operation import Operator, StatePrepBase
 from pennylane.tape import QuantumScript
 
 from qhybrid.errors import InputError
 from qhybrid.simulator import observables
-from qhybrid.simulator.frameworks import is_followed, is_torch, is_trained
+from qhybrid.simulator.frameworks import is_followed, is_torch, is_trained, value_of
 from qhybrid.simulator.gates import COMMON, has_pauli_gates
 from qhybrid.support.limits import require_memory
 from qhybrid.support.types import Tensor
@@ -92,7 +91,7 @@ def _value(datum: Tensor) -> Tensor:
     """A trained parameter as a NumPy array; None under ``jit``, where it has no value yet."""
     if isinstance(datum, jax.core.Tracer):
         return datum.to_concrete_value()
-    return qml.math.toarray(getval(datum))
+    return value_of(datum)
 
 
 def _states_first(operations: Sequence[Operator]) -> list[Operator]:

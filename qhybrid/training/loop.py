@@ -18,8 +18,8 @@ from qhybrid.support.types import Array, Bits, Counts, Params, Record, Tensor
 from qhybrid.training.optimizers import (
     WantsLineSearchError,
     initialise,
-    needs_of,
     no_line_search,
+    takes_metric,
     update,
 )
 from qhybrid.training.plan import Plan
@@ -134,7 +134,7 @@ def train(
     """
     value_fn: Callable[..., Tensor] = no_line_search
     fraction = 0.0
-    wants_metric = plan.steps > 1 and needs_of(plan.optimizer, state.best_params).metric
+    wants_metric = takes_metric(plan, state.best_params)
 
     def evaluate(scaled: Params) -> tuple[Params, Point, Params]:
         batch = {name: rows * plan.units.get(name, 1.0) for name, rows in scaled.items()}

@@ -27,7 +27,7 @@ from qhybrid.devices.runners.choice import choose_runner
 from qhybrid.devices.runners.stateless import StatelessRunner
 from qhybrid.errors import InputError
 from qhybrid.simulator.bridge import double_precision
-from qhybrid.simulator.frameworks import ArrayFunction, call
+from qhybrid.simulator.frameworks import ArrayFunction, call, value_of
 from qhybrid.support.checks import real_number, unknown, whole_number
 from qhybrid.support.types import Array, Bits, Layout, Params, Solution, Tensor
 from qhybrid.training.custom_loss import LossFunction
@@ -207,7 +207,7 @@ class Model:
         if not any(map(is_foreign, named.values())):
             return self.runner.metric(self.checked(named, jnp))
         with double_precision():
-            values = {name: qml.math.unwrap([value])[0] for name, value in named.items()}
+            values = {name: value_of(value) for name, value in named.items()}
             metric = np.array(self.runner.metric(self.checked(values)))
         return qml.math.convert_like(metric, next(filter(is_foreign, named.values())))
 

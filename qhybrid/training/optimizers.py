@@ -10,6 +10,7 @@ import optax
 
 from qhybrid.support.types import Params, Tensor
 from qhybrid.training.natural import NeedsMetricError, natural_gradient
+from qhybrid.training.plan import Plan
 
 
 class Needs(NamedTuple):
@@ -65,6 +66,11 @@ def no_line_search(params: Params, **_: object) -> Tensor:
 def needs_of(optimizer: optax.GradientTransformation, point: Params) -> Needs:
     """This traces an update or two, and computes nothing."""
     return _needs(optimizer, tuple((name, np.shape(value)) for name, value in point.items()))
+
+
+def takes_metric(plan: Plan, point: Params) -> bool:
+    """A plan of one step only evaluates, so it never calls its optimiser."""
+    return plan.steps > 1 and needs_of(plan.optimizer, point).metric
 
 
 @lru_cache(maxsize=64)

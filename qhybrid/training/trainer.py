@@ -13,7 +13,7 @@ from qhybrid.training import loop
 from qhybrid.training.loop import Objective, State
 from qhybrid.training.model import Model
 from qhybrid.training.objectives import CircuitObjective, SPSAObjective
-from qhybrid.training.optimizers import named_optimizer, needs_of
+from qhybrid.training.optimizers import named_optimizer, needs_of, takes_metric
 from qhybrid.training.parts import Parts
 from qhybrid.training.plan import Plan
 from qhybrid.training.progress import report
@@ -98,14 +98,11 @@ class Trainer:
 
     def circuits_a_step(self, objective: Objective, plan: Plan, point: Params) -> int:
         """For one point. A metric takes one for each parameter."""
-        takes_metric = (
-            objective.circuits and plan.steps > 1 and needs_of(plan.optimizer, point).metric
-        )
-        return objective.circuits + (sum(map(np.size, point.values())) if takes_metric else 0)
+        has_metric = objective.circuits and takes_metric(plan, point)
+        return objective.circuits + (sum(map(np.size, point.values())) if has_metric else 0)
 
     def _require_metric(self, model: Model, plan: Plan, point: Params) -> None:
-        plan = self.as_requested(plan)
-        if plan.steps > 1 and needs_of(plan.optimizer, point).metric:
+        if takes_metric(self.as_requested(plan), point):
             _ = model.runner.metric
 
     def check_optimizer(self, plan: Plan, point: Params, *, noisy: bool) -> None:

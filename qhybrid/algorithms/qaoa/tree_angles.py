@@ -13,7 +13,7 @@ import numpy as np
 from qhybrid.algorithms.schedules import resampled
 from qhybrid.costs.compiled import kernels
 from qhybrid.costs.cost import Cost
-from qhybrid.costs.terms import SQUARE
+from qhybrid.costs.quadratic import is_quadratic
 from qhybrid.errors import InputError
 from qhybrid.support.lazy import LazyModule
 from qhybrid.support.types import Array, Params
@@ -27,7 +27,7 @@ _QUANTILES = 48
 
 
 def require_pairs(cost: Cost) -> None:
-    if cost.lengths[cost.terms.kinds != SQUARE].max(initial=0) > 2:
+    if not is_quadratic(cost):
         raise InputError('angles="tree" needs a cost with terms of at most two bits. Use "ramp".')
 
 

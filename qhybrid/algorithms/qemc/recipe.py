@@ -99,14 +99,8 @@ def steps(
     """``work`` is that of one circuit, where its steps are quick."""
     if loss == "bifurcation" and is_exact and work is not None:
         affordable = _WORK_A_RUN / (work + _WORK_A_STEP) / points
-        return int(
-            max(
-                min(
-                    (_TREE_STEPS_A_NODE if ansatz == "tree" else _STEPS_A_NODE) * nodes, affordable
-                ),
-                _FEWEST_BIFURCATION_STEPS,
-            )
-        )
+        wanted = nodes * (_TREE_STEPS_A_NODE if ansatz == "tree" else _STEPS_A_NODE)
+        return int(max(min(wanted, affordable), _FEWEST_BIFURCATION_STEPS))
     if _TINY_GRAPH <= nodes <= SMALL_GRAPH and is_exact and loss in ("annealed", "reheated"):
         return _MOST_STEPS
     most = _MOST_STEPS if nodes <= _LARGE_GRAPH else _MOST_STEPS_IF_LARGE

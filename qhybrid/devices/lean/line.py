@@ -10,7 +10,7 @@ import numpy as np
 import pennylane as qml
 
 from qhybrid.costs.cost import Cost
-from qhybrid.costs.terms import SQUARE
+from qhybrid.costs.quadratic import is_quadratic
 from qhybrid.devices.lean.gate import Gate, Room, cx, rz
 from qhybrid.support.types import Tensor
 
@@ -21,7 +21,7 @@ _FEWEST_BITS = 3
 
 def is_dense(cost: Cost) -> bool:
     """Whether it is quadratic, with enough pairs that a line may pay."""
-    if cost.size < _FEWEST_BITS or cost.lengths[cost.terms.kinds != SQUARE].max(initial=0) > 2:
+    if cost.size < _FEWEST_BITS or not is_quadratic(cost):
         return False
     pairs, _ = cost.polynomial.degrees.get(2, ((), ()))
     is_a_line = len(pairs) < cost.size

@@ -65,9 +65,11 @@ class FactoredDiagonal(Diagonal):
     @classmethod
     def of(cls, high: Array, low: Array, angles: Angles) -> Diagonal:
         """Or the plain step, where there are too many kinds or no low bits."""
+        if len(low) == 1:
+            return Diagonal(high, low, angles)
         reads_low = (low != 1).any(axis=0)
         patterns, kinds = np.unique(high[:, reads_low], axis=0, return_inverse=True)
-        if len(low) == 1 or len(patterns) * _FEWEST_ROWS_OF_A_KIND > len(high):
+        if len(patterns) * _FEWEST_ROWS_OF_A_KIND > len(high):
             return Diagonal(high, low, angles)
         return cls(high, low, angles, reads_low, patterns, kinds.ravel())
 

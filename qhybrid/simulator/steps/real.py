@@ -47,7 +47,8 @@ class RealLayers(Step):
         return Program(program.space, (cls(Program(program.space, taken), tuple(layers)), *rest))
 
     def forward(self, run: Pass, state: Array, layer: int) -> None:
-        # The complex state has room for two real ones, but one of them must outlast it.
+        # The real state moves between two arrays. One borrows the complex state's memory, so the last
+        # layer must end in the other.
         ours = aligned(len(state), state.real.dtype)
         spare = state.view(ours.dtype)[: len(state)]
         source, target = (spare, ours) if len(self.layers) % 2 else (ours, spare)
