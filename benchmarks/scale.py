@@ -66,8 +66,21 @@ def growth() -> Iterator[list[Any]]:
         yield [qubits, layers, seconds, 1e9 * seconds / (layers << qubits)]
 
 
+#: Prints the seconds that some imports take, and then runs the command.
+_AFTER_IMPORTS = """
+import gc, runpy, time
+began = time.perf_counter()
+gc.disable()
+import {}
+gc.freeze()
+gc.enable()
+print(time.perf_counter() - began)
+runpy.run_module("qhybrid", run_name="__main__")
+"""
+
+
 def start_up() -> Iterator[list[Any]]:
-    """Each command beside a process that only imports PennyLane and JAX, if it loads them."""
+    """Both parts are timed in one process, so that a slow spell of the machine hits both."""
     commands = {
         "--help": (["--help"], "sys"),
         "solve sample:formula.wcnf": (
@@ -77,13 +90,12 @@ def start_up() -> Iterator[list[Any]]:
         "solve G22": (["solve", data_folder() / "gset/G22", "--quiet"], "pennylane, jax"),
     }
     for name, (arguments, modules) in commands.items():
-        imports = f"import gc; gc.disable(); import {modules}; gc.freeze()"
-        # In turns, so that a slow spell of the machine hits both.
-        pair = (["-m", "qhybrid", *arguments], ["-c", imports])
-        whole, bare = np.median(
-            [[in_new_process(arguments)[1] for arguments in pair] for _ in range(5)], 0
-        )
-        yield [f"qhybrid {name}", f"{whole:.1f}", f"{bare:.1f}", f"{whole - bare:.1f}"]
+        runs = [
+            in_new_process(["-c", _AFTER_IMPORTS.format(modules), *arguments]) for _ in range(5)
+        ]
+        times = np.array([(seconds, float(output.split()[0])) for output, seconds, _ in runs])
+        medians = np.median([*times.T, times[:, 0] - times[:, 1]], axis=1)
+        yield [f"qhybrid {name}", *(f"{seconds:.1f}" for seconds in medians)]
 
 
 TABLES = {

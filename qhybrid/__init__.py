@@ -7,4 +7,4 @@ The names listed here are the public interface, with those of ``qhybrid.template
 import lazy_loader
 
 __getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)
-__version__ = "0.3.0"
+__version__ = "0.4.0"

@@ -70,6 +70,7 @@ CASES = [
     ("maxcut-7", qh.QEMC(layers=2, ansatz="brickwork")),
     ("maxcut-7", qh.QEMC(layers=2, ansatz="exponential")),
     ("maxcut-7", qh.QEMC(layers=2, ansatz="tree", loss="annealed")),
+    ("qubo", qh.QEMC(ansatz="tree", loss="annealed")),
     ("maxcut-7", qh.IQAQE(layers=2, encoding="correlation", order=2, ansatz="parity-edges")),
     ("maxcut", qh.IQAQE(layers=2, encoding=[[0, 5], [1], [2, 5, 7], [3, 4]], loss="annealed")),
     ("maxcut", qh.IQAQE(layers=2, encoding=[[0, 5], [1], [2, 5, 7], [3, 4]], combine="mean")),

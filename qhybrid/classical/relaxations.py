@@ -1,23 +1,21 @@
 """Semidefinite relaxations, each solved to one unit vector a variable."""
 
-import warnings
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
+from qhybrid.classical import conic
 from qhybrid.costs.graph import Graph
 from qhybrid.costs.problem import Problem
 from qhybrid.errors import InputError, TooLargeError
 from qhybrid.problems.maxsat import MaxSAT
-from qhybrid.support.lazy import LazyModule, cvxpy, sparse
+from qhybrid.support.lazy import LazyModule, sparse
 from qhybrid.support.limits import require_memory
 from qhybrid.support.types import Array
 
 _lowrank = LazyModule("qhybrid.classical.lowrank")
 
-#: Up to this size the interior-point solver is quick; its time grows as the sixth power.
-_MOST_FOR_CLARABEL = 32
 MOST_KARLOFF_ZWICK_VARIABLES = 200
 
 
@@ -30,13 +28,13 @@ class Relaxation:
 
 
 def relax_cut(graph: Graph, *, balanced: bool = False, solver: str | None = None) -> Relaxation:
-    """Maximise Σ w_ij (1 − v_i·v_j) / 2, by cvxpy if the graph is small, else at low rank."""
+    """Maximise Σ w_ij (1 − v_i·v_j) / 2, by a conic solver if the graph is small, else at low rank."""
     size = len(graph.labels)
     weights = graph.adjacency() / (np.abs(graph.weights).max(initial=0) or 1)
     if size <= 2:
         opposite = balanced or weights.sum() > 0
         vectors = np.array([[1.0], [-1.0 if opposite else 1.0]])[:size]
-    elif solver == "low-rank" or (solver is None and size > _MOST_FOR_CLARABEL):
+    elif solver == "low-rank" or (solver is None and size > conic.MOST_FOR_CLARABEL):
         vectors = _lowrank.solve(weights, balanced=balanced)
     else:
         vectors = _relax_cut_exactly(weights.toarray(), balanced=balanced)
@@ -51,13 +49,13 @@ def _relax_cut_exactly(weights: Array, *, balanced: bool) -> Array:
     # "X sums to zero" has no interior point, so X is written in a basis where it always holds.
     reduced = balanced and size % 2 == 0
     basis = np.linalg.svd(np.ones((1, size)))[2][1:].T if reduced else np.eye(size)
-    inner = cvxpy.Variable((basis.shape[1],) * 2, PSD=True)
-    gram = basis @ inner @ basis.T
-    constraints = [cvxpy.diag(gram) == 1]
-    if balanced and not reduced:
-        constraints.append(cvxpy.sum(gram) <= 1)
-    _solve(cvxpy.Minimize(cvxpy.sum(cvxpy.multiply(weights, gram))), constraints, size)
-    return _root(gram.value)
+    # Each row v stands for the number vᵀ·X·v: the diagonal, and perhaps the sum of all entries.
+    vectors = np.vstack([basis, np.ones((int(balanced and not reduced), basis.shape[1]))])
+    rows = sparse.vstack([sparse.kron(row[None], row[None], format="csr") for row in vectors])
+    objective = (basis.T @ weights @ basis).ravel()
+    programme = conic.Programme(basis.shape[1], objective, rows, np.ones(len(vectors)), size)
+    inner, _ = conic.solve(programme, by_interior_point=size <= conic.MOST_FOR_CLARABEL)
+    return _root(basis @ inner @ basis.T)
 
 
 def relax_clauses(problem: Problem) -> Relaxation:
@@ -91,12 +89,20 @@ def relax_clauses(problem: Problem) -> Relaxation:
         (factors, (rows.astype(int), columns.astype(int))), shape=(len(bounds), size**2)
     )
     numbers, constants = (np.array([bound[part] for bound in bounds]) for part in (0, 1))
-    gram, truth = cvxpy.Variable((size, size), PSD=True), cvxpy.Variable(len(weights))
-    slack = constants + matrix @ cvxpy.vec(gram, order="C") - truth[numbers]
-    sides = np.where(weights[numbers] >= 0, 1, -1)
-    constraints = [cvxpy.diag(gram) == 1, cvxpy.multiply(sides, slack) >= 0]
-    _solve(cvxpy.Maximize(weights / np.abs(weights).max() @ truth), constraints, size)
-    return Relaxation(_root(gram.value), float(weights @ truth.value))
+    # The free numbers are the clauses' truths.
+    truths = sparse.eye_array(len(weights), format="csr")[numbers]
+    sides = np.where(weights[numbers] >= 0, 1.0, -1.0)
+    bounded = sparse.diags_array(sides) @ sparse.hstack([-matrix, truths])
+    diagonal = sparse.eye_array(bounded.shape[1], format="csr")[np.arange(size) * (size + 1)]
+    programme = conic.Programme(
+        size,
+        np.append(np.zeros(size**2), -weights / np.abs(weights).max()),
+        sparse.vstack([diagonal, bounded]),
+        np.append(np.ones(size), sides * constants),
+        equations=size,
+    )
+    gram, truth = conic.solve(programme, by_interior_point=size <= conic.MOST_FOR_CLARABEL)
+    return Relaxation(_root(gram), float(weights @ truth))
 
 
 def _clause_bounds(literals: list[int], *, upper: bool) -> list[tuple[float, list[Any]]]:
@@ -108,24 +114,6 @@ def _clause_bounds(literals: list[int], *, upper: bool) -> list[tuple[float, lis
     i, j, k = [0, 0, 0, *literals][-3:]
     splits = [((0, i), (j, k)), ((0, j), (i, k)), ((0, k), (i, j))]
     return [(1.0, []), *((1.0, [(a, b, -0.25) for a in one for b in two]) for one, two in splits)]
-
-
-def _solve(objective: Any, constraints: list[Any], size: int) -> None:
-    programme = cvxpy.Problem(objective, constraints)
-    solvers: list[Any] = [("SCS", {"max_iters": 2000})]
-    if size <= _MOST_FOR_CLARABEL:
-        solvers.insert(0, ("CLARABEL", {}))
-    for solver, options in solvers:
-        with warnings.catch_warnings():
-            # A rounding does not need the last digits.
-            warnings.filterwarnings("ignore", "Solution may be inaccurate")
-            try:
-                programme.solve(solver=solver, **options)
-            except cvxpy.SolverError:
-                continue
-        if programme.status in ("optimal", "optimal_inaccurate"):
-            return
-    raise InputError("The semidefinite solvers failed on this problem. Use the start 'greedy'.")
 
 
 def _root(gram: Array) -> Array:

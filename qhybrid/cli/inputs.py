@@ -1,7 +1,10 @@
 """From flags to a problem and an algorithm."""
 
+import gc
+import importlib
 import os
 import re
+import sys
 
 from qhybrid.algorithms.base import Algorithm, make_algorithm
 from qhybrid.algorithms.choice import suggest
@@ -13,7 +16,7 @@ from qhybrid.formats.reading import read, read_tour
 from qhybrid.samples import sample_path
 from qhybrid.solving.result import Result, load
 from qhybrid.support.files import require_writable
-from qhybrid.support.lazy import LazyModule
+from qhybrid.support.lazy import LazyModule, collector_paused
 from qhybrid.support.types import Record, Solution
 
 plots = LazyModule("qhybrid.plots")
@@ -35,7 +38,12 @@ def read_problem(file: str, name: str | None, format: str | None, reading: Recor
 
 
 def pick_algorithm(
-    problem: Problem, name: str | None, settings: Record, saved: Result | None = None
+    problem: Problem,
+    name: str | None,
+    settings: Record,
+    saved: Result | None = None,
+    *,
+    has_shots: bool = False,
 ) -> Algorithm:
     if "start" in settings:
         settings = settings | {"start": _start(problem, settings["start"])}
@@ -45,7 +53,9 @@ def pick_algorithm(
     if saved is not None and name in (None, saved.algorithm):
         kept = {key: value for key, value in saved.settings.items() if key != "start"}
         return make_algorithm(saved.algorithm, kept | settings)
-    return suggest(problem, settings) if name is None else make_algorithm(name, settings)
+    if name is None:
+        return suggest(problem, settings, has_shots=has_shots)
+    return make_algorithm(name, settings)
 
 
 def _start(problem: Problem, text: str) -> Solution:
@@ -64,3 +74,11 @@ def _start(problem: Problem, text: str) -> Solution:
     if len(words) == 1 and text not in labels and isinstance(parsed, str):
         return text  # a mistyped method, which the algorithm will name the nearest of
     return [labels[word] if word in labels else parse_value(word) for word in words]
+
+
+def load_simulator() -> None:
+    """Import PennyLane and JAX, and spare the collector the million lasting objects that they make."""
+    if "pennylane" not in sys.modules:
+        with collector_paused():
+            importlib.import_module("qhybrid.training.run")
+            gc.freeze()

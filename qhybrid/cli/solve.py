@@ -6,7 +6,7 @@ from typing import Annotated
 from qhybrid.cli import flags
 from qhybrid.cli.failures import say
 from qhybrid.cli.flags import option
-from qhybrid.cli.inputs import pick_algorithm, plots, read_problem, require_picture
+from qhybrid.cli.inputs import load_simulator, pick_algorithm, plots, read_problem, require_picture
 from qhybrid.cli.progress import showing_progress
 from qhybrid.cli.report import estimate_rows, print_json, print_rows, problem_rows, result_rows
 from qhybrid.solving.estimate import estimate
@@ -15,7 +15,7 @@ from qhybrid.solving.result import load
 from qhybrid.solving.solve import solve
 from qhybrid.support.files import require_writable
 from qhybrid.support.types import Record
-from qhybrid.training.request import GRADIENTS, OPTIMIZERS
+from qhybrid.training.request import GRADIENTS, OPTIMIZERS, Request
 
 Count = int | None
 Text = str | None
@@ -83,7 +83,6 @@ def command(
         require_picture(plot)
     instance = read_problem(file, problem, format, reading)
     saved = None if params is None else load(params)
-    chosen = pick_algorithm(as_checkpointed(instance, checkpoint), algorithm, settings, saved)
     arguments: Record = {
         "device": device,
         "device_options": flags.parse_pairs(device_option),
@@ -105,6 +104,10 @@ def command(
         "max_circuits": max_circuits,
         "checkpoint": checkpoint,
     }
+    has_shots = Request(**arguments).draws_shots
+    chosen = pick_algorithm(
+        as_checkpointed(instance, checkpoint), algorithm, settings, saved, has_shots=has_shots
+    )
     if dry_run:
         planned = estimate(instance, chosen, **arguments)
         if any(path is not None for path in (out, plot, checkpoint)):
@@ -116,6 +119,7 @@ def command(
             print_rows([*problem_rows(instance), *estimate_rows(planned), *notes])
         return
     with showing_progress(quiet=quiet) as progress:
+        load_simulator()
         result = solve(instance, chosen, polish=polish, progress=progress, **arguments)
     try:  # the answer is shown even if saving fails, and saved even if no one reads it
         if as_json:

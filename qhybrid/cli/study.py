@@ -6,12 +6,12 @@ from typing import Annotated
 
 import typer
 
+import qhybrid
 from qhybrid.cli import flags
 from qhybrid.cli.flags import option
 from qhybrid.cli.inputs import plots, require_picture
 from qhybrid.cli.progress import showing_progress
 from qhybrid.cli.report import print_rows
-from qhybrid.studies.running import run_study
 
 
 def command(
@@ -32,7 +32,7 @@ def command(
     if plot is not None and Path(plot).parent != Path(out):
         require_picture(plot)
     with showing_progress(quiet=quiet) as progress:
-        runs = run_study(
+        runs = qhybrid.run_study(
             file,
             out,
             workers=workers,

@@ -89,16 +89,18 @@ def _descended(problem: Problem, rows: Bits) -> Bits:
     return np.array([descend(problem, bits) for bits in rows])
 
 
-def _takes_tree(problem: Problem) -> bool:
+def _never(problem: Problem) -> bool:
     return False
 
 
 Replacements = dict[Callable[..., Any], Callable[..., Any]]
 
+BEFORE_REVISION_6: Replacements = {choice.controls_amplitudes: _never}
+
 BEFORE_REVISION_5: Replacements = {
     feasible.feasible_strings: _feasible_strings,
     methods.descended: _descended,
-    choice.takes_tree: _takes_tree,
+    choice.takes_tree: _never,
     classical_tours.improved_tours: improved_tours,
 }
 

@@ -6,27 +6,35 @@ Revision 3 changed searches alone: the number of windows, those of tours and kna
 defaults. Revision 4 changed constrained models: the tolerance of their rows, and which of them the
 moves keep. Revision 5 took the qubits from a model's products of bits, prepares the uniform state of a
 feasible set part by part, has quicker searches behind the two-opt and greedy starts, and gives large
-cuts the tree ansatz.
+cuts the tree ansatz. Revision 6 gives them amplitude control.
 """
 
-from qhybrid.compat.formulas import BEFORE_REVISION_2, BEFORE_REVISION_3, BEFORE_REVISION_5
+import copy
+from collections.abc import Callable
+
+from qhybrid.compat.formulas import (
+    BEFORE_REVISION_2,
+    BEFORE_REVISION_3,
+    BEFORE_REVISION_5,
+    BEFORE_REVISION_6,
+)
 from qhybrid.compat.problems import before_revision_4, before_revision_5, of_first_release
 from qhybrid.costs.problem import Problem
 from qhybrid.costs.revision import NEWEST, Revision
 
-_REPLACEMENTS = {
-    1: BEFORE_REVISION_5 | BEFORE_REVISION_3 | BEFORE_REVISION_2,
-    2: BEFORE_REVISION_5 | BEFORE_REVISION_3,
-    3: BEFORE_REVISION_5,
-    4: BEFORE_REVISION_5,
-}
+_REPLACEMENTS = {5: BEFORE_REVISION_6}
+_REPLACEMENTS[4] = _REPLACEMENTS[3] = _REPLACEMENTS[5] | BEFORE_REVISION_5
+_REPLACEMENTS[2] = _REPLACEMENTS[3] | BEFORE_REVISION_3
+_REPLACEMENTS[1] = _REPLACEMENTS[2] | BEFORE_REVISION_2
+#: How each revision set a problem up, where that was not as before revision 4.
+_SET_UP: dict[int, Callable[[Problem], Problem]] = {5: copy.copy, 4: before_revision_5}
 
 
 def forms(problem: Problem, revision: int) -> list[Problem]:
     """What ``problem`` may have been under a revision."""
     if revision == NEWEST.number:
         return [problem]
-    earlier = [before_revision_5(problem) if revision == 4 else before_revision_4(problem)]
+    earlier = [_SET_UP.get(revision, before_revision_4)(problem)]
     if revision == 1:
         earlier.insert(0, of_first_release(problem))
     for form in earlier:

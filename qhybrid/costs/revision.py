@@ -23,7 +23,7 @@ class Revision:
 
 
 #: Raise this when a change would give a stored result another circuit, or a checkpoint another search.
-NEWEST = Revision(5)
+NEWEST = Revision(6)
 
 
 def replaceable(function: Function) -> Function:

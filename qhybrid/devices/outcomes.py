@@ -91,6 +91,8 @@ class Evaluation(NamedTuple):
     sampled: Distribution | None = None
     #: A part of the loss that comes from samples and changes slowly, where the rest is exact.
     rough: float | None = None
+    #: What a `RememberingLoss` is to recall at the next step.
+    memory: Array | None = None
 
 
 class Loss(Protocol):
@@ -101,6 +103,13 @@ class Loss(Protocol):
 
     def traced(self, space: Space, probabilities: Sequence[Tensor], fraction: Tensor) -> Tensor:
         """The same value, for JAX to differentiate."""
+
+
+class RememberingLoss(Loss, Protocol):
+    """A loss that adapts to the steps before. By itself, it is that of the first step."""
+
+    def recalling(self, memory: Array) -> Loss:
+        """The loss of the step after the evaluation that gave ``memory``."""
 
 
 @runtime_checkable

@@ -6,7 +6,7 @@ come from a twin in plain JAX, which is traced only if one of them is asked for.
 
 from collections.abc import Callable, Sequence
 from contextlib import AbstractContextManager
-from typing import Any
+from typing import Any, NoReturn
 
 import jax
 import jax.numpy as jnp
@@ -15,6 +15,7 @@ from jax.experimental.buffer_callback import buffer_callback
 from jax.extend.core import Primitive
 from jax.interpreters import ad, batching, mlir
 
+from qhybrid.errors import InputError
 from qhybrid.simulator.program import ValueAndPull
 from qhybrid.support.types import Array, Tensor
 
@@ -174,3 +175,11 @@ def pulled_function(
         gradient[...] = pull()
 
     return scalar_function(value, value_and_gradient, plain)
+
+
+def first_derivatives_only(data: Tensor) -> NoReturn:
+    """Stands for the plain twin of a function that has none."""
+    raise InputError(
+        "A circuit too wide for a state vector has gradients, and no other derivatives. "
+        "Use jax.grad, or jax.jacrev."
+    )

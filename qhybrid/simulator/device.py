@@ -22,7 +22,6 @@ from qhybrid.simulator.preprocessing import name_measured_wires, to_applied_oper
 from qhybrid.simulator.shots import measure_with_shots
 from qhybrid.simulator.simulation import Options, Simulation
 from qhybrid.simulator.tournament import TournamentSimulation, is_modelled
-from qhybrid.simulator.wide.measurements import wide_results, wide_samples
 from qhybrid.support.checks import choose
 from qhybrid.support.types import Array, Bits, Tensor, Wires
 
@@ -142,6 +141,8 @@ class QubitDevice(Simulator):
         try:
             readout = Readout(self.simulation(circuit.operations, active, read), wires)
         except TooLargeError:
+            from qhybrid.simulator.wide.measurements import wide_results
+
             if (
                 means := wide_results(circuit, active + wires, approximate=self.options.approximate)
             ) is None:
@@ -164,6 +165,8 @@ class QubitDevice(Simulator):
         try:
             readout = Readout(self.simulation(tape.operations, active, read), wires)
         except TooLargeError:
+            from qhybrid.simulator.wide.measurements import wide_samples
+
             if (
                 drawn := wide_samples(tape, active, approximate=self.options.approximate, rng=rng)
             ) is None:

@@ -30,7 +30,7 @@ from qhybrid.simulator.steps.mixers import Exchange, Reflect
 from qhybrid.simulator.steps.one_qubit import YLayer, ZLayer
 from qhybrid.simulator.steps.sources import Product
 from qhybrid.simulator.steps.swept import SweptLayers
-from qhybrid.simulator.steps.tree import Tree
+from qhybrid.simulator.steps.tree import Tree, TreeState
 from qhybrid.support.types import Array, Record
 from qhybrid.templates.base import Blueprint
 from qhybrid.templates.rotation_tree import angle_scales
@@ -326,8 +326,16 @@ class TreeRule(Rule):
         return self.spans_all and len(self.slots[0].index) > 0
 
     def steps(self, context: Context) -> list[Step]:
-        angles = self.slots[0].by_layer().times(angle_scales(self.count))
-        return [Repeat(len(self.slots[0].index), (Tree(angles),))]
+        return [Repeat(len(self.slots[0].index), (Tree(self._angles),))]
+
+    def first_steps(self, context: Context, origin: Origin) -> list[Step]:
+        if len(self.slots[0].index) == 1 and origin == Origin.uniform(self.count, None, None):
+            return [TreeState(self._angles)]
+        return super().first_steps(context, origin)
+
+    @property
+    def _angles(self) -> Slots:
+        return self.slots[0].by_layer().times(angle_scales(self.count))
 
 
 class _GateByGateRule(Rule):

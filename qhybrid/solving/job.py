@@ -123,7 +123,7 @@ def _resolved(problem: Problem, algorithm: Algorithm | str | None, request: Requ
     if algorithm is None and isinstance(request.params, Result):
         algorithm = request.params.rebuilt_algorithm()
     elif algorithm is None:
-        algorithm = suggest(problem, extra)
+        algorithm = suggest(problem, extra, has_shots=request.draws_shots)
     elif isinstance(algorithm, str):
         algorithm = make_algorithm(algorithm, extra)
     elif not isinstance(algorithm, Algorithm):

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import partial
+from typing import cast
 
 import numpy as np
 
@@ -14,6 +15,7 @@ from qhybrid.algorithms.cbqoa import consensus
 from qhybrid.algorithms.cbqoa.algorithm import CBQOA
 from qhybrid.algorithms.qaoa_in_qaoa import QAOAInQAOA, solve_in_blocks
 from qhybrid.algorithms.qemc import recipe
+from qhybrid.algorithms.qemc.amplitude_control import AmplitudeControl
 from qhybrid.algorithms.qemc.encodings import Encoding
 from qhybrid.algorithms.qemc.family import SCHEDULED_LOSSES, scheduled_loss
 from qhybrid.algorithms.qemc.qemc import QEMC
@@ -25,16 +27,11 @@ from qhybrid.algorithms.starts import check_start
 from qhybrid.classical.methods import Start
 from qhybrid.costs.comparing import best_first
 from qhybrid.costs.problem import Problem
-from qhybrid.costs.quadratic import as_cut
+from qhybrid.costs.quadratic import as_cut, bits_of_cut
 from qhybrid.errors import InputError
 from qhybrid.solving.solve import solve
 from qhybrid.support.types import Array, Bits, Layout, Params, Record, Tensor
 from qhybrid.windows.subproblem import Subproblem
-
-#: Adam's step in the argument of a free spin's tanh. From 0.1 to 1, random graphs cut alike.
-_SPIN_STEP = 0.6
-#: The same for bifurcation on the tree's schedule. It moves a spin as far as that ansatz's step does.
-_LONG_SPIN_STEP = 0.4
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -162,13 +159,29 @@ def _loss_of_spins(
     return losses, gradients, np.array(costs), np.array(bits)
 
 
+def _controlled_spins(
+    readout: NodeReadout, gains: list[Array | None], batch: Params, fraction: float
+) -> tuple[Array, Params, Array, Bits]:
+    """``gains`` has an entry for each point, which is renewed. A control is never resumed."""
+    step, rows = cast(AmplitudeControl, readout.cut_loss).step, batch["leanings"]
+    found = [step(row, fraction, own) for row, own in zip(rows, gains, strict=True)]
+    losses, gradients, cuts, gains[:] = zip(*found, strict=True)
+    bits = bits_of_cut(rows > 0, readout.problem.size)
+    costs = readout.uncut_cost - np.array(cuts)
+    return np.array(losses), {"leanings": np.array(gradients)}, costs, bits
+
+
+#: The losses that it is a control for.
+MEAN_FIELD_LOSSES = (*SCHEDULED_LOSSES, AmplitudeControl.name)
+
+
 @dataclass(frozen=True, kw_only=True)
 class MeanField(_Control, listed=False):
     """One of QEMC's losses, with its steps and its number of initial points, on free spins."""
 
     name = "mean-field"
 
-    loss: str = setting("annealed", "As for qemc.", check=one_of(*SCHEDULED_LOSSES))
+    loss: str = setting("annealed", "As for qemc.", check=one_of(*MEAN_FIELD_LOSSES))
     ansatz: str = setting(
         "entangling", "The ansatz whose schedule it follows.", choices=("entangling", "tree")
     )
@@ -186,26 +199,28 @@ class MeanField(_Control, listed=False):
         encoding = QEMC().encoding_for(spins.nodes, {})
         layers = recipe.default_layers(encoding, self.ansatz, self.loss)
         work = recipe.work(layers, encoding.qubits, self.ansatz)
-        count = recipe.points(
-            spins.nodes, self.loss, is_exact=is_exact, has_fields=spins.nodes > problem.size
+        effort = recipe.effort(
+            graph,
+            self.loss,
+            self.ansatz,
+            is_exact=is_exact,
+            has_fields=spins.nodes > problem.size,
+            work=work,
         )
         plan = training.Plan(
-            run.effort
-            * recipe.steps(
-                spins.nodes, self.loss, self.ansatz, is_exact=is_exact, points=count, work=work
-            ),
-            recipe.adam(
-                _LONG_SPIN_STEP if recipe.swings_long(self.ansatz, self.loss) else _SPIN_STEP,
-                self.loss,
-                self.ansatz,
-            ),
+            run.effort * effort.steps,
+            recipe.adam_without_circuit(self.loss, self.ansatz),
             loss_unit=readout.cut_loss.unit,
             cost_offset=readout.cost_offset,
             is_scheduled=True,
         )
-        rows = run.rng().uniform(-1, 1, (count, spins.nodes))
+        rows = run.rng().uniform(-1, 1, (effort.points, spins.nodes))
         points = [{"leanings": row} for row in rows]
-        found = run.minimise(partial(_loss_of_spins, readout), points, plan)
+        if isinstance(readout.cut_loss, AmplitudeControl):
+            function = partial(_controlled_spins, readout, [None] * len(points))
+        else:
+            function = partial(_loss_of_spins, readout)
+        found = run.minimise(function, points, plan)
         bits = readout.decode(rows[0])[0] if found.bits is None else found.bits
         run.answer_without_circuit(bits, max(found.steps * len(rows), 1))
 

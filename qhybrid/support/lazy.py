@@ -39,7 +39,6 @@ class LazyModule:
 
 
 if TYPE_CHECKING:
-    import cvxpy
     import jax
     import jax.numpy as jnp
     import networkx as nx
@@ -49,7 +48,6 @@ if TYPE_CHECKING:
     import qiskit_ibm_runtime as qiskit_runtime
     from scipy import sparse
 else:
-    cvxpy = LazyModule("cvxpy")
     jax = LazyModule("jax")
     jnp = LazyModule("jax.numpy")
     nx = LazyModule("networkx")
@@ -62,7 +60,6 @@ else:
 __all__ = [
     "LazyModule",
     "collector_paused",
-    "cvxpy",
     "jax",
     "jnp",
     "nx",

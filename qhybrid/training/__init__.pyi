@@ -1,3 +1,4 @@
+from .adam import Adam as Adam
 from .answer import Answer as Answer
 from .budget import OutOfCircuitsError as OutOfCircuitsError
 from .chips import noise_warning as noise_warning
@@ -12,7 +13,6 @@ from .loop import double_precision as double_precision
 from .model import Model as Model
 from .parts import Parts as Parts
 from .plan import Plan as Plan
-from .plan import adam as adam
 from .prediction import predict as predict
 from .readout import Reading as Reading
 from .readout import Register as Register

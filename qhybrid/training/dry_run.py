@@ -78,7 +78,7 @@ class _DearestStep:
     gradient: str | None
     noisy = True
 
-    def __call__(self, batch: Params, fraction: float, rng: object) -> Point:
+    def __call__(self, batch: Params, fraction: float, rng: object, memory: object) -> Point:
         raise AssertionError("A dry run evaluates nothing.")
 
     def metric(self, params: Params) -> Array:

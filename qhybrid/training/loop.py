@@ -9,11 +9,11 @@ from typing import Any, NamedTuple, Protocol
 
 import jax
 import numpy as np
-import optax
 
 from qhybrid.devices.outcomes import Distribution
 from qhybrid.errors import InputError, TrainingError
 from qhybrid.simulator.bridge import double_precision, on_host
+from qhybrid.support.lazy import optax
 from qhybrid.support.types import Array, Bits, Counts, Params, Record, Tensor
 from qhybrid.training.optimizers import (
     WantsLineSearchError,
@@ -39,6 +39,8 @@ class Point(NamedTuple):
     sampled: Sequence[Distribution | None] = ()
     #: For a single point: a part of its loss that is noisy and changes slowly.
     rough: float | None = None
+    #: What the loss wants to be given at the next step, in a row for each point.
+    memory: Array | None = None
 
 
 class Objective(Protocol):
@@ -55,7 +57,11 @@ class Objective(Protocol):
         """Whether the loss comes from samples, so that a small change proves nothing."""
 
     def __call__(
-        self, batch: Params, fraction: float, rng: Callable[[], np.random.Generator]
+        self,
+        batch: Params,
+        fraction: float,
+        rng: Callable[[], np.random.Generator],
+        memory: Array | None,
     ) -> Point: ...
 
     def metric(self, params: Params) -> Array:
@@ -81,6 +87,8 @@ class State:
     mark_step: int = 0
     #: The running mean of the loss's rough part.
     smoothed: float | None = None
+    #: See `Point`.
+    memory: Array | None = None
     #: The history. The states of a stage share these lists, so each owns only the first ``step``.
     losses: list[float] = field(default_factory=list)
     costs: list[float | None] = field(default_factory=list)
@@ -92,7 +100,7 @@ class State:
         stored |= {"losses": self.losses[: self.step], "costs": self.costs[: self.step]}
         stored["optimizer_state"] = jax.tree.leaves(self.optimizer_state)
         if not resumable:
-            del stored["optimizer_state"], stored["scaled"]
+            del stored["optimizer_state"], stored["scaled"], stored["memory"]
         return stored
 
     def restored(self, stored: Record) -> State:
@@ -138,7 +146,7 @@ def train(
 
     def evaluate(scaled: Params) -> tuple[Params, Point, Params]:
         batch = {name: rows * plan.units.get(name, 1.0) for name, rows in scaled.items()}
-        point = objective(batch, fraction, partial(rng, state.step))
+        point = objective(batch, fraction, partial(rng, state.step), state.memory)
         factors = {name: plan.units.get(name, 1.0) / plan.loss_unit for name in scaled}
         return batch, point, {name: point.gradients[name] * factors[name] for name in scaled}
 
@@ -160,8 +168,9 @@ def train(
             except WantsLineSearchError:
                 value_fn = _as_jax_function(evaluate, plan.loss_unit)
                 scaled, optimizer_state = update(plan.optimizer, value_fn, *inputs)
-            scaled = {name: np.asarray(rows) for name, rows in scaled.items()}
-            state = replace(state, scaled=scaled, optimizer_state=optimizer_state)
+            # A line search compares losses, so what they remember must not change them.
+            memory = point.memory if value_fn is no_line_search else None
+            state = replace(state, scaled=scaled, optimizer_state=optimizer_state, memory=memory)
         yield state
 
 

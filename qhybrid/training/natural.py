@@ -1,13 +1,15 @@
 """The natural gradient, as an optax transformation."""
 
+from __future__ import annotations
+
 from typing import Any, NamedTuple
 
 import jax.numpy as jnp
-import optax
 from jax.flatten_util import ravel_pytree
 
 from qhybrid.errors import InputError
 from qhybrid.support.checks import real_number
+from qhybrid.support.lazy import optax
 from qhybrid.support.types import Tensor
 
 #: The farthest that one step may move the state, as an angle in radians.

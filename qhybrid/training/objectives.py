@@ -1,11 +1,11 @@
 """A loss and its gradient, as the training loop asks for them."""
 
 from collections.abc import Callable, Mapping
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 
-from qhybrid.devices.outcomes import Evaluation, Loss
+from qhybrid.devices.outcomes import Evaluation, Loss, RememberingLoss
 from qhybrid.devices.runners.base import Runner
 from qhybrid.errors import InputError
 from qhybrid.support.types import Array, Bits, Params
@@ -43,7 +43,7 @@ class ClassicalObjective:
     def __init__(self, function: ClassicalLoss) -> None:
         self._function = function
 
-    def __call__(self, batch: Params, fraction: float, rng: object) -> Point:
+    def __call__(self, batch: Params, fraction: float, rng: object, memory: object) -> Point:
         losses, gradients, *decoded = self._function(batch, fraction)
         if not decoded:
             return Point(np.asarray(losses), gradients)
@@ -76,10 +76,14 @@ class CircuitObjective:
         return self._runner.circuits_per_gradient
 
     def __call__(
-        self, batch: Params, fraction: float, rng: Callable[[], np.random.Generator]
+        self,
+        batch: Params,
+        fraction: float,
+        rng: Callable[[], np.random.Generator],
+        memory: Array | None,
     ) -> Point:
         points = [dict(zip(batch, row, strict=True)) for row in zip(*batch.values(), strict=True)]
-        found, gradients = zip(*self._evaluate(points, fraction, rng), strict=True)
+        found, gradients = zip(*self._evaluate(points, fraction, rng, memory), strict=True)
         stacked = {name: np.array([gradient[name] for gradient in gradients]) for name in batch}
         losses = np.array([at.loss for at in found])
         if found[0].bits is None:
@@ -90,6 +94,7 @@ class CircuitObjective:
             np.array([at.cost for at in found]),
             np.array([at.bits for at in found]),
             [at.sampled for at in found],
+            memory=None if found[0].memory is None else np.array([at.memory for at in found]),
         )
 
     def metric(self, params: Params) -> Array:
@@ -99,9 +104,19 @@ class CircuitObjective:
         return np.asarray(runner.metric(params))
 
     def _evaluate(
-        self, points: list[Params], fraction: float, rng: Callable[[], np.random.Generator]
+        self,
+        points: list[Params],
+        fraction: float,
+        rng: Callable[[], np.random.Generator],
+        memory: Array | None,
     ) -> list[tuple[Evaluation, Params]]:
-        return [self._runner.loss_and_gradient(self._loss, point, fraction) for point in points]
+        losses = [self._loss] * len(points)
+        if memory is not None:
+            losses = [cast(RememberingLoss, self._loss).recalling(row) for row in memory]
+        return [
+            self._runner.loss_and_gradient(loss, point, fraction)
+            for loss, point in zip(losses, points, strict=True)
+        ]
 
 
 class SPSAObjective(CircuitObjective):
@@ -120,7 +135,11 @@ class SPSAObjective(CircuitObjective):
         return 2 * len(self._runner.circuit.bases)
 
     def _evaluate(
-        self, points: list[Params], fraction: float, rng: Callable[[], np.random.Generator]
+        self,
+        points: list[Params],
+        fraction: float,
+        rng: Callable[[], np.random.Generator],
+        memory: Array | None,
     ) -> list[tuple[Evaluation, Params]]:
         generator = rng()
         directions = [self._direction(point, generator) for point in points]
@@ -147,5 +166,6 @@ def _between(
 ) -> tuple[Evaluation, Params]:
     rise = (above.loss - below.loss) / (2 * damping)
     best = min(above, below, key=lambda side: side.cost or 0.0)
-    mean = best._replace(loss=(above.loss + below.loss) / 2)
+    # Neither side is the point itself, so a loss learns nothing from them.
+    mean = best._replace(loss=(above.loss + below.loss) / 2, memory=None)
     return mean, {name: rise / shift for name, shift in shifts.items()}

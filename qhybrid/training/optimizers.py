@@ -1,4 +1,6 @@
-"""Calling an optax transformation on a batch of points, and finding out what else it needs."""
+"""Calling an optimiser on a batch of points, and finding out what else it needs."""
+
+from __future__ import annotations
 
 from collections.abc import Callable
 from functools import cache, lru_cache, partial
@@ -6,9 +8,10 @@ from typing import NamedTuple
 
 import jax
 import numpy as np
-import optax
 
-from qhybrid.support.types import Params, Tensor
+from qhybrid.support.lazy import optax
+from qhybrid.support.types import Array, Params, Tensor
+from qhybrid.training.adam import Adam
 from qhybrid.training.natural import NeedsMetricError, natural_gradient
 from qhybrid.training.plan import Plan
 
@@ -23,16 +26,40 @@ class Needs(NamedTuple):
 @cache
 def named_optimizer(name: str) -> optax.GradientTransformation | None:
     """The same object each time, so that its compiled update is reused. Adam is each plan's own."""
-    return {"adam": lambda: None, "lbfgs": optax.lbfgs, "natural": natural_gradient}[name]()
+    if name == "adam":
+        return None
+    return {"lbfgs": optax.lbfgs, "natural": natural_gradient}[name]()
+
+
+def initialise(optimizer: optax.GradientTransformation | Adam, scaled: Params) -> optax.OptState:
+    if isinstance(optimizer, Adam):
+        return optimizer.initialise(scaled)
+    return _initialise(optimizer, scaled)
+
+
+def update(
+    optimizer: optax.GradientTransformation | Adam,
+    value_fn: Callable[..., Tensor],
+    scaled: Params,
+    state: optax.OptState,
+    losses: Array,
+    grads: Params,
+    metrics: Array | None,
+) -> tuple[Params, optax.OptState]:
+    """The points after one step, as NumPy arrays, and the optimiser's state."""
+    if isinstance(optimizer, Adam):
+        return optimizer.update(scaled, state, grads)
+    scaled, state = _update(optimizer, value_fn, scaled, state, losses, grads, metrics)
+    return {name: np.asarray(rows) for name, rows in scaled.items()}, state
 
 
 @partial(jax.jit, static_argnums=0)
-def initialise(optimizer: optax.GradientTransformation, scaled: Params) -> optax.OptState:
+def _initialise(optimizer: optax.GradientTransformation, scaled: Params) -> optax.OptState:
     return jax.vmap(optimizer.init)(scaled)
 
 
 @partial(jax.jit, static_argnums=(0, 1))
-def update(
+def _update(
     optimizer: optax.GradientTransformation,
     value_fn: Callable[..., Tensor],
     scaled: Params,
@@ -63,8 +90,10 @@ def no_line_search(params: Params, **_: object) -> Tensor:
     raise WantsLineSearchError
 
 
-def needs_of(optimizer: optax.GradientTransformation, point: Params) -> Needs:
+def needs_of(optimizer: optax.GradientTransformation | Adam, point: Params) -> Needs:
     """This traces an update or two, and computes nothing."""
+    if isinstance(optimizer, Adam):
+        return Needs()
     return _needs(optimizer, tuple((name, np.shape(value)) for name, value in point.items()))
 
 
@@ -78,11 +107,11 @@ def _needs(
     optimizer: optax.GradientTransformation, shapes: tuple[tuple[str, tuple[int, ...]], ...]
 ) -> Needs:
     batch = {name: np.zeros((1, *shape)) for name, shape in shapes}
-    state = jax.eval_shape(partial(initialise, optimizer), batch)
+    state = jax.eval_shape(partial(_initialise, optimizer), batch)
     count = sum(map(np.size, batch.values()))
     for metrics in (None, np.zeros((1, count, count))):
         try:
-            update.eval_shape(optimizer, no_line_search, batch, state, np.zeros(1), batch, metrics)
+            _update.eval_shape(optimizer, no_line_search, batch, state, np.zeros(1), batch, metrics)
         except NeedsMetricError:
             continue
         except WantsLineSearchError:

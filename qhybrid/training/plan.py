@@ -4,11 +4,10 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from functools import cache
-
-import optax
 
 from qhybrid.support.checks import whole_number
+from qhybrid.support.lazy import optax
+from qhybrid.training.adam import Adam
 
 
 @dataclass(frozen=True)
@@ -24,7 +23,7 @@ class Plan:
     #: The most steps.
     steps: int
     #: Any optax transformation.
-    optimizer: optax.GradientTransformation
+    optimizer: optax.GradientTransformation | Adam
     #: The optimiser sees each parameter divided by its entry here, so that one step size suits all.
     units: Mapping[str, float] = field(default_factory=dict)
     #: It sees the loss divided by this.
@@ -48,9 +47,3 @@ class Plan:
     def __post_init__(self) -> None:
         whole_number("steps", self.steps)
         whole_number("patience", self.patience, 1)
-
-
-@cache
-def adam(step_size: float, b2: float = 0.999, b1: float = 0.9) -> optax.GradientTransformation:
-    """Adam, as the same object each time, so that its compiled update is reused."""
-    return optax.adam(step_size, b1=b1, b2=b2)

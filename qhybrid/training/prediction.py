@@ -7,15 +7,15 @@ import numpy as np
 
 from qhybrid.costs.cost import Cost
 from qhybrid.devices.backend import Backend
-from qhybrid.devices.mixed.device import MixedDevice
 from qhybrid.devices.opening import OWN
 from qhybrid.errors import TooLargeError
 from qhybrid.support.limits import limiting_states, planning_for
 from qhybrid.support.types import Params
 from qhybrid.training import loop
+from qhybrid.training.adam import Adam
 from qhybrid.training.model import Model
 from qhybrid.training.objectives import CircuitObjective
-from qhybrid.training.plan import Plan, adam
+from qhybrid.training.plan import Plan
 from qhybrid.training.readout import SampleReadout, cost_spread
 from qhybrid.training.request import Request
 
@@ -75,6 +75,8 @@ def _stand_in(on_chip: Model, shots: int | None) -> Backend:
     """``qhybrid.mixed`` with the chip's wires, transpiler settings and layout."""
     placement = on_chip.placement
     real = placement.device
+    from qhybrid.devices.mixed.device import MixedDevice  # only a run on a chip loads its kernels
+
     device = MixedDevice(real.wires, seed=0, approximate=True, backend=real.backend)
     device.compile_backend = real.compile_backend
     device._transpile_args = dict(real._transpile_args)
@@ -92,7 +94,7 @@ def _parameters(model: Model, request: Request) -> Params:
     trained = {name: params[name] for name in model.shapes}
     if request.steps == 0 or not trained:
         return params
-    plan = Plan(_STEPS, adam(0.05), model.units, cost_spread(model.problem))
+    plan = Plan(_STEPS, Adam(0.05), model.units, cost_spread(model.problem))
     objective = CircuitObjective(model.runner, model.readout.loss)
     *_, state = loop.train(
         objective, plan, loop.first_state(plan, [trained]), np.random.default_rng

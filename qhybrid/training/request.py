@@ -124,6 +124,13 @@ class Request:
         return {name: finite_array(name, value) for name, value in given.items()}
 
     @property
+    def draws_shots(self) -> bool:
+        """Whether the run may see samples in place of exact probabilities."""
+        own = getattr(getattr(self.device, "shots", None), "total_shots", None)
+        options = self.device_options if isinstance(self.device_options, Mapping) else {}
+        return any((self.shots, own, options.get("shots"), self.sample_shots, self.sample_device))
+
+    @property
     def saved_layout(self) -> Layout | None:
         """The layout of the saved result that those parameters belong to, if there is one."""
         return self.params.layout if isinstance(self.params, SavedCircuit) else None

@@ -18,6 +18,7 @@ from qhybrid.costs.terms import as_bits
 from qhybrid.errors import InputError
 from qhybrid.support.checks import whole_number
 from qhybrid.support.types import Array, Bits, Layout, Params, Record
+from qhybrid.training.adam import Adam
 from qhybrid.training.answer import Answer
 from qhybrid.training.budget import OutOfCircuitsError
 from qhybrid.training.checkpoint import as_read_back
@@ -25,7 +26,7 @@ from qhybrid.training.devices import DeviceSummary
 from qhybrid.training.model import Model
 from qhybrid.training.objectives import ClassicalLoss, ClassicalObjective, Minimum
 from qhybrid.training.parts import Parts
-from qhybrid.training.plan import Plan, adam
+from qhybrid.training.plan import Plan
 from qhybrid.training.progress import report
 from qhybrid.training.reader import Reader
 from qhybrid.training.readout import Reading, cost_spread
@@ -149,7 +150,7 @@ class Run:
             self._workers.reader.admit(model)
             steps = _DEFAULT_STEPS if steps is None else steps
             unit = cost_spread(model.problem)
-            plan = Plan(steps, adam(_DEFAULT_STEP_SIZE), model.units, unit, rtol=1e-4)
+            plan = Plan(steps, Adam(_DEFAULT_STEP_SIZE), model.units, unit, rtol=1e-4)
         model = model.on(self._parts.backend)
         return begun | self._workers.trainer.train(
             model, points, plan, stage, whole_number("reserve", reserve)

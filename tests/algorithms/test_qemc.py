@@ -6,12 +6,6 @@ import pennylane as qml
 import pytest
 
 import qhybrid as qh
-from qhybrid.algorithms.choice import suggest
-from qhybrid.algorithms.qemc.bifurcation import SwingReadout
-from qhybrid.algorithms.qemc.readout import NodeReadout
-from qhybrid.compat.revisions import forms
-from qhybrid.devices.outcomes import Distribution
-from qhybrid.simulator.spaces import full_space
 from tests.instances import INSTANCES, weighted_graph
 from tests.test_contract import CASES
 
@@ -23,7 +17,7 @@ SMALL = INSTANCES["maxcut-7"].problem
 def test_a_wide_cut_goes_to_qemc_and_beats_goemans_williamson():
     problem = qh.generators.regular_graph(200, 7)
     result = qh.solve(problem, steps=900)
-    assert (result.algorithm, result.settings["loss"], result.qubits) == ("qemc", "bifurcation", 8)
+    assert (result.algorithm, result.qubits) == ("qemc", 8)
     assert result.start_value is None
     assert result.circuit_value > problem.value(qh.classical.best(problem, count=1000))
     assert max(step.value for step in result.history) == result.value
@@ -147,27 +141,5 @@ def test_solve_descends_what_the_models_loss_gives(loss):
 
 def test_a_large_qubo_goes_to_qemc_unless_a_start_asks_for_cbqoa():
     problem = qh.QUBO(np.random.default_rng(0).normal(size=(130, 130)))
-    assert qh.solve(problem, steps=1).settings["loss"] == "bifurcation"
+    assert qh.solve(problem, steps=1).settings["loss"] == "amplitude-control"
     assert qh.estimate(problem, start="random").algorithm == "cbqoa"
-
-
-def test_the_trees_own_readout_gives_what_the_general_one_does():
-    problem = qh.MaxCut(weighted_graph(13, 2))
-    quick = qh.QEMC(ansatz="tree", loss="bifurcation").build(problem).readout
-    assert type(quick) is SwingReadout
-    probabilities = np.random.default_rng(0).dirichlet(np.full(16, 4.0))
-    outcome = [Distribution(full_space(4), probabilities)]
-    ours, general = quick.evaluate(outcome, 0.3), NodeReadout.evaluate(quick, outcome, 0.3)
-    assert (ours.loss, ours.cost) == pytest.approx((general.loss, general.cost))
-    assert (ours.bits == general.bits).all()
-    np.testing.assert_allclose(ours.derivatives(0, None), general.derivatives(0, None), atol=1e-10)
-
-
-def test_only_new_runs_on_cuts_take_the_tree():
-    problem = qh.generators.regular_graph(30, 3)
-    (earlier,) = forms(problem, 4)
-    bisection = qh.generators.regular_graph(30, 3, problem="bisection")
-    with_fields = qh.QUBO(np.random.default_rng(0).normal(size=(130, 130)))
-    found = [suggest(each, {}).ansatz for each in (problem, earlier, bisection, with_fields)]
-    assert found == ["tree", *["entangling"] * 3]
-    assert suggest(problem, {"layers": 5}).ansatz == "entangling"

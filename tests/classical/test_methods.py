@@ -3,10 +3,11 @@ from itertools import permutations, product
 import networkx as nx
 import numpy as np
 import pytest
+from scipy import sparse
 
 import qhybrid as qh
 from qhybrid import classical
-from qhybrid.classical import roundings
+from qhybrid.classical import conic, roundings
 from qhybrid.classical.box import relax_to_box
 from qhybrid.classical.search import descend
 from qhybrid.compat.revisions import forms
@@ -57,10 +58,27 @@ def test_goemans_williamson_on_the_five_cycle():
 
 
 @pytest.mark.parametrize("kind", [qh.MaxCut, qh.MaxBisection])
-def test_the_low_rank_solver_agrees_with_cvxpy(kind):
+def test_the_low_rank_solver_agrees_with_the_conic_one(kind):
     problem = kind(weighted_graph(24, 3, 0.4))
     exact = classical.relaxation_value(problem, "cvxpy")
     assert classical.relaxation_value(problem, "low-rank") == pytest.approx(exact, rel=1e-4)
+
+
+@pytest.mark.parametrize("by_interior_point", [True, False])
+def test_each_conic_solver_agrees_with_cvxpy(by_interior_point):
+    import cvxpy as cp
+
+    rng = np.random.default_rng(0)
+    objective, row = rng.normal(size=(2, 17))
+    rows = np.vstack([np.eye(17)[[0, 5, 10, 15]], row, np.eye(17)[16], -np.eye(17)[16]])
+    bounds = np.array([1, 2, 1, 3, -1, 0.5, 0.7])
+    matrix, free = cp.Variable((4, 4), PSD=True), cp.Variable(1)
+    both = cp.hstack([cp.vec(matrix, order="C"), free])
+    constraints = [rows[:4] @ both == bounds[:4], rows[4:] @ both <= bounds[4:]]
+    cp.Problem(cp.Minimize(objective @ both), constraints).solve("CLARABEL")
+    programme = conic.Programme(4, objective, sparse.csr_array(rows), bounds, equations=4)
+    found = conic.solve(programme, by_interior_point=by_interior_point)
+    np.testing.assert_allclose(np.append(*found), both.value, atol=1e-3)
 
 
 @pytest.mark.parametrize(("name", "value"), [("G11", 629), ("G14", 3192), ("G43", 7032)])

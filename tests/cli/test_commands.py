@@ -217,6 +217,15 @@ def test_help_and_file_errors_load_nothing_heavy(arguments):
     assert not loaded & {"pennylane", "jax", "cvxpy", "numba", "scipy", "networkx", "matplotlib"}
 
 
+def test_the_first_command_loads_only_what_it_uses():
+    script = "import atexit, sys, qhybrid.cli as c; atexit.register(lambda: print(*sys.modules)); c.main()"
+    command = [sys.executable, "-c", script, "solve", "sample:formula.wcnf", "--rounds", "1"]
+    loaded = set(subprocess.run(command, capture_output=True, text=True, check=True).stdout.split())
+    unused = ("simulator.wide.means", "simulator.noisy.density", "studies.running")
+    assert "clarabel" in loaded
+    assert not loaded & {"cvxpy", *(f"qhybrid.{name}" for name in unused)}
+
+
 def test_polish_improves_the_answer_and_not_the_circuits_value():
     flags = ["--algorithm", "qaoa", "--steps", 0, "--samples", 1, "--json"]
     plain, polished = (

@@ -143,3 +143,6 @@ REVISED = {
 }
 REVISED_ALGORITHM = qh.CBQOA(layers=1, rounds=2)
 REVISED_STUDY = {"instances": list(REVISED.values()), "algorithm": [{"name": "annealing"}]}
+
+#: Its default loss was bifurcation in revision 5.
+SIGNED_CUT = qh.generators.random_graph(30, 0.2, signed=True)

@@ -58,3 +58,15 @@ def test_a_result_with_a_qubit_for_a_product_is_still_plotted():
     result = qh.load(FOLDER / "revision-4/result-and.json")
     assert result.qubits == cases.REVISED["and"].size + 1
     assert len(qh.plots.costs(result, cases.REVISED["and"]).axes[0].get_legend().texts) > 2
+
+
+@pytest.mark.parametrize(
+    ("folder", "loss"), [("revision-5", "bifurcation"), ("version-6", "amplitude-control")]
+)
+def test_a_large_cut_resumes_with_the_default_that_it_began_with(folder, loss, tmp_path):
+    result = qh.load(FOLDER / folder / "result-cut.json")
+    checkpoint = shutil.copy(FOLDER / folder / "checkpoint-cut.json", tmp_path)
+    resumed = qh.solve(cases.SIGNED_CUT, steps=12, checkpoint=checkpoint)
+    assert resumed.settings["loss"] == loss
+    np.testing.assert_allclose(*([step.loss for step in one.history] for one in (resumed, result)))
+    assert result.model(cases.SIGNED_CUT).decode(result.params) == result.solution

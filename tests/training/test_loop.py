@@ -4,7 +4,7 @@ import optax
 import pytest
 
 import qhybrid as qh
-from qhybrid.training import levels, loop
+from qhybrid.training import Adam, levels, loop
 from tests.instances import INSTANCES
 
 
@@ -13,7 +13,7 @@ class Wells:
 
     circuits, noisy = 0, False
 
-    def __call__(self, batch, fraction, rng):
+    def __call__(self, batch, fraction, rng, memory):
         x = batch["x"]
         return loop.Point((x**2 - 1) ** 2 + x / 4, {"x": 4 * x * (x**2 - 1) + 0.25})
 
@@ -34,6 +34,17 @@ def test_several_points_train_at_once_and_the_best_is_kept():
     state = train([1.2, -0.4])
     assert state.best_params["x"] == pytest.approx(-1.03, abs=0.01)
     assert (state.reason, len(state.losses), state.best_loss) == ("steps", 200, min(state.losses))
+
+
+def test_our_adam_takes_the_steps_of_optax_and_keeps_the_same_state():
+    ours, theirs = (
+        train([1.2, -0.4], steps=30, optimizer=adam(0.05, b1=0.8, b2=0.95))
+        for adam in (Adam, optax.adam)
+    )
+    np.testing.assert_allclose(ours.losses, theirs.losses, rtol=1e-10)
+    states = (state.stored(resumable=True)["optimizer_state"] for state in (ours, theirs))
+    for our, their in zip(*states, strict=True):
+        np.testing.assert_allclose(our, their, rtol=1e-9, strict=True)
 
 
 def test_the_best_point_survives_divergence():
@@ -87,5 +98,5 @@ def test_a_second_instance_of_the_same_size_compiles_nothing(caplog):
     with jax.log_compiles():
         qh.solve(second, qh.CBQOA(start="random", rounds=1))
         assert "Compiling" not in caplog.text
-        qh.solve(second, qh.CBQOA(start="random", rounds=1, layers=11))
+        qh.solve(second, qh.CBQOA(start="random", rounds=1), optimizer=optax.sgd(0.01), steps=2)
         assert "Compiling" in caplog.text

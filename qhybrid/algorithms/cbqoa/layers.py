@@ -122,7 +122,7 @@ def train_layers(
     spread = levels.spread if levels.spread > cost.tolerance(levels.mean) else 1.0
     schedule = layer_schedule(angles, gates.layers, spread)
     # A step runs no circuit, so many are cheap.
-    plan = training.Plan(120, training.adam(0.1), schedule.units, spread, rtol=1e-3, offset=offset)
+    plan = training.Plan(120, training.Adam(0.1), schedule.units, spread, rtol=1e-3, offset=offset)
     return schedule.train(
         lambda depth, points: run.minimise(levels, points, plan, "layers").params, rng, given
     )

@@ -34,7 +34,7 @@ def train_local_layers(
     # A wide circuit's loss moves by a typical gain for each of its bits.
     loss_unit = typical_gain * (np.sqrt(model.qubits) if model.held else 1)
     plan = training.Plan(
-        60, training.adam(0.08, b1=0.8), model.units, loss_unit, rtol=2e-3, patience=6
+        60, training.Adam(0.08, b1=0.8), model.units, loss_unit, rtol=2e-3, patience=6
     )
 
     def descend(depth: int, points: list[Params]) -> Params:

@@ -78,7 +78,7 @@ class Walk:
         """Two parameters that begin near a minimum need few steps, and little momentum."""
         return training.Plan(
             steps=40,
-            optimizer=training.adam(0.08, b1=0.7),
+            optimizer=training.Adam(0.08, b1=0.7),
             units=self.units,
             loss_unit=self.typical_gain,
             rtol=2e-3,

@@ -130,7 +130,7 @@ class CNR(Algorithm):
         return _InputState(
             lambda params, wires: templates.ProductState(params["angles"], wires),
             [{"angles": np.where(layout["start"], _LEANING_TO_ONE, _LEANING_TO_ZERO)}],
-            training.Plan(100, training.adam(0.1), {}, training.cost_spread(problem), rtol=1e-3),
+            training.Plan(100, training.Adam(0.1), {}, training.cost_spread(problem), rtol=1e-3),
         )
 
 

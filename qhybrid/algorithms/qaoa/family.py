@@ -87,7 +87,7 @@ class Layered(InRounds):
         schedule = cast(Layers, model.circuit.gates).schedule
         scale = training.cost_spread(cast(training.SampleReadout, model.readout).problem)
         # The angles begin near a minimum, so less momentum than usual settles sooner.
-        plan = training.Plan(150, training.adam(0.08, b1=0.8), model.units, scale, rtol=1e-4)
+        plan = training.Plan(150, training.Adam(0.08, b1=0.8), model.units, scale, rtol=1e-4)
         given = run.request.initial_params and model.checked(run.request.initial_params)
         if self.angles in ("tree", "fourier"):
             rng = run.rng()

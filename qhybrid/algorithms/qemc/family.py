@@ -13,6 +13,7 @@ import numpy as np
 from qhybrid import devices, training
 from qhybrid.algorithms.base import Algorithm
 from qhybrid.algorithms.qemc import losses, recipe
+from qhybrid.algorithms.qemc.amplitude_control import AmplitudeControl
 from qhybrid.algorithms.qemc.ansatze import ANSATZE, Ansatz, AnsatzChoice, resolve_ansatz
 from qhybrid.algorithms.qemc.bifurcation import LONG, Bifurcation
 from qhybrid.algorithms.qemc.encodings import Encoding
@@ -38,7 +39,7 @@ SCHEDULED_LOSSES: dict[str, Callable[[Graph, Encoding, int | None], losses.CutLo
     "bifurcation": Bifurcation,
 }
 
-LOSS_HELP = f"The loss: threshold, {', '.join(SCHEDULED_LOSSES)} or pce."
+LOSS_HELP = f"The loss: threshold, {', '.join(SCHEDULED_LOSSES)}, amplitude-control or pce."
 SIDE_HELP = "B, the size of side 1 that the threshold loss assumes, or 'search'; half by default."
 #: A search over B tries at most this many sizes, spread evenly.
 _MOST_SIDES = 6
@@ -49,8 +50,10 @@ _MOST_PROBED_QUBITS = 22
 def scheduled_loss(
     name: str, ansatz: object, graph: Graph, encoding: Encoding, ones: int | None
 ) -> losses.CutLoss:
-    if recipe.swings_long(ansatz, name):
+    if (name, ansatz) == ("bifurcation", "tree"):
         return Bifurcation(graph, encoding, ones, LONG)
+    if name == AmplitudeControl.name:
+        return AmplitudeControl(graph, encoding, ones)
     return SCHEDULED_LOSSES[name](graph, encoding, ones)
 
 
@@ -143,24 +146,23 @@ class Compressed(Algorithm):
         given = run.request.initial_params
         rng = run.rng()
         work = recipe.work(layers, model.qubits, self.ansatz) if run.device.is_own else None
-        count = recipe.points(
-            readout.nodes,
+        effort = recipe.effort(
+            readout.graph,
             self.loss,
+            self.ansatz,
             is_exact=is_exact,
             has_fields=readout.nodes > model.problem.size,
+            work=work,
         )
         plan = training.Plan(
-            run.effort
-            * recipe.steps(
-                readout.nodes, self.loss, self.ansatz, is_exact=is_exact, points=count, work=work
-            ),
-            recipe.adam(recipe.step_size(layers, self.loss, self.ansatz), self.loss, self.ansatz),
+            run.effort * effort.steps,
+            recipe.adam(layers, self.loss, self.ansatz),
             model.units,
             readout.cut_loss.unit,
             cost_offset=readout.cost_offset,
             is_scheduled=True,
         )
-        points = [model.initial(rng) for _ in range(count)]
+        points = [model.initial(rng) for _ in range(effort.points)]
         steps = plan.steps if run.request.steps is None else run.request.steps
         model = model_to_descend(model.problem, model, steps)
         return run.train_and_decode(
@@ -193,9 +195,9 @@ class Compressed(Algorithm):
             return losses.Custom(graph, encoding, problem.ones, self.loss)
         if self.loss == "threshold":
             return losses.Threshold(graph, encoding, problem.ones, cast(int, side))
-        if self.loss in SCHEDULED_LOSSES:
-            return scheduled_loss(self.loss, self.ansatz, graph, encoding, problem.ones)
-        return losses.Correlation(graph, encoding, problem.ones)
+        if self.loss == "pce":
+            return losses.Correlation(graph, encoding, problem.ones)
+        return scheduled_loss(self.loss, self.ansatz, graph, encoding, problem.ones)
 
     def _can_be_flat(self) -> bool:
         return self.ansatz not in ("entangling", "soft-cnot", "brickwork", "tree") or callable(

@@ -4,12 +4,19 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from qhybrid.algorithms.qemc.bifurcation import SwingReadout
+from qhybrid.algorithms.qemc.amplitude_control import AmplitudeControl, ControlReadout
 from qhybrid.algorithms.qemc.encodings import Encoding, Lists
-from qhybrid.algorithms.qemc.family import SIDE_HELP, Compressed, check_side
+from qhybrid.algorithms.qemc.family import (
+    LOSS_HELP,
+    SCHEDULED_LOSSES,
+    SIDE_HELP,
+    Compressed,
+    LossChoice,
+    check_side,
+)
 from qhybrid.algorithms.qemc.readout import NodeReadout
-from qhybrid.algorithms.qemc.recipe import swings_long
-from qhybrid.algorithms.settings import setting
+from qhybrid.algorithms.settings import one_of, setting
+from qhybrid.errors import InputError
 from qhybrid.support.types import Layout
 
 
@@ -29,8 +36,9 @@ class QEMC(Compressed):
         layers: By default it follows from the size.
         ansatz: ``"entangling"``, ``"soft-cnot"``, ``"brickwork"``, ``"exponential"``, ``"tree"``, an
             `Ansatz`, or a function of the weights and the wires.
-        loss: The published ``"threshold"``; ``"bifurcation"``, ``"reheated"``, ``"annealed"``, or
-            a JAX function ``loss(signals, edges, weights, fraction)``.
+        loss: The published ``"threshold"``; ``"bifurcation"``, ``"reheated"``, ``"annealed"``;
+            with the tree, ``"amplitude-control"``; or a JAX function
+            ``loss(signals, edges, weights, fraction)``.
         side: B, the size of side 1 that the threshold loss assumes, or ``"search"``.
 
     >>> import qhybrid as qh
@@ -40,10 +48,23 @@ class QEMC(Compressed):
 
     name = "qemc"
 
+    loss: LossChoice = setting(
+        "threshold",
+        LOSS_HELP,
+        check=one_of("threshold", *SCHEDULED_LOSSES, AmplitudeControl.name, or_else=callable),
+    )
     side: int | str | None = setting(None, SIDE_HELP, check=check_side)
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.loss == AmplitudeControl.name and self.ansatz != "tree":
+            raise InputError(
+                "Amplitude control must move each node by itself. Give ansatz='tree', or use the "
+                "loss 'bifurcation'."
+            )
 
     def encoding_for(self, nodes: int, layout: Layout) -> Encoding:
         return Lists(index_qubits(nodes), np.arange(nodes), np.arange(nodes), combine=None)
 
     def readout_class(self) -> type[NodeReadout]:
-        return SwingReadout if swings_long(self.ansatz, self.loss) else NodeReadout
+        return ControlReadout if self.loss == AmplitudeControl.name else NodeReadout

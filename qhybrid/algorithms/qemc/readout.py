@@ -89,23 +89,23 @@ class NodeReadout:
                 float(value), lambda basis, _: np.asarray(exact[basis]), *decoded
             )
 
-        def members(basis: int, drawn: devices.Distribution) -> Array | SparseMatrix:
-            return self.encoding.members(basis, drawn.space.bits(np.arange(drawn.space.size)))
-
         summand = np.log1p if self.encoding.geometric else None
         sums = sum(
             (summand(output.probabilities / TINY) if summand else output.probabilities)
-            @ members(basis, output)
+            @ self._members(basis, output)
             for basis, output in enumerate(outcome)
         )
         (value, margins), by_sum = self.derivatives_by_sum(jnp.asarray(sums, float), fraction)
 
         def derivatives(basis: int, drawn: devices.Distribution) -> Array:
-            linear = members(basis, drawn) @ np.asarray(by_sum)
+            linear = self._members(basis, drawn) @ np.asarray(by_sum)
             return linear * _log_derivatives(outcome[basis], drawn) if summand else linear
 
         decoded = self.decode(np.asarray(margins))
         return devices.Evaluation(float(value), derivatives, *decoded, sampled=outcome[-1])
+
+    def _members(self, basis: int, drawn: devices.Distribution) -> Array | SparseMatrix:
+        return self.encoding.members(basis, drawn.space.bits(np.arange(drawn.space.size)))
 
     def decode(self, margins: Array) -> tuple[Bits, float]:
         """By sign, or by rank where the number of ones is fixed."""

@@ -3,16 +3,14 @@
 from __future__ import annotations
 
 import math
-from typing import TYPE_CHECKING
+from typing import NamedTuple
 
 import numpy as np
 
 from qhybrid import training
 from qhybrid.algorithms.qemc.encodings import Encoding
 from qhybrid.algorithms.qemc.losses import SMALL_GRAPH
-
-if TYPE_CHECKING:
-    from optax import GradientTransformation
+from qhybrid.costs.graph import Graph
 
 #: Angles for each node. The threshold loss must drive every probability to one of two exact values,
 #: which takes more freedom than getting its side right.
@@ -24,7 +22,7 @@ _EXTRA_LAYERS = 3
 #: The parity ansätze have as many layers whatever the size of the graph.
 _PARITY_LAYERS = 8
 #: All layers move the state at once, so Adam's step is this over the root of their number.
-_STEP, _THRESHOLD_STEP, _LARGEST_STEP = 0.23, 0.33, 0.08
+_STEP, _LARGEST_STEP = 0.23, 0.08
 #: Steps grow as the root of the nodes, within these limits.
 _STEPS_A_ROOT_NODE, _FEWEST_STEPS, _MOST_STEPS = 60, 200, 1500
 #: Above ten qubits a step is slow, so a run takes fewer.
@@ -33,21 +31,41 @@ _LARGE_GRAPH, _MOST_STEPS_IF_LARGE = 1024, 1000
 _TINY_GRAPH = 24
 #: PennyLane's Adam has this b2, and QEMC's authors used it. With optax's default the cuts are worse.
 _ADAM_B2 = 0.99
-#: Bifurcation swings by Adam's momentum. Its step too is divided by the root of the layers.
-_BIFURCATION_B1, _BIFURCATION_STEP = 0.925, 0.125
-#: It gains from every further step, so it takes this many a node, as far as about half a minute on
+#: Bifurcation gains from every further step, so it takes many, as far as about half a minute on
 #: two cores allows. Work is layers × qubits × amplitudes, and a step takes the second number besides.
-_STEPS_A_NODE, _WORK_A_RUN, _WORK_A_STEP = 15, 2.2e10, 10**6
-_FEWEST_BIFURCATION_STEPS = 900
-#: Adam's steps with the tree ansatz, whose weights have a unit of their own.
-_TREE_BIFURCATION_STEP, _TREE_STEP = 1.85, 0.5
-#: With that ansatz, bifurcation takes many more steps, and does best with less momentum and memory.
-_TREE_B1, _TREE_B2 = 0.855, 0.965
+_WORK_A_RUN, _WORK_A_STEP = 2.2e10, 10**6
+_STEPS_A_NODE, _TREE_STEPS_A_NODE, _FEWEST_BIFURCATION_STEPS = 15, 25, 900
+#: Adam's step with the tree ansatz, whose weights have a unit of their own.
+_TREE_STEP = 0.5
 #: A step through the tree takes as long as about this many entangling layers.
 _TREE_AS_LAYERS = 10
-_TREE_STEPS_A_NODE = 25
 #: With fields, about half of its runs settle early into the mirror image of a good cut.
 _POINTS_WITH_FIELDS = 8
+#: Amplitude control trains up to this many points, as long as each gets the fewest steps a node.
+_CONTROL_POINTS, _FEWEST_CONTROL_STEPS_A_NODE, _MOST_CONTROL_STEPS_A_NODE = 4, 4, 20
+#: Its circuits take about nine seconds in all. Work is amplitudes plus a share of the edges.
+_CONTROL_WORK_A_RUN, _CONTROL_WORK_A_CIRCUIT, _CONTROL_WORK_AN_EDGE = 2.6e8, 4500, 0.05
+
+
+class Descent(NamedTuple):
+    """Adam for one loss and ansatz. With several layers, the step is divided by their root."""
+
+    step: float
+    b1: float = 0.9
+    b2: float = _ADAM_B2
+    #: The step on a free number for each node, in the control that has no circuit.
+    free_step: float = 0.6
+
+
+#: The losses that swing do so by Adam's momentum.
+_WITH_TREE = {
+    "bifurcation": Descent(1.85, b1=0.855, b2=0.965, free_step=0.4),
+    "amplitude-control": Descent(1.4, b1=0.77, b2=0.92, free_step=0.2),
+}
+_WITH_OTHERS = {
+    "threshold": Descent(0.33),
+    "bifurcation": Descent(0.125, b1=0.925),
+}
 
 
 def default_layers(encoding: Encoding, ansatz: object, loss: object) -> int:
@@ -63,27 +81,24 @@ def default_layers(encoding: Encoding, ansatz: object, loss: object) -> int:
     return math.ceil(angles / a_layer) + _EXTRA_LAYERS
 
 
-def step_size(layers: int, loss: object, ansatz: object) -> float:
+def _descent(loss: object, ansatz: object) -> Descent:
+    name = loss if isinstance(loss, str) else ""
     if ansatz == "tree":
-        return (_TREE_BIFURCATION_STEP if loss == "bifurcation" else _TREE_STEP) / math.sqrt(layers)
-    step = _STEP
-    if loss == "threshold":
-        step = _THRESHOLD_STEP
-    elif loss == "bifurcation":
-        step = _BIFURCATION_STEP
-    return min(step / math.sqrt(layers), _LARGEST_STEP)
+        return _WITH_TREE.get(name, Descent(_TREE_STEP))
+    return _WITH_OTHERS.get(name, Descent(_STEP))
 
 
-def swings_long(ansatz: object, loss: object) -> bool:
-    return ansatz == "tree" and loss == "bifurcation"
+def adam(layers: int, loss: object, ansatz: object) -> training.Adam:
+    descent = _descent(loss, ansatz)
+    step = descent.step / math.sqrt(layers)
+    return training.Adam(
+        step if ansatz == "tree" else min(step, _LARGEST_STEP), descent.b1, descent.b2
+    )
 
 
-def adam(step: float, loss: object, ansatz: object) -> GradientTransformation:
-    if swings_long(ansatz, loss):
-        return training.adam(step, b2=_TREE_B2, b1=_TREE_B1)
-    if loss == "bifurcation":
-        return training.adam(step, b2=_ADAM_B2, b1=_BIFURCATION_B1)
-    return training.adam(step, b2=_ADAM_B2)
+def adam_without_circuit(loss: str, ansatz: str) -> training.Adam:
+    descent = _descent(loss, ansatz)
+    return training.Adam(descent.free_step, descent.b1, descent.b2)
 
 
 def work(layers: int, qubits: int, ansatz: object) -> int | None:
@@ -93,10 +108,43 @@ def work(layers: int, qubits: int, ansatz: object) -> int | None:
     return layers * qubits * 2**qubits * (_TREE_AS_LAYERS if ansatz == "tree" else 1)
 
 
-def steps(
+class Effort(NamedTuple):
+    steps: int
+    #: The initial points that train at once.
+    points: int
+
+
+def effort(
+    graph: Graph,
+    loss: object,
+    ansatz: object,
+    *,
+    is_exact: bool,
+    has_fields: bool,
+    work: int | None,
+) -> Effort:
+    """``work`` is that of one circuit, where its steps are quick."""
+    nodes = len(graph.labels)
+    if loss == "amplitude-control" and is_exact and work is not None:
+        return _effort_of_control(graph)
+    points = _points(nodes, loss, is_exact=is_exact, has_fields=has_fields)
+    return Effort(_steps(nodes, loss, ansatz, is_exact=is_exact, points=points, work=work), points)
+
+
+def _effort_of_control(graph: Graph) -> Effort:
+    """Beyond some length, several runs find better cuts than a longer one."""
+    nodes = len(graph.labels)
+    amplitudes = 1 << (nodes - 1).bit_length()
+    work = _CONTROL_WORK_A_CIRCUIT + amplitudes + _CONTROL_WORK_AN_EDGE * len(graph.weights)
+    circuits = _CONTROL_WORK_A_RUN / work
+    points = int(np.clip(circuits / (_FEWEST_CONTROL_STEPS_A_NODE * nodes), 1, _CONTROL_POINTS))
+    steps = min(_MOST_CONTROL_STEPS_A_NODE * nodes, circuits / points)
+    return Effort(int(max(steps, _FEWEST_BIFURCATION_STEPS)), points)
+
+
+def _steps(
     nodes: int, loss: object, ansatz: object, *, is_exact: bool, points: int, work: int | None
 ) -> int:
-    """``work`` is that of one circuit, where its steps are quick."""
     if loss == "bifurcation" and is_exact and work is not None:
         affordable = _WORK_A_RUN / (work + _WORK_A_STEP) / points
         wanted = nodes * (_TREE_STEPS_A_NODE if ansatz == "tree" else _STEPS_A_NODE)
@@ -107,8 +155,8 @@ def steps(
     return int(np.clip(_STEPS_A_ROOT_NODE * math.sqrt(nodes), _FEWEST_STEPS, most))
 
 
-def points(nodes: int, loss: object, *, is_exact: bool, has_fields: bool) -> int:
-    """Initial points trained at once. Small graphs are cheap, and their cuts vary most between them."""
+def _points(nodes: int, loss: object, *, is_exact: bool, has_fields: bool) -> int:
+    """Small graphs are cheap, and their cuts vary most between them."""
     if is_exact and has_fields and loss == "bifurcation" and nodes <= _LARGE_GRAPH:
         return _POINTS_WITH_FIELDS
     if not is_exact or nodes > SMALL_GRAPH:

@@ -1,4 +1,7 @@
-"""Which way of differentiating a circuit suits a device."""
+"""Which way of differentiating a circuit suits a device.
+
+The runners that most runs do not need are imported when chosen, since they bring many kernels.
+"""
 
 from functools import partial
 
@@ -9,26 +12,37 @@ from qhybrid.devices.opening import MIXED
 from qhybrid.devices.outcomes import Loss
 from qhybrid.devices.runners.backprop import BackpropRunner
 from qhybrid.devices.runners.base import PlacedCircuit, Runner
-from qhybrid.devices.runners.gates import GateRunner
 from qhybrid.devices.runners.kernels import KernelRunner
-from qhybrid.devices.runners.noisy import WideNoisyRunner
-from qhybrid.devices.runners.wide import wide_runner
 from qhybrid.errors import InputError
-from qhybrid.simulator.noisy import density
-from qhybrid.simulator.noisy.sampling import WIDEST_QUICK_TRAJECTORY
+
+#: Up to this width a state vector is as quick as anything.
+_NARROW = 16
 
 
 def choose_runner(placed: PlacedCircuit, loss: Loss) -> Runner:
     """The runner of the gradient method that was asked for, or of the best that the device offers."""
-    backend, circuit, _, placement, _ = placed
-    width = circuit.qubits + len(placement.work)
-    is_too_wide = width > WIDEST_QUICK_TRAJECTORY if backend.shots else not density.fits(width)
-    if backend.name == MIXED and is_too_wide:
-        runner = WideNoisyRunner(placed, loss)
-        runner.require_gradient()
+    if placed.backend.name == MIXED and (runner := _beyond_density(placed, loss)):
         return runner
     by_state = partial(_by_state, placed)
-    return wide_runner(placed, loss, by_state) or by_state()
+    if placed.backend.is_own and placed.circuit.qubits > _NARROW:
+        from qhybrid.devices.runners.wide import wide_runner
+
+        return wide_runner(placed, loss, by_state) or by_state()
+    return by_state()
+
+
+def _beyond_density(placed: PlacedCircuit, loss: Loss) -> Runner | None:
+    """None if a noisy circuit is narrow enough for the usual runners."""
+    from qhybrid.devices.runners.noisy import WideNoisyRunner
+    from qhybrid.simulator.noisy import density
+    from qhybrid.simulator.noisy.sampling import WIDEST_QUICK_TRAJECTORY
+
+    width = placed.circuit.qubits + len(placed.placement.work)
+    if width <= WIDEST_QUICK_TRAJECTORY if placed.backend.shots else density.fits(width):
+        return None
+    runner = WideNoisyRunner(placed, loss)
+    runner.require_gradient()
+    return runner
 
 
 def _by_state(placed: PlacedCircuit) -> Runner:
@@ -46,6 +60,8 @@ def _by_state(placed: PlacedCircuit) -> Runner:
         return runner if runner.is_direct else BackpropRunner(placed)
     if method == "backprop":
         return BackpropRunner(placed)
+    from qhybrid.devices.runners.gates import GateRunner
+
     return GateRunner(placed, adjoint=method == "adjoint")
 
 

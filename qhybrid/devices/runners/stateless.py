@@ -25,7 +25,6 @@ from qhybrid.devices.runners.base import PlacedCircuit, Runner
 from qhybrid.errors import TooLargeError
 from qhybrid.simulator import bridge
 from qhybrid.simulator.program import ValueAndPull
-from qhybrid.simulator.wide.means import first_derivatives_only
 from qhybrid.support.types import Array, Bits, Params, Tensor
 
 #: The samples behind one estimate of how far CVaR lies below the mean: as many as take about so many
@@ -130,7 +129,7 @@ class StatelessRunner(Runner):
 
             return self._tail(point), pull
 
-        below = bridge.pulled_function(tail, first_derivatives_only)(ravel_pytree(params)[0])
+        below = bridge.pulled_function(tail, bridge.first_derivatives_only)(ravel_pytree(params)[0])
         return self._traced_mean(params) - below
 
     def correlations(self, params: Params, cost: Cost) -> Array:

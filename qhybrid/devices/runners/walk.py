@@ -10,7 +10,6 @@ from qhybrid.devices.runners.base import PlacedCircuit, Runner
 from qhybrid.devices.runners.flat_data import FlatData
 from qhybrid.simulator import bridge
 from qhybrid.simulator.program import ValueAndPull
-from qhybrid.simulator.wide.means import first_derivatives_only
 from qhybrid.simulator.wide.walk import SampledWalk
 from qhybrid.support.types import Array, Params, Tensor
 
@@ -66,7 +65,9 @@ class WalkRunner(Runner):
             at = loss.evaluate(outcome, 1.0)
             return at.loss, lambda: pull(at.derivatives(0, outcome[0]))
 
-        return bridge.pulled_function(evaluate, first_derivatives_only)(self._data(params, jnp))
+        return bridge.pulled_function(evaluate, bridge.first_derivatives_only)(
+            self._data(params, jnp)
+        )
 
     def _spend(self) -> np.random.Generator:
         rng = np.random.default_rng(self.backend.next_seed())

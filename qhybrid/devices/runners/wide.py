@@ -20,22 +20,17 @@ from qhybrid.simulator.wide.recognition import as_layers
 from qhybrid.simulator.wide.walk import as_walk
 from qhybrid.support.types import Params
 
-#: Up to this width a state vector is as quick as anything.
-_NARROW = 16
-#: The same for several layers; and the qubits that a state may have more than a message.
+#: Up to this width a state vector is as quick as anything for several layers; and the qubits that
+#: a state may have more than a message.
 _QUICK_STATE = 20
 _MESSAGE_OVERHEAD = 12
 
 
 def wide_runner(placed: PlacedCircuit, loss: Loss, by_state: Callable[[], Runner]) -> Runner | None:
-    """None if the state vector is the way, or if there is no other."""
+    """For our own device. None if the state vector is the way, or if there is no other."""
     backend, circuit, qnode, placement, example = placed
     qubits = circuit.qubits
-    if (
-        not backend.is_own
-        or qubits <= _NARROW
-        or (circuit.measured, circuit.bases) != (qubits, "Z")
-    ):
+    if (circuit.measured, circuit.bases) != (qubits, "Z"):
         return None
     is_by_state = backend.gradient in ("backprop", "parameter-shift")
     if is_by_state and backend.shots is None:

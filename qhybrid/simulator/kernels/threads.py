@@ -34,6 +34,8 @@ def in_parts(work: Callable[[int, int], Any], count: int, weight: int = 1) -> li
 
     The ranges follow from the machine's cores, so that fewer threads give the same sums.
     """
+    if count * weight < 2 * GRAIN:
+        return [work(0, count)]
     threads = thread_count()
     parts = min(
         max(numba.config.NUMBA_DEFAULT_NUM_THREADS, threads), count * weight // GRAIN, count
@@ -54,6 +56,8 @@ def over_slices(
     kernel: Callable[..., Any], arrays: tuple[Any, ...], *rest: Any, weight: int = 1
 ) -> list[Any]:
     """The results of ``kernel(*slices, *rest)`` on matching slices of equally long arrays."""
+    if len(arrays[0]) * weight < 2 * GRAIN:
+        return [kernel(*arrays, *rest)]
     return in_parts(
         lambda a, b: kernel(*(array[a:b] for array in arrays), *rest), len(arrays[0]), weight
     )

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 from numba import njit
 
+from qhybrid.simulator.kernels.phases import circle
 from qhybrid.simulator.kernels.simd import gather, scatter, swap_amplitudes, vector
 from qhybrid.simulator.kernels.vectors import splat, total
 from qhybrid.support.types import Array
@@ -44,6 +45,39 @@ def unrotate(x: Array, y: Array, cosines: Array, sines: Array) -> Array:
                 scatter(y, i, j, cosine * theirs + sine * swap_amplitudes(theirs))
             derivatives[nodes - 1 + node] = total(crossed * _signed(0.5))
         nodes, half = nodes // 2, 2 * half
+    return derivatives
+
+
+@njit(cache=True, nogil=True)
+def grow(angles: Array, state: Array) -> tuple[Array, Array, Array]:
+    """Write the layer's image of the uniform state, in which each node just splits its amplitude.
+
+    Returns each node's shares for its two halves, and its amplitude. The leaves' come last.
+    """
+    nodes = len(angles)
+    lefts, rights, amplitudes = np.empty(nodes), np.empty(nodes), np.empty(2 * nodes + 1)
+    circle(angles + np.pi / 2, 0.5, lefts, rights)
+    amplitudes[0] = 1.0
+    for node in range(nodes):
+        amplitude = amplitudes[node]
+        amplitudes[2 * node + 1] = amplitude * lefts[node]
+        amplitudes[2 * node + 2] = amplitude * rights[node]
+    for leaf in range(len(state)):
+        state[leaf] = amplitudes[nodes + leaf]
+    return lefts, rights, amplitudes
+
+
+@njit(cache=True, nogil=True)
+def ungrow(lefts: Array, rights: Array, amplitudes: Array, costate: Array) -> Array:
+    """The derivative of each angle, from what ``grow`` returned."""
+    nodes = len(lefts)
+    derivatives, by_amplitude = np.empty(nodes), np.empty(2 * nodes + 1)
+    for leaf in range(len(costate)):
+        by_amplitude[nodes + leaf] = costate[leaf].real
+    for node in range(nodes - 1, -1, -1):
+        by_left, by_right = by_amplitude[2 * node + 1], by_amplitude[2 * node + 2]
+        by_amplitude[node] = lefts[node] * by_left + rights[node] * by_right
+        derivatives[node] = amplitudes[node] * (lefts[node] * by_right - rights[node] * by_left) / 2
     return derivatives
 
 

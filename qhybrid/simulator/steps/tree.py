@@ -41,3 +41,20 @@ class Tree(Step):
             )
             state = jnp.stack(rotated, axis=1).ravel()
         return state
+
+
+class TreeState(Tree):
+    """A first step: the layer on the uniform state, in time 2^n rather than n·2^n."""
+
+    def forward(self, run: Pass, state: Array, layer: int) -> None:
+        run.notes[self] = trees.grow(self.angles(run.data, layer), state)
+
+    def backward(self, run: Pass, state: Array, costate: Array, layer: int) -> None:
+        if self not in run.notes:  # the forward pass was another call's
+            self.forward(run, state, layer)
+        derivatives = trees.ungrow(*run.notes[self], costate)
+        self.angles.pull(run.data, layer, derivatives, run.gradient)
+
+    def plain(self, run: Pass, state: Tensor, layer: Tensor) -> Tensor:
+        size = len(self.angles(run.data, layer)) + 1
+        return super().plain(run, jnp.full(size, size**-0.5, run.dtype), layer)

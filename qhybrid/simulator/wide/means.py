@@ -1,13 +1,12 @@
 """The means of products of Z in a wide circuit, each by the cheapest method that is exact."""
 
 from abc import ABC, abstractmethod
-from typing import NoReturn
 
 import jax
 import numpy as np
 
 from qhybrid.costs.products import Products
-from qhybrid.errors import InputError, TooLargeError
+from qhybrid.errors import TooLargeError
 from qhybrid.simulator import bridge
 from qhybrid.simulator.wide.circuit import LayeredCircuit, Method
 from qhybrid.simulator.wide.closed_form import LONGEST_PRODUCT, ClosedForm
@@ -46,7 +45,7 @@ class DifferentiableMeans(ABC):
             gradient[:] = self.with_gradient(data, weights)[1]
 
         output = jax.ShapeDtypeStruct((self._count,), data.dtype)
-        return bridge.array_function(forward, backward, first_derivatives_only, output)(data)
+        return bridge.array_function(forward, backward, bridge.first_derivatives_only, output)(data)
 
     def traced_sum(self, data: Tensor, weights: Array) -> Tensor:
         """Their weighted sum, whose value and gradient take one pass."""
@@ -58,7 +57,7 @@ class DifferentiableMeans(ABC):
             means, gradient[:] = self.with_gradient(data, weights)
             total[...] = weights @ means
 
-        return bridge.scalar_function(value, both, first_derivatives_only)(data)
+        return bridge.scalar_function(value, both, bridge.first_derivatives_only)(data)
 
     @abstractmethod
     def _run(self, data: Array, weights: Array, *, with_gradient: bool) -> tuple[Array, Array]:
@@ -103,13 +102,6 @@ class Means(DifferentiableMeans):
         return means, np.empty(0) if derivatives is None else self._circuit.gradient(
             data, gates, derivatives
         )
-
-
-def first_derivatives_only(data: Tensor) -> NoReturn:
-    raise InputError(
-        "A circuit too wide for a state vector has gradients, and no other derivatives. "
-        "Use jax.grad, or jax.jacrev."
-    )
 
 
 def _no_exact_method(circuit: LayeredCircuit, *, has_estimate: bool) -> TooLargeError:

@@ -1,0 +1,134 @@
+"""Bifurcation in which each node's force has a gain, which holds its swing at a common amplitude.
+
+A node that its neighbours leave undecided is pushed ever harder, which shakes the cut out of local
+optima. See Leleu, Yamamoto, McMahon and Aihara, *Destabilization of local minima in analog spin
+systems by correction of amplitude heterogeneity*.
+"""
+
+from __future__ import annotations
+
+import copy
+from functools import cached_property
+from typing import NamedTuple, cast
+
+import numpy as np
+
+from qhybrid import devices
+from qhybrid.algorithms.qemc.bifurcation import Swinging, confinement
+from qhybrid.algorithms.qemc.readout import NodeReadout
+from qhybrid.costs.quadratic import bits_of_cut
+from qhybrid.support.lazy import LazyModule, jax, jnp
+from qhybrid.support.types import Array, Tensor
+
+_kernel = LazyModule("qhybrid.algorithms.qemc.control_kernel")
+
+
+class Control(NamedTuple):
+    """The constants of one step."""
+
+    #: As in bifurcation's `Swing`.
+    wall: float
+    wall_stiffness: float
+    coupling: float
+    well: float
+    #: A node's spin is its place times this, within ±1.
+    sharpness: float
+    #: A gain grows at this rate for each unit that its node's squared place is below the target.
+    rate: float
+    target: float
+    #: The rate at which the gains return to 1.
+    leak: float
+
+
+#: Each constant goes geometrically from the first to the last. They were found by searches on
+#: generated graphs with signed and with equal weights: grids, random ones and ones with hubs.
+_FIRST = Control(
+    wall=0.405,
+    wall_stiffness=0.93,
+    coupling=0.5,
+    well=1.15,
+    sharpness=4.1,
+    rate=0.105,
+    target=0.106,
+    leak=0.00026,
+)
+_LAST = Control(
+    wall=0.23,
+    wall_stiffness=0.26,
+    coupling=0.38,
+    well=0.243,
+    sharpness=1.0,
+    rate=0.0105,
+    target=1.4,
+    leak=0.0165,
+)
+_START, _GROWTH = np.array(_FIRST), np.divide(_LAST, _FIRST)
+
+
+class AmplitudeControl(Swinging):
+    """As a function of the signals alone, it has the gains with which training begins: all 1."""
+
+    name = "amplitude-control"
+
+    def __call__(self, signals: Tensor, fraction: Tensor) -> Tensor:
+        control = Control(*_START * jnp.power(_GROWTH, fraction))
+        places = self._encoding.leaning(signals) / control.wall
+        forces = jax.lax.stop_gradient(self._forces(jnp.clip(control.sharpness * places, -1, 1)))
+        pushed = control.coupling * forces * places
+        return jnp.sum(pushed + confinement(places, control.well, control.wall_stiffness))
+
+    def step(
+        self, leanings: Array, fraction: float, gains: Array | None
+    ) -> tuple[float, Array, float, Array]:
+        """The loss, its derivative by each leaning, the cut, and the gains of the next step."""
+        gains = np.ones(len(leanings)) if gains is None else gains
+        return _kernel.step(*self._rows, leanings, gains, _START * _GROWTH**fraction)
+
+    @cached_property
+    def _rows(self) -> tuple[Array, ...]:
+        matrix = self._graph.adjacency()
+        starts, neighbours = matrix.indptr.astype(np.uint64), matrix.indices.astype(np.uint32)
+        return starts, neighbours, matrix.data.astype(float), self._force_scales
+
+
+class ControlReadout(NodeReadout):
+    """For QEMC's encoding, where node i is basis state i. Its memory is the gains."""
+
+    #: Those of the step before, if there was one.
+    _gains: Array | None = None
+
+    def recalling(self, memory: Array) -> ControlReadout:
+        recalled = copy.copy(self)
+        recalled._gains = memory
+        return recalled
+
+    def evaluate(self, outcome: devices.Outcome, fraction: float) -> devices.Evaluation:
+        (output,) = outcome
+        is_exact = output.shots is None
+        if is_exact:
+            signals = output.probabilities[: self.nodes]
+        else:
+            signals = output.probabilities @ self._members(0, output)
+        leanings = self.encoding.leaning(signals)
+        loss, by_leaning, cut, gains = cast(AmplitudeControl, self.cut_loss).step(
+            leanings, fraction, self._gains
+        )
+
+        def derivatives(basis: int, drawn: devices.Distribution) -> Array:
+            if not is_exact:
+                return self._members(basis, drawn) @ (by_leaning * self._rates)
+            by_state = np.zeros(len(output.probabilities))
+            np.multiply(by_leaning, self._rates, out=by_state[: self.nodes])
+            return by_state
+
+        bits = bits_of_cut(leanings > 0, self.problem.size)
+        sampled = None if is_exact else output
+        return devices.Evaluation(
+            loss, derivatives, bits, self.uncut_cost - cut, sampled, memory=gains
+        )
+
+    @cached_property
+    def _rates(self) -> Array:
+        """Of each leaning, by its probability."""
+        leaning = self.encoding.leaning
+        return leaning(np.ones(self.nodes)) - leaning(np.zeros(self.nodes))
