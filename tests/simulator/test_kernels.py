@@ -122,12 +122,12 @@ def test_all_the_work_is_done_when_another_package_has_spoilt_numbas_thread_coun
 
 @pytest.mark.parametrize("dtype", [np.complex128, np.complex64])
 @pytest.mark.parametrize("levels", [7, 2**20], ids=["few costs", "many costs"])
-@pytest.mark.parametrize(("layers", "row_bits"), [(1, 9), (4, 9), (3, 2)])
-def test_swept_layers_equal_a_phase_and_a_mixer_in_turn(
-    layers, row_bits, levels, dtype, monkeypatch
-):
-    monkeypatch.setattr(rotations, "_MOST_ROW_BITS", row_bits)  # so that there is a middle group
-    qubits, rng = 18, np.random.default_rng(layers)
+@pytest.mark.parametrize(("layers", "qubits"), [(1, 12), (2, 14), (4, 16), (3, 18)])
+def test_swept_layers_equal_a_phase_and_a_mixer_in_turn(layers, qubits, levels, dtype, monkeypatch):
+    # So that there are groups of many sizes, and at 18 qubits a middle one.
+    monkeypatch.setattr(rotations, "TILE_BYTES", 2**14)
+    monkeypatch.setattr(rotations, "_MOST_ROW_BITS", 6)
+    rng = np.random.default_rng(layers)
     spectrum = Spectrum(rng.integers(levels, size=2**qubits) * 5.0 / levels, lambda at: 0)
     slots = np.arange(layers * (qubits + 1)).reshape(layers, -1)
     data, costate = rng.uniform(-4, 4, slots.size), random_state(2**qubits, 1)
@@ -147,8 +147,10 @@ def test_swept_layers_equal_a_phase_and_a_mixer_in_turn(
         kind(layers, steps).backward(run, state, costate.astype(dtype), 0)
         return final, state, run.gradient
 
-    assert len(rotations.groups(costate.astype(dtype))) == (2 if row_bits == 9 else 3)
-    for found, expected in zip(outcome(SweptLayers, dtype), outcome(Repeat, complex), strict=True):
+    assert len(rotations.groups(costate.astype(dtype))) == (3 if qubits == 18 else 2)
+    swept = outcome(SweptLayers, dtype)
+    monkeypatch.setattr(rotations, "TILE_BYTES", 2**30)  # one tile, which is never copied
+    for found, expected in zip(swept, outcome(Repeat, complex), strict=True):
         assert np.abs(found - expected).max() < 100 * np.finfo(dtype).eps * np.abs(expected).max()
 
 

@@ -11,11 +11,12 @@ from typing import Any
 
 from numba import njit
 
+from qhybrid.simulator.kernels.crossings import cross_block
 from qhybrid.simulator.kernels.registers import (
     exchanged,
     filled,
-    lane_sum,
-    read,
+    inner_qubits,
+    read_eight,
     signed,
     width,
     write,
@@ -26,7 +27,7 @@ from qhybrid.support.types import Array
 _LEAST_OWED = 1e-3
 
 
-@njit(cache=True)
+@njit(cache=True, _nrt=False)
 def _shears(x: Array, trig: Any, bit: int, first: int, last: int, owed: float) -> Any:
     """A scale and the tangents of three qubits from ``bit``; and the scale still owed after them.
 
@@ -46,18 +47,6 @@ def _shears(x: Array, trig: Any, bit: int, first: int, last: int, owed: float) -
     is_due = abs(owed) < _LEAST_OWED or min(bit + 3, last) == len(cosines)
     scale, owed = (owed, 1.0) if is_due else (1.0, owed)
     return (scale, filled(x, t0), filled(x, t1), filled(x, t2)), owed
-
-
-@njit(cache=True)
-def _qubits_within(x: Array) -> int:
-    return 1 + (width(x) > 4) + (width(x) > 8)
-
-
-@njit(cache=True, forceinline=True)
-def _read_eight(x: Array, i: int, stride: int) -> tuple[Any, ...]:
-    j = i + 4 * stride
-    low = read(x, i), read(x, i + stride), read(x, i + 2 * stride), read(x, i + 3 * stride)
-    return (*low, read(x, j), read(x, j + stride), read(x, j + 2 * stride), read(x, j + 3 * stride))
 
 
 @njit(cache=True, forceinline=True)
@@ -101,59 +90,51 @@ def _rotate_eight(x: Array, i: int, stride: int, v: Any, across: Any, within: An
         write(x, i + k * stride, v[k])
 
 
-@njit(cache=True, forceinline=True)
-def _crossed(v: Any, w: Any, sums: Any) -> Any:
-    """Add 2·Re⟨λ|−iY/2|ψ⟩ for the qubit in which neighbours differ."""
-    low = w[1] * v[0] - w[0] * v[1] + w[3] * v[2] - w[2] * v[3]
-    return sums + (low + w[5] * v[4] - w[4] * v[5] + w[7] * v[6] - w[6] * v[7])
-
-
-@njit(cache=True, nogil=True)
+@njit(cache=True, nogil=True, _nrt=False)
 def _pass(x: Array, stride: int, across: Any, within: Any) -> None:
     for start in range(0, len(x), 8 * stride):
         for i in range(start, start + stride, width(x)):
-            _rotate_eight(x, i, stride, _read_eight(x, i, stride), across, within)
+            _rotate_eight(x, i, stride, read_eight(x, i, stride), across, within)
 
 
-@njit(cache=True, nogil=True)
-def _undo_pass(x: Array, y: Array, stride: int, across: Any, within: Any) -> tuple[float, ...]:
-    """Returns twice the derivatives of three qubits within a register, and of the three across."""
-    w0 = w1 = w2 = a0 = a1 = a2 = filled(x, 0.0)
-    for start in range(0, len(x), 8 * stride):
-        for i in range(start, start + stride, width(x)):
-            v, w = _read_eight(x, i, stride), _read_eight(y, i, stride)
-            # The gates commute, so all derivatives are read at one point.
-            p, q = _next_qubit(v), _next_qubit(w)
-            a0, a1 = _crossed(v, w, a0), _crossed(p, q, a1)
-            a2 = _crossed(_next_qubit(p), _next_qubit(q), a2)
-            if within is not None:
-                for k in range(8):
-                    w0 = w0 + w[k] * exchanged(v[k], 2)
-                    if width(x) > 4:
-                        w1 = w1 + w[k] * exchanged(v[k], 4)
-                    if width(x) > 8:
-                        w2 = w2 + w[k] * exchanged(v[k], 8)
-            _rotate_eight(x, i, stride, v, across, within)
-            _rotate_eight(y, i, stride, w, across, within)
-    inner = lane_sum(signed(w0, 2)), lane_sum(signed(w1, 4)), lane_sum(signed(w2, 8))
-    return (*inner, lane_sum(a0), lane_sum(a1), lane_sum(a2))
+@njit(cache=True, nogil=True, _nrt=False)
+def move_rows(
+    source: Array,
+    source_pitch: int,
+    target: Array,
+    target_pitch: int,
+    row: int,
+    bit: int,
+    first: int,
+    cosines: Array,
+    sines: Array,
+) -> None:
+    """Copy a row of ``row`` reals for each string of the qubits, and rotate some on the way.
+
+    They are those of the three from ``bit`` that are not below ``first``.
+    """
+    last = bit + 3
+    across, _ = _shears(source, (cosines[:last], sines[:last]), bit, first, last, 1.0)
+    for step in range(1 << len(cosines) - 3):
+        number = step + 7 * (step & -1 << bit)
+        there, here = number * source_pitch, number * target_pitch
+        for i in range(0, row, width(source)):
+            v = read_eight(source, there + i, source_pitch << bit)
+            _rotate_eight(target, here + i, target_pitch << bit, v, across, None)
 
 
-@njit(cache=True, nogil=True)
-def _by_numbers(x: Array, y: Array, cosines: Array, sines: Array, derivatives: Array) -> None:
-    """For a state of fewer than eight registers. ``y`` may be empty."""
+@njit(cache=True, nogil=True, _nrt=False)
+def _by_numbers(x: Array, cosines: Array, sines: Array) -> None:
+    """For a state of fewer than eight registers."""
     for bit in range(len(cosines)):
         stride, c, s = 2 << bit, cosines[bit], sines[bit]
         for step in range(len(x) >> 1):
             i = step + (step & -stride)
             j = i + stride
-            if len(y):
-                derivatives[bit] += (y[j] * x[i] - y[i] * x[j]) / 2
-                y[i], y[j] = c * y[i] - s * y[j], s * y[i] + c * y[j]
             x[i], x[j] = c * x[i] - s * x[j], s * x[i] + c * x[j]
 
 
-@njit(cache=True, nogil=True)
+@njit(cache=True, nogil=True, _nrt=False)
 def rotate_block(x: Array, stride: int, cosines: Array, sines: Array) -> None:
     """Rotate in place."""
     count = len(cosines)
@@ -161,10 +142,10 @@ def rotate_block(x: Array, stride: int, cosines: Array, sines: Array) -> None:
     done = 0
     owed = 1.0
     if len(x) < 8 * width(x):
-        _by_numbers(x, x[:0], cosines, sines, cosines[:0])
+        _by_numbers(x, cosines, sines)
         return
     if stride == 2:
-        inner = _qubits_within(x)
+        inner = inner_qubits(x)
         within, owed = _shears(x, trig, 0, 0, inner, owed)
         across, owed = _shears(x, trig, inner, inner, count, owed)
         _pass(x, width(x), across, within)
@@ -175,30 +156,14 @@ def rotate_block(x: Array, stride: int, cosines: Array, sines: Array) -> None:
         _pass(x, int(stride * 2.0**bit), across, None)
 
 
-@njit(cache=True, nogil=True)
+@njit(cache=True, nogil=True, _nrt=False)
 def unrotate_block(
     x: Array, y: Array, stride: int, cosines: Array, sines: Array, derivatives: Array
 ) -> None:
-    """Undo ``rotate_block``, given the sines of the inverse rotation, and add to ``derivatives``."""
-    count = len(cosines)
-    trig = (cosines, sines)
-    done = 0
-    owed = 1.0
-    if len(x) < 8 * width(x):
-        _by_numbers(x, y, cosines, sines, derivatives)
-        return
-    if stride == 2:
-        inner = _qubits_within(x)
-        within, owed = _shears(x, trig, 0, 0, inner, owed)
-        across, owed = _shears(x, trig, inner, inner, count, owed)
-        sums = _undo_pass(x, y, width(x), across, within)
-        done = inner + 3
-        for qubit in range(done):
-            derivatives[qubit] += sums[qubit if qubit < inner else qubit - inner + 3] / 2
-    for first in range(done, count, 3):
-        bit = min(first, count - 3)
-        weight = owed**2 / 2
-        across, owed = _shears(x, trig, bit, first, count, owed)
-        sums = _undo_pass(x, y, int(stride * 2.0**bit), across, None)
-        for qubit in range(first, bit + 3):
-            derivatives[qubit] += weight * sums[3 + qubit - bit]
+    """Undo ``rotate_block``, given the sines of the inverse rotation, and add to ``derivatives``.
+
+    One pass for all three would need more registers than there are.
+    """
+    rotate_block(x, stride, cosines, sines)
+    rotate_block(y, stride, cosines, sines)
+    cross_block(x, y, stride, derivatives)

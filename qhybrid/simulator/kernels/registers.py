@@ -6,14 +6,16 @@ says about positions and about numba's cache holds here too.
 """
 
 from collections.abc import Callable, Sequence
+from typing import Any
 
 from llvmlite import binding, ir
-from numba import types
+from numba import njit, types
 from numba.core.base import BaseContext
 from numba.core.typing import Context, Signature
 from numba.extending import intrinsic
 
 from qhybrid.simulator.kernels.simd import Intrinsic, VectorType, address_of, shuffle
+from qhybrid.support.types import Array
 
 
 def _register_bytes() -> int:
@@ -149,3 +151,16 @@ def signed(typing: Context, value: types.Type, step: types.Type) -> Intrinsic:
     return value(value, step), lambda _, builder, __, args: builder.fmul(
         args[0], ir.Constant(args[0].type, signs), flags=("contract",)
     )
+
+
+@njit(cache=True)
+def inner_qubits(x: Array) -> int:
+    """How many lie within a register."""
+    return 1 + (width(x) > 4) + (width(x) > 8)
+
+
+@njit(cache=True, forceinline=True)
+def read_eight(x: Array, i: int, stride: int) -> tuple[Any, ...]:
+    j = i + 4 * stride
+    low = read(x, i), read(x, i + stride), read(x, i + 2 * stride), read(x, i + 3 * stride)
+    return (*low, read(x, j), read(x, j + stride), read(x, j + 2 * stride), read(x, j + 3 * stride))

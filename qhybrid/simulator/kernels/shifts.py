@@ -52,25 +52,22 @@ def _product(left: Any, right: Any) -> Any:
 
 
 @njit(cache=True, nogil=True, fastmath=True)
-def _by_level(x: Array, y: Array, shift: Shift, first: int, row: int, pitch: int) -> float:
+def _by_level(x: Array, y: Array, shift: Shift, levels: Array) -> float:
     """It takes no slice in its loops: threads would contend for the arrays' reference counts."""
     factors, weights = shift.factors.view(x.dtype), shift.weights.view(x.dtype)
-    levels, derivative = shift.levels, 0.0
-    for number in range(len(x) // row):
-        start, ahead = number * row, first + number * (pitch - row)
-        if len(y) == 0:
-            for i in range(start, start + row, width(x)):
-                write(x, i, _product(look_up(factors, levels, ahead + i >> 1), read(x, i)))
-            continue
-        for part in range(start, start + row, _SUMMED_AT_ONCE):
-            sums = filled(x, 0.0)
-            for i in range(part, min(part + _SUMMED_AT_ONCE, start + row), width(x)):
-                ours, theirs, at = read(x, i), read(y, i), ahead + i >> 1
-                sums = sums + look_up(weights, levels, at) * (theirs * exchanged(ours, 1))
-                inverse = look_up(factors, levels, at)
-                write(x, i, _product(inverse, ours))
-                write(y, i, _product(inverse, theirs))
-            derivative += lane_sum(sums)
+    if len(y) == 0:
+        for i in range(0, len(x), width(x)):
+            write(x, i, _product(look_up(factors, levels, i >> 1), read(x, i)))
+    derivative = 0.0
+    for part in range(0, len(y), _SUMMED_AT_ONCE):
+        sums = filled(x, 0.0)
+        for i in range(part, min(part + _SUMMED_AT_ONCE, len(y)), width(x)):
+            ours, theirs = read(x, i), read(y, i)
+            sums = sums + look_up(weights, levels, i >> 1) * (theirs * exchanged(ours, 1))
+            inverse = look_up(factors, levels, i >> 1)
+            write(x, i, _product(inverse, ours))
+            write(y, i, _product(inverse, theirs))
+        derivative += lane_sum(sums)
     return derivative
 
 
@@ -84,28 +81,37 @@ def _by_series(x: Array, y: Array, shift: Shift, costs: Array) -> float:
 
 
 @njit(cache=True, nogil=True)
+def _rows_of(table: Array, first: int, count: int, row: int, pitch: int) -> Array:
+    """In one stretch. A loop that only copies has many rows on their way from memory at once."""
+    rows = np.empty(count * row, table.dtype)
+    for number in range(count):
+        there, here = np.uint64(first + number * pitch), np.uint64(number * row)
+        for i in range(np.uint64(row)):
+            rows[here + i] = table[there + i]
+    return rows
+
+
+@njit(cache=True, nogil=True)
 def shift_rows(x: Array, y: Array, shift: Shift, first: int, row: int, pitch: int) -> float:
     """Shift rows of ``row`` reals that follow each other in ``x``, and lie ``pitch`` apart in the state.
 
     The first begins at the state's real number ``first``. With a costate ``y`` this is the backward
     step, and returns the derivative of γ.
     """
+    place = first >> 1, len(x) // row, row >> 1, pitch >> 1
     if len(shift.levels):
-        return _by_level(x, y, shift, first, row, pitch)
-    derivative = 0.0
-    for number in range(len(x) // row):
-        span, at = slice(number * row, (number + 1) * row), first + number * pitch >> 1
-        derivative += _by_series(x[span], y[span], shift, shift.costs[at : at + (row >> 1)])
-    return derivative
+        return _by_level(x, y, shift, _rows_of(shift.levels, *place))
+    return _by_series(x, y, shift, _rows_of(shift.costs, *place))
 
 
 @njit(cache=True, nogil=True)
-def _shift_stretch(x: Array, y: Array, shift: Shift, first: int, last: int) -> float:
+def shift_stretch(x: Array, y: Array, shift: Shift, first: int, last: int) -> float:
+    """The same on the reals ``first:last`` of a whole state."""
+    if len(shift.levels) == 0:
+        return _by_series(x[first:last], y[first:last], shift, shift.costs[first >> 1 : last >> 1])
     # Levels are looked up a register at a time. The series takes what is left over.
-    cut = last - (last - first) % width(x) if len(shift.levels) else last
-    derivative, row = 0.0, cut - first
-    if row:
-        derivative += shift_rows(x[first:cut], y[first:cut], shift, first, row, row)
+    cut = last - (last - first) % width(x)
+    derivative = _by_level(x[first:cut], y[first:cut], shift, shift.levels[first >> 1 :])
     if cut < last:
         derivative += _by_series(
             x[cut:last], y[cut:last], shift, shift.costs[shift.levels[cut >> 1 : last >> 1]]
@@ -116,4 +122,4 @@ def _shift_stretch(x: Array, y: Array, shift: Shift, first: int, last: int) -> f
 def shift_all(state: Array, costate: Array, shift: Shift) -> float:
     """The same on a whole state."""
     x, y = state.view(state.real.dtype), costate.view(state.real.dtype)
-    return sum(in_parts(lambda a, b: _shift_stretch(x, y, shift, 2 * a, 2 * b), len(state)))
+    return sum(in_parts(lambda a, b: shift_stretch(x, y, shift, 2 * a, 2 * b), len(state)))
