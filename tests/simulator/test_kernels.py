@@ -12,7 +12,7 @@ from qhybrid.simulator.program import Pass, Repeat
 from qhybrid.simulator.spectrum import Spectrum
 from qhybrid.simulator.steps.diagonal import Phase
 from qhybrid.simulator.steps.one_qubit import YLayer
-from qhybrid.simulator.steps.swept import SweptLayers
+from qhybrid.simulator.steps.swept import FirstQubitTurn, SweptLayers
 from tests.reference import Y, Z, cvar, rotation
 
 SIZES = [1, 2, 4, 5, 6, 7, 14, 15, 16, 18]
@@ -122,8 +122,12 @@ def test_all_the_work_is_done_when_another_package_has_spoilt_numbas_thread_coun
 
 @pytest.mark.parametrize("dtype", [np.complex128, np.complex64])
 @pytest.mark.parametrize("levels", [7, 2**20], ids=["few costs", "many costs"])
-@pytest.mark.parametrize(("layers", "qubits"), [(1, 12), (2, 14), (4, 16), (3, 18)])
-def test_swept_layers_equal_a_phase_and_a_mixer_in_turn(layers, qubits, levels, dtype, monkeypatch):
+@pytest.mark.parametrize(
+    ("layers", "qubits", "turns"), [(1, 12, 1), (2, 14, 0), (4, 15, 1), (3, 18, 1)]
+)
+def test_swept_layers_equal_a_phase_and_a_mixer_in_turn(
+    layers, qubits, turns, levels, dtype, monkeypatch
+):
     # So that there are groups of many sizes, and at 18 qubits a middle one.
     monkeypatch.setattr(rotations, "TILE_BYTES", 2**14)
     monkeypatch.setattr(rotations, "_MOST_ROW_BITS", 6)
@@ -135,6 +139,7 @@ def test_swept_layers_equal_a_phase_and_a_mixer_in_turn(layers, qubits, levels, 
     steps = (
         Phase(spectrum, Slots(slots[0, 0], qubits + 1)),
         YLayer(qubits, np.arange(qubits), Slots(slots[0, 1:], qubits + 1)),
+        *[FirstQubitTurn(Slots(slots[0, 2:3], qubits + 1), 0.7)] * turns,
     )
 
     def outcome(kind, dtype):

@@ -3,19 +3,19 @@
 import numpy as np
 from numba import njit
 
-from qhybrid.simulator.kernels.phases import parity
-from qhybrid.simulator.kernels.simd import load, store, swap_amplitudes, vector
+from qhybrid.simulator.kernels.simd import load, parity, store, swap_amplitudes, vector
 from qhybrid.simulator.kernels.threads import in_parts
 from qhybrid.simulator.kernels.vectors import splat, times, total
 from qhybrid.support.types import Array
 
 
 @njit(cache=True, nogil=True)
-def _rotate(x: Array, y: Array, unit: complex, angle: float, first: int, last: int) -> float:
-    """Turn the vectors ``first:last`` and their mirror images, in ``y`` too unless that is empty.
-
-    −i·Y⊗…⊗Y takes a string with an even number of ones to ``unit`` times its complement.
-    """
+def rotate_stretch(x: Array, y: Array, angle: float, first: int, last: int) -> float:
+    """Turn the vectors ``first:last`` and their mirror images, in ``y`` too unless that is empty."""
+    # −i·Y⊗…⊗Y takes a string with an even number of ones to this times its complement.
+    unit, size = -1j, len(x) >> 1
+    while size > 1:
+        unit, size = unit * 1j, size >> 1
     cosine, sine, sums = splat(np.cos(angle / 2)), splat(np.sin(angle / 2)), splat(0.0)
     up = vector(unit.real, unit.imag, -unit.real, -unit.imag)
     down = up * vector(-1, 1, -1, 1)
@@ -38,8 +38,7 @@ def _rotate(x: Array, y: Array, unit: complex, angle: float, first: int, last: i
 
 def _in_place(state: Array, costate: Array, angle: float) -> float:
     x, y = state.view(state.real.dtype), costate.view(state.real.dtype)
-    unit = (1, -1j, -1, 1j)[(2 - len(state).bit_length()) % 4] + 0j
-    return float(sum(in_parts(lambda a, b: _rotate(x, y, unit, angle, a, b), len(state) // 4, 4)))
+    return float(sum(in_parts(lambda a, b: rotate_stretch(x, y, angle, a, b), len(state) // 4, 4)))
 
 
 def rotate(state: Array, angle: float) -> None:

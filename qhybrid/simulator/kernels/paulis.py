@@ -8,7 +8,7 @@ their values.
 import numpy as np
 from numba import njit
 
-from qhybrid.simulator.kernels.phases import parity
+from qhybrid.simulator.kernels.simd import parity
 from qhybrid.support.types import Array
 
 

@@ -5,6 +5,7 @@ import math
 import numpy as np
 from numba import njit
 
+from qhybrid.simulator.kernels.simd import parity
 from qhybrid.support.types import Array
 
 CHUNK = 256
@@ -63,14 +64,6 @@ def cross(state: Array, costate: Array, derivatives: Array) -> None:
     """Im(λ*ψ): the gradient for each string's own phase angle."""
     for i in range(len(state)):
         derivatives[i] = costate[i].real * state[i].imag - costate[i].imag * state[i].real
-
-
-@njit(cache=True, inline="always")
-def parity(word: np.uint64) -> int:
-    """1 if ``word`` has an odd number of ones."""
-    for step in (32, 16, 8, 4, 2, 1):
-        word ^= word >> np.uint64(step)
-    return np.int64(word & np.uint64(1))  # type: ignore[return-value]
 
 
 @njit(cache=True, nogil=True)

@@ -8,7 +8,9 @@ The qubits are split into *groups*. A *sweep* goes through the state once, in ti
 cache, and rotates one group in each tile. Angles are those of RY, with qubit 0 first.
 """
 
-from functools import cache
+import operator
+from functools import cache, partial, reduce
+from typing import NamedTuple
 
 import numpy as np
 from numba import njit
@@ -19,6 +21,7 @@ from qhybrid.simulator.kernels.butterflies import (
     unrotate_block,
 )
 from qhybrid.simulator.kernels.crossings import cross_block
+from qhybrid.simulator.kernels.mirror import rotate_stretch
 from qhybrid.simulator.kernels.registers import REGISTER_BYTES
 from qhybrid.simulator.kernels.shifts import Shift, shift_of, shift_rows, shift_stretch
 from qhybrid.simulator.kernels.threads import in_parts
@@ -30,6 +33,7 @@ TILE_BYTES = 2**18
 _MOST_ROW_BITS, _LEAST_ROW_BYTES = 9, 1024
 #: Added to the place of a costate's tile, so that it and the state's fall in different cache sets.
 _SKEW = 80
+_NO_TURNS = np.zeros(0)
 
 
 def groups(state: Array) -> list[slice]:
@@ -53,31 +57,36 @@ def _sweep_blocks(
     x: Array,
     y: Array,
     size: int,
-    pitch: int,
     cosines: Array,
     sines: Array,
     shift: Shift,
     shift_at: int,
+    turns: Array,
     first: int,
     last: int,
-) -> tuple[Array, float]:
-    """Tiles ``first:last``, of ``size`` reals each. The group's lowest qubit has the stride ``pitch``.
+) -> tuple[Array, float, Array]:
+    """Tiles ``first:last`` of the last qubits, of ``size`` reals each.
 
-    Each row of ``cosines`` is a layer, and the shift comes after ``shift_at`` of them.
+    Each row of ``cosines`` is a layer, and the shift comes after ``shift_at`` of them. With
+    ``turns``, each tile goes together with its mirror image.
     """
-    derivatives = np.zeros(cosines.shape)
-    by_gamma = 0.0
+    derivatives, by_gamma, by_turn = np.zeros(cosines.shape), 0.0, np.zeros(len(turns))
     layers = len(cosines)
-    for start in range(first * size, last * size, size):
-        a, b = x[start : start + size], y[start : start + size]
+    for own in range(first * size, last * size, size):
+        starts = own, len(x) - size - own
         for layer in range(layers + 1):
-            if layer == shift_at:
-                by_gamma += shift_stretch(x, y, shift, start, start + size)
-            if layer < layers and len(y):
-                unrotate_block(a, b, pitch, cosines[layer], sines[layer], derivatives[layer])
-            elif layer < layers:
-                rotate_block(a, pitch, cosines[layer], sines[layer])
-    return derivatives, by_gamma
+            for side in range(2 if len(turns) else 1):
+                start = starts[side]
+                a, b = x[start : start + size], y[start : start + size]
+                if layer == shift_at:
+                    by_gamma += shift_stretch(x, y, shift, start, start + size)
+                if layer < layers and len(y):
+                    unrotate_block(a, b, 2, cosines[layer], sines[layer], derivatives[layer])
+                elif layer < layers:
+                    rotate_block(a, 2, cosines[layer], sines[layer])
+            if layer < len(turns):
+                by_turn[layer] += rotate_stretch(x, y, turns[layer], own >> 2, own + size >> 2)
+    return derivatives, by_gamma, by_turn
 
 
 @njit(cache=True, nogil=True)
@@ -92,8 +101,8 @@ def _sweep_rows(
     shift_at: int,
     first: int,
     last: int,
-) -> tuple[Array, float]:
-    """The same for high qubits, whose tiles have a row for each of their strings.
+) -> tuple[Array, float, Array]:
+    """The same for high qubits, the lowest at the stride ``pitch``. A tile has a row for each string.
 
     Rows a large power of two apart would evict each other from the cache, so a tile is copied out
     and back. Each copy waits for memory, and rotates three qubits meanwhile.
@@ -130,30 +139,48 @@ def _sweep_rows(
                 move_rows(
                     tile, row, whole[start:], pitch, row, count - 3, left, cosines[-1], sines[-1]
                 )
-    return derivatives, by_gamma
+    return derivatives, by_gamma, np.zeros(0)
+
+
+class Derivatives(NamedTuple):
+    """Of a sweep's arguments."""
+
+    angles: Array
+    gamma: float
+    turns: Array
 
 
 def sweep(
-    state: Array, costate: Array, group: slice, angles: Array, shift: Shift | None = None
-) -> tuple[Array, float]:
+    state: Array,
+    costate: Array,
+    group: slice,
+    angles: Array,
+    shift: Shift | None = None,
+    turns: Array = _NO_TURNS,
+) -> Derivatives:
     """Rotate a group by each row of ``angles`` in turn, with ``shift`` before the last row.
 
-    Unless ``costate`` is empty, this is the backward step, and returns the derivatives of the group's
-    angles and of γ.
+    Unless ``costate`` is empty, this is the backward step.
+
+    Args:
+        turns: For the first group of several: an angle of `mirror` to go with each row.
     """
     x, y = state.view(state.real.dtype), costate.view(state.real.dtype)
     sign = -1 if len(y) else 1
-    pitch = len(x) >> group.stop
-    kernel, size = _sweep_blocks, len(x) >> group.start
-    if pitch > 2:
-        rows = 1 << group.stop - group.start
-        kernel, size = _sweep_rows, max(rows * _LEAST_ROW_BYTES, TILE_BYTES // 2) // x.itemsize
     halves = np.ascontiguousarray(angles[::sign, group][:, ::-1] * (sign / 2))
     shift_at = -1 if shift is None else 1 if len(y) else len(angles) - 1
-    tiles = x, y, size, pitch
     gates = np.cos(halves), np.sin(halves), shift or _no_shift(state.dtype), shift_at
-    parts = in_parts(lambda a, b: kernel(*tiles, *gates, a, b), len(x) // size, 2 * size)
-    return np.sum([part[0] for part in parts], axis=0)[::sign, ::-1], sum(part[1] for part in parts)
+    pitch = len(x) >> group.stop
+    if pitch == 2:
+        size, together = len(x) >> group.start, 2 if len(turns) else 1
+        work = partial(_sweep_blocks, x, y, size, *gates, sign * turns[::sign])
+    else:
+        rows = 1 << group.stop - group.start
+        size, together = max(rows * _LEAST_ROW_BYTES, TILE_BYTES // 2) // x.itemsize, 1
+        work = partial(_sweep_rows, x, y, size, pitch, *gates)
+    parts = in_parts(work, len(x) // (together * size), 2 * together * size)
+    by_angle, by_gamma, by_turn = (reduce(operator.add, sums) for sums in zip(*parts, strict=True))
+    return Derivatives(by_angle[::sign, ::-1], by_gamma, by_turn[::sign])
 
 
 @cache
@@ -172,5 +199,5 @@ def unrotate(state: Array, costate: Array, angles: Array) -> Array:
     """The backward step of ``rotate``."""
     derivatives = np.empty(len(angles))
     for group in groups(state):
-        derivatives[group] = sweep(state, costate, group, angles[None])[0][0]
+        derivatives[group] = sweep(state, costate, group, angles[None]).angles[0]
     return derivatives

@@ -154,6 +154,14 @@ def lanes(typing: Context, value: types.Type) -> Intrinsic:
     return types.UniTuple(types.float64, 4)(_VECTOR), generate
 
 
+@intrinsic
+def parity(typing: Context, word: types.Type) -> Intrinsic:
+    """1 if ``word`` has an odd number of ones. The processor counts them in one instruction."""
+    return types.int64(types.uint64), lambda _, builder, __, args: builder.and_(
+        builder.ctpop(args[0]), args[0].type(1)
+    )
+
+
 def _permutation(order: list[int]) -> Callable[..., object]:
     def permute(typing: Context, value: types.Type) -> Intrinsic:
         return _VECTOR(_VECTOR), lambda _, builder, __, args: shuffle(

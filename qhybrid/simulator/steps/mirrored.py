@@ -10,31 +10,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from qhybrid.simulator.angles import Angles, Picked, fixed
-from qhybrid.simulator.kernels import mirror
+from qhybrid.simulator.angles import Picked, fixed
 from qhybrid.simulator.kernels.threads import over_slices
 from qhybrid.simulator.program import Pass, Program, Repeat, Step
 from qhybrid.simulator.spaces import FullSpace
 from qhybrid.simulator.steps.diagonal import Phase
 from qhybrid.simulator.steps.one_qubit import YLayer, ZLayer
 from qhybrid.simulator.steps.sources import Product
-from qhybrid.simulator.steps.swept import SweptLayers
+from qhybrid.simulator.steps.swept import FirstQubitTurn, SweptLayers
 from qhybrid.support.types import Array, Tensor
-
-
-@dataclass(frozen=True, eq=False)
-class FirstQubitTurn(Step):
-    """Qubit 0's RY(``scale · angle``), which on the half is a rotation about Y on all its qubits."""
-
-    angle: Angles
-    scale: float
-
-    def forward(self, run: Pass, state: Array, layer: int) -> None:
-        mirror.rotate(state, self.scale * self.angle(run.data, layer)[0])
-
-    def backward(self, run: Pass, state: Array, costate: Array, layer: int) -> None:
-        derivative = mirror.unrotate(state, costate, self.scale * self.angle(run.data, layer)[0])
-        self.angle.pull(run.data, layer, [self.scale * derivative], run.gradient)
 
 
 @dataclass(frozen=True, eq=False)

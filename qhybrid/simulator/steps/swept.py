@@ -10,65 +10,92 @@ from typing import cast
 
 import numpy as np
 
-from qhybrid.simulator.kernels import rotations
-from qhybrid.simulator.program import Pass, Repeat
+from qhybrid.simulator.angles import Angles
+from qhybrid.simulator.kernels import mirror, rotations
+from qhybrid.simulator.program import Pass, Repeat, Step
 from qhybrid.simulator.steps.diagonal import Phase
 from qhybrid.simulator.steps.one_qubit import YLayer
 from qhybrid.support.types import Array
 
 
 @dataclass(frozen=True, eq=False)
+class FirstQubitTurn(Step):
+    """Qubit 0's RY(``scale · angle``) on half of a mirrored state: a rotation about Y on all qubits."""
+
+    angle: Angles
+    scale: float
+
+    def value(self, run: Pass, layer: int) -> float:
+        return float(self.scale * self.angle(run.data, layer)[0])
+
+    def pull(self, run: Pass, layer: int, derivative: float) -> None:
+        self.angle.pull(run.data, layer, np.array([self.scale * derivative]), run.gradient)
+
+    def forward(self, run: Pass, state: Array, layer: int) -> None:
+        mirror.rotate(state, self.value(run, layer))
+
+    def backward(self, run: Pass, state: Array, costate: Array, layer: int) -> None:
+        self.pull(run, layer, mirror.unrotate(state, costate, self.value(run, layer)))
+
+
+@dataclass(frozen=True, eq=False)
 class SweptLayers(Repeat):
-    """The steps are a `Phase`, a `YLayer`, and perhaps others that commute with every RY."""
+    """The steps are a `Phase`, a `YLayer`, and perhaps a `FirstQubitTurn`."""
 
     def forward(self, run: Pass, state: Array, layer: int) -> None:
         if len(rotations.groups(state)) == 1:
             return super().forward(run, state, layer)
-        (phase, _) = self._parts
-        angles = self._angles(run)
-        no_costate = state[:0]
-        for inner in range(self.count):
-            first, *middle, last = _order(state, inner)
-            shift = phase.shift(run, inner, undo=False)
-            rotations.sweep(state, no_costate, first, angles[_with_previous(inner)], shift)
-            for step in self.steps[2:]:
-                step.forward(run, state, inner)
-            for group in middle + ([last] if inner == self.count - 1 else []):
-                rotations.sweep(state, no_costate, group, angles[inner : inner + 1])
+        angles, turns = self._angles(run)
+        for group, layers, shifted in self._sweeps(state):
+            shift = None if shifted is None else self._phase.shift(run, shifted, undo=False)
+            turned = layers if _is_lowest(state, group) else slice(0)
+            rotations.sweep(state, state[:0], group, angles[layers], shift, turns[turned])
 
     def backward(self, run: Pass, state: Array, costate: Array, layer: int) -> None:
         if len(rotations.groups(state)) == 1:
             return super().backward(run, state, costate, layer)
-        (phase, mixer) = self._parts
-        angles = self._angles(run)
-        derivatives = np.empty(angles.shape)
-        for inner in reversed(range(self.count)):
-            first, *middle, last = _order(state, inner)
-            this_layer, both = slice(inner, inner + 1), _with_previous(inner)
-            for group in middle + ([last] if inner == self.count - 1 else []):
-                derivatives[this_layer, group], _ = rotations.sweep(
-                    state, costate, group, angles[this_layer]
-                )
-            for step in self.steps[2:]:
-                step.backward(run, state, costate, inner)
-            shift = phase.shift(run, inner, undo=True)
-            derivatives[both, first], by_gamma = rotations.sweep(
-                state, costate, first, angles[both], shift
-            )
-            phase.gamma.pull(run.data, inner, by_gamma, run.gradient)
-            mixer.pull(run, inner, derivatives[inner])
+        angles, turns = self._angles(run)
+        by_angle, by_turn = np.empty(angles.shape), np.empty(turns.shape)
+        for group, layers, shifted in reversed(self._sweeps(state)):
+            shift = None if shifted is None else self._phase.shift(run, shifted, undo=True)
+            turned = layers if _is_lowest(state, group) else slice(0)
+            found = rotations.sweep(state, costate, group, angles[layers], shift, turns[turned])
+            by_angle[layers, group], by_turn[turned] = found.angles, found.turns
+            if shifted is not None:
+                self._phase.gamma.pull(run.data, shifted, found.gamma, run.gradient)
+        for inner, derivatives in enumerate(by_angle):
+            self._mixer.pull(run, inner, derivatives)
+        for inner, derivative in enumerate(by_turn):
+            self._turns[0].pull(run, inner, derivative)
+
+    def _sweeps(self, state: Array) -> list[tuple[slice, slice, int | None]]:
+        """For each: its group, its layers, and the layer whose phase it applies."""
+        sweeps: list[tuple[slice, slice, int | None]] = []
+        for layer in range(self.count):
+            first, *middle, last = rotations.groups(state)[:: -1 if layer % 2 else 1]
+            sweeps.append((first, slice(max(layer - 1, 0), layer + 1), layer))
+            alone = [*middle, last] if layer == self.count - 1 else middle
+            sweeps += [(group, slice(layer, layer + 1), None) for group in alone]
+        return sweeps
 
     @property
-    def _parts(self) -> tuple[Phase, YLayer]:
-        return cast(tuple[Phase, YLayer], self.steps[:2])
+    def _phase(self) -> Phase:
+        return cast(Phase, self.steps[0])
 
-    def _angles(self, run: Pass) -> Array:
-        return np.array([self._parts[1].by_qubit(run, inner) for inner in range(self.count)])
+    @property
+    def _mixer(self) -> YLayer:
+        return cast(YLayer, self.steps[1])
+
+    @property
+    def _turns(self) -> tuple[FirstQubitTurn, ...]:
+        return cast(tuple[FirstQubitTurn, ...], self.steps[2:])
+
+    def _angles(self, run: Pass) -> tuple[Array, Array]:
+        """Those of the mixer, in a row for each layer, and those of the turn, if there is one."""
+        layers = range(self.count)
+        turns = [turn.value(run, layer) for turn in self._turns for layer in layers]
+        return np.array([self._mixer.by_qubit(run, layer) for layer in layers]), np.array(turns)
 
 
-def _order(state: Array, layer: int) -> list[slice]:
-    return rotations.groups(state)[:: -1 if layer % 2 else 1]
-
-
-def _with_previous(layer: int) -> slice:
-    return slice(max(layer - 1, 0), layer + 1)
+def _is_lowest(state: Array, group: slice) -> bool:
+    return len(state) == 1 << group.stop
