@@ -95,11 +95,11 @@ class ControlReadout(NodeReadout):
     """For QEMC's encoding, where node i is basis state i. Its memory is the gains."""
 
     #: Those of the step before, if there was one.
-    _gains: Array | None = None
+    gains: Array | None = None
 
     def recalling(self, memory: Array) -> ControlReadout:
         recalled = copy.copy(self)
-        recalled._gains = memory
+        recalled.gains = memory
         return recalled
 
     def evaluate(self, outcome: devices.Outcome, fraction: float) -> devices.Evaluation:
@@ -111,7 +111,7 @@ class ControlReadout(NodeReadout):
             signals = output.probabilities @ self._members(0, output)
         leanings = self.encoding.leaning(signals)
         loss, by_leaning, cut, gains = cast(AmplitudeControl, self.cut_loss).step(
-            leanings, fraction, self._gains
+            leanings, fraction, self.gains
         )
 
         def derivatives(basis: int, drawn: devices.Distribution) -> Array:
