@@ -175,7 +175,8 @@ def relaxation_value(problem: Problem, solver: str | None = None) -> float:
     """The optimum of the semidefinite relaxation of a cut, a bisection or a formula.
 
     Args:
-        solver: For graphs, ``"cvxpy"`` or ``"low-rank"``; by default it follows from the size.
+        solver: For graphs, ``"low-rank"``, or ``"cvxpy"`` for the conic solvers that come with it.
+            By default it follows from the size.
 
     >>> import qhybrid as qh
     >>> round(qh.classical.relaxation_value(qh.MaxCut([(0, 1), (1, 2), (0, 2)])), 2)

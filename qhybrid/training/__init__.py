@@ -1,4 +1,4 @@
-"""Models, their losses, the optax loop, and the run that trains and samples them.
+"""Models, their losses, the training loop, and the run that trains and samples them.
 
 Its modules load PennyLane and JAX, so the names below are imported on first use.
 """

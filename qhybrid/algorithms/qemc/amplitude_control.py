@@ -1,8 +1,7 @@
 """Bifurcation in which each node's force has a gain, which holds its swing at a common amplitude.
 
 A node that its neighbours leave undecided is pushed ever harder, which shakes the cut out of local
-optima. See Leleu, Yamamoto, McMahon and Aihara, *Destabilization of local minima in analog spin
-systems by correction of amplitude heterogeneity*.
+optima. The idea is known from coherent Ising machines, as chaotic amplitude control.
 """
 
 from __future__ import annotations
