@@ -46,7 +46,7 @@ def test_a_step_follows_the_formulas_with_exact_and_with_drawn_probabilities():
 
 def test_the_models_loss_is_that_of_a_first_step():
     model = CONTROL.build(PROBLEM)
-    params = {"weights": 3 * np.asarray(model.init()["weights"])}
+    params = {"weights": np.random.default_rng(0).normal(0, 0.15, (1, 15))}
     at, gradient = model.runner.loss_and_gradient(model.readout.loss, params, 0.3)
     value, expected = jax.value_and_grad(model.loss)(params, 0.3)
     assert at.loss == pytest.approx(float(value))
