@@ -127,7 +127,7 @@ def effort(
     nodes = len(graph.labels)
     if loss == "amplitude-control" and is_exact and work is not None:
         return _effort_of_control(graph)
-    points = _points(nodes, loss, is_exact=is_exact, has_fields=has_fields)
+    points = initial_points(nodes, loss, is_exact=is_exact, has_fields=has_fields)
     return Effort(_steps(nodes, loss, ansatz, is_exact=is_exact, points=points, work=work), points)
 
 
@@ -155,7 +155,7 @@ def _steps(
     return int(np.clip(_STEPS_A_ROOT_NODE * math.sqrt(nodes), _FEWEST_STEPS, most))
 
 
-def _points(nodes: int, loss: object, *, is_exact: bool, has_fields: bool) -> int:
+def initial_points(nodes: int, loss: object, *, is_exact: bool, has_fields: bool) -> int:
     """Small graphs are cheap, and their cuts vary most between them."""
     if is_exact and has_fields and loss == "bifurcation" and nodes <= _LARGE_GRAPH:
         return _POINTS_WITH_FIELDS
