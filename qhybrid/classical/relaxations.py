@@ -49,7 +49,8 @@ def _relax_cut_exactly(weights: Array, *, balanced: bool) -> Array:
     # "X sums to zero" has no interior point, so X is written in a basis where it always holds.
     reduced = balanced and size % 2 == 0
     basis = np.linalg.svd(np.ones((1, size)))[2][1:].T if reduced else np.eye(size)
-    # Each row v stands for the number vᵀ·X·v: the diagonal, and perhaps the sum of all entries.
+    # Each vector v gives a constraint on vᵀ·X·v. Those of the basis fix the diagonal at 1, and a
+    # vector of ones bounds the sum of all entries.
     vectors = np.vstack([basis, np.ones((int(balanced and not reduced), basis.shape[1]))])
     rows = sparse.vstack([sparse.kron(row[None], row[None], format="csr") for row in vectors])
     objective = (basis.T @ weights @ basis).ravel()

@@ -106,7 +106,7 @@ class Loss(Protocol):
 
 
 class RememberingLoss(Loss, Protocol):
-    """A loss that adapts to the steps before. By itself, it is that of the first step."""
+    """A loss that adapts to the steps before. Until it recalls one, it acts as at the first step."""
 
     def recalling(self, memory: Array) -> Loss:
         """The loss of the step after the evaluation that gave ``memory``."""

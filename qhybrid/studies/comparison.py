@@ -14,6 +14,7 @@ from qhybrid.algorithms.base import (
 )
 from qhybrid.algorithms.choice import best_loss
 from qhybrid.algorithms.qaoa_in_qaoa import QAOAInQAOA
+from qhybrid.algorithms.qemc.family import QEMC_SCHEDULED_LOSSES
 from qhybrid.algorithms.qemc.qemc import QEMC
 from qhybrid.algorithms.recursive_qaoa import RecursiveQAOA
 from qhybrid.algorithms.rounds import InRounds
@@ -28,7 +29,6 @@ from qhybrid.solving.saved import settings_of
 from qhybrid.solving.solve import solve
 from qhybrid.studies.baselines import describe_error, run_annealing, run_baseline, run_highs
 from qhybrid.studies.controls import (
-    MEAN_FIELD_LOSSES,
     MeanField,
     RandomBlocks,
     RandomWindows,
@@ -234,7 +234,7 @@ def control_for(result: Result) -> Algorithm | None:
     if isinstance(result.source, QAOAInQAOA):
         return RandomBlocks(qubits=result.source.qubits)
     loss = result.settings.get("loss")
-    if not (isinstance(loss, str) and loss in MEAN_FIELD_LOSSES):
+    if not (isinstance(loss, str) and loss in QEMC_SCHEDULED_LOSSES):
         return None
     return MeanField(
         loss=loss, ansatz="tree" if result.settings["ansatz"] == "tree" else "entangling"

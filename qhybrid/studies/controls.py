@@ -17,7 +17,7 @@ from qhybrid.algorithms.qaoa_in_qaoa import QAOAInQAOA, solve_in_blocks
 from qhybrid.algorithms.qemc import recipe
 from qhybrid.algorithms.qemc.amplitude_control import AmplitudeControl
 from qhybrid.algorithms.qemc.encodings import Encoding
-from qhybrid.algorithms.qemc.family import SCHEDULED_LOSSES, scheduled_loss
+from qhybrid.algorithms.qemc.family import QEMC_SCHEDULED_LOSSES, scheduled_loss
 from qhybrid.algorithms.qemc.qemc import QEMC
 from qhybrid.algorithms.qemc.readout import NodeReadout
 from qhybrid.algorithms.recursive_qaoa import RecursiveQAOA, Ties
@@ -171,17 +171,13 @@ def _controlled_spins(
     return np.array(losses), {"leanings": np.array(gradients)}, costs, bits
 
 
-#: The losses that it is a control for.
-MEAN_FIELD_LOSSES = (*SCHEDULED_LOSSES, AmplitudeControl.name)
-
-
 @dataclass(frozen=True, kw_only=True)
 class MeanField(_Control, listed=False):
     """One of QEMC's losses, with its steps and its number of initial points, on free spins."""
 
     name = "mean-field"
 
-    loss: str = setting("annealed", "As for qemc.", check=one_of(*MEAN_FIELD_LOSSES))
+    loss: str = setting("annealed", "As for qemc.", check=one_of(*QEMC_SCHEDULED_LOSSES))
     ansatz: str = setting(
         "entangling", "The ansatz whose schedule it follows.", choices=("entangling", "tree")
     )

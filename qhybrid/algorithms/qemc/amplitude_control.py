@@ -84,6 +84,12 @@ class AmplitudeControl(Swinging):
         return _kernel.step(*self._rows, leanings, gains, _START * _GROWTH**fraction)
 
     @cached_property
+    def slopes(self) -> Array:
+        """The derivative of each node's leaning by its probability, in which it is linear."""
+        leaning, nodes = self._encoding.leaning, self._encoding.nodes
+        return leaning(np.ones(nodes)) - leaning(np.zeros(nodes))
+
+    @cached_property
     def _rows(self) -> tuple[Array, ...]:
         matrix = self._graph.adjacency()
         starts, neighbours = matrix.indptr.astype(np.uint64), matrix.indices.astype(np.uint32)
@@ -93,7 +99,7 @@ class AmplitudeControl(Swinging):
 class ControlReadout(NodeReadout):
     """For QEMC's encoding, where node i is basis state i. Its memory is the gains."""
 
-    #: Those of the step before, if there was one.
+    #: The gains that the step before left. None stands for all 1.
     gains: Array | None = None
 
     def recalling(self, memory: Array) -> ControlReadout:
@@ -109,15 +115,14 @@ class ControlReadout(NodeReadout):
         else:
             signals = output.probabilities @ self._members(0, output)
         leanings = self.encoding.leaning(signals)
-        loss, by_leaning, cut, gains = cast(AmplitudeControl, self.cut_loss).step(
-            leanings, fraction, self.gains
-        )
+        control = cast(AmplitudeControl, self.cut_loss)
+        loss, by_leaning, cut, gains = control.step(leanings, fraction, self.gains)
 
         def derivatives(basis: int, drawn: devices.Distribution) -> Array:
             if not is_exact:
-                return self._members(basis, drawn) @ (by_leaning * self._rates)
+                return self._members(basis, drawn) @ (by_leaning * control.slopes)
             by_state = np.zeros(len(output.probabilities))
-            np.multiply(by_leaning, self._rates, out=by_state[: self.nodes])
+            np.multiply(by_leaning, control.slopes, out=by_state[: self.nodes])
             return by_state
 
         bits = bits_of_cut(leanings > 0, self.problem.size)
@@ -125,9 +130,3 @@ class ControlReadout(NodeReadout):
         return devices.Evaluation(
             loss, derivatives, bits, self.uncut_cost - cut, sampled, memory=gains
         )
-
-    @cached_property
-    def _rates(self) -> Array:
-        """Of each leaning, by its probability."""
-        leaning = self.encoding.leaning
-        return leaning(np.ones(self.nodes)) - leaning(np.zeros(self.nodes))

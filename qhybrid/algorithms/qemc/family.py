@@ -39,7 +39,10 @@ SCHEDULED_LOSSES: dict[str, Callable[[Graph, Encoding, int | None], losses.CutLo
     "bifurcation": Bifurcation,
 }
 
-LOSS_HELP = f"The loss: threshold, {', '.join(SCHEDULED_LOSSES)}, amplitude-control or pce."
+#: Those, and the one that needs QEMC's own encoding.
+QEMC_SCHEDULED_LOSSES = (*SCHEDULED_LOSSES, AmplitudeControl.name)
+
+LOSS_HELP = f"The loss: threshold, {', '.join(QEMC_SCHEDULED_LOSSES)} or pce."
 SIDE_HELP = "B, the size of side 1 that the threshold loss assumes, or 'search'; half by default."
 #: A search over B tries at most this many sizes, spread evenly.
 _MOST_SIDES = 6

@@ -8,7 +8,7 @@ from qhybrid.algorithms.qemc.amplitude_control import AmplitudeControl, ControlR
 from qhybrid.algorithms.qemc.encodings import Encoding, Lists
 from qhybrid.algorithms.qemc.family import (
     LOSS_HELP,
-    SCHEDULED_LOSSES,
+    QEMC_SCHEDULED_LOSSES,
     SIDE_HELP,
     Compressed,
     LossChoice,
@@ -51,7 +51,7 @@ class QEMC(Compressed):
     loss: LossChoice = setting(
         "threshold",
         LOSS_HELP,
-        check=one_of("threshold", *SCHEDULED_LOSSES, AmplitudeControl.name, or_else=callable),
+        check=one_of("threshold", *QEMC_SCHEDULED_LOSSES, or_else=callable),
     )
     side: int | str | None = setting(None, SIDE_HELP, check=check_side)
 

@@ -41,7 +41,8 @@ _TREE_STEP = 0.5
 _TREE_AS_LAYERS = 10
 #: With fields, about half of its runs settle early into the mirror image of a good cut.
 _POINTS_WITH_FIELDS = 8
-#: Amplitude control trains up to this many points, as long as each gets the fewest steps a node.
+#: Amplitude control shares its work among up to this many initial points. It takes fewer points
+#: where each would get too few steps for the graph's nodes.
 _CONTROL_POINTS, _FEWEST_CONTROL_STEPS_A_NODE, _MOST_CONTROL_STEPS_A_NODE = 4, 4, 20
 #: Its circuits take about nine seconds in all. Work is amplitudes plus a share of the edges.
 _CONTROL_WORK_A_RUN, _CONTROL_WORK_A_CIRCUIT, _CONTROL_WORK_AN_EDGE = 2.6e8, 4500, 0.05
@@ -53,7 +54,8 @@ class Descent(NamedTuple):
     step: float
     b1: float = 0.9
     b2: float = _ADAM_B2
-    #: The step on a free number for each node, in the control that has no circuit.
+    #: The step of the control that has a free number for each node, and no circuit. With the
+    #: annealed loss, any from 0.1 to 1 cuts random graphs alike.
     free_step: float = 0.6
 
 

@@ -20,9 +20,9 @@ from qhybrid.simulator.wide.recognition import as_layers
 from qhybrid.simulator.wide.walk import as_walk
 from qhybrid.support.types import Params
 
-#: Up to this width a state vector is as quick as anything for several layers; and the qubits that
-#: a state may have more than a message.
+#: Up to this width, a state vector is the quickest way through several layers.
 _QUICK_STATE = 20
+#: The qubits that a state may have more than a message.
 _MESSAGE_OVERHEAD = 12
 
 

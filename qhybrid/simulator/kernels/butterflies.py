@@ -109,9 +109,9 @@ def move_rows(
     cosines: Array,
     sines: Array,
 ) -> None:
-    """Copy a row of ``row`` reals for each string of the qubits, and rotate some on the way.
+    """Copy a tile, which has a row of ``row`` reals for each string of its qubits.
 
-    They are those of the three from ``bit`` that are not below ``first``.
+    On the way it rotates qubits ``bit`` to ``bit + 2``, apart from any below ``first``.
     """
     last = bit + 3
     across, _ = _shears(source, (cosines[:last], sines[:last]), bit, first, last, 1.0)

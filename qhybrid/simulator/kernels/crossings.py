@@ -17,7 +17,10 @@ from qhybrid.support.types import Array
 
 @njit(cache=True, nogil=True, _nrt=False)
 def _cross_pass(x: Array, y: Array, stride: int) -> tuple[float, float, float]:
-    """2·Re⟨λ|−iY/2|ψ⟩ for three qubits. Terms of each sign have their own sum, to halve its chain."""
+    """2·Re⟨λ|−iY/2|ψ⟩ for three qubits.
+
+    Positive and negative terms are summed apart, so that fewer additions wait for each other.
+    """
     up0 = up1 = up2 = down0 = down1 = down2 = filled(x, 0.0)
     for start in range(0, len(x), 8 * stride):
         for i in range(start, start + stride, width(x)):

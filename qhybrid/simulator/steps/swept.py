@@ -6,7 +6,7 @@ between them. With two groups that is one sweep a layer, in place of three.
 """
 
 from dataclasses import dataclass
-from typing import cast
+from typing import NamedTuple, cast
 
 import numpy as np
 
@@ -38,6 +38,18 @@ class FirstQubitTurn(Step):
         self.pull(run, layer, mirror.unrotate(state, costate, self.value(run, layer)))
 
 
+class _Sweep(NamedTuple):
+    """One trip through the state."""
+
+    #: The qubits that it rotates, and the layers whose mixers it does that for.
+    group: slice
+    layers: slice
+    #: The layers whose `FirstQubitTurn` it applies. Only sweeps of the last qubits have any.
+    turned: slice
+    #: The layer whose phase it applies, if any.
+    shifted: int | None
+
+
 @dataclass(frozen=True, eq=False)
 class SweptLayers(Repeat):
     """The steps are a `Phase`, a `YLayer`, and perhaps a `FirstQubitTurn`."""
@@ -46,9 +58,8 @@ class SweptLayers(Repeat):
         if len(rotations.groups(state)) == 1:
             return super().forward(run, state, layer)
         angles, turns = self._angles(run)
-        for group, layers, shifted in self._sweeps(state):
+        for group, layers, turned, shifted in self._sweeps(state):
             shift = None if shifted is None else self._phase.shift(run, shifted, undo=False)
-            turned = layers if _is_lowest(state, group) else slice(0)
             rotations.sweep(state, state[:0], group, angles[layers], shift, turns[turned])
 
     def backward(self, run: Pass, state: Array, costate: Array, layer: int) -> None:
@@ -56,9 +67,8 @@ class SweptLayers(Repeat):
             return super().backward(run, state, costate, layer)
         angles, turns = self._angles(run)
         by_angle, by_turn = np.empty(angles.shape), np.empty(turns.shape)
-        for group, layers, shifted in reversed(self._sweeps(state)):
+        for group, layers, turned, shifted in reversed(self._sweeps(state)):
             shift = None if shifted is None else self._phase.shift(run, shifted, undo=True)
-            turned = layers if _is_lowest(state, group) else slice(0)
             found = rotations.sweep(state, costate, group, angles[layers], shift, turns[turned])
             by_angle[layers, group], by_turn[turned] = found.angles, found.turns
             if shifted is not None:
@@ -68,14 +78,18 @@ class SweptLayers(Repeat):
         for inner, derivative in enumerate(by_turn):
             self._turns[0].pull(run, inner, derivative)
 
-    def _sweeps(self, state: Array) -> list[tuple[slice, slice, int | None]]:
-        """For each: its group, its layers, and the layer whose phase it applies."""
-        sweeps: list[tuple[slice, slice, int | None]] = []
+    def _sweeps(self, state: Array) -> list[_Sweep]:
+        groups, sweeps = rotations.groups(state), []
+
+        def add(group: slice, layers: slice, shifted: int | None) -> None:
+            turned = layers if group == groups[0] else slice(0)
+            sweeps.append(_Sweep(group, layers, turned, shifted))
+
         for layer in range(self.count):
-            first, *middle, last = rotations.groups(state)[:: -1 if layer % 2 else 1]
-            sweeps.append((first, slice(max(layer - 1, 0), layer + 1), layer))
-            alone = [*middle, last] if layer == self.count - 1 else middle
-            sweeps += [(group, slice(layer, layer + 1), None) for group in alone]
+            first, *middle, last = groups[:: -1 if layer % 2 else 1]
+            add(first, slice(max(layer - 1, 0), layer + 1), layer)
+            for group in [*middle, last] if layer == self.count - 1 else middle:
+                add(group, slice(layer, layer + 1), None)
         return sweeps
 
     @property
@@ -95,7 +109,3 @@ class SweptLayers(Repeat):
         layers = range(self.count)
         turns = [turn.value(run, layer) for turn in self._turns for layer in layers]
         return np.array([self._mixer.by_qubit(run, layer) for layer in layers]), np.array(turns)
-
-
-def _is_lowest(state: Array, group: slice) -> bool:
-    return len(state) == 1 << group.stop
