@@ -19,6 +19,7 @@ from pennylane.measurements import (
 from pennylane.tape import QuantumScript
 
 from qhybrid.simulator import derivatives
+from qhybrid.simulator.frameworks import Pull
 from qhybrid.simulator.traced_keys import sampled_later
 from qhybrid.support.types import Array, Tensor, Wires
 
@@ -94,10 +95,10 @@ class Simulator(Device):
     def _execute(self, circuit: QuantumScript, rng: np.random.Generator | None = None) -> Tensor:
         """The result of one circuit. Its samples come from ``rng``, or from the device's own."""
 
-    def _with_gradient(
+    def _linearised(
         self, circuit: QuantumScript, followed: list[Tensor]
-    ) -> tuple[float, list[Array]] | None:
-        """A scalar result and its derivatives by those parameters, where it can do without JAX."""
+    ) -> tuple[list[Array], Pull] | None:
+        """The results and their pull to those parameters, where it can do without JAX."""
         return None
 
     def _takes_one_step(self, config: ExecutionConfig, circuit: QuantumScript) -> bool:
@@ -114,7 +115,7 @@ class Simulator(Device):
         is_followed = interface in ("autograd", "torch") and config.gradient_method == "backprop"
         if is_followed and not circuit.shots and self._takes_one_step(config, circuit):
             result = derivatives.as_one_step(
-                self._execute, circuit, self._track_vjp, self._with_gradient
+                self._execute, circuit, self._track_vjp, self._linearised
             )
         else:
             result = self._execute(circuit)

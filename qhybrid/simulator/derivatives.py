@@ -1,6 +1,7 @@
 """Derivatives for callers other than JAX. JAX drives the adjoint pass for them."""
 
 from collections.abc import Callable
+from functools import partial
 
 import jax
 import jax.numpy as jnp
@@ -14,32 +15,29 @@ from qhybrid.simulator.rebinding import parameters_of, with_parameters
 from qhybrid.support.types import Array, Tensor
 
 Execute = Callable[[QuantumScript], Tensor]
-#: A tape's one scalar result and its derivatives by some of its parameters; None if that needs JAX.
-WithGradient = Callable[[QuantumScript, list[Tensor]], tuple[float, list[Array]] | None]
+#: A tape's results and their pull to some of its parameters; None if that needs JAX.
+Linearise = Callable[[QuantumScript, list[Tensor]], tuple[list[Array], frameworks.Pull] | None]
 
 
 def as_one_step(
-    execute: Execute, tape: QuantumScript, on_pull: Callable[[], None], with_gradient: WithGradient
+    execute: Execute, tape: QuantumScript, on_pull: Callable[[], None], linearise: Linearise
 ) -> Tensor:
     """The tape's result, as a single step in the graph of autograd or Torch."""
     data = parameters_of(tape)
     followed = [datum for datum in data if frameworks.is_followed(datum)]
     fixed = [datum for datum in data if _is_fixed_tensor(datum)]
-    if fixed:
-        tape = with_parameters(tape, fixed, list(map(frameworks.value_of, fixed)))
+    # Rebuilding the gates takes longer than a small circuit runs. NumPy reads autograd's as they are.
+    if any(map(frameworks.is_torch, fixed)):
+        tape, fixed = with_parameters(tape, fixed, list(map(frameworks.value_of, fixed))), []
     if not followed:
         return execute(tape)
 
     def results(*values: Tensor) -> list[Tensor]:
-        return _listed(execute, with_parameters(tape, followed, values))
+        plain = map(frameworks.value_of, fixed)
+        return _listed(execute, with_parameters(tape, [*followed, *fixed], [*values, *plain]))
 
-    def shortcut() -> tuple[list[Array], frameworks.Pull] | None:
-        if (both := with_gradient(tape, followed)) is None:
-            return None
-        value, gradients = both
-        return [np.array(value)], lambda cotangents: [cotangents[0] * part for part in gradients]
-
-    found = frameworks.call(frameworks.ArrayFunction(results, on_pull, shortcut), followed)
+    function = frameworks.ArrayFunction(results, on_pull, partial(linearise, tape, followed))
+    found = frameworks.call(function, followed)
     count = len(tape.measurements)
     return found[0] if count == 1 else tuple(found[number] for number in range(count))
 

@@ -8,15 +8,16 @@ import jax
 import numpy as np
 import pennylane as qml
 from pennylane.devices import ExecutionConfig, preprocess
-from pennylane.measurements import ExpectationMP
+from pennylane.measurements import MeasurementProcess
 from pennylane.operation import Operator
 from pennylane.tape import QuantumScript
 
 from qhybrid.errors import InputError, TooLargeError
 from qhybrid.simulator.base_device import BY_ADJOINT, Simulator, takes_shots, together
-from qhybrid.simulator.frameworks import is_followed
+from qhybrid.simulator.frameworks import Pull, is_followed
+from qhybrid.simulator.linearised import is_covered, linearised
 from qhybrid.simulator.matrices import by_pennylane, has_matrix_gates, needs_pennylane
-from qhybrid.simulator.measurements import Readout, diagonal_cost, is_diagonal
+from qhybrid.simulator.measurements import Readout, is_diagonal
 from qhybrid.simulator.observables import is_applied_here
 from qhybrid.simulator.preprocessing import name_measured_wires, to_applied_operations
 from qhybrid.simulator.shots import measure_with_shots
@@ -96,31 +97,33 @@ class QubitDevice(Simulator):
         is_wanted = config.device_options.get(BY_ADJOINT)
         return bool(is_wanted or any(map(is_applied_here, circuit.measurements)))
 
-    def _with_gradient(
+    def _linearised(
         self, circuit: QuantumScript, followed: list[Tensor]
-    ) -> tuple[float, list[Array]] | None:
-        """For the mean of a fixed sum of products of Z, by one adjoint pass."""
-        measurement, *others = circuit.measurements
-        if others or not (self.options.compiled and isinstance(measurement, ExpectationMP)):
+    ) -> tuple[list[Array], Pull] | None:
+        active, measurements = _active_wires(circuit.operations), circuit.measurements
+        if not (self.options.compiled and active) or has_matrix_gates(circuit):
             return None
-        if measurement.obs is None or any(map(is_followed, measurement.obs.data)):
-            return None
-        if not is_diagonal(measurement) or has_matrix_gates(circuit):
+        is_tournament = is_modelled(circuit.operations, _measured_wires(measurements, active))
+        if is_tournament or not all(is_covered(m, active) for m in measurements):
             return None
         try:
-            simulation = Simulation(
-                circuit.operations, _active_wires(circuit.operations), self.options
-            )
+            simulation = Simulation(circuit.operations, active, self.options)
         except TooLargeError:
             return None
         table = simulation.table
         # A decomposition may have computed new angles from them.
         if {id(entry) for entry in table.entries if is_followed(entry)} != set(map(id, followed)):
             return None
-        cost = diagonal_cost(measurement.obs.pauli_rep, simulation.wires)
-        value, pull = simulation.cvar(table.values(), cost.varying, 1.0)  # type: ignore[misc]
-        gradient = pull()
-        return value + cost.offset, [gradient[table.slots(datum)] for datum in followed]
+        if (found := linearised(simulation, measurements)) is None:
+            return None
+        results, pull = found
+        slots = list(map(table.slots, followed))
+
+        def by_parameter(cotangents: Sequence[Array]) -> list[Array]:
+            gradient = pull(cotangents)
+            return [gradient[some] for some in slots]
+
+        return results, by_parameter
 
     def _execute(self, circuit: QuantumScript, rng: np.random.Generator | None = None) -> Tensor:
         wires = self._wires_of(circuit)
@@ -136,7 +139,7 @@ class QubitDevice(Simulator):
 
     def _exact(self, circuit: QuantumScript, wires: Wires) -> list[Tensor]:
         active = _active_wires(circuit.operations) or wires[:1]
-        measured = qml.wires.Wires.all_wires([m.wires or wires for m in circuit.measurements])
+        measured = _measured_wires(circuit.measurements, wires)
         read = measured if all(map(is_diagonal, circuit.measurements)) else None
         try:
             readout = Readout(self.simulation(circuit.operations, active, read), wires)
@@ -148,9 +151,7 @@ class QubitDevice(Simulator):
             ) is None:
                 raise
             return means
-        return [
-            readout.exact(m, is_alone=len(circuit.measurements) == 1) for m in circuit.measurements
-        ]
+        return readout.exact(circuit.measurements)
 
     def _draw(
         self,
@@ -177,7 +178,13 @@ class QubitDevice(Simulator):
         return readout.sample(read, tape.shots.total_shots, rng)
 
 
+def _measured_wires(measurements: Sequence[MeasurementProcess], wires: Wires) -> qml.wires.Wires:
+    """One that names no wires takes all ``wires``."""
+    return qml.wires.Wires.all_wires([m.wires or wires for m in measurements])
+
+
 def _active_wires(operations: Sequence[Operator]) -> qml.wires.Wires:
     """The wires that gates touch, in the order of the widest, whose tables then fit as they are."""
-    ranked = sorted(operations, key=lambda op: (type(op) is qml.BasisState, -len(op.wires)))
-    return qml.wires.Wires.all_wires([op.wires for op in ranked])
+    touched = [(type(op) is qml.BasisState, op.wires.labels) for op in operations]
+    touched.sort(key=lambda pair: (pair[0], -len(pair[1])))
+    return qml.wires.Wires(list(dict.fromkeys(wire for _, labels in touched for wire in labels)))

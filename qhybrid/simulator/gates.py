@@ -22,9 +22,23 @@ _ROTATIONS = {
 }
 #: A phase on |1⟩.
 _PHASES = {"PauliZ": pi, "S": pi / 2, "T": pi / 4}
+_EXCITATIONS = {"SingleExcitation", "DoubleExcitation"}
 _IGNORED = {"Identity", "Barrier", "WireCut", "Snapshot"}
 #: Gates that are known by their name to need no decomposition. Most gates of most circuits are.
-COMMON = frozenset({*_ROTATIONS, *_PHASES, "PauliX", "Hadamard", "CNOT", "CZ"})
+COMMON = frozenset(
+    {
+        *_ROTATIONS,
+        *_PHASES,
+        *_EXCITATIONS,
+        "PauliX",
+        "Hadamard",
+        "SWAP",
+        "Rot",
+        "PhaseShift",
+        "IsingXY",
+    }
+    | {"CNOT", "CZ", "CRX", "CRY", "CRZ", "ControlledPhaseShift", "Toffoli"}
+)
 
 
 def has_pauli_gates(op: Operator) -> bool:
@@ -64,6 +78,14 @@ def pauli_gates(
         return [PauliGate(*word(letters), slot(op.data[0]), 0.5)]
     if name == "IsingXY":
         return [PauliGate(*word(letters), slot(op.data[0]), -0.25) for letters in ("XX", "YY")]
+    if name in _EXCITATIONS:
+        # Y on the first wire and X on the others, between 0…01…1 and its complement alone.
+        flips, signs = word("Y" + "X" * (width - 1))
+        ones = sum(masks[wire] for wire in op.wires[width // 2 :])
+        return [PauliGate(flips, signs, slot(op.data[0]), 0.5, controls=flips, values=ones)]
+    if name == "SWAP":
+        first, second = (masks[wire] for wire in op.wires)
+        return [_cnot(first, second), _cnot(second, first), _cnot(first, second)]
     if (terms := _evolved_terms(op)) is not None:
         time = slot(op.data[-1] if name == "ApproxTimeEvolution" else op.data[0])
         return [PauliGate(*_masks_of(term.items(), masks), time, weight) for term, weight in terms]
@@ -83,6 +105,10 @@ def pauli_gates(
         angle = (slot(op.data[0]), -1.0, 0.0) if op.data else (0, 0.0, -_PHASES[name])
         return [PauliGate(0, 0, *angle, controls=one, values=one)]
     return None
+
+
+def _cnot(control: int, target: int) -> PauliGate:
+    return PauliGate(target, 0, offset=pi / 2, phase=1j, controls=control, values=control)
 
 
 def _masks_of(

@@ -1,5 +1,6 @@
 """PennyLane's measurements on a simulation, without expanding a listed space where possible."""
 
+from collections.abc import Sequence
 from functools import cached_property, lru_cache
 
 import jax
@@ -11,10 +12,15 @@ from pennylane.measurements import ExpectationMP, MeasurementProcess, Probabilit
 from qhybrid.costs.builders import z_products
 from qhybrid.costs.cost import Cost
 from qhybrid.simulator import observables
+from qhybrid.simulator.lowering import fits_whole
+from qhybrid.simulator.pauli_means import PauliMeans, is_pauli_mean
 from qhybrid.simulator.simulation import Simulation
 from qhybrid.simulator.spaces import FullSpace
 from qhybrid.support.limits import require_memory
 from qhybrid.support.types import Array, Bits, Tensor
+
+#: Up to this many, a pass over all strings is quicker than a table for each measurement.
+_FEW_QUBITS = 16
 
 
 def draw(probabilities: Array, shots: int, rng: np.random.Generator) -> Array:
@@ -34,6 +40,18 @@ def is_diagonal(measurement: MeasurementProcess) -> bool:
         return False
     fixed = not any(isinstance(coefficient, jax.core.Tracer) for coefficient in sentence.values())
     return fixed and all(set(word.values()) <= {"Z"} for word in sentence)
+
+
+def is_read_whole(simulation: Simulation, measurements: Sequence[MeasurementProcess]) -> bool:
+    """Whether they are best taken, by kernels, from a state over all strings of the simulated wires."""
+    space = simulation.space
+    if not (simulation.options.compiled and simulation.has_final_state):
+        return False
+    if isinstance(space, FullSpace):
+        return True
+    if all(map(is_diagonal, measurements)):
+        return space.qubits <= _FEW_QUBITS
+    return fits_whole(space.qubits, np.dtype(simulation.options.dtype).itemsize)
 
 
 def diagonal_cost(sentence: qml.pauli.PauliSentence, wires: qml.wires.Wires) -> Cost:
@@ -57,6 +75,10 @@ class Readout:
         self._data = simulation.table.flat()
 
     @cached_property
+    def _state(self) -> Tensor:
+        return self._simulation.state(self._data)
+
+    @cached_property
     def _probabilities(self) -> Tensor:
         return self._simulation.probabilities(self._data)[0]
 
@@ -69,21 +91,34 @@ class Readout:
         ]
         return bits
 
-    def exact(self, measurement: MeasurementProcess, *, is_alone: bool) -> Tensor:
-        """A measurement without shots. One that ``is_alone`` shares the state with no other."""
+    def exact(self, measurements: Sequence[MeasurementProcess]) -> list[Tensor]:
+        """Measurements without shots."""
+        simulation = self._simulation
+        first, *others = measurements
+        if not others and isinstance(first, ExpectationMP) and is_diagonal(first):
+            cost = diagonal_cost(first.obs.pauli_rep, simulation.wires)
+            return [simulation.mean(self._data, cost.varying) + cost.offset]
+        paulis = [place for place, m in enumerate(measurements) if is_pauli_mean(m)]
+        found = {}
+        if paulis and is_read_whole(simulation, measurements):
+            means = PauliMeans([measurements[k].obs.pauli_rep for k in paulis], simulation.wires)
+            found = dict(
+                zip(paulis, means(self._spread(self._state, simulation.wires)), strict=True)
+            )
+        return [found[k] if k in found else self._exact(m) for k, m in enumerate(measurements)]
+
+    def _exact(self, measurement: MeasurementProcess) -> Tensor:
         wires = measurement.wires or self._wires
         if is_diagonal(measurement):
             if isinstance(measurement, ProbabilityMP):
                 return self._spread(self._probabilities, wires)
             cost = diagonal_cost(measurement.obs.pauli_rep, self._simulation.wires)
-            if isinstance(measurement, ExpectationMP) and is_alone:
-                return self._simulation.mean(self._data, cost.varying) + cost.offset
             costs = self._space.spectrum(cost.varying).costs
             mean = (self._probabilities * costs).sum()
             if isinstance(measurement, ExpectationMP):
                 return mean + cost.offset
             return (self._probabilities * (costs - mean) ** 2).sum()
-        state = self._spread(self._simulation.state(self._data), self._wires)
+        state = self._spread(self._state, self._wires)
         numbered = measurement.map_wires({wire: k for k, wire in enumerate(self._wires)})
         return observables.measure(numbered, state.reshape((2,) * len(self._wires)))
 

@@ -29,7 +29,7 @@ def measure(measurement: MeasurementProcess, state: Tensor) -> Tensor:
     """``state`` has one axis for each wire, and the measurement's wires are those axes."""
     if not is_applied_here(measurement):
         return qml.devices.qubit.measure(measurement, state)
-    image = _applied(measurement.obs, state)
+    image = applied(measurement.obs, state)
     mean = (state.conj() * image).sum().real
     if isinstance(measurement, ExpectationMP):
         return mean
@@ -41,13 +41,14 @@ def _has_sparse_part(op: Operator) -> bool:
     return isinstance(op, qml.SparseHamiltonian) or any(map(_has_sparse_part, parts))
 
 
-def _applied(op: Operator, state: Tensor) -> Tensor:
+def applied(op: Operator, state: Tensor) -> Tensor:
+    """The observable times the state, with axes as for `measure`."""
     if isinstance(op, qml.ops.Sum):
-        return sum(_applied(term, state) for term in op.operands)
+        return sum(applied(term, state) for term in op.operands)
     if isinstance(op, qml.ops.Prod):
-        return reduce(lambda image, factor: _applied(factor, image), op.operands[::-1], state)
+        return reduce(lambda image, factor: applied(factor, image), op.operands[::-1], state)
     if isinstance(op, qml.ops.SProd):
-        return op.scalar * _applied(op.base, state)
+        return op.scalar * applied(op.base, state)
     if isinstance(op, qml.SparseHamiltonian):
         return _sparse_applied(op, state)
     return qml.devices.qubit.apply_operation(op, state)

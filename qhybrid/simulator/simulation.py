@@ -43,6 +43,9 @@ class Simulation:
     JAX data give JAX arrays that can be differentiated.
     """
 
+    #: Whether ``state`` is the one that is measured.
+    has_final_state = True
+
     def __init__(self, operations: Sequence[Operator], wires: Wires, options: Options) -> None:
         self.options, self.wires = options, wires
         self.program, self.table = lower(operations, wires, np.dtype(options.dtype).itemsize)
@@ -92,6 +95,12 @@ class Simulation:
             return self.program.backward(run, state, sum(costates[1:], costates[0]))
 
         return probabilities, pull
+
+    def gradient(self, data: Array, final: Array, costate: Array) -> Array:
+        """By the data, from the final state, which is kept, and its costate, which is used up."""
+        state = aligned(len(final), final.dtype, beside=costate)
+        state[:] = final
+        return self.program.backward(self._start(data, final.dtype), state, costate)
 
     def cvar(self, data: Array, cost: Cost, alpha: float) -> ValueAndPull | None:
         """CVaR without an array of probabilities, where the circuit or ``alpha`` allows that."""
@@ -148,11 +157,9 @@ class Simulation:
         self.program.forward(self._start(data, state.dtype), state)
 
     def _backward(self, gradient: Array, data: Array, final: Array, cotangent: Array) -> None:
-        state = aligned(len(final), final.dtype)
-        costate = aligned(len(final), final.dtype, beside=state)
-        state[:] = final
+        costate = aligned(len(final), final.dtype)
         np.conjugate(cotangent, out=costate)  # JAX pairs cotangents without conjugating
-        gradient[:] = self.program.backward(self._start(data, final.dtype), state, costate)
+        gradient[:] = self.gradient(data, final, costate)
 
 
 def _without_last_phases(program: Program) -> Program:

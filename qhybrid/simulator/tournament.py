@@ -37,6 +37,8 @@ def is_modelled(operations: Sequence[Operator], read: Wires) -> bool:
 class TournamentSimulation(Simulation):
     """The winner's probabilities. Its inherited ``state`` is that of one register beforehand."""
 
+    has_final_state = False
+
     def __init__(self, tournament: Tournament, options: Options) -> None:
         settings = tournament.hyperparameters
         wires = tournament.wires[: settings["cost"].size]

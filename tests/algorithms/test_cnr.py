@@ -62,6 +62,16 @@ def test_outside_its_assumptions_the_model_gives_way_to_gates(before, after, mea
     np.testing.assert_allclose(ours, theirs, atol=1e-12)
 
 
+def test_several_means_are_those_of_the_winner():
+    def circuit():
+        qh.templates.Tournament(qh.MaxSAT([[1, 2], [-1]], [0.7, 0.4]), 1, 2, 0.5, range(6))
+        return qml.expval(qml.Z(0)), qml.expval(qml.Z(1))
+
+    expected = qml.QNode(circuit, qml.device("default.qubit"))()
+    assert min(np.abs(expected)) > 0.01  # before the tournament, each is 0
+    np.testing.assert_allclose(qml.QNode(circuit, qml.device("qhybrid.qubit"))(), expected)
+
+
 @pytest.mark.parametrize("initial", ["product", "walk"])
 def test_a_trained_input_beats_the_uniform_one(initial):
     problem = qh.generators.random_3sat(8, 60)

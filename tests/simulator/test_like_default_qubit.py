@@ -315,7 +315,8 @@ def test_torch_gets_the_devices_own_derivatives():
 
 
 @pytest.mark.parametrize(
-    ("observable", "uses_jax"), [(Z(0) @ Z(1) + 2, False), (X(0) @ Z(1), True)]
+    ("observable", "uses_jax"),
+    [(Z(0) @ Z(1) + 2, False), (X(0) @ Z(1), False), (qml.Projector([1], 0), True)],
 )
 def test_qml_grad_runs_the_circuit_once(observable, uses_jax, monkeypatch):
     def circuit(x):
@@ -329,4 +330,5 @@ def test_qml_grad_runs_the_circuit_once(observable, uses_jax, monkeypatch):
     x = qml.numpy.array([0.4, 1.1])
     found = qml.grad(qml.QNode(circuit, qml.device("qhybrid.qubit")))(x)
     assert (calls.count("forward"), "vjp" in calls) == (1, uses_jax)
-    np.testing.assert_allclose(found, qml.grad(qml.QNode(circuit, qml.device("default.qubit")))(x))
+    expected = qml.grad(qml.QNode(circuit, qml.device("default.qubit")))(x)
+    np.testing.assert_allclose(found, expected, atol=1e-14)

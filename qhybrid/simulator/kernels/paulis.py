@@ -2,7 +2,8 @@
 
 Gate k is ``phases[k] · exp(−i·angles[k]·P)`` on the strings where its controls hold. A row of
 ``masks`` gives the bits on which P has X or Y, those on which it has Z or Y, the control bits and
-their values.
+their values. A control may be a flipped bit: the gate then acts on the strings where the controls
+hold, and on their partners.
 """
 
 import numpy as np

@@ -61,6 +61,7 @@ class Gates(Step):
                 unit * (1 - 2 * (jax.lax.population_count(sources & signs) % 2)) * state[sources]
             )
             rotated = phase * (jnp.cos(angle) * state - 1j * jnp.sin(angle) * pauli)
-            return jnp.where(strings & controls == values, rotated.astype(run.dtype), state), None
+            is_turned = (strings & controls == values) | (sources & controls == values)
+            return jnp.where(is_turned, rotated.astype(run.dtype), state), None
 
         return jax.lax.scan(gate, state, (*self._tables, self._angles(run.data, layer)))[0]
