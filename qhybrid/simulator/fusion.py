@@ -180,7 +180,7 @@ def _angles(gates: Sequence[PauliGate]) -> Slots:
 
 def _global_phase(gates: Sequence[PauliGate]) -> list[Step]:
     phase = prod(gate.phase for gate in gates)
-    return [] if phase == 1 else [Gates([PauliGate(0, 0, phase=phase)])]
+    return [] if phase == 1 else [Gates([PauliGate(0, 0, offset=-cmath.phase(phase))])]
 
 
 def _qubits(mask: int, count: int) -> list[int]:

@@ -114,7 +114,7 @@ def _probabilities(measurement: MeasurementProcess, state: Array) -> _Reading:
 def _moment(measurement: MeasurementProcess, state: Array) -> _Reading:
     """A mean or a variance, with axes as for `_probabilities`."""
     image = observables.applied(measurement.obs, state)
-    mean = np.vdot(state, image).real
+    mean = (state.conj() * image).sum().real
     if isinstance(measurement, ExpectationMP):
         return mean, lambda cotangent: 2 * cotangent * image
     deviation = image - mean * state

@@ -37,6 +37,7 @@ class Gates(Step):
             np.array, zip(*gates, strict=True)
         )
         self._angles = Slots(slots, 0, scales, offsets)
+        self._runs = paulis.runs_of(flips.tolist())
         self._tables = (
             np.column_stack([flips, signs, controls, values]),
             np.array([1, 1j, -1, -1j])[np.bitwise_count(flips & signs) % 4],
@@ -44,10 +45,11 @@ class Gates(Step):
         )
 
     def forward(self, run: Pass, state: Array, layer: int) -> None:
-        paulis.apply(state, *self._tables, self._angles(run.data, layer))
+        paulis.apply(state, state[:0], self._runs, *self._tables, self._angles(run.data, layer))
 
     def backward(self, run: Pass, state: Array, costate: Array, layer: int) -> None:
-        derivatives = paulis.unapply(state, costate, *self._tables, self._angles(run.data, layer))
+        angles = self._angles(run.data, layer)
+        derivatives = paulis.apply(state, costate, self._runs, *self._tables, angles)
         self._angles.pull(run.data, layer, derivatives, run.gradient)
 
     def plain(self, run: Pass, state: Tensor, layer: Tensor) -> Tensor:
