@@ -1,51 +1,31 @@
-"""exp(−iθ/2·Y⊗…⊗Y) on all of two or more qubits, which pairs each string with its complement."""
+"""exp(−iθ/2·Y⊗…⊗Y) on all qubits, which pairs each string with its complement."""
 
 import numpy as np
 from numba import njit
 
-from qhybrid.simulator.kernels.simd import load, parity, store, swap_amplitudes, vector
-from qhybrid.simulator.kernels.threads import in_parts
-from qhybrid.simulator.kernels.vectors import splat, times, total
+from qhybrid.simulator.kernels.paulis import blank_factors, set_factors, turn_pairs
+from qhybrid.simulator.kernels.registers import width
 from qhybrid.support.types import Array
+
+#: The state has to fill two registers.
+FEWEST_QUBITS = 4
 
 
 @njit(cache=True, nogil=True)
-def rotate_stretch(x: Array, y: Array, angle: float, first: int, last: int) -> float:
-    """Turn the vectors ``first:last`` and their mirror images, in ``y`` too unless that is empty."""
-    # −i·Y⊗…⊗Y takes a string with an even number of ones to this times its complement.
-    unit, size = -1j, len(x) >> 1
-    while size > 1:
-        unit, size = unit * 1j, size >> 1
-    cosine, sine, sums = splat(np.cos(angle / 2)), splat(np.sin(angle / 2)), splat(0.0)
-    up = vector(unit.real, unit.imag, -unit.real, -unit.imag)
-    down = up * vector(-1, 1, -1, 1)
-    for step in range(first, last):
-        i, j = 4 * step, len(x) - 4 - 4 * step
-        sign = splat(1.0 - 2.0 * parity(np.uint64(step)))
-        a = load(x, i)
-        b = swap_amplitudes(load(x, j))
-        signed = sign * sine
-        to_a, to_b = times(down, b), times(up, a)
-        store(x, i, cosine * a + signed * to_a)
-        store(x, j, swap_amplitudes(cosine * b + signed * to_b))
-        if len(y):
-            p, q = load(y, i), swap_amplitudes(load(y, j))
-            sums = sums + sign * (p * to_a + q * to_b)
-            store(y, i, cosine * p + signed * times(down, q))
-            store(y, j, swap_amplitudes(cosine * q + signed * times(up, p)))
-    return total(sums) / 2
+def rotate_stretch(x: Array, y: Array, angle: float, first: int, size: int) -> float:
+    """Turn a tile of ``size`` reals and its mirror image, in ``y`` too unless that is empty."""
+    every, lanes, factors = len(x) // 2 - 1, width(x), blank_factors(x)
+    unit, rest = -1j, every
+    while rest:
+        unit, rest = unit * 1j, rest >> 1
+    set_factors(factors, (every, every, 0, 0), first // 2, unit, np.cos(angle / 2))
+    pairs, sine = (first, size - lanes, len(x) - lanes, 2 * every), np.sin(angle / 2)
+    if unit.imag:
+        return turn_pairs(x, y, factors, pairs, sine, lanes - 1) / 2
+    return turn_pairs(x, y, factors, pairs, sine, lanes - 2) / 2
 
 
-def _in_place(state: Array, costate: Array, angle: float) -> float:
+def rotate(state: Array, costate: Array, angle: float) -> float:
+    """Turn a whole state. Unless ``costate`` is empty, this is the backward step."""
     x, y = state.view(state.real.dtype), costate.view(state.real.dtype)
-    return float(sum(in_parts(lambda a, b: rotate_stretch(x, y, angle, a, b), len(state) // 4, 4)))
-
-
-def rotate(state: Array, angle: float) -> None:
-    """Apply the rotation in place."""
-    _in_place(state, state[:0], angle)
-
-
-def unrotate(state: Array, costate: Array, angle: float) -> float:
-    """The backward step of ``rotate``."""
-    return _in_place(state, costate, -angle)
+    return rotate_stretch(x, y, -angle if len(y) else angle, 0, len(x) // 2)

@@ -28,7 +28,7 @@ from qhybrid.simulator.kernels.registers import (
     write,
 )
 from qhybrid.simulator.kernels.simd import parity
-from qhybrid.simulator.kernels.threads import in_parts
+from qhybrid.simulator.kernels.threads import SHARES, in_parts
 from qhybrid.support.types import Array
 
 #: The bits within a tile. They include the lowest few, so that it is read in long stretches.
@@ -63,8 +63,16 @@ def _sign(string: int, signs: int) -> float:
     return 1.0 - 2.0 * parity(np.uint64(string & signs))
 
 
+@njit(cache=True, nogil=True)
+def blank_factors(x: Array) -> Array:
+    """Four registers for `set_factors`, and one for each sign."""
+    factors = np.ones(6 * width(x), x.dtype)
+    factors[5 * width(x) :] = -1
+    return factors
+
+
 @njit(cache=True, nogil=True, _nrt=False)
-def _set_factors(factors: Array, mask: Array, first: int, unit: complex, cosine: float) -> None:
+def set_factors(factors: Array, mask: Any, first: int, unit: complex, cosine: float) -> None:
     """What multiplies an amplitude, and what multiplies its partner but for the sine.
 
     Those are two registers for the strings from ``first`` on, and two for their partners.
@@ -97,8 +105,12 @@ def _reordered(vector: Any, steps: int) -> Any:
 
 
 @njit(cache=True, forceinline=True, _nrt=False)
-def _turn_pairs(x: Array, y: Array, factors: Array, pairs: Any, sine: float, steps: int) -> float:
-    """Pairs of registers, given as positions in reals. Their lanes are paired by ``steps``."""
+def turn_pairs(x: Array, y: Array, factors: Array, pairs: Any, sine: float, steps: int) -> float:
+    """Turn registers with their partners, whose lanes are paired by ``steps``.
+
+    ``pairs`` has bits of positions in reals: those that are set, those that vary, those in which
+    partners differ, and those that give a sign.
+    """
     (first, free, far, signs), lanes = pairs, width(x)
     stay_i, slope_i = read(factors, 0), read(factors, lanes)
     stay_j, slope_j = read(factors, 2 * lanes), read(factors, 3 * lanes)
@@ -140,10 +152,10 @@ def _gate(
     pairs = 2 * first, 2 * inside & -lanes & ~controls & ~(far & -far), far, signs
     # With a constant, the two usual cases are compiled without the branches of `_reordered`.
     if steps == 0:
-        return _turn_pairs(x, y, factors, pairs, sine, 0)
+        return turn_pairs(x, y, factors, pairs, sine, 0)
     if steps == 1:
-        return _turn_pairs(x, y, factors, pairs, sine, 1)
-    return _turn_pairs(x, y, factors, pairs, sine, steps)
+        return turn_pairs(x, y, factors, pairs, sine, 1)
+    return turn_pairs(x, y, factors, pairs, sine, steps)
 
 
 @njit(cache=True, nogil=True)
@@ -158,8 +170,7 @@ def _tiles(
     last: int,
 ) -> Array:
     """One run on the tiles ``first:last``. With a costate, its gates go in the reverse order."""
-    derivatives, factors = np.zeros(len(masks)), np.ones(6 * width(x), x.dtype)
-    factors[5 * width(x) :] = -1  # the last two registers are the signs
+    derivatives, factors = np.zeros(len(masks)), blank_factors(x)
     cosines, sines = np.cos(angles), np.sin(angles)
     outside, corner = (len(x) // 2 - 1) & ~inside, 0
     for tile in range(last):
@@ -168,7 +179,7 @@ def _tiles(
             mask, unit = masks[k], units[k]
             if (corner ^ mask[3]) & mask[2] & outside == 0:
                 string = (corner | mask[3]) & -(width(x) // 2)
-                _set_factors(factors, mask, string, unit, cosines[k])
+                set_factors(factors, mask, string, unit, cosines[k])
                 derivatives[k] += _gate(
                     x, y, factors, mask, string, inside, unit.imag != 0, sines[k]
                 )
@@ -200,5 +211,7 @@ def apply(
         inside = varying & len(state) - 1
         work = partial(_tiles, x, y, *(table[gates] for table in tables), inside)
         size = 1 << inside.bit_count()
-        derivatives[gates] = sum(in_parts(work, len(state) // size, size * len(angles[gates])))
+        derivatives[gates] = sum(
+            in_parts(work, len(state) // size, size * len(angles[gates]), shares=SHARES)
+        )
     return derivatives

@@ -24,7 +24,7 @@ from qhybrid.simulator.kernels.crossings import cross_block
 from qhybrid.simulator.kernels.mirror import rotate_stretch
 from qhybrid.simulator.kernels.registers import REGISTER_BYTES
 from qhybrid.simulator.kernels.shifts import Shift, shift_of, shift_rows, shift_stretch
-from qhybrid.simulator.kernels.threads import in_parts
+from qhybrid.simulator.kernels.threads import SHARES, in_parts
 from qhybrid.support.types import Array
 
 #: A tile of the state and one of its costate fill half of a 1 MiB cache.
@@ -85,7 +85,7 @@ def _sweep_blocks(
                 elif layer < layers:
                     rotate_block(a, 2, cosines[layer], sines[layer])
             if layer < len(turns):
-                by_turn[layer] += rotate_stretch(x, y, turns[layer], own >> 2, own + size >> 2)
+                by_turn[layer] += rotate_stretch(x, y, turns[layer], own, size)
     return derivatives, by_gamma, by_turn
 
 
@@ -178,7 +178,7 @@ def sweep(
         rows = 1 << group.stop - group.start
         size, together = max(rows * _LEAST_ROW_BYTES, TILE_BYTES // 2) // x.itemsize, 1
         work = partial(_sweep_rows, x, y, size, pitch, *gates)
-    parts = in_parts(work, len(x) // (together * size), 2 * together * size)
+    parts = in_parts(work, len(x) // (together * size), 2 * together * size, shares=SHARES)
     by_angle, by_gamma, by_turn = (reduce(operator.add, sums) for sums in zip(*parts, strict=True))
     return Derivatives(by_angle[::sign, ::-1], by_gamma, by_turn[::sign])
 

@@ -5,6 +5,7 @@ its fallback layer aborts the process when two callers enter at once, as JAX's t
 """
 
 import os
+from collections import deque
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from functools import cache
@@ -14,6 +15,9 @@ import numba
 
 #: Waking a thread costs about as much as a pass over this many amplitudes.
 GRAIN = 2**16
+#: The parts for each core where parts cost no memory. A core that wakes late or runs slowly takes fewer.
+SHARES = 8
+_GRAINS_A_SHARE = 8
 
 
 def thread_count() -> int:
@@ -29,27 +33,37 @@ def _pool(process: int) -> ThreadPoolExecutor:
     return ThreadPoolExecutor(thread_count(), thread_name_prefix="qhybrid")
 
 
-def in_parts(work: Callable[[int, int], Any], count: int, weight: int = 1) -> list[Any]:
+def in_parts(
+    work: Callable[[int, int], Any], count: int, weight: int = 1, shares: int = 1
+) -> list[Any]:
     """The results of ``work(first, last)`` on ranges that cover ``count`` items of ``weight``.
 
-    The ranges follow from the machine's cores, so that fewer threads give the same sums.
+    The ranges follow from the machine's cores, so that fewer threads give the same sums. Long
+    work has up to ``shares`` of them for each core.
     """
     if count * weight < 2 * GRAIN:
         return [work(0, count)]
-    threads = thread_count()
-    parts = min(
-        max(numba.config.NUMBA_DEFAULT_NUM_THREADS, threads), count * weight // GRAIN, count
-    )
+    threads, grains = thread_count(), count * weight // GRAIN
+    cores = max(numba.config.NUMBA_DEFAULT_NUM_THREADS, threads)
+    parts = min(cores * min(max(grains // (cores * _GRAINS_A_SHARE), 1), shares), grains, count)
     if parts < 2:
         return [work(0, count)]
-    cuts, lanes = [count * part // parts for part in range(parts + 1)], min(threads, parts)
+    results: list[Any] = [None] * parts
+    waiting = deque(range(parts))
 
-    def lane(number: int) -> list[Any]:
-        lane_parts = range(parts * number // lanes, parts * (number + 1) // lanes)
-        return [work(*cuts[part : part + 2]) for part in lane_parts]
+    def take_parts() -> None:
+        while True:
+            try:
+                part = waiting.popleft()
+            except IndexError:
+                return
+            results[part] = work(count * part // parts, count * (part + 1) // parts)
 
-    others = [_pool(os.getpid()).submit(lane, number) for number in range(1, lanes)]
-    return lane(0) + [result for other in others for result in other.result()]
+    others = [_pool(os.getpid()).submit(take_parts) for _ in range(1, min(threads, parts))]
+    take_parts()
+    for other in others:
+        other.result()
+    return results
 
 
 def over_slices(

@@ -11,6 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from qhybrid.simulator.angles import Picked, fixed
+from qhybrid.simulator.kernels import mirror
 from qhybrid.simulator.kernels.threads import over_slices
 from qhybrid.simulator.program import Pass, Program, Repeat, Step
 from qhybrid.simulator.spaces import FullSpace
@@ -37,7 +38,7 @@ class Mirrored(Step):
                 Product() as start,
                 Repeat(layers, (Phase(spectrum, gamma), YLayer() as mixer)),
                 ZLayer(),
-            ) if len(mixer.qubits) == count > 2 and spectrum.half:
+            ) if len(mixer.qubits) == count > mirror.FEWEST_QUBITS and spectrum.half:
                 rest, quarter = np.arange(count - 1), fixed(np.full(count - 1, np.pi / 2))
                 factors = start.factors[1:].copy()
                 factors[0] *= abs(start.factors[0, 0])  # qubit 0's two RZ cancel

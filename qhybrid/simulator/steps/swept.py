@@ -32,10 +32,10 @@ class FirstQubitTurn(Step):
         self.angle.pull(run.data, layer, np.array([self.scale * derivative]), run.gradient)
 
     def forward(self, run: Pass, state: Array, layer: int) -> None:
-        mirror.rotate(state, self.value(run, layer))
+        mirror.rotate(state, state[:0], self.value(run, layer))
 
     def backward(self, run: Pass, state: Array, costate: Array, layer: int) -> None:
-        self.pull(run, layer, mirror.unrotate(state, costate, self.value(run, layer)))
+        self.pull(run, layer, mirror.rotate(state, costate, self.value(run, layer)))
 
 
 class _Sweep(NamedTuple):
