@@ -268,10 +268,10 @@ class LayersRule(Rule):
     def first_steps(self, context: Context, origin: Origin) -> list[Step]:
         whole = super().first_steps(context, origin)
         match whole:
-            case [Product() as start, ZLayer(_, qubits), SweptLayers(), _]:
+            case [Product() as start, ZLayer(_, qubits), SweptLayers() as layers, _]:
                 factors = start.factors.copy()  # an X layer's fixed RZ(π/2) join the product state
                 factors[qubits] *= np.exp([-0.25j * np.pi, 0.25j * np.pi])
-                whole[:2] = [Product(factors)]
+                whole[:3] = [replace(layers, start=Product(factors))]
         uniform = origin == Origin.uniform(self.count, None, None)
         mirrored = Mirrored.of(Program(context.space, tuple(whole))) if uniform else None
         return [mirrored] if mirrored else whole

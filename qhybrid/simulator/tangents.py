@@ -143,6 +143,12 @@ def _repeat(tangents: Tangents, step: Repeat, rows: Rows, layer: int) -> None:
             tangents.apply(part, rows, inner)
 
 
+def _swept(tangents: Tangents, step: SweptLayers, rows: Rows, layer: int) -> None:
+    if step.start:
+        tangents.apply(step.start, rows, layer)
+    _repeat(tangents, step, rows, layer)
+
+
 def _mirrored(tangents: Tangents, step: Mirrored, rows: Rows, layer: int) -> None:
     for part in step.whole.steps:
         tangents.apply(part, rows, layer)
@@ -155,7 +161,7 @@ _RULES: dict[type, Callable[[Tangents, Any, Rows, int], None]] = {
     Amplified: _copy_axis,
     Mirrored: _mirrored,
     Repeat: _repeat,
-    SweptLayers: _repeat,
+    SweptLayers: _swept,
     Phase: _phase,
     YLayer: _rotations,
     FewRY: _rotations,

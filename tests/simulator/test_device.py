@@ -279,7 +279,7 @@ def test_layers_on_interpolated_costs_equal_the_plain_ones(
     assert bool(calls) == interpolated
 
 
-@pytest.mark.parametrize("nodes", [3, 4, 5, 6])
+@pytest.mark.parametrize("nodes", [5, 6, 7, 8])
 def test_qaoa_on_half_of_the_state_equals_the_gates(nodes, monkeypatch):
     calls, rotate = [], mirror.rotate
     monkeypatch.setattr(mirror, "rotate", lambda *args: calls.append(1) or rotate(*args))

@@ -8,10 +8,12 @@ from qhybrid.simulator.angles import Slots
 from qhybrid.simulator.buffers import aligned
 from qhybrid.simulator.kernels import pairs, phases, products, reflections, rotations, shifts
 from qhybrid.simulator.kernels.threads import in_parts
-from qhybrid.simulator.program import Pass, Repeat
+from qhybrid.simulator.program import Pass, Program, Repeat
+from qhybrid.simulator.spaces import FullSpace
 from qhybrid.simulator.spectrum import Spectrum
 from qhybrid.simulator.steps.diagonal import Phase
 from qhybrid.simulator.steps.one_qubit import YLayer
+from qhybrid.simulator.steps.sources import Product
 from qhybrid.simulator.steps.swept import FirstQubitTurn, SweptLayers
 from tests.reference import Y, Z, cvar, rotation
 
@@ -157,6 +159,16 @@ def test_swept_layers_equal_a_phase_and_a_mixer_in_turn(
     monkeypatch.setattr(rotations, "TILE_BYTES", 2**30)  # one tile, which is never copied
     for found, expected in zip(swept, outcome(Repeat, complex), strict=True):
         assert np.abs(found - expected).max() < 100 * np.finfo(dtype).eps * np.abs(expected).max()
+
+
+def test_the_first_sweep_prepares_a_product_state(monkeypatch):
+    monkeypatch.setattr(rotations, "TILE_BYTES", 2**14)
+    start = Product(random_state(26, 0).reshape(13, 2))
+    spectrum = Spectrum(np.arange(2**13) % 7.0, lambda at: 0)
+    steps = (Phase(spectrum, Slots(np.array(0))), YLayer(13, np.arange(13), Slots(np.arange(13))))
+    run, space = Pass(np.linspace(0.3, 2, 13), complex), FullSpace(13)
+    found = Program(space, (SweptLayers(2, steps, start),)).forward(run)
+    np.testing.assert_allclose(found, Program(space, (start, Repeat(2, steps))).forward(run))
 
 
 @pytest.mark.parametrize("size", [1, 3, 11, 2**17 + 5])

@@ -12,6 +12,7 @@ from typing import Any
 from numba import njit
 
 from qhybrid.simulator.kernels.crossings import cross_block
+from qhybrid.simulator.kernels.prefetching import fetch_some
 from qhybrid.simulator.kernels.registers import (
     exchanged,
     filled,
@@ -91,9 +92,11 @@ def _rotate_eight(x: Array, i: int, stride: int, v: Any, across: Any, within: An
 
 
 @njit(cache=True, nogil=True, _nrt=False)
-def _pass(x: Array, stride: int, across: Any, within: Any) -> None:
+def _pass(x: Array, stride: int, across: Any, within: Any, ahead: Any) -> None:
     for start in range(0, len(x), 8 * stride):
         for i in range(start, start + stride, width(x)):
+            if ahead is not None:
+                fetch_some(ahead)
             _rotate_eight(x, i, stride, read_eight(x, i, stride), across, within)
 
 
@@ -135,8 +138,8 @@ def _by_numbers(x: Array, cosines: Array, sines: Array) -> None:
 
 
 @njit(cache=True, nogil=True, _nrt=False)
-def rotate_block(x: Array, stride: int, cosines: Array, sines: Array) -> None:
-    """Rotate in place."""
+def rotate_block(x: Array, stride: int, cosines: Array, sines: Array, ahead: Any = None) -> None:
+    """Rotate in place, and meanwhile fetch what a `lookahead` points to."""
     count = len(cosines)
     trig = (cosines, sines)
     done = 0
@@ -148,12 +151,12 @@ def rotate_block(x: Array, stride: int, cosines: Array, sines: Array) -> None:
         inner = inner_qubits(x)
         within, owed = _shears(x, trig, 0, 0, inner, owed)
         across, owed = _shears(x, trig, inner, inner, count, owed)
-        _pass(x, width(x), across, within)
+        _pass(x, width(x), across, within, None)
         done = inner + 3
     for first in range(done, count, 3):
         bit = min(first, count - 3)  # the last pass overlaps the one before
         across, owed = _shears(x, trig, bit, first, count, owed)
-        _pass(x, int(stride * 2.0**bit), across, None)
+        _pass(x, int(stride * 2.0**bit), across, None, ahead)
 
 
 @njit(cache=True, nogil=True, _nrt=False)

@@ -23,7 +23,8 @@ def outer(factors: Array) -> Array:
 
 
 @njit(cache=True, nogil=True)
-def _fill(x: Array, high: Array, low: Array) -> None:
+def fill(x: Array, high: Array, low: Array) -> None:
+    """Overwrite ``x`` with the outer product. It and ``low`` are real views."""
     for row in range(len(high)):
         factor = vector(high[row].real, high[row].imag, high[row].real, high[row].imag)
         for i in range(0, len(low), 4):
@@ -35,7 +36,7 @@ def prepare(state: Array, factors: Array) -> None:
     half = len(factors) // 2
     high, low = outer(factors[:half]), outer(factors[half:]).view(float)
     rows = state.view(state.real.dtype).reshape(len(high), -1)
-    in_parts(lambda a, b: _fill(rows[a:b].ravel(), high[a:b], low), len(high), len(low) // 2)
+    in_parts(lambda a, b: fill(rows[a:b].ravel(), high[a:b], low), len(high), len(low) // 2)
 
 
 @njit(cache=True, nogil=True, fastmath=True)

@@ -15,6 +15,7 @@ from typing import NamedTuple
 import numpy as np
 from numba import njit
 
+from qhybrid.simulator.kernels import products
 from qhybrid.simulator.kernels.butterflies import (
     move_rows,
     rotate_block,
@@ -22,6 +23,7 @@ from qhybrid.simulator.kernels.butterflies import (
 )
 from qhybrid.simulator.kernels.crossings import cross_block
 from qhybrid.simulator.kernels.mirror import rotate_stretch
+from qhybrid.simulator.kernels.prefetching import lookahead
 from qhybrid.simulator.kernels.registers import REGISTER_BYTES
 from qhybrid.simulator.kernels.shifts import Shift, shift_of, shift_rows, shift_stretch
 from qhybrid.simulator.kernels.threads import SHARES, in_parts
@@ -62,14 +64,17 @@ def _sweep_blocks(
     shift: Shift,
     shift_at: int,
     turns: Array,
+    product: tuple[Array, Array],
     first: int,
     last: int,
 ) -> tuple[Array, float, Array]:
     """Tiles ``first:last`` of the last qubits, of ``size`` reals each.
 
     Each row of ``cosines`` is a layer, and the shift comes after ``shift_at`` of them. With
-    ``turns``, each tile goes together with its mirror image.
+    ``turns``, each tile goes together with its mirror image. Unless the two tables of ``product``
+    are empty, each tile is first filled from them.
     """
+    high, low = product
     derivatives, by_gamma, by_turn = np.zeros(cosines.shape), 0.0, np.zeros(len(turns))
     layers = len(cosines)
     for own in range(first * size, last * size, size):
@@ -78,6 +83,8 @@ def _sweep_blocks(
             for side in range(2 if len(turns) else 1):
                 start = starts[side]
                 a, b = x[start : start + size], y[start : start + size]
+                if layer == 0 and len(low):
+                    products.fill(a, high[start // len(low) : (start + size) // len(low)], low)
                 if layer == shift_at:
                     by_gamma += shift_stretch(x, y, shift, start, start + size)
                 if layer < layers and len(y):
@@ -87,6 +94,13 @@ def _sweep_blocks(
             if layer < len(turns):
                 by_turn[layer] += rotate_stretch(x, y, turns[layer], own, size)
     return derivatives, by_gamma, by_turn
+
+
+@njit(cache=True, nogil=True)
+def _lookahead(x: Array, shift: Shift, first: int, size: int, row: int, pitch: int) -> Array:
+    if len(shift.levels):
+        return lookahead(x, shift.levels, first, size, row, pitch)
+    return lookahead(x, shift.costs, first, size, row, pitch)
 
 
 @njit(cache=True, nogil=True)
@@ -120,6 +134,8 @@ def _sweep_rows(
     left = count if shift_at == layers else max(count - 3, done if layers == 1 else 0)
     for index in range(first, last):
         start = (index * row & pitch - 1) + ((index * row & -pitch) << count)
+        place = start + row, size, row, pitch
+        aheads = _lookahead(x, shift, *place), _lookahead(y, shift, *place)
         for whole, tile in pairs:
             if len(tile):
                 move_rows(whole[start:], pitch, tile, row, row, 0, 3 - done, cosines[0], sines[0])
@@ -129,10 +145,10 @@ def _sweep_rows(
             if layer == layers:
                 break
             low, high = done if layer == 0 else 0, left if layer == layers - 1 else count
-            for _, tile in pairs:
-                if len(tile):
-                    rotate_block(tile, row << low, cosines[layer, low:high], sines[layer, low:high])
+            trig = cosines[layer, low:high], sines[layer, low:high]
+            rotate_block(a, row << low, trig[0], trig[1], aheads[0])
             if len(y):
+                rotate_block(b, row << low, trig[0], trig[1], aheads[1])
                 cross_block(a, b, row, derivatives[layer])
         for whole, tile in pairs:
             if len(tile):
@@ -157,6 +173,7 @@ def sweep(
     angles: Array,
     shift: Shift | None = None,
     turns: Array = _NO_TURNS,
+    factors: Array | None = None,
 ) -> Derivatives:
     """Rotate a group by each row of ``angles`` in turn, with ``shift`` before the last row.
 
@@ -164,6 +181,7 @@ def sweep(
 
     Args:
         turns: For the first group of several: an angle of `mirror` to go with each row.
+        factors: For that group too: those of a product state to begin with, in place of ``state``.
     """
     x, y = state.view(state.real.dtype), costate.view(state.real.dtype)
     sign = -1 if len(y) else 1
@@ -173,7 +191,9 @@ def sweep(
     pitch = len(x) >> group.stop
     if pitch == 2:
         size, together = len(x) >> group.start, 2 if len(turns) else 1
-        work = partial(_sweep_blocks, x, y, size, *gates, sign * turns[::sign])
+        work = partial(
+            _sweep_blocks, x, y, size, *gates, sign * turns[::sign], _tables(factors, group)
+        )
     else:
         rows = 1 << group.stop - group.start
         size, together = max(rows * _LEAST_ROW_BYTES, TILE_BYTES // 2) // x.itemsize, 1
@@ -181,6 +201,14 @@ def sweep(
     parts = in_parts(work, len(x) // (together * size), 2 * together * size, shares=SHARES)
     by_angle, by_gamma, by_turn = (reduce(operator.add, sums) for sums in zip(*parts, strict=True))
     return Derivatives(by_angle[::sign, ::-1], by_gamma, by_turn[::sign])
+
+
+def _tables(factors: Array | None, group: slice) -> tuple[Array, Array]:
+    """A product state as the outer product of two tables, of which the second is within a tile."""
+    if factors is None:
+        return np.empty(0, complex), np.empty(0)
+    split = max(len(factors) // 2, group.start)
+    return products.outer(factors[:split]), products.outer(factors[split:]).view(float)
 
 
 @cache

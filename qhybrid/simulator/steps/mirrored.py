@@ -13,7 +13,7 @@ import numpy as np
 from qhybrid.simulator.angles import Picked, fixed
 from qhybrid.simulator.kernels import mirror
 from qhybrid.simulator.kernels.threads import over_slices
-from qhybrid.simulator.program import Pass, Program, Repeat, Step
+from qhybrid.simulator.program import Pass, Program, Step
 from qhybrid.simulator.spaces import FullSpace
 from qhybrid.simulator.steps.diagonal import Phase
 from qhybrid.simulator.steps.one_qubit import YLayer, ZLayer
@@ -35,8 +35,9 @@ class Mirrored(Step):
         count = whole.space.qubits
         match whole.steps:
             case (
-                Product() as start,
-                Repeat(layers, (Phase(spectrum, gamma), YLayer() as mixer)),
+                SweptLayers(
+                    layers, (Phase(spectrum, gamma), YLayer() as mixer), Product() as start
+                ),
                 ZLayer(),
             ) if len(mixer.qubits) == count > mirror.FEWEST_QUBITS and spectrum.half:
                 rest, quarter = np.arange(count - 1), fixed(np.full(count - 1, np.pi / 2))
@@ -49,8 +50,7 @@ class Mirrored(Step):
                     FirstQubitTurn(Picked(mixer.angles, count, order[:1]), mixer.scale),
                 )
                 steps = (
-                    Product(factors),
-                    SweptLayers(layers, layer),
+                    SweptLayers(layers, layer, Product(factors)),
                     ZLayer(count - 1, rest, quarter, -1),
                 )
                 return cls(whole, Program(FullSpace(count - 1), steps))

@@ -15,7 +15,8 @@ from qhybrid.simulator.kernels import mirror, rotations
 from qhybrid.simulator.program import Pass, Repeat, Step
 from qhybrid.simulator.steps.diagonal import Phase
 from qhybrid.simulator.steps.one_qubit import YLayer
-from qhybrid.support.types import Array
+from qhybrid.simulator.steps.sources import Product
+from qhybrid.support.types import Array, Tensor
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,13 +55,24 @@ class _Sweep(NamedTuple):
 class SweptLayers(Repeat):
     """The steps are a `Phase`, a `YLayer`, and perhaps a `FirstQubitTurn`."""
 
+    #: As a first step: the fixed product state that it begins with, which its first sweep prepares.
+    start: Product | None = None
+
     def forward(self, run: Pass, state: Array, layer: int) -> None:
         if len(rotations.groups(state)) == 1:
+            if self.start:
+                self.start.forward(run, state, layer)
             return super().forward(run, state, layer)
         angles, turns = self._angles(run)
+        factors = self.start.factors if self.start else None
         for group, layers, turned, shifted in self._sweeps(state):
             shift = None if shifted is None else self._phase.shift(run, shifted, undo=False)
-            rotations.sweep(state, state[:0], group, angles[layers], shift, turns[turned])
+            rotations.sweep(state, state[:0], group, angles[layers], shift, turns[turned], factors)
+            factors = None
+
+    def plain(self, run: Pass, state: Tensor, layer: Tensor) -> Tensor:
+        before = self.start.plain(run, state, layer).astype(run.dtype) if self.start else state
+        return super().plain(run, before, layer)
 
     def backward(self, run: Pass, state: Array, costate: Array, layer: int) -> None:
         if len(rotations.groups(state)) == 1:
