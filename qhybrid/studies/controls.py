@@ -160,12 +160,12 @@ def _loss_of_spins(
 
 
 def _controlled_spins(
-    readout: NodeReadout, gains: list[Array | None], batch: Params, fraction: float
+    readout: NodeReadout, memories: list[Array | None], batch: Params, fraction: float
 ) -> tuple[Array, Params, Array, Bits]:
-    """``gains`` has an entry for each point, which is renewed. A control is never resumed."""
+    """``memories`` has an entry for each point, which is renewed. A control is never resumed."""
     step, rows = cast(AmplitudeControl, readout.cut_loss).step, batch["leanings"]
-    found = [step(row, fraction, own) for row, own in zip(rows, gains, strict=True)]
-    losses, gradients, cuts, gains[:] = zip(*found, strict=True)
+    found = [step(row, fraction, own) for row, own in zip(rows, memories, strict=True)]
+    losses, gradients, cuts, memories[:] = zip(*found, strict=True)
     bits = bits_of_cut(rows > 0, readout.problem.size)
     costs = readout.uncut_cost - np.array(cuts)
     return np.array(losses), {"leanings": np.array(gradients)}, costs, bits

@@ -22,7 +22,8 @@ GRAPH = weighted_graph(13, 2)
 PROBLEM = qh.MaxCut(GRAPH)
 
 
-def test_a_step_follows_the_formulas_with_exact_and_with_drawn_probabilities():
+@pytest.mark.parametrize("best_cut", [-100, 100])
+def test_a_step_follows_the_formulas_with_exact_and_with_drawn_probabilities(best_cut):
     rng = np.random.default_rng(0)
     counts, gains = rng.multinomial(4000, rng.dirichlet(np.full(16, 20.0))), rng.uniform(0.5, 2, 13)
     probabilities, matrix = counts / 4000, nx.to_numpy_array(GRAPH)
@@ -30,15 +31,17 @@ def test_a_step_follows_the_formulas_with_exact_and_with_drawn_probabilities():
     rate, places = 1.5 * 16 / 0.23, 1.5 * (16 * probabilities[:13] - 1) / 0.23
     inside = places.clip(-1, 1)
     assert 2 < (inside == places).sum() < 11
-    pushes = 0.38 * gains * (matrix @ inside) / np.linalg.norm(matrix, axis=1)
+    best = np.append(rng.choice([-1, 1], 13), best_cut)
+    pushes = 0.38 * gains * (matrix @ inside / np.linalg.norm(matrix, axis=1) - 0.04 * best[:13])
     by_place = pushes + 0.243 * inside + 0.26 * (places - inside)
     after = gains + 0.0105 * gains * (1.4 - np.minimum(places**2, 3)) + 0.0165 * (1 - gains)
     cut = nx.cut_size(GRAPH, np.flatnonzero(places > 0), weight="weight")
+    after = np.append(after, best if best_cut > cut else [*np.where(places > 0, 1, -1), cut])
 
     readout = CONTROL.build(PROBLEM).readout
     drawn = Distribution.of_samples(np.repeat(full_space(4).bits(np.arange(16)), counts, axis=0))
     for output in (Distribution(full_space(4), probabilities), drawn):
-        at = readout.recalling(gains).evaluate([output], 1.0)
+        at = readout.recalling(np.append(gains, best)).evaluate([output], 1.0)
         np.testing.assert_allclose(at.derivatives(0, output), np.pad(rate * by_place, (0, 3)))
         np.testing.assert_allclose(at.memory, after)
         assert at.cost + readout.cost_offset == pytest.approx(-cut) == PROBLEM.cost(at.bits)
@@ -53,7 +56,7 @@ def test_the_models_loss_is_that_of_a_first_step():
     np.testing.assert_allclose(gradient["weights"], expected["weights"], atol=1e-10)
 
 
-def test_a_resumed_run_keeps_its_gains(tmp_path):
+def test_a_resumed_run_keeps_its_memory(tmp_path):
     whole, path = qh.solve(PROBLEM, CONTROL, steps=20), tmp_path / "run.json"
     qh.solve(PROBLEM, CONTROL, steps=20, checkpoint=path, max_circuits=whole.circuits // 2)
     assert qh.solve(PROBLEM, CONTROL, steps=20, checkpoint=path).history == whole.history

@@ -1,7 +1,8 @@
 """Bifurcation in which each node's force has a gain, which holds its swing at a common amplitude.
 
 A node that its neighbours leave undecided is pushed ever harder, which shakes the cut out of local
-optima. The idea is known from coherent Ising machines, as chaotic amplitude control.
+optima. The idea is known from coherent Ising machines, as chaotic amplitude control. A weak pull
+towards the best cut so far keeps the later steps near it.
 """
 
 from __future__ import annotations
@@ -62,10 +63,12 @@ _LAST = Control(
     leak=0.0165,
 )
 _START, _GROWTH = np.array(_FIRST), np.divide(_LAST, _FIRST)
+#: The pull grows evenly from 0 to this. One that is strong early holds on to a poor cut.
+_LAST_PULL = 0.04
 
 
 class AmplitudeControl(Swinging):
-    """As a function of the signals alone, it has the gains with which training begins: all 1."""
+    """As a function of the signals alone, it is as training begins: gains of 1, and no pull."""
 
     name = "amplitude-control"
 
@@ -77,11 +80,18 @@ class AmplitudeControl(Swinging):
         return jnp.sum(pushed + confinement(places, control.well, control.wall_stiffness))
 
     def step(
-        self, leanings: Array, fraction: float, gains: Array | None
+        self, leanings: Array, fraction: float, memory: Array | None
     ) -> tuple[float, Array, float, Array]:
-        """The loss, its derivative by each leaning, the cut, and the gains of the next step."""
-        gains = np.ones(len(leanings)) if gains is None else gains
-        return _kernel.step(*self._rows, leanings, gains, _START * _GROWTH**fraction)
+        """The loss, its derivative by each leaning, the cut, and the memory of the next step.
+
+        The memory is each node's gain, then its spin in the best cut so far, and last that cut's weight.
+        """
+        nodes = len(leanings)
+        memory = np.ones(nodes) if memory is None else memory
+        if len(memory) == nodes:  # no cut is known yet
+            memory = np.pad(memory, (0, nodes + 1))
+        control = _START * _GROWTH**fraction
+        return _kernel.step(*self._rows, leanings, memory, control, _LAST_PULL * fraction)
 
     @cached_property
     def slopes(self) -> Array:
@@ -97,14 +107,14 @@ class AmplitudeControl(Swinging):
 
 
 class ControlReadout(NodeReadout):
-    """For QEMC's encoding, where node i is basis state i. Its memory is the gains."""
+    """For QEMC's encoding, where node i is basis state i."""
 
-    #: The gains that the step before left. None stands for all 1.
-    gains: Array | None = None
+    #: What the step before left; see `AmplitudeControl.step`.
+    memory: Array | None = None
 
     def recalling(self, memory: Array) -> ControlReadout:
         recalled = copy.copy(self)
-        recalled.gains = memory
+        recalled.memory = memory
         return recalled
 
     def evaluate(self, outcome: devices.Outcome, fraction: float) -> devices.Evaluation:
@@ -116,7 +126,7 @@ class ControlReadout(NodeReadout):
             signals = output.probabilities @ self._members(0, output)
         leanings = self.encoding.leaning(signals)
         control = cast(AmplitudeControl, self.cut_loss)
-        loss, by_leaning, cut, gains = control.step(leanings, fraction, self.gains)
+        loss, by_leaning, cut, memory = control.step(leanings, fraction, self.memory)
 
         def derivatives(basis: int, drawn: devices.Distribution) -> Array:
             if not is_exact:
@@ -128,5 +138,5 @@ class ControlReadout(NodeReadout):
         bits = bits_of_cut(leanings > 0, self.problem.size)
         sampled = None if is_exact else output
         return devices.Evaluation(
-            loss, derivatives, bits, self.uncut_cost - cut, sampled, memory=gains
+            loss, derivatives, bits, self.uncut_cost - cut, sampled, memory=memory
         )
