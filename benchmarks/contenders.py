@@ -51,6 +51,7 @@ _PENNYLANE = {
     "X": qml.RX,
     "Y": qml.RY,
     "Z": qml.RZ,
+    "XX": qml.IsingXX,
     "ZZ": qml.IsingZZ,
     "ZZZ": qml.MultiRZ,
     "XY": qml.IsingXY,
@@ -186,7 +187,7 @@ def mindquantum(work: Workload) -> Pair:
     names = [f"a{k}" for k in range(len(angles(work.params)))]
     gate_angles = iter([*names, *work.fixed_angles])
     circuit = Circuit()
-    rotations = {"X": mq.RX, "Y": mq.RY, "Z": mq.RZ, "ZZ": mq.Rzz}
+    rotations = {"X": mq.RX, "Y": mq.RY, "Z": mq.RZ, "XX": mq.Rxx, "ZZ": mq.Rzz}
     for kind, wires in gates:
         if kind in ("NOT", "CNOT"):
             circuit += mq.X.on(wires[-1], wires[:-1])
@@ -234,6 +235,7 @@ def qsim(work: Workload) -> Pair:
         "X": cirq.X,
         "Y": cirq.Y,
         "Z": cirq.Z,
+        "XX": cirq.XX,
         "ZZ": cirq.ZZ,
         "XY": cirq.ISWAP,
         "PHASE": cirq.CZ,

@@ -104,6 +104,41 @@ def xy(qubits: int = 18) -> Workload:
     return _workload(problem, gates_of, (LAYERS, 2), gates, lambda a: anp.repeat(a, len(links), 1))
 
 
+def xx(qubits: int = 18) -> Workload:
+    """``RY`` and ``IsingXX`` layers, in which there is no structure to find."""
+    problem, links = _chain(qubits)
+
+    def gates_of(angles: Any) -> None:
+        for layer in angles:
+            for wire in range(qubits):
+                qml.RY(layer[wire], wire)
+            for place, link in enumerate(links):
+                qml.IsingXX(layer[qubits + place], link)
+
+    layer = [("Y", [q]) for q in range(qubits)] + [("XX", link) for link in links]
+    return _workload(problem, gates_of, (LAYERS, len(layer)), layer * LAYERS, lambda angles: angles)
+
+
+def vqe(qubits: int = 18) -> Workload:
+    """Excitation gates, and the energy of a Heisenberg chain. Only whole QNodes can run it."""
+    problem, links = _chain(qubits)
+    energy = qml.sum(*(pauli(a) @ pauli(b) for a, b in links for pauli in (qml.X, qml.Y, qml.Z)))
+
+    def function(params: Any) -> Any:
+        qml.BasisState(np.arange(qubits) % 2, range(qubits))
+        for singles, doubles in params["angles"]:
+            for wire in range(qubits - 3):
+                qml.SingleExcitation(singles[wire], [wire, wire + 3])
+                qml.DoubleExcitation(doubles[wire], [wire, wire + 2, wire + 1, wire + 3])
+        return qml.expval(energy)
+
+    def by_hand() -> Any:
+        raise SystemExit("vqe runs only beside simulators that are marked qml.grad.")
+
+    params = {"angles": np.random.default_rng(0).uniform(0.2, 1, (LAYERS, 2, qubits - 3))}
+    return Workload(problem, None, params, qubits, by_hand, function=function)
+
+
 def qft(qubits: int = 18, *, written_out: bool = False) -> Workload:
     """RY on each qubit, and then ``qml.QFT`` or its gates."""
 

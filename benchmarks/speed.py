@@ -29,11 +29,14 @@ MAKERS = {
     "qml.qaoa": plain.library_qaoa,
     "ry+cnot": plain.ry_and_cnots,
     "xy": plain.xy,
+    "xx": plain.xx,
+    "vqe": plain.vqe,
     "qft": plain.qft,
     "qft.gates": partial(plain.qft, written_out=True),
 }
-PLAIN = ["qml.qaoa-20", "ry+cnot-18", "xy-18", "qft-18", "qft.gates-18"]
-SMALL = ["qml.qaoa-8", "ry+cnot-8", "ry+cnot-12"]
+PLAIN = ["qml.qaoa-20", "ry+cnot-18", "xy-18", "xx-18", "qft-18", "qft.gates-18"]
+#: These compare whole QNodes under ``qml.grad``.
+BY_QNODE = ["qml.qaoa-8", "ry+cnot-8", "ry+cnot-12", "qft.gates-12", "vqe-8", "vqe-12", "vqe-18"]
 WORKLOADS = [
     "qaoa-20",
     "qaoa-22",
@@ -43,15 +46,15 @@ WORKLOADS = [
     "cbqoa",
     "walk-20",
     *PLAIN,
-    *SMALL,
+    *BY_QNODE,
 ]
 #: Of the usual workloads, those that each of these can run within about ten seconds a call.
 ONLY = {
-    "qhybrid, qml.grad": PLAIN + SMALL,
-    "lightning.qubit, qml.grad": SMALL,
+    "qhybrid, qml.grad": PLAIN + BY_QNODE,
+    "lightning.qubit, qml.grad": BY_QNODE,
     "qhybrid, 32 bits": ["qaoa-20", "qemc"],
     "qhybrid, plain JAX": ["qaoa-20", "qemc", "cbqoa"],
-    "lightning.qubit": [name for name in WORKLOADS if "22" not in name],
+    "lightning.qubit": [name for name in WORKLOADS if "22" not in name and name not in BY_QNODE],
     "Qulacs": ["qaoa-20", "ising-20", "qemc", "cbqoa", *PLAIN[1:]],
     "MindQuantum": ["qaoa-20", "ising-20", *PLAIN],
     "qsim, 32 bits": ["qaoa-20", "ising-20", *PLAIN],
