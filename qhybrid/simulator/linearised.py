@@ -11,9 +11,9 @@ from pennylane.measurements import ExpectationMP, MeasurementProcess, Probabilit
 from pennylane.operation import Operator
 
 from qhybrid.simulator import observables
-from qhybrid.simulator.frameworks import is_trained, value_of
+from qhybrid.simulator.frameworks import is_trained
 from qhybrid.simulator.measurements import diagonal_cost, is_diagonal, is_read_whole
-from qhybrid.simulator.pauli_means import PauliMeans, is_pauli_mean
+from qhybrid.simulator.pauli_means import PauliMeans, is_pauli_mean, is_pauli_sum
 from qhybrid.simulator.simulation import Simulation
 from qhybrid.simulator.spaces import FullSpace
 from qhybrid.support.types import Array
@@ -60,11 +60,8 @@ def is_covered(measurement: MeasurementProcess, wires: qml.wires.Wires) -> bool:
 
 def _is_fixed_and_hermitian(op: Operator) -> bool:
     """Not a projector, whose matrix can be as large as the square of the state."""
-    if any(map(is_trained, op.data)):
-        return False
-    if op.pauli_rep:
-        return not any(np.imag(value_of(weight)) for weight in op.pauli_rep.values())
-    return isinstance(op, qml.Hermitian | qml.SparseHamiltonian)
+    is_matrix = isinstance(op, qml.Hermitian | qml.SparseHamiltonian)
+    return not any(map(is_trained, op.data)) if is_matrix else is_pauli_sum(op)
 
 
 def _from_the_state(

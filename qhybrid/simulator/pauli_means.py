@@ -7,6 +7,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from pennylane.measurements import ExpectationMP, MeasurementProcess
+from pennylane.operation import Operator
 from pennylane.pauli import PauliSentence
 from pennylane.wires import Wires
 
@@ -19,13 +20,23 @@ from qhybrid.support.types import Array, Tensor
 
 #: The amplitudes of a block. Its table of signs then fits the cache.
 _BLOCK = 128
+#: Products of operators leave imaginary parts as small as this in a Hermitian one.
+_ROUNDING = 1e-14
 
 
 def is_pauli_mean(measurement: MeasurementProcess) -> bool:
-    """Whether it is the mean of a sum of Pauli words whose weights are not trained."""
-    if not isinstance(measurement, ExpectationMP) or measurement.obs is None:
+    """Whether it is the mean of an observable that `is_pauli_sum`."""
+    observable = measurement.obs
+    is_mean = isinstance(measurement, ExpectationMP) and observable is not None
+    return is_mean and is_pauli_sum(observable)
+
+
+def is_pauli_sum(op: Operator) -> bool:
+    """Whether it is a sum of Pauli words, with weights that are real and not trained."""
+    if not op.pauli_rep or any(map(is_trained, op.data)):
         return False
-    return bool(measurement.obs.pauli_rep) and not any(map(is_trained, measurement.obs.data))
+    others = [weight for weight in op.pauli_rep.values() if not isinstance(weight, float)]
+    return all(abs(value_of(weight).imag) < _ROUNDING for weight in others)
 
 
 class PauliMeans:

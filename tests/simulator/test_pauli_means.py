@@ -99,3 +99,12 @@ def test_jax_differentiates_the_means_in_either_mode(jacobian):
     expected = qml.jacobian(values("default.qubit", entangled, measured))(qml.numpy.array(POINT))
     found = jax.jit(jacobian(values("qhybrid.qubit", entangled, measured)))(POINT)
     np.testing.assert_allclose(found, expected, atol=1e-12)
+
+
+def test_an_operator_that_is_not_hermitian_keeps_its_imaginary_part():
+    def measured():
+        return [qml.expval(X("a") @ Y("a") + X("b"))]
+
+    expected = values("default.qubit", entangled, measured)(POINT)
+    assert abs(expected.imag) > 0.01
+    np.testing.assert_allclose(values("qhybrid.qubit", entangled, measured)(POINT), expected)
