@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 
 from qhybrid.errors import InputError
 from qhybrid.plots.style import RED, new_axes
-from qhybrid.simulator.bridge import double_precision
+from qhybrid.simulator.precision import double_precision
 from qhybrid.support.checks import finite_array, unknown, whole_number
 from qhybrid.support.types import Array, Params
 from qhybrid.training.model import Model

@@ -5,8 +5,7 @@ come from a twin in plain JAX, which is traced only if one of them is asked for.
 """
 
 from collections.abc import Callable, Sequence
-from contextlib import AbstractContextManager
-from typing import Any, NoReturn
+from typing import NoReturn
 
 import jax
 import jax.numpy as jnp
@@ -21,12 +20,6 @@ from qhybrid.support.types import Array, Tensor
 
 #: Fills its first arguments, the outputs, from the others.
 Filler = Callable[..., None]
-
-
-def double_precision() -> AbstractContextManager[object]:
-    """A context in which JAX computes in 64 bits, leaving its global setting alone."""
-    home: Any = jax if hasattr(jax, "enable_x64") else jax.experimental  # it moved in JAX 0.8
-    return home.enable_x64(True)  # noqa: FBT003
 
 
 def on_host(fill: Filler, outputs: list[Tensor], *inputs: Tensor) -> list[Tensor]:

@@ -10,7 +10,7 @@ import pennylane as qml
 from pennylane.tape import QuantumScript
 
 from qhybrid.simulator import frameworks
-from qhybrid.simulator.bridge import double_precision
+from qhybrid.simulator.precision import double_precision
 from qhybrid.simulator.rebinding import parameters_of, with_parameters
 from qhybrid.support.types import Array, Tensor
 

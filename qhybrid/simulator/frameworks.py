@@ -17,7 +17,7 @@ import pennylane as qml
 from autograd.extend import defvjp_argnums, primitive
 from autograd.tracer import getval, isbox
 
-from qhybrid.simulator.bridge import double_precision
+from qhybrid.simulator.precision import double_precision
 from qhybrid.support.types import Array, Tensor
 
 

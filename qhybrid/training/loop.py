@@ -12,7 +12,8 @@ import numpy as np
 
 from qhybrid.devices.outcomes import Distribution
 from qhybrid.errors import InputError, TrainingError
-from qhybrid.simulator.bridge import double_precision, on_host
+from qhybrid.simulator.bridge import on_host
+from qhybrid.simulator.precision import double_precision
 from qhybrid.support.lazy import optax
 from qhybrid.support.types import Array, Bits, Counts, Params, Record, Tensor
 from qhybrid.training.optimizers import (

@@ -26,8 +26,8 @@ from qhybrid.devices.runners.base import PlacedCircuit, Runner
 from qhybrid.devices.runners.choice import choose_runner
 from qhybrid.devices.runners.stateless import StatelessRunner
 from qhybrid.errors import InputError
-from qhybrid.simulator.bridge import double_precision
 from qhybrid.simulator.frameworks import ArrayFunction, call, value_of
+from qhybrid.simulator.precision import double_precision
 from qhybrid.support.checks import real_number, unknown, whole_number
 from qhybrid.support.types import Array, Bits, Layout, Params, Solution, Tensor
 from qhybrid.training.custom_loss import LossFunction
