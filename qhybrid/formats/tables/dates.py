@@ -28,9 +28,11 @@ def _moment(text: str, form: str) -> datetime:
         return datetime(1899, 12, 30) + timedelta(float(text))
     clock = _CLOCK.search(text)
     day = _FILLER.sub("", text[: clock.start()] if clock else text).lower().replace("sept ", "sep ")
-    if form == "%Y%m%d" and len(day) != 8:
+    spaced = " ".join(re.split(r"[-/., ]+", day)).strip()
+    # strptime keeps only five forms compiled, so it is spared those that cannot fit.
+    if len(spaced.split()) < len(form.split()) or (form == "%Y%m%d" and len(day) != 8):
         raise ValueError(text)
-    moment = datetime.strptime(" ".join(re.split(r"[-/., ]+", day)).strip(), form)
+    moment = datetime.strptime(spaced, form)
     if clock is None:
         return moment
     hour = int(clock[1]) % 12 + 12 * (clock[4].lower() == "pm") if clock[4] else int(clock[1])
