@@ -34,8 +34,12 @@ class Distribution(NamedTuple):
     @classmethod
     def of_samples(cls, samples: Bits) -> "Distribution":
         """The distinct strings among rows of bits, and their frequencies."""
-        words, counts = np.unique(pack(samples), axis=0, return_counts=True)
-        return cls(ListedSpace(samples.shape[1], words), counts / len(samples), len(samples))
+        packed = pack(samples)
+        # NumPy sorts numbers far faster than rows, even rows of one number.
+        axis = None if packed.shape[1] == 1 else 0
+        words, counts = np.unique(packed, axis=axis, return_counts=True)
+        space = ListedSpace(samples.shape[1], words.reshape(len(counts), packed.shape[1]))
+        return cls(space, counts / len(samples), len(samples))
 
     def counts(self) -> Counts | None:
         """How often each string was drawn; None if the probabilities are exact."""
