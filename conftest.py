@@ -1,5 +1,6 @@
 """Shared by the tests and by the examples in docstrings."""
 
+import gc
 import os
 from pathlib import Path
 
@@ -15,6 +16,8 @@ os.environ.setdefault(
 )
 # pytest's workers already fill the cores, so more threads in BLAS or Lightning only slow them down.
 os.environ.setdefault("OMP_NUM_THREADS", "1")
+# Each full collection walks through all that the libraries hold, so they are made rare.
+gc.set_threshold(50_000, 20, 100)
 
 
 @pytest.fixture(autouse=True)

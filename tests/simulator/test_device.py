@@ -274,7 +274,8 @@ def test_layers_on_interpolated_costs_equal_the_plain_ones(
     )
     params = fast.init() | {"gamma": gamma * np.array([1, -0.6, 0.8])}
     np.testing.assert_allclose(fast.qnode(params), plain.qnode(params), rtol=1e-10, atol=1e-16)
-    ours, theirs = (jax.tree.leaves(jax.grad(model.loss)(params)) for model in (fast, plain))
+    ours = jax.tree.leaves(jax.grad(fast.loss)(params))
+    theirs = jax.tree.leaves(jax.jit(jax.grad(plain.loss))(params))
     np.testing.assert_allclose(np.hstack(ours), np.hstack(theirs), atol=1e-10)
     assert bool(calls) == interpolated
 

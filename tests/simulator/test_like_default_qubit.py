@@ -42,6 +42,7 @@ def on_both(function, *arguments, gradient=False, **options):
     return [(jax.grad(node) if gradient else node)(*arguments) for node in nodes]
 
 
+@pytest.mark.filterwarnings("ignore::numpy.exceptions.ComplexWarning")  # autograd's, at any real()
 @pytest.mark.parametrize("seed", range(6))
 def test_random_gates_labels_and_measurements(seed):
     labels = [["a", 3, -1, "q"], [2, 0, 3, 1]][seed % 2]
@@ -63,12 +64,16 @@ def test_random_gates_labels_and_measurements(seed):
             qml.expval(qml.Hermitian(np.array([[1, 2j], [-2j, 0.5]]), d)),
         )
 
-    angles, found = jnp.asarray(np.random.default_rng(seed).normal(size=25)), []
-    for name in ("qhybrid.qubit", "default.qubit"):
-        node = qml.QNode(circuit, qml.device(name, wires=labels))
-        value, pull = jax.vjp(lambda point, node=node: jnp.hstack(node(point)), angles)
-        found.append(np.append(value, pull(jnp.linspace(1, 2, 7))))
-    np.testing.assert_allclose(*found, atol=1e-10)
+    angles, weights = np.random.default_rng(seed).normal(size=25), np.linspace(1, 2, 7)
+    ours, theirs = (
+        qml.QNode(circuit, qml.device(name, wires=labels))
+        for name in ("qhybrid.qubit", "default.qubit")
+    )
+    value, pull = jax.vjp(lambda point: jnp.hstack(ours(point)), jnp.asarray(angles))
+    np.testing.assert_allclose(value, np.hstack(theirs(angles)), atol=1e-10)
+    # By autograd, because JAX would compile each of default.qubit's gates.
+    expected = qml.grad(lambda point: qml.numpy.hstack(theirs(point)) @ weights)
+    np.testing.assert_allclose(pull(weights)[0], expected(qml.numpy.array(angles)), atol=1e-10)
 
 
 @pytest.mark.parametrize("grouping", [None, "qwc"])

@@ -139,7 +139,10 @@ def test_a_few_wires_of_a_long_chain_have_probabilities_and_sampled_means():
         near = qnode(8, lambda read=read: qml.probs(read), "default.qubit")
         wide = qnode(60, lambda read=read: qml.probs(read), "qhybrid.qubit")
         np.testing.assert_allclose(wide(x), near(x), atol=1e-12)
-    gradients = [jax.grad(lambda x, f=f: f(x)[5])(x[:, :1]) for f in (wide, near)]
+    gradients = (
+        jax.jit(jax.grad(lambda x: wide(x)[5]))(x[:, :1]),
+        qml.grad(lambda x: near(x)[5])(qml.numpy.array(x[:, :1])),
+    )
     np.testing.assert_allclose(*gradients, atol=1e-10)
     means = [
         qnode(width, lambda: qml.expval(qml.X(0) @ qml.Z(1)), name, shots)(x)

@@ -57,7 +57,12 @@ def test_defaults_find_the_optimum_from_a_random_start(instance):
 
 @pytest.mark.parametrize(
     "algorithm",
-    [qh.CBQOA(start="random", rounds=1, alpha=1), qh.GroverQAOA(), qh.QAOA(layers=2), qh.QEMC()],
+    [
+        qh.CBQOA(start="random", rounds=1, alpha=1),
+        qh.GroverQAOA(),
+        qh.QAOA(layers=2),
+        qh.QEMC(layers=2),
+    ],
     ids=lambda a: a.name,
 )
 def test_training_is_the_same_on_every_device(algorithm):

@@ -153,6 +153,9 @@ def test_a_run_that_kills_its_process_stops_nothing_else(tmp_path):
 @pytest.mark.filterwarnings("ignore")  # Dask leaves sockets and coroutines behind a killed worker
 def test_a_dask_cluster_survives_a_killed_worker(tmp_path):
     distributed = pytest.importorskip("distributed")
+    # A classical method spares each worker the import of PennyLane.
+    slow = Slow([(0, 1, 1.5), (1, 2, -0.5), (2, 3, 2), (0, 3, 0.7)])
+    study = {"instances": [slow], "seeds": 12, "algorithm": [{"name": "greedy"}]}
     settings = {
         "n_workers": 2,
         "threads_per_worker": 1,
@@ -173,11 +176,12 @@ def test_a_dask_cluster_survives_a_killed_worker(tmp_path):
                 os.kill(min(workers.values()), signal.SIGKILL)
 
         qh.run_study(
-            GENERATED, tmp_path / "dask", scheduler=cluster.scheduler_address, progress=kill_one
+            study, tmp_path / "dask", scheduler=cluster.scheduler_address, progress=kill_one
         )
         assert min(workers.values()) not in client.run(os.getpid, on_error="ignore").values()
-    qh.run_study(GENERATED, tmp_path / "alone")
+    qh.run_study(study, tmp_path / "alone")
     assert table(tmp_path / "dask") == table(tmp_path / "alone")
+    assert [row["error"] for row in table(tmp_path / "dask")] == [""] * 12
 
 
 @pytest.mark.filterwarnings("ignore")
