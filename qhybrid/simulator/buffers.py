@@ -8,7 +8,7 @@ from numpy.typing import DTypeLike
 
 from qhybrid.support.types import Array
 
-_CACHE_LINE, _PAGE = 64, 4096
+CACHE_LINE, _PAGE = 64, 4096
 #: The system takes longer to map fresh pages than a layer takes to run on them. So blocks of these
 #: sizes are kept; smaller ones are cheap, and larger ones would tie up too much.
 _KEPT_BYTES = range(2**19, 2**26 + _PAGE + 1)
@@ -21,7 +21,7 @@ def aligned(size: int, dtype: DTypeLike, beside: Array | None = None) -> Array:
     It starts at another place in its page than ``beside``, or the two would evict each other.
     """
     raw = _block(size * np.dtype(dtype).itemsize + _PAGE)
-    place = 0 if beside is None else _address(beside) + 9 * _CACHE_LINE & -_CACHE_LINE
+    place = 0 if beside is None else _address(beside) + 9 * CACHE_LINE & -CACHE_LINE
     skip = (place - _address(raw)) % _PAGE
     return raw[skip : skip + len(raw) - _PAGE].view(dtype)
 

@@ -13,13 +13,13 @@ from numba.core.base import BaseContext
 from numba.core.typing import Context, Signature
 from numba.extending import intrinsic
 
+from qhybrid.simulator.buffers import CACHE_LINE
 from qhybrid.simulator.kernels.registers import REGISTER_BYTES
 from qhybrid.simulator.kernels.simd import Intrinsic
 from qhybrid.support.types import Array
 
 #: The entries of a lookahead, all in bytes of the state. A byte of its table stands for 2^sparsity.
 _DONE, _SIZE, _ROW_BITS, _PITCH, _STATE, _TABLE, _SPARSITY = range(7)
-_CACHE_LINE = 64
 
 
 @intrinsic
@@ -57,7 +57,7 @@ def fetch_some(ahead: Array) -> None:
     done, bits = ahead[_DONE], ahead[_ROW_BITS]
     if done < ahead[_SIZE]:
         offset = (done >> bits) * ahead[_PITCH] + (done & (1 << bits) - 1)
-        for line in range(0, 2 * REGISTER_BYTES, _CACHE_LINE):
+        for line in range(0, 2 * REGISTER_BYTES, CACHE_LINE):
             _prefetch(ahead[_STATE] + offset + line)
         _prefetch(ahead[_TABLE] + (offset >> ahead[_SPARSITY]))
         ahead[_DONE] = done + 2 * REGISTER_BYTES

@@ -31,10 +31,15 @@ def fill(x: Array, high: Array, low: Array) -> None:
             store(x, row * len(low) + i, times(factor, load(low, i)))
 
 
+def tables(factors: Array, least_high: int = 0) -> tuple[Array, Array]:
+    """The two tables that `fill` takes. The first covers half the qubits, or ``least_high`` if more."""
+    split = max(len(factors) // 2, least_high)
+    return outer(factors[:split]), outer(factors[split:]).view(float)
+
+
 def prepare(state: Array, factors: Array) -> None:
     """Overwrite ``state`` with the product state whose qubit q has the amplitudes factors[q]."""
-    half = len(factors) // 2
-    high, low = outer(factors[:half]), outer(factors[half:]).view(float)
+    high, low = tables(factors)
     rows = state.view(state.real.dtype).reshape(len(high), -1)
     in_parts(lambda a, b: fill(rows[a:b].ravel(), high[a:b], low), len(high), len(low) // 2)
 

@@ -36,6 +36,7 @@ _MOST_ROW_BITS, _LEAST_ROW_BYTES = 9, 1024
 #: Added to the place of a costate's tile, so that it and the state's fall in different cache sets.
 _SKEW = 80
 _NO_TURNS = np.zeros(0)
+_NO_PRODUCT = np.empty(0, complex), np.empty(0)
 
 
 def groups(state: Array) -> list[slice]:
@@ -191,9 +192,9 @@ def sweep(
     pitch = len(x) >> group.stop
     if pitch == 2:
         size, together = len(x) >> group.start, 2 if len(turns) else 1
-        work = partial(
-            _sweep_blocks, x, y, size, *gates, sign * turns[::sign], _tables(factors, group)
-        )
+        # The table of the low qubits must fit within a tile.
+        product = _NO_PRODUCT if factors is None else products.tables(factors, group.start)
+        work = partial(_sweep_blocks, x, y, size, *gates, sign * turns[::sign], product)
     else:
         rows = 1 << group.stop - group.start
         size, together = max(rows * _LEAST_ROW_BYTES, TILE_BYTES // 2) // x.itemsize, 1
@@ -201,14 +202,6 @@ def sweep(
     parts = in_parts(work, len(x) // (together * size), 2 * together * size, shares=SHARES)
     by_angle, by_gamma, by_turn = (reduce(operator.add, sums) for sums in zip(*parts, strict=True))
     return Derivatives(by_angle[::sign, ::-1], by_gamma, by_turn[::sign])
-
-
-def _tables(factors: Array | None, group: slice) -> tuple[Array, Array]:
-    """A product state as the outer product of two tables, of which the second is within a tile."""
-    if factors is None:
-        return np.empty(0, complex), np.empty(0)
-    split = max(len(factors) // 2, group.start)
-    return products.outer(factors[:split]), products.outer(factors[split:]).view(float)
 
 
 @cache

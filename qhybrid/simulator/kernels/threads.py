@@ -45,7 +45,8 @@ def in_parts(
         return [work(0, count)]
     threads, grains = thread_count(), count * weight // GRAIN
     cores = max(numba.config.NUMBA_DEFAULT_NUM_THREADS, threads)
-    parts = min(cores * min(max(grains // (cores * _GRAINS_A_SHARE), 1), shares), grains, count)
+    parts_a_core = min(max(grains // (cores * _GRAINS_A_SHARE), 1), shares)
+    parts = min(cores * parts_a_core, grains, count)
     if parts < 2:
         return [work(0, count)]
     results: list[Any] = [None] * parts
