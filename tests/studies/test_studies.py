@@ -185,7 +185,7 @@ def test_a_dask_cluster_survives_a_killed_worker(tmp_path):
 
 
 @pytest.mark.filterwarnings("ignore")
-def test_an_interrupted_study_on_dask_keeps_what_has_finished_and_withdraws_the_rest(tmp_path):
+def test_dask_runs_circuits_and_an_interruption_keeps_what_has_finished_and_no_more(tmp_path):
     distributed = pytest.importorskip("distributed")
     loopback = "127.0.0.1:0"
     settings = {"host": "127.0.0.1", "protocol": "tcp://", "dashboard_address": None}
@@ -199,6 +199,9 @@ def test_an_interrupted_study_on_dask_keeps_what_has_finished_and_withdraws_the_
         distributed.LocalCluster(processes=False, **settings) as cluster,
         distributed.Client(cluster) as client,
     ):
+        qh.run_study(GENERATED, tmp_path / "dask", scheduler=client)
+        qh.run_study(GENERATED, tmp_path / "alone")
+        assert table(tmp_path / "dask") == table(tmp_path / "alone")
         assert_an_interruption_keeps_what_has_finished(tmp_path / "kept", scheduler=client)
         slow = {"instances": [Slow([(0, 1)])], "algorithm": [{"name": "random"}], "seeds": 99}
         with pytest.raises(KeyboardInterrupt) as caught:  # its traceback keeps the futures alive
