@@ -25,7 +25,7 @@ _ROUNDING = 1e-14
 
 
 def is_pauli_mean(measurement: MeasurementProcess) -> bool:
-    """Whether it is the mean of an observable that `is_pauli_sum`."""
+    """Whether it is the mean of a sum of Pauli words with real, untrained weights."""
     observable = measurement.obs
     is_mean = isinstance(measurement, ExpectationMP) and observable is not None
     return is_mean and is_pauli_sum(observable)

@@ -17,11 +17,11 @@ def double_precision() -> AbstractContextManager[object]:
 
 
 def _convert_arrays_for_each_precision() -> None:
-    """Mend JAX 0.9, which keeps its conversion of a NumPy array whatever the precision becomes.
+    """Make JAX 0.9 convert a NumPy array again after the precision has changed.
 
-    While a compiled function holds a table in 32 bits, the same table in 64 would be rounded or raise
-    an error. Tables outlive a call in PennyLane's caches and the user's code too, so copying our own
-    would not be enough.
+    JAX reuses an array's first conversion for as long as a compiled function holds it, which raises
+    an error in the other precision. PennyLane and users keep arrays too, so copying our own would
+    not be enough.
     """
     handlers = getattr(dtypes, "canonicalize_value_handlers", {})
     if np.ndarray not in handlers:

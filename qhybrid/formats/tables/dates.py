@@ -29,7 +29,7 @@ def _moment(text: str, form: str) -> datetime:
     clock = _CLOCK.search(text)
     day = _FILLER.sub("", text[: clock.start()] if clock else text).lower().replace("sept ", "sep ")
     spaced = " ".join(re.split(r"[-/., ]+", day)).strip()
-    # strptime keeps only five forms compiled, so it is spared those that cannot fit.
+    # strptime caches only five forms and is slow on others, so rule out those that cannot fit.
     if len(spaced.split()) < len(form.split()) or (form == "%Y%m%d" and len(day) != 8):
         raise ValueError(text)
     moment = datetime.strptime(spaced, form)

@@ -15,6 +15,7 @@ FEWEST_QUBITS = 4
 def rotate_stretch(x: Array, y: Array, angle: float, first: int, size: int) -> float:
     """Turn a tile of ``size`` reals and its mirror image, in ``y`` too unless that is empty."""
     every, lanes, factors = len(x) // 2 - 1, width(x), blank_factors(x)
+    # −i·Y⊗…⊗Y takes a string with an even number of ones to `unit` times its complement.
     unit, rest = -1j, every
     while rest:
         unit, rest = unit * 1j, rest >> 1

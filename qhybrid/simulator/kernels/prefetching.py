@@ -53,7 +53,7 @@ def lookahead(x: Array, table: Array, first: int, size: int, row: int, pitch: in
 
 @njit(cache=True, forceinline=True)
 def fetch_some(ahead: Array) -> None:
-    """Two registers' worth. A pass calls it for each eight, and so fetches a quarter of a tile."""
+    """Fetch two registers. A pass does so for every eight that it rotates: a quarter of a tile."""
     done, bits = ahead[_DONE], ahead[_ROW_BITS]
     if done < ahead[_SIZE]:
         offset = (done >> bits) * ahead[_PITCH] + (done & (1 << bits) - 1)

@@ -15,7 +15,8 @@ import numba
 
 #: Waking a thread costs about as much as a pass over this many amplitudes.
 GRAIN = 2**16
-#: The parts for each core where parts cost no memory. A core that wakes late or runs slowly takes fewer.
+#: Several parts for each core let a quick core take over from a slow one. This many suit work whose
+#: parts need no memory of their own.
 SHARES = 8
 _GRAINS_A_SHARE = 8
 

@@ -55,7 +55,7 @@ class _Sweep(NamedTuple):
 class SweptLayers(Repeat):
     """The steps are a `Phase`, a `YLayer`, and perhaps a `FirstQubitTurn`."""
 
-    #: As a first step: the fixed product state that it begins with, which its first sweep prepares.
+    #: If the layers open the circuit: the fixed product state that their first sweep prepares.
     start: Product | None = None
 
     def forward(self, run: Pass, state: Array, layer: int) -> None:
