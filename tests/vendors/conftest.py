@@ -3,6 +3,10 @@ import time
 
 import pytest
 
+# These helpers need the plugins. Searching them for docstring examples would fail where those are
+# not installed, and leave half-imported modules that stop the tests from skipping.
+collect_ignore = ["amazon.py", "ibm.py", "servers.py"]
+
 
 @pytest.fixture(autouse=True)
 def pauses(monkeypatch, tmp_path):
