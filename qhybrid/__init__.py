@@ -6,5 +6,9 @@ The names listed here are the public interface, with those of ``qhybrid.template
 
 import lazy_loader
 
+from qhybrid.support import forks as _forks
+
 __getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)
-__version__ = "0.4.0"
+__version__ = "0.5.0"
+
+_forks.guard_forks()

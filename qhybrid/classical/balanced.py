@@ -7,13 +7,13 @@ It swaps only within the bits that ``group`` marks.
 import heapq
 
 import numpy as np
-from numba import njit
 
 from qhybrid.classical.spins import Couplings, change_of, flip
+from qhybrid.support.compiling import njit
 from qhybrid.support.types import Array, Bits
 
 
-@njit(cache=True, nogil=True)
+@njit(nogil=True)
 def chain_pass(couplings: Couplings, fields: Array, bits: Bits, group: Array, least: float) -> bool:
     """Flip the best one and the best zero in turn, each bit once, and keep the best stretch of that.
 
@@ -52,13 +52,13 @@ def chain_pass(couplings: Couplings, fields: Array, bits: Bits, group: Array, le
     return kept > 0
 
 
-@njit(cache=True, _nrt=False)
+@njit(_nrt=False)
 def _swap_change(couplings: Couplings, fields: Array, bits: Bits, spin: int, other: int) -> float:
     """A call of its own, because numba cannot inline `change_of` twice into one loop."""
     return change_of(couplings, fields, bits, spin, other)
 
 
-@njit(cache=True, nogil=True)
+@njit(nogil=True)
 def swap_pass(
     couplings: Couplings, fields: Array, bits: Bits, group: Array, zeros: Array, least: float
 ) -> bool:

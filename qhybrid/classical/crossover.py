@@ -1,14 +1,14 @@
 """The compiled part of the genetic algorithm."""
 
 import numpy as np
-from numba import njit
 
 from qhybrid.costs.kernels import changed_bits
 from qhybrid.costs.terms import MoveArrays
+from qhybrid.support.compiling import njit
 from qhybrid.support.types import Array, Bits
 
 
-@njit(cache=True, nogil=True)
+@njit(nogil=True)
 def cross_and_mutate(
     moves: MoveArrays, children: Bits, mates: Bits, tries: Array, rng: np.random.Generator
 ) -> None:

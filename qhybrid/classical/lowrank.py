@@ -1,8 +1,8 @@
 """The cut relaxation at low rank, by exact minimisation over one vector at a time."""
 
 import numpy as np
-from numba import njit
 
+from qhybrid.support.compiling import njit
 from qhybrid.support.limits import require_memory
 from qhybrid.support.types import Array, SparseMatrix
 
@@ -28,7 +28,7 @@ def solve(weights: SparseMatrix, *, balanced: bool) -> Array:
     return vectors
 
 
-@njit(cache=True, nogil=True, fastmath=True)
+@njit(nogil=True, fastmath=True)
 def _sweep(
     starts: Array,
     others: Array,

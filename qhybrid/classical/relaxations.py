@@ -52,7 +52,7 @@ def _relax_cut_exactly(weights: Array, *, balanced: bool) -> Array:
     # Each vector v gives a constraint on vᵀ·X·v. Those of the basis fix the diagonal at 1, and a
     # vector of ones bounds the sum of all entries.
     vectors = np.vstack([basis, np.ones((int(balanced and not reduced), basis.shape[1]))])
-    rows = sparse.vstack([sparse.kron(row[None], row[None], format="csr") for row in vectors])
+    rows = sparse.vstack([sparse.csr_array(np.outer(row, row).reshape(1, -1)) for row in vectors])
     objective = (basis.T @ weights @ basis).ravel()
     programme = conic.Programme(basis.shape[1], objective, rows, np.ones(len(vectors)), size)
     inner, _ = conic.solve(programme, by_interior_point=size <= conic.MOST_FOR_CLARABEL)

@@ -4,14 +4,14 @@ A move that is not taken then costs a few products, and not a pass over its term
 """
 
 import numpy as np
-from numba import njit
 
+from qhybrid.support.compiling import njit
 from qhybrid.support.types import Array, Bits
 
 Couplings = tuple[Array, Array, Array]
 
 
-@njit(cache=True, inline="always")
+@njit(inline="always")
 def change_of(couplings: Couplings, fields: Array, bits: Bits, spin: int, partner: int) -> float:
     """What flipping ``spin``, or swapping it with ``partner``, adds to the cost; NaN for no move."""
     change = (4.0 * bits[spin] - 2.0) * fields[spin]
@@ -28,7 +28,7 @@ def change_of(couplings: Couplings, fields: Array, bits: Bits, spin: int, partne
     return change + (4.0 * bits[partner] - 2.0) * fields[partner] - 4.0 * shared
 
 
-@njit(cache=True, inline="always")
+@njit(inline="always")
 def flip(couplings: Couplings, fields: Array, bits: Bits, spin: int) -> None:
     starts, others, weights = couplings
     step = 4.0 * bits[spin] - 2.0
@@ -37,7 +37,7 @@ def flip(couplings: Couplings, fields: Array, bits: Bits, spin: int) -> None:
         fields[others[entry]] += step * weights[entry]
 
 
-@njit(cache=True, nogil=True)
+@njit(nogil=True)
 def gains(couplings: Couplings, fields: Array, bits: Bits, spins: Array, partners: Array) -> Array:
     """f(z) − f(τ z) for every move τ."""
     found = np.empty(len(spins))
@@ -47,7 +47,7 @@ def gains(couplings: Couplings, fields: Array, bits: Bits, spins: Array, partner
     return found
 
 
-@njit(cache=True, nogil=True, _nrt=False)
+@njit(nogil=True, _nrt=False)
 def metropolis(
     couplings: Couplings,
     fields: Array,

@@ -2,13 +2,13 @@
 
 import atexit
 import gc
-import sys
 from typing import Annotated
 
 import typer
 
 import qhybrid
 from qhybrid.cli import circuit, compare, solve, study
+from qhybrid.cli.encoding import spell_out_missing_characters
 from qhybrid.cli.failures import reporting_failures
 from qhybrid.cli.help import GroupedCommand
 
@@ -48,9 +48,7 @@ def _options(
 
 def main() -> None:
     """The entry point."""
-    for stream in (sys.stdout, sys.stderr):  # a label may not fit the terminal's encoding
-        if hasattr(stream, "reconfigure"):
-            stream.reconfigure(errors="backslashreplace")
+    spell_out_missing_characters()
     # Importing PennyLane makes a million objects. Scanning them, now and at exit, takes seconds.
     gc.set_threshold(200_000, 20, 100)
     atexit.register(gc.freeze)

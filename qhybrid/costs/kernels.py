@@ -1,7 +1,6 @@
 """Compiled loops over the terms of a cost and over moves."""
 
 import numpy as np
-from numba import njit
 
 from qhybrid.costs.terms import (
     EXCESS,
@@ -14,12 +13,13 @@ from qhybrid.costs.terms import (
     MoveArrays,
     Terms,
 )
+from qhybrid.support.compiling import njit
 from qhybrid.support.types import Array, Bits
 
 _BLOCK = 256
 
 
-@njit(cache=True, _nrt=False)
+@njit(_nrt=False)
 def _packed(kind: int, form: float, tables: Array, table_start: int) -> float:
     """`packed.py` describes the table."""
     fields = int(form)
@@ -38,14 +38,14 @@ def _packed(kind: int, form: float, tables: Array, table_start: int) -> float:
     return largest if kind == LARGEST else 1.0 if largest > 0 else 0.0
 
 
-@njit(cache=True, inline="always")
+@njit(inline="always")
 def _shape(kind: int, form: float, tables: Array, table_start: int) -> float:
     if kind >= LARGEST:
         return _packed(kind, form, tables, table_start)
     return _plain_shape(kind, form, tables, table_start)
 
 
-@njit(cache=True, inline="always")
+@njit(inline="always")
 def _plain_shape(kind: int, form: float, tables: Array, table_start: int) -> float:
     if kind == PARITY:
         return 1.0 - 2.0 * (int(form) & 1)
@@ -60,7 +60,7 @@ def _plain_shape(kind: int, form: float, tables: Array, table_start: int) -> flo
     return tables[table_start + int(form)]
 
 
-@njit(cache=True, nogil=True)
+@njit(nogil=True)
 def evaluate(terms: Terms, rows: Bits) -> Array:
     """The sum of the terms for each row. Blocks are transposed so that the loops vectorise."""
     starts, bits, coefficients, offsets, weights, kinds, table_starts, tables = terms
@@ -85,7 +85,7 @@ def evaluate(terms: Terms, rows: Bits) -> Array:
     return total
 
 
-@njit(cache=True, nogil=True)
+@njit(nogil=True)
 def shape_forms(terms: Terms, rows: Array, forms: Array) -> None:
     """Replace values of the linear forms of the terms ``rows`` by the terms' unweighted values."""
     for row in range(len(rows)):
@@ -94,7 +94,7 @@ def shape_forms(terms: Terms, rows: Array, forms: Array) -> None:
             forms[row, i] = _shape(kind, forms[row, i], terms.tables, table_start)
 
 
-@njit(cache=True, nogil=True)
+@njit(nogil=True)
 def walsh_hadamard(values: Array) -> None:
     """The unnormalised Walsh-Hadamard transform of each row, in place."""
     for row in values:
@@ -112,7 +112,7 @@ def walsh_hadamard(values: Array) -> None:
 
 
 # _nrt=False drops reference counting, which otherwise takes most of the time of these loops.
-@njit(cache=True, _nrt=False)
+@njit(_nrt=False)
 def changed_bits(moves: MoveArrays, move: int, bits: Bits, changed: Array) -> int:
     """Write the bits that ``move`` would flip into ``changed``, and return their number."""
     for entry in range(moves.control_starts[move], moves.control_starts[move + 1]):
@@ -130,7 +130,7 @@ def changed_bits(moves: MoveArrays, move: int, bits: Bits, changed: Array) -> in
     return count
 
 
-@njit(cache=True, _nrt=False)
+@njit(_nrt=False)
 def flip(
     terms: Terms, incidence: Incidence, bits: Bits, forms: Array, changed: Array, count: int
 ) -> float:
@@ -150,7 +150,7 @@ def flip(
     return change
 
 
-@njit(cache=True, nogil=True)
+@njit(nogil=True)
 def move_gains(
     terms: Terms, incidence: Incidence, moves: MoveArrays, bits: Bits, forms: Array
 ) -> Array:
@@ -164,7 +164,7 @@ def move_gains(
     return gains
 
 
-@njit(cache=True, nogil=True)
+@njit(nogil=True)
 def metropolis(
     terms: Terms,
     incidence: Incidence,

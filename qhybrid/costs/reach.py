@@ -7,11 +7,11 @@ sorting the words sorts the strings.
 from collections.abc import Callable
 
 import numpy as np
-from numba import njit
 
 from qhybrid.costs.moves import Moves
 from qhybrid.costs.terms import MoveArrays, row_owners
 from qhybrid.errors import TooLargeError
+from qhybrid.support.compiling import njit
 from qhybrid.support.limits import available_memory, require_memory, state_limit
 from qhybrid.support.types import Array, Bits
 
@@ -92,12 +92,12 @@ def _control_masks(moves: Moves, width: int) -> tuple[Array, Array]:
     return masks, values
 
 
-@njit(cache=True, inline="always")
+@njit(inline="always")
 def _flag(bit: int) -> np.uint64:
     return _ONE << np.uint64(63 - (bit & 63))
 
 
-@njit(cache=True, inline="always")
+@njit(inline="always")
 def _apply(
     moves: MoveArrays, masks: Array, values: Array, move: int, states: Array, row: int, out: Array
 ) -> int:
@@ -120,7 +120,7 @@ def _apply(
     return 0
 
 
-@njit(cache=True, inline="always")
+@njit(inline="always")
 def _slot(states: Array, slots: Array, string: Array) -> int:
     """Where ``string`` is, or belongs, in an open-addressed hash table."""
     mixed = np.uint64(0)
@@ -145,13 +145,13 @@ def _index(states: Array, capacity: int) -> Array:
 
 
 # _nrt=False drops reference counting, which otherwise takes most of the time of these loops.
-@njit(cache=True, nogil=True, _nrt=False)
+@njit(nogil=True, _nrt=False)
 def _fill(states: Array, slots: Array) -> None:
     for row in range(len(states)):
         slots[_slot(states, slots, states[row])] = row
 
 
-@njit(cache=True, nogil=True, _nrt=False)
+@njit(nogil=True, _nrt=False)
 def _explore(
     moves: MoveArrays,
     masks: Array,
@@ -176,7 +176,7 @@ def _explore(
     return count, explored
 
 
-@njit(cache=True, nogil=True, _nrt=False)
+@njit(nogil=True, _nrt=False)
 def _pairs(
     moves: MoveArrays,
     masks: Array,

@@ -24,7 +24,8 @@ def _convert_arrays_for_each_precision() -> None:
     not be enough.
     """
     handlers = getattr(dtypes, "canonicalize_value_handlers", {})
-    if np.ndarray not in handlers:
+    # From JAX 0.10 it is no dict but answers to every key, so that searching it would never end.
+    if not isinstance(handlers, dict) or np.ndarray not in handlers:
         return
     convert = handlers[np.ndarray]
 

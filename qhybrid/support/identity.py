@@ -191,7 +191,9 @@ def _class_parts(kind: type) -> list[Any]:
     if is_library(kind):
         return [kind.__module__, *parts]
     for name, member in vars(kind).items():
-        is_bookkeeping = name.startswith(("__", "_abc_")) and not isinstance(member, FunctionType)
+        # From Python 3.14, a class keeps its annotations as a function.
+        is_method = isinstance(member, FunctionType) and not name.startswith("__annotate")
+        is_bookkeeping = name.startswith(("__", "_abc_")) and not is_method
         if not is_bookkeeping and not type(member).__name__.endswith(("descriptor", "getter")):
             parts += [name, member]
     return [*parts, kind.__bases__]

@@ -4,12 +4,23 @@ PennyLane records gates on one stack for the whole process, so two threads that 
 once corrupt it. The simulator's caches are shared too.
 """
 
+import os
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 
 _LOCK = threading.Lock()
 _thread = threading.local()
+
+
+def _free_after_fork() -> None:
+    """Another thread that held the lock is not in the child, and would never release it."""
+    if _LOCK.locked() and not getattr(_thread, "holds_lock", False):
+        _LOCK.release()
+
+
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=_free_after_fork)
 
 
 @contextmanager

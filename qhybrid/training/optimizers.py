@@ -109,7 +109,7 @@ def _needs(
     batch = {name: np.zeros((1, *shape)) for name, shape in shapes}
     state = jax.eval_shape(partial(_initialise, optimizer), batch)
     count = sum(map(np.size, batch.values()))
-    for metrics in (None, np.zeros((1, count, count))):
+    for metrics in (None, jax.ShapeDtypeStruct((1, count, count), np.result_type(float))):
         try:
             _update.eval_shape(optimizer, no_line_search, batch, state, np.zeros(1), batch, metrics)
         except NeedsMetricError:

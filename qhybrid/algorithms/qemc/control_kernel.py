@@ -1,8 +1,8 @@
 """One step of amplitude control, in a single pass over the edges."""
 
 import numpy as np
-from numba import njit
 
+from qhybrid.support.compiling import njit
 from qhybrid.support.types import Array
 
 #: A node far beyond its wall counts as this squared place, so that its gain stays positive.
@@ -11,7 +11,7 @@ _LARGEST_SQUARE = 3.0
 _LARGEST_GAIN = 30.0
 
 
-@njit(cache=True, nogil=True, fastmath={"reassoc", "contract"})
+@njit(nogil=True, fastmath={"reassoc", "contract"})
 def step(
     starts: Array,
     neighbours: Array,

@@ -9,8 +9,6 @@ lowest qubit first.
 
 from typing import Any
 
-from numba import njit
-
 from qhybrid.simulator.kernels.crossings import cross_block
 from qhybrid.simulator.kernels.prefetching import fetch_some
 from qhybrid.simulator.kernels.registers import (
@@ -22,13 +20,14 @@ from qhybrid.simulator.kernels.registers import (
     width,
     write,
 )
+from qhybrid.support.compiling import njit
 from qhybrid.support.types import Array
 
 #: The cosines are applied before their product falls below this, so that 32 bits cannot overflow.
 _LEAST_OWED = 1e-3
 
 
-@njit(cache=True, _nrt=False)
+@njit(_nrt=False)
 def _shears(x: Array, trig: Any, bit: int, first: int, last: int, owed: float) -> Any:
     """A scale and the tangents of three qubits from ``bit``; and the scale still owed after them.
 
@@ -50,19 +49,19 @@ def _shears(x: Array, trig: Any, bit: int, first: int, last: int, owed: float) -
     return (scale, filled(x, t0), filled(x, t1), filled(x, t2)), owed
 
 
-@njit(cache=True, forceinline=True)
+@njit(forceinline=True)
 def _next_qubit(v: Any) -> tuple[Any, ...]:
     """Reorder eight registers so that neighbours differ in the next qubit. Thrice is the identity."""
     return v[0], v[2], v[4], v[6], v[1], v[3], v[5], v[7]
 
 
-@njit(cache=True, forceinline=True)
+@njit(forceinline=True)
 def _shear(v: Any, t: Any) -> tuple[Any, ...]:
     low = v[0] - t * v[1], v[1] + t * v[0], v[2] - t * v[3], v[3] + t * v[2]
     return _next_qubit((*low, v[4] - t * v[5], v[5] + t * v[4], v[6] - t * v[7], v[7] + t * v[6]))
 
 
-@njit(cache=True, forceinline=True)
+@njit(forceinline=True)
 def _scaled(x: Array, v: Any, scale: float) -> Any:
     if scale == 1:
         return v
@@ -70,7 +69,7 @@ def _scaled(x: Array, v: Any, scale: float) -> Any:
     return s * v[0], s * v[1], s * v[2], s * v[3], s * v[4], s * v[5], s * v[6], s * v[7]
 
 
-@njit(cache=True, forceinline=True)
+@njit(forceinline=True)
 def _shear_within(x: Array, vector: Any, shears: Any) -> Any:
     vector = vector + signed(shears[1], 2) * exchanged(vector, 2)
     if width(x) > 4:
@@ -80,7 +79,7 @@ def _shear_within(x: Array, vector: Any, shears: Any) -> Any:
     return vector
 
 
-@njit(cache=True, forceinline=True)
+@njit(forceinline=True)
 def _rotate_eight(x: Array, i: int, stride: int, v: Any, across: Any, within: Any) -> None:
     if within is not None:
         f, t = _shear_within, within
@@ -91,7 +90,7 @@ def _rotate_eight(x: Array, i: int, stride: int, v: Any, across: Any, within: An
         write(x, i + k * stride, v[k])
 
 
-@njit(cache=True, nogil=True, _nrt=False)
+@njit(nogil=True, _nrt=False)
 def _pass(x: Array, stride: int, across: Any, within: Any, ahead: Any) -> None:
     for start in range(0, len(x), 8 * stride):
         for i in range(start, start + stride, width(x)):
@@ -100,7 +99,7 @@ def _pass(x: Array, stride: int, across: Any, within: Any, ahead: Any) -> None:
             _rotate_eight(x, i, stride, read_eight(x, i, stride), across, within)
 
 
-@njit(cache=True, nogil=True, _nrt=False)
+@njit(nogil=True, _nrt=False)
 def move_rows(
     source: Array,
     source_pitch: int,
@@ -126,7 +125,7 @@ def move_rows(
             _rotate_eight(target, here + i, target_pitch << bit, v, across, None)
 
 
-@njit(cache=True, nogil=True, _nrt=False)
+@njit(nogil=True, _nrt=False)
 def _by_numbers(x: Array, cosines: Array, sines: Array) -> None:
     """For a state of fewer than eight registers."""
     for bit in range(len(cosines)):
@@ -137,7 +136,7 @@ def _by_numbers(x: Array, cosines: Array, sines: Array) -> None:
             x[i], x[j] = c * x[i] - s * x[j], s * x[i] + c * x[j]
 
 
-@njit(cache=True, nogil=True, _nrt=False)
+@njit(nogil=True, _nrt=False)
 def rotate_block(x: Array, stride: int, cosines: Array, sines: Array, ahead: Any = None) -> None:
     """Rotate in place, and meanwhile fetch what a `lookahead` points to."""
     count = len(cosines)
@@ -159,7 +158,7 @@ def rotate_block(x: Array, stride: int, cosines: Array, sines: Array, ahead: Any
         _pass(x, int(stride * 2.0**bit), across, None, ahead)
 
 
-@njit(cache=True, nogil=True, _nrt=False)
+@njit(nogil=True, _nrt=False)
 def unrotate_block(
     x: Array, y: Array, stride: int, cosines: Array, sines: Array, derivatives: Array
 ) -> None:

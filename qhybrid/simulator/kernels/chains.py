@@ -1,12 +1,12 @@
 """Small real matrices, multiplied up into one product for each of many targets."""
 
 import numpy as np
-from numba import njit
 
+from qhybrid.support.compiling import njit
 from qhybrid.support.types import Array
 
 
-@njit(cache=True, nogil=True, fastmath=True)
+@njit(nogil=True, fastmath=True)
 def multiply_up(matrices: Array, targets: Array, products: Array) -> Array:
     """Multiply each 4 × 4 matrix onto its target from the left. Returns what each of them met."""
     before = np.empty_like(matrices)
@@ -22,7 +22,7 @@ def multiply_up(matrices: Array, targets: Array, products: Array) -> Array:
     return before
 
 
-@njit(cache=True, nogil=True, fastmath=True)
+@njit(nogil=True, fastmath=True)
 def unmultiply(matrices: Array, targets: Array, before: Array, by_products: Array) -> Array:
     """The derivative by each matrix. It uses up those by the products."""
     by_matrices = np.zeros_like(matrices)

@@ -1,15 +1,15 @@
 """Light cones: whether one is a tree, and the state vector of a small one."""
 
 import numpy as np
-from numba import njit
 
 from qhybrid.costs.kernels import walsh_hadamard
 from qhybrid.costs.products import Products
 from qhybrid.simulator.wide.circuit import Links
+from qhybrid.support.compiling import njit
 from qhybrid.support.types import Array
 
 
-@njit(cache=True, nogil=True)
+@njit(nogil=True)
 def are_trees(products: Products, links: Links, depth: int) -> Array:
     """For products of one or two bits. Two bits count as joined, whether or not an edge joins them."""
     nodes, found = len(links.starts) - 1, np.ones(len(products.starts) - 1, np.bool_)
@@ -38,7 +38,7 @@ def are_trees(products: Products, links: Links, depth: int) -> Array:
     return found
 
 
-@njit(cache=True, nogil=True, fastmath=True)
+@njit(nogil=True, fastmath=True)
 def simulate(
     mixers: Array,
     is_mixed: Array,
@@ -84,7 +84,7 @@ def simulate(
     return means, by_mixer, by_phase
 
 
-@njit(cache=True, nogil=True)
+@njit(nogil=True)
 def _table(masks: Array, weights: Array, size: int) -> Array:
     """Σ weight·∏Z on every string."""
     table = np.zeros((1, size))
@@ -94,14 +94,14 @@ def _table(masks: Array, weights: Array, size: int) -> Array:
     return table[0]
 
 
-@njit(cache=True, nogil=True)
+@njit(nogil=True)
 def _sums(masks: Array, values: Array) -> Array:
     """Σ value·∏Z over all strings, for each product. It uses up the values."""
     walsh_hadamard(values.reshape(1, -1))
     return values[masks]
 
 
-@njit(cache=True, nogil=True, fastmath=True)
+@njit(nogil=True, fastmath=True)
 def _mix(state: Array, step: int, gate: Array) -> None:
     a, b, c, d = gate[0, 0], gate[0, 1], gate[1, 0], gate[1, 1]
     for first in range(0, len(state), 2 * step):
@@ -110,7 +110,7 @@ def _mix(state: Array, step: int, gate: Array) -> None:
             state[k], state[k + step] = a * low + b * high, c * low + d * high
 
 
-@njit(cache=True, nogil=True, fastmath=True)
+@njit(nogil=True, fastmath=True)
 def _unmix(state: Array, derivative: Array, step: int, gate: Array, by_gate: Array) -> None:
     a, b, c, d = gate[0, 0], gate[0, 1], gate[1, 0], gate[1, 1]
     by_a = by_b = by_c = by_d = 0j

@@ -1,7 +1,5 @@
 """The derivative of each RY of a block, from a state and its costate. See `butterflies`."""
 
-from numba import njit
-
 from qhybrid.simulator.kernels.registers import (
     exchanged,
     filled,
@@ -12,10 +10,11 @@ from qhybrid.simulator.kernels.registers import (
     signed,
     width,
 )
+from qhybrid.support.compiling import njit
 from qhybrid.support.types import Array
 
 
-@njit(cache=True, nogil=True, _nrt=False)
+@njit(nogil=True, _nrt=False)
 def _cross_pass(x: Array, y: Array, stride: int) -> tuple[float, float, float]:
     """2·Re⟨λ|−iY/2|ψ⟩ for three qubits.
 
@@ -44,7 +43,7 @@ def _cross_pass(x: Array, y: Array, stride: int) -> tuple[float, float, float]:
     return lane_sum(up0 - down0), lane_sum(up1 - down1), lane_sum(up2 - down2)
 
 
-@njit(cache=True, nogil=True, _nrt=False)
+@njit(nogil=True, _nrt=False)
 def _cross_within(x: Array, y: Array) -> tuple[float, float, float]:
     """The same for the qubits within a register."""
     first = second = third = filled(x, 0.0)
@@ -58,7 +57,7 @@ def _cross_within(x: Array, y: Array) -> tuple[float, float, float]:
     return lane_sum(signed(first, 2)), lane_sum(signed(second, 4)), lane_sum(signed(third, 8))
 
 
-@njit(cache=True, nogil=True, _nrt=False)
+@njit(nogil=True, _nrt=False)
 def cross_block(x: Array, y: Array, stride: int, derivatives: Array) -> None:
     """Add the derivative of each qubit's angle. The gates commute, so any point among them will do."""
     count = len(derivatives)

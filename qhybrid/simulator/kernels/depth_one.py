@@ -7,16 +7,16 @@ the product, and the initial ``chances`` outside it.
 """
 
 import numpy as np
-from numba import njit
 
 from qhybrid.costs.products import Products
 from qhybrid.simulator.wide.circuit import Links
+from qhybrid.support.compiling import njit
 from qhybrid.support.types import Array
 
 _UNSEEN, _DIFFERS = -1, -2
 
 
-@njit(cache=True, nogil=True, fastmath=True)
+@njit(nogil=True, fastmath=True)
 def means_and_derivatives(
     first: int,
     last: int,
@@ -94,7 +94,7 @@ def means_and_derivatives(
     return by_link, by_chance, by_site
 
 
-@njit(cache=True, inline="always")
+@njit(inline="always")
 def _spell(pattern: int, signs: Array) -> int:
     """Write a number's ternary digits as 0, 1 and −1, and return the last one that is not 0."""
     leading = 0
@@ -105,7 +105,7 @@ def _spell(pattern: int, signs: Array) -> int:
     return leading
 
 
-@njit(cache=True, inline="always")
+@njit(inline="always")
 def _gather(
     bits: Array,
     signs: Array,

@@ -7,14 +7,14 @@ parts of four shots and then their imaginary parts, so every operation is the sa
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
 from qhybrid.simulator.kernels.simd import lanes, load, store, vector
 from qhybrid.simulator.wide.circuit import Links
+from qhybrid.support.compiling import njit
 from qhybrid.support.types import Array
 
-_kernel = njit(cache=True, nogil=True, error_model="numpy")
-_inline = njit(cache=True, inline="always", error_model="numpy")
+_kernel = njit(nogil=True, error_model="numpy")
+_inline = njit(inline="always", error_model="numpy")
 
 LANES = 4
 #: The real numbers that a message has for one history.

@@ -8,11 +8,11 @@ all half angles come ready, in the shape (layers, 3, qubits) with the lowest qub
 """
 
 import numpy as np
-from numba import njit
 
 from qhybrid.simulator.kernels.butterflies import rotate_block, unrotate_block
 from qhybrid.simulator.kernels.products import fill_z_table, twist_rows, untwist_rows, z_derivatives
 from qhybrid.simulator.kernels.simd import gather, load, scatter, store
+from qhybrid.support.compiling import njit
 from qhybrid.support.types import Array
 
 
@@ -28,7 +28,7 @@ def ring_tables(qubits: int) -> Array:
     return 2 * rings
 
 
-@njit(cache=True, nogil=True)
+@njit(nogil=True)
 def permute(source: Array, target: Array, high: Array, low: Array, inverse: bool) -> None:
     """Fill ``target`` in order, a row for each entry of ``high``; or read ``source`` so, to undo it."""
     for row in range(len(high)):
@@ -43,7 +43,7 @@ def permute(source: Array, target: Array, high: Array, low: Array, inverse: bool
                 store(target, at, gather(source, i, j))
 
 
-@njit(cache=True, nogil=True)
+@njit(nogil=True)
 def entangle(
     x: Array, spare: Array, cosines: Array, sines: Array, ranges: Array, rings: Array, tables: Array
 ) -> None:
@@ -68,7 +68,7 @@ def entangle(
         x, spare = spare, x
 
 
-@njit(cache=True, nogil=True)
+@njit(nogil=True)
 def unentangle(
     x: Array,
     y: Array,

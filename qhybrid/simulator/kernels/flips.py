@@ -1,14 +1,14 @@
 """Samples of independent flips from one string, held as the lists of the bits that flipped."""
 
 import numpy as np
-from numba import njit
 
 from qhybrid.costs.kernels import flip
 from qhybrid.costs.terms import Incidence, Terms
+from qhybrid.support.compiling import njit
 from qhybrid.support.types import Array, Bits
 
 
-@njit(cache=True, nogil=True)
+@njit(nogil=True)
 def draw(chances: Array, count: int, rng: np.random.Generator) -> tuple[Array, Array]:
     """Ragged rows of the moves made in each sample. A move skips straight to its next sample."""
     capacity = int(count * chances.sum() * 1.1) + 64
@@ -38,7 +38,7 @@ def draw(chances: Array, count: int, rng: np.random.Generator) -> tuple[Array, A
     return starts, ordered
 
 
-@njit(cache=True, nogil=True)
+@njit(nogil=True)
 def changes(
     terms: Terms, incidence: Incidence, bits: Bits, forms: Array, starts: Array, flipped: Array
 ) -> Array:

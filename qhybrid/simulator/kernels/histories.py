@@ -12,13 +12,13 @@ so the backward pass overwrites them with their derivatives.
 """
 
 import numpy as np
-from numba import njit
 
 from qhybrid.simulator.kernels.walsh import transform
 from qhybrid.simulator.wide.circuit import Links
+from qhybrid.support.compiling import njit
 from qhybrid.support.types import Array
 
-_kernel = njit(cache=True, nogil=True, fastmath=True, error_model="numpy")
+_kernel = njit(nogil=True, fastmath=True, error_model="numpy")
 
 
 @_kernel

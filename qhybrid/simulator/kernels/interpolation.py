@@ -8,22 +8,22 @@ unless a kernel says otherwise. The loops go by chunks, so that all but the look
 from typing import Any
 
 import numpy as np
-from numba import njit
 
 from qhybrid.simulator.kernels.phases import CHUNK
 from qhybrid.simulator.kernels.simd import gather, lanes, load, store, vector
 from qhybrid.simulator.kernels.vectors import splat, times
+from qhybrid.support.compiling import njit
 from qhybrid.support.types import Array
 
 
-@njit(cache=True, nogil=True, fastmath={"contract"})
+@njit(nogil=True, fastmath={"contract"})
 def _locate(costs: Array, low: float, scale: float, starts: Array, rests: Array) -> None:
     for i in range(len(costs)):
         place = (costs[i] - low) * scale
         starts[i], rests[i] = 16 * np.floor(place), 2 * (place - np.floor(place)) - 1
 
 
-@njit(cache=True, nogil=True, fastmath={"contract"})
+@njit(nogil=True, fastmath={"contract"})
 def _evaluate(table: Array, starts: Array, rests: Array, values: Array) -> None:
     for i in range(len(values)):
         at, t = starts[i], rests[i]
@@ -33,7 +33,7 @@ def _evaluate(table: Array, starts: Array, rests: Array, values: Array) -> None:
         values[i] = complex(parts[0] + t * parts[2], parts[1] + t * parts[3])
 
 
-@njit(cache=True, nogil=True)
+@njit(nogil=True)
 def add_moments(
     costs: Array, left: Array, right: Array, table: Array, low: float, scale: float
 ) -> None:
@@ -50,7 +50,7 @@ def add_moments(
                 term = term * (t * t)
 
 
-@njit(cache=True, nogil=True, fastmath={"contract"})
+@njit(nogil=True, fastmath={"contract"})
 def add_masses(costs: Array, state: Array, table: Array, low: float, scale: float) -> None:
     """Add |ψ|²·t^k to a real table."""
     starts, rests = np.empty(CHUNK, np.int32), np.empty(CHUNK)
@@ -65,13 +65,13 @@ def add_masses(costs: Array, state: Array, table: Array, low: float, scale: floa
             store(table, at + 4, load(table, at + 4) + term * splat(square * square))
 
 
-@njit(cache=True, nogil=True)
+@njit(nogil=True)
 def is_in_bin(costs: Array, number: int, low: float, scale: float) -> Array:
     """Whether each cost is in one bin."""
     return np.floor((costs - low) * scale) == number
 
 
-@njit(cache=True, nogil=True, fastmath={"contract"})
+@njit(nogil=True, fastmath={"contract"})
 def weigh(
     costs: Array,
     state: Array,
@@ -98,7 +98,7 @@ def weigh(
             theirs[i] = complex(2 * rests[i] * ours[i].real, 2 * rests[i] * ours[i].imag)
 
 
-@njit(cache=True, nogil=True, fastmath=True)
+@njit(nogil=True, fastmath=True)
 def multiply(
     costs: Array, axis: Array, state: Array, factors: Array, low: float, scale: float
 ) -> None:
@@ -112,7 +112,7 @@ def multiply(
             ours[i] = g[i] * about[i]
 
 
-@njit(cache=True, nogil=True, fastmath=True)
+@njit(nogil=True, fastmath=True)
 def unmultiply(
     costs: Array,
     axis: Array,

@@ -7,12 +7,12 @@ needs them. So a Pauli error or a qubit's slow decay seldom costs a pass over th
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
 from qhybrid.simulator.kernels.simd import load, store, swap_amplitudes, swap_parts, vector
+from qhybrid.support.compiling import njit
 from qhybrid.support.types import Array
 
-_kernel = njit(cache=True, nogil=True, fastmath=True, error_model="numpy")
+_kernel = njit(nogil=True, fastmath=True, error_model="numpy")
 
 #: What a step does unless it has an event. A channel that mostly does nothing is a SKIP.
 SKIP, DENSE, DIAGONAL, CNOT = range(4)
@@ -202,12 +202,12 @@ def _flush(state: Array, waiting: Array, qubit: int) -> None:
         store(reals, at + stride, cr * low + ci * low_turned + dr * high + di * high_turned)
 
 
-@njit(cache=True, inline="always")
+@njit(inline="always")
 def _real_parts(first: complex, second: complex) -> Array:
     return vector(first.real, first.real, second.real, second.real)
 
 
-@njit(cache=True, inline="always")
+@njit(inline="always")
 def _imaginary_parts(first: complex, second: complex) -> Array:
     """With the signs that multiply an amplitude whose parts are swapped."""
     return vector(-first.imag, first.imag, -second.imag, second.imag)

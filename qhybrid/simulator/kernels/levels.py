@@ -5,13 +5,13 @@ then g ← g + (exp(−iβ) − 1)·Σ mass·g. The masses sum to 1.
 """
 
 import numpy as np
-from numba import njit
 
 from qhybrid.simulator.kernels.phases import circle
+from qhybrid.support.compiling import njit
 from qhybrid.support.types import Array
 
 
-@njit(cache=True, nogil=True, fastmath=True)
+@njit(nogil=True, fastmath=True)
 def amplify(costs: Array, mass: Array, gamma: Array, beta: Array) -> Array:
     """The factors after all layers."""
     cosines, sines = np.empty(len(costs)), np.empty(len(costs))
@@ -28,7 +28,7 @@ def amplify(costs: Array, mass: Array, gamma: Array, beta: Array) -> Array:
     return factors
 
 
-@njit(cache=True, nogil=True, fastmath=True)
+@njit(nogil=True, fastmath=True)
 def unamplify(
     costs: Array,
     mass: Array,
@@ -61,7 +61,7 @@ def unamplify(
     return by_mass
 
 
-@njit(cache=True, nogil=True, fastmath=True)
+@njit(nogil=True, fastmath=True)
 def cvar_after_layers(
     costs: Array,
     mass: Array,

@@ -1,17 +1,17 @@
 """exp(−iθ/2·Y⊗…⊗Y) on all qubits, which pairs each string with its complement."""
 
 import numpy as np
-from numba import njit
 
 from qhybrid.simulator.kernels.paulis import blank_factors, set_factors, turn_pairs
 from qhybrid.simulator.kernels.registers import width
+from qhybrid.support.compiling import njit
 from qhybrid.support.types import Array
 
 #: The state has to fill two registers.
 FEWEST_QUBITS = 4
 
 
-@njit(cache=True, nogil=True)
+@njit(nogil=True)
 def rotate_stretch(x: Array, y: Array, angle: float, first: int, size: int) -> float:
     """Turn a tile of ``size`` reals and its mirror image, in ``y`` too unless that is empty."""
     every, lanes, factors = len(x) // 2 - 1, width(x), blank_factors(x)

@@ -1,15 +1,15 @@
 """exp(+i·angle·H) for moves in a listed space, where H exchanges given pairs of amplitudes."""
 
 import numpy as np
-from numba import njit
 
 from qhybrid.simulator.kernels.simd import gather, reverse, scatter, vector
 from qhybrid.simulator.kernels.threads import GRAIN, over_slices
 from qhybrid.simulator.kernels.vectors import splat, total
+from qhybrid.support.compiling import njit
 from qhybrid.support.types import Array
 
 
-@njit(cache=True, nogil=True)
+@njit(nogil=True)
 def _mix(pairs: Array, x: Array, angle: float) -> None:
     cosine, sine = splat(np.cos(angle)), splat(np.sin(angle)) * vector(-1, 1, -1, 1)
     for k in range(len(pairs)):
@@ -18,7 +18,7 @@ def _mix(pairs: Array, x: Array, angle: float) -> None:
         scatter(x, i, j, cosine * both + sine * reverse(both))
 
 
-@njit(cache=True, nogil=True)
+@njit(nogil=True)
 def _unmix(pairs: Array, x: Array, y: Array, angle: float) -> float:
     cosine, sine = splat(np.cos(angle)), splat(np.sin(angle)) * vector(1, -1, 1, -1)
     derivative = splat(0.0)
@@ -31,13 +31,13 @@ def _unmix(pairs: Array, x: Array, y: Array, angle: float) -> float:
     return total(derivative * vector(-1, 1, -1, 1))
 
 
-@njit(cache=True, nogil=True)
+@njit(nogil=True)
 def _mix_all(pairs: Array, starts: Array, x: Array, angles: Array) -> None:
     for move in range(len(angles)):
         _mix(pairs[starts[move] : starts[move + 1]], x, angles[move])
 
 
-@njit(cache=True, nogil=True)
+@njit(nogil=True)
 def _unmix_all(pairs: Array, starts: Array, x: Array, y: Array, angles: Array) -> Array:
     derivatives = np.empty(len(angles))
     for move in range(len(angles) - 1, -1, -1):

@@ -16,7 +16,6 @@ from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
-from numba import njit
 
 from qhybrid.simulator.kernels.registers import (
     REGISTER_BYTES,
@@ -29,6 +28,7 @@ from qhybrid.simulator.kernels.registers import (
 )
 from qhybrid.simulator.kernels.simd import parity
 from qhybrid.simulator.kernels.threads import SHARES, in_parts
+from qhybrid.support.compiling import njit
 from qhybrid.support.types import Array
 
 #: The bits within a tile. They include the lowest few, so that it is read in long stretches.
@@ -58,12 +58,12 @@ def _filled_up(inside: int) -> int:
     return inside
 
 
-@njit(cache=True, inline="always")
+@njit(inline="always")
 def _sign(string: int, signs: int) -> float:
     return 1.0 - 2.0 * parity(np.uint64(string & signs))
 
 
-@njit(cache=True, nogil=True)
+@njit(nogil=True)
 def blank_factors(x: Array) -> Array:
     """Four registers for `set_factors`, and one for each sign."""
     factors = np.ones(6 * width(x), x.dtype)
@@ -71,7 +71,7 @@ def blank_factors(x: Array) -> Array:
     return factors
 
 
-@njit(cache=True, nogil=True, _nrt=False)
+@njit(nogil=True, _nrt=False)
 def set_factors(factors: Array, mask: Any, first: int, unit: complex, cosine: float) -> None:
     """What multiplies an amplitude, and what multiplies its partner but for the sine.
 
@@ -90,7 +90,7 @@ def set_factors(factors: Array, mask: Any, first: int, unit: complex, cosine: fl
             factors[other + 1] = sign * (unit.real + unit.imag)
 
 
-@njit(cache=True, forceinline=True)
+@njit(forceinline=True)
 def _reordered(vector: Any, steps: int) -> Any:
     """Lane i of the result is lane i ^ ``steps``."""
     if steps & 1:
@@ -104,7 +104,7 @@ def _reordered(vector: Any, steps: int) -> Any:
     return vector
 
 
-@njit(cache=True, forceinline=True, _nrt=False)
+@njit(forceinline=True, _nrt=False)
 def turn_pairs(x: Array, y: Array, factors: Array, pairs: Any, sine: float, steps: int) -> float:
     """Turn registers with their partners, whose lanes are paired by ``steps``.
 
@@ -133,7 +133,7 @@ def turn_pairs(x: Array, y: Array, factors: Array, pairs: Any, sine: float, step
             return lane_sum(sums) * (1.0 if far else 0.5)
 
 
-@njit(cache=True, nogil=True, _nrt=False)
+@njit(nogil=True, _nrt=False)
 def _gate(
     x: Array,
     y: Array,
@@ -158,7 +158,7 @@ def _gate(
     return turn_pairs(x, y, factors, pairs, sine, steps)
 
 
-@njit(cache=True, nogil=True)
+@njit(nogil=True)
 def _tiles(
     x: Array,
     y: Array,

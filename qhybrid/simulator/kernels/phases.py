@@ -3,9 +3,9 @@
 import math
 
 import numpy as np
-from numba import njit
 
 from qhybrid.simulator.kernels.simd import parity
+from qhybrid.support.compiling import njit
 from qhybrid.support.types import Array
 
 CHUNK = 256
@@ -15,7 +15,7 @@ _COSINE = tuple((-1) ** k / math.factorial(2 * k) for k in reversed(range(11)))
 _PERIOD, _PERIOD_REST = 6.283185307179586, 2.4492935982947064e-16
 
 
-@njit(cache=True, nogil=True, fastmath={"contract"})
+@njit(nogil=True, fastmath={"contract"})
 def circle(costs: Array, gamma: float, cosines: Array, sines: Array) -> None:
     """cos and sin of γ·costs. The C library's would be called once an element."""
     for i in range(len(costs)):
@@ -32,7 +32,7 @@ def circle(costs: Array, gamma: float, cosines: Array, sines: Array) -> None:
         cosines[i], sines[i] = cosine * cosine - sine * sine, 2 * sine * cosine
 
 
-@njit(cache=True, nogil=True, fastmath=True)
+@njit(nogil=True, fastmath=True)
 def shift(state: Array, costs: Array, gamma: float) -> None:
     """Multiply each amplitude by exp(−iγ·cost)."""
     cosines, sines = np.empty(CHUNK), np.empty(CHUNK)
@@ -43,7 +43,7 @@ def shift(state: Array, costs: Array, gamma: float) -> None:
             part[i] *= complex(cosines[i], sines[i])
 
 
-@njit(cache=True, nogil=True, fastmath=True)
+@njit(nogil=True, fastmath=True)
 def unshift(state: Array, costate: Array, costs: Array, gamma: float) -> float:
     """The backward step of ``shift``."""
     cosines, sines = np.empty(CHUNK), np.empty(CHUNK)
@@ -59,14 +59,14 @@ def unshift(state: Array, costate: Array, costs: Array, gamma: float) -> float:
     return derivative
 
 
-@njit(cache=True, nogil=True, fastmath=True)
+@njit(nogil=True, fastmath=True)
 def cross(state: Array, costate: Array, derivatives: Array) -> None:
     """Im(λ*ψ): the gradient for each string's own phase angle."""
     for i in range(len(state)):
         derivatives[i] = costate[i].real * state[i].imag - costate[i].imag * state[i].real
 
 
-@njit(cache=True, nogil=True)
+@njit(nogil=True)
 def signs_of_product(words: Array, mask: Array, signs: Array) -> None:
     """The value of one product of Z on each packed string."""
     for row in range(len(words)):

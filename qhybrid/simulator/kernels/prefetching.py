@@ -8,7 +8,7 @@ from collections.abc import Sequence
 
 import numpy as np
 from llvmlite import ir
-from numba import njit, types
+from numba import types
 from numba.core.base import BaseContext
 from numba.core.typing import Context, Signature
 from numba.extending import intrinsic
@@ -16,6 +16,7 @@ from numba.extending import intrinsic
 from qhybrid.simulator.buffers import CACHE_LINE
 from qhybrid.simulator.kernels.registers import REGISTER_BYTES
 from qhybrid.simulator.kernels.simd import Intrinsic
+from qhybrid.support.compiling import njit
 from qhybrid.support.types import Array
 
 #: The entries of a lookahead, all in bytes of the state. A byte of its table stands for 2^sparsity.
@@ -37,7 +38,7 @@ def _prefetch(typing: Context, address: types.Type) -> Intrinsic:
     return types.void(types.intp), generate
 
 
-@njit(cache=True, nogil=True)
+@njit(nogil=True)
 def lookahead(x: Array, table: Array, first: int, size: int, row: int, pitch: int) -> Array:
     """For ``size`` reals of ``x`` from ``first`` on, in rows of ``row`` that lie ``pitch`` apart.
 
@@ -51,7 +52,7 @@ def lookahead(x: Array, table: Array, first: int, size: int, row: int, pitch: in
     return ahead
 
 
-@njit(cache=True, forceinline=True)
+@njit(forceinline=True)
 def fetch_some(ahead: Array) -> None:
     """Fetch two registers. A pass does so for every eight that it rotates: a quarter of a tile."""
     done, bits = ahead[_DONE], ahead[_ROW_BITS]

@@ -1,15 +1,15 @@
 """Tensor products over qubits: product states, and a layer of RZ gates."""
 
 import numpy as np
-from numba import njit
 
 from qhybrid.simulator.kernels.simd import gather, lanes, load, store, swap_parts, vector
 from qhybrid.simulator.kernels.threads import in_parts
 from qhybrid.simulator.kernels.vectors import splat, times
+from qhybrid.support.compiling import njit
 from qhybrid.support.types import Array
 
 
-@njit(cache=True, nogil=True)
+@njit(nogil=True)
 def outer(factors: Array) -> Array:
     """The Kronecker product of the rows of ``factors``, each a pair of complex numbers."""
     product = np.empty(1 << len(factors), np.complex128)
@@ -22,7 +22,7 @@ def outer(factors: Array) -> Array:
     return product
 
 
-@njit(cache=True, nogil=True)
+@njit(nogil=True)
 def fill(x: Array, high: Array, low: Array) -> None:
     """Overwrite ``x`` with the outer product. It and ``low`` are real views."""
     for row in range(len(high)):
@@ -44,7 +44,7 @@ def prepare(state: Array, factors: Array) -> None:
     in_parts(lambda a, b: fill(rows[a:b].ravel(), high[a:b], low), len(high), len(low) // 2)
 
 
-@njit(cache=True, nogil=True, fastmath=True)
+@njit(nogil=True, fastmath=True)
 def _contract(costate: Array, high: Array, low: Array, of_high: Array) -> Array:
     of_low = np.zeros(len(low), np.complex128)
     for row in range(len(high)):
@@ -56,7 +56,7 @@ def _contract(costate: Array, high: Array, low: Array, of_high: Array) -> Array:
     return of_low
 
 
-@njit(cache=True, nogil=True)
+@njit(nogil=True)
 def _unouter(costate: Array, factors: Array, out: Array) -> None:
     """The costate of each factor, from that of their product."""
     for qubit in range(len(factors)):
@@ -83,7 +83,7 @@ def unprepare(costate: Array, factors: Array) -> Array:
     return out
 
 
-@njit(cache=True, nogil=True)
+@njit(nogil=True)
 def fill_z_table(table: Array, cosines: Array, sines: Array) -> None:
     """The diagonal of RZ gates as reals, from their half angles with the lowest qubit first."""
     table[0], table[1] = 1.0, 0.0
@@ -97,7 +97,7 @@ def fill_z_table(table: Array, cosines: Array, sines: Array) -> None:
             store(table, i + (2 << bit), kept + rotated)
 
 
-@njit(cache=True, nogil=True)
+@njit(nogil=True)
 def twist_rows(x: Array, high: Array, low: Array) -> None:
     """Multiply by the outer product of two diagonals. All three are real views."""
     for row in range(len(high) >> 1):
@@ -107,7 +107,7 @@ def twist_rows(x: Array, high: Array, low: Array) -> None:
             store(x, at, times(times(factor, load(low, i)), load(x, at)))
 
 
-@njit(cache=True, nogil=True)
+@njit(nogil=True)
 def untwist_rows(
     x: Array, y: Array, high: Array, low: Array, by_row: Array, by_column: Array
 ) -> None:
@@ -131,7 +131,7 @@ def untwist_rows(
         by_column[i] = by_column[2 * i] - by_column[2 * i + 1]
 
 
-@njit(cache=True, nogil=True)
+@njit(nogil=True)
 def z_derivatives(sums: Array, derivatives: Array) -> None:
     """Fold sums of Im(λ*ψ), which are overwritten, into each RZ's gradient, lowest qubit first."""
     for bit in range(len(derivatives) - 1, -1, -1):

@@ -1,19 +1,19 @@
 """From amplitudes to probabilities and their histograms, and back to a costate."""
 
 import numpy as np
-from numba import njit
 
+from qhybrid.support.compiling import njit
 from qhybrid.support.types import Array
 
 
-@njit(cache=True, nogil=True, fastmath=True)
+@njit(nogil=True, fastmath=True)
 def square(state: Array, probabilities: Array) -> None:
     """|ψ|²."""
     for i in range(len(state)):
         probabilities[i] = state[i].real ** 2 + state[i].imag ** 2
 
 
-@njit(cache=True, nogil=True, fastmath=True)
+@njit(nogil=True, fastmath=True)
 def weigh(state: Array, derivatives: Array, costate: Array) -> None:
     """The costate of a loss whose derivative by each probability is ``derivatives``."""
     for i in range(len(state)):
@@ -21,7 +21,7 @@ def weigh(state: Array, derivatives: Array, costate: Array) -> None:
         costate[i] = complex(weight * state[i].real, weight * state[i].imag)
 
 
-@njit(cache=True, nogil=True)
+@njit(nogil=True)
 def histogram(levels: Array, weights: Array, count: int) -> Array:
     """The weight of each level. Neighbours often share one, so they use separate counters."""
     sums = np.zeros((4, count))
@@ -30,7 +30,7 @@ def histogram(levels: Array, weights: Array, count: int) -> Array:
     return sums[0] + sums[1] + sums[2] + sums[3]
 
 
-@njit(cache=True, nogil=True)
+@njit(nogil=True)
 def find_levels(costs: Array, levels: Array, floors: Array) -> None:
     """For each cost, the last of the sorted ``floors`` that is not above it."""
     for i in range(len(costs)):
@@ -42,7 +42,7 @@ def find_levels(costs: Array, levels: Array, floors: Array) -> None:
         levels[i] = low
 
 
-@njit(cache=True, nogil=True, fastmath=True)
+@njit(nogil=True, fastmath=True)
 def look_up(levels: Array, probabilities: Array, out: Array, table: Array) -> float:
     """Set ``out`` to ``table[levels]`` and return its mean. ``out`` may be ``probabilities``."""
     mean = 0.0
@@ -52,7 +52,7 @@ def look_up(levels: Array, probabilities: Array, out: Array, table: Array) -> fl
     return mean
 
 
-@njit(cache=True, nogil=True, fastmath=True)
+@njit(nogil=True, fastmath=True)
 def shortfall(
     costs: Array, probabilities: Array, out: Array, boundary: float, alpha: float
 ) -> float:
@@ -65,7 +65,7 @@ def shortfall(
     return mean
 
 
-@njit(cache=True, nogil=True, fastmath=True)
+@njit(nogil=True, fastmath=True)
 def mean(state: Array, costate: Array, costs: Array, levels: Array) -> float:
     """Σ |ψ|²·f, and its costate unless that is empty. f is ``costs[levels]``, or else ``costs``."""
     total = 0.0

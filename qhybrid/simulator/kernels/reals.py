@@ -4,12 +4,12 @@ Amplitude i goes to ``high[i's high bits] ^ low[i's low bits]``. Only the rows `
 """
 
 import numpy as np
-from numba import njit
 
+from qhybrid.support.compiling import njit
 from qhybrid.support.types import Array
 
 
-@njit(cache=True, nogil=True, fastmath=True)
+@njit(nogil=True, fastmath=True)
 def turn_and_permute(
     source: Array, target: Array, high: Array, low: Array, angle: float, first: int, last: int
 ) -> None:
@@ -24,7 +24,7 @@ def turn_and_permute(
             target[np.uint64(place ^ neighbour)] = sine * zero + cosine * one
 
 
-@njit(cache=True, nogil=True, fastmath=True)
+@njit(nogil=True, fastmath=True)
 def undo(
     sources: tuple[Array, Array],
     targets: tuple[Array, Array],

@@ -1,13 +1,13 @@
 """exp(−iβ|φ⟩⟨φ|) as a rank-one update."""
 
 import numpy as np
-from numba import njit
 
 from qhybrid.simulator.kernels.threads import over_slices
+from qhybrid.support.compiling import njit
 from qhybrid.support.types import Array
 
 
-@njit(cache=True, nogil=True, fastmath=True)
+@njit(nogil=True, fastmath=True)
 def _overlap(axis: Array, state: Array) -> complex:
     real = imaginary = 0.0
     for i in range(len(axis)):
@@ -18,14 +18,14 @@ def _overlap(axis: Array, state: Array) -> complex:
     return complex(real, imaginary)
 
 
-@njit(cache=True, nogil=True, fastmath=True)
+@njit(nogil=True, fastmath=True)
 def _add(state: Array, axis: Array, amount: complex) -> None:
     """ψ ← ψ + amount·φ."""
     for i in range(len(state)):
         state[i] += amount * axis[i]
 
 
-@njit(cache=True, nogil=True, fastmath=True)
+@njit(nogil=True, fastmath=True)
 def _undo(
     state: Array, costate: Array, axis: Array, of_axis: Array, amounts: tuple[complex, ...]
 ) -> None:

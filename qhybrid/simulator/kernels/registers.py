@@ -9,12 +9,13 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 from llvmlite import binding, ir
-from numba import njit, types
+from numba import types
 from numba.core.base import BaseContext
 from numba.core.typing import Context, Signature
 from numba.extending import intrinsic
 
 from qhybrid.simulator.kernels.simd import Intrinsic, VectorType, address_of, shuffle
+from qhybrid.support.compiling import njit
 from qhybrid.support.types import Array
 
 
@@ -153,13 +154,13 @@ def signed(typing: Context, value: types.Type, step: types.Type) -> Intrinsic:
     )
 
 
-@njit(cache=True)
+@njit()
 def inner_qubits(x: Array) -> int:
     """How many lie within a register."""
     return 1 + (width(x) > 4) + (width(x) > 8)
 
 
-@njit(cache=True, forceinline=True)
+@njit(forceinline=True)
 def read_eight(x: Array, i: int, stride: int) -> tuple[Any, ...]:
     j = i + 4 * stride
     low = read(x, i), read(x, i + stride), read(x, i + 2 * stride), read(x, i + 3 * stride)

@@ -13,7 +13,6 @@ from functools import cache, partial, reduce
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
 from qhybrid.simulator.kernels import products
 from qhybrid.simulator.kernels.butterflies import (
@@ -27,6 +26,7 @@ from qhybrid.simulator.kernels.prefetching import lookahead
 from qhybrid.simulator.kernels.registers import REGISTER_BYTES
 from qhybrid.simulator.kernels.shifts import Shift, shift_of, shift_rows, shift_stretch
 from qhybrid.simulator.kernels.threads import SHARES, in_parts
+from qhybrid.support.compiling import njit
 from qhybrid.support.types import Array
 
 #: A tile of the state and one of its costate fill half of a 1 MiB cache.
@@ -55,7 +55,7 @@ def groups(state: Array) -> list[slice]:
     ]
 
 
-@njit(cache=True, nogil=True)
+@njit(nogil=True)
 def _sweep_blocks(
     x: Array,
     y: Array,
@@ -97,14 +97,14 @@ def _sweep_blocks(
     return derivatives, by_gamma, by_turn
 
 
-@njit(cache=True, nogil=True)
+@njit(nogil=True)
 def _lookahead(x: Array, shift: Shift, first: int, size: int, row: int, pitch: int) -> Array:
     if len(shift.levels):
         return lookahead(x, shift.levels, first, size, row, pitch)
     return lookahead(x, shift.costs, first, size, row, pitch)
 
 
-@njit(cache=True, nogil=True)
+@njit(nogil=True)
 def _sweep_rows(
     x: Array,
     y: Array,

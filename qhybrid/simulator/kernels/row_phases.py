@@ -4,14 +4,14 @@ All arrays of phases are real views, and only the rows ``first:last`` are change
 """
 
 import numpy as np
-from numba import njit
 
 from qhybrid.simulator.kernels.simd import gather, lanes, load, store, swap_parts
 from qhybrid.simulator.kernels.vectors import splat, times
+from qhybrid.support.compiling import njit
 from qhybrid.support.types import Array
 
 
-@njit(cache=True, nogil=True)
+@njit(nogil=True)
 def apply(x: Array, factors: Array, tables: Array, kinds: Array, first: int, last: int) -> None:
     length = len(x) // len(kinds)
     for row in range(first, last):
@@ -20,7 +20,7 @@ def apply(x: Array, factors: Array, tables: Array, kinds: Array, first: int, las
             store(x, start + i, times(times(factor, load(tables, table + i)), load(x, start + i)))
 
 
-@njit(cache=True, nogil=True)
+@njit(nogil=True)
 def undo(
     x: Array, y: Array, factors: Array, tables: Array, kinds: Array, first: int, last: int
 ) -> tuple[Array, Array]:

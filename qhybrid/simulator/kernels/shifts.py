@@ -3,7 +3,6 @@
 from typing import Any, NamedTuple
 
 import numpy as np
-from numba import njit
 from numpy.typing import DTypeLike
 
 from qhybrid.simulator.kernels import phases
@@ -20,6 +19,7 @@ from qhybrid.simulator.kernels.registers import (
     write,
 )
 from qhybrid.simulator.kernels.threads import in_parts
+from qhybrid.support.compiling import njit
 from qhybrid.support.types import Array
 
 #: A sum in 32 bits is moved to 64 after this many numbers, before its rounding errors pile up.
@@ -46,12 +46,12 @@ def shift_of(
     return Shift(gamma, costs, levels, factors.astype(dtype), weights.astype(dtype))
 
 
-@njit(cache=True, forceinline=True)
+@njit(forceinline=True)
 def _product(left: Any, right: Any) -> Any:
     return lower(left, 1) * right + signed(upper(left, 1), 1) * exchanged(right, 1)
 
 
-@njit(cache=True, nogil=True, fastmath=True)
+@njit(nogil=True, fastmath=True)
 def _by_level(x: Array, y: Array, shift: Shift, levels: Array) -> float:
     """It takes no slice in its loops: threads would contend for the arrays' reference counts."""
     factors, weights = shift.factors.view(x.dtype), shift.weights.view(x.dtype)
@@ -71,7 +71,7 @@ def _by_level(x: Array, y: Array, shift: Shift, levels: Array) -> float:
     return derivative
 
 
-@njit(cache=True, nogil=True)
+@njit(nogil=True)
 def _by_series(x: Array, y: Array, shift: Shift, costs: Array) -> float:
     state, costate = x.view(shift.factors.dtype), y.view(shift.factors.dtype)
     if len(costate):
@@ -80,7 +80,7 @@ def _by_series(x: Array, y: Array, shift: Shift, costs: Array) -> float:
     return 0.0
 
 
-@njit(cache=True, nogil=True)
+@njit(nogil=True)
 def _rows_of(table: Array, first: int, count: int, row: int, pitch: int) -> Array:
     """In one stretch. A loop that only copies has many rows on their way from memory at once."""
     rows = np.empty(count * row, table.dtype)
@@ -91,7 +91,7 @@ def _rows_of(table: Array, first: int, count: int, row: int, pitch: int) -> Arra
     return rows
 
 
-@njit(cache=True, nogil=True)
+@njit(nogil=True)
 def shift_rows(x: Array, y: Array, shift: Shift, first: int, row: int, pitch: int) -> float:
     """Shift rows of ``row`` reals that follow each other in ``x``, and lie ``pitch`` apart in the state.
 
@@ -104,7 +104,7 @@ def shift_rows(x: Array, y: Array, shift: Shift, first: int, row: int, pitch: in
     return _by_series(x, y, shift, _rows_of(shift.costs, *place))
 
 
-@njit(cache=True, nogil=True)
+@njit(nogil=True)
 def shift_stretch(x: Array, y: Array, shift: Shift, first: int, last: int) -> float:
     """The same on the reals ``first:last`` of a whole state."""
     if len(shift.levels) == 0:

@@ -3,15 +3,15 @@
 from functools import partial
 
 import numpy as np
-from numba import njit
 
 from qhybrid.simulator.kernels.simd import load, store, swap_amplitudes, vector
 from qhybrid.simulator.kernels.threads import in_parts
 from qhybrid.simulator.kernels.vectors import splat, total
+from qhybrid.support.compiling import njit
 from qhybrid.support.types import Array
 
 
-@njit(cache=True, nogil=True)
+@njit(nogil=True)
 def _across(x: Array, y: Array, stride: int, angle: float, first: int, last: int) -> float:
     """The pairs of vectors ``first:last``, which lie ``stride`` reals apart."""
     cosine, sine, sums = splat(np.cos(angle / 2)), splat(np.sin(angle / 2)), splat(0.0)
@@ -28,7 +28,7 @@ def _across(x: Array, y: Array, stride: int, angle: float, first: int, last: int
     return total(sums) / 2
 
 
-@njit(cache=True, nogil=True)
+@njit(nogil=True)
 def _within(x: Array, y: Array, angle: float, first: int, last: int) -> float:
     """The same for the last qubit, whose pairs share a vector."""
     signs, sums = vector(-1, -1, 1, 1), splat(0.0)

@@ -5,15 +5,15 @@ fixed, so that dL = 2·Re Σ derivative·dA.
 """
 
 import numpy as np
-from numba import njit
 
+from qhybrid.support.compiling import njit
 from qhybrid.support.types import Array
 
 X, Y, Z = range(3)
 _PAULIS = np.array([[[0, 1], [1, 0]], [[0, -1j], [1j, 0]], [[1, 0], [0, -1]]])
 
 
-@njit(cache=True, inline="always")
+@njit(inline="always")
 def _apply(a: complex, b: complex, c: complex, d: complex, matrix: Array) -> None:
     """Multiply a 2 × 2 matrix from the left by [[a, b], [c, d]]."""
     for column in range(2):
@@ -21,7 +21,7 @@ def _apply(a: complex, b: complex, c: complex, d: complex, matrix: Array) -> Non
         matrix[0, column], matrix[1, column] = a * top + b * bottom, c * top + d * bottom
 
 
-@njit(cache=True, inline="always")
+@njit(inline="always")
 def _rotation(axis: int, angle: float) -> tuple[complex, complex, complex, complex]:
     pauli = _PAULIS[axis]
     cosine = np.cos(angle)
@@ -34,14 +34,14 @@ def _rotation(axis: int, angle: float) -> tuple[complex, complex, complex, compl
     )
 
 
-@njit(cache=True, nogil=True)
+@njit(nogil=True)
 def rotate(gates: Array, stages: Array, qubits: Array, axes: Array, angles: Array) -> None:
     for k in range(len(angles)):
         a, b, c, d = _rotation(axes[k], angles[k])
         _apply(a, b, c, d, gates[stages[k], qubits[k]])
 
 
-@njit(cache=True, nogil=True)
+@njit(nogil=True)
 def unrotate(
     gates: Array, derivatives: Array, stages: Array, qubits: Array, axes: Array, angles: Array
 ) -> Array:

@@ -5,12 +5,12 @@ depth first, and refreshes each link that it walks along, which is all that a tr
 """
 
 import numpy as np
-from numba import njit
 
 from qhybrid.simulator.wide.circuit import Links
+from qhybrid.support.compiling import njit
 from qhybrid.support.types import Array
 
-_kernel = njit(cache=True, nogil=True)
+_kernel = njit(nogil=True)
 
 #: With cycles, a drawn spin also reaches the next one by other paths. So the messages towards that
 #: spin are refreshed from this far, as long as no more than so many nodes are that near.

@@ -9,12 +9,12 @@ from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
 from qhybrid.simulator.kernels.simd import lanes, load, store, vector
+from qhybrid.support.compiling import njit
 from qhybrid.support.types import Array
 
-_kernel = njit(cache=True, nogil=True, error_model="numpy")
+_kernel = njit(nogil=True, error_model="numpy")
 COLUMNS = 16
 #: A tile's row, as four vectors.
 Row = tuple[Array, Array, Array, Array]
@@ -105,20 +105,20 @@ def unapply(
     return sums.reshape(-1, 4).sum(axis=1)
 
 
-@njit(cache=True, inline="always")
+@njit(inline="always")
 def _corner(number: int, shifts: Array) -> int:
     for shift in shifts:
         number = (number >> shift << shift + 2) | (number & (1 << shift) - 1)
     return number
 
 
-@njit(cache=True, inline="always")
+@njit(inline="always")
 def _load_row(tile: Array, row: int) -> Row:
     at = COLUMNS * row
     return load(tile, at), load(tile, at + 4), load(tile, at + 8), load(tile, at + 12)
 
 
-@njit(cache=True, inline="always")
+@njit(inline="always")
 def _store_row(tile: Array, row: int, vectors: Row) -> None:
     at = COLUMNS * row
     store(tile, at, vectors[0])
@@ -127,7 +127,7 @@ def _store_row(tile: Array, row: int, vectors: Row) -> None:
     store(tile, at + 12, vectors[3])
 
 
-@njit(cache=True, inline="always")
+@njit(inline="always")
 def _read(state: Array, at: int, strides: tuple[int, int]) -> Row:
     near, far = strides
     if near == 1:
@@ -145,7 +145,7 @@ def _read(state: Array, at: int, strides: tuple[int, int]) -> Row:
     )
 
 
-@njit(cache=True, inline="always")
+@njit(inline="always")
 def _write(state: Array, at: int, strides: tuple[int, int], vectors: Row) -> None:
     near, far = strides
     if near == 1:
@@ -160,13 +160,13 @@ def _write(state: Array, at: int, strides: tuple[int, int], vectors: Row) -> Non
         _scatter(state, at + 3 * far, near, vectors[3])
 
 
-@njit(cache=True, inline="always")
+@njit(inline="always")
 def _gather(state: Array, at: int, stride: int) -> Array:
     low, high, step = np.uintp(at), np.uintp(at + 2 * stride), np.uintp(stride)
     return vector(state[low], state[low + step], state[high], state[high + step])
 
 
-@njit(cache=True, inline="always")
+@njit(inline="always")
 def _scatter(state: Array, at: int, stride: int, four: Array) -> None:
     low, high, step = np.uintp(at), np.uintp(at + 2 * stride), np.uintp(stride)
     state[low], state[low + step], state[high], state[high + step] = lanes(four)

@@ -7,15 +7,15 @@ other. ``cosines`` and ``sines`` are of the nodes' half angles, level by level.
 from typing import Any
 
 import numpy as np
-from numba import njit
 
 from qhybrid.simulator.kernels.phases import circle
 from qhybrid.simulator.kernels.simd import gather, scatter, swap_amplitudes, vector
 from qhybrid.simulator.kernels.vectors import splat, total
+from qhybrid.support.compiling import njit
 from qhybrid.support.types import Array
 
 
-@njit(cache=True, nogil=True)
+@njit(nogil=True)
 def rotate(x: Array, cosines: Array, sines: Array) -> None:
     nodes, half = 1, len(x) // 2
     while half >= 2:
@@ -28,7 +28,7 @@ def rotate(x: Array, cosines: Array, sines: Array) -> None:
         nodes, half = 2 * nodes, half // 2
 
 
-@njit(cache=True, nogil=True)
+@njit(nogil=True)
 def unrotate(x: Array, y: Array, cosines: Array, sines: Array) -> Array:
     """The backward step. Returns the derivative of each angle."""
     derivatives = np.empty(len(cosines))
@@ -48,7 +48,7 @@ def unrotate(x: Array, y: Array, cosines: Array, sines: Array) -> Array:
     return derivatives
 
 
-@njit(cache=True, nogil=True)
+@njit(nogil=True)
 def grow(angles: Array, state: Array) -> tuple[Array, Array, Array]:
     """Write the layer's image of the uniform state, in which each node just splits its amplitude.
 
@@ -67,7 +67,7 @@ def grow(angles: Array, state: Array) -> tuple[Array, Array, Array]:
     return lefts, rights, amplitudes
 
 
-@njit(cache=True, nogil=True)
+@njit(nogil=True)
 def ungrow(lefts: Array, rights: Array, amplitudes: Array, costate: Array) -> Array:
     """The derivative of each angle, from what ``grow`` returned."""
     nodes = len(lefts)
@@ -81,7 +81,7 @@ def ungrow(lefts: Array, rights: Array, amplitudes: Array, costate: Array) -> Ar
     return derivatives
 
 
-@njit(cache=True, forceinline=True)
+@njit(forceinline=True)
 def _signed(number: float) -> Any:
     """For a pair of amplitudes, of which RY takes from the first and adds to the second."""
     return vector(-number, -number, number, number)

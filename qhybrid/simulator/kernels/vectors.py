@@ -2,25 +2,24 @@
 
 from typing import Any
 
-from numba import njit
-
 from qhybrid.simulator.kernels.simd import imaginary_parts, lanes, real_parts, swap_parts, vector
+from qhybrid.support.compiling import njit
 
 
-@njit(cache=True)
+@njit()
 def splat(number: float) -> Any:
     """One number in all lanes."""
     return vector(number, number, number, number)
 
 
-@njit(cache=True)
+@njit()
 def total(value: Any) -> float:
     """The sum of the lanes."""
     a, b, c, d = lanes(value)
     return float(a + b + c + d)
 
 
-@njit(cache=True)
+@njit()
 def times(left: Any, right: Any) -> Any:
     """The complex products of the two amplitudes."""
     crossed = imaginary_parts(left) * vector(-1, 1, -1, 1)

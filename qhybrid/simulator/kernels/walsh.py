@@ -1,13 +1,13 @@
 """The Walsh-Hadamard transform of 4^r complex numbers, two bits a pass."""
 
 import numpy as np
-from numba import njit
 
 from qhybrid.simulator.kernels.simd import load, store, swap_amplitudes, vector
+from qhybrid.support.compiling import njit
 from qhybrid.support.types import Array
 
 
-@njit(cache=True, nogil=True)
+@njit(nogil=True)
 def transform(values: Array) -> None:
     """In place, and not normalised."""
     reals = values.view(np.float64)

@@ -8,9 +8,9 @@ taken in blocks of ``len(walsh)`` amplitudes, within which a word's signs are a 
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
 from qhybrid.simulator.kernels.simd import parity
+from qhybrid.support.compiling import njit
 from qhybrid.support.types import Array
 
 
@@ -25,7 +25,7 @@ class Words(NamedTuple):
     walsh: Array
 
 
-@njit(cache=True, nogil=True, fastmath=True)
+@njit(nogil=True, fastmath=True)
 def means(state: Array, words: Words, first: int, last: int) -> Array:
     """What the blocks ``first:last`` add to the mean of each word."""
     flips, starts, signs, is_odd, walsh = words
@@ -48,7 +48,7 @@ def means(state: Array, words: Words, first: int, last: int) -> Array:
     return sums
 
 
-@njit(cache=True, nogil=True, fastmath=True)
+@njit(nogil=True, fastmath=True)
 def apply(state: Array, image: Array, words: Words, weights: Array, first: int, last: int) -> None:
     """Set the blocks ``first:last`` of ``image`` to those of Σ weight·word·state."""
     flips, starts, signs, is_odd, walsh = words
