@@ -20,6 +20,19 @@ os.environ.setdefault("OMP_NUM_THREADS", "1")
 gc.set_threshold(50_000, 20, 100)
 
 
+def pytest_addoption(parser):
+    parser.addoption("--exhaustive", action="store_true", help="run that tier, and no other tests")
+
+
+def pytest_collection_modifyitems(config, items):
+    """The exhaustive tier has the cases for which the usual command has no time."""
+    tiers = {True: [], False: []}
+    for item in items:
+        tiers[item.get_closest_marker("exhaustive") is not None].append(item)
+    items[:] = tiers.pop(config.getoption("exhaustive"))
+    config.hook.pytest_deselected(items=tiers.popitem()[1])
+
+
 @pytest.fixture(autouse=True)
 def pasteable_examples(request):
     """A docstring's example must run when pasted, so it gets none of its module's names."""

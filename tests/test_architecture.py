@@ -13,8 +13,11 @@ ROOT = Path(qh.__file__).parent
 #: The private names of NamedTuple, and of other libraries that offer no public way.
 FOREIGN = {
     "_value",
-    *("_replace", "_fields", "_flatten", "_unflatten"),
+    *("_replace", "_fields", "_asdict", "_flatten", "_unflatten"),
     *("_rng", "_prng_key", "_device", "_kwargs", "_transpile_args", "_active"),
+    *("_original_device", "_backends"),
+    # numba has no public way to choose where a function is cached, or what a damaged cache does.
+    *("_cache", "_CacheLocator", "_SourceFileBackedLocatorMixin", "_locator_classes"),
     # Braket's plugin has no public way to translate a circuit or a result without waiting for it.
     *("_pl_to_braket_circuit", "_braket_to_pl_result", "_braket_program_set_to_pl_result"),
     *("_run_task", "_run_kwargs", "_tracking_data", "_max_retries", "_max_parallel"),
