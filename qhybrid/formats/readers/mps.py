@@ -16,6 +16,7 @@ from qhybrid.support.checks import real_number
 from qhybrid.support.types import Record
 
 _READ = ("ROWS", "COLUMNS", "RHS", "RANGES", "BOUNDS", "QUADOBJ", "QMATRIX", "ENDATA")
+_QUADRATIC = ("QUADOBJ", "QMATRIX", "QSECTION", "QCMATRIX")
 #: Rows that a solver may add late, and that hold like any others.
 _MORE_ROWS = ("LAZYCONS", "USERCUTS")
 #: These have their value on the same line, or on the next.
@@ -50,7 +51,7 @@ class _Section:
 
 
 def _is_mps(source: Source) -> bool:
-    return bool(source.search(r"ROWS[ \t]*\n(?:\*.*\n)*[ \t]*[NLGE][ \t]"))
+    return bool(source.search(r"ROWS[ \t]*\n(?:[ \t]*\*.*\n)*[ \t]*[NLGE][ \t]"))
 
 
 def _read(source: Source) -> Record:
@@ -108,12 +109,13 @@ def _products(
 
 
 def _sections(source: Source) -> list[_Section]:
-    """Those up to ENDATA."""
+    """Those of the model, with ENDATA last."""
     sections: list[_Section] = []
+    names = set[str]()
     for number, line in enumerate(source.lines, 1):
         line = line.partition(" $ ")[0]  # a comment, as GLPK writes one
         words = line.split()
-        if not words or line.lstrip().startswith("*"):
+        if not words or _is_comment(line, sections, names):
             continue
         title = words[0].upper()
         is_in_body = any(s.title == "COLUMNS" for s in sections)
@@ -122,12 +124,61 @@ def _sections(source: Source) -> list[_Section]:
             sections.append(_Section(title, number, words[1:]))
         elif sections and sections[-1].title != "NAME":
             sections[-1].entries[number] = line
+            if sections[-1].title in ("ROWS", *_MORE_ROWS, "COLUMNS"):
+                names.update(words[:2])
+        elif is_in_body and any(section.title == "ENDATA" for section in sections):
+            sections[-1].entries[number] = line
         elif any(section.title != "NAME" for section in sections):
             raise source.error(number, f"expected a section such as ROWS, not {shown(line)}.")
-        if sections and sections[-1].title == "ENDATA":
-            break
+    sections = _as_one_block(source, sections)
     _require_whole(source, sections)
     return sections
+
+
+def _is_comment(line: str, sections: list[_Section], names: set[str]) -> bool:
+    """A star in the first column begins one. Further in it may begin a name, as in Xpress's *RHS*.
+
+    People indent comments too, so such a line is an entry only if it has an entry's form.
+    """
+    words = line.split()
+    if not words[0].startswith("*"):
+        return False
+    if line.startswith("*") or words[0] == "*" or not sections:
+        return True
+    if sections[-1].title == "OBJNAME":
+        return len(words) > 1
+    if "'MARKER'" in words:
+        return False
+    has_names_first = sections[-1].title in ("COLUMNS", "RHS", "RANGES", *_QUADRATIC)
+    return not (
+        has_names_first and len(words) > 1 and words[-2] in names and _is_numeral(words[-1])
+    )
+
+
+def _is_numeral(word: str) -> bool:
+    """Also a malformed one, such as 2,5, which is then refused."""
+    return bool(_NUMBER.match(word))
+
+
+def _as_one_block(source: Source, sections: list[_Section]) -> list[_Section]:
+    """Older files have their quadratic terms in a second block, after a first ENDATA."""
+    titles = [section.title for section in sections]
+    if "ENDATA" not in titles:
+        return sections
+    end = titles.index("ENDATA")
+    later = [section for section in sections[end:] if section.title not in ("NAME", "ENDATA")]
+    for section in later:
+        if section.title not in _QUADRATIC:
+            raise source.error(
+                section.line,
+                f"the section {section.title} follows ENDATA, which ends the model. Put it before "
+                "that line, or keep one model in each file.",
+            )
+    if later and "ENDATA" not in titles[sections.index(later[-1]) :]:
+        refuse_cut_short(source, "ENDATA")
+    if left := [number for s in sections[end:] if s not in later for number in s.entries]:
+        source.notes.append(f"ignored the text after ENDATA, from line {left[0]}")
+    return [*sections[:end], *later, _Section("ENDATA", sections[end].line, [])]
 
 
 def _require_whole(source: Source, sections: list[_Section]) -> None:

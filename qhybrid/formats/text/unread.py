@@ -20,6 +20,11 @@ _TEXTS = {
     "it is a model of dimod's. Save it as CSV, or load it in Python and pass it to a problem.",
     r"(?:\*.*\n\s*)*(?:\* *#variable=|(?:min: *)?[+-]?\d+ +~?x\d+\b[^;]*;)": "this is a "
     "pseudo-Boolean (OPB) file, which is not read. Convert it to LP, MPS or WCNF.",
+    r"(?:[#!%].*\n\s*)*\S.*\n\s*(?:[#!%].*\n\s*)*[LDCQ][CBMIG][NBLDCQ]\b.*\n\s*(?:[#!%].*\n\s*)*"
+    r"(?:min|max)imi[sz]e\b": "this is a QPLIB file, which is not read. QPLIB offers its instances as "
+    "LP files too, so download that one.",
+    r"[gb]\d+(?: \d+)+\s*#\s*problem": "this is an AMPL .nl file, which is not read. Have your "
+    "modelling tool write LP or MPS.",
     r"(?:strict\s+)?(?:di)?graph\s+[^\n{]*\{": "this is Graphviz's DOT, which is not read. Convert "
     "it with networkx, or with gv2gml.",
 }
