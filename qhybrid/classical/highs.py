@@ -38,7 +38,7 @@ def solve_linear(problem: Problem, seconds: float) -> Outcome:
         found = _tour_program(problem.distances).solve(seconds)
     else:
         found = _program(problem, with_objective=True).solve(seconds)
-    values = _values(found, seconds)
+    values = _values(problem, found, seconds)
     if isinstance(problem, TSP):
         bits = problem.bits_of(np.argsort(values[-len(problem.labels) :], kind="stable"))
     else:
@@ -66,9 +66,12 @@ def _program(problem: Problem, *, with_objective: bool) -> LinearProgram:
     return program
 
 
-def _values(found: Solved, seconds: float) -> Array:
+def _values(problem: Problem, found: Solved, seconds: float) -> Array:
     if found.is_infeasible:
-        raise infeasible("HiGHS proves that no solution meets all of its constraints")
+        cause = "HiGHS proves that no solution meets all of its constraints"
+        if isinstance(problem, IntegerProgram):
+            problem.refuse_as_infeasible(cause)
+        raise infeasible(cause)
     if found.values is None:
         raise InputError(f"HiGHS found no solution in {seconds:.3g} s.")
     return found.values
@@ -125,4 +128,5 @@ def _any_feasible(problem: Problem, nearest: Bits) -> Bits:
     found = _program(problem, with_objective=False).solve(SECONDS_FOR_FEASIBILITY)
     if found.values is None and not found.is_infeasible:
         return nearest
-    return np.rint(_values(found, SECONDS_FOR_FEASIBILITY)[: problem.size]).astype(np.uint8)
+    values = _values(problem, found, SECONDS_FOR_FEASIBILITY)
+    return np.rint(values[: problem.size]).astype(np.uint8)

@@ -24,7 +24,6 @@ from qhybrid.problems.custom import CustomProblem
 from qhybrid.problems.portfolio import Portfolio
 from qhybrid.problems.program import IntegerProgram
 from qhybrid.problems.tsp import TSP
-from qhybrid.programs.model import infeasible
 from qhybrid.support.checks import choose, whole_number
 from qhybrid.support.limits import require_memory
 from qhybrid.support.types import Bits, Solution
@@ -70,7 +69,7 @@ def _exact(problem: Problem) -> Sampler:
     else:
         best = binary(problem.penalised_cost().varying.table().argmin(), problem.size)  # type: ignore[arg-type]
     if isinstance(problem, IntegerProgram) and not problem.feasible(best):
-        raise infeasible("no solution meets all of its constraints")
+        problem.refuse_as_infeasible("no solution meets all of its constraints")
     return lambda rng, count: np.tile(best, (count, 1))
 
 

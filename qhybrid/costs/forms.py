@@ -1,7 +1,7 @@
 """Polynomials of at most second degree, as dicts from sorted tuples of variables to coefficients."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from math import prod
 
 import numpy as np
@@ -34,14 +34,77 @@ def combined(*parts: tuple[float, Form]) -> Form:
 
 
 def substituted(form: Form, replacements: Mapping[int, Form]) -> Form:
-    terms = []
-    for key, coefficient in form.items():
-        products: list[tuple[tuple[int, ...], float]] = [((), coefficient)]
+    return collected(term for entry in form.items() for term in _expanded(*entry, replacements))
+
+
+def _expanded(
+    key: tuple[int, ...], coefficient: float, replacements: Mapping[int, Form]
+) -> list[tuple[tuple[int, ...], float]]:
+    products: list[tuple[tuple[int, ...], float]] = [((), coefficient)]
+    for variable in key:
+        factor = replacements.get(variable, {(variable,): 1.0})
+        products = [(a + b, x * y) for a, x in products for b, y in factor.items()]
+    return products
+
+
+class IndexedForm:
+    """A `collected` form in which a substitution touches only the terms that hold its variable.
+
+    It gives what `substituted` gives, to the last bit. For that, every term has a rank, its place in
+    that function's dict: sums round by their order, and a model's fingerprint covers them.
+    """
+
+    def __init__(self, form: Form) -> None:
+        #: In no particular order.
+        self.terms = dict(form)
+        self._ranks: dict[tuple[int, ...], tuple[int, ...]] = {k: (n,) for n, k in enumerate(form)}
+        self._holding = defaultdict[int, set[tuple[int, ...]]](set)
+        for key in form:
+            self._index(key)
+
+    def form(self) -> Form:
+        return {key: self.terms[key] for key in sorted(self.terms, key=self._ranks.__getitem__)}
+
+    def is_linear_in(self, variable: int) -> bool:
+        return all(len(key) < 2 for key in self._holding[variable])
+
+    def substitute(self, variable: int, replacement: Form) -> None:
+        terms = []
+        for key in list(self._holding[variable]):
+            rank, products = (
+                self._ranks[key],
+                _expanded(key, self.pop(key), {variable: replacement}),
+            )
+            terms += [((*rank, k), tuple(sorted(new)), c) for k, (new, c) in enumerate(products)]
+        met = {key for _, key, _ in terms if key in self.terms}
+        terms = sorted([*terms, *((self._ranks[key], key, self.pop(key)) for key in met)])
+        self.terms |= collected((key, coefficient) for _, key, coefficient in terms)
+        for rank, key, _ in terms:
+            if key in self.terms:
+                self._ranks.setdefault(key, rank)
+                self._index(key)
+
+    def pop(self, key: tuple[int, ...]) -> float:
+        """Remove a term, and give its coefficient."""
+        del self._ranks[key]
         for variable in key:
-            factor = replacements.get(variable, {(variable,): 1.0})
-            products = [(a + b, x * y) for a, x in products for b, y in factor.items()]
-        terms += products
-    return collected(terms)
+            self._holding[variable].discard(key)
+        return self.terms.pop(key)
+
+    def _index(self, key: tuple[int, ...]) -> None:
+        for variable in key:
+            self._holding[variable].add(key)
+
+
+def substituted_in_turn(form: Form, replacements: Sequence[tuple[int, Form]]) -> Form:
+    """What `substituted` gives for one replacement after the other, of which there is at least one."""
+    form = substituted(form, dict(replacements[:1]))
+    if len(replacements) == 1:
+        return form
+    indexed = IndexedForm(form)
+    for variable, replacement in replacements[1:]:
+        indexed.substitute(variable, replacement)
+    return indexed.form()
 
 
 def without(form: Form, key: tuple[int, ...]) -> Form:

@@ -3,11 +3,10 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Hashable, Iterable, Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Hashable, Iterable, Mapping
 from dataclasses import replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar, NoReturn
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -25,6 +24,7 @@ from qhybrid.programs import penalties, solutions
 from qhybrid.programs.connected import connected_mixers, reach_all
 from qhybrid.programs.constraints import constraints_of, names_of, with_equations_joined
 from qhybrid.programs.dicts import from_dicts
+from qhybrid.programs.grids import blaming_the_grid
 from qhybrid.programs.linear import LinearProgram
 from qhybrid.programs.mixers import PENALTY, Mixers
 from qhybrid.programs.model import Program, infeasible, listed
@@ -118,7 +118,7 @@ class IntegerProgram(Problem):
 
     def set_up_as(self, changes: Reformulation) -> None:
         """Find the bits and the moves of a reformulated model."""
-        with _blaming_the_grid(changes):
+        with blaming_the_grid(changes.fates):
             reduced = reduce(changes.core, row_tolerance)
             rows = with_equations_joined(constraints_of(reduced, row_tolerance))
             self.set_up(changes, reduced, connected_mixers(reduced.size, rows))
@@ -234,6 +234,11 @@ class IntegerProgram(Problem):
         axes.set(xlabel="value", ylabel="variables that are not 0")
         axes.invert_yaxis()
 
+    def refuse_as_infeasible(self, cause: str) -> NoReturn:
+        """For one who has found that no bitstring is feasible."""
+        with blaming_the_grid(self._changes.fates):
+            raise infeasible(cause)
+
     def _all_values(self, solution: Solution) -> Array:
         return solutions.completed(self._changes, self._reduced, self._values(solution))[1]
 
@@ -270,7 +275,7 @@ class IntegerProgram(Problem):
         program.forbid(self.partial_violation or self.violation)  # type: ignore[arg-type]
         found = program.solve(SECONDS_FOR_FEASIBILITY)
         if found.is_infeasible:
-            raise infeasible(f"no values meet all of {names_of(self.mixers.kept)}")
+            self.refuse_as_infeasible(f"no values meet all of {names_of(self.mixers.kept)}")
         if found.values is None:
             raise InputError(f"HiGHS found no start in time: {self.requirement}. Simplify those.")
         return np.rint(found.values[: self.size]).astype(np.uint8)
@@ -293,14 +298,3 @@ class IntegerProgram(Problem):
             yield f"slacks, so on no qubit: {listed(names[k] for k in slacks)}"
         if not self.moves_reach_all:
             yield "the moves of one round may not reach every feasible solution"
-
-
-@contextmanager
-def _blaming_the_grid(changes: Reformulation) -> Iterator[None]:
-    """A model that has no solution on its grid may still have one between the points."""
-    try:
-        yield
-    except InputError as error:
-        if changes.is_exact or "infeasible" not in str(error):
-            raise
-        raise InputError(f"{error} It may be feasible at a finer resolution.") from None

@@ -6,7 +6,7 @@ from math import inf
 
 import numpy as np
 
-from qhybrid.costs.forms import collected, combined, is_linear_in, value_of, variables_of, without
+from qhybrid.costs.forms import collected, combined, is_linear_in, value_of, variables_of
 from qhybrid.errors import InputError
 from qhybrid.programs.draft import Draft
 from qhybrid.programs.model import Largest, Row
@@ -21,8 +21,8 @@ def take_best_values(draft: Draft, excluded: Container[int]) -> None:
         if column in excluded or not draft.is_only_linear(column):
             continue
         rows = draft.rows_of(column)
-        price = draft.sense * draft.objective.get((column,), 0.0)
-        signs = [sign for sign in (1, -1) if not draft.limits(column, -sign, rows.values())]
+        price = draft.sense * draft.objective.terms.get((column,), 0.0)
+        signs = [sign for sign in (1, -1) if not draft.is_limited(column, -sign, rows.values())]
         if not signs or not (rows or price):
             continue
         # With ``sign``, all rows are lower limits. If the objective pulls it up, it leaves them all.
@@ -38,8 +38,7 @@ def take_best_values(draft: Draft, excluded: Container[int]) -> None:
         for (name, form), bound in product(limits, draft.own_limit(column, -sign)):
             draft.add(Row(name, form, -inf, -bound[()]))
         if price:
-            draft.maxima.append(Largest(column, pieces, sign * draft.objective[column,]))
-            draft.objective = without(draft.objective, (column,))
+            draft.add_maximum(Largest(column, pieces, sign * draft.objective.pop((column,))))
         draft.steps.append(Largest(column, pieces, sign))
         draft.retire(column, _FATE)
 
@@ -72,7 +71,7 @@ def dissolve_auxiliaries(draft: Draft, auxiliaries: Sequence[Largest]) -> None:
             draft.substitute(column, collected([((), at_0), ((bit,), at_1 - at_0)]))
             draft.retire(column, _FATE)
             continue
-        is_free = (column,) not in draft.objective and draft.is_only_linear(column)
+        is_free = (column,) not in draft.objective.terms and draft.is_only_linear(column)
         above += [(draft.names[column], form) for form in draft.own_limit(column, -1)]
         if not (is_free and below and 0 < len(below) * len(above) <= _MOST_ROWS):
             continue

@@ -112,13 +112,11 @@ def mark_whole(draft: Draft) -> None:
         ties: list[Row] = []
         others = set[int]()
         for row in rows:
+            if not all(k == column or draft.is_integer[k] for key in row.form for k in key):
+                continue
             more = others | variables_of(row.form) - {column}
             count = prod(float(draft.upper[k] - draft.lower[k]) + 1 for k in more)
-            if (
-                is_linear(row.form)
-                and draft.is_integer[list(more)].all()
-                and count <= _MOST_COMBINATIONS
-            ):
+            if is_linear(row.form) and count <= _MOST_COMBINATIONS:
                 ties.append(row)
                 others = more
         rooms = np.array(_rooms(draft, column, ties, tuple(others)))

@@ -1,15 +1,16 @@
 """Continuous variables on a grid: each becomes a first value plus a whole number of steps."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from math import ceil, floor, inf, log2
 
 import numpy as np
 
-from qhybrid.costs.forms import is_linear_in, range_of, variables_of
+from qhybrid.costs.forms import Form, is_linear_in, range_of, variables_of
 from qhybrid.errors import InputError, TooLargeError
 from qhybrid.programs.bounds import WIDEST_RANGE, bounds_from_rows, with_bounds_from_rows
 from qhybrid.programs.draft import Draft
-from qhybrid.programs.model import Row, listed
+from qhybrid.programs.model import InfeasibleError, Row, listed
 from qhybrid.programs.tolerances import SOLVER_TOLERANCE, TIGHT_TOLERANCE, common_unit
 
 ON_GRID = "on a grid"
@@ -39,15 +40,18 @@ def put_on_grids(draft: Draft, columns: Sequence[int], resolution: float | None)
             f"At a resolution of {resolution:g}, {names} would take {qubits:,} qubits, and a variable "
             f"may have {WIDEST_RANGE.bit_length() - 1}. Use a coarser one, or narrower bounds."
         )
+    changes = []
     for column in columns:
         lower, upper = float(draft.lower[column]), float(draft.upper[column])
         if is_open[column]:
             anchor = next((bound for bound in (lower, upper) if abs(bound) < inf), 0.0)
-            _put_on_grid(draft, column, anchor, resolution, lowest[column], highest[column])
+            grid = anchor, resolution, lowest[column], highest[column]
         else:
             steps = max(ceil((upper - lower) / resolution - TIGHT_TOLERANCE), 1)
-            _put_on_grid(draft, column, lower, (upper - lower) / steps, lower, upper)
+            grid = lower, (upper - lower) / steps, lower, upper
+        changes.append((column, _count_in_steps(draft, column, *grid)))
         draft.fates[column] = ON_GRID
+    draft.substitute_each(changes)
 
 
 def put_on_exact_grid(draft: Draft, column: int, sign: float) -> bool:
@@ -72,15 +76,16 @@ def put_on_exact_grid(draft: Draft, column: int, sign: float) -> bool:
         return False
     bounds = float(draft.lower[column]), float(draft.upper[column])
     draft.add(Row(draft.names[column], {(column,): 1.0}, *bounds))
-    _put_on_grid(draft, column, 0.0, unit, *sorted([sign * least, sign * most]))
+    low, high = sorted([sign * least, sign * most])
+    draft.substitute(column, _count_in_steps(draft, column, 0.0, unit, low, high))
     draft.fates[column] = "on qubits, in exact steps"
     return True
 
 
-def _put_on_grid(
+def _count_in_steps(
     draft: Draft, column: int, anchor: float, step: float, low: float, high: float
-) -> None:
-    draft.substitute(column, {(): anchor, (column,): step})
+) -> Form:
+    """Make a variable the number of steps. It gives the form that must take its place."""
     draft.is_integer[column] = True
     draft.lower[column] = ceil((low - anchor) / step - SOLVER_TOLERANCE)
     draft.upper[column] = floor((high - anchor) / step + SOLVER_TOLERANCE)
@@ -89,3 +94,18 @@ def _put_on_grid(
             f"No point of a grid with steps of {step:g} suits {draft.names[column]}, which lies between "
             f"{low:g} and {high:g}. Use a finer resolution."
         )
+    return {(): anchor, (column,): step}
+
+
+@contextmanager
+def blaming_the_grid(fates: Mapping[int, str]) -> Iterator[None]:
+    """A model that has no solution on its grid may still have one between the points."""
+    try:
+        yield
+    except InfeasibleError as error:
+        if ON_GRID not in fates.values():
+            raise
+        raise InputError(
+            f"On its grid, the model is infeasible: {error.cause}. It may be feasible at a finer "
+            "resolution."
+        ) from None

@@ -158,8 +158,16 @@ def listed(names: Iterable[object], most: int = 12) -> str:
     return ", ".join(every[:most]) + more
 
 
-def infeasible(cause: str) -> InputError:
-    return InputError(f"The model is infeasible: {cause}. Check its constraints and bounds.")
+class InfeasibleError(InputError):
+    """A model that has no solution, as ``cause`` shows."""
+
+    cause = ""
+
+
+def infeasible(cause: str) -> InfeasibleError:
+    error = InfeasibleError(f"The model is infeasible: {cause}. Check its constraints and bounds.")
+    error.cause = cause
+    return error
 
 
 def row_limits(sense: str, side: Any) -> Array:

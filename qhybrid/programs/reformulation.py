@@ -10,7 +10,7 @@ from qhybrid.programs.best_values import dissolve_auxiliaries, take_best_values
 from qhybrid.programs.bounds import with_single_rows_as_bounds
 from qhybrid.programs.determined import mark_whole, replace_products, substitute_equations
 from qhybrid.programs.draft import Draft
-from qhybrid.programs.grids import ON_GRID, put_on_exact_grid, put_on_grids
+from qhybrid.programs.grids import ON_GRID, blaming_the_grid, put_on_exact_grid, put_on_grids
 from qhybrid.programs.model import Largest, Program, listed
 from qhybrid.programs.presolve import undecided_reals
 from qhybrid.programs.tolerances import row_tolerance
@@ -81,7 +81,8 @@ def reformulated(
     draft = Draft(with_single_rows_as_bounds(given, row_tolerance))
     replace_products(draft)
     if has_reals:
-        _settle_reals(draft, given, resolution, too_wide)
+        with blaming_the_grid(draft.fates):
+            _settle_reals(draft, given, resolution, too_wide)
     if not draft.fates:
         return Reformulation(given, given)
     return Reformulation(
@@ -104,7 +105,9 @@ def _settle_reals(
     # For these we know the side from which their best value is limited.
     signs = {auxiliary.column: 1.0 for auxiliary in given.auxiliaries}
     for column in too_wide:
-        signs.setdefault(column, float(np.sign(draft.sense * draft.objective.get((column,), 1.0))))
+        signs.setdefault(
+            column, float(np.sign(draft.sense * draft.objective.terms.get((column,), 1.0)))
+        )
     reals = undecided_reals(draft.program(), row_tolerance)
     put_on_grids(draft, [column for column in reals if column not in signs], resolution)
     for column, sign in signs.items():
