@@ -24,6 +24,7 @@ from qhybrid.devices.lean.synthesis import work_wires_used
 from qhybrid.devices.noise import noise_models_of
 from qhybrid.devices.placement import Placement, is_made_of_gates
 from qhybrid.devices.qnode import PlacedQNode, as_gates
+from qhybrid.devices.readout_noise import with_readout_noise
 from qhybrid.devices.record import device_record
 from qhybrid.errors import InputError
 from qhybrid.simulator.device import QubitDevice
@@ -132,12 +133,14 @@ class Backend:
 
     def place(self, circuit: Circuit, example: Params) -> Placement:
         """A device and its wires for a circuit. ``example`` gives the shapes of the parameters."""
+        self.driver.require_runnable(circuit, example)
         qubits, work = circuit.qubits, self._work_wires_of(circuit, example)
         capacity = self._capacity(qubits)
         if capacity is not None and qubits + work > capacity:
             raise opening.too_wide(self.name, capacity, qubits + work, work)
         device = self._device(qubits + work)
         wires = opening.wires_of(device, self.name, qubits + work)
+        device = with_readout_noise(device, wires[: circuit.measured], has_shots=bool(self.shots))
         return Placement(
             device,
             wires[:qubits],

@@ -6,7 +6,7 @@ import numpy as np
 from pennylane.wires import Wires
 
 from qhybrid.devices.circuit import Circuit
-from qhybrid.devices.lean.gate import Gate, depth, width
+from qhybrid.devices.lean.gate import BARRIER, Gate, depth, width
 from qhybrid.devices.lean.synthesis import lean_gates
 from qhybrid.support.checks import choose, whole_number
 from qhybrid.support.types import Params
@@ -38,7 +38,8 @@ def gates_of(circuit: Circuit, params: Params, work_wires: int, basis: int = 0) 
 def resources(circuit: Circuit, params: Params, work_wires: int) -> Resources:
     gates = gates_of(circuit, params, work_wires)
     qubits, pairs = width(gates, circuit.qubits), sum(gate.name == "cx" for gate in gates)
-    return Resources(qubits, depth(gates), len(gates), pairs, qubits - circuit.qubits)
+    count = sum(gate.name != BARRIER for gate in gates)
+    return Resources(qubits, depth(gates), count, pairs, qubits - circuit.qubits)
 
 
 def qasm(circuit: Circuit, params: Params, basis: str | None, work_wires: int) -> str:

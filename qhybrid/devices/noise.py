@@ -61,7 +61,7 @@ def exposed_gates(
         return any(condition(gate) for condition in conditions)
 
     def is_hidden(gate: Operator) -> bool:
-        return len(gate.wires) > 1 and not is_noisy(gate)
+        return len(gate.wires) > 1 and gate.name != "Barrier" and not is_noisy(gate)
 
     wires = qml.wires.Wires.all_wires([op.wires for op in operations])
     with qml.QueuingManager.stop_recording():

@@ -41,12 +41,19 @@ class Distribution(NamedTuple):
         space = ListedSpace(samples.shape[1], words.reshape(len(counts), packed.shape[1]))
         return cls(space, counts / len(samples), len(samples))
 
-    def counts(self) -> Counts | None:
-        """How often each string was drawn; None if the probabilities are exact."""
-        if self.shots is None:
-            return None
+    @classmethod
+    def of_counts(cls, counts: Counts) -> "Distribution":
+        return cls.of_samples(np.repeat(*as_rows(counts), axis=0))
+
+    def drawn(self) -> tuple[Bits, Array]:
+        """With shots: the distinct strings, and how often each was drawn."""
+        assert self.shots is not None
         times = np.rint(self.probabilities * self.shots).astype(int)
-        return as_counts(self.space.bits(np.arange(self.space.size)), times)
+        return self.space.bits(np.arange(self.space.size)), times
+
+    def counts(self) -> Counts | None:
+        """The same by strings; None if the probabilities are exact."""
+        return None if self.shots is None else as_counts(*self.drawn())
 
     def means(self, products: Products) -> Array:
         """The mean of each product of Z."""

@@ -13,6 +13,7 @@ from pennylane.tape import QuantumScript
 from qhybrid.devices.circuit import Circuit
 from qhybrid.devices.drivers.base import Driver, Routing
 from qhybrid.devices.gates import is_elementary, to_gates
+from qhybrid.devices.lean.folds import with_barriers_at_folds
 from qhybrid.devices.lean.gate import NAMES
 from qhybrid.devices.lean.orders import TERM_ORDERS, for_a_part
 from qhybrid.devices.lean.rounds import in_few_rounds
@@ -76,7 +77,7 @@ class Placement:
             return QuantumScript(gates, [qml.sample(wires=self.wires[: circuit.measured])])
 
     def _lean(self, operations: Iterable[Operator], order: str) -> list[Operator]:
-        operations = list(operations)
+        operations = with_barriers_at_folds(operations)
         if self.noise or not all(map(is_made_of_gates, operations)):
             order = for_a_part(order)
         gates = list[Operator]()

@@ -1,5 +1,6 @@
 """Measurements of a whole state. PennyLane's own lose the gradient of some observables."""
 
+from collections.abc import Sequence
 from functools import reduce
 
 import jax
@@ -16,13 +17,17 @@ from qhybrid.support.types import Tensor
 def is_applied_here(measurement: MeasurementProcess) -> bool:
     """Whether PennyLane would turn the state or the observable into a NumPy array on the way.
 
-    It does for a sparse matrix, and to diagonalise a trained observable for its variance.
+    It does for a sparse matrix. It also diagonalises a trained observable for its variance, and a
+    trained sum within a product, which loses a part of the gradient.
     """
     observable = measurement.obs
     if observable is None or not isinstance(measurement, ExpectationMP | VarianceMP):
         return False
-    is_variance = isinstance(measurement, VarianceMP)
-    return _has_sparse_part(observable) or (is_variance and any(map(is_trained, observable.data)))
+    if _has_sparse_part(observable):
+        return True
+    if not any(map(is_trained, observable.data)):
+        return False
+    return isinstance(measurement, VarianceMP) or any(map(_has_sum, _parts(observable)))
 
 
 def measure(measurement: MeasurementProcess, state: Tensor) -> Tensor:
@@ -36,9 +41,16 @@ def measure(measurement: MeasurementProcess, state: Tensor) -> Tensor:
     return (image.conj() * image).sum().real - mean**2
 
 
+def _parts(op: Operator) -> Sequence[Operator]:
+    return [op.base] if isinstance(op, qml.ops.SymbolicOp) else getattr(op, "operands", ())
+
+
 def _has_sparse_part(op: Operator) -> bool:
-    parts = [op.base] if isinstance(op, qml.ops.SymbolicOp) else getattr(op, "operands", ())
-    return isinstance(op, qml.SparseHamiltonian) or any(map(_has_sparse_part, parts))
+    return isinstance(op, qml.SparseHamiltonian) or any(map(_has_sparse_part, _parts(op)))
+
+
+def _has_sum(op: Operator) -> bool:
+    return isinstance(op, qml.ops.Sum) or any(map(_has_sum, _parts(op)))
 
 
 def applied(op: Operator, state: Tensor) -> Tensor:

@@ -12,7 +12,15 @@ from qhybrid.support.types import Tensor
 
 def parameters_of(tape: QuantumScript) -> list[Tensor]:
     """The parameters of its gates and observables, each distinct object once."""
-    return list({id(datum): datum for datum in tape.get_parameters(trainable_only=False)}.values())
+    parts = [*tape.operations, *(m.obs for m in tape.measurements if m.obs is not None)]
+    return list({id(datum): datum for op in parts for datum in data_of(op)}.values())
+
+
+def data_of(op: Operator) -> Sequence[Tensor]:
+    """``qml.evolve`` leaves the weights of its Hamiltonian out of its ``data``."""
+    if isinstance(op, qml.ops.SymbolicOp):
+        return (*op.data, *data_of(op.base))
+    return op.data
 
 
 def with_parameters(
@@ -25,7 +33,7 @@ def with_parameters(
         return replacements.get(id(datum), datum)
 
     def is_affected(op: Operator | None) -> bool:
-        return op is not None and any(id(datum) in replacements for datum in op.data)
+        return op is not None and any(id(datum) in replacements for datum in data_of(op))
 
     with qml.QueuingManager.stop_recording():
         operations = [_rebuilt(op, replaced) if is_affected(op) else op for op in tape.operations]
@@ -44,5 +52,19 @@ def _rebuilt(op: Operator, replaced: Callable[[Tensor], Tensor]) -> Operator:
 
 
 def _from_leaves(tree: Any, replaced: Callable[[Tensor], Tensor]) -> Any:
-    leaves, structure = qml.pytrees.flatten(tree)
-    return qml.pytrees.unflatten([replaced(leaf) for leaf in leaves], structure)
+    def rebuilt(leaf: Any) -> Any:
+        return _hamiltonian(leaf, replaced) if _is_hamiltonian(leaf) else replaced(leaf)
+
+    leaves, structure = qml.pytrees.flatten(tree, is_leaf=_is_hamiltonian)
+    return qml.pytrees.unflatten(list(map(rebuilt, leaves)), structure)
+
+
+def _is_hamiltonian(node: object) -> bool:
+    return type(node) is qml.Hamiltonian
+
+
+def _hamiltonian(op: Operator, replaced: Callable[[Tensor], Tensor]) -> Operator:
+    """Its leaf may be one vector of weights, whereas its parameters are that vector's entries."""
+    weights = [replaced(term.scalar) for term in op.operands]
+    terms = [_from_leaves(term.base, replaced) for term in op.operands]
+    return qml.Hamiltonian(weights, terms, _grouping_indices=op.grouping_indices)

@@ -9,17 +9,21 @@ from pennylane.measurements import (
     CountsMP,
     ExpectationMP,
     MeasurementProcess,
+    ProbabilityMP,
     SampleMP,
     VarianceMP,
 )
 from pennylane.operation import Operator
 from pennylane.tape import QuantumScript
 
+from qhybrid.support.limits import require_memory
 from qhybrid.support.types import Array, Bits, Tensor, Wires
 
 #: Gives samples of some wires, after the circuit and some more gates.
 Draw = Callable[[list[Operator], Wires], Bits]
 _PAULIS = {"X": qml.X, "Y": qml.Y, "Z": qml.Z}
+#: A string, a number and their place in a dict.
+_BYTES_A_COUNT = 200
 
 
 @dataclass
@@ -37,6 +41,8 @@ def measure_with_shots(tape: QuantumScript, wires: Wires, draw: Draw) -> list[li
     terms = [terms_of(measurement) for measurement in tape.measurements]
     flat = [measurement for summands in terms for _, measurement in summands]
     bins = list(tape.shots.bins())
+    for measurement in flat:
+        _require_room(measurement, len(measurement.wires or wires), len(bins))
     found: list[list[Tensor]] = [[None] * len(flat) for _ in bins]
     for setting in settings_of(flat, wires):
         read = qml.wires.Wires.all_wires([flat[k].wires or wires for k in setting.members])
@@ -48,6 +54,20 @@ def measure_with_shots(tape: QuantumScript, wires: Wires, draw: Draw) -> list[li
                     flat[k], samples[first:last], read, by_paulis=setting.letters is not None
                 )
     return [recombined(terms, results) for results in found]
+
+
+def _require_room(measurement: MeasurementProcess, width: int, parts: int) -> None:
+    """Refuse a result with an entry for each of the 2^n strings, before any shot is drawn."""
+    if isinstance(measurement, ProbabilityMP):
+        size = 8 * (parts + 2) << width
+    elif isinstance(measurement, CountsMP) and measurement.all_outcomes:
+        size = _BYTES_A_COUNT * parts << width
+    else:
+        return
+    way_out = (
+        "Measure fewer wires, or use qml.sample or qml.counts, which list only what was drawn."
+    )
+    require_memory(size, f"Listing all outcomes of {width} wires", way_out)
 
 
 def _letters(measurement: MeasurementProcess, wires: Wires) -> dict[Hashable, str] | None:

@@ -4,7 +4,7 @@ from pennylane.devices import Device
 
 from qhybrid.devices.drivers.base import Driver, SimulatorDriver
 from qhybrid.devices.drivers.braket import BraketDriver
-from qhybrid.devices.drivers.mixed import ChipModelDriver
+from qhybrid.devices.drivers.mixed import ChipModelDriver, MixedDriver
 from qhybrid.devices.drivers.qiskit_local import QiskitLocalDriver
 from qhybrid.devices.drivers.qiskit_runtime import QiskitRuntimeDriver
 from qhybrid.devices.opening import MIXED
@@ -23,7 +23,7 @@ def driver_for(name: str, device: Device | None, options: Record | None = None) 
     """A new driver for one run. ``device`` is the user's object, if it was not given by name."""
     if name == MIXED:
         backend = getattr(device, "backend", (options or {}).get("backend"))
-        return SimulatorDriver() if backend is None else ChipModelDriver()
+        return MixedDriver() if backend is None else ChipModelDriver()
     if hasattr(device, "_transpile_args"):  # the plugin's base class has no short name
         return QiskitRuntimeDriver()
     return next((kind for prefix, kind in _DRIVERS.items() if name.startswith(prefix)), Driver)()

@@ -12,10 +12,11 @@ import pennylane as qml
 from pennylane.devices import Device
 from pennylane.tape import QuantumScript
 
+from qhybrid.devices.circuit import Circuit
 from qhybrid.devices.jobs.queue import Queue
 from qhybrid.errors import InputError, QHybridWarning
 from qhybrid.support.identity import is_library
-from qhybrid.support.types import Record, Tensor
+from qhybrid.support.types import Params, Record, Tensor
 
 _SIMULATORS = (qml.devices.DefaultQubit, qml.devices.DefaultMixed, qml.devices.ReferenceQubit)
 
@@ -113,6 +114,13 @@ class Driver:
         """Whether `run` is tried again after an error. A paid job might still be running."""
         return isinstance(untransformed(device), _SIMULATORS)
 
+    def is_free(self, device: Device) -> bool:
+        """Whether it simulates on this computer, so that a circuit on the side costs nothing."""
+        return False
+
+    def require_runnable(self, circuit: Circuit, example: Params) -> None:
+        """Refuse a circuit for what its templates show, before they are taken apart into gates."""
+
     def settle(self, device: Device, tapes: Mapping[str, QuantumScript]) -> None:
         """Fill in ``chosen``, from one circuit in each order of terms."""
 
@@ -145,6 +153,9 @@ class SimulatorDriver(Driver):
         """A local simulator would fail again. A class that only inherits the name may be anything."""
         kind = type(device)
         return "execute" in vars(device) or not (is_library(kind) or "name" in vars(kind))
+
+    def is_free(self, device: Device) -> bool:
+        return is_plain(untransformed(device))
 
 
 def is_plain(device: Device) -> bool:

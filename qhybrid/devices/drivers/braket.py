@@ -51,6 +51,9 @@ class BraketDriver(Driver):
     def may_retry(self, device: Device) -> bool:
         return not _is_remote(device)
 
+    def is_free(self, device: Device) -> bool:
+        return not _is_remote(device)
+
     def run(self, device: Device, tapes: list[QuantumScript]) -> Sequence[Tensor]:
         if not _is_remote(device):
             return super().run(device, tapes)

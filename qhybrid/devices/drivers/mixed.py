@@ -4,7 +4,24 @@ import copy
 
 from pennylane.devices import Device
 
+from qhybrid.devices.circuit import Circuit
+from qhybrid.devices.drivers.base import SimulatorDriver
 from qhybrid.devices.drivers.routing import RoutingDriver
+from qhybrid.support.types import Params
+
+
+def _require_some_method(circuit: Circuit, example: Params) -> None:
+    # Only a run on this device loads its kernels.
+    from qhybrid.simulator.noisy.refusal import require_some_method
+
+    require_some_method(circuit.operations(example))
+
+
+class MixedDriver(SimulatorDriver):
+    """Without a back end."""
+
+    def require_runnable(self, circuit: Circuit, example: Params) -> None:
+        _require_some_method(circuit, example)
 
 
 class ChipModelDriver(RoutingDriver):
@@ -22,3 +39,9 @@ class ChipModelDriver(RoutingDriver):
 
     def may_retry(self, device: Device) -> bool:
         return False
+
+    def is_free(self, device: Device) -> bool:
+        return True
+
+    def require_runnable(self, circuit: Circuit, example: Params) -> None:
+        _require_some_method(circuit, example)

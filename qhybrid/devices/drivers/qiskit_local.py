@@ -32,5 +32,8 @@ class QiskitLocalDriver(Driver):
     def may_retry(self, device: Device) -> bool:
         return True
 
+    def is_free(self, device: Device) -> bool:
+        return True
+
     def seeded(self, device: Device, seed: int) -> AbstractContextManager[None]:
         return updated(device.run_args, seed_simulator=seed)

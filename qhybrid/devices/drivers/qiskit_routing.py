@@ -12,9 +12,10 @@ from pennylane.devices import Device
 
 from qhybrid.devices.drivers.base import Routing
 from qhybrid.devices.drivers.qiskit_line import best_line
+from qhybrid.devices.lean.gate import BARRIER
 from qhybrid.devices.lean.orders import LINE
 from qhybrid.errors import InputError
-from qhybrid.support.checks import choose
+from qhybrid.support.checks import choose, whole_number
 from qhybrid.support.lazy import qiskit, qiskit_runtime
 from qhybrid.support.types import Record
 
@@ -33,9 +34,21 @@ _MOST_DEPTH = 2
 
 def given_layout(device: Device) -> list[int] | None:
     given = device._transpile_args.get("initial_layout")
-    if given is not None and not isinstance(given, list | tuple | range | np.ndarray):
-        raise InputError("Give initial_layout as a list, with the physical qubit of each wire.")
-    return None if given is None else [int(qubit) for qubit in given]
+    return None if given is None else checked_layout(given, device.compile_backend)
+
+
+def checked_layout(layout: object, backend: BackendV2) -> list[int]:
+    if not isinstance(layout, list | tuple | range | np.ndarray) or not len(layout):
+        raise InputError(
+            "Give initial_layout as a list, with the physical qubit of each wire. Or leave it out, "
+            "to have them chosen."
+        )
+    qubits = [whole_number("A qubit of initial_layout", qubit) for qubit in layout]
+    if len(set(qubits)) < len(qubits) or max(qubits) >= backend.num_qubits:
+        raise InputError(
+            f"initial_layout must list distinct qubits below {backend.num_qubits}, not {qubits}."
+        )
+    return qubits
 
 
 def transpiler_settings(device: Device, layout: list[int] | None, width: int, seed: int) -> Record:
@@ -100,6 +113,7 @@ def _needs_no_swaps(
     placed = (
         frozenset(layout[circuit.find_bit(qubit).index] for qubit in entry.qubits)
         for entry in circuit.data
+        if entry.name != BARRIER
     )
     return all(len(qubits) == 1 or qubits in links for qubits in placed)
 
@@ -160,9 +174,37 @@ def backend_named(name: str) -> BackendV2:
             "qhybrid[qiskit])."
         )
     if not name.lower().startswith("fake"):
-        return qiskit_runtime.QiskitRuntimeService().backend(name)
+        return _of_account(name)
     classes = vars(importlib.import_module("qiskit_ibm_runtime.fake_provider"))
     fakes = {
         kind.backend_name: kind for kind in classes.values() if getattr(kind, "backend_name", None)
     }
     return (classes.get(name) or choose("fake back end", name, fakes))()
+
+
+def _of_account(name: str) -> BackendV2:
+    way_out = 'Give a chip\'s name, such as "fake_fez" for one that is simulated on this computer.'
+    if "simulator" in name.lower():
+        raise InputError(f"{name} is no chip. {way_out} For Aer itself, use the device qiskit.aer.")
+    refusals = (
+        importlib.import_module("qiskit_ibm_runtime.accounts").AccountNotFoundError,
+        importlib.import_module("qiskit.providers").QiskitBackendNotFoundError,
+    )
+    try:
+        return qiskit_runtime.QiskitRuntimeService().backend(name)
+    except refusals as error:
+        raise InputError(
+            f"Cannot open the back end {name}: {error.message.strip()} A real chip needs an account "
+            f"that QiskitRuntimeService.save_account has saved, with access to it. {way_out}"
+        ) from None
+
+
+def with_angles_in_range(circuit: QuantumCircuit, target: Target) -> QuantumCircuit:
+    """IBM's fractional gate rzz takes angles from 0 to π/2 only, and the transpiler leaves others."""
+    if "rzz" not in circuit.count_ops() or target.build_coupling_map() is None:
+        return circuit
+    folding = importlib.import_module("qiskit_ibm_runtime.transpiler.passes").FoldRzzAngle()
+    folded = folding(circuit)
+    # The pass also writes global phases as instructions, which no chip takes.
+    folded.data = [entry for entry in folded.data if entry.name != "global_phase"]
+    return folded

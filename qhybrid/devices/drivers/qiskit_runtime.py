@@ -26,6 +26,7 @@ from qhybrid.devices.drivers.ibm_queue import IBMQueue
 from qhybrid.devices.drivers.ibm_sampler import Samplers, counts_of, require_usable_options
 from qhybrid.devices.drivers.qiskit_routing import (
     transpiler_settings,
+    with_angles_in_range,
 )
 from qhybrid.devices.drivers.routing import RoutingDriver, is_lean, width_of
 from qhybrid.devices.jobs.queue import Queue
@@ -99,7 +100,8 @@ class QiskitRuntimeDriver(RoutingDriver):
     def _transpiled(self, device: Device, tapes: list[QuantumScript]) -> list[QuantumCircuit]:
         circuits = self._laid_out(device, tapes)
         with self._pinned(device, circuits[0].num_qubits):
-            return list(device.compile_circuits(circuits))
+            routed = device.compile_circuits(circuits)
+        return [with_angles_in_range(circuit, device.backend.target) for circuit in routed]
 
     def _through_the_plugin(self, device: Device, tapes: list[QuantumScript]) -> Sequence[Tensor]:
         """For a device that must see every execution, or gates that only the plugin knows."""

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 
 from pennylane.devices import Device
 from pennylane.tape import QuantumScript
+from pennylane.wires import Wires
 
 from qhybrid.devices.drivers.base import Driver, Routing
 from qhybrid.devices.drivers.qiskit_circuit import to_qiskit
@@ -71,7 +72,8 @@ class RoutingDriver(Driver):
 
 
 def _circuits(device: Device, tapes: list[QuantumScript], width: int = 0) -> list[QuantumCircuit]:
-    return [to_qiskit(tape, device.wires, width or width_of(device, tapes)) for tape in tapes]
+    width = width or width_of(device, tapes)
+    return [to_qiskit(tape, device.wires or Wires(range(width)), width) for tape in tapes]
 
 
 def is_lean(tape: QuantumScript) -> bool:
@@ -80,4 +82,6 @@ def is_lean(tape: QuantumScript) -> bool:
 
 def width_of(device: Device, tapes: list[QuantumScript]) -> int:
     """The number of the device's wires up to the last that the tapes use."""
+    if device.wires is None:  # it was given the wires 0, 1, …
+        return 1 + max(max(tape.wires) for tape in tapes)
     return 1 + max(max(device.wires.indices(tape.wires)) for tape in tapes)

@@ -8,10 +8,13 @@ from pennylane.operation import Operator
 
 from qhybrid.support.types import Tensor, Wires
 
+#: It does nothing, but no gate is merged or cancelled across it.
+BARRIER = "barrier"
 #: The gates by their names in OpenQASM.
 OPERATORS = {
     **{"rx": qml.RX, "ry": qml.RY, "rz": qml.RZ, "u1": qml.PhaseShift},
     **{"h": qml.Hadamard, "x": qml.PauliX, "y": qml.PauliY, "z": qml.PauliZ, "cx": qml.CNOT},
+    BARRIER: qml.Barrier,
 }
 #: The same by their names in PennyLane.
 NAMES = {kind.__name__: name for name, kind in OPERATORS.items()}
@@ -86,7 +89,8 @@ def without_pairs(gates: Iterable[Gate]) -> list[Gate]:
     for gate in gates:
         stacks = [on_wire.setdefault(wire, [-1]) for wire in gate.wires]
         last = stacks[0][-1]
-        is_adjacent = gate.angle is None and last >= 0 and stacks[-1][-1] == last
+        is_involution = gate.angle is None and gate.name != BARRIER
+        is_adjacent = is_involution and last >= 0 and stacks[-1][-1] == last
         if is_adjacent and (twin := kept[last]) and twin[:2] == gate[:2]:
             kept[last] = None
             for stack in stacks:
@@ -101,7 +105,8 @@ def without_pairs(gates: Iterable[Gate]) -> list[Gate]:
 def depth(gates: Iterable[Gate]) -> int:
     reached: dict[int, int] = {}
     for gate in gates:
-        reached.update(dict.fromkeys(gate.wires, 1 + max(reached.get(w, 0) for w in gate.wires)))
+        begins = max(reached.get(wire, 0) for wire in gate.wires)
+        reached.update(dict.fromkeys(gate.wires, begins + (gate.name != BARRIER)))
     return max(reached.values(), default=0)
 
 

@@ -10,6 +10,7 @@ from qhybrid import templates
 from qhybrid.costs.builders import tabulated
 from qhybrid.devices.lean import controls, line, moves, phases, states, tournament
 from qhybrid.devices.lean.gate import (
+    BARRIER,
     NAMES,
     Gate,
     Room,
@@ -95,8 +96,11 @@ class _Synthesis:
         return [gate for op in operations for gate in self.of(op)]
 
     def of(self, op: Operator) -> list[Gate]:
-        if op.name in (*UNOBSERVABLE, "Barrier"):
+        if op.name in UNOBSERVABLE or op.hyperparameters.get("only_visual"):
             return []
+        if op.name == "Barrier":  # one that names no wires holds them all
+            held = [self._places[wire] for wire in op.wires or self._places if wire in self._places]
+            return [Gate(BARRIER, tuple(held))] if held else []
         wires = [self._places[wire] for wire in op.wires]
         if op.name in NAMES:
             return [Gate(NAMES[op.name], tuple(wires), *op.data)]

@@ -6,7 +6,9 @@ from contextlib import suppress
 from functools import cache
 from math import exp, inf, prod
 from statistics import median
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple, TypeGuard
+
+from qhybrid.support.types import Record
 
 if TYPE_CHECKING:
     from qiskit.providers import BackendV2
@@ -27,14 +29,27 @@ class Calibration:
         self._target = backend.target
         self._properties = backend.properties() if hasattr(backend, "properties") else None
         self._scale = scale
+        self._add_caches()
+
+    def _add_caches(self) -> None:
         self.gate = cache(self._gate)
         self._typical = cache(self._median_of)
         self._lifetime = cache(self._lifetime_of)
 
+    def __getstate__(self) -> Record:
+        """The caches do not pickle."""
+        return {name: getattr(self, name) for name in ("_target", "_properties", "_scale")}
+
+    def __setstate__(self, state: Record) -> None:
+        vars(self).update(state)
+        self._add_caches()
+
     def is_broken(self, name: str, qubits: tuple[int, ...]) -> bool:
         """Whether the calibration gives up on a gate, though it has figures for others of its kind."""
+        if name not in self._target:
+            return False
         error = getattr(self._target[name].get(qubits), "error", None)
-        return self._typical(name, "error") > 0 if error is None else error >= 1
+        return self._typical(name, "error") > 0 if error is None else not _is_usable(error)
 
     def broken_couplers(self) -> set[tuple[int, ...]]:
         """The sorted pairs of qubits that have no working gate."""
@@ -79,7 +94,9 @@ class Calibration:
         # Both are the mean survival of all words but the identity.
         stated = 1 - error * side / (side - 1)
         by_decay = (prod(1 + 3 * survival for survival in alone) - 1) / (side**2 - 1)
-        return GateNoise(seconds, min(stated / by_decay, 1.0) if by_decay else 0.0)
+        # No channel leaves less than one that always applies some Pauli error.
+        least = -1 / (side**2 - 1)
+        return GateNoise(seconds, min(max(stated / by_decay, least), 1.0) if by_decay else 0.0)
 
     def _scaled(self, rate: float, ceiling: float) -> float:
         """Scaling stops where nothing is left to destroy."""
@@ -90,13 +107,18 @@ class Calibration:
         if name not in self._target:
             return 0.0
         value = getattr(self._target[name].get(qubits), kind, None)
-        return self._typical(name, kind) if value is None or value >= 1 else float(value)
+        return float(value) if _is_usable(value) else self._typical(name, kind)
 
     def _median_of(self, name: str, kind: str) -> float:
         values = (getattr(entry, kind, None) for entry in self._target[name].values())
-        return median([value for value in values if value is not None and value < 1] or [0.0])
+        return median([value for value in values if _is_usable(value)] or [0.0])
 
     def _lifetime_of(self, qubit: int, kind: str) -> float:
         every = [getattr(entry, kind, None) for entry in self._target.qubit_properties or ()]
-        stated = every[qubit] if every else None
-        return stated or median([value for value in every if value] or [inf])
+        known = {place: value for place, value in enumerate(every) if value and value > 0}
+        return known.get(qubit) or median(known.values() or [inf])
+
+
+def _is_usable(figure: float | None) -> TypeGuard[float]:
+    """A calibration marks what is broken by an error of 1. Not a number is as bad."""
+    return figure is not None and 0 <= figure < 1

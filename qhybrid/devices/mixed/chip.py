@@ -16,7 +16,7 @@ from pennylane.operation import Operator
 
 from qhybrid.devices.drivers.qiskit_circuit import from_gates
 from qhybrid.devices.drivers.qiskit_routing import given_layout, least_harmful, transpiled
-from qhybrid.devices.lean.gate import OPERATORS, Gate
+from qhybrid.devices.lean.gate import BARRIER, OPERATORS, Gate
 from qhybrid.devices.lean.orders import LINE, TERM_ORDERS, for_a_part
 from qhybrid.devices.lean.rounds import in_few_rounds
 from qhybrid.devices.lean.synthesis import deferred_gates
@@ -29,7 +29,8 @@ from qhybrid.simulator.noisy.circuit import NoisyCircuit
 from qhybrid.simulator.noisy.lowering import add_fixed, add_operations, add_rotation, named_gate
 from qhybrid.simulator.noisy.multiples import Multiple
 from qhybrid.support.lazy import LazyModule
-from qhybrid.support.types import Record, Wires
+from qhybrid.support.types import Record, Tensor, Wires
+from qhybrid.templates.base import Template
 
 if TYPE_CHECKING:
     from qiskit.dagcircuit import DAGCircuit
@@ -39,6 +40,8 @@ _converters = LazyModule("qiskit.converters")
 _AXES = {"rx": "X", "ry": "Y", "rz": "Z", "u1": "Z"}
 #: The routings that are kept. Training repeats a few circuits with other angles.
 _MOST_KEPT = 16
+#: No simple share of a turn.
+_NUDGE = 0.0731
 
 
 class _Lean(NamedTuple):
@@ -47,16 +50,16 @@ class _Lean(NamedTuple):
     items: list[Gate | Operator]
     #: The number that each of the circuit's wires ends on.
     endings: list[int]
+    #: The numbers of the items that are a quarter or a half turn whatever the parameters are.
+    fixed_turns: frozenset[int] = frozenset()
 
     @property
     def shape(self) -> tuple[Gate | tuple[int, ...], ...]:
-        """All that routing depends on."""
-        rng = np.random.default_rng(0)
-        typical = rng.uniform(0.3, 1.2, len(self.items)).tolist()
-        return tuple(
-            _with_typical_angle(item, angle) if isinstance(item, Gate) else tuple(item.wires)
-            for item, angle in zip(self.items, typical, strict=True)
-        )
+        """All that routing depends on. Noise must not jump as an angle trains, so each is typical."""
+        typical = np.random.default_rng(0).uniform(0.3, 1.2, len(self.items)).tolist()
+        for number in self.fixed_turns:  # they save gates
+            typical[number] = round(float(self.items[number].angle) / (pi / 2)) * pi / 2
+        return tuple(map(_with_angle, self.items, typical))
 
 
 class _Routed(NamedTuple):
@@ -66,15 +69,10 @@ class _Routed(NamedTuple):
     read_from: list[int]
 
 
-def _with_typical_angle(gate: Gate, typical: float) -> Gate:
-    """Noise must not jump as an angle trains, so only quarter turns, which save gates, are kept."""
-    if gate.angle is None:
-        return gate
-    turns = (
-        0.0 if isinstance(gate.angle, jax.core.Tracer | Multiple) else float(gate.angle) / (pi / 2)
-    )
-    is_special = np.isfinite(turns) and round(turns) % 4 and isclose(turns, round(turns))
-    return gate._replace(angle=round(turns) * pi / 2 if is_special else typical)
+def _with_angle(item: Gate | Operator, angle: float) -> Gate | tuple[int, ...]:
+    if not isinstance(item, Gate):
+        return tuple(item.wires)
+    return item if item.angle is None else item._replace(angle=angle)
 
 
 class Chip:
@@ -105,6 +103,7 @@ class Chip:
                 f"The circuit needs {len(wires):,} qubits, and the back end or its initial_layout "
                 f"has {capacity}. Use fewer qubits, or a longer layout."
             )
+        operations = [gate for op in operations for gate in _with_every_rotation(op)]
         chosen = device.chosen or self._choice(device, operations, wires, read)
         if by_messages and chosen.get("order") == LINE:
             chosen = chosen | {"order": "sorted"}
@@ -166,9 +165,7 @@ class Chip:
 
         circuit = from_gates(_gates_of(shape), len(layout), measured)
         final = transpiled(device, circuit, list(layout), seed, callback=keep)
-        schedule = scheduled(final, self._calibration)
-        if schedule.broken:
-            _warn_of_broken(device.backend.name, schedule.broken)
+        schedule = scheduled(final, self._calibration, idle=self._idle)
         items = [
             Item(item.wires, item.name == "cx")
             if isinstance(item, Gate)
@@ -181,7 +178,22 @@ class Chip:
             for entry in final.data
             if entry.name == "measure"
         }
-        return _Routed(steps, [readings[bit] for bit in range(len(measured))])
+        read_from = [readings[bit] for bit in range(len(measured))]
+        unreadable = {(q,) for q in read_from if self._calibration.is_broken("measure", (q,))}
+        if broken := schedule.broken | unreadable:
+            _warn_of_broken(device.backend.name, broken)
+        return _Routed(steps, read_from)
+
+
+def _with_every_rotation(op: Operator) -> list[Operator]:
+    """PennyLane drops a state's rotations by 0 unless it is trained. Noise must not depend on that."""
+    if isinstance(op, qml.ops.Adjoint) and op.base.name == "StatePrep":
+        return [qml.adjoint(gate, lazy=False) for gate in _with_every_rotation(op.base)[::-1]]
+    if op.name != "StatePrep" or isinstance(op.data[0], jax.core.Tracer):
+        return [op]
+    as_trained = qml.numpy.array(op.data[0], requires_grad=True)
+    gates = qml.MottonenStatePreparation(as_trained, op.wires).decomposition()
+    return [qml.ops.functions.bind_new_parameters(g, list(map(np.asarray, g.data))) for g in gates]
 
 
 def _gates_of(shape: Sequence[Gate | tuple[int, ...]]) -> list[Gate]:
@@ -189,6 +201,39 @@ def _gates_of(shape: Sequence[Gate | tuple[int, ...]]) -> list[Gate]:
 
 
 def _made_lean(device: Device, operations: Sequence[Operator], wires: Wires, order: str) -> _Lean:
+    """A quarter turn is part of a construction if it stays one when the parameters change."""
+    lean = _synthesised(device, operations, wires, order)
+    if not (turns := _quarter_turns(lean.items)):
+        return lean
+    moved = _synthesised(device, list(map(_nudged, operations)), wires, order).items
+    if len(moved) != len(lean.items):
+        return lean
+    return lean._replace(fixed_turns=turns & _quarter_turns(moved))
+
+
+def _quarter_turns(items: Sequence[Gate | Operator]) -> frozenset[int]:
+    def is_special(angle: Tensor) -> bool:
+        if angle is None or isinstance(angle, jax.core.Tracer | Multiple):
+            return False
+        turns = float(angle) / (pi / 2)
+        return bool(np.isfinite(turns) and round(turns) % 4 and isclose(turns, round(turns)))
+
+    gates = ((number, item) for number, item in enumerate(items) if isinstance(item, Gate))
+    return frozenset(number for number, gate in gates if is_special(gate.angle))
+
+
+def _nudged(op: Operator) -> Operator:
+    """With other angles. States, matrices and channels stay as they are."""
+    if isinstance(op, qml.ops.Adjoint):
+        return qml.adjoint(_nudged(op.base))
+    has_angles = isinstance(op, Template) or not any(map(qml.math.ndim, op.data))
+    if not (op.data and has_angles) or isinstance(op, qml.operation.Channel):
+        return op
+    data = [d if isinstance(d, jax.core.Tracer) else np.asarray(d) + _NUDGE for d in op.data]
+    return qml.ops.functions.bind_new_parameters(op, data)
+
+
+def _synthesised(device: Device, operations: Sequence[Operator], wires: Wires, order: str) -> _Lean:
     """From optimisation level 2, the transpiler runs a swap by renaming its wires. So do we."""
     renames = device._transpile_args.get("optimization_level") not in (0, 1)
     if any(isinstance(op, qml.operation.Channel) for op in operations):
@@ -221,6 +266,8 @@ def _built(items: Sequence[Gate | Operator], steps: Sequence[int | Noise]) -> No
             add_fixed(circuit, *item)
         elif not isinstance(item, Gate):
             add_operations(circuit, [item])
+        elif item.name == BARRIER:
+            continue
         elif item.angle is None:
             add_fixed(circuit, named_gate(OPERATORS[item.name].__name__), item.wires)
         else:

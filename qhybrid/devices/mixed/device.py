@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Hashable, Sequence
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
@@ -14,19 +14,24 @@ from pennylane.operation import Operator
 from pennylane.pauli import PauliWord
 from pennylane.tape import QuantumScript
 
-from qhybrid.devices.drivers.qiskit_routing import backend_named
+from qhybrid.devices.drivers.qiskit_routing import backend_named, checked_layout
+from qhybrid.devices.lean.folds import with_barriers_at_folds
+from qhybrid.devices.mixed.aer import require_noise_in_calibration
 from qhybrid.devices.mixed.calibration import Calibration
 from qhybrid.devices.mixed.chip import Chip
 from qhybrid.errors import InputError
 from qhybrid.simulator.base_device import Simulator, takes_shots, together
+from qhybrid.simulator.frameworks import is_trained
+from qhybrid.simulator.matrices import require_derivative
 from qhybrid.simulator.noisy import density, methods, words
 from qhybrid.simulator.noisy.circuit import NoisyCircuit
-from qhybrid.simulator.noisy.lowering import add_operations
+from qhybrid.simulator.noisy.lowering import IGNORED, add_operations
 from qhybrid.simulator.noisy.measurements import measure_exactly
+from qhybrid.simulator.noisy.refusal import require_some_method
 from qhybrid.simulator.noisy.sampling import WIDEST_QUICK_TRAJECTORY, NoisySampler
 from qhybrid.simulator.preprocessing import decomposed, name_measured_wires
 from qhybrid.simulator.shots import measure_with_shots
-from qhybrid.support.checks import real_number, whole_number
+from qhybrid.support.checks import real_number
 from qhybrid.support.types import Bits, Record, Tensor, Wires
 from qhybrid.templates.base import Template
 
@@ -100,13 +105,14 @@ class MixedDevice(Simulator):
         if readout_prob is not None:
             raise InputError("A back end has its own readout errors. Leave readout_prob out.")
         if initial_layout is not None:
-            self._transpile_args["initial_layout"] = _checked(initial_layout, self.backend)
+            self._transpile_args["initial_layout"] = checked_layout(initial_layout, self.backend)
+        require_noise_in_calibration(self.backend)
         self._chip = Chip(Calibration(self.backend, self.noise_scale), idle=self.idle)
 
     def preprocess_transforms(self, execution_config: ExecutionConfig | None = None) -> Any:
         pipeline = qml.CompilePipeline()
         pipeline.add_transform(qml.defer_measurements, allow_postselect=False)
-        pipeline.add_transform(_to_gates, keeps_templates=self._chip is not None)
+        pipeline.add_transform(_to_gates, has_chip=self._chip is not None)
         pipeline.add_transform(preprocess.validate_device_wires, self.wires, name=self.name)
         if self.wires is None:
             pipeline.add_transform(name_measured_wires)
@@ -198,14 +204,36 @@ class MixedDevice(Simulator):
 
 
 @qml.transform
-def _to_gates(tape: QuantumScript, *, keeps_templates: bool) -> Any:
+def _to_gates(tape: QuantumScript, *, has_chip: bool) -> Any:
     """As ``default.mixed`` decomposes, so that a noise model on the device sees the same gates."""
 
     def keep(op: Operator) -> bool:
-        is_kept = keeps_templates and isinstance(op, Template)
+        base = op.base if isinstance(op, qml.ops.Adjoint) else op
+        is_kept = has_chip and isinstance(base, Template | qml.Barrier)
         return is_kept or default_mixed.stopping_condition(op)
 
-    return [tape.copy(operations=decomposed(tape.operations, keep))], lambda results: results[0]
+    operations = tape.operations
+    require_some_method(operations)
+    _require_derivatives(operations, keep, has_chip=has_chip)
+    if has_chip:
+        operations = with_barriers_at_folds(operations)
+    return [tape.copy(operations=decomposed(operations, keep))], lambda results: results[0]
+
+
+def _require_derivatives(
+    operations: Sequence[Operator], keep: Callable[[Operator], bool], *, has_chip: bool
+) -> None:
+    """Only a state on fresh wires, and on no chip, is prepared without gates."""
+    if not any(
+        is_trained(datum) and qml.math.ndim(datum) for op in operations for datum in op.data
+    ):
+        return
+    used = set[Hashable]()
+    for op in decomposed(operations, lambda op: keep(op) or op.name == "MottonenStatePreparation"):
+        if has_chip or op.name != "StatePrep" or not used.isdisjoint(op.wires):
+            require_derivative(op)
+        if op.name not in IGNORED:
+            used.update(op.wires)
 
 
 def _opened(backend: BackendV2 | str | None) -> BackendV2 | None:
@@ -216,14 +244,3 @@ def _opened(backend: BackendV2 | str | None) -> BackendV2 | None:
             f'backend must be a Qiskit back end or a name such as "fake_fez", not {backend!r}.'
         )
     return backend
-
-
-def _checked(layout: Sequence[int], backend: BackendV2) -> list[int]:
-    if not isinstance(layout, list | tuple | range | np.ndarray):
-        raise InputError("Give initial_layout as a list, with the physical qubit of each wire.")
-    qubits = [whole_number("A qubit of initial_layout", qubit) for qubit in layout]
-    if len(set(qubits)) < len(qubits) or max(qubits, default=0) >= backend.num_qubits:
-        raise InputError(
-            f"initial_layout must list distinct qubits below {backend.num_qubits}, not {qubits}."
-        )
-    return qubits

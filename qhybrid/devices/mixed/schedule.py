@@ -10,14 +10,13 @@ from collections import defaultdict
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, NamedTuple
 
+from qhybrid.devices.lean.gate import BARRIER
 from qhybrid.devices.mixed.calibration import Calibration
 
 if TYPE_CHECKING:
     from qiskit import QuantumCircuit
 
 Pair = frozenset[int]
-#: These take no time and add no error before the measurement, which has its own.
-_FREE = {"barrier", "measure"}
 
 
 class Instruction(NamedTuple):
@@ -30,7 +29,7 @@ def instructions_of(circuit: QuantumCircuit) -> list[Instruction]:
     return [
         Instruction(entry.name, tuple(places[qubit] for qubit in entry.qubits))
         for entry in circuit.data
-        if entry.name not in _FREE
+        if entry.name != "measure"  # it comes last, and has errors of its own
     ]
 
 
@@ -60,13 +59,20 @@ class Schedule:
     broken: set[tuple[int, ...]] = field(default_factory=set)
 
 
-def scheduled(circuit: QuantumCircuit, calibration: Calibration) -> Schedule:
+def scheduled(circuit: QuantumCircuit, calibration: Calibration, *, idle: bool) -> Schedule:
     """Every gate runs as late as it can, as on IBM's chips, and all measurements are at the end."""
     gates = instructions_of(circuit)
     schedule = Schedule()
     latest: dict[int, BlockNoise] = {}
     singles = schedule.ending
     for gate, waits in zip(gates, _waits_after(gates, calibration), strict=True):
+        if gate.name == BARRIER:  # a qubit that it holds back may have to wait after it
+            for qubit, wait in zip(gate.qubits, waits, strict=True):
+                if qubit in singles:
+                    singles[qubit] *= calibration.mean_decay(qubit, wait if idle else 0.0)
+                elif qubit in latest:
+                    latest[qubit].waits[qubit] += wait
+            continue
         seconds, survival = calibration.gate(*gate)
         if calibration.is_broken(*gate):
             schedule.broken.add(tuple(sorted(gate.qubits)))

@@ -11,6 +11,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
+from qhybrid.devices.lean.gate import BARRIER
 from qhybrid.devices.mixed.block_noise import Noise, of_block, of_single_gates
 from qhybrid.devices.mixed.calibration import Calibration
 from qhybrid.devices.mixed.schedule import Instruction, Pair, Schedule
@@ -81,7 +82,7 @@ def _routed_blocks(
     partners: dict[int | None, Pair] = {}
     visits = Counter[Pair]()
     for name, qubits in routed:
-        if len(qubits) != 2:
+        if len(qubits) != 2 or name == BARRIER:
             continue
         first, second = qubits
         block = latest.get(first)

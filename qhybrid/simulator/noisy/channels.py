@@ -68,7 +68,7 @@ def depolarizing(qubits: int, survival: float) -> Channel:
     """It multiplies the mean of every word but the identity by ``survival``."""
     chances = np.full(4**qubits, (1 - survival) / 4**qubits)
     chances[0] += survival
-    return Channel(np.sqrt(chances)[:, None, None] * pauli_words(qubits))
+    return Channel(np.sqrt(chances.clip(0))[:, None, None] * pauli_words(qubits))
 
 
 def pauli_channel(x: float, y: float, z: float) -> Channel:

@@ -16,12 +16,13 @@ from qhybrid.simulator.noisy.channels import CNOT, Channel, transfer_matrix
 from qhybrid.simulator.noisy.circuit import Fixed, NoisyCircuit, Prepared, Rotation, Varying
 from qhybrid.simulator.noisy.multiples import Multiple, deferred
 from qhybrid.simulator.noisy.words import pauli_means
+from qhybrid.simulator.rebinding import data_of
 from qhybrid.support.limits import require_memory
 from qhybrid.support.types import Tensor
 from qhybrid.templates.base import Template
 from qhybrid.templates.gates import UNOBSERVABLE
 
-_IGNORED = {*UNOBSERVABLE, "Identity", "Barrier", "WireCut", "Snapshot"}
+IGNORED = {*UNOBSERVABLE, "Identity", "Barrier", "WireCut", "Snapshot"}
 #: exp(−iθ/2·P), up to a phase, with P this letter on every wire.
 _ROTATIONS = {
     **{"RX": "X", "RY": "Y", "RZ": "Z", "PhaseShift": "Z"},
@@ -64,10 +65,10 @@ def named_gate(name: str) -> Channel:
 def _add(circuit: NoisyCircuit, op: Operator) -> Sequence[Operator]:
     """Add an operation, or give those that are to take its place."""
     width = len(op.wires)
-    is_trained = any(isinstance(datum, jax.core.Tracer) for datum in op.data)
+    is_trained = any(isinstance(datum, jax.core.Tracer) for datum in data_of(op))
     word = op.hyperparameters.get("pauli_word") if op.name == "PauliRot" else None
     word = word or _ROTATIONS.get(op.name, "") * width
-    if op.name in _IGNORED or not width:
+    if op.name in IGNORED or not width:
         pass
     elif word and width <= 2:
         add_rotation(circuit, word, op.data[0], op.wires)
@@ -77,7 +78,7 @@ def _add(circuit: NoisyCircuit, op: Operator) -> Sequence[Operator]:
         return _through_one_wire(op)
     elif isinstance(op, qml.operation.Channel):
         _add_kraus(circuit, op, is_trained=is_trained)
-    elif op.name == "QubitDensityMatrix" or (op.name == "StatePrep" and is_trained):
+    elif op.name == "QubitDensityMatrix" or (is_trained and _prepares_fresh_wires(circuit, op)):
         _add_state(circuit, op)
     elif _is_taken_whole(op, is_trained=is_trained):
         _add_kraus(circuit, op, is_trained=is_trained)
@@ -88,6 +89,11 @@ def _add(circuit: NoisyCircuit, op: Operator) -> Sequence[Operator]:
             f"qhybrid.mixed cannot apply {op.name}: it has no matrix, Kraus operators or decomposition."
         )
     return ()
+
+
+def _prepares_fresh_wires(circuit: NoisyCircuit, op: Operator) -> bool:
+    """After other gates, a ``StatePrep`` means its decomposition, and does not replace the state."""
+    return op.name == "StatePrep" and not any(wire in circuit.places for wire in op.wires)
 
 
 def _is_taken_whole(op: Operator, *, is_trained: bool) -> bool:

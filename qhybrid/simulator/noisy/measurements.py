@@ -150,7 +150,9 @@ class _Output:
         return probabilities @ (values - mean) ** 2 if isinstance(measurement, VarianceMP) else mean
 
     def _without_words(self, measurement: MeasurementProcess) -> Tensor:
-        if isinstance(measurement, ProbabilityMP):
+        is_moment = isinstance(measurement, ExpectationMP | VarianceMP)
+        # A moment without an observable has only values, such as those of mid-circuit measurements.
+        if isinstance(measurement, ProbabilityMP) or (is_moment and measurement.obs is None):
             return self._from_probabilities(measurement)
         wires = measurement.wires or self._wires
         means = methods.all_means(self._circuit, wires, "IXYZ")
@@ -160,7 +162,7 @@ class _Output:
         matrix = words.density_matrix(means, len(wires))
         if isinstance(measurement, StateMP):
             return matrix
-        if not isinstance(measurement, ExpectationMP | VarianceMP):
+        if not is_moment:
             numbered = measurement.map_wires({wire: place for place, wire in enumerate(wires)})
             return numbered.process_density_matrix(matrix, qml.wires.Wires(range(len(wires))))
         observable = qml.matrix(measurement.obs, wire_order=wires)
