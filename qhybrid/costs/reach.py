@@ -4,18 +4,26 @@ Strings are packed into 64-bit words, bit 0 first and most significant, so any w
 sorting the words sorts the strings.
 """
 
+import warnings
 from collections.abc import Callable
 
 import numpy as np
 
 from qhybrid.costs.moves import Moves
 from qhybrid.costs.terms import MoveArrays, row_owners
-from qhybrid.errors import TooLargeError
+from qhybrid.errors import QHybridWarning, TooLargeError
 from qhybrid.support.compiling import njit
 from qhybrid.support.limits import available_memory, require_memory, state_limit
 from qhybrid.support.types import Array, Bits
 
 _ONE = np.uint64(1)
+#: Once a listing has passed so few strings, and may go on to so many, their number is estimated.
+_FEW, _WORTH_SIZING_UP = 2**20, 2**22
+#: The coincidences to expect among the random walks if there are just as many strings as the limit.
+_COINCIDENCES = 600
+_SWEEPS = 6
+#: Strings times moves that take about a minute to list and pair.
+_SLOW_LISTING = 2**29
 
 
 def pack(bits: Bits) -> Array:
@@ -50,15 +58,52 @@ def reach(moves: Moves, starts: Array, size: int, limit: int | None = None) -> A
     states = starts
     count = len(starts)
     explored = 0
+    is_sized_up = limit < _WORTH_SIZING_UP
     while explored < count:
         if count > limit:
             raise refusal
+        if count > _FEW and not is_sized_up:
+            is_sized_up = True
+            least = _least_by_collisions(moves, masks, starts[:1], limit)
+            if least > limit:
+                raise refusal
+            _warn_if_slow(least, len(moves))
         larger = np.empty((min(4 * count + 1024, limit + 1) + len(moves), width), np.uint64)
         larger[:count] = states[:count]
         states = larger
         slots = _index(states[:count], len(states))
         count, explored = _explore(moves.arrays, *masks, states, slots, count, explored, moved)
     return states[np.lexsort(states[:count].T[::-1])]
+
+
+def _least_by_collisions(
+    moves: Moves, masks: tuple[Array, Array], start: Array, limit: int
+) -> float:
+    """A lower bound on the number of strings that are reached, by the birthday paradox.
+
+    Two independent random walks end on the same one of N strings with a chance of at least 1/N,
+    however badly they mix. So few coincidences mean many strings. The bound is wrong with a chance of
+    about 1e-9, and it takes time in proportion to the root of ``limit``.
+    """
+    walks = int(np.sqrt(2 * _COINCIDENCES * limit))
+    ends = np.repeat(start, walks, axis=0)
+    _wander(moves.arrays, *masks, ends, np.random.default_rng(0))
+    times = np.unique(ends.view(f"V{8 * ends.shape[1]}"), return_counts=True)[1]
+    coincidences = float(times @ (times - 1)) / 2
+    most_expected = (
+        np.sqrt(coincidences + 1) + 3
+    ) ** 2  # six standard deviations of a Poisson count
+    return float(walks * (walks - 1) / 2 / most_expected)
+
+
+def _warn_if_slow(states: float, moves: int) -> None:
+    if states * moves > _SLOW_LISTING:
+        warnings.warn(
+            f"At least {states:,.0f} feasible states are reachable. They may fit, but listing them "
+            "takes minutes. CBQOA with a window is far quicker.",
+            QHybridWarning,
+            stacklevel=3,
+        )
 
 
 def pair_up(moves: Moves, states: Array) -> tuple[Array, Array]:
@@ -174,6 +219,38 @@ def _explore(
                     count += 1
         explored += 1
     return count, explored
+
+
+@njit(nogil=True)
+def _wander(
+    moves: MoveArrays, masks: Array, values: Array, states: Array, rng: np.random.Generator
+) -> None:
+    """Take each row on a random walk, in which each move in turn is made if a coin says so."""
+    moved = np.empty(states.shape[1], np.uint64)
+    coins = np.empty(len(masks), np.bool_)
+    for row in range(len(states)):
+        for _ in range(_SWEEPS):
+            for first in range(0, len(coins), 32):
+                drawn = int(rng.random() * 2**32)
+                for move in range(first, min(first + 32, len(coins))):
+                    coins[move] = drawn >> (move - first) & 1
+            _sweep(moves, masks, values, states, row, coins, moved)
+
+
+@njit(_nrt=False)
+def _sweep(
+    moves: MoveArrays,
+    masks: Array,
+    values: Array,
+    states: Array,
+    row: int,
+    coins: Array,
+    out: Array,
+) -> None:
+    for move in range(len(coins)):
+        if coins[move] and _apply(moves, masks, values, move, states, row, out):
+            for word in range(len(out)):
+                states[row, word] = out[word]
 
 
 @njit(nogil=True, _nrt=False)
