@@ -1,6 +1,7 @@
 """CBQOA with the local mixer on all working couplers of fake_fez, beside its controls.
 
-Ten Gaussian spin glasses, from random starts, with 15 rounds of 1000 shots on qhybrid.mixed.
+Ten Gaussian spin glasses, from random starts, with 15 rounds of 1000 shots on qhybrid.mixed. They have
+a random field on every spin, and are then run again without the fields, which is harder.
 """
 
 import time
@@ -34,9 +35,15 @@ class Relabelled(qh.CBQOA):
         search_by_consensus(problem, run, sampler, self.start, self.rounds)
 
 
-def rows(instances: int, rounds: int) -> Iterator[list[Any]]:
+def without_fields(problem: qh.Problem) -> qh.Problem:
+    couplings = {bits: c for bits, c in problem.cost.spin_terms().items() if len(bits) == 2}
+    return qh.Ising(couplings, labels=range(problem.size))
+
+
+def rows(instances: int, rounds: int, *, has_fields: bool) -> Iterator[list[Any]]:
     chip = FakeFez()
     problems = [qh.generators.on_chip(chip, skip_broken=True, seed=k) for k in range(instances)]
+    problems = problems if has_fields else list(map(without_fields, problems))
     began = time.perf_counter()
     optima = np.array([problem.value(qh.classical.best(problem, "highs")) for problem in problems])
     yield [
@@ -53,8 +60,9 @@ def rows(instances: int, rounds: int) -> Iterator[list[Any]]:
         "two trained layers": (qh.CBQOA(layers=2, **settings), None),
         "the walk alone": (qh.CBQOA(layers=0, **settings), None),
         "two layers with random angles": (qh.CBQOA(layers=2, angles="random", **settings), 0),
-        "two trained layers, relabelled": (Relabelled(layers=2, **settings), None),
     }
+    if has_fields:
+        runs["two trained layers, relabelled"] = Relabelled(layers=2, **settings), None
     for name, (algorithm, steps) in runs.items():
         results = [
             qh.solve(problem, algorithm, steps=steps, seed=seed, sample_shots=1000, **sampling)
@@ -75,14 +83,14 @@ def rows(instances: int, rounds: int) -> Iterator[list[Any]]:
 def main() -> None:
     sizes = (2, 2) if quick_mode(__doc__) else (10, 15)
     heads = [
-        "Share of the optimum",
         "Round 1",
         "Round 5",
         "Last round",
         "Worst instance",
         "Seconds",
     ]
-    print_table(heads, rows(*sizes))
+    print_table(["With fields", *heads], rows(*sizes, has_fields=True))
+    print_table(["Without fields", *heads], rows(*sizes, has_fields=False))
 
 
 if __name__ == "__main__":

@@ -50,7 +50,8 @@ class Algorithm(ABC):
 
     #: Whether the answer is the best of the samples, and not decoded from their statistics.
     draws_samples: ClassVar[bool] = True
-    #: The settings that a saved result has settled. None means all, if it has a layout.
+    #: The settings that a saved result has settled, besides any that would change its gates: those
+    #: that went into its layout. None means all, if it has a layout.
     settled_by_params: ClassVar[tuple[str, ...] | None] = None
 
     def __init_subclass__(cls, *, listed: bool = True) -> None:

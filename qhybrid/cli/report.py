@@ -2,7 +2,8 @@
 
 import json
 from collections.abc import Iterable, Sequence
-from typing import TYPE_CHECKING
+from math import sqrt
+from typing import TYPE_CHECKING, TypeGuard
 
 from qhybrid import training
 from qhybrid.costs.problem import Problem
@@ -94,7 +95,20 @@ def _routing_rows(planned: "Estimate") -> Rows:
         f"and {planned.random_value:.4g} for a random guess"
     )
     rows = [("After routing", routed), ("Free of errors", estimate), ("Mean sample", means)]
+    if _may_be_infeasible(planned.feasible_probability):
+        rows[-1] = "Mean sample", f"{means}, all with penalties"
+        rows.append(("Feasible samples", _predicted_feasible(planned)))
     return [*rows, ("Warning", warning)] if warning else rows
+
+
+def _predicted_feasible(planned: Estimate) -> str:
+    means = {
+        "their mean is {:.4g}": planned.feasible_value,
+        "{:.4g} without noise": planned.noiseless_feasible_value,
+        "{:.4g} for a feasible guess": planned.random_feasible_value,
+    }
+    told = [text.format(value) for text, value in means.items() if value is not None]
+    return "; ".join([f"a predicted {planned.feasible_probability:.1%}", *told])
 
 
 def _solution(solution: Solution) -> str:
@@ -105,6 +119,33 @@ def _solution(solution: Solution) -> str:
     return (", " if any(" " in str(item) for item in solution) else " ").join(
         map(str, solution)
     ) or "(empty)"
+
+
+def _may_be_infeasible(feasible_probability: float | None) -> TypeGuard[float]:
+    return feasible_probability is not None and feasible_probability < 1 - 1e-9
+
+
+def _mean(value: float, error: float | None) -> str:
+    return number(value) if error is None else f"{number(value)} ± {error:.2g}"
+
+
+def _chance(share: float, result: Result) -> str:
+    """With its standard error, where it is a share of shots."""
+    shots = sum(result.counts.values()) if result.counts and result.expected_error else 0
+    if shots < 2 or share in (0, 1):
+        return f"{share:.4g}" + (f" in {shots:,} samples" if shots else "")
+    return f"{share:.4g} ± {sqrt(share * (1 - share) / (shots - 1)):.2g}"
+
+
+def _mean_rows(result: Result) -> Rows:
+    if result.expected_value is None:
+        return []
+    remarks = ", with penalties" if _may_be_infeasible(result.feasible_probability) else ""
+    remarks += "" if result.exact else ", an estimate"
+    rows = [("Mean sample", _mean(result.expected_value, result.expected_error) + remarks)]
+    if result.sample_device and result.trained_value is not None:
+        rows.append(("Mean in training", f"{number(result.trained_value)}, on {result.device}"))
+    return rows
 
 
 def result_rows(problem: Problem, result: Result) -> Rows:
@@ -151,26 +192,22 @@ def result_rows(problem: Problem, result: Result) -> Rows:
                 f"; {number(gain)} better than the start" if gain > 0 else "; no gain on the start"
             )
     rows.append(("Circuit", circuit))
-    if result.expected_value is not None:
-        rows.append(
-            (
-                "Mean sample",
-                number(result.expected_value) + (", an estimate" if not result.exact else ""),
-            )
-        )
+    rows += _mean_rows(result)
     if result.repaired_value is not None:
         control = f"repaired guesses reach {number(result.repaired_guess_value)}"
         rows.append(("Repair", f"{number(result.repaired_value)}; {control}"))
     if result.polished:
         rows.append(("Local search", number(result.value)))
     if result.optimum is not None:
-        chance = f"drawn with probability {result.optimum_probability:.4g}"
-        rows.append(("Optimum", f"{number(result.optimum)}, {chance}"))
-    if result.feasible_probability is not None and result.feasible_probability < 1 - 1e-9:
-        dropped = f"{result.infeasible_samples:,} samples were infeasible"
-        rows.append(
-            ("Feasible samples", f"probability {result.feasible_probability:.4g}; {dropped}")
-        )
+        chance = result.optimum_probability
+        drawn = "" if chance is None else f", drawn with probability {_chance(chance, result)}"
+        rows.append(("Optimum", number(result.optimum) + drawn))
+    if _may_be_infeasible(result.feasible_probability):
+        told = [f"probability {_chance(result.feasible_probability, result)}"]
+        if result.feasible_value is not None:
+            told.append(f"their mean is {_mean(result.feasible_value, result.feasible_error)}")
+        told.append(f"{result.infeasible_samples:,} samples were infeasible")
+        rows.append(("Feasible samples", "; ".join(told)))
     work = [f"{result.rounds} rounds"] if result.rounds > 1 else []
     work.append(f"{result.circuits:,} circuits")
     if result.total_shots:

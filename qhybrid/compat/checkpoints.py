@@ -27,8 +27,25 @@ def upgraded_checkpoint(content: Record, problem: Problem) -> Record:
     for entry in filter(None, [*content["finished"], content["unfinished"]]):
         # Version 3 added the count of lost circuits, and version 5 that of jobs.
         entry["spent"] = [*entry["spent"], 0, 0][:4]
+    if content["version"] < 7:
+        for entry in content["finished"]:
+            _upgrade_reading(entry["outcome"])
     settings = {"revision": 1, "has_time_limit": False} | content["settings"]
     return content | {"decided": decided, "settings": settings}
+
+
+def _upgrade_reading(outcome: Record) -> None:
+    """Version 7 added the feasible samples' mean, and to a repair the best sample as drawn."""
+    if "infeasible_samples" not in outcome:  # another kind of work
+        return
+    if outcome.get("feasible_probability") == 1:
+        outcome["feasible_cost"] = outcome.get("expected_cost")
+    if outcome.get("repair"):
+        is_rounded = outcome["rounded_bits"] is not None
+        drawn = {"bits": outcome["sampled_bits" if is_rounded else "bits"], "mean": None}
+        outcome["repair"] |= {"drawn": drawn, "skipped": 0}
+        if outcome["are_samples_estimates"]:
+            outcome["is_exact"] = False
 
 
 def as_its_version_recorded(

@@ -10,13 +10,14 @@ from matplotlib.ticker import MaxNLocator
 
 from qhybrid.costs.cost import Cost
 from qhybrid.costs.problem import Problem
+from qhybrid.devices.outcomes import as_rows
 from qhybrid.errors import TooLargeError
 from qhybrid.plots import answers
 from qhybrid.plots.style import BLUE, GREEN, GREY, ORANGE, RED, new_axes, new_figure, series
 from qhybrid.solving.result import Result
 from qhybrid.support.types import Array, Params, Record
 from qhybrid.training.model import Model
-from qhybrid.training.readout import SampleReadout
+from qhybrid.training.readout import Register, SampleReadout
 
 _BINS = 40
 
@@ -91,9 +92,15 @@ def _distributions(result: Result, problem: Problem) -> list[tuple[str, str, Arr
         is_of_a_part = model.problem.fingerprint() != result.fingerprint
         if is_of_a_part or not isinstance(model.readout, SampleReadout):
             return rows
+    except TooLargeError:
+        return rows + _from_counts(result, Register.of(problem))
+    drawn = _from_counts(result, model.readout.register)
+    try:
         after = _histogram(model, model.readout.register.cost, result.params)
     except TooLargeError:  # it has no state, or ran on a wider device than can be simulated
-        return rows + _from_counts(result, problem)
+        return rows + drawn
+    if drawn and _sampling_device(result) != "qhybrid.qubit":
+        return [*rows, ("the same without noise", ORANGE, *after), *drawn]
     if result.start is not None and all(
         np.size(result.params.get(k, ())) for k in ("gamma", "beta")
     ):
@@ -103,14 +110,16 @@ def _distributions(result: Result, problem: Problem) -> list[tuple[str, str, Arr
     return [*rows, ("after the circuit", BLUE, *after)]
 
 
-def _from_counts(result: Result, problem: Problem) -> list[tuple[str, str, Array, Array]]:
-    if not result.counts or len(next(iter(result.counts))) != problem.size:
+def _sampling_device(result: Result) -> str:
+    return result.sample_device or result.device
+
+
+def _from_counts(result: Result, register: Register) -> list[tuple[str, str, Array, Array]]:
+    if not result.counts or len(next(iter(result.counts))) != register.cost.size:
         return []
-    text = "".join(result.counts).encode()
-    bits = (np.frombuffer(text, np.uint8) - ord("0")).reshape(len(result.counts), -1)
-    times = np.array(list(result.counts.values()))
-    mass = problem.feasible(bits) * times / times.sum()
-    return [("after the circuit", BLUE, problem.cost(bits), mass)]
+    bits, times = as_rows(result.counts)
+    mass = register.feasible(bits) * times / times.sum()
+    return [("after the circuit", BLUE, register.cost(bits), mass)]
 
 
 def _histogram(model: Model, cost: Cost, params: Params) -> tuple[Array, Array]:
@@ -121,8 +130,9 @@ def _histogram(model: Model, cost: Cost, params: Params) -> tuple[Array, Array]:
 def costs(result: Result, problem: Problem, *, axes: Axes | None = None) -> Figure:
     """The values of feasible samples before and after the circuit, with start and optimum marked.
 
-    The circuit is the one that found the answer, simulated again. Where no state fits, the
-    result's own samples are shown. If it has none, the circuit's mean and its answer are marked.
+    The circuit is the one that found the answer, simulated again. Where another device sampled it,
+    or no state fits, the result's own samples are shown. If it has none, the circuit's mean and its
+    answer are marked.
 
     >>> import qhybrid as qh
     >>> problem = qh.generators.regular_graph(6)
@@ -151,6 +161,7 @@ def costs(result: Result, problem: Problem, *, axes: Axes | None = None) -> Figu
             linestyle="--" if colour == ORANGE else "-",
             **look,
         )
+    mean = result.expected_value if result.feasible_value is None else result.feasible_value
     marks = (
         (
             "classical start",
@@ -160,7 +171,7 @@ def costs(result: Result, problem: Problem, *, axes: Axes | None = None) -> Figu
         ),
         ("optimum", result.optimum, GREEN, "-."),
         # These stand in for a distribution that cannot be had.
-        ("the circuit's mean", result.expected_value if len(rows) == 1 else None, ORANGE, "--"),
+        ("the circuit's mean", mean if len(rows) == 1 else None, ORANGE, "--"),
         ("its answer", result.circuit_value if len(rows) == 1 else None, BLUE, "-"),
     )
     for name, value, colour, line in marks:
@@ -168,7 +179,9 @@ def costs(result: Result, problem: Problem, *, axes: Axes | None = None) -> Figu
             axes.axvline(value, color=colour, linestyle=line, label=name)
     axes.legend(frameon=False, fontsize=8)
     axes.xaxis.set_major_locator(MaxNLocator(5))
-    axes.set(xlabel=problem.objective, ylabel="probability", title="The circuit's samples")
+    device = _sampling_device(result)
+    title = "The circuit's samples" + ("" if device == "qhybrid.qubit" else f" on {device}")
+    axes.set(xlabel=problem.objective, ylabel="probability", title=title)
     return axes.figure
 
 

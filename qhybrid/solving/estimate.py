@@ -61,8 +61,16 @@ class Estimate:
     noiseless_value: float | None = None
     #: The mean value of a random bitstring. In all three, an infeasible one pays its penalty.
     random_value: float | None = None
-    #: The share of the circuit's gain over that guess that is predicted to survive; None if there is
-    #: no prediction, or no gain.
+    #: The predicted chance that a sample on that back end is feasible.
+    feasible_probability: float | None = None
+    #: The predicted mean value of its feasible samples, with no penalty.
+    feasible_value: float | None = None
+    #: The same mean without noise.
+    noiseless_feasible_value: float | None = None
+    #: The mean value of a random feasible bitstring.
+    random_feasible_value: float | None = None
+    #: The share of the circuit's gain over that guess that is predicted to survive. An infeasible
+    #: sample gains nothing. None if there is no prediction, or no gain.
     signal: float | None = None
     #: The problem's notes, such as which constraints the moves keep.
     notes: tuple[str, ...] = ()
@@ -152,9 +160,23 @@ def _predicted(
     if prediction is None:
         return {}, notes
     sign = -1.0 if problem.maximise else 1.0
-    names = "predicted_value", "noiseless_value", "random_value"
-    values = {name: sign * cost + 0.0 for name, cost in zip(names, prediction[:3], strict=True)}
-    return values | {"signal": prediction.signal}, notes
+    noisy, noiseless, random = prediction.noisy, prediction.noiseless, prediction.random
+    costs = {
+        "predicted_value": noisy.expected_cost,
+        "noiseless_value": noiseless.expected_cost,
+        "random_value": random.expected_cost,
+        "feasible_value": noisy.feasible_cost,
+        "noiseless_feasible_value": noiseless.feasible_cost,
+        "random_feasible_value": random.feasible_cost,
+    }
+    values = {name: None if cost is None else sign * cost + 0.0 for name, cost in costs.items()}
+    shares = {"feasible_probability": noisy.feasible_probability, "signal": prediction.signal}
+    if prediction.signal is None and None not in (noiseless.feasible_cost, random.feasible_cost):
+        notes.append(
+            "even without noise, the feasible samples are hardly better than feasible guesses, so "
+            "there is no signal to lose"
+        )
+    return values | shares, notes
 
 
 def _advice(answer: training.Answer, figures: Record) -> list[str]:

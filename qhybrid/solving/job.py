@@ -17,7 +17,7 @@ from qhybrid.solving.notes import unused_before_run
 from qhybrid.solving.result import Result
 from qhybrid.solving.saved import settings_of
 from qhybrid.support.files import plain
-from qhybrid.support.identity import require_identified
+from qhybrid.support.identity import holds_object, require_identified
 from qhybrid.support.types import FilePath, Record
 from qhybrid.training.checkpoint import damaged, read_checkpoint
 from qhybrid.training.reasons import StopReason
@@ -90,8 +90,9 @@ def make_job(problem: Problem, algorithm: Algorithm | str | None, request: Reque
         notes += unconfirmed
     parts.journal.settings = identity
 
-    if request.params is not None and settings.get("rounds") is not None:
-        settings = settings | {"rounds": 1}
+    is_searched_in_rounds = "rounds" in (algorithm.settled_by_params or ())
+    if request.params is not None and is_searched_in_rounds and settings["rounds"] is not None:
+        algorithm, settings = replace(algorithm, **{"rounds": 1}), settings | {"rounds": 1}
     options |= plain(request.options(Kept.AS_LIMIT))
     state = training.SearchState(problem, partial(algorithm.labelled_model, problem))
     return Job(algorithm, parts, state, settings, options, notes)
@@ -125,10 +126,19 @@ def _resolved(problem: Problem, algorithm: Algorithm | str | None, request: Requ
     elif algorithm is None:
         algorithm = suggest(problem, extra, has_shots=request.draws_shots)
     elif isinstance(algorithm, str):
-        algorithm = make_algorithm(algorithm, extra)
+        algorithm = make_algorithm(algorithm, _left_out(algorithm, request) | extra)
     elif not isinstance(algorithm, Algorithm):
         raise InputError(f"algorithm must be one such as qhybrid.CBQOA(), not {algorithm!r}.")
     if (extra or getattr(algorithm, "start", None) is not None) and not algorithm.takes_start:
         unless = ", unless it has a window" if hasattr(algorithm, "window") else ""
         raise InputError(f"{algorithm.name} takes no classical start{unless}. Leave start out.")
     return replace(algorithm, **extra) if extra else algorithm
+
+
+def _left_out(name: str, request: Request) -> Record:
+    """A name alone leaves out every setting, so each is that of the saved result, if there is one."""
+    saved = request.params
+    if not isinstance(saved, Result) or saved.algorithm != name.lower():
+        return {}
+    kept = saved.settings.items()
+    return {key: value for key, value in kept if key != "start" and not holds_object(value)}

@@ -77,12 +77,15 @@ def of_repair(parts: training.Parts, state: training.SearchState) -> list[str]:
         return f"{_shown(problem, repair['bits'])} (mean {mean:.4g})"
 
     share = 1 - parts.tally.infeasible_samples / parts.tally.samples
-    return [
+    notes = [
         f"{share:.1%} of the samples were feasible as drawn, and gave "
-        f"{_shown(problem, cast(training.Answer, state.best).bits)}. After repair they give "
+        f"{_shown(problem, state.best_repair('drawn')['bits'])}. After repair they give "
         f"{shown(state.best_repair('samples'))}. As many uniform guesses, repaired in the same way, "
         f"give {shown(state.best_repair('guesses'))}"
     ]
+    if skipped := sum(repair["skipped"] for repair in state.repairs):
+        notes.append(f"the time limit left {skipped:,} samples, and as many guesses, out of repair")
+    return notes
 
 
 def of_devices(parts: training.Parts) -> list[str]:

@@ -15,11 +15,11 @@ from qhybrid.algorithms.base import Algorithm
 from qhybrid.classical.search import descend
 from qhybrid.costs.comparing import best_first
 from qhybrid.costs.problem import Problem
-from qhybrid.errors import TooLargeError
 from qhybrid.problems.program import IntegerProgram
 from qhybrid.solving.job import Job
 from qhybrid.solving.notes import of_devices, of_repair, of_simulation, unused_after_run
 from qhybrid.solving.result import Result, Step
+from qhybrid.solving.winner import winning_figures
 from qhybrid.support.types import Bits, Solution
 from qhybrid.training.progress import report
 
@@ -47,7 +47,7 @@ def result_of(problem: Problem, job: Job, began: float) -> Result:
         candidates = [descend(problem, bits) for bits in candidates]
     best = best_first(problem, np.array(candidates))[0] if candidates else None
     sign = -1.0 if problem.maximise else 1.0
-    expected = _expected_cost(job, answer)
+    figures = winning_figures(problem, parts, answer)
     return Result(
         problem=problem.name,
         algorithm=algorithm.name,
@@ -63,14 +63,11 @@ def result_of(problem: Problem, job: Job, began: float) -> Result:
         circuit_value=value(reading.bits) if feasible(reading.bits) else None,
         repaired_value=value(repaired),
         repaired_guess_value=value(guessed),
-        expected_value=None if expected is None else sign * expected + 0.0,
+        **figures,
         exact=tally.is_exact,
         polished=bool(parts.request.polish),
         samples=tally.samples,
         infeasible_samples=tally.infeasible_samples,
-        feasible_probability=reading.feasible_probability,
-        optimum=value(reading.optimum_bits),
-        optimum_probability=reading.optimum_probability,
         reason=str(parts.budget.limit_reached or state.stop_reason or answer.reason),
         rounds=tally.round,
         gradient=", ".join(tally.gradients) or None,
@@ -119,25 +116,6 @@ def result_of(problem: Problem, job: Job, began: float) -> Result:
 def _versions() -> dict[str, str]:
     others = {name: metadata.version(name) for name in ("pennylane", "jax", "optax", "numpy")}
     return {"qhybrid": __version__} | others
-
-
-def _expected_cost(job: Job, answer: training.Answer) -> float | None:
-    """Our own simulator knows it better than another device's samples."""
-    known = answer.reading.expected_cost
-    backend = job.parts.backend
-    is_whole = answer.model is not None and answer.model.problem is job.state.problem
-    is_read = known is not None or answer.reading.samples > 0
-    is_best = known is not None and job.parts.sampler is backend
-    if is_best or not (is_whole and is_read and backend.is_own and backend.shots is None):
-        return known
-    model = cast(training.Model, answer.model).on(backend)
-    try:
-        with backend.uncounted(model.placement.device):
-            expected = model.expected_cost(answer.params)
-    except TooLargeError:  # it was only sampled, on a device that is wider
-        return known
-    job.parts.tally.note_if_estimated(model)
-    return expected
 
 
 def _start_solution(problem: Problem, algorithm: Algorithm, bits: Bits) -> Solution:

@@ -25,10 +25,11 @@ from qhybrid.support.types import Counts, FilePath, Label, Layout, Params, Recor
 if TYPE_CHECKING:
     from pennylane.devices import Device
 
-FORMAT, VERSION = "qhybrid-result", 6
+FORMAT, VERSION = "qhybrid-result", 7
 #: The fields that a notebook shows, unless they are None.
 _SHOWN = (
-    "solution value feasible start_value start_method start_feasible circuit_value expected_value exact "
+    "solution value feasible start_value start_method start_feasible circuit_value "
+    "expected_value expected_error trained_value feasible_probability feasible_value exact "
     "repaired_value repaired_guess_value optimum optimum_probability "
     "samples qubits device rounds circuits reason seconds"
 )
@@ -87,10 +88,21 @@ class Result:
     repaired_value: float | None = None
     #: Its control: the best of as many uniform guesses, repaired in the same way.
     repaired_guess_value: float | None = None
-    #: The mean value of a sample of that circuit, in which an infeasible one pays its penalty. It is
-    #: from ``qhybrid.qubit`` if that trained without shots, and otherwise from the last samples. None
-    #: where samples are not solutions.
+    #: The mean value of a sample of the circuit that found the answer, on the device that sampled it.
+    #: With shots, it is the mean of ``counts``. An infeasible sample pays its penalty here, so see
+    #: ``feasible_value`` too. None where samples are not solutions.
     expected_value: float | None = None
+    #: Its standard error. None where it does not come from samples, or from only one.
+    expected_error: float | None = None
+    #: The name of the device that it is from. In a file before version 7, that can be the device that
+    #: trained although another sampled.
+    expected_device: str | None = None
+    #: The same mean on the device that trained. None if it would have taken one more paid circuit.
+    trained_value: float | None = None
+    #: The mean value of that circuit's feasible samples, with no penalty. None if it has none.
+    feasible_value: float | None = None
+    #: Its standard error, as for ``expected_error``.
+    feasible_error: float | None = None
     #: False if an estimate stood in for a simulation that did not fit.
     exact: bool = True
     #: Whether local search ran afterwards.
@@ -99,11 +111,13 @@ class Result:
     samples: int
     #: How many of them were infeasible.
     infeasible_samples: int
-    #: The chance that a sample of the circuit that found the answer is feasible.
+    #: The chance that a sample of the circuit that found the answer is feasible. With shots, it is
+    #: their share of ``counts``.
     feasible_probability: float | None
     #: The best value of all; None unless the solutions were enumerated.
     optimum: float | None
-    #: The chance that a sample of the circuit that found the answer is optimal.
+    #: The chance that a sample of the circuit that found the answer is optimal. With shots, it is
+    #: their share of ``counts``.
     optimum_probability: float | None
     #: Why the run stopped: "steps", "converged", "rounds", "stalled", "bound", "max_circuits" or
     #: "time_limit"; or what the search of your own algorithm said.
@@ -257,7 +271,7 @@ class Result:
                 f"The circuit cannot be built again, because the search of {self.algorithm} did not "
                 "make its model by run.build(layout)."
             )
-        return stored, *continuing(problem, algorithm, self.settings, self.layout)
+        return stored, *continuing(stored, algorithm, self.settings, self.layout, self.source)
 
     def rebuilt_algorithm(self) -> Algorithm:
         """The algorithm that ran; for a loaded result, from its name and settings."""

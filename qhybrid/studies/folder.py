@@ -21,6 +21,8 @@ from qhybrid.support.types import FilePath, Record
 FORMAT, VERSION = "qhybrid-run", 3
 _OUTCOMES = (
     *("value", "feasible", "start_value", "start_feasible", "circuit_value", "expected_value"),
+    *("expected_error", "expected_device", "trained_value"),
+    *("feasible_probability", "feasible_value", "feasible_error"),
     *("exact", "optimum", "optimum_probability", "samples", "qubits", "circuits", "total_shots"),
     *("reason", "seconds"),
 )
@@ -126,7 +128,8 @@ def _load(file: Path) -> StudyRun:
         release = release_of(record)
         ran = {key: outcome[key] for key in ("device", "shots") if key in outcome}
         row = {**names, "seed": record["seed"], **outcome.get("settings", {}), **asked, **ran}
-        row |= {key: outcome.get(key) for key in _OUTCOMES} | {
+        figures = outcome if result is None else vars(result)
+        row |= {key: figures.get(key) for key in _OUTCOMES} | {
             "error": record["error"],
             "key": record["key"],
             "fingerprint": record["fingerprint"][:12],

@@ -14,6 +14,7 @@ from .model import Model as Model
 from .parts import Parts as Parts
 from .plan import Plan as Plan
 from .prediction import predict as predict
+from .readout import Numbered as Numbered
 from .readout import Reading as Reading
 from .readout import Register as Register
 from .readout import SampleReadout as SampleReadout

@@ -358,14 +358,16 @@ class Model:
             )
         return readout.read(runner.sample(params, samples), samples, rng)
 
-    def expected_cost(self, params: Params) -> float | None:
-        """None if samples are not solutions."""
-        if not isinstance(readout := self.readout, SampleReadout):
-            return None
-        if isinstance(self.runner, StatelessRunner) and self.backend.shots is None:
-            self.runner.is_exact &= self.runner.are_means_exact(readout.trained_cost)
-            return self.runner.mean_cost(params, readout.trained_cost)
-        return readout.expected_cost(self.runner.measure(params)[0])
+    def figures(self, params: Params) -> Reading:
+        """Run the circuit once for its figures alone. Without a state or shots, that is its mean."""
+        readout, runner = cast(SampleReadout, self.readout), self.runner
+        if isinstance(runner, StatelessRunner) and self.backend.shots is None:
+            runner.is_exact &= runner.are_means_exact(readout.trained_cost)
+            return Reading(None, 0, expected_cost=runner.mean_cost(params, readout.trained_cost))
+        (output,) = runner.measure(params)
+        if not runner.is_exact:  # its space need not hold the optimum
+            return Reading(None, 0, **readout.figures(output)._asdict())
+        return readout.without_answer(output)
 
     def histogram(
         self, params: Params, cost: Cost, *, feasible_only: bool = False

@@ -1,13 +1,14 @@
 """What a chip will make of a circuit, predicted on ``qhybrid.mixed`` where that takes a few seconds."""
 
 from contextlib import suppress
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 
-from qhybrid.costs.cost import Cost
+from qhybrid.costs.terms import binary
 from qhybrid.devices.backend import Backend
 from qhybrid.devices.opening import OWN
+from qhybrid.devices.runners.stateless import StatelessRunner
 from qhybrid.errors import TooLargeError
 from qhybrid.support.limits import limiting_states, planning_for
 from qhybrid.support.types import Params
@@ -18,6 +19,8 @@ from qhybrid.training.objectives import CircuitObjective
 from qhybrid.training.plan import Plan
 from qhybrid.training.readout import SampleReadout, cost_spread
 from qhybrid.training.request import Request
+from qhybrid.windows.subproblem import Subproblem
+from qhybrid.windows.window import Window
 
 #: With only so much memory, the simulators choose methods that are quick, or refuse.
 _BYTES = 2**24
@@ -27,19 +30,27 @@ _MOST_STATES = 2**23
 _WIDEST_DENSITY = 9
 _MOST_WORK = 2**25
 _SHOTS = 500
+_SAMPLING_SECONDS = 3
 _STEPS = 30
 _RANDOM_STRINGS = 2**14
+_FEWEST_FEASIBLE = 1000
 #: A circuit that gains less than this share of the cost's spread has no signal to lose.
 _LEAST_GAIN = 0.1
 
 
-class Prediction(NamedTuple):
-    """The mean cost of a sample."""
+class Means(NamedTuple):
+    """The fields of a `Reading` that a prediction gives. The last two are None if unknown."""
 
-    noisy: float
-    noiseless: float
-    random: float
-    #: The share of the circuit's gain over a random guess that survives; None if it has no gain.
+    expected_cost: float
+    feasible_probability: float | None
+    feasible_cost: float | None
+
+
+class Prediction(NamedTuple):
+    noisy: Means
+    noiseless: Means
+    random: Means
+    #: The share of the circuit's gain over a feasible guess that survives; None if it has no gain.
     signal: float | None
 
 
@@ -59,16 +70,40 @@ def predict(model: Model, chip: Backend, request: Request) -> Prediction | None:
     with suppress(TooLargeError), planning_for(_BYTES), limiting_states(_MOST_STATES):
         noisy = model.on(_stand_in(on_chip, _SHOTS if by_shots else None))
         if width > _WIDEST_DENSITY and not by_shots:
-            noisy.expected_cost(noisy.example)  # if messages refuse, no training is wasted
+            noisy.figures(noisy.example)  # if messages refuse, no training is wasted
         noiseless = model.on(Backend(OWN, approximate=True))
         params = _parameters(noiseless, request)
-        means = noisy.expected_cost(params), noiseless.expected_cost(params)
-        if means[0] is not None and means[1] is not None:
-            random = _random_mean(on_chip.readout.trained_cost)
-            has_gain = random - means[1] > _LEAST_GAIN * cost_spread(model.problem)
-            signal = (random - means[0]) / (random - means[1]) if has_gain else None
-            return Prediction(means[0], means[1], random, signal)
+        means = _means(noisy, params), _means(noiseless, params)
+        random, spread = _of_guesses(on_chip.readout)
+        return Prediction(*means, random, _signal(*means, random, spread))
     return None
+
+
+def _means(model: Model, params: Params) -> Means:
+    readout, runner = cast(SampleReadout, model.readout), model.runner
+    found = model.figures(params)
+    mean = cast(float, found.expected_cost)
+    if readout.register.violation is None:
+        return Means(mean, 1.0, mean)
+    # A circuit without a state has given its mean alone. Only samples show what is feasible.
+    if isinstance(runner, StatelessRunner) and found.feasible_probability is None:
+        with suppress(TooLargeError):
+            if runner.samples_within(_SAMPLING_SECONDS) >= _SHOTS:
+                found = readout.without_answer(runner.sample(params, _SHOTS)[0])
+    return Means(mean, found.feasible_probability, found.feasible_cost)
+
+
+def _signal(noisy: Means, noiseless: Means, random: Means, spread: float) -> float | None:
+    """A feasible sample gains what it costs less than a feasible guess. Any other gains nothing."""
+    guess, ideal = random.feasible_cost, noiseless.feasible_cost
+    if guess is None or ideal is None or noisy.feasible_probability is None:
+        return None
+    if guess - ideal <= _LEAST_GAIN * spread:
+        return None
+    if noisy.feasible_cost is None:
+        return 0.0
+    surviving = noisy.feasible_probability / cast(float, noiseless.feasible_probability)
+    return surviving * (guess - noisy.feasible_cost) / (guess - ideal)
 
 
 def _stand_in(on_chip: Model, shots: int | None) -> Backend:
@@ -102,9 +137,26 @@ def _parameters(model: Model, request: Request) -> Params:
     return params | state.best_params
 
 
-def _random_mean(cost: Cost) -> float:
-    """Exact, unless the cost has long terms."""
-    if cost.lengths.max(initial=0) <= 3:
-        return float(cost.polynomial.constant)
-    strings = np.random.default_rng(0).integers(0, 2, (_RANDOM_STRINGS, cost.size), np.uint8)
-    return float(cost(strings).mean())
+def _of_guesses(readout: SampleReadout) -> tuple[Means, float]:
+    """The means of uniform strings, and the standard deviation of the feasible ones' cost."""
+    cost, register, problem = readout.trained_cost, readout.register, readout.problem
+    rng = np.random.default_rng(0)
+    is_listed = 1 << cost.size <= _RANDOM_STRINGS
+    if is_listed:
+        strings = binary(np.arange(1 << cost.size), cost.size)
+    else:
+        strings = rng.integers(0, 2, (_RANDOM_STRINGS, cost.size), np.uint8)
+    is_short = cost.lengths.max(initial=0) <= 3
+    mean = float(cost.polynomial.constant if is_short else cost(strings).mean())
+    if register.violation is None:
+        return Means(mean, 1.0, mean), cost_spread(problem)
+    feasible = strings[register.feasible(strings)]
+    if not is_listed and len(feasible) < _FEWEST_FEASIBLE:  # too rare to be met by chance
+        is_part = register.window is not None and not register.is_whole
+        searched = Subproblem(problem, cast(Window, register.window)) if is_part else problem
+        strings = searched.random_bits(rng, _FEWEST_FEASIBLE)
+        feasible = strings[register.feasible(strings)] if searched.size == cost.size else feasible
+    if not len(feasible):
+        return Means(mean, None, None), 0.0
+    costs = cost.varying(feasible)
+    return Means(mean, None, float(costs.mean()) + cost.offset), float(costs.std())

@@ -36,7 +36,10 @@ class Reader:
             self.parts.budget.require_room_to_sample(len(model.circuit.bases))
             reading = model.read(params, self.parts.request.samples, rng)
             if self.parts.request.repair:
-                reading = replace(reading, repair=repaired(model.readout, reading, rng))
+                repair = repaired(model.readout, reading, rng, self.parts.budget.deadline)
+                reading = replace(reading, repair=repair)
+                if repair and reading.are_samples_estimates:  # even if the answer was rounded
+                    model.runner.is_exact = False
             return vars(reading) | _exactness(model)
 
         found = self._measured(model, work)

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import ClassVar, Protocol
+from typing import ClassVar, NamedTuple, Protocol
 
 import numpy as np
 
@@ -21,6 +21,7 @@ from qhybrid.support.limits import require_memory
 from qhybrid.support.numbers import root_mean_square
 from qhybrid.support.types import Array, Bits, Counts, Record
 from qhybrid.training.custom_loss import CustomLoss, LossFunction
+from qhybrid.training.figures import Figures, figures_of
 from qhybrid.training.losses import CVaR
 from qhybrid.training.rounding import rounded
 from qhybrid.windows.window import Window
@@ -45,6 +46,12 @@ class Reading:
     optimum_probability: float | None = None
     #: The mean cost of a sample, in which an infeasible one pays its penalty.
     expected_cost: float | None = None
+    #: With those two, the fields of `Figures`.
+    expected_error: float | None = None
+    feasible_cost: float | None = None
+    feasible_error: float | None = None
+    lowest_cost: float | None = None
+    lowest_probability: float | None = None
     #: The samples themselves.
     counts: Counts | None = None
     #: For a circuit without a state: the best sample, and the string that its correlations round to.
@@ -79,6 +86,13 @@ class Readout(Protocol):
         """The solution. An exact outcome is sampled ``samples`` times first, if samples are needed."""
 
 
+class Numbered(NamedTuple):
+    """Rows of bits, and what those bits mean."""
+
+    strings: Bits
+    register: Register
+
+
 @dataclass(frozen=True)
 class Register:
     """What the measured bits mean."""
@@ -98,6 +112,10 @@ class Register:
     kept: Cost | None = None
     #: The window that it was made from, if any.
     window: Window | None = None
+    #: False if a string is read in several ways, so that its cost is not that of one solution.
+    has_one_reading: bool = True
+    #: Where the bits spell a number: the strings that are numbered.
+    numbered: Numbered | None = None
 
     @classmethod
     def of(cls, problem: Problem) -> Register:
@@ -117,8 +135,10 @@ class Register:
 
     def within(self, window: Window) -> Register:
         """For a register that was made for the window as a problem of its own."""
+        numbered = self.numbered
         return replace(
             self,
+            numbered=numbered and Numbered(numbered.strings, numbered.register.within(window)),
             lift=lambda bits: window.lift(self.lift(bits)),
             is_whole=False,
             start=window.around,
@@ -176,6 +196,11 @@ class SampleReadout:
             return None
         return self.register.kept or self.register.violation
 
+    @property
+    def _violation(self) -> Cost | None:
+        """None if no sample can be infeasible."""
+        return None if self.is_surely_feasible else self.register.violation
+
     def _in_space(self, rows: Bits) -> Bits:
         return rows if self._straying is None else rows[self._straying(rows) < 0.5]
 
@@ -209,19 +234,22 @@ class SampleReadout:
                 f"The moves of {type(self.problem).__name__} led to an infeasible string, though "
                 "moves_keep_feasibility is set. Mend the moves or the violation."
             )
-        optimum, chance = (None, None) if output.shots else self._optimum(output)
-        tally = int(counts.sum()), int(counts[~feasible].sum())
-        bits = self._choose(drawn, counts, feasible, rng)
-        feasible_probability = self._feasible_probability(output)
-        expected = self.expected_cost(output)
-        return Reading(
-            bits, *tally, feasible_probability, optimum, chance, expected, as_counts(drawn, counts)
+        return replace(
+            self.without_answer(output),
+            bits=self._choose(drawn, counts, feasible, rng),
+            samples=int(counts.sum()),
+            infeasible_samples=int(counts[~feasible].sum()),
+            counts=as_counts(drawn, counts),
         )
 
-    def expected_cost(self, output: Distribution) -> float:
-        cost = self.trained_cost
-        levels, mass = output.space.spectrum(cost.varying).histogram(output.probabilities)
-        return float(levels @ mass / mass.sum()) + cost.offset
+    def without_answer(self, output: Distribution) -> Reading:
+        """The figures of an output. Exact probabilities also show the optimum."""
+        optimum, chance = (None, None) if output.shots else self._optimum(output)
+        figures = self.figures(output)._asdict()
+        return Reading(None, 0, optimum_bits=optimum, optimum_probability=chance, **figures)
+
+    def figures(self, output: Distribution) -> Figures:
+        return figures_of(output, self.trained_cost, self._violation)
 
     def read_means(self, means: Array) -> Reading:
         """The solution that the means of ``correlated(trained_cost)`` point to. Nothing is sampled."""
@@ -230,7 +258,10 @@ class SampleReadout:
         row = rounded(products, means, cost.size)[None]
         is_answer = len(self._in_space(row)) > 0
         expected = float(weights @ means) + cost.varying.polynomial.constant + cost.offset
-        return Reading(self.register.lift(row)[0] if is_answer else None, 0, expected_cost=expected)
+        bits = self.register.lift(row)[0] if is_answer else None
+        if self._violation is not None:  # means do not tell which strings are feasible
+            return Reading(bits, 0, expected_cost=expected)
+        return Reading(bits, 0, **Figures(expected, None, 1.0, expected)._asdict())
 
     def rounded_without_circuit(self) -> Bits:
         """The control of `read_means`: each product leans slightly against its coefficient."""
@@ -263,17 +294,11 @@ class SampleReadout:
         drawn = self._in_space(drawn)
         return self.register.best(drawn, rng) if len(drawn) else None
 
-    def _feasible_probability(self, output: Distribution) -> float:
-        violation = self.register.violation
-        if violation is None or self.is_surely_feasible:
-            return 1.0
-        mass = output.probabilities[output.space.spectrum(violation).costs < 0.5].sum()
-        return min(float(mass), 1.0)
-
     def _optimum(self, output: Distribution) -> tuple[Bits, float] | tuple[None, None]:
         """The optimum and its probability. They are reported, and never used for the answer."""
         is_listed = output.space.size < 1 << output.space.qubits
-        if not self.register.is_whole or (is_listed and not self.problem.moves_reach_all):
+        is_comparable = self.register.is_whole and self.register.has_one_reading
+        if not is_comparable or (is_listed and not self.problem.moves_reach_all):
             return None, None
         lowest = output.space.spectrum(self._ranking.varying).lowest()
         best = output.space.bits(lowest[:1])
@@ -300,8 +325,7 @@ class SampleReadout:
 def _samples(output: Distribution, samples: int, rng: np.random.Generator) -> tuple[Bits, Array]:
     """The distinct strings that were drawn, and how often each was."""
     if output.shots is not None:
-        counts = np.rint(output.probabilities * output.shots).astype(int)
-        return output.space.bits(np.arange(output.space.size)), counts
+        return output.drawn()
     require_memory(32 * samples, f"Drawing {samples:,} samples", "Ask for fewer.")
     draws = measurements.draw(output.probabilities, samples, rng)
     positions, counts = np.unique(draws, return_counts=True)

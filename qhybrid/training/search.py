@@ -29,7 +29,7 @@ class SearchState:
     repairs: list[Record] = field(default_factory=list)
 
     def best_repair(self, of: str) -> Record:
-        """Of the ``"samples"`` or the ``"guesses"``: that of the reading with the best repaired bits."""
+        """Of the ``"drawn"``, the ``"samples"`` or the ``"guesses"``: the record with the best bits."""
         found = [repair[of] for repair in self.repairs if repair[of]["bits"] is not None]
         cost = self.problem.cost.varying
         return min(found, key=lambda one: cost(one["bits"]), default={"bits": None, "mean": None})

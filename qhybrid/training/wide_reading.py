@@ -52,12 +52,22 @@ def read_without_state(
     if means is not None and is_rounded:
         runner.is_exact &= runner.are_means_exact(cost)
         rounded = readout.read_means(means)
-        reading = replace(reading, rounded_bits=rounded.bits, expected_cost=rounded.expected_cost)
+        reading = _with_means(reading, rounded)
         if not _is_better(problem, sampled.bits, rounded.bits):
             are_estimates = not runner.are_samples_exact()
             return replace(reading, bits=rounded.bits, are_samples_estimates=are_estimates)
     runner.is_exact &= runner.are_samples_exact()
     return replace(reading, are_samples_estimates=not runner.are_samples_exact())
+
+
+def _with_means(sampled: Reading, rounded: Reading) -> Reading:
+    """What the circuit's means give has no sampling error, so it replaces what the samples gave."""
+    reading = replace(
+        sampled, rounded_bits=rounded.bits, expected_cost=rounded.expected_cost, expected_error=None
+    )
+    if rounded.feasible_cost is None:
+        return reading
+    return replace(reading, feasible_cost=rounded.feasible_cost, feasible_error=None)
 
 
 def _count(runner: StatelessRunner, readout: SampleReadout, samples: int) -> int:

@@ -89,7 +89,7 @@ def test_rounds_hold_the_walk_beat_their_control_resume_and_rebuild(tmp_path):
 
     result.save(tmp_path / "result.json")
     loaded = qh.load(tmp_path / "result.json")
-    assert float(loaded.model(problem).loss(loaded.params)) == pytest.approx(result.expected_value)
+    assert float(loaded.model(problem).loss(loaded.params)) == pytest.approx(result.trained_value)
     again = qh.solve(problem, qh.CBQOA(layers=2, alpha=0.2), params=loaded, steps=0)
     assert again.settings["mixer"] == "local" and "alpha had no effect" in " ".join(again.notes)
 

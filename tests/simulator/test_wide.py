@@ -270,8 +270,9 @@ def test_the_expected_value_is_the_mean_of_a_sample(options):
     result = qh.solve(problem, qh.QAOA(layers=1), steps=3, **options)
     mean = -result.model(problem).qnode(result.params) @ problem.penalised_cost().table()
     assert result.exact and result.expected_value == pytest.approx(
-        mean, abs=1 if "shots" in options else 1e-9
+        mean, abs=4 * (result.expected_error or 1e-10)
     )
+    assert result.trained_value == pytest.approx(mean, abs=1 if "shots" in options else 1e-9)
 
 
 WALK = {"time": 0.9, "theta": 0.8, "gamma": np.array([0.4, 0.7]), "beta": np.array([2.0, 1.1])}

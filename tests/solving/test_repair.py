@@ -1,11 +1,12 @@
 """``repair=True``."""
 
+import networkx as nx
 import numpy as np
 import pytest
 
 import qhybrid as qh
 from qhybrid.costs.repair import Repair
-from tests.instances import INSTANCES
+from tests.instances import INSTANCES, weighted_graph
 
 NOISE = {"sample_device": "qhybrid.mixed", "sample_device_options": {"readout_prob": 0.3}}
 
@@ -52,3 +53,50 @@ def test_windows_of_a_tour_are_repaired_and_the_figures_are_stored(tmp_path):
 def test_repair_says_when_it_had_nothing_to_do():
     result = qh.solve(INSTANCES["bisection"].problem, qh.CBQOA(rounds=1), steps=0, repair=True)
     assert result.repaired_value is None and "repair had no effect" in result.notes[-1]
+
+
+def plainly_repaired(cost, penalty, row):
+    """The rule as its docstring states it, with every gain computed afresh."""
+    while True:
+        flipped = row ^ np.eye(len(row), dtype=np.uint8)
+        falls, gains = penalty(row) - penalty(flipped), cost(row) - cost(flipped)
+        if not (helping := np.flatnonzero(falls > 1e-9)).size:
+            return row
+        row = flipped[helping[(gains[helping] / falls[helping]).argmax()]]
+
+
+@pytest.mark.parametrize("kind", ["independent-set", "bisection"])
+def test_the_scores_that_a_flip_leaves_alone_are_still_right(kind):
+    rng, graph = np.random.default_rng(1), weighted_graph(22, seed=4, density=0.2)
+    is_set = kind == "independent-set"
+    problem = qh.IndependentSet(graph, rng.random(22)) if is_set else qh.MaxBisection(graph)
+    rows = rng.integers(0, 2, (30, 22), dtype=np.uint8)
+    repair = Repair(problem.cost, problem.violation, problem.violation, rows[:0])
+    wanted = [plainly_repaired(problem.cost, problem.violation, row) for row in rows]
+    np.testing.assert_array_equal(repair(rows), wanted)
+
+
+@pytest.mark.parametrize("settings", [{}, {"window": 4, "rounds": 2}])
+@pytest.mark.parametrize("name", ["bisection", "program"])
+def test_the_numbers_that_qwoa_draws_are_repaired_as_their_strings(name, settings):
+    problem = INSTANCES[name].problem
+    options = {"steps": 0, "sample_shots": 30, "repair": True, **NOISE}
+    result = qh.solve(problem, qh.QWOA(layers=1, **settings), **options)
+    sign = 1 if problem.maximise else -1
+    assert result.feasible and sign * result.repaired_value >= sign * result.circuit_value
+
+
+def test_a_wide_circuits_repair_is_told_apart_from_its_rounded_answer():
+    problem = qh.IndependentSet(nx.random_regular_graph(3, 44, seed=1))
+    result = qh.solve(problem, qh.QAOA(layers=1), steps=0, samples=40, repair=True)
+    rows = np.array([list(map(int, text)) for text in result.counts])
+    best = max(rows[problem.feasible(rows)].sum(axis=1), default="no solution")
+    assert best != result.circuit_value and f"as drawn, and gave {best}." in result.notes[0]
+    assert not result.exact
+
+
+def test_a_time_limit_ends_repair_with_as_many_guesses_as_samples(monkeypatch):
+    monkeypatch.setattr("qhybrid.training.repair._GRACE_SECONDS", 0)
+    options = {"steps": 0, "samples": 100, "repair": True, "time_limit": 1e-6}
+    result = qh.solve(INSTANCES["bisection"].problem, qh.QAOA(layers=1), **options)
+    assert result.repaired_value is not None and "left 84 samples" in result.notes[1]

@@ -88,7 +88,7 @@ class ParityQAOA(Algorithm):
 
         cost = grid.mean_over_trees(graph, float(problem.cost(np.zeros(problem.size))))
         # In the explicit form a string has several readings, so it has no one chance of being optimal.
-        register = training.Register(cost, None, lift, is_whole=not is_explicit)
+        register = training.Register(cost, None, lift, has_one_reading=not is_explicit)
         readout = training.SampleReadout(problem, register, self.alpha, decoder=valid_best)
         probes = problem.random_bits(np.random.default_rng(0), 16)
         units = {

@@ -76,4 +76,5 @@ def _index_register(problem: Problem, solutions: Bits, width: int) -> training.R
         lambda bits: solutions[from_binary(bits)],
         is_whole=problem.moves_reach_all,
         kept=tabulated(np.zeros(len(solutions)), width, rest=1.0),
+        numbered=training.Numbered(solutions, training.Register.of(problem)),
     )

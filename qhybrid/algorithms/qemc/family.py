@@ -87,7 +87,7 @@ class Compressed(Algorithm):
     )
 
     draws_samples = False
-    settled_by_params = ("layers", "side", "encoding", "qubits", "cardinality", "order")
+    settled_by_params = ("layers", "side", "encoding", "qubits", "cardinality", "order", "combine")
 
     def encoding_layout(self, nodes: int, rng: np.random.Generator) -> Layout:
         """The part of the layout that the encoding needs."""
