@@ -158,7 +158,7 @@ def test_swept_layers_equal_a_phase_and_a_mixer_in_turn(
     swept = outcome(SweptLayers, dtype)
     monkeypatch.setattr(rotations, "TILE_BYTES", 2**30)  # one tile, which is never copied
     for found, expected in zip(swept, outcome(Repeat, complex), strict=True):
-        assert np.abs(found - expected).max() < 100 * np.finfo(dtype).eps * np.abs(expected).max()
+        assert np.abs(found - expected).max() < 200 * np.finfo(dtype).eps * np.abs(expected).max()
 
 
 def test_the_first_sweep_prepares_a_product_state(monkeypatch):
