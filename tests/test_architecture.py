@@ -22,6 +22,8 @@ FOREIGN = {
     *("_pl_to_braket_circuit", "_braket_to_pl_result", "_braket_program_set_to_pl_result"),
     *("_run_task", "_run_kwargs", "_tracking_data", "_max_retries", "_max_parallel"),
     *("_poll_timeout_seconds", "_poll_interval_seconds"),
+    # IBM's client has no public way to set a timeout, or to keep it from posting a job twice.
+    *("_api_clients", "_active_api_client", "_session"),
 }
 
 

@@ -5,6 +5,7 @@ import shlex
 from inspect import isfunction, ismodule
 from pathlib import Path
 
+import pennylane as qml
 import pytest
 from typer.main import get_command
 
@@ -13,6 +14,7 @@ from qhybrid.algorithms.base import ALGORITHMS
 from qhybrid.cli import app
 from qhybrid.costs.problem import PROBLEMS
 from tests.cli.test_commands import run
+from tests.vendors.servers import quietly
 from tools.commands import on_page_markdown
 
 pytestmark = pytest.mark.slow
@@ -56,11 +58,22 @@ def test_examples(name, tmp_path, monkeypatch):
 
 
 def test_the_command_for_a_fake_chip():
-    pytest.importorskip("pennylane_qiskit")
+    pytest.importorskip("qiskit_ibm_runtime")
     (arguments,) = [
         command for command in sh_commands("hardware.md") if "backend=fake_manila" in command
     ]
-    assert "on qiskit.remote" in run(*arguments).stdout
+    assert "on qhybrid.ibm" in run(*arguments).stdout
+
+
+@quietly
+@pytest.mark.filterwarnings("ignore:Options .* have no effect in local testing mode")
+def test_the_qnodes_for_a_fake_chip_run_and_extrapolation_brings_the_mean_closer():
+    pytest.importorskip("qiskit_ibm_runtime")
+    names = {}
+    for block in re.findall(r"^```py\n(.*?)^```", PAGES["hardware.md"], re.MULTILINE | re.DOTALL):
+        exec(block, names)
+    exact = qml.QNode(names["circuit"].func, qml.device("default.qubit"))(0.7)
+    assert abs(names["mitigated"](0.7) - exact) < 0.6 * abs(names["predicted"](0.7) - exact)
 
 
 @pytest.mark.parametrize("page", ["hardware.md", "devices.md"])

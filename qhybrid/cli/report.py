@@ -76,7 +76,19 @@ def estimate_rows(planned: Estimate) -> Rows:
             if planned.jobs is None
             else [("Jobs", f"{most} {planned.jobs:,}; training sends none")]
         ),
+        *_cost_rows(planned),
     ]
+
+
+def _cost_rows(planned: Estimate) -> Rows:
+    rows = []
+    if planned.qpu_seconds is not None:
+        rows.append(("Chip time", f"an estimated {planned.qpu_seconds:,.1f} s"))
+    if planned.shots_price is not None:
+        rows.append(
+            ("Price", f"{planned.shots_price:,.2f} USD for the shots, and a fee for each task")
+        )
+    return rows
 
 
 def _routing_rows(planned: "Estimate") -> Rows:
@@ -216,6 +228,8 @@ def result_rows(problem: Problem, result: Result) -> Rows:
         others = len(result.jobs) - 1
         before = f", and {others:,} before it (--json and --out list them)" if others else ""
         rows.append(("Job", result.jobs[-1] + before))
+    if result.qpu_seconds is not None:
+        rows.append(("Chip time", f"{result.qpu_seconds:,g} s, as IBM reports it"))
     if result.gradient:
         work.append(f"{result.gradient} gradients")
     return [

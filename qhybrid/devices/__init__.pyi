@@ -3,6 +3,7 @@ from .circuit import Circuit as Circuit
 from .drivers import may_have_queue as may_have_queue
 from .drivers.qiskit_routing import backend_named as backend_named
 from .export import gates_of as gates_of
+from .jobs.log import JobState as JobState
 from .mixed.calibration import Calibration as Calibration
 from .opening import require_installed as require_installed
 from .outcomes import Distribution as Distribution

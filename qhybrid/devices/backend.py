@@ -17,6 +17,7 @@ from qhybrid.costs.content import digest
 from qhybrid.devices import opening
 from qhybrid.devices.circuit import Circuit
 from qhybrid.devices.drivers import driver_for
+from qhybrid.devices.drivers.base import Bill, Routing, Workload
 from qhybrid.devices.jobs.delivery import Delivery
 from qhybrid.devices.jobs.ledger import Ledger
 from qhybrid.devices.jobs.retries import with_retries
@@ -94,6 +95,8 @@ class Backend:
             raise InputError(f"device must be a name or a PennyLane device, not {device!r}.")
         opening.require_usable(self.name)
         self.shots = shots
+        #: What each circuit is charged for. Opening the device may raise it.
+        self.paid_shots = shots or 0
         self.work_wires = work_wire_count(work_wires)
         #: What our own devices are opened with, unless the user's options say otherwise. Each job
         #: is seeded anew, so the device need not draw a seed from NumPy's global generator.
@@ -184,8 +187,9 @@ class Backend:
                 )
             if self.driver.takes_lean_gates:
                 opening.require_sampling(device, self.name, self.shots)
-            self.driver.limits(device).require_shots(self.shots, self.name)
             self.driver.check(device)
+            self.paid_shots = self.driver.paid_shots(device, self.shots or 0)
+            self.driver.limits(device).require_shots(self.paid_shots, self.name)
             self._opened[key] = self.driver.adopted(device)
         return self._opened[key]
 
@@ -205,7 +209,7 @@ class Backend:
     def spend(self, circuits: int, track: Device | None = None) -> None:
         """Count circuits. ``track`` is a device that ran them without its ``execute``."""
         self.ledger.circuits += circuits
-        self.ledger.shots += circuits * (self.shots or 0)
+        self.ledger.shots += circuits * self.paid_shots
         if track is not None and track.tracker.active:
             track.tracker.update(batches=1, simulations=circuits, executions=circuits)
             track.tracker.record()
@@ -222,15 +226,15 @@ class Backend:
 
     def execute(self, device: Device, tapes: list[QuantumScript]) -> list[Tensor]:
         """Send tapes in as few jobs as the back end allows."""
-        size = self.driver.limits(device).job_size(len(tapes), self.shots)
+        size = self.driver.limits(device).job_size(len(tapes), self.paid_shots)
         if queue := self.driver.queue(device, tapes):
-            return Delivery(queue, tapes, size, self.ledger).results()
+            return Delivery(queue, tapes, size, self.ledger, self.paid_shots).results()
         results = list[Tensor]()
         for first in range(0, len(tapes), size):
             job = tapes[first : first + size]
             send = partial(self._send, device, job)
             if self.driver.may_retry(device):
-                results += with_retries(send, len(job), self.shots or 0, self.ledger)
+                results += with_retries(send, len(job), self.paid_shots, self.ledger)
             else:
                 results += send()
             self.spend(len(job))
@@ -247,6 +251,22 @@ class Backend:
         )
         if queue := self.driver.queue(placement.device, [tape]):
             queue.prepare(tape)
+
+    def bill(self, circuits: int, lists: int, routing: Routing | None) -> Bill:
+        """What so many circuits cost, if they go out in so many lists. A list may take several jobs."""
+        if not self._opened:
+            return Bill()
+        device = next(iter(self._opened.values()))
+        size = self.driver.limits(device).job_size(circuits, self.paid_shots)
+        # A list of n circuits takes ⌈n / size⌉ jobs, which is at most 1 + (n − 1) / size.
+        lists = min(max(lists, 1), circuits)
+        jobs = lists + (circuits - lists) // size
+        return self.driver.bill(device, Workload(jobs, circuits * self.paid_shots, routing))
+
+    def add_qpu_seconds(self) -> None:
+        """Ask the vendor for the chip's time of the jobs so far."""
+        if self.ledger.log.jobs and self._opened:
+            self.driver.add_qpu_seconds(next(iter(self._opened.values())), self.ledger.log)
 
     @contextmanager
     def uncounted(self, device: Device) -> Iterator[None]:

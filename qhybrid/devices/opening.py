@@ -1,8 +1,10 @@
 """Opening a device by name, and what can be known about one without running anything."""
 
+import importlib.util
 from collections.abc import Callable
 from importlib import metadata
 
+import numpy as np
 import pennylane as qml
 from pennylane.devices import Device
 from pennylane.measurements import MeasurementProcess
@@ -16,6 +18,8 @@ from qhybrid.support.types import Record, Wires
 
 OWN = "qhybrid.qubit"
 MIXED = "qhybrid.mixed"
+IBM = "qhybrid.ibm"
+INSTALL_IBM = "pip install qiskit-ibm-runtime qiskit-aer (the extra qhybrid[ibm])"
 _INSTALL = {
     "qiskit.": 'pip install "pennylane-qiskit>=0.45" (the extra qhybrid[qiskit])',
     "braket.": 'pip install "amazon-braket-pennylane-plugin>=1.36" (the extra qhybrid[braket])',
@@ -54,6 +58,8 @@ def require_installed(name: str) -> None:
     """Refuse a name that no installed plugin offers."""
     if name == OWN:  # every model begins on it, and listing the plugins takes milliseconds
         return
+    if name == IBM and importlib.util.find_spec("qiskit_ibm_runtime") is None:
+        raise InputError(f"The device {name!r} needs IBM's client: {INSTALL_IBM}.")
     known = sorted({entry.name for entry in metadata.entry_points(group="pennylane.plugins")})
     if name in known:
         return
@@ -95,6 +101,14 @@ def wires_of(device: Device, name: str, qubits: int) -> Wires:
     if len(device.wires) < qubits:
         raise too_wide(name, len(device.wires), qubits)
     return device.wires[:qubits]
+
+
+def wires_up_to_the_last(of_device: Wires | None, used: Wires) -> Wires:
+    """A chip's wires in the order of its ``initial_layout``, up to the last that is used."""
+    if of_device is not None:
+        return of_device[: 1 + max(of_device.indices(used))]
+    are_numbers = all(isinstance(wire, int | np.integer) and wire >= 0 for wire in used)
+    return qml.wires.Wires(range(max(used) + 1)) if are_numbers else used
 
 
 def too_wide(name: str, width: int, qubits: int, work_wires: int = 0) -> TooLargeError:

@@ -51,8 +51,7 @@ class Placement:
         """If the run has no layout yet, choose the one that suits this circuit."""
         if self.driver.routes and not self.driver.chosen:
             tapes = {order: self._tape(circuit, params, order) for order in TERM_ORDERS}
-            distinct = {tape.hash: order for order, tape in reversed(tapes.items())}
-            self.driver.settle(self.device, {k: tapes[k] for k in tapes if k in distinct.values()})
+            self.driver.settle(self.device, tapes)
         self.driver.fit_layout(self.device, len(self.wires) + len(self.work))
 
     def routing(self, circuit: Circuit, params: Params) -> Routing | None:

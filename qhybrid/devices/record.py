@@ -19,6 +19,7 @@ _SETTINGS = {
     "MixedDevice": (
         *("approximate", "readout_prob", "backend", "_transpile_args", "noise_scale", "idle"),
     ),
+    "IBMDevice": ("backend", "compile_backend", "_kwargs", "_transpile_args"),
     "QiskitDevice": ("_backend", "_compile_backend", "_kwargs", "_transpile_args"),
     "QiskitDeviceLegacy": ("_backend", "compile_backend", "run_args", "transpile_args"),
     "BraketQubitDevice": ("_device", "_noise_model", "_run_kwargs", "_verbatim"),

@@ -41,12 +41,10 @@ def measure_with_shots(tape: QuantumScript, wires: Wires, draw: Draw) -> list[li
     terms = [terms_of(measurement) for measurement in tape.measurements]
     flat = [measurement for summands in terms for _, measurement in summands]
     bins = list(tape.shots.bins())
-    for measurement in flat:
-        _require_room(measurement, len(measurement.wires or wires), len(bins))
+    _require_room(flat, wires, len(bins))
     found: list[list[Tensor]] = [[None] * len(flat) for _ in bins]
     for setting in settings_of(flat, wires):
-        read = qml.wires.Wires.all_wires([flat[k].wires or wires for k in setting.members])
-        read = wires if len(read) == len(wires) else read
+        read = _read_by(setting, flat, wires)
         samples = draw(setting.rotation, read)
         for results, (first, last) in zip(found, bins, strict=True):
             for k in setting.members:
@@ -56,18 +54,30 @@ def measure_with_shots(tape: QuantumScript, wires: Wires, draw: Draw) -> list[li
     return [recombined(terms, results) for results in found]
 
 
-def _require_room(measurement: MeasurementProcess, width: int, parts: int) -> None:
+def draws_of(tape: QuantumScript, wires: Wires) -> list[tuple[list[Operator], Wires]]:
+    """The arguments of each call that `measure_with_shots` will make to its ``draw``, in order."""
+    flat = [term for measurement in tape.measurements for _, term in terms_of(measurement)]
+    _require_room(flat, wires, tape.shots.num_copies)
+    return [(each.rotation, _read_by(each, flat, wires)) for each in settings_of(flat, wires)]
+
+
+def _read_by(setting: Setting, measurements: Sequence[MeasurementProcess], wires: Wires) -> Wires:
+    read = qml.wires.Wires.all_wires([measurements[k].wires or wires for k in setting.members])
+    return wires if len(read) == len(wires) else read
+
+
+def _require_room(measurements: Sequence[MeasurementProcess], wires: Wires, parts: int) -> None:
     """Refuse a result with an entry for each of the 2^n strings, before any shot is drawn."""
-    if isinstance(measurement, ProbabilityMP):
-        size = 8 * (parts + 2) << width
-    elif isinstance(measurement, CountsMP) and measurement.all_outcomes:
-        size = _BYTES_A_COUNT * parts << width
-    else:
-        return
     way_out = (
         "Measure fewer wires, or use qml.sample or qml.counts, which list only what was drawn."
     )
-    require_memory(size, f"Listing all outcomes of {width} wires", way_out)
+    for measurement in measurements:
+        width = len(measurement.wires or wires)
+        job = f"Listing all outcomes of {width} wires"
+        if isinstance(measurement, ProbabilityMP):
+            require_memory(8 * (parts + 2) << width, job, way_out)
+        elif isinstance(measurement, CountsMP) and measurement.all_outcomes:
+            require_memory(_BYTES_A_COUNT * parts << width, job, way_out)
 
 
 def _letters(measurement: MeasurementProcess, wires: Wires) -> dict[Hashable, str] | None:

@@ -10,6 +10,7 @@ from qhybrid import training
 from qhybrid.algorithms.base import Algorithm
 from qhybrid.costs.problem import Problem
 from qhybrid.errors import QHybridWarning
+from qhybrid.solving.bill import Routings, bill_of, under_cap
 from qhybrid.solving.job import make_job
 from qhybrid.support.locking import holding_lock
 from qhybrid.support.types import Record
@@ -72,7 +73,13 @@ class Estimate:
     #: The share of the circuit's gain over that guess that is predicted to survive. An infeasible
     #: sample gains nothing. None if there is no prediction, or no gain.
     signal: float | None = None
-    #: The problem's notes, such as which constraints the moves keep.
+    #: An estimate of the seconds that IBM will charge for: about 2 for each job, and for each shot the
+    #: back end's ``rep_delay`` and the duration of the largest circuit. None on other devices.
+    qpu_seconds: float | None = None
+    #: What the shots cost on Braket, in US dollars, by the device's own price. The fee for each task
+    #: comes on top. None on other devices.
+    shots_price: float | None = None
+    #: The problem's notes, such as which constraints the moves keep; and what the figures leave out.
     notes: tuple[str, ...] = ()
 
 
@@ -103,41 +110,50 @@ def estimate(
         parts = replace(job.parts, tally=forecast, request=capped)
         replace(job, parts=parts).search(training.dry_workers(parts, forecast))
         forecast.add_skipped_rounds()
-        size = _size(cast(training.Answer, forecast.largest), parts)
-        predicted, notes = _predicted(cast(training.Answer, forecast.largest), parts, problem)
-        notes += _advice(cast(training.Answer, forecast.largest), size | predicted)
+        largest = cast(training.Answer, forecast.largest)
+        routings = _routings(largest, parts)
+        size = _size(largest, parts, routings)
+        predicted, notes = _predicted(largest, parts, problem)
+        notes += _advice(largest, size | predicted)
     if request.time_limit is not None:  # the search is repeated, as often as only a cap bounds
         forecast.is_bound = False
         forecast.training = request.max_circuits or forecast.training
         forecast.sampling = request.max_circuits or forecast.sampling
-    circuits, shots = _under_cap(forecast, request.max_circuits, parts)
+    circuits, shots = under_cap(forecast, request.max_circuits, parts)
+    costs, on_costs = bill_of(forecast, request.max_circuits, parts, routings)
     is_only_sampled = not parts.sampler.is_own and (parts.backend.is_own or not forecast.training)
     return Estimate(
         algorithm=job.algorithm.name,
         device=parts.backend.name,
         **size,
         **predicted,
+        **costs,
         gradient=", ".join(forecast.gradients) or None,
         rounds=max(forecast.most_rounds, 1),
         circuits=circuits,
-        notes=(*problem.notes, *notes),
+        notes=(*problem.notes, *on_costs, *notes),
         shots=shots,
         jobs=min(forecast.sampling, circuits) if is_only_sampled else None,
         is_bound=forecast.is_bound or circuits == request.max_circuits,
     )
 
 
-def _size(answer: training.Answer, parts: training.Parts) -> Record:
-    """The gates of an answer's circuit, as the more demanding of the two devices would be sent them."""
+def _routings(answer: training.Answer, parts: training.Parts) -> Routings:
+    """An answer's circuit on each chip. A vendor's refusal of it is raised."""
     model = cast(training.Model, answer.model)
     for backend in dict.fromkeys((parts.backend, parts.sampler)):
         backend.rehearse(model.on(backend).placement, model.circuit, model.example)
+    return {chip: found for chip in parts.chips.backends if (found := model.on(chip).routing())}
+
+
+def _size(answer: training.Answer, parts: training.Parts, routings: Routings) -> Record:
+    """The gates of an answer's circuit, as the more demanding of the two devices would be sent them."""
+    model = cast(training.Model, answer.model)
     asked = parts.backend.work_wires
     lent = max(len(model.on(backend).placement.work) for backend in (parts.backend, parts.sampler))
     size = asdict(model.resources(answer.params, lent if isinstance(asked, str) else asked))
-    routings = [found for chip in parts.chips.backends if (found := model.on(chip).routing())]
     if routings:
-        worst = min(routings, key=lambda routing: routing.error_free_probability or 0.0)
+        worst = min(routings.values(), key=lambda routing: routing.error_free_probability or 0.0)
         size |= {
             "routed_two_qubit_gates": worst.two_qubit_gates,
             "routed_depth": worst.depth,
@@ -184,15 +200,3 @@ def _advice(answer: training.Answer, figures: Record) -> list[str]:
     advice = answer.model and answer.model.noise_advice
     warning = training.noise_warning(figures.get("error_free_probability"), figures.get("signal"))
     return [advice] if advice and warning else []
-
-
-def _under_cap(
-    forecast: training.Forecast, cap: int | None, parts: training.Parts
-) -> tuple[int, int]:
-    """The most circuits and shots. The cap always leaves one circuit for a sample."""
-    cap = cap or forecast.training + forecast.sampling
-    sampling = min(forecast.sampling, cap)
-    trained = min(forecast.training, cap - min(sampling, 1))
-    training_shots, sampling_shots = parts.backend.shots or 0, parts.sampler.shots or 0
-    shots = trained * training_shots + sampling * sampling_shots
-    return min(trained + sampling, cap), min(shots, cap * max(training_shots, sampling_shots))

@@ -9,10 +9,11 @@ from typing import cast
 
 import numpy as np
 
-from qhybrid import training
+from qhybrid import devices, training
 from qhybrid.algorithms.base import Algorithm
 from qhybrid.costs.problem import Problem
 from qhybrid.errors import QHybridWarning
+from qhybrid.programs.model import listed
 from qhybrid.support.types import Bits, Record
 from qhybrid.training.request import DEFAULT_SAMPLES
 
@@ -91,6 +92,20 @@ def of_repair(parts: training.Parts, state: training.SearchState) -> list[str]:
 def of_devices(parts: training.Parts) -> list[str]:
     ledger = parts.backend.ledger
     notes = parts.chips.notes()
+    if unreported := [job.name for job in ledger.log.timed if job.qpu_seconds is None]:
+        known = sum(job.qpu_seconds or 0.0 for job in ledger.log.timed)
+        notes.append(
+            f"there is no qpu_seconds, because IBM has not reported the time of {listed(unreported)}. "
+            f"Any other jobs took {known:g} s"
+        )
+    twins = [
+        job for job in ledger.log.jobs if job.state is devices.JobState.DUPLICATE and job.is_needed
+    ]
+    if twins:
+        fates = (f"{job.name} ({'counted' if job.rows else 'cancelled'})" for job in twins)
+        notes.append(
+            f"a request that was repeated on its way made further jobs: {', '.join(fates)}"
+        )
     unneeded = [job for job in ledger.log.jobs if not job.is_needed]
     if unneeded:
         names = (job.name + (" (never read)" if job.may_be_running else "") for job in unneeded)
@@ -98,7 +113,7 @@ def of_devices(parts: training.Parts) -> list[str]:
             "these jobs are counted, but the run went another way when it was resumed, and did not "
             f"use them: {', '.join(names)}"
         )
-    if failed := ledger.lost - sum(len(job.rows) for job in unneeded):
+    if failed := ledger.lost - sum(len(job.rows) for job in unneeded + twins):
         notes.append(f"jobs that failed were sent again; their {failed:,} circuits are counted")
     return notes
 

@@ -75,6 +75,7 @@ def result_of(problem: Problem, job: Job, began: float) -> Result:
         circuits=parts.backend.ledger.circuits,
         total_shots=parts.backend.ledger.shots,
         jobs=tuple(job.id for job in parts.backend.ledger.log.jobs if job.id is not None),
+        qpu_seconds=parts.backend.ledger.log.qpu_seconds,
         counts=reading.counts,
         sample_device=None if parts.sampler is parts.backend else parts.sampler.name,
         seed=parts.streams.seed,

@@ -25,13 +25,13 @@ from qhybrid.support.types import Counts, FilePath, Label, Layout, Params, Recor
 if TYPE_CHECKING:
     from pennylane.devices import Device
 
-FORMAT, VERSION = "qhybrid-result", 7
+FORMAT, VERSION = "qhybrid-result", 8
 #: The fields that a notebook shows, unless they are None.
 _SHOWN = (
     "solution value feasible start_value start_method start_feasible circuit_value "
     "expected_value expected_error trained_value feasible_probability feasible_value exact "
     "repaired_value repaired_guess_value optimum optimum_probability "
-    "samples qubits device rounds circuits reason seconds"
+    "samples qubits device rounds circuits reason seconds qpu_seconds"
 )
 
 
@@ -134,6 +134,8 @@ class Result:
     total_shots: int
     #: The vendor's id of every job or task, in order. Empty on simulators.
     jobs: tuple[str, ...] = field(default=(), repr=False)
+    #: The chip's time that IBM reports for those jobs. None elsewhere, or if a report is missing.
+    qpu_seconds: float | None = None
     #: The samples of the circuit that gave the answer: from each bitstring, with wire 0 first, to how
     #: often it was drawn. None if nothing was sampled, and in a file before version 5. `PCE` measures
     #: in up to three bases, and these are from the last.

@@ -130,6 +130,8 @@ def solve(
                 with parts.backend.driver.in_session(), parts.sampler.driver.in_session():
                     job.search(training.Workers.of(parts))
                 parts.backend.ledger.add_unneeded_jobs()
+                for backend in dict.fromkeys((parts.backend, parts.sampler)):
+                    backend.add_qpu_seconds()
                 parts.journal.write()
                 result = result_of(problem, job, began)
         except BaseException as error:  # also while polishing, when all circuits are paid for

@@ -24,7 +24,7 @@ _OUTCOMES = (
     *("expected_error", "expected_device", "trained_value"),
     *("feasible_probability", "feasible_value", "feasible_error"),
     *("exact", "optimum", "optimum_probability", "samples", "qubits", "circuits", "total_shots"),
-    *("reason", "seconds"),
+    *("reason", "seconds", "qpu_seconds"),
 )
 
 

@@ -116,7 +116,7 @@ def on_chip(
     """A problem on a chip's own couplings, so that its QAOA needs no swaps. Nodes are qubits.
 
     Args:
-        chip: A Qiskit back end or its name, a ``qiskit.remote`` device, or pairs of qubits.
+        chip: A Qiskit back end or its name, a device that has one, or pairs of qubits.
         problem: As for `heavy_hex`.
         skip_broken: Whether to leave out the couplers that the calibration marks as broken, and any
             qubit that then has none.

@@ -12,7 +12,7 @@ from qhybrid.support.files import read_versioned, require_writable, write_atomic
 from qhybrid.support.types import FilePath, Record
 
 FORMAT = "qhybrid-checkpoint"
-VERSION = 7
+VERSION = 8
 
 
 def read_checkpoint(path: FilePath | None) -> Record | None:

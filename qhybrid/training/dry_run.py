@@ -2,12 +2,13 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from math import inf
+from math import ceil, inf
 
 import numpy as np
 
 from qhybrid.costs.cost import Cost
 from qhybrid.costs.products import correlated
+from qhybrid.devices.runners.base import CIRCUITS_AT_ONCE
 from qhybrid.support.types import Array, Counts, Params
 from qhybrid.training import loop
 from qhybrid.training.answer import Answer
@@ -32,6 +33,9 @@ class Forecast(Tally):
     #: The circuits for the device that trains, and for the one that is sampled.
     training: int = 0
     sampling: int = 0
+    #: The lists of circuits that go out together, for each of the two.
+    training_jobs: int = 0
+    sampling_jobs: int = 0
     #: The rounds that the search asked for, and the loops over rounds that it is now within.
     most_rounds: int = 0
     open_loops: int = 0
@@ -44,11 +48,13 @@ class Forecast(Tally):
         super().add_answer(answer)
         self.largest = max(self.largest or answer, answer, key=_size)
 
-    def add_work(self, training: int = 0, sampling: int = 0) -> None:
+    def add_work(self, training: int = 0, sampling: int = 0, jobs: int = 1) -> None:
         """Outside a loop over rounds, nothing says how much work may follow a sample."""
         self.is_bound &= self.largest is None or self.open_loops > 0
         self.training += training
         self.sampling += sampling
+        self.training_jobs += jobs if training else 0
+        self.sampling_jobs += jobs if sampling else 0
 
     def add_skipped_rounds(self) -> None:
         """Count the rounds that a ``break`` skipped, at the mean of the others."""
@@ -56,6 +62,8 @@ class Forecast(Tally):
             factor = self.most_rounds / self.rounds_begun
             self.training = int(factor * self.training)
             self.sampling = int(factor * self.sampling)
+            self.training_jobs = int(factor * self.training_jobs)
+            self.sampling_jobs = int(factor * self.sampling_jobs)
             self.is_bound = False
 
 
@@ -105,7 +113,9 @@ class _DryTrainer(Trainer):
         self.check_optimizer(plan, points[0], noisy=objective.noisy)
         plan = self.as_requested(plan)
         circuits = self.circuits_a_step(objective, plan, points[0])
-        self._forecast.add_work(training=plan.steps * len(points) * circuits)
+        evaluations = plan.steps * len(points)
+        jobs = evaluations * ceil(circuits / CIRCUITS_AT_ONCE)
+        self._forecast.add_work(training=evaluations * circuits, jobs=jobs)
         if plan.steps:
             self._forecast.add_gradient(objective.gradient)
         return loop.first_state(plan, points)
@@ -124,6 +134,7 @@ class _DryTrainer(Trainer):
 
     def try_points(self, model: Model, points: Sequence[Params], reserve: int) -> list[float]:
         self._forecast.training += len(points)
+        self._forecast.training_jobs += 1
         return []
 
 
@@ -153,6 +164,7 @@ class _DryReader(Reader):
 
     def histogram(self, model: Model, params: Params, cost: Cost) -> None:
         self._forecast.training += 1
+        self._forecast.training_jobs += 1
 
 
 class _DryRounds(Rounds):

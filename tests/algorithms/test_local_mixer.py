@@ -100,7 +100,7 @@ def test_a_problem_in_a_chips_shape_runs_whole_with_one_job_a_round():
     problem = qh.generators.on_chip("fake_kolkata")
     chip = {"sample_device_options": {"backend": "fake_kolkata"}, "sample_shots": 100}
     local = qh.CBQOA(mixer="local", layers=2, rounds=2, start="random")
-    planned = qh.estimate(problem, local, sample_device="qiskit.remote", steps=2, **chip)
+    planned = qh.estimate(problem, local, sample_device="qhybrid.ibm", steps=2, **chip)
     assert (planned.qubits, planned.jobs, planned.shots) == (27, 2, 200)
     assert planned.routed_two_qubit_gates <= 2 * 2 * 28
 
@@ -118,8 +118,8 @@ def test_broken_couplers_can_be_left_out():
 
 @pytest.mark.slow
 def test_a_drowned_reflection_points_to_the_local_mixer():
-    pytest.importorskip("pennylane_qiskit")
-    options = {"sample_device": "qiskit.remote", "sample_shots": 1, "steps": 0}
+    pytest.importorskip("qiskit_ibm_runtime")
+    options = {"sample_device": "qhybrid.ibm", "sample_shots": 1, "steps": 0}
     chip = pytest.importorskip("qiskit_ibm_runtime.fake_provider").FakeManilaV2()
     for calibration in chip.target["cx"].values():
         calibration.error = 0.4

@@ -11,6 +11,7 @@ import pytest
 
 import qhybrid as qh
 
+pytest.importorskip("pennylane_qiskit")
 runtime = pytest.importorskip("qiskit_ibm_runtime")
 fakes = pytest.importorskip("qiskit_ibm_runtime.fake_provider")
 pytestmark = pytest.mark.filterwarnings(

@@ -70,7 +70,7 @@ def test_the_best_line_is_that_of_a_full_search():
 
 @pytest.mark.slow
 def test_a_chip_gets_the_line_and_reads_the_right_bits():
-    pytest.importorskip("pennylane_qiskit")
+    pytest.importorskip("qiskit_ibm_runtime")
     problem = dense(7)
     trained = qh.solve(problem, qh.QAOA(layers=1))
     exact = trained.model(problem).qnode(trained.params)
@@ -78,7 +78,7 @@ def test_a_chip_gets_the_line_and_reads_the_right_bits():
     noiseless = trained.model(problem, "qhybrid.mixed", device_options=chip | {"noise_scale": 0})
     assert noiseless.routing().two_qubit_gates <= 48
     np.testing.assert_allclose(noiseless.qnode(trained.params), exact, atol=1e-6)
-    real = trained.model(problem, "qiskit.remote", shots=400, device_options=chip)
+    real = trained.model(problem, "qhybrid.ibm", shots=400, device_options=chip)
     bits, shares = real.distribution(trained.params)
     assert real.routing().two_qubit_gates <= 48
     assert shares @ problem.cost(bits) < shares @ problem.cost(bits[:, ::-1]) - 0.3

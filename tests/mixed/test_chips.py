@@ -35,7 +35,7 @@ def test_a_routed_circuit_has_the_layout_and_nearly_the_distribution_that_aer_gi
     """Its swaps pass through a spare qubit. Decay within its gates is averaged over all axes."""
     qaoa = qh.QAOA(layers=2)
     ours = qaoa.build(CUT, "qhybrid.mixed", device_options=LINE | {"idle": False})
-    aer = qaoa.build(CUT, "qiskit.remote", shots=20000, device_options=LINE)
+    aer = qaoa.build(CUT, "qhybrid.ibm", shots=20000, device_options=LINE)
     drawn = dense(aer, PARAMS)
     distances = [np.abs(dense(m, PARAMS) - drawn).sum() / 2 for m in (ours, qaoa.build(CUT))]
     assert distances[0] < 0.03 and distances[1] > 0.1 and ours.routing() == aer.routing()
@@ -51,7 +51,7 @@ def test_plain_cnots_have_the_distribution_that_aer_gives():
     model = qh.Model.from_gates(CUT, gates, {"angle": 2.0})
     options = {"backend": "fake_manila", "initial_layout": [3, 2, 1, 0]}
     ours = model.on(qh.devices.Backend("qhybrid.mixed", None, options | {"idle": False}))
-    bits, shares = model.on(qh.devices.Backend("qiskit.remote", 50000, options)).distribution(
+    bits, shares = model.on(qh.devices.Backend("qhybrid.ibm", 50000, options)).distribution(
         model.init()
     )
     samples = np.repeat(bits, np.rint(50000 * shares).astype(int), axis=0)
@@ -140,7 +140,7 @@ def test_bad_options_are_refused(options, message):
 
 
 def test_the_dry_run_predicts_the_mean_sample_of_given_parameters():
-    where = {"sample_device": "qiskit.remote", "sample_device_options": LINE, "sample_shots": 10}
+    where = {"sample_device": "qhybrid.ibm", "sample_device_options": LINE, "sample_shots": 10}
     planned = qh.estimate(CUT, qh.QAOA(layers=2), params=PARAMS, steps=0, **where)
     losses = [
         qh.QAOA(layers=2).build(CUT, **device).loss(PARAMS)
@@ -155,7 +155,7 @@ def test_the_dry_run_predicts_the_mean_sample_of_given_parameters():
 def test_a_wide_circuit_with_hardly_an_error_free_shot_is_not_called_noise():
     problem = qh.generators.on_chip("fake_kolkata")
     chip = {"backend": "fake_kolkata", "initial_layout": list(range(27))}
-    arguments = {"device": "qiskit.remote", "device_options": chip, "shots": 1, "steps": 0}
+    arguments = {"device": "qhybrid.ibm", "device_options": chip, "shots": 1, "steps": 0}
     planned = qh.estimate(problem, qh.QAOA(layers=5), **arguments)
     assert planned.error_free_probability < 0.1 and 0.5 < planned.signal < 0.95
 

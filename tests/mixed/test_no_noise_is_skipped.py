@@ -164,7 +164,7 @@ def test_gates_between_barriers_each_add_their_noise(line):
 
 
 def test_barriers_reach_a_chip_and_an_export(line):
-    pytest.importorskip("pennylane_qiskit")
+    pytest.importorskip("qiskit_ibm_runtime")
 
     def gates(params, wires):
         qml.RY(params["angle"], wires[0])
@@ -177,7 +177,7 @@ def test_barriers_reach_a_chip_and_an_export(line):
         4,
         3,
     )
-    sent = model.on(qh.devices.Backend("qiskit.remote", 10, {"backend": line}))
+    sent = model.on(qh.devices.Backend("qhybrid.ibm", 10, {"backend": line}))
     assert sent.routing().two_qubit_gates == 3 and sent.distribution(model.init())[
         1
     ].sum() == pytest.approx(1)
@@ -221,33 +221,33 @@ def test_a_device_and_a_model_on_a_chip_pickle(line):
     )
 
 
-@pytest.mark.parametrize("device", ["qhybrid.mixed", "qiskit.remote"])
+@pytest.mark.parametrize("device", ["qhybrid.mixed", "qhybrid.ibm"])
 @pytest.mark.parametrize(
     ("options", "message"),
     [
         ({"backend": "fake_manila", "initial_layout": []}, "leave it out"),
         ({"backend": "fake_manila", "initial_layout": [0, 1, 1]}, "distinct"),
-        ({"backend": "aer_simulator"}, "qiskit.aer"),
+        ({"backend": "aer_simulator_statevector"}, "qiskit.aer"),
     ],
 )
 def test_bad_options_of_a_chip_get_a_way_out(device, options, message):
-    pytest.importorskip("pennylane_qiskit")
+    pytest.importorskip("qiskit_ibm_runtime")
     with pytest.raises(qh.InputError, match=message):
         mean_cut(device, device_options=options, shots=10)
 
 
 def test_fractional_gates_keep_their_meaning_in_ibms_range():
-    pytest.importorskip("pennylane_qiskit")
+    pytest.importorskip("qiskit_ibm_runtime")
     problem = qh.MaxCut([(0, 1, -3.0), (1, 2, 8.0)])
     result = mean_cut(
-        "qiskit.remote", problem, device_options={"backend": "fake_fractional"}, shots=4000
+        "qhybrid.ibm", problem, device_options={"backend": "fake_fractional"}, shots=4000
     )
     ideal = mean_cut("qhybrid.qubit", problem).expected_value
     assert result.expected_value == pytest.approx(ideal, abs=0.35) and abs(ideal - 2.5) > 1
 
 
 def test_a_dry_run_judges_the_feasible_samples():
-    pytest.importorskip("pennylane_qiskit")
+    pytest.importorskip("qiskit_ibm_runtime")
     problem = qh.IndependentSet(nx.path_graph(5), [1.0, 2.0, 1.5, 0.7, 1.2])
     given = {
         "params": qh.solve(problem, qh.CBQOA(layers=0, rounds=1, start=[1, 4]), steps=0),
@@ -255,7 +255,7 @@ def test_a_dry_run_judges_the_feasible_samples():
     }
     chip = {"backend": "fake_manila"}
     plan = qh.estimate(
-        problem, device="qiskit.remote", device_options=chip, shots=10, work_wires=0, **given
+        problem, device="qhybrid.ibm", device_options=chip, shots=10, work_wires=0, **given
     )
     noisy = qh.solve(problem, device="qhybrid.mixed", device_options=chip, work_wires=0, **given)
     guess = -problem.cost(problem.search_space()).mean()
@@ -269,10 +269,10 @@ def test_a_dry_run_judges_the_feasible_samples():
 
 
 def test_a_circuit_that_only_avoids_penalties_has_no_signal():
-    pytest.importorskip("pennylane_qiskit")
+    pytest.importorskip("qiskit_ibm_runtime")
     problem = qh.Portfolio([0.3, 0.31, 0.29, 0.3], np.eye(4), budget=1, long_only=True)
     trained = qh.solve(problem, qh.QAOA(layers=1))
-    chip = {"device": "qiskit.remote", "device_options": {"backend": "fake_manila"}, "shots": 10}
+    chip = {"device": "qhybrid.ibm", "device_options": {"backend": "fake_manila"}, "shots": 10}
     plan = qh.estimate(problem, params=trained, steps=0, **chip)
     assert plan.predicted_value < plan.random_value and plan.signal is None
     assert "hardly better than feasible guesses" in plan.notes[-1]

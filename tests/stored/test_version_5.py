@@ -3,10 +3,9 @@
 import json
 import shutil
 
-import pytest
-
 import qhybrid as qh
 from tests.stored import FOLDER
+from tests.vendors.servers import IBMPlugin, quietly
 
 STORED = FOLDER / "version-5"
 RUN = {"steps": 2, "params": {"gamma": [0.4], "beta": [0.7]}}
@@ -22,11 +21,9 @@ def test_a_result_keeps_its_jobs_and_counts_and_an_earlier_one_has_none():
     assert (earlier.jobs, earlier.counts) == ((), None)
 
 
-@pytest.mark.filterwarnings("ignore::DeprecationWarning", "ignore::PendingDeprecationWarning")
+@quietly
 def test_a_checkpoint_fetches_the_job_that_was_pending(tmp_path):
-    from tests.vendors.servers import IBM
-
-    server = IBM()
+    server = IBMPlugin()
     expected = server.solve(**RUN)
     del server.jobs["job-0003"]
     result = server.solve(checkpoint=shutil.copy(STORED / "checkpoint.json", tmp_path), **RUN)

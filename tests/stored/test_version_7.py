@@ -24,6 +24,7 @@ def test_a_result_opens_whole():
     stored = json.loads((STORED / "result.json").read_text())
     result = qh.load(STORED / "result.json")
     del stored["version"]
+    assert result.qpu_seconds is None
     assert {key: result.to_dict()[key] for key in stored} == stored
     assert result.trained_value == pytest.approx(-result.model(PROBLEM).loss(result.params))
 

@@ -2,6 +2,7 @@
 
 import io
 import json
+import uuid
 from functools import cache
 from types import SimpleNamespace
 
@@ -46,6 +47,12 @@ class Amazon(Server):
         self.sets = sets
         self.shots_range = shots
         self.kind = kind
+        #: What the device says it costs, and what a circuit of a set says of its failure.
+        self.cost = None
+        self.failure = {"failureReason": "Warm.", "retryable": True, "category": "DEVICE"}
+        #: The further files of program sets' results, if they are to be split into such.
+        self.files = None
+        self.searches = []
         self._client_config = Config()
         self.meta = SimpleNamespace(events=SimpleNamespace(register=lambda *handler: None))
 
@@ -62,6 +69,7 @@ class Amazon(Server):
     def get_device(self, deviceArn):
         properties = json.loads(StateVectorSimulator().properties.json())
         properties["service"]["shotsRange"] = self.shots_range
+        properties["service"]["deviceCost"] = self.cost
         properties["action"][_SETS] |= {"maximumExecutables": 4, "maximumTotalShots": 100}
         if not self.sets:
             del properties["action"][_SETS]
@@ -69,12 +77,19 @@ class Amazon(Server):
         return described | {"deviceCapabilities": json.dumps(properties)}
 
     def create_quantum_task(self, **request):
-        validate_parameters(request | {"clientToken": "0"}, _shape("CreateQuantumTask"))
+        # boto3 fills in a new token, if none is given.
+        request = {"clientToken": str(uuid.uuid4())} | request
+        validate_parameters(request, _shape("CreateQuantumTask"))
+        for arn, job in self.jobs.items():
+            if job.request == request["clientToken"]:
+                return {"quantumTaskArn": arn}
         action = json.loads(request["action"])
         circuits = action.get("programs", [action])
         shots = request["shots"] // len(circuits)
         tags = list(request.get("tags", {}).items())
-        return {"quantumTaskArn": self.accept("arn:aws:braket:task/", circuits, shots, tags)}
+        token = request["clientToken"]
+        arn = self.accept("arn:aws:braket:task/", circuits, shots, tags, request=token)
+        return {"quantumTaskArn": arn}
 
     def get_quantum_task(self, quantumTaskArn, **options):
         return {
@@ -90,6 +105,7 @@ class Amazon(Server):
         """Two tasks a page."""
         validate_parameters(request, _shape("SearchQuantumTasks"))
         self.request("search")
+        self.searches.append(request)
         first = int(request.get("nextToken", 0))
         tasks = [{"quantumTaskArn": arn, "tags": dict(job.tags)} for arn, job in self.jobs.items()]
         more = {"nextToken": str(first + 2)} if tasks[first + 2 :] else {}
@@ -97,11 +113,30 @@ class Amazon(Server):
 
     def Object(self, bucket, key):
         self.request("download")
-        job = self.jobs[key.removesuffix("/results.json")]
-        if job.ending == "failed":
-            raise _error("NoSuchKey")
-        body = io.BytesIO(json.dumps(self._result(job)).encode())
+        content = (self.files or {}).get(key)
+        if content is None:
+            arn = key.removesuffix("/results.json")
+            if self.jobs[arn].ending == "failed":
+                raise _error("NoSuchKey")
+            content = self._result(self.jobs[arn])
+            if self.files is not None:
+                self._split(content, bucket, arn)
+        body = io.BytesIO(json.dumps(content).encode())
         return SimpleNamespace(get=lambda: {"Body": body})
+
+    def _split(self, result, bucket, folder):
+        """Put each part into a file, and leave that file's name in its place."""
+        for place, program in enumerate(result["programResults"]):
+            own = f"programs/{place}"
+            parts = {"source": "source.json", "executableResults": ["shots/0.json"]}
+            self.files |= {
+                f"{folder}/{own}/source.json": program["source"],
+                f"{folder}/{own}/shots/0.json": program["executableResults"][0],
+                f"{folder}/{own}/results.json": program | parts,
+            }
+            result["programResults"][place] = f"{own}/results.json"
+        self.files[f"{folder}/task.json"] = result["taskMetadata"]
+        result |= {"taskMetadata": "task.json", "s3Location": [bucket, folder]}
 
     def _result(self, job):
         """Braket's simulator writes the form of the answer, and we put seeded samples into it."""
@@ -118,9 +153,8 @@ class Amazon(Server):
             program["executableResults"][0]["measurements"] = samples
             if job.ending == "half" and place % 2:
                 name = "braket.task_result.program_set_executable_failure"
-                why = {"failureReason": "Warm.", "retryable": True, "category": "DEVICE"}
                 failure = {"braketSchemaHeader": {"name": name, "version": "1"}, "inputsIndex": 0}
-                program["executableResults"] = [failure | {"failureMetadata": why}]
+                program["executableResults"] = [failure | {"failureMetadata": self.failure}]
         return result
 
 

@@ -5,7 +5,7 @@ import pytest
 
 # These helpers need the plugins. Searching them for docstring examples would fail where those are
 # not installed, and leave half-imported modules that stop the tests from skipping.
-collect_ignore = ["amazon.py", "ibm.py", "servers.py"]
+collect_ignore = ["amazon.py", "ibm.py", "ibm_programs.py"]
 
 
 @pytest.fixture(autouse=True)

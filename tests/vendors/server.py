@@ -21,6 +21,7 @@ class Paid:
     tags: list
     ending: str
     session: str | None = None
+    request: object = None
     polls: int = 0
 
 
@@ -66,11 +67,12 @@ class Server:
         self.requests.append(kind)
         self.hook(kind)
 
-    def accept(self, prefix, circuits, shots, tags, session=None):
+    def accept(self, prefix, circuits, shots, tags, session=None, request=None):
         self.request("submit")
         number = len(self.jobs) + 1
         name = f"{prefix}{number:04}"
-        self.jobs[name] = Paid(circuits, shots, tags, self.endings.get(number, "done"), session)
+        ending = self.endings.get(number, "done")
+        self.jobs[name] = Paid(circuits, shots, tags, ending, session, request)
         self.request("answer")
         return name
 

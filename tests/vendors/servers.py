@@ -1,20 +1,36 @@
-"""The stand-ins, for tests that hold for every vendor."""
+"""The stand-ins, for tests that hold for every vendor. Each skips a test that lacks its packages."""
 
 from functools import partial
 
 import pytest
 
-pytest.importorskip("pennylane_qiskit")
-pytest.importorskip("braket.pennylane_plugin")
 
-from tests.vendors.amazon import Amazon
-from tests.vendors.ibm import IBM
+def IBM(*arguments, **options):
+    pytest.importorskip("qiskit_ibm_runtime")
+    from tests.vendors import ibm
 
-SERVERS = {"ibm": IBM, "braket": Amazon, "braket-sets": partial(Amazon, sets=True)}
+    return ibm.IBM(*arguments, **options)
+
+
+def IBMPlugin(*arguments):
+    pytest.importorskip("pennylane_qiskit")
+    return IBM(*arguments, device_name="qiskit.remote")
+
+
+def Amazon(*arguments, **options):
+    pytest.importorskip("braket.pennylane_plugin")
+    from tests.vendors import amazon
+
+    return amazon.Amazon(*arguments, **options)
+
+
+_IBM = {"ibm": IBM, "qiskit.remote": IBMPlugin}
+SERVERS = _IBM | {"braket": Amazon, "braket-sets": partial(Amazon, sets=True)}
 every_vendor = pytest.mark.parametrize("make", SERVERS.values(), ids=SERVERS)
-#: The plugins warn of their own and of Qiskit's deprecations.
+both_ibm_devices = pytest.mark.parametrize("make", _IBM.values(), ids=_IBM)
+#: The plugins warn of their own and of Qiskit's deprecations, and we of IBM's old client.
 quietly = pytest.mark.filterwarnings(
-    "ignore::DeprecationWarning", "ignore::PendingDeprecationWarning"
+    "ignore::DeprecationWarning",
+    "ignore::PendingDeprecationWarning",
+    "ignore:qiskit-ibm-runtime .* speaks a version",
 )
-
-__all__ = ["IBM", "Amazon", "every_vendor", "quietly"]

@@ -6,11 +6,12 @@ import pytest
 
 import qhybrid as qh
 from tests.vendors.server import LAYER, PROBLEM
-from tests.vendors.servers import IBM, Amazon, quietly
+from tests.vendors.servers import IBM, Amazon, IBMPlugin, both_ibm_devices, quietly
 
 runtime = pytest.importorskip("qiskit_ibm_runtime")
 pytestmark = [quietly, pytest.mark.slow]
 
+_TOO_FEW = {"enable_gates": True, "num_randomizations": 2, "shots_per_randomization": 3}
 both_calls = pytest.mark.parametrize("call", [qh.estimate, qh.solve])
 
 
@@ -18,30 +19,33 @@ def sessions(server):
     return [job.session for job in server.jobs.values()]
 
 
-def test_a_run_has_one_batch_and_opens_another_if_that_is_closed():
-    server = IBM()
+@both_ibm_devices
+def test_a_run_has_one_batch_and_opens_another_if_that_is_closed(make):
+    server = make()
     device = server.device()
     with qml.Tracker(device) as tracker:
         result = qh.solve(PROBLEM, LAYER, device=device, shots=10, steps=1, gradient="spsa")
     assert sessions(server) == ["session-0"] * 3 and server.sessions == {"session-0": False}
     assert tracker.totals == {"batches": 3, "executions": result.circuits, "shots": server.shots}
-    server = IBM()
+    server = make()
     server.hook = lambda kind: kind == "download" and server.close_session("session-0")
     assert server.solve().circuits == result.circuits
     assert sessions(server) == ["session-0", "session-1", "session-1"]
 
 
+@both_ibm_devices
 @pytest.mark.parametrize("kind", ["Batch", "Session"])
-def test_jobs_join_what_the_user_has_entered_and_leave_it_open(kind):
-    server = IBM({1: "failed"})
+def test_jobs_join_what_the_user_has_entered_and_leave_it_open(make, kind):
+    server = make({1: "failed"})
     with getattr(runtime, kind)(server.backend):
         server.sample()
         assert sessions(server) == ["session-0"] * 2 and server.sessions == {"session-0": True}
 
 
 @both_calls
-def test_a_closed_session_and_one_on_another_chip_are_refused(call):
-    server, other = IBM(), IBM()
+@both_ibm_devices
+def test_a_closed_session_and_one_on_another_chip_are_refused(make, call):
+    server, other = make(), make()
     other.backend.name = "ibm_elsewhere"
     with runtime.Batch(other.backend), pytest.raises(qh.InputError, match="ibm_elsewhere"):
         server.sample(call)
@@ -56,6 +60,13 @@ def test_a_closed_session_and_one_on_another_chip_are_refused(call):
     ("make", "device_options", "options", "message"),
     [
         (IBM, {"resilience_level": 2}, {}, "resilience_level"),
+        (IBMPlugin, {"resilience_level": 2}, {}, "resilience_level"),
+        (IBMPlugin, {"twirling": {"strategy": "some"}}, {}, "twirling"),
+        (IBM, {"environment": {"job_tags": list("abcdefg")}}, {}, "at most 6 job_tags"),
+        (IBM, {"environment": {"job_tags": [87 * "a"]}}, {}, "at most 86 characters"),
+        (IBM, {"execution": {"meas_type": "kerneled"}}, {}, "meas_type"),
+        (IBM, {"execution": {"rep_delay": 1.0}}, {}, "rep_delay from 0 to 0.0005"),
+        (IBM, {"twirling": _TOO_FEW}, {}, "fewer than the 30 shots"),
         (IBM, {"twirling": {"strategy": "some"}}, {}, "twirling"),
         (IBM, {"environment": {"job_tags": [1]}}, {}, "job_tags"),
         (IBM, {}, {"shots": 10**7 + 1}, "at most 10,000,000 shots"),

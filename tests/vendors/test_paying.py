@@ -12,12 +12,12 @@ import pytest
 import qhybrid as qh
 from qhybrid.devices.drivers import routing
 from tests.vendors.server import LAYER, PROBLEM, SECRET, outcome
-from tests.vendors.servers import IBM, Amazon, every_vendor, quietly
+from tests.vendors.servers import IBM, Amazon, IBMPlugin, both_ibm_devices, every_vendor, quietly
 
 pytestmark = [quietly, pytest.mark.slow]
 
 GIVEN = {"params": {"gamma": [0.4], "beta": [0.7]}}
-OF_THE_BILL = ("circuits", "total_shots", "jobs", "notes")
+OF_THE_BILL = ("circuits", "total_shots", "jobs", "notes", "qpu_seconds")
 
 
 def notes(caught):
@@ -157,10 +157,11 @@ def test_a_busy_vendor_is_asked_again_and_a_refusing_one_is_not(make):
     server = make()
     server.fail("submit", server.BUSY, times=2)
     assert server.sample().circuits == len(server.jobs) == 1
+    assert server.requests[:3] == ["submit"] * 3
     server.fail("submit", server.REFUSAL)
     with pytest.raises(Exception, match="did not take the job"):
         server.sample()
-    assert server.requests.count("submit") == 4 and "search" not in server.requests
+    assert server.requests.count("submit") == 4 and server.requests[-1] == "submit"
 
 
 @pytest.mark.parametrize(("first", "second"), [(3, 3), (3, 4), (3, 5), (3, 6), (4, None)])
@@ -230,20 +231,30 @@ def test_a_model_that_is_used_by_hand_lists_its_job_and_fetches_it_again(make, t
     assert len(server.jobs) == 2
 
 
-@every_vendor
+def test_our_own_device_delivers_safely_even_if_it_hides_its_jobs_from_the_run():
+    server = IBM({1: "failed"})
+    device = server.device()
+    device.execute = device.execute
+    with pytest.warns(qh.QHybridWarning, match="cannot record"):
+        result = qh.solve(PROBLEM, LAYER, steps=0, sample_device=device, sample_shots=10)
+    assert (result.samples, result.jobs, len(server.jobs)) == (10, (), 2)
+
+
+@pytest.mark.parametrize("make", [IBMPlugin, Amazon, partial(Amazon, sets=True)])
 def test_a_device_that_hides_its_jobs_is_warned_of_and_sends_once(make):
     server = make({1: "failed"})
-    device = server.device(**{} if make is IBM else {"parallel": False})
+    device = server.device(**{} if make is IBMPlugin else {"parallel": False})
     device.execute = device.execute
     with pytest.warns(qh.QHybridWarning, match="cannot record"), pytest.raises(Exception):  # noqa: B017
         qh.solve(PROBLEM, LAYER, steps=0, sample_device=device, sample_shots=10)
     assert len(server.jobs) == 1
 
 
-def test_a_study_fetches_the_job_that_it_was_waiting_for(tmp_path, monkeypatch):
-    server = IBM()
+@both_ibm_devices
+def test_a_study_fetches_the_job_that_it_was_waiting_for(make, tmp_path, monkeypatch):
+    server = make()
     monkeypatch.setattr(routing, "backend_named", lambda name: server.backend)
-    chip = {"name": "qaoa", "steps": 0, "sample_device": "qiskit.remote", "sample_shots": 10}
+    chip = {"name": "qaoa", "steps": 0, "sample_device": server.device_name, "sample_shots": 10}
     chip["sample_device_options"] = {"backend": "ibm_nowhere", "seed_transpiler": 1}
     study = {"instances": [PROBLEM], "seeds": 2, "algorithm": [chip]}
     server.fail("poll", KeyboardInterrupt(), after=2)

@@ -7,13 +7,13 @@ from qhybrid.devices.drivers.braket import BraketDriver
 from qhybrid.devices.drivers.mixed import ChipModelDriver, MixedDriver
 from qhybrid.devices.drivers.qiskit_local import QiskitLocalDriver
 from qhybrid.devices.drivers.qiskit_runtime import QiskitRuntimeDriver
-from qhybrid.devices.opening import MIXED
+from qhybrid.devices.opening import IBM, MIXED
 from qhybrid.support.types import Record
 
 #: By the beginning of a device's name. The first that fits is taken.
 _DRIVERS: dict[str | tuple[str, ...], type[Driver]] = {
+    (IBM, "qiskit.remote"): QiskitRuntimeDriver,
     ("qhybrid.", "default.", "lightning.", "reference."): SimulatorDriver,
-    "qiskit.remote": QiskitRuntimeDriver,
     "qiskit.": QiskitLocalDriver,
     "braket.": BraketDriver,
 }

@@ -13,6 +13,7 @@ from pennylane.devices import Device
 from pennylane.tape import QuantumScript
 
 from qhybrid.devices.circuit import Circuit
+from qhybrid.devices.jobs.log import JobLog
 from qhybrid.devices.jobs.queue import Queue
 from qhybrid.errors import InputError, QHybridWarning
 from qhybrid.support.identity import is_library
@@ -56,6 +57,27 @@ class Routing(NamedTuple):
     depth: int
     #: The product of 1 − error over its gates and measurements; None without calibration data.
     error_free_probability: float | None
+    #: How long it takes, with its measurements; None if that is unknown, or was not asked.
+    seconds: float | None = None
+
+
+class Workload(NamedTuple):
+    """The most that a run sends to one device."""
+
+    jobs: int
+    #: Those that it is charged for, in all.
+    shots: int
+    #: Of its largest circuit, where the device has one.
+    routing: Routing | None
+
+
+class Bill(NamedTuple):
+    """What a workload will cost, in the vendor's own units."""
+
+    qpu_seconds: float | None = None
+    shots_price: float | None = None
+    #: How it was reckoned, and what it and the prediction leave out.
+    notes: tuple[str, ...] = ()
 
 
 class Driver:
@@ -102,6 +124,16 @@ class Driver:
 
     def limits(self, device: Device) -> Limits:
         return Limits()
+
+    def paid_shots(self, device: Device, shots: int) -> int:
+        """The shots that a circuit runs, if it asks for that many."""
+        return shots
+
+    def bill(self, device: Device, workload: Workload) -> Bill:
+        return Bill()
+
+    def add_qpu_seconds(self, device: Device, log: JobLog) -> None:
+        """Ask for the chip's time of each of its jobs that lacks it, if the vendor reports that."""
 
     def check(self, device: Device) -> None:
         """Refuse the options that would fail when the first job is sent."""
@@ -191,13 +223,14 @@ def untransformed(device: Device) -> Device:
 
 @contextmanager
 def updated(settings: Record, **changes: object) -> Iterator[None]:
-    """Change a device's dict of settings, and put it back as it was."""
-    before = dict(settings)
+    """Change some entries of a dict, such as a device's settings, and put them back as they were."""
+    before = {key: settings[key] for key in changes if key in settings}
     settings.update(changes)
     try:
         yield
     finally:
-        settings.clear()
+        for key in changes.keys() - before.keys():
+            settings.pop(key, None)
         settings.update(before)
 
 

@@ -1,13 +1,16 @@
 """Amazon Braket. It routes on its own servers, and its simulators take no seed."""
 
 from collections.abc import Sequence
+from math import inf
 
 from pennylane.devices import Device
 from pennylane.tape import QuantumScript
 
 from qhybrid.devices.drivers.base import (
+    Bill,
     Driver,
     Limits,
+    Workload,
     is_plain,
     untransformed,
     warn_of_hidden_jobs,
@@ -34,11 +37,28 @@ class BraketDriver(Driver):
         properties = device._device.properties
         fewest, most = properties.service.shotsRange
         if not takes_program_sets(device):
-            return Limits(most, fewest_shots=fewest)
+            return Limits(
+                most, fewest_shots=fewest, circuits_a_job=1 if _is_remote(device) else inf
+            )
         (sets,) = (
             action for action in properties.action.values() if hasattr(action, "maximumExecutables")
         )
         return Limits(most, sets.maximumTotalShots, sets.maximumExecutables, fewest)
+
+    def bill(self, device: Device, workload: Workload) -> Bill:
+        if not _is_remote(device):
+            return Bill()
+        name, cost = device._device.name, device._device.properties.service.deviceCost
+        if cost is None:
+            return Bill(notes=(f"{name} states no price, so see Amazon's price list",))
+        if cost.unit != "shot":
+            return Bill(notes=(f"{name} costs {cost.price:g} USD for each {cost.unit}",))
+        price = cost.price * workload.shots
+        note = (
+            f"{workload.shots:,} shots on {name} cost {price:,.2f} USD, at {cost.price:g} each. "
+            f"Braket's fee for each task comes on top, for up to {workload.jobs:,} tasks"
+        )
+        return Bill(shots_price=price, notes=(note,))
 
     def queue(self, device: Device, tapes: Sequence[QuantumScript]) -> Queue | None:
         if not _is_remote(device):

@@ -7,7 +7,9 @@ of results, and create the tasks ourselves.
 from __future__ import annotations
 
 import importlib
+import time
 from collections.abc import Iterator, Sequence
+from functools import partial
 from itertools import repeat
 from typing import TYPE_CHECKING, Any
 
@@ -17,8 +19,9 @@ from pennylane.devices import Device
 from pennylane.tape import QuantumScript
 
 from qhybrid.devices.drivers.base import track, updated
-from qhybrid.devices.jobs.log import JobState
-from qhybrid.devices.jobs.queue import Queue, Status, Trouble
+from qhybrid.devices.drivers.braket_results import failure_of, program_set_result
+from qhybrid.devices.jobs.log import Job, JobState
+from qhybrid.devices.jobs.queue import Failure, Queue, Status, Trouble
 from qhybrid.errors import InputError, TrainingError
 from qhybrid.support.types import Tensor
 
@@ -31,6 +34,8 @@ _RUN_KEY = "qhybrid-run"
 _JOB_KEY = "qhybrid-job"
 #: The SDK's own default.
 _MOST_PARALLEL = 10
+#: AWS refuses a request from a clock that is off by more seconds than this.
+_CLOCK_ERROR = 900
 _BUSY = {"ThrottlingException", "ServiceQuotaExceededException", "SlowDown"}
 #: AWS's codes, and the names of the errors that botocore raises before it sends anything.
 _REFUSED = {
@@ -52,6 +57,8 @@ class BraketQueue(Queue):
         self._device = device
         self._as_sets = has_shots and takes_program_sets(device)
         self._tasks: dict[str, AwsQuantumTask] = {}
+        self._failures: dict[str, Failure | None] = {}
+        self.chip = device._device.name
         default = getattr(device._device, "_default_max_parallel", _MOST_PARALLEL)
         self.most_pending = (device._max_parallel or default) if device.parallel else 1
         self.most_circuits = None if self._as_sets else 1
@@ -78,22 +85,26 @@ class BraketQueue(Queue):
         if self._as_sets:
             program_sets = importlib.import_module("braket.program_sets")
             program = program_sets.ProgramSet(list(circuits), shots_per_executable=shots)
-        with updated(options, tags=tags):
+        # A repeated token makes no second task. The SDK has no argument for it.
+        session = self._device._device.aws_session
+        create = partial(session.create_quantum_task, clientToken=job_tag)
+        with updated(options, tags=tags), updated(vars(session), create_quantum_task=create):
             task = self._device._run_task(program, shots=shots * len(circuits))
         self._tasks[task.id] = task
         return str(task.id)
 
-    def find(self, job_tag: str) -> str | None:
+    def find(self, job: Job) -> str | None:
         """The search cannot filter by tag, but it lists each task's tags."""
         backend = self._device._device
-        request: dict[str, Any] = {
-            "filters": [{"name": "deviceArn", "operator": "EQUAL", "values": [backend.arn]}],
-            "maxResults": 100,
-        }
+        filters = [{"name": "deviceArn", "operator": "EQUAL", "values": [backend.arn]}]
+        if job.offered is not None:
+            since = time.strftime("%Y-%m-%dT%H:%M:%SZ", time.gmtime(job.offered - _CLOCK_ERROR))
+            filters.append({"name": "createdAt", "operator": "GT", "values": [since]})
+        request: dict[str, Any] = {"filters": filters, "maxResults": 100}
         while True:
             page = backend.aws_session.braket_client.search_quantum_tasks(**request)
             for task in page["quantumTasks"]:
-                if task.get("tags", {}).get(_JOB_KEY) == job_tag:
+                if task.get("tags", {}).get(_JOB_KEY) == job.tag:
                     return str(task["quantumTaskArn"])
             if not page.get("nextToken"):
                 return None
@@ -115,12 +126,17 @@ class BraketQueue(Queue):
         device = self._device
         task = self._task(job_id)
         try:
-            result = task.result()
+            result = (
+                program_set_result(task, device._device.aws_session)
+                if self._as_sets
+                else task.result()
+            )
         except Exception as error:
             if _code(error) == "NoSuchKey" and task.state() == "FAILED":  # no circuit of it ran
                 return [None] * len(tapes)
             raise
         if self._as_sets:
+            self._failures[job_id] = failure_of(result)
             results = [
                 device._braket_program_set_to_pl_result([program], [tape])[0]
                 if hasattr(program[0], "measurements")
@@ -132,6 +148,9 @@ class BraketQueue(Queue):
         if device.tracker.active:
             track(device, tapes, **device._tracking_data(task))
         return [_storable(result) for result in results]
+
+    def failure(self, job_id: str) -> Failure | None:
+        return self._failures.get(job_id)
 
     def trouble(self, error: Exception) -> Trouble:
         if _code(error) in _BUSY:

@@ -10,8 +10,9 @@ from pennylane.devices import Device
 from pennylane.tape import QuantumScript
 
 from qhybrid.devices.drivers.base import track
+from qhybrid.devices.drivers.ibm_http import careful_requests
 from qhybrid.devices.drivers.ibm_sampler import Samplers, counts_of
-from qhybrid.devices.jobs.log import JobState
+from qhybrid.devices.jobs.log import Job, JobState
 from qhybrid.devices.jobs.queue import Queue, Status, Trouble
 from qhybrid.errors import InputError
 from qhybrid.support.lazy import qiskit_runtime
@@ -19,7 +20,6 @@ from qhybrid.support.types import Tensor
 
 if TYPE_CHECKING:
     from qiskit import QuantumCircuit
-    from qiskit_ibm_runtime import RuntimeJobV2
 
 _REQUEST_TIMEOUT = 408
 _TOO_MANY_REQUESTS = 429
@@ -43,7 +43,7 @@ class IBMQueue(Queue):
         self._device = device
         self._samplers = samplers
         self._transpile = transpile
-        self._jobs: dict[str, RuntimeJobV2] = {}
+        self.chip = device.backend.name
         self.time_allowed = device._kwargs.get("max_execution_time")
 
     def prepare(self, tape: QuantumScript) -> QuantumCircuit:
@@ -66,21 +66,44 @@ class IBMQueue(Queue):
     ) -> str:
         is_batch_old = self._samplers.batch is not None
         try:
-            job = self._samplers.make(self._device, [run_tag, job_tag]).run(circuits, shots=shots)
+            with careful_requests(self._device):
+                sampler = self._samplers.make(self._device, [run_tag, job_tag])
+                job = sampler.run(circuits, shots=shots)
         except Exception as error:
-            self._samplers.close_batch()
+            if self.trouble(error) is not Trouble.BUSY:
+                self._samplers.close_batch()
             if is_batch_old and self.trouble(error) is Trouble.REFUSED:
                 raise _BatchRefusedError(str(error)) from error
             raise
-        self._jobs[job.job_id()] = job
+        self._samplers.jobs[job.job_id()] = job
         return str(job.job_id())
 
-    def find(self, job_tag: str) -> str | None:
-        found = self._device.service.jobs(job_tags=[job_tag])
-        return found[0].job_id() if found else None
+    def find(self, job: Job) -> str | None:
+        return next(iter(self._tagged(job.tag)), None)
+
+    def duplicates(self, job: Job) -> list[str]:
+        """IBM has no token against a repeated request, and a proxy on the way may repeat one too."""
+        return [job_id for job_id in self._tagged(job.tag) if job_id != job.id]
+
+    def cancel(self, job_id: str) -> bool:
+        try:
+            with careful_requests(self._device):
+                self._samplers.job(self._device, job_id).cancel()
+        except qiskit_runtime.exceptions.IBMError:
+            return False
+        return True
 
     def status(self, job_id: str) -> Status:
-        job = self._job(job_id)
+        with careful_requests(self._device):
+            return self._status(job_id)
+
+    def _tagged(self, tag: str) -> list[str]:
+        with careful_requests(self._device):
+            found = self._device.service.jobs(job_tags=[tag])
+        return [job.job_id() for job in found]
+
+    def _status(self, job_id: str) -> Status:
+        job = self._samplers.job(self._device, job_id)
         text = str(job.status())
         errors = qiskit_runtime.exceptions
         endings = {
@@ -97,11 +120,12 @@ class IBMQueue(Queue):
         return Status(JobState.DONE if text == "DONE" else JobState.PENDING, text.lower())
 
     def download(self, job_id: str, tapes: Sequence[QuantumScript]) -> list[Tensor | None]:
-        results = self._job(job_id).result()
+        with careful_requests(self._device):
+            results = self._samplers.job(self._device, job_id).result()
         if results is None or len(results) != len(tapes):
             raise ConnectionError(f"IBM did not give the results of the finished job {job_id}.")
         track(self._device, tapes)
-        return [counts_of(result) for result in results]
+        return [counts_of(result, tapes[0].shots.total_shots) for result in results]
 
     def trouble(self, error: Exception) -> Trouble:
         # The service wraps the error that has the HTTP status in one that has not.
@@ -114,7 +138,7 @@ class IBMQueue(Queue):
             return Trouble.REFUSED
         return Trouble.UNKNOWN
 
-    def _job(self, job_id: str) -> RuntimeJobV2:
-        if job_id not in self._jobs:
-            self._jobs[job_id] = self._device.service.job(job_id)
-        return self._jobs[job_id]
+    def why_busy(self, error: Exception) -> str:
+        if isinstance(error, _BatchRefusedError):
+            return "IBM has closed the run's batch, so another is opened"
+        return "IBM limits the rate of requests, to five jobs a minute for each user"

@@ -1,4 +1,4 @@
-"""IBM's sampler: its options, and the batch or session that a run's jobs share."""
+"""IBM's sampler: the batch or session that a run's jobs share, and its results."""
 
 from __future__ import annotations
 
@@ -9,13 +9,11 @@ from typing import TYPE_CHECKING
 
 from pennylane.devices import Device
 
-from qhybrid.errors import InputError
 from qhybrid.support.lazy import qiskit_runtime
-from qhybrid.support.secrets import scrubbed
 
 if TYPE_CHECKING:
     from qiskit.primitives import SamplerPubResult
-    from qiskit_ibm_runtime import Batch, SamplerV2, Session
+    from qiskit_ibm_runtime import Batch, RuntimeJobV2, SamplerV2, Session
 
 
 class Samplers:
@@ -24,6 +22,8 @@ class Samplers:
     def __init__(self) -> None:
         #: The batch that we opened, which every IBM plan offers.
         self.batch: Batch | None = None
+        #: The jobs that were made or looked up, by their ids.
+        self.jobs: dict[str, RuntimeJobV2] = {}
         self._is_in_run = False
 
     @contextmanager
@@ -48,12 +48,22 @@ class Samplers:
             environment.job_tags = [*(environment.job_tags or ()), *tags]
         return sampler
 
+    def job(self, device: Device, job_id: str) -> RuntimeJobV2:
+        if job_id not in self.jobs:
+            self.jobs[job_id] = device.service.job(job_id)
+        return self.jobs[job_id]
+
     def close_batch(self) -> None:
         """Its jobs still run, but the next job opens another."""
         batch, self.batch = self.batch, None
         if batch is not None:
             with suppress(Exception):  # a batch ends by itself, and the results must not be lost
                 batch.close()
+
+
+def has_executor() -> bool:
+    """Whether the client's sampler is the one that twirls and decouples before it sends a job."""
+    return "executor" in qiskit_runtime.SamplerV2.__module__
 
 
 def users_session(device: Device) -> Session | None:
@@ -66,31 +76,8 @@ def users_session(device: Device) -> Session | None:
     return None if is_for_another_chip and device.service is None else entered
 
 
-def require_usable_options(device: Device) -> None:
-    """Refuse what the sampler would, with no request to IBM."""
-    options = qiskit_runtime.options.SamplerOptions()
-    for name, value in device._kwargs.items():
-        try:
-            options.update(**{name: value})
-        except (ValueError, TypeError) as error:
-            problems = error.errors() if hasattr(error, "errors") else [{"msg": str(error)}]
-            cause = scrubbed(problems[0]["msg"], device._kwargs)
-            raise InputError(
-                f"IBM's sampler does not take the device option {name} as given ({cause}). Mend it "
-                "or leave it out: see SamplerOptions in qiskit_ibm_runtime."
-            ) from None
-    if not all(isinstance(tag, str) for tag in options.environment.job_tags or ()):
-        raise InputError("The job_tags in the device option environment must be a list of strings.")
-    session = users_session(device)
-    if session is not None and session.backend() != device.backend.name:
-        raise InputError(
-            f"The batch or session is on {session.backend()}, and the device on "
-            f"{device.backend.name}. Give both the same back end."
-        )
-    if session is not None and not session._active:
-        raise InputError("The device's batch or session is closed. Open another, or leave it out.")
-
-
-def counts_of(result: SamplerPubResult) -> dict[str, int]:
-    """With wire 0 first. Qiskit writes it last."""
-    return {string[::-1]: count for string, count in result.join_data().get_counts().items()}
+def counts_of(result: SamplerPubResult, shots: int) -> dict[str, int]:
+    """With wire 0 first; Qiskit writes it last. Twirling may have run more than ``shots``."""
+    drawn = result.join_data()
+    drawn = drawn.slice_shots(range(shots)) if drawn.num_shots > shots else drawn
+    return {string[::-1]: count for string, count in drawn.get_counts().items()}

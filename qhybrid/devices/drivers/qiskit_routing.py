@@ -14,6 +14,7 @@ from qhybrid.devices.drivers.base import Routing
 from qhybrid.devices.drivers.qiskit_line import best_line
 from qhybrid.devices.lean.gate import BARRIER
 from qhybrid.devices.lean.orders import LINE
+from qhybrid.devices.opening import INSTALL_IBM
 from qhybrid.errors import InputError
 from qhybrid.support.checks import choose, whole_number
 from qhybrid.support.lazy import qiskit, qiskit_runtime
@@ -145,6 +146,14 @@ def routing_of(routed: QuantumCircuit, target: Target) -> Routing:
     return Routing(routed.num_nonlocal_gates(), routed.depth(), chance)
 
 
+def duration_of(routed: QuantumCircuit, target: Target) -> float | None:
+    """The seconds of the scheduled circuit; None if the back end does not time some gate."""
+    try:
+        return float(routed.estimate_duration(target))
+    except qiskit.QiskitError:
+        return None
+
+
 def widened(layout: list[int], width: int, target: Target) -> list[int]:
     """A layout with more qubits. Each new one has the best link to those before it."""
     layout = list(layout)
@@ -169,10 +178,7 @@ def _error(target: Target, name: str, qubits: tuple[int, ...]) -> float | None:
 def backend_named(name: str) -> BackendV2:
     """A back end by its name, as the command line must give it: a fake one, or the account's."""
     if importlib.util.find_spec("qiskit_ibm_runtime") is None:
-        raise InputError(
-            f'The back end {name} needs Qiskit: pip install "pennylane-qiskit>=0.45" (the extra '
-            "qhybrid[qiskit])."
-        )
+        raise InputError(f"The back end {name} needs Qiskit: {INSTALL_IBM}.")
     if not name.lower().startswith("fake"):
         return _of_account(name)
     classes = vars(importlib.import_module("qiskit_ibm_runtime.fake_provider"))
@@ -185,7 +191,9 @@ def backend_named(name: str) -> BackendV2:
 def _of_account(name: str) -> BackendV2:
     way_out = 'Give a chip\'s name, such as "fake_fez" for one that is simulated on this computer.'
     if "simulator" in name.lower():
-        raise InputError(f"{name} is no chip. {way_out} For Aer itself, use the device qiskit.aer.")
+        raise InputError(
+            f"{name} is no chip. {way_out} To sample on Aer, use the device qhybrid.ibm or qiskit.aer."
+        )
     refusals = (
         importlib.import_module("qiskit_ibm_runtime.accounts").AccountNotFoundError,
         importlib.import_module("qiskit.providers").QiskitBackendNotFoundError,

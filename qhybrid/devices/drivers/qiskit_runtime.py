@@ -1,11 +1,13 @@
-"""``qiskit.remote``: IBM's chips and their fake back ends.
+"""``qhybrid.ibm`` and ``qiskit.remote``: IBM's chips and their fake back ends.
 
 The plugin sends a job for every circuit, and lets the transpiler place each one anew. So we keep its
-transpiler settings, sampler options and session, and send the jobs ourselves.
+transpiler settings, sampler options and session, and send the jobs ourselves. Our own device holds
+those under the same names.
 """
 
 from __future__ import annotations
 
+import importlib
 from collections.abc import Sequence
 from contextlib import AbstractContextManager, nullcontext
 from math import inf
@@ -15,23 +17,35 @@ from pennylane.devices import Device
 from pennylane.tape import QuantumScript
 
 from qhybrid.devices.drivers.base import (
+    Bill,
     Limits,
+    Workload,
     is_plain,
     track,
     untransformed,
     updated,
     warn_of_hidden_jobs,
 )
+from qhybrid.devices.drivers.ibm_costs import add_qpu_seconds, bill
+from qhybrid.devices.drivers.ibm_local import LocalJobs
+from qhybrid.devices.drivers.ibm_options import (
+    require_usable_options,
+    shots_run,
+    warn_of_old_client,
+)
 from qhybrid.devices.drivers.ibm_queue import IBMQueue
-from qhybrid.devices.drivers.ibm_sampler import Samplers, counts_of, require_usable_options
+from qhybrid.devices.drivers.ibm_sampler import Samplers, counts_of, has_executor
 from qhybrid.devices.drivers.qiskit_routing import (
+    given_layout,
+    transpiled,
     transpiler_settings,
     with_angles_in_range,
 )
 from qhybrid.devices.drivers.routing import RoutingDriver, is_lean, width_of
+from qhybrid.devices.jobs.log import JobLog
 from qhybrid.devices.jobs.queue import Queue
 from qhybrid.support.limits import require_memory
-from qhybrid.support.types import Tensor
+from qhybrid.support.types import Counts, Record, Tensor
 
 if TYPE_CHECKING:
     from qiskit import QuantumCircuit
@@ -48,6 +62,11 @@ class QiskitRuntimeDriver(RoutingDriver):
     def __init__(self) -> None:
         super().__init__()
         self._samplers = Samplers()
+        self._local_jobs = LocalJobs()
+
+    def settings(self, options: Record) -> Record:
+        named = {"backend": simulator_named(options["backend"])} if "backend" in options else {}
+        return super().settings(options | named)
 
     def needs_shots(self, device: Device) -> bool:
         """Qiskit would silently take 1024 shots."""
@@ -57,8 +76,19 @@ class QiskitRuntimeDriver(RoutingDriver):
         """A configuration still states max_shots and max_experiments, but IBM has retired both."""
         return Limits(inf, _MOST_SHOTS_A_JOB, device.backend.max_circuits or inf)
 
+    def paid_shots(self, device: Device, shots: int) -> int:
+        return shots_run(device, shots)
+
+    def bill(self, device: Device, workload: Workload) -> Bill:
+        return bill(device, workload)
+
+    def add_qpu_seconds(self, device: Device, log: JobLog) -> None:
+        if device.service is not None:
+            add_qpu_seconds(device, self._samplers, log)
+
     def check(self, device: Device) -> None:
         require_usable_options(device)
+        warn_of_old_client(device)
 
     def queue(self, device: Device, tapes: Sequence[QuantumScript]) -> Queue | None:
         if device.service is None:
@@ -66,6 +96,10 @@ class QiskitRuntimeDriver(RoutingDriver):
         if not (is_plain(device) and all(map(is_lean, tapes))):
             warn_of_hidden_jobs()
             return None
+        return self.service_queue(device)
+
+    def service_queue(self, device: Device) -> Queue:
+        """For tapes of lean gates."""
         return IBMQueue(device, self._samplers, lambda tape: self._transpiled(device, [tape])[0])
 
     def may_retry(self, device: Device) -> bool:
@@ -74,19 +108,27 @@ class QiskitRuntimeDriver(RoutingDriver):
 
     def run(self, device: Device, tapes: list[QuantumScript]) -> Sequence[Tensor]:
         if not (is_plain(device) and all(map(is_lean, tapes))):
-            return self._through_the_plugin(device, tapes)
-        width = width_of(device, tapes)
-        if device.backend.name.startswith("fake"):
+            return self._through_the_device(device, tapes)
+        return self.run_without_service(device, tapes)
+
+    def run_without_service(self, device: Device, tapes: list[QuantumScript]) -> list[Counts]:
+        """One job of tapes of lean gates, on a fake back end or a simulator."""
+        width = max(len(tape.wires) for tape in tapes)
+        if device.backend.name.startswith(("fake", "generic")):
             require_memory(
                 32 << width,
                 f"Simulating {width} qubits of {device.backend.name}",
-                "Use a window or fewer work wires. A dry run needs no simulation.",
+                "The device qhybrid.mixed takes the same back end, and estimates QAOA-like circuits "
+                "at any width. Or use a window or fewer work wires. A dry run needs no simulation.",
             )
+        shots = tapes[0].shots.total_shots
         circuits = self._transpiled(device, tapes)
-        job = self._samplers.make(device).run(circuits, shots=tapes[0].shots.total_shots)
-        results = [counts_of(result) for result in job.result()]
+        if has_executor():
+            results = self._local_jobs.results(device, circuits, shots)
+        else:
+            results = self._samplers.make(device).run(circuits, shots=shots).result()
         track(device, tapes)
-        return results
+        return [counts_of(result, shots) for result in results]
 
     def in_session(self) -> AbstractContextManager[None]:
         return self._samplers.in_run()
@@ -99,18 +141,22 @@ class QiskitRuntimeDriver(RoutingDriver):
 
     def _transpiled(self, device: Device, tapes: list[QuantumScript]) -> list[QuantumCircuit]:
         circuits = self._laid_out(device, tapes)
-        with self._pinned(device, circuits[0].num_qubits):
-            routed = device.compile_circuits(circuits)
+        layout, seed = self.chosen.get("layout") or given_layout(device), self.chosen.get("seed", 0)
+        routed = (transpiled(device, circuit, layout, seed) for circuit in circuits)
         return [with_angles_in_range(circuit, device.backend.target) for circuit in routed]
 
-    def _through_the_plugin(self, device: Device, tapes: list[QuantumScript]) -> Sequence[Tensor]:
+    def _through_the_device(self, device: Device, tapes: list[QuantumScript]) -> Sequence[Tensor]:
         """For a device that must see every execution, or gates that only the plugin knows."""
-        self._widen(device, len(device.wires))
-        with self._pinned(device, len(device.wires)):
+        width = len(device.wires or ()) or width_of(device, tapes)
+        self._widen(device, width)
+        layout, seed = self.chosen.get("layout"), self.chosen.get("seed", 0)
+        settings = transpiler_settings(device, layout, width, seed)
+        with updated(untransformed(device)._transpile_args, **settings):
             return super().run(device, tapes)
 
-    def _pinned(self, device: Device, width: int) -> AbstractContextManager[None]:
-        settings = transpiler_settings(
-            device, self.chosen.get("layout"), width, self.chosen.get("seed", 0)
-        )
-        return updated(untransformed(device)._transpile_args, **settings)
+
+def simulator_named(backend: object) -> object:
+    """Aer's noiseless simulator, if that is the name. Any other back end or name stays."""
+    if isinstance(backend, str) and backend == "aer_simulator":
+        return importlib.import_module("qiskit_aer").AerSimulator()
+    return backend

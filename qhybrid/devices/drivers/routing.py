@@ -13,6 +13,7 @@ from qhybrid.devices.drivers.base import Driver, Routing
 from qhybrid.devices.drivers.qiskit_circuit import to_qiskit
 from qhybrid.devices.drivers.qiskit_routing import (
     backend_named,
+    duration_of,
     given_layout,
     least_harmful,
     routing_of,
@@ -50,7 +51,8 @@ class RoutingDriver(Driver):
     def settle(self, device: Device, tapes: Mapping[str, QuantumScript]) -> None:
         self.chosen |= {"layout": given_layout(device)}
         if device.compile_backend.coupling_map is not None and all(map(is_lean, tapes.values())):
-            circuits = {order: _circuits(device, [tape])[0] for order, tape in tapes.items()}
+            distinct = {tape.hash: order for order, tape in reversed([*tapes.items()])}.values()
+            circuits = {k: _circuits(device, [tapes[k]])[0] for k in tapes if k in distinct}
             self.chosen |= least_harmful(device, circuits)
 
     def route(self, device: Device, tape: QuantumScript) -> Routing | None:
@@ -59,7 +61,8 @@ class RoutingDriver(Driver):
         (circuit,) = self._laid_out(device, [tape])
         layout = self.chosen.get("layout") or given_layout(device)
         routed = transpiled(device, circuit, layout, self.chosen.get("seed", 0))
-        return routing_of(routed, device.compile_backend.target)
+        target = device.compile_backend.target
+        return routing_of(routed, target)._replace(seconds=duration_of(routed, target))
 
     def _laid_out(self, device: Device, tapes: list[QuantumScript]) -> list[QuantumCircuit]:
         """The circuits on all the wires of the layout."""

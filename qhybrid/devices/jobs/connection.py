@@ -1,7 +1,10 @@
 """Requests to a vendor over a connection that may break at any moment."""
 
+import logging
 import time
 from collections.abc import Callable, Sequence
+from contextlib import suppress
+from dataclasses import replace
 from typing import Any, TypeVar
 
 from qhybrid.devices.jobs.log import Job, JobLog, JobState
@@ -15,10 +18,12 @@ Answer = TypeVar("Answer")
 _PAUSES = (0.5, 1, 2, 4, 8, 16, 32, 60, 60, 60, 60, 60)
 #: The seconds before each search for a job, since a new one may take a moment to be listed.
 _SEARCH_PAUSES = (1, 4, 15)
-#: How often a job is offered to a vendor that does not take it.
+#: How often a job is offered to a vendor that gives no answer. A busy one gets all the pauses.
 _MOST_OFFERS = 4
 #: These arise on our side, so that the same request would raise them again.
 _LASTING = (QHybridError, TypeError, AttributeError, NotImplementedError, MemoryError, Warning)
+
+_logger = logging.getLogger(__name__)
 
 
 def pause(seconds: float) -> None:
@@ -45,30 +50,57 @@ class Connection:
             self._log.report(f"job {job.name}: no answer, asking again", 0, 0)
             pause(pauses.pop(0))
 
-    def submit(self, job: Job, circuits: Sequence[Any]) -> None:
+    def submit(self, job: Job, circuits: Sequence[Any], shots: int) -> None:
         """Hand over a job exactly once. Its tag is on disk before that, and its id right after."""
-        for offer in range(1, _MOST_OFFERS + 1):
+        pauses: dict[Trouble, list[float]] = {
+            Trouble.BUSY: list(_PAUSES[1:]),
+            Trouble.UNKNOWN: list(_PAUSES[1:_MOST_OFFERS]),
+        }
+        while True:
             self._add(job)
             try:
-                job.id = self._queue.submit(circuits, job.shots, self._log.tag, job.tag)
+                job.id = self._queue.submit(circuits, shots, self._log.tag, job.tag)
             except Exception as error:
-                if self._queue.trouble(error) is not Trouble.UNKNOWN:
+                trouble = self._queue.trouble(error)
+                if trouble is not Trouble.UNKNOWN:
                     self._remove(job)
                 elif self.recover(job):
                     return
-                if offer == _MOST_OFFERS or self._is_lasting(error):
+                if self._is_lasting(error) or not pauses[trouble]:
                     error.add_note("The vendor did not take the job, so it is not counted.")
                     raise
-                pause(_PAUSES[offer])
+                seconds = pauses[trouble].pop(0)
+                if trouble is Trouble.BUSY:
+                    self._tell_why(self._queue.why_busy(error), seconds)
+                pause(seconds)
             else:
                 self._accept(job)
                 return
+
+    def settle_duplicates(self, job: Job) -> None:
+        """Cancel any further jobs that its submission has made, and count those that have run.
+
+        A failure here must not cost the job's own results, so it is passed over.
+        """
+        with suppress(Exception):
+            known = {other.id for other in self._log.jobs}
+            for job_id in (found for found in self._queue.duplicates(job) if found not in known):
+                rows = [] if self._queue.cancel(job_id) else job.rows
+                twin = replace(job, id=job_id, rows=rows, state=JobState.DUPLICATE, results=None)
+                self._log.jobs.append(twin)
+                self._log.save()
+
+    def _tell_why(self, why: str, seconds: float) -> None:
+        self._log.report(f"{why}: waiting {seconds:g} s", 0, 0)
+        if why not in self._log.told:
+            self._log.told.add(why)
+            _logger.warning("The run waits, because %s.", why)
 
     def recover(self, job: Job) -> bool:
         """Look for a job whose submission got no answer. If it never arrived, it leaves the log."""
         for seconds in _SEARCH_PAUSES:
             pause(seconds)
-            job.id = job.id or self.ask(job, lambda: self._queue.find(job.tag))
+            job.id = job.id or self.ask(job, lambda: self._queue.find(job))
             if job.id is not None:
                 self._accept(job)
                 return True

@@ -41,13 +41,22 @@ def _circuits_hash(tapes: Sequence[QuantumScript], answered_before: int) -> str:
 
 
 class Delivery:
-    """The jobs for one list of circuits, with at most ``circuits_a_job`` in each."""
+    """The jobs for one list of circuits, with at most ``circuits_a_job`` in each.
+
+    Each circuit is charged for ``paid_shots``, which may be more than it asks for.
+    """
 
     def __init__(
-        self, queue: Queue, tapes: Sequence[QuantumScript], circuits_a_job: int, ledger: Ledger
+        self,
+        queue: Queue,
+        tapes: Sequence[QuantumScript],
+        circuits_a_job: int,
+        ledger: Ledger,
+        paid_shots: int,
     ) -> None:
         self._queue = queue
         self._tapes = tapes
+        self._paid_shots = paid_shots
         self._circuits_a_job = queue.most_circuits or circuits_a_job
         self._ledger = ledger
         self._log = ledger.log
@@ -57,6 +66,8 @@ class Delivery:
         #: How often each circuit has failed. A resumed run gives it all its tries again.
         self._failures = Counter[int]()
         self._last_failure: Exception | None = None
+        #: By their rows, the jobs of an earlier try that the vendor does not list.
+        self._unlisted: dict[tuple[int, ...], Job] = {}
 
     def results(self) -> list[Tensor]:
         """Wait for a result of every circuit, and count all that was sent."""
@@ -82,7 +93,8 @@ class Delivery:
     def _take_up_earlier_jobs(self) -> None:
         for job in self._jobs:
             if job.state is JobState.SUBMITTING:
-                self._connection.recover(job)
+                if not self._connection.recover(job):
+                    self._unlisted[tuple(job.rows)] = job
             elif job.results is not None:
                 self._keep(job)
             elif job.state is JobState.DONE:  # its results were dropped, so fetch them again
@@ -97,21 +109,27 @@ class Delivery:
             self._require_room(len(rows))
         while rows and len(self._pending) < self._queue.most_pending:
             chosen, rows = rows[: self._circuits_a_job], rows[self._circuits_a_job :]
-            job = Job(
+            # With its first tag, which is also its token, a job that Braket has is not made again.
+            job = self._unlisted.pop(tuple(chosen), None) or Job(
                 circuits_hash=self._hash,
                 rows=chosen,
-                shots=self._tapes[0].shots.total_shots or 0,
+                shots=self._paid_shots,
+                chip=self._queue.chip,
+                offered=time.time(),
                 time_allowed=self._queue.time_allowed,
                 after_limit=self._log.limit_reached,
             )
-            self._connection.submit(job, [self._queue.prepare(self._tapes[row]) for row in chosen])
+            circuits = [self._queue.prepare(self._tapes[row]) for row in chosen]
+            self._connection.submit(job, circuits, self._tapes[0].shots.total_shots or 0)
+            self._connection.settle_duplicates(job)
             self._report(job, "submitted")
 
     def _require_room(self, unsent: int) -> None:
         """Further tries must also leave the circuits that the run has set aside for its answer."""
         ledger = self._ledger
         sent = ledger.circuits + sum(len(job.rows) for job in ledger.uncounted_jobs)
-        repeated = sum(len(job.rows) for job in self._jobs) + unsent - len(self._tapes)
+        tried = (job for job in self._jobs if job.state is not JobState.DUPLICATE)
+        repeated = sum(len(job.rows) for job in tried) + unsent - len(self._tapes)
         if sent + unsent <= ledger.cap and (not repeated or repeated <= ledger.slack):
             return
         why = (
@@ -143,6 +161,7 @@ class Delivery:
         status = self._connection.ask(job, lambda: self._queue.status(job_id))
         if status.state is JobState.PENDING:
             return status
+        self._connection.settle_duplicates(job)  # a new job may not have been listed at first
         if status.state is JobState.DONE:
             tapes = [self._tapes[row] for row in job.rows]
             job.results = self._connection.ask(job, lambda: self._queue.download(job_id, tapes))
@@ -152,6 +171,13 @@ class Delivery:
         self._report(job, status.text)
         if failed := [row for row in job.rows if row not in self._results]:
             error = status.error or TrainingError(f"Circuits of the job {job_id} failed.")
+            if failure := self._queue.failure(job_id):
+                error = TrainingError(f"Circuits of the job {job_id} failed: {failure.reason}")
+                if not failure.is_retryable:
+                    error.add_note(
+                        "The vendor says that they would again, so they were not resent."
+                    )
+                    raise error
             self._allow_retry(job, failed, error)
         return status
 

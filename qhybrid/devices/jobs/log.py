@@ -24,6 +24,8 @@ class JobState(StrEnum):
     FAILED = "failed"
     CANCELLED = "cancelled"
     OUT_OF_TIME = "out of time"
+    #: A second job from one submission. It has no rows if it could be cancelled.
+    DUPLICATE = "duplicate"
 
 
 def _unheard(stage: str, done: int, total: int) -> None:
@@ -42,7 +44,7 @@ class Job:
     circuits_hash: str
     #: The places in that list of this job's circuits.
     rows: list[int]
-    #: The shots of each circuit.
+    #: The shots that each circuit is charged for.
     shots: int
     #: The seconds for which it may run, if the user has limited them.
     time_allowed: float | None = None
@@ -57,6 +59,11 @@ class Job:
     results: list[Tensor | None] | None = None
     #: False if a resumed run went another way, and never asked for its circuits.
     is_needed: bool = True
+    #: The back end's name, and when the job was first offered, in seconds since 1970.
+    chip: str | None = None
+    offered: float | None = None
+    #: The chip's time, once the vendor has reported it.
+    qpu_seconds: float | None = None
 
     @property
     def name(self) -> str:
@@ -81,6 +88,20 @@ class JobLog:
         self.save: Callable[[], None] = self._save_without_a_run
         #: Hears of the job that is being waited for.
         self.report: Progress = _unheard
+        #: The reasons for waiting that the user has been told.
+        self.told: set[str] = set()
+        self.timed_chips: set[str | None] = set()
+
+    @property
+    def timed(self) -> list[Job]:
+        """The jobs on the chips whose vendor was asked for their time."""
+        return [job for job in self.jobs if job.chip in self.timed_chips]
+
+    @property
+    def qpu_seconds(self) -> float | None:
+        """The sum of their reports; None unless all have come."""
+        reports = [job.qpu_seconds for job in self.timed]
+        return None if not reports or None in reports else sum(filter(None, reports), 0.0)
 
     def stored(self) -> Record:
         return {"tag": self.tag, "sent": [vars(job) for job in self.jobs]}

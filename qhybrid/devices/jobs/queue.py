@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 from pennylane.tape import QuantumScript
 
-from qhybrid.devices.jobs.log import JobState
+from qhybrid.devices.jobs.log import Job, JobState
 from qhybrid.support.types import Tensor
 
 #: The seconds between polls grow from the first to the last, so that a short job is not kept waiting.
@@ -24,6 +24,12 @@ class Status(NamedTuple):
     text: str
     #: Why it ended, if it ended badly.
     error: Exception | None = None
+
+
+class Failure(NamedTuple):
+    reason: str
+    #: False if the vendor says that the circuits would fail again.
+    is_retryable: bool
 
 
 class Trouble(Enum):
@@ -42,6 +48,8 @@ class Queue(ABC):
 
     #: Completes the sentence "To cancel one, …".
     how_to_cancel: str
+    #: The back end's name.
+    chip: str
     #: The most jobs that may be pending at once.
     most_pending: float = inf
     #: The most circuits in a job, if that is less than the back end's limits say.
@@ -61,8 +69,16 @@ class Queue(ABC):
         """Make one job of prepared circuits, and give its id."""
 
     @abstractmethod
-    def find(self, job_tag: str) -> str | None:
-        """The id of the job with that tag, if the vendor has one."""
+    def find(self, job: Job) -> str | None:
+        """The id of the vendor's job with that one's tag, if there is any."""
+
+    def duplicates(self, job: Job) -> list[str]:
+        """The ids of any others with its tag, where one submission can make several jobs."""
+        return []
+
+    def cancel(self, job_id: str) -> bool:
+        """Cancel one of the `duplicates`. False if it was too late."""
+        return False
 
     @abstractmethod
     def status(self, job_id: str) -> Status:
@@ -72,8 +88,15 @@ class Queue(ABC):
     def download(self, job_id: str, tapes: Sequence[QuantumScript]) -> list[Tensor | None]:
         """Each circuit's counts, with wire 0 first, or its probabilities; None if it failed."""
 
+    def failure(self, job_id: str) -> Failure | None:
+        """Why some circuits of a job failed, if its download has said so."""
+        return None
+
     @abstractmethod
     def trouble(self, error: Exception) -> Trouble: ...
+
+    def why_busy(self, error: Exception) -> str:
+        return f"the vendor is busy ({error})"
 
     def poll_pauses(self) -> Iterator[float]:
         """The seconds between one poll and the next."""

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterable
 from math import pi
 
+import numpy as np
 import pennylane as qml
 from pennylane.operation import Operator
 
@@ -24,7 +25,7 @@ from qhybrid.devices.lean.orders import LINE, for_a_part
 from qhybrid.devices.lean.parities import z_rotations
 from qhybrid.errors import InputError, TooLargeError
 from qhybrid.simulator.noisy.multiples import deferred
-from qhybrid.support.types import Wires
+from qhybrid.support.types import Array, Wires
 from qhybrid.templates.circulant import cycle_eigenvalues
 from qhybrid.templates.gates import UNOBSERVABLE
 from qhybrid.templates.walk import walk_sequence
@@ -110,11 +111,21 @@ class _Synthesis:
             return _RULES[type(op)](self, op, wires)
         if isinstance(op, qml.ops.Adjoint):
             return inverse(self.in_place(op.base))
+        is_plain = all(type(datum) is np.ndarray or np.isscalar(datum) for datum in op.data)
+        if not op.has_decomposition and op.has_matrix and is_plain:
+            return self.of(qml.QubitUnitary(_unitary_of(op), op.wires))
         if not op.has_decomposition:
             raise InputError(
                 f"{op.name} has no decomposition into gates, so hardware cannot run it."
             )
         return self.of_all(op.decomposition())
+
+
+def _unitary_of(op: Operator) -> Array:
+    matrix = np.asarray(op.matrix())
+    if not np.allclose(matrix @ matrix.conj().T, np.eye(len(matrix)), atol=1e-6):
+        raise InputError(f"{op.name} is not unitary, so hardware cannot run it.")
+    return matrix
 
 
 def _phase(synthesis: _Synthesis, op: Operator, wires: list[int]) -> list[Gate]:

@@ -137,8 +137,8 @@ class Chip:
             return {}
         leans = {order: _made_lean(device, operations, wires, order) for order in TERM_ORDERS}
         shapes = {order: _gates_of(lean.shape) for order, lean in leans.items()}
-        # A change of the measurement's basis must not move the circuit to other qubits.
-        key = len(wires), tuple(gate.wires for gate in shapes["coloured"] if gate.name == "cx")
+        # Neither a change of the measurement's basis nor folding may move the circuit to other qubits.
+        key = len(wires), frozenset(gate.wires for gate in shapes["coloured"] if gate.name == "cx")
         if key not in self._choices:
             circuits: Record = {}
             for order, gates in shapes.items():

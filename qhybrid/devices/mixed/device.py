@@ -19,6 +19,7 @@ from qhybrid.devices.lean.folds import with_barriers_at_folds
 from qhybrid.devices.mixed.aer import require_noise_in_calibration
 from qhybrid.devices.mixed.calibration import Calibration
 from qhybrid.devices.mixed.chip import Chip
+from qhybrid.devices.opening import wires_up_to_the_last
 from qhybrid.errors import InputError
 from qhybrid.simulator.base_device import Simulator, takes_shots, together
 from qhybrid.simulator.frameworks import is_trained
@@ -156,10 +157,7 @@ class MixedDevice(Simulator):
     def _numbered(self, tape: QuantumScript) -> Wires:
         """The wires in the order of ``initial_layout``, up to the last that is used."""
         used = tape.wires if all(m.wires for m in tape.measurements) else self._wires_of(tape)
-        if self.wires is not None:
-            return self.wires[: 1 + max(self.wires.indices(used))]
-        are_numbers = all(isinstance(wire, int | np.integer) and wire >= 0 for wire in used)
-        return qml.wires.Wires(range(max(used) + 1)) if are_numbers else used
+        return wires_up_to_the_last(self.wires, used)
 
     def _execute(self, circuit: QuantumScript, rng: np.random.Generator | None = None) -> Tensor:
         wires = self._wires_of(circuit)

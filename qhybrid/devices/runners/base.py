@@ -17,6 +17,9 @@ from qhybrid.devices.outcomes import Derivatives, Evaluation, Loss, Outcome
 from qhybrid.devices.placement import Placement
 from qhybrid.support.types import Array, Params, Tensor
 
+#: Circuits are sent at most this many at a time, which bounds the memory of their results.
+CIRCUITS_AT_ONCE = 64
+
 
 class PlacedCircuit(NamedTuple):
     """A circuit, and the QNode that ``backend`` made of it."""

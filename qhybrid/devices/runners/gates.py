@@ -24,16 +24,13 @@ from scipy import sparse
 from qhybrid.devices.gates import ROTATIONS, is_elementary
 from qhybrid.devices.opening import drawing
 from qhybrid.devices.outcomes import Derivatives, Distribution, Loss, Outcome
-from qhybrid.devices.runners.base import PlacedCircuit, Runner
+from qhybrid.devices.runners.base import CIRCUITS_AT_ONCE, PlacedCircuit, Runner
 from qhybrid.devices.runners.shifts import fewest_shifted_gates, is_traced
 from qhybrid.errors import InputError
 from qhybrid.simulator.bridge import on_host
 from qhybrid.simulator.spaces import full_space
 from qhybrid.support.limits import require_memory
 from qhybrid.support.types import Array, Params, Tensor
-
-#: Circuits are sent at most this many at a time, which bounds the memory of their results.
-_BATCH = 64
 
 
 class SparseHamiltonian(qml.SparseHamiltonian):
@@ -179,7 +176,7 @@ class GateRunner(Runner):
         return [found[first : first + bases] for first in range(0, len(found), bases)]
 
     def _in_batches(self, circuits: Iterator[list[Operator]]) -> Iterator[Outcome]:
-        while batch := list(islice(circuits, _BATCH)):
+        while batch := list(islice(circuits, CIRCUITS_AT_ONCE)):
             yield from self._outcomes(batch)
 
     def _adjoint(
