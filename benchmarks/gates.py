@@ -53,7 +53,7 @@ def routed() -> Iterator[list[Any]]:
             theirs.measure_all()
             # We take the best of eight seeds, so Qiskit's circuit gets as many.
             tries = [qiskit.transpile(theirs, chip, seed_transpiler=seed) for seed in range(8)]
-            where = {"device": "qiskit.remote", "device_options": {"backend": chip}, "shots": 1}
+            where = {"device": "qhybrid.ibm", "device_options": {"backend": chip}, "shots": 1}
             ours = qh.estimate(cut, qh.QAOA(layers=layers), steps=0, **where)
             row += [
                 ours.routed_two_qubit_gates,

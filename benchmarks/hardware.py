@@ -14,7 +14,7 @@ FAMILIES = [
     qh.CNR(levels=1, precision=3),
 ]
 CHIP: dict[str, Any] = {
-    "device": "qiskit.remote",
+    "device": "qhybrid.ibm",
     "device_options": {"backend": "fake_guadalupe"},
     "shots": 500,
 }

@@ -67,7 +67,7 @@ def trajectories() -> Iterator[list[Any]]:
     chip = Marrakesh()
     cut = qh.generators.regular_graph(16, 3)
     qaoa = qh.QAOA(layers=2)
-    aer = qaoa.build(cut, "qiskit.remote", shots=SHOTS, device_options={"backend": chip})
+    aer = qaoa.build(cut, "qhybrid.ibm", shots=SHOTS, device_options={"backend": chip})
     aer.routing()
     chip._setup_sim()
     began = time.perf_counter()

@@ -59,7 +59,7 @@ def instance(nodes: int, seed: int) -> tuple[qh.MaxCut, list[int]]:
 def chances(cut: qh.MaxCut, algorithm: qh.Algorithm, chip: Marrakesh, *, aer: bool) -> list[float]:
     """The share of optimal samples, without noise and with it."""
     result = qh.solve(cut, algorithm)
-    device, shots = ("qiskit.remote", AER_SHOTS) if aer else ("qhybrid.mixed", SHOTS)
+    device, shots = ("qhybrid.ibm", AER_SHOTS) if aer else ("qhybrid.mixed", SHOTS)
     noisy = result.model(cut, device, shots=shots, device_options={"backend": chip})
     drawn = noisy.distribution(result.params)
     return [result.optimum_probability, qh.metrics.pogs(cut, *drawn, threshold=1)]

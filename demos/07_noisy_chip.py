@@ -3,7 +3,7 @@
 #
 # You will predict what a chip makes of QAOA, choose a depth, and then send one circuit. The chip is one
 # of Qiskit's fake back ends, which has a real chip's couplings and errors but runs on your computer.
-# Install it with `pip install ".[qiskit]"` in the checkout.
+# Install it with `pip install ".[ibm]"` in the checkout.
 #
 # ## Choose a depth
 #
@@ -36,17 +36,18 @@ plt.show()
 #
 # ## Count before you pay
 #
-# A chip charges for each circuit. A *dry run* sends nothing: it counts the circuits, routes the
+# A chip charges for its time. A *dry run* sends nothing: it counts the circuits, routes the
 # largest, and predicts its mean sample. `params` begins from our trained result, and `steps=0` only
 # samples.
 
 # %%
 best = trained[max(predicted, key=predicted.get)]
-on_chip = {"device": "qiskit.remote", "device_options": chip, "shots": 1000}
+on_chip = {"device": "qhybrid.ibm", "device_options": chip, "shots": 1000}
 planned = qh.estimate(problem, params=best, steps=0, **on_chip)
 print(f"{planned.circuits} circuit, {planned.routed_two_qubit_gates} two-qubit gates after routing")
 print(f"mean cut: {planned.predicted_value:.2f} predicted, {planned.noiseless_value:.2f} exact")
 print(f"a random guess cuts {planned.random_value:.2f}")
+print(f"an estimated {planned.qpu_seconds:.1f} s on the real chip")
 
 # %% [markdown]
 # ## Send one circuit

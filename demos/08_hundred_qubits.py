@@ -3,7 +3,7 @@
 #
 # You will run CBQOA on about 150 qubits, with the steps that a paid run needs: train, predict the noise,
 # choose the depth, count the jobs, run the rounds, and compare with the controls. A simulated chip
-# stands in for the real one. It needs `pip install ".[qiskit]"` in the checkout.
+# stands in for the real one. It needs `pip install ".[ibm]"` in the checkout.
 #
 # ## A problem in the chip's shape
 #
@@ -53,7 +53,7 @@ for layers in (1, 2, 3, 4):
 
 # %%
 algorithm = replace(algorithm, layers=2, rounds=10)
-real = {"sample_device": "qiskit.remote", "sample_device_options": chip, "sample_shots": 1000}
+real = {"sample_device": "qhybrid.ibm", "sample_device_options": chip, "sample_shots": 1000}
 planned = qh.estimate(problem, algorithm, **real)
 print(
     f"{planned.jobs} jobs, {planned.shots} shots, {planned.routed_two_qubit_gates} two-qubit gates"
