@@ -8,7 +8,8 @@
 # ## A problem in the chip's shape
 #
 # An Ising model on a chip's own couplings needs no swaps. We leave out the couplers that its calibration
-# marks as broken. HiGHS proves the optimum of such a model in a second, so we can judge every answer.
+# marks as broken. Every spin also has a random field, which makes the problem easier.
+# HiGHS proves the optimum of such a model in a second, so we can judge every answer.
 
 # %%
 from dataclasses import replace

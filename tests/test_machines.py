@@ -33,6 +33,7 @@ def python(*arguments, **variables):
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="it blocks Linux's folders")
+@pytest.mark.exhaustive
 def test_with_no_folder_of_its_own_the_cache_takes_a_private_temporary_one(tmp_path):
     """Files stand where numba would make its folders, which stops even root."""
     script, blocked = tmp_path / "kernel.py", tmp_path / "__pycache__"
@@ -45,6 +46,7 @@ def test_with_no_folder_of_its_own_the_cache_takes_a_private_temporary_one(tmp_p
     assert python(script, **homeless) == "42 0"
 
 
+@pytest.mark.exhaustive
 def test_a_damaged_cache_is_made_again(tmp_path):
     script = tmp_path / "kernel.py"
     script.write_text(KERNEL)

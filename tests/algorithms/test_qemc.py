@@ -139,6 +139,7 @@ def test_solve_descends_what_the_models_loss_gives(loss):
     np.testing.assert_allclose([step.loss for step in result.history], expected)
 
 
+@pytest.mark.exhaustive
 def test_a_large_qubo_goes_to_qemc_unless_a_start_asks_for_cbqoa():
     problem = qh.QUBO(np.random.default_rng(0).normal(size=(130, 130)))
     assert qh.solve(problem, steps=1).settings["loss"] == "amplitude-control"

@@ -125,6 +125,7 @@ def test_a_device_that_sees_every_execution_has_one_layout_too(monkeypatch):
     assert len(seen) == result.circuits and " ".join(map(str, *layouts(seen))) in result.notes[0]
 
 
+@pytest.mark.exhaustive
 def test_noise_is_warned_of_before_a_shot_and_auto_chooses_a_width_that_survives(sent):
     problem = qh.generators.regular_graph(12, 3)
     where = {"shots": 20, "steps": 0, **named()}
@@ -141,6 +142,7 @@ def test_noise_is_warned_of_before_a_shot_and_auto_chooses_a_width_that_survives
     assert qh.solve(problem, qh.CBQOA(layers=1, rounds=1), **where).qubits == planned.qubits
 
 
+@pytest.mark.exhaustive
 def test_auto_fits_a_small_chip_and_never_takes_a_window_without_moves():
     where = {"shots": 20, "steps": 0, **named("fake_manila")}
     assert (
@@ -163,6 +165,7 @@ def test_a_job_holds_no_more_circuits_than_the_back_end_takes(sent, monkeypatch)
 
 
 @pytest.mark.parametrize("name", ["qiskit.aer", "qiskit.basicsim", "qiskit.remote"])
+@pytest.mark.exhaustive
 def test_a_seed_repeats_a_run_and_the_device_is_left_as_it_was(name):
     is_chip = name == "qiskit.remote"
     device = chip(4, fakes.FakeManilaV2()) if is_chip else qml.device(name, wires=4)
@@ -173,6 +176,7 @@ def test_a_seed_repeats_a_run_and_the_device_is_left_as_it_was(name):
     assert first == again != other and settings == before
 
 
+@pytest.mark.exhaustive
 def test_only_a_chip_lends_work_wires_unasked():
     aer = {"device": qml.device("qiskit.aer", wires=8), "shots": 10}
     assert qh.estimate(CUT, LAYER, **aer).qubits == 4

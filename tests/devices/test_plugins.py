@@ -39,6 +39,7 @@ def dense(model, params):
 
 @every_family
 @pytest.mark.parametrize("device", ["qiskit.aer", "braket.local.qubit", "lightning.kokkos"])
+@pytest.mark.exhaustive
 def test_a_noiseless_plugin_trains_and_draws_the_exact_distribution(device, algorithm):
     require(device)
     result = qh.solve(PROBLEM, algorithm, device=device, shots=200, steps=2, gradient="spsa")
@@ -57,6 +58,7 @@ def test_a_noiseless_plugin_trains_and_draws_the_exact_distribution(device, algo
 
 
 @every_family
+@pytest.mark.exhaustive
 def test_a_fake_ibm_back_end_with_a_coupling_map_and_noise(algorithm):
     require("qiskit.remote")
     options = {"backend": "fake_guadalupe" if algorithm.name == "cnr" else "fake_manila"}
@@ -68,6 +70,7 @@ def test_a_fake_ibm_back_end_with_a_coupling_map_and_noise(algorithm):
     assert (noisy == dense(result.model(PROBLEM, **arguments), result.params)).all()
 
 
+@pytest.mark.exhaustive
 def test_a_seed_repeats_a_run_on_aer_and_shots_are_never_implied():
     require("qiskit.aer")
     runs = [
@@ -108,6 +111,7 @@ def test_qiskit_simulates_our_qasm_to_our_probabilities(name, algorithm):
         )
 
 
+@pytest.mark.exhaustive
 def test_a_hundred_qubits_train_here_and_have_the_predicted_mean_on_aer():
     require("qiskit.aer")
     rng = np.random.default_rng(0)

@@ -134,6 +134,7 @@ def test_a_saved_result_a_comparison_and_a_study_take_both(plugin, tmp_path):
     assert [run.row["value"] for run in qh.run_study(study, tmp_path / "study")] == [1, 3]
 
 
+@pytest.mark.exhaustive
 def test_the_command_line_finds_both_by_their_entry_point(plugin, tmp_path):
     (arguments,) = sh_commands("extending.md")
     done = subprocess.run(

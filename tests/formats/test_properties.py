@@ -111,6 +111,7 @@ PIECES = [
 
 
 @pytest.mark.parametrize("seed", range(4))
+@pytest.mark.exhaustive
 def test_mangled_files_raise_only_our_error(seed):
     rng, refused = np.random.default_rng(seed), 0
     for content, _ in files(seed):

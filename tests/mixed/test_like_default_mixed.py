@@ -84,6 +84,7 @@ def test_a_gradient_with_few_stored_states_is_the_same(monkeypatch):
     np.testing.assert_allclose(jax.grad(ours)(X), differences(ours, X, 2e-4), atol=1e-8)
 
 
+@pytest.mark.exhaustive
 def test_trained_states_matrices_and_weights_have_derivatives_of_any_order():
     def circuit(x):
         amplitudes = jnp.array([x[0], 0, 1j * x[1], 1])

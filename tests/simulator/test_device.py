@@ -72,6 +72,7 @@ def test_measurements_equal_those_of_default_qubit(gates):
 
 
 @pytest.mark.parametrize("gates", [ordinary_gates, feasible_walk])
+@pytest.mark.exhaustive
 def test_every_jax_transformation_works_on_the_compiled_kernels(gates):
     def qnode(kernels):
         @qml.qnode(qml.device("qhybrid.qubit", kernels=kernels))
@@ -102,6 +103,7 @@ def test_every_jax_transformation_works_on_the_compiled_kernels(gates):
     np.testing.assert_allclose(jax.jit(jax.hessian(ours))(x), second, atol=1e-7)
 
 
+@pytest.mark.exhaustive
 def test_a_loss_has_forward_and_second_derivatives_and_batches():
     fast, plain = (
         qh.QAOA(layers=2, alpha=0.6).build(
@@ -247,6 +249,7 @@ def test_too_many_qubits_and_noise_are_refused():
     [qh.CBQOA(start="random", layers=2), qh.QAOA(layers=2, alpha=0.3)],
     ids=lambda a: a.name,
 )
+@pytest.mark.exhaustive
 def test_with_many_costs_and_threads_the_compiled_kernels_equal_plain_jax(algorithm):
     problem = qh.generators.random_3sat(17, 60)
     fast, plain = (

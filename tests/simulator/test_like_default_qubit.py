@@ -227,6 +227,7 @@ def written_fourier(x, wires):
         (written_fourier, 32, 2**11),
     ],
 )
+@pytest.mark.exhaustive
 def test_fused_gates_give_the_state_and_the_gradient_of_the_gates(circuit, steps, states):
     x, wires = np.array([0.3, -0.7, 0.45]), list(range(11))
     operations = qml.tape.make_qscript(circuit)(x, wires).operations

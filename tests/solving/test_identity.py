@@ -189,6 +189,7 @@ def test_no_credential_is_stored(opens, tmp_path, monkeypatch):
         assert "hunter2" not in file.read_text() and "north" in file.read_text()
 
 
+@pytest.mark.exhaustive
 def test_a_qiskit_device_is_known_by_its_noise_model_and_its_back_end():
     noise = pytest.importorskip("qiskit_aer.noise")
     fakes = pytest.importorskip("qiskit_ibm_runtime.fake_provider")

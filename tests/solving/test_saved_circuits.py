@@ -75,6 +75,7 @@ def gates(result, problem):
     ("name", "setting"),
     [(name, entry.name) for name, kind in BUILT_IN.items() for entry in fields(kind)],
 )
+@pytest.mark.exhaustive
 def test_every_setting_is_the_saved_one_or_is_refused(name, setting):
     """A new setting fails here until it has a line in ``VALUES``."""
     kind, problem = BUILT_IN[name], CUT if name == "parity-qaoa" or "side" in setting else BISECTION

@@ -180,6 +180,7 @@ class Threads(qh.MaxCut):
         return max(float(os.environ[name]) for name in ("NUMBA_NUM_THREADS", "OMP_NUM_THREADS"))
 
 
+@pytest.mark.exhaustive
 def test_local_workers_share_the_cores(tmp_path, monkeypatch):
     for name in ("NUMBA_NUM_THREADS", "OMP_NUM_THREADS"):
         monkeypatch.delenv(name, raising=False)
@@ -189,6 +190,7 @@ def test_local_workers_share_the_cores(tmp_path, monkeypatch):
 
 
 @pytest.mark.filterwarnings("ignore")  # Dask leaves sockets and coroutines behind a killed worker
+@pytest.mark.exhaustive
 def test_dask_blames_only_the_run_that_kills_its_worker(tmp_path):
     distributed, dask = pytest.importorskip("distributed"), pytest.importorskip("dask")
     instances = [Fatal([(0, 1)]), *(qh.MaxCut([(0, 1, weight)]) for weight in (2, 3))]

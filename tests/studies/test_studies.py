@@ -135,12 +135,14 @@ def test_an_interrupted_study_keeps_what_its_processes_have_finished(tmp_path):
     assert_an_interruption_keeps_what_has_finished(tmp_path, workers=2)
 
 
+@pytest.mark.exhaustive
 def test_local_processes_give_the_same_results(tmp_path):
     qh.run_study(GENERATED, tmp_path / "alone")
     qh.run_study(GENERATED, tmp_path / "two", workers=2)
     assert table(tmp_path / "two") == table(tmp_path / "alone")
 
 
+@pytest.mark.exhaustive
 def test_a_run_that_kills_its_process_stops_nothing_else(tmp_path):
     instances = [qh.MaxCut([(0, 1, 2)]), Fatal([(0, 1)]), qh.MaxCut([(0, 1, 3)])]
     runs = qh.run_study(
@@ -151,6 +153,7 @@ def test_a_run_that_kills_its_process_stops_nothing_else(tmp_path):
 
 
 @pytest.mark.filterwarnings("ignore")  # Dask leaves sockets and coroutines behind a killed worker
+@pytest.mark.exhaustive
 def test_a_dask_cluster_survives_a_killed_worker(tmp_path):
     distributed = pytest.importorskip("distributed")
     # A classical method spares each worker the import of PennyLane.
@@ -185,6 +188,7 @@ def test_a_dask_cluster_survives_a_killed_worker(tmp_path):
 
 
 @pytest.mark.filterwarnings("ignore")
+@pytest.mark.exhaustive
 def test_dask_runs_circuits_and_an_interruption_keeps_what_has_finished_and_no_more(tmp_path):
     distributed = pytest.importorskip("distributed")
     loopback = "127.0.0.1:0"

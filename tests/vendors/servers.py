@@ -24,10 +24,16 @@ def Amazon(*arguments, **options):
     return amazon.Amazon(*arguments, **options)
 
 
-_IBM = {"ibm": IBM, "qiskit.remote": IBMPlugin}
-SERVERS = _IBM | {"braket": Amazon, "braket-sets": partial(Amazon, sets=True)}
-every_vendor = pytest.mark.parametrize("make", SERVERS.values(), ids=SERVERS)
-both_ibm_devices = pytest.mark.parametrize("make", _IBM.values(), ids=_IBM)
+_IBM = [
+    pytest.param(IBM, id="ibm"),
+    pytest.param(IBMPlugin, id="qiskit.remote", marks=pytest.mark.exhaustive),
+]
+_AMAZON = [
+    pytest.param(Amazon, id="braket"),
+    pytest.param(partial(Amazon, sets=True), id="braket-sets"),
+]
+every_vendor = pytest.mark.parametrize("make", _IBM + _AMAZON)
+both_ibm_devices = pytest.mark.parametrize("make", _IBM)
 #: The plugins warn of their own and of Qiskit's deprecations, and we of IBM's old client.
 quietly = pytest.mark.filterwarnings(
     "ignore::DeprecationWarning",

@@ -108,6 +108,7 @@ server.solve(**{run})
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="There is no SIGKILL.")
+@pytest.mark.exhaustive
 def test_a_killed_process_that_had_no_checkpoint_has_left_one(tmp_path, monkeypatch):
     steady = IBM()
     monkeypatch.setenv("TMPDIR", str(tmp_path))
