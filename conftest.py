@@ -10,10 +10,10 @@ import pytest
 jax.config.update("jax_enable_x64", True)
 # The tests compile many tiny functions, and run each only a few times.
 jax.config.update("jax_disable_most_optimizations", True)
-# XLA's older code generator compiles those in half the time. Both flags exist in JAX 0.7 to 0.9.
-os.environ.setdefault(
-    "XLA_FLAGS", "--xla_cpu_use_fusion_emitters=false --xla_cpu_parallel_codegen_split_count=1"
-)
+# XLA's older code generator compiles those in half the time. A later JAX aborts at these flags.
+if jax.__version_info__ < (0, 10):
+    flags = "--xla_cpu_use_fusion_emitters=false --xla_cpu_parallel_codegen_split_count=1"
+    os.environ.setdefault("XLA_FLAGS", flags)
 # pytest's workers already fill the cores, so more threads in BLAS or Lightning only slow them down.
 os.environ.setdefault("OMP_NUM_THREADS", "1")
 # Each full collection walks through all that the libraries hold, so they are made rare.
