@@ -100,7 +100,7 @@ def _distributions(result: Result, problem: Problem) -> list[tuple[str, str, Arr
     except TooLargeError:  # it has no state, or ran on a wider device than can be simulated
         return rows + drawn
     if drawn and _sampling_device(result) != "qhybrid.qubit":
-        return [*rows, ("the same without noise", ORANGE, *after), *drawn]
+        return [*rows, ("the circuit without noise", ORANGE, *after), *drawn]
     if result.start is not None and all(
         np.size(result.params.get(k, ())) for k in ("gamma", "beta")
     ):
