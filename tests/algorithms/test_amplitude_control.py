@@ -62,6 +62,7 @@ def test_a_resumed_run_keeps_its_memory(tmp_path):
     assert qh.solve(PROBLEM, CONTROL, steps=20, checkpoint=path).history == whole.history
 
 
+@pytest.mark.exhaustive
 def test_the_gains_find_better_cuts_of_a_signed_grid_with_and_without_the_circuit():
     grid = nx.convert_node_labels_to_integers(nx.grid_2d_graph(12, 12, periodic=True))
     weights = np.random.default_rng(1).normal(size=288)

@@ -25,6 +25,7 @@ def test_a_wide_cut_goes_to_qemc_and_beats_goemans_williamson():
 
 
 @pytest.mark.parametrize("loss", ["threshold", "annealed"])
+@pytest.mark.exhaustive
 def test_signed_weights(loss):
     problem = qh.generators.random_graph(40, 0.2, signed=True)
     best = problem.value(qh.classical.best(problem, "annealing"))
@@ -36,6 +37,7 @@ def test_signed_weights(loss):
 @pytest.mark.parametrize(
     "graph", [nx.star_graph(30), weighted_graph(30, 0)], ids=["star", "signed"]
 )
+@pytest.mark.exhaustive
 def test_a_bisection_is_balanced(graph):
     problem = qh.MaxBisection(graph)
     result = qh.solve(problem)
@@ -89,6 +91,7 @@ NODE_CASES = [case for case in CASES if isinstance(case[1], qh.QEMC | qh.IQAQE |
 @pytest.mark.parametrize(
     ("name", "algorithm"), NODE_CASES, ids=[f"{a.name}-{n}" for n, a in NODE_CASES]
 )
+@pytest.mark.exhaustive
 def test_samples_give_the_loss_and_derivatives_of_exact_probabilities(name, algorithm):
     from qhybrid.simulator.spaces import ListedSpace
 

@@ -217,6 +217,7 @@ def test_help_and_file_errors_load_nothing_heavy(arguments):
     assert not loaded & {"pennylane", "jax", "cvxpy", "numba", "scipy", "networkx", "matplotlib"}
 
 
+@pytest.mark.exhaustive
 def test_the_first_command_loads_only_what_it_uses():
     script = "import atexit, sys, qhybrid.cli as c; atexit.register(lambda: print(*sys.modules)); c.main()"
     command = [sys.executable, "-c", script, "solve", "sample:formula.wcnf", "--rounds", "1"]

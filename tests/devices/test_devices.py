@@ -62,6 +62,7 @@ class CoinTosses(qml.devices.Device):
 
 
 @pytest.mark.parametrize("name", ALGORITHMS)
+@pytest.mark.exhaustive
 def test_every_algorithm_trains_with_shots_and_a_seed_repeats_it(name):
     first, again = (qh.solve(CUT, name, shots=200, steps=4, seed=5) for _ in range(2))
     assert outcome(first) == outcome(again)
@@ -71,6 +72,7 @@ def test_every_algorithm_trains_with_shots_and_a_seed_repeats_it(name):
 @pytest.mark.parametrize(
     "device", ["qhybrid.qubit", "default.qubit", "lightning.qubit", "default.mixed"]
 )
+@pytest.mark.exhaustive
 def test_each_step_draws_afresh(device):
     def losses(seed):
         frozen = {
@@ -113,6 +115,7 @@ def test_a_sampled_parameter_shift_gradient_is_near_the_exact_one(algorithm):
     assert np.linalg.norm(found[1] - found[0]) < 0.1 * np.linalg.norm(found[0])
 
 
+@pytest.mark.exhaustive
 def test_the_gradient_suits_the_device_and_spsa_descends():
     def method(algorithm, **options):
         return qh.solve(CUT, algorithm, steps=1, **options).gradient
@@ -202,6 +205,7 @@ def test_train_here_and_sample_there(algorithm, tmp_path):
 
 @pytest.mark.parametrize("algorithm", FAMILIES[:3], ids=lambda a: a.name)
 @pytest.mark.parametrize(("shots", "gradient"), [(None, "auto"), (40, "auto"), (40, "spsa")])
+@pytest.mark.exhaustive
 def test_a_broken_run_resumes_to_the_result_of_an_unbroken_one(
     algorithm, shots, gradient, tmp_path
 ):
@@ -330,6 +334,7 @@ def test_no_feasible_draw_is_no_answer():
 
 
 @pytest.mark.parametrize("seed", range(3))
+@pytest.mark.exhaustive
 def test_the_dry_run_bounds_windows_that_differ(seed):
     problem = qh.generators.random_graph(30, 0.2, problem="independent-set")
     algorithm = qh.CBQOA(layers=1, window=5, rounds=6, trotter_steps=2, start="random")

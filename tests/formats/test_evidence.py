@@ -9,6 +9,7 @@ pytestmark = pytest.mark.slow
 
 
 @pytest.mark.parametrize("seed", range(5))
+@pytest.mark.exhaustive
 def test_itself_or_refused(seed):
     refused, total = 0, 0
     for name, content, expected, options in files(seed):

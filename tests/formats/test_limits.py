@@ -54,6 +54,7 @@ def prices(assets):
     ],
     ids=["cut", "ising", "k-cut", "sparse6", "pajek", "prices", "gzip"],
 )
+@pytest.mark.exhaustive
 def test_a_small_file_of_a_large_problem(content, options, message, monkeypatch):
     monkeypatch.setenv("QHYBRID_MEMORY_GIB", "0.25")
     with at_most(2**25), pytest.raises(qh.TooLargeError, match=message):
@@ -73,6 +74,7 @@ def test_the_limit_on_address_space_counts(tmp_path):
     [(csv("xy", *np.random.default_rng(0).random((1500, 2))).encode(), 50), (prices(1500), 100)],
     ids=["tour", "portfolio"],
 )
+@pytest.mark.exhaustive
 def test_the_memory_of_a_pair(content, bytes_a_pair):
     with at_most(bytes_a_pair * 1500**2):
         assert read(content).fingerprint()

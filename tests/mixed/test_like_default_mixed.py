@@ -58,6 +58,7 @@ def test_every_measurement_agrees(seed):
 
 @pytest.mark.filterwarnings("ignore:Casting complex values")  # in default.mixed's own gradient
 @pytest.mark.parametrize("seed", range(3))
+@pytest.mark.exhaustive
 def test_gradients_by_angles_and_by_noise_agree_under_jit_and_autograd(seed):
     def circuit(x):
         random_circuit(seed, WIRES, 10)(x)

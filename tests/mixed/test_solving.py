@@ -26,6 +26,7 @@ def noisy(condition, **options):
 
 @pytest.mark.slow
 @pytest.mark.parametrize("name", BUILT_IN)
+@pytest.mark.exhaustive
 def test_every_algorithm_trains_as_on_our_simulator_and_is_sampled_with_noise(name):
     algorithm = SMALL.get(name) or known_algorithms()[name](layers=1)
     expected = qh.solve(CUT, algorithm, steps=2)

@@ -75,6 +75,7 @@ def by_highs(objective, constraints, bounds, maximise):
 
 
 @pytest.mark.parametrize("seed", range(50))
+@pytest.mark.exhaustive
 def test_values_feasibility_and_moves(seed):
     objective, constraints, bounds, maximise = random_model(seed)
     expected = by_enumeration(objective, constraints, bounds)

@@ -152,6 +152,7 @@ def check(seed, way_in, folder, algorithm=None):
 
 
 @pytest.mark.parametrize("seed", range(30))
+@pytest.mark.exhaustive
 def test_solve_gives_the_optimum_and_meets_the_original_rows(seed, tmp_path):
     check(seed, WAYS_IN[seed % 5], tmp_path)
 

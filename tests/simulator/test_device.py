@@ -125,6 +125,7 @@ def test_a_loss_has_forward_and_second_derivatives_and_batches():
 
 
 @pytest.mark.parametrize("gates", [ordinary_gates, feasible_walk])
+@pytest.mark.exhaustive
 def test_shots(gates):
     def circuit(x):
         gates(x)
@@ -265,6 +266,7 @@ def test_with_many_costs_and_threads_the_compiled_kernels_equal_plain_jax(algori
 
 @pytest.mark.parametrize("weighted", [True, False])
 @pytest.mark.parametrize(("gamma", "interpolated"), [(0, True), (0.3, True), (400, False)])
+@pytest.mark.exhaustive
 def test_layers_on_interpolated_costs_equal_the_plain_ones(
     gamma, interpolated, weighted, monkeypatch
 ):
@@ -308,6 +310,7 @@ def test_qaoa_on_half_of_the_state_equals_the_gates(nodes, monkeypatch):
 
 
 @pytest.mark.parametrize("signed", [True, False])
+@pytest.mark.exhaustive
 def test_qaoa_on_half_of_a_large_state_equals_plain_jax(signed):
     fast, plain = (
         qh.QAOA(layers=2).build(

@@ -27,6 +27,7 @@ def product_of_cosines(x):
 
 
 @pytest.mark.parametrize("method", ["best", "adjoint"])
+@pytest.mark.exhaustive
 def test_autograds_hessian(method):
     found = qml.jacobian(qml.grad(node(product_of_cosines, diff_method=method)))(
         qml.numpy.array(POINT)

@@ -44,6 +44,7 @@ def on_both(function, *arguments, gradient=False, **options):
 
 @pytest.mark.filterwarnings("ignore::numpy.exceptions.ComplexWarning")  # autograd's, at any real()
 @pytest.mark.parametrize("seed", range(6))
+@pytest.mark.exhaustive
 def test_random_gates_labels_and_measurements(seed):
     labels = [["a", 3, -1, "q"], [2, 0, 3, 1]][seed % 2]
 
@@ -122,6 +123,7 @@ def rotation(angle):
         lambda x: qml.evolve(Y(0) + 0.5 * Z(0) @ X(1), x),
     ],
 )
+@pytest.mark.exhaustive
 def test_gradients_through_matrices_and_evolutions(gate):
     def circuit(x):
         gate(x)
@@ -270,6 +272,7 @@ def test_autograd_gets_the_devices_own_derivatives(method):
 
 @pytest.mark.parametrize("wires", [[0, 1, 2, 3], [1, 2], [3, 0, 2]])
 @pytest.mark.parametrize("kernels", ["compiled", "jax"])
+@pytest.mark.exhaustive
 def test_the_fourier_transform(wires, kernels):
     def circuit(x):
         qml.StronglyEntanglingLayers(x, range(4))

@@ -149,5 +149,6 @@ def check(seed, gradient_of):
 
 @pytest.mark.filterwarnings("ignore::numpy.exceptions.ComplexWarning")  # autograd's, at any real()
 @pytest.mark.parametrize("seed", range(len(GATES)))
+@pytest.mark.exhaustive
 def test_values_and_gradients(seed):
     check(seed, [by_autograd, by_jit, by_autograd, by_jax, by_autograd, by_torch, by_jit][seed % 7])

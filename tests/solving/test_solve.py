@@ -22,6 +22,7 @@ def test_every_algorithm_cuts_the_weighted_triangle(name, seed):
 
 
 @pytest.mark.parametrize("name", ALGORITHMS)
+@pytest.mark.exhaustive
 def test_the_scale_of_the_weights_changes_nothing(name):
     edges = list(weighted_graph(6, 4).edges(data="weight"))
     small, large = (
@@ -65,6 +66,7 @@ def test_defaults_find_the_optimum_from_a_random_start(instance):
     ],
     ids=lambda a: a.name,
 )
+@pytest.mark.exhaustive
 def test_training_is_the_same_on_every_device(algorithm):
     problem = INSTANCES["maxcut-7"].problem
     ours = qh.solve(problem, algorithm, steps=5)
@@ -137,6 +139,7 @@ def test_your_own_optax_loop():
     assert model.problem.value(model.decode(params)) > model.problem.value(model.start)
 
 
+@pytest.mark.exhaustive
 def test_any_optax_optimiser():
     slow, fast = (
         qh.solve(TRIANGLE, qh.QAOA(layers=2), steps=15, optimizer=o)

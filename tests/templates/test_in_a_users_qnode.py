@@ -57,6 +57,7 @@ def circuit(x, name):
 @pytest.mark.filterwarnings("ignore")  # the plugins' own, and autograd's of qml.GlobalPhase
 @pytest.mark.parametrize("device", DEVICES)
 @pytest.mark.parametrize("name", TEMPLATES)
+@pytest.mark.exhaustive
 def test_value_and_gradient(name, device):
     require(device)
     reference, x = qml.QNode(circuit, qml.device("default.qubit")), qml.numpy.array(0.37)

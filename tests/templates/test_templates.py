@@ -58,6 +58,7 @@ def test_every_template_is_listed():
 
 @pytest.mark.filterwarnings("ignore:Casting complex values")  # autograd, through qml.GlobalPhase
 @pytest.mark.parametrize("name", TEMPLATES)
+@pytest.mark.exhaustive
 def test_assert_valid(name):
     # Its parameter shifts of the longest take ten seconds each, and other tests check those gradients.
     is_long = name in ("QuantumWalk", "ReflectionMixer", "AlternatingLayers")
