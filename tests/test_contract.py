@@ -1,7 +1,6 @@
 """One contract for every algorithm, problem and device. A case joins it by one line of CASES."""
 
 import json
-import zlib
 from dataclasses import replace
 
 import jax
@@ -108,12 +107,13 @@ def runs():
         has_new_moves = kind == "cbqoa" and name in ("custom", "tsp")
         for device in DEVICES:
             if device != "plain-jax" or is_new or has_new_moves:
-                yield pytest.param(name, algorithm, device, id=f"{algorithm.name}-{name}-{device}")
+                marks = () if device == "compiled" else pytest.mark.exhaustive
+                label = f"{algorithm.name}-{name}-{device}"
+                yield pytest.param(name, algorithm, device, id=label, marks=marks)
         seen.add(kind)
 
 
-#: Every case runs on the compiled kernels. Each other device takes two cases in three.
-RUNS = [run for run in runs() if run.values[2] == "compiled" or zlib.crc32(run.id.encode()) % 3]
+RUNS = list(runs())
 
 
 @pytest.mark.parametrize(("name", "algorithm", "device"), RUNS)

@@ -64,6 +64,7 @@ def large_problems():
 
 
 @pytest.mark.parametrize("problem", list(large_problems()), ids=lambda problem: problem.name)
+@pytest.mark.exhaustive
 def test_windows_improve_a_random_start_at_any_size(problem):
     result = qh.solve(problem, qh.CBQOA(start="random", window=8, rounds=12), steps=5)
     sign = 1 if problem.maximise else -1

@@ -95,6 +95,7 @@ def test_infeasible_samples_are_counted_over_all_rounds():
 
 
 @pytest.mark.parametrize("name", ALGORITHMS)
+@pytest.mark.exhaustive
 def test_a_model_is_immutable_and_pickles_and_solve_runs_its_qnode(name, monkeypatch):
     problem = INSTANCES["maxcut"].problem
     model = ALGORITHMS[name]().build(problem)

@@ -156,6 +156,7 @@ def test_forty_qubits_need_no_array_of_2_to_the_n(algorithm):
         ("default.qubit", 50),
     ],
 )
+@pytest.mark.exhaustive
 def test_the_count_equals_the_trackers_and_the_dry_runs(algorithm, device, shots):
     device = qml.device(device, wires=10)
     with qml.Tracker(device) as tracker:

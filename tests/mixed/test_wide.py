@@ -54,6 +54,7 @@ def on_pairs(where, wires, strength):
 
 
 @pytest.mark.parametrize("noise", [between_layers, after_each_edge])
+@pytest.mark.exhaustive
 def test_one_qubit_channels_on_a_tree_are_exact_with_their_gradient(noise, as_if_wide):
     expected = jax.jit(jax.value_and_grad(energy(noise)))(X)
     np.testing.assert_allclose(expected[0], energy(noise, device="default.mixed")(X), atol=1e-10)

@@ -366,6 +366,7 @@ def between_cnots(x, a, b, c):
         between_cnots,
     ],
 )
+@pytest.mark.exhaustive
 def test_phases_that_are_written_with_cnots_run_on_a_hundred_qubits(phase):
     def chain(name, width):
         def circuit(x):

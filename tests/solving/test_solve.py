@@ -15,6 +15,7 @@ TRIANGLE = qh.MaxCut([(0, 1, 8), (1, 2, 1), (0, 2, 2)])
 
 @pytest.mark.parametrize("seed", range(2))
 @pytest.mark.parametrize("name", ALGORITHMS)
+@pytest.mark.exhaustive
 def test_every_algorithm_cuts_the_weighted_triangle(name, seed):
     result = qh.solve(TRIANGLE, name, seed=seed)
     assert set(result.solution) in ({0}, {1, 2})
