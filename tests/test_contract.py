@@ -86,6 +86,7 @@ DEVICES = {
     "plain-jax": ("qhybrid.qubit", {"kernels": "jax"}),
     "lightning": ("lightning.qubit", {}),
     "default": ("default.qubit", {}),
+    "mixed": ("qhybrid.mixed", {}),
 }
 
 
@@ -99,21 +100,19 @@ def build(instance, algorithm, device):
     return algorithm.build(instance.problem, DEVICES[device][0], device_options=DEVICES[device][1])
 
 
-def runs():
-    """Plain JAX is slow to compile. It gets each kind of circuit once, and CBQOA each kind of move."""
-    seen = set()
-    for name, algorithm in CASES:
-        is_new = (kind := getattr(algorithm, "ansatz", algorithm.name)) not in seen
-        has_new_moves = kind == "cbqoa" and name in ("custom", "tsp")
-        for device in DEVICES:
-            if device != "plain-jax" or is_new or has_new_moves:
-                marks = () if device == "compiled" else pytest.mark.exhaustive
-                label = f"{algorithm.name}-{name}-{device}"
-                yield pytest.param(name, algorithm, device, id=label, marks=marks)
-        seen.add(kind)
-
-
-RUNS = list(runs())
+RUNS = [
+    pytest.param(
+        name,
+        algorithm,
+        device,
+        id=f"{algorithm.name}-{name}-{device}",
+        marks=() if device == "compiled" else pytest.mark.exhaustive,
+    )
+    for name, algorithm in CASES
+    for device in DEVICES
+    # Its 14 qubits take a density matrix of 2 GiB, and many minutes.
+    if (device, getattr(algorithm, "levels", 0)) != ("mixed", 2)
+]
 
 
 @pytest.mark.parametrize(("name", "algorithm", "device"), RUNS)

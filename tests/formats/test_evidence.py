@@ -8,7 +8,7 @@ from tests.formats.writers import files, is_same, read
 pytestmark = pytest.mark.slow
 
 
-@pytest.mark.parametrize("seed", range(5))
+@pytest.mark.parametrize("seed", range(12))
 @pytest.mark.exhaustive
 def test_itself_or_refused(seed):
     refused, total = 0, 0

@@ -74,7 +74,7 @@ def by_highs(objective, constraints, bounds, maximise):
     return sign * found.fun + objective[()]
 
 
-@pytest.mark.parametrize("seed", range(50))
+@pytest.mark.parametrize("seed", range(80))
 @pytest.mark.exhaustive
 def test_values_feasibility_and_moves(seed):
     objective, constraints, bounds, maximise = random_model(seed)
