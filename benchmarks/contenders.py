@@ -12,7 +12,7 @@ from scipy import sparse
 
 from benchmarks.qokit import qokit
 from benchmarks.workloads import Workload
-from qhybrid.devices.runners.gates import SparseHamiltonian
+from qhybrid.devices.runners.gate_by_gate import SparseHamiltonian
 
 #: The second is None for a simulator that has no gradient.
 Pair = tuple[Callable[[], Any], Callable[[], Any] | None]

@@ -57,7 +57,7 @@ def main() -> None:
 
     def shares(algorithm: Any, **options: Any) -> Any:
         # QAOA and the guesses get one try a step, so several initial points would flatter these.
-        with mock.patch.object(recipe, "initial_points", return_value=1):
+        with mock.patch.object(recipe.Recipe, "initial_points", return_value=1):
             runs = [
                 qh.solve(p, algorithm, steps=steps, seed=seed, **options)
                 for seed, p in enumerate(problems)

@@ -20,10 +20,11 @@ from benchmarks.common import (
     median_seconds,
     print_table,
 )
+from qhybrid.circuit.layering import as_layers
+from qhybrid.circuit.parser import parse
 from qhybrid.costs.products import correlated
-from qhybrid.simulator.lowering import DataTable
 from qhybrid.simulator.wide.messages import Messages
-from qhybrid.simulator.wide.recognition import as_layers
+from qhybrid.simulator.wide.stages import stages_of
 
 #: Farhi, Gutmann, Ranard and Villalonga, *Lower bounding the MaxCut of high girth 3-regular graphs
 #: using the QAOA*, for p = 1 to 8.
@@ -127,10 +128,11 @@ def errors() -> Rows:
         (products, weights) = correlated(problem.cost)
         for layers in (2, 4, 6):
             result = qh.solve(problem, qh.QAOA(layers=layers))
-            table = DataTable()
             operations = result.model(problem).circuit.operations(result.params)
-            circuit = as_layers(operations, qml.wires.Wires(range(problem.size)), table)
-            means = Messages(circuit, products).means(circuit.gates(table.flat()), weights, None)
+            parsed = parse(operations, qml.wires.Wires(range(problem.size)))
+            circuit = as_layers(parsed)
+            stages, _ = stages_of(circuit, parsed.table.flat())
+            means = Messages(circuit, products).means(stages, weights, None)
             exact = -result.expected_value - problem.cost.polynomial.constant
             row.append(f"{weights @ means / exact - 1:+.1%}")
         yield row

@@ -16,8 +16,8 @@ import pennylane as qml
 import qhybrid as qh
 from benchmarks.common import machine, median_seconds, print_table
 from benchmarks.real_chips import chip_of, ramp, runs
-from qhybrid.simulator.lowering import DataTable
-from qhybrid.simulator.wide.recognition import as_layers
+from qhybrid.circuit.layering import as_layers
+from qhybrid.circuit.parser import parse
 from qhybrid.simulator.wide.sampling import Sampler
 
 Rows = Iterator[list[Any]]
@@ -81,11 +81,12 @@ def divergences() -> Rows:
         row = [name]
         for layers in (1, 3):
             result = qh.solve(problem, qh.QAOA(layers=layers))
-            model, table = result.model(problem), DataTable()
+            model = result.model(problem)
             wires = qml.wires.Wires(range(problem.size))
-            circuit = as_layers(model.circuit.operations(result.params), wires, table)
-            stages = circuit.gates(np.asarray(table.flat())).as_superoperators()
-            ours = Sampler(circuit, range(problem.size)).probabilities(stages)
+            circuit = parse(model.circuit.operations(result.params), wires)
+            ours = Sampler(as_layers(circuit), range(problem.size)).probabilities(
+                circuit.table.values()
+            )
             exact = np.asarray(model.qnode(result.params), float)
             # The other direction is infinite if the sampler never draws some string.
             drawn = ours > 0

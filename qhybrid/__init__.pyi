@@ -60,11 +60,11 @@ from .studies.comparison import compare as compare
 from .studies.folder import load_study as load_study
 from .studies.running import run_study as run_study
 from .support.identity import named as named
-from .training.answer import Answer as Answer
-from .training.losses import cvar as cvar
-from .training.model import Model as Model
+from .training.models.losses import cvar as cvar
+from .training.models.model import Model as Model
 from .training.natural import natural_gradient as natural_gradient
 from .training.plan import Plan as Plan
-from .training.run import Run as Run
+from .training.runs.answer import Answer as Answer
+from .training.runs.run import Run as Run
 
 __version__: str

@@ -10,21 +10,8 @@ import pytest
 import qhybrid as qh
 
 ROOT = Path(qh.__file__).parent
-#: The private names of NamedTuple, and of other libraries that offer no public way.
-FOREIGN = {
-    "_value",
-    *("_replace", "_fields", "_asdict", "_flatten", "_unflatten"),
-    *("_rng", "_prng_key", "_device", "_kwargs", "_transpile_args", "_active"),
-    *("_original_device", "_backends"),
-    # numba has no public way to choose where a function is cached, or what a damaged cache does.
-    *("_cache", "_CacheLocator", "_SourceFileBackedLocatorMixin", "_locator_classes"),
-    # Braket's plugin has no public way to translate a circuit or a result without waiting for it.
-    *("_pl_to_braket_circuit", "_braket_to_pl_result", "_braket_program_set_to_pl_result"),
-    *("_run_task", "_run_kwargs", "_tracking_data", "_max_retries", "_max_parallel"),
-    *("_poll_timeout_seconds", "_poll_interval_seconds"),
-    # IBM's client has no public way to set a timeout, or to keep it from posting a job twice.
-    *("_api_clients", "_active_api_client", "_session"),
-}
+#: Those of NamedTuple are public in spite of their underscores.
+NAMED_TUPLE = {"_replace", "_fields", "_asdict"}
 
 
 def name_of(file):
@@ -40,6 +27,34 @@ LAZY = {
     if isinstance(node, ast.ImportFrom)
     for alias in node.names
 }
+
+
+def outside(*packages):
+    return {
+        name: tree
+        for name, tree in TREES.items()
+        if name.split(".")[1:2] not in [[p] for p in packages]
+    }
+
+
+def places(trees, is_wanted):
+    return sorted(
+        {module for module, tree in trees.items() for node in ast.walk(tree) if is_wanted(node)}
+    )
+
+
+def is_call(node, *names):
+    return isinstance(node, ast.Call) and ast.unparse(node.func).split(".")[-1] in names
+
+
+def texts(node):
+    return [
+        n.value for n in ast.walk(node) if isinstance(n, ast.Constant) and isinstance(n.value, str)
+    ]
+
+
+def words(node):
+    return set(re.findall(r"[A-Za-z]+", ast.unparse(node)))
 
 
 def imports(tree):
@@ -59,7 +74,7 @@ def test_no_files_import_each_other_in_a_circle():
     graph = nx.DiGraph(
         (name, other) for name, tree in TREES.items() for other in imports(tree) if other in TREES
     )
-    assert graph.has_edge("qhybrid.algorithms.base", "qhybrid.training.run")
+    assert graph.has_edge("qhybrid.algorithms.base", "qhybrid.training.runs.run")
     assert [
         sorted(component)
         for component in nx.strongly_connected_components(graph)
@@ -69,10 +84,10 @@ def test_no_files_import_each_other_in_a_circle():
 
 def test_no_object_or_file_uses_the_private_names_of_another():
     def is_private(name):
-        return name.startswith("_") and not name.startswith("__") and name not in FOREIGN
+        return name.startswith("_") and not name.startswith("__") and name not in NAMED_TUPLE
 
     found = []
-    for module, tree in TREES.items():
+    for module, tree in outside("foreign").items():
         for node in ast.walk(tree):
             if isinstance(node, ast.Attribute) and ast.unparse(node.value) not in (
                 "super()",
@@ -83,6 +98,13 @@ def test_no_object_or_file_uses_the_private_names_of_another():
                     found.append((module, node.attr))
             elif isinstance(node, ast.ImportFrom):
                 found += [(module, alias.name) for alias in node.names if is_private(alias.name)]
+                found += [(module, part) for part in node.module.split(".") if is_private(part)]
+            elif isinstance(node, ast.keyword) and is_private(node.arg or ""):
+                found.append((module, node.arg))
+            elif is_call(node, "getattr", "hasattr", "attrgetter") and "self" not in words(
+                node.args[0]
+            ):
+                found += [(module, text) for text in texts(node) if is_private(text)]
     assert found == []
 
 
@@ -126,3 +148,78 @@ def test_built_in_searches_use_only_the_released_members_of_a_run():
     }
     assert {"train", "histogram"} <= used <= set(released)
     assert {name for name in vars(qh.Run) if not name.startswith("_")} <= set(released)
+
+
+def test_operations_are_read_in_one_package():
+    def reads_an_operation(node):
+        is_setting = isinstance(node, ast.Attribute) and node.attr == "hyperparameters"
+        return is_setting or is_call(node, "decomposition", "compute_decomposition")
+
+    assert "qhybrid.circuit.parser" in places(TREES, reads_an_operation)
+    assert places(outside("circuit", "templates", "foreign"), reads_an_operation) == []
+
+
+def test_no_code_tests_the_type_of_a_runner():
+    def tests_a_runner(node):
+        is_test = is_call(node, "isinstance", "issubclass", "type", "cast") or isinstance(
+            node, ast.MatchClass
+        )
+        return is_test and "runner" in ast.unparse(node).lower()
+
+    assert places(TREES, tests_a_runner) == []
+
+
+def test_no_method_is_selected_by_catching_a_refusal():
+    def catches_one(node):
+        caught = (
+            node.type if isinstance(node, ast.ExceptHandler) else is_call(node, "suppress") and node
+        )
+        return caught and words(caught) & {
+            "TooLargeError",
+            "InputError",
+            "QHybridError",
+            "MemoryError",
+        }
+
+    choosing = (
+        "circuit",
+        "simulator",
+        "devices.runners",
+        "devices.mixed",
+        "devices.metric",
+        "training.models.wide",
+    )
+    catching = places(TREES, catches_one)
+    assert "qhybrid.solving.winner" in catching  # it leaves a figure out, and tries nothing else
+    assert [name for name in catching if name.removeprefix("qhybrid.").startswith(choosing)] == []
+
+
+def test_methods_are_made_in_one_file():
+    methods = (
+        "Simulation",
+        "TournamentSimulation",
+        "Backpropagation",
+        "ClosedForm",
+        "LightCones",
+        "Messages",
+    )
+    methods += ("Sampler", "as_walk", "DensitySampler", "Trajectories")
+    assert places(TREES, lambda node: is_call(node, *methods)) == ["qhybrid.simulator.choice"]
+
+
+def test_gradients_reach_jax_in_one_file():
+    hands_over = places(
+        TREES, lambda node: is_call(node, "custom_jvp", "custom_vjp", "defjvp", "defvjp")
+    )
+    assert hands_over == ["qhybrid.simulator.bridge"]
+
+
+def test_no_code_branches_on_the_text_of_a_note():
+    def reads_a_note(node):
+        if is_call(node, "startswith", "endswith", "replace"):
+            return isinstance(node.func, ast.Attribute) and ast.unparse(node.func.value) == "note"
+        is_comparison = isinstance(node, ast.Compare) and words(node) & {"note", "notes"}
+        return is_comparison and (texts(node) or any(word.isupper() for word in words(node)))
+
+    assert reads_a_note(ast.parse('"job" in note', mode="eval").body)
+    assert places(TREES, reads_a_note) == []

@@ -12,7 +12,7 @@ from qhybrid.support.identity import recorded
 pytestmark = pytest.mark.slow
 
 KERNEL = """
-from qhybrid.support.compiling import njit
+from qhybrid.foreign.numba import njit
 
 @njit()
 def double(number):
@@ -89,14 +89,14 @@ def test_handlers_that_answer_to_every_key_are_not_searched(monkeypatch):
     """JAX has such an object from 0.10."""
     from jax._src import dtypes
 
-    from qhybrid.simulator import precision
+    from qhybrid.foreign import jax
 
     class Handlers:
         def __getitem__(self, key):
             pytest.fail("The search would never end.")
 
     monkeypatch.setattr(dtypes, "canonicalize_value_handlers", Handlers(), raising=False)
-    assert precision._convert_arrays_for_each_precision() is None
+    assert jax._convert_arrays_for_each_precision() is None
 
 
 def test_a_dataclass_is_known_by_its_values():

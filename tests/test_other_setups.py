@@ -11,7 +11,7 @@ pytestmark = pytest.mark.exhaustive
 
 OTHER_REGISTERS = """
 import sys, pytest
-from qhybrid.simulator.kernels import registers
+from qhybrid.simulator.statevector.kernels import registers
 registers.REGISTER_BYTES = {32: 64, 64: 32}[registers.REGISTER_BYTES]
 sys.exit(pytest.main(["-q", "-n0", "tests/simulator/test_kernels.py", "tests/simulator/test_gate_runs.py"]))
 """

@@ -21,7 +21,7 @@ from qhybrid.costs.comparing import best_first, least_gain, lower_bound
 from qhybrid.costs.problem import Problem
 from qhybrid.support.checks import whole_number
 from qhybrid.support.types import Bits, Layout, Record
-from qhybrid.training.reasons import StopReason
+from qhybrid.training.plan import StopReason
 from qhybrid.windows.choice import choose_window
 from qhybrid.windows.window import Window, window_at
 

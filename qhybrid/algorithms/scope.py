@@ -14,7 +14,7 @@ from qhybrid.errors import TooLargeError
 from qhybrid.support.lazy import LazyModule
 from qhybrid.windows.sizes import default_width, most_whole_states, window_counts
 
-lowering = LazyModule("qhybrid.simulator.lowering")
+_thresholds = LazyModule("qhybrid.simulator.thresholds")
 
 #: Another simulator holds 2^n amplitudes whatever the constraints, and so does plain QAOA.
 _MOST_DENSE_QUBITS = 20
@@ -28,10 +28,10 @@ _MOST_WORK = 2**24
 #: bisection with their 100 moves.
 _WORK_MARGIN = 1.2
 #: All the whole rounds of a run together take at most this much: a few seconds.
-_WORK_A_RUN = 4 * _MOST_WORK
+_WORK_PER_RUN = 4 * _MOST_WORK
 #: A round's gain is bounded, so a larger space needs more rounds to leave its local optima. They
 #: grow as the root of the work, and this gives 20 free bits 32 of them.
-_ROOT_WORK_A_ROUND = 45
+_ROOT_WORK_PER_ROUND = 45
 
 # A sweep is as many windows as cover the bits once.
 #: Exact windows take milliseconds, so a run takes at least this many.
@@ -108,8 +108,8 @@ def choose_scope(
         work = (whole_work(problem) or np.inf) if is_fast else np.inf
         size = min(work, _MOST_WORK)
         # At least one round for every two bits, and two for each component.
-        wanted = max(np.log2(size) / 2, np.sqrt(size) / _ROOT_WORK_A_ROUND, 2 * components)
-        rounds = int(np.clip(_WORK_A_RUN / work, 1, wanted))
+        wanted = max(np.log2(size) / 2, np.sqrt(size) / _ROOT_WORK_PER_ROUND, 2 * components)
+        rounds = int(np.clip(_WORK_PER_RUN / work, 1, wanted))
     # A stalled whole round gets one wider try, unless other components are waiting.
     return Scope(None, rounds, patience=1 if components > 1 else 2)
 
@@ -117,7 +117,7 @@ def choose_scope(
 def _is_sampled(problem: Problem) -> bool:
     """Whether its whole walk is a product state, and the layers' state would not fit."""
     is_free = not problem.moves_keep_feasibility and problem.size > _MOST_DENSE_QUBITS
-    return is_free and not lowering.fits_whole(problem.size, 16, reflects=True)
+    return is_free and not _thresholds.state_fits(problem.size, 16, reflects=True)
 
 
 def _auto_width(

@@ -9,7 +9,7 @@ import heapq
 import numpy as np
 
 from qhybrid.classical.spins import Couplings, change_of, flip
-from qhybrid.support.compiling import njit
+from qhybrid.foreign.numba import njit
 from qhybrid.support.types import Array, Bits
 
 
@@ -52,7 +52,7 @@ def chain_pass(couplings: Couplings, fields: Array, bits: Bits, group: Array, le
     return kept > 0
 
 
-@njit(_nrt=False)
+@njit(counts_references=False)
 def _swap_change(couplings: Couplings, fields: Array, bits: Bits, spin: int, other: int) -> float:
     """A call of its own, because numba cannot inline `change_of` twice into one loop."""
     return change_of(couplings, fields, bits, spin, other)

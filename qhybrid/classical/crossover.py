@@ -4,7 +4,7 @@ import numpy as np
 
 from qhybrid.costs.kernels import changed_bits
 from qhybrid.costs.terms import MoveArrays
-from qhybrid.support.compiling import njit
+from qhybrid.foreign.numba import njit
 from qhybrid.support.types import Array, Bits
 
 

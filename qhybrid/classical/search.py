@@ -16,7 +16,7 @@ SWEEPS = 1000
 #: four. The last, as a share of a small change: that rise is taken one time in 3000.
 _HOT, _COLD = 0.7, 1 / 8
 #: A sweep proposes each move once, but swaps are so many that it stops at this number a bit.
-_MOVES_A_BIT = 8
+_MOVES_PER_BIT = 8
 #: The proposals of one temperature are drawn at once, at 16 bytes each.
 _MOST_PROPOSALS = 2**24
 #: Some moves depend on the string. Lists longer than this are not made again at each temperature.
@@ -64,7 +64,7 @@ def anneal(
         [np.abs(changes[np.abs(changes) > rounding]) for changes, rounding in gains]
     )
     hot, cold = (sizes.mean() * _HOT, np.quantile(sizes, 0.1) * _COLD) if len(sizes) else (1.0, 1.0)
-    count = -(-sweeps * min(len(moves), _MOVES_A_BIT * problem.size) // _TEMPERATURES)
+    count = -(-sweeps * min(len(moves), _MOVES_PER_BIT * problem.size) // _TEMPERATURES)
     for temperature in np.geomspace(hot, cold, _TEMPERATURES):
         if len(moves) <= _MOST_RELISTED:
             moves = problem.moves(bits)
@@ -83,7 +83,7 @@ def anneal_for(problem: Problem, seconds: float, rng: np.random.Generator) -> tu
     """
     deadline = time.perf_counter() + seconds
     parts = len(problem.component_starts())
-    longest = max(_MOST_PROPOSALS * _TEMPERATURES // (_MOVES_A_BIT * problem.size), SWEEPS)
+    longest = max(_MOST_PROPOSALS * _TEMPERATURES // (_MOVES_PER_BIT * problem.size), SWEEPS)
     found: list[Bits] = []
     runs, sweeps = 0, SWEEPS
     while not runs or time.perf_counter() < deadline:

@@ -5,7 +5,7 @@ A move that is not taken then costs a few products, and not a pass over its term
 
 import numpy as np
 
-from qhybrid.support.compiling import njit
+from qhybrid.foreign.numba import njit
 from qhybrid.support.types import Array, Bits
 
 Couplings = tuple[Array, Array, Array]
@@ -47,7 +47,7 @@ def gains(couplings: Couplings, fields: Array, bits: Bits, spins: Array, partner
     return found
 
 
-@njit(nogil=True, _nrt=False)
+@njit(nogil=True, counts_references=False)
 def metropolis(
     couplings: Couplings,
     fields: Array,

@@ -6,7 +6,7 @@ them back in either order and direction. With r = q there is one stretch, which 
 
 import numpy as np
 
-from qhybrid.support.compiling import njit
+from qhybrid.foreign.numba import njit
 from qhybrid.support.types import Array
 
 #: A gain below this share of the lengths that it was summed from is rounding.
@@ -18,7 +18,7 @@ _LONGEST_MOVED = 3
 Change = tuple[float, int, int, int, int]
 
 
-@njit(_nrt=False)
+@njit(counts_references=False)
 def _better(
     distances: Array, tour: Array, turning: Array, p: int, q: int, r: int, best: Change
 ) -> Change:
@@ -54,7 +54,7 @@ def _better(
     return best
 
 
-@njit(_nrt=False)
+@njit(counts_references=False)
 def _reverse(tour: Array, first: int, last: int) -> None:
     while first < last:
         tour[first], tour[last] = tour[last], tour[first]
@@ -62,7 +62,7 @@ def _reverse(tour: Array, first: int, last: int) -> None:
         last -= 1
 
 
-@njit(_nrt=False)
+@njit(counts_references=False)
 def _apply(tour: Array, change: Change) -> None:
     """Reversing both stretches together swaps them, and turns each round."""
     _, p, q, r, way = change
@@ -74,7 +74,7 @@ def _apply(tour: Array, change: Change) -> None:
         _reverse(tour, p + 1, r)
 
 
-@njit(_nrt=False)
+@njit(counts_references=False)
 def _index(distances: Array, tour: Array, places: Array, turning: Array) -> None:
     turning[0] = 0.0
     for place in range(len(tour)):
@@ -87,14 +87,14 @@ def _index(distances: Array, tour: Array, places: Array, turning: Array) -> None
             turning[place] = turning[place - 1] + (back - there)
 
 
-@njit(_nrt=False)
+@njit(counts_references=False)
 def _leg_near(tour: Array, places: Array, nearest: Array, leg: int, choice: int) -> int:
     """One of the legs at a city that is near one end of ``leg``."""
     city = nearest[tour[(leg + (choice & 1)) % len(tour)], choice >> 2]
     return (places[city] + len(tour) - (choice >> 1 & 1)) % len(tour)
 
 
-@njit(nogil=True, _nrt=False)
+@njit(nogil=True, counts_references=False)
 def sweep(
     distances: Array, tour: Array, nearest: Array, places: Array, turning: Array, is_full: bool
 ) -> bool:
@@ -126,13 +126,13 @@ def sweep(
     return has_changed
 
 
-@njit(_nrt=False)
+@njit(counts_references=False)
 def _legs_at(distances: Array, tour: Array, place: int) -> float:
     city = tour[place]
     return distances[tour[place - 1], city] + distances[city, tour[(place + 1) % len(tour)]]
 
 
-@njit(nogil=True, _nrt=False)
+@njit(nogil=True, counts_references=False)
 def swap_cities(distances: Array, tour: Array) -> bool:
     """Swap each pair that shortens the tour, apart from neighbours, which `sweep` covers."""
     has_changed = False

@@ -14,8 +14,10 @@ from qhybrid.solving.result import load
 from qhybrid.solving.solve import solve
 from qhybrid.support.checks import whole_number
 from qhybrid.support.files import plain, require_writable, write_atomically
-from qhybrid.support.lazy import qml
+from qhybrid.support.lazy import LazyModule, qml
 from qhybrid.support.types import Record
+
+_decomposition = LazyModule("qhybrid.circuit.decomposition")
 
 
 @flags.with_derived_flags
@@ -97,7 +99,7 @@ def _drawing(model: "training.Model", params: Record, *, gates: bool, work_wires
         operations = [
             part
             for op in operations
-            for part in (op.decomposition() if op.name in layered else [op])
+            for part in (_decomposition.parts_of(op) if op.name in layered else [op])
         ]
     tape = qml.tape.QuantumScript(operations, [qml.probs(wires[: model.circuit.measured])])
     return str(qml.drawer.tape_text(tape, wire_order=wires, decimals=2, show_matrices=False))

@@ -11,6 +11,8 @@ from functools import wraps
 import typer
 
 from qhybrid.errors import InputError, QHybridError
+from qhybrid.foreign.jax import is_traceback_remark
+from qhybrid.support.notes import notes_on
 from qhybrid.support.text import printable
 
 
@@ -59,8 +61,8 @@ def reporting_failures(command: Callable[..., None]) -> Callable[..., None]:
                 say("Interrupted.")
             else:
                 say(f"Error: {type(error).__name__}: {error} (QHYBRID_DEBUG=1 shows the traceback)")
-            for note in getattr(error, "__notes__", ()):
-                if "JAX_TRACEBACK_FILTERING" not in note:  # JAX's remark on a traceback not shown
+            for note in notes_on(error):
+                if not is_traceback_remark(note):  # no traceback is shown
                     say(note)
             raise typer.Exit(2 if isinstance(error, InputError) else 1) from None
 

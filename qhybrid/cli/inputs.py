@@ -80,5 +80,5 @@ def load_simulator() -> None:
     """Import PennyLane and JAX, and spare the collector the million lasting objects that they make."""
     if "pennylane" not in sys.modules:
         with collector_paused():
-            importlib.import_module("qhybrid.training.run")
+            importlib.import_module("qhybrid.training.runs.run")
             gc.freeze()

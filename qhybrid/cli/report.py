@@ -9,6 +9,7 @@ from qhybrid import training
 from qhybrid.costs.problem import Problem
 from qhybrid.solving.estimate import Estimate
 from qhybrid.solving.result import Result
+from qhybrid.support.notes import RoundingNote
 from qhybrid.support.text import number, printable
 from qhybrid.support.types import Record, Solution
 
@@ -169,7 +170,7 @@ def result_rows(problem: Problem, result: Result) -> Rows:
     in_brackets = f" ({settings})" if settings else ""
     rows = [
         *problem_rows(problem),
-        *(("Note", note) for note in result.notes[len(problem.notes) :]),
+        *(("Note", note) for note in result.notes if note not in problem.notes),
         (
             "Algorithm",
             f"{result.algorithm}{in_brackets}, {result.qubits} qubits on {where}",
@@ -190,7 +191,7 @@ def result_rows(problem: Problem, result: Result) -> Rows:
             "no feasible solution" if result.circuit_value is None else number(result.circuit_value)
         )
         circuit = f"{found}, from its correlations"
-    elif any(note.startswith("the answer is rounded") for note in result.notes):
+    elif any(isinstance(note, RoundingNote) for note in result.notes):
         circuit = f"{number(result.circuit_value)}, from its correlations"
     if result.start_value is None:
         rows.append(("Classical start", "none"))

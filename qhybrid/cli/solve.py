@@ -115,7 +115,7 @@ def command(
         if as_json:
             print_json(asdict(planned))
         else:
-            notes = [("Note", note) for note in planned.notes[len(instance.notes) :]]
+            notes = [("Note", note) for note in planned.notes if note not in instance.notes]
             print_rows([*problem_rows(instance), *estimate_rows(planned), *notes])
         return
     with showing_progress(quiet=quiet) as progress:

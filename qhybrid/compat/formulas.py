@@ -11,8 +11,9 @@ import numpy as np
 from qhybrid import training
 from qhybrid.algorithms import choice, feasible
 from qhybrid.algorithms.qemc import family
-from qhybrid.algorithms.qemc.losses import SMALL_GRAPH, Annealed
+from qhybrid.algorithms.qemc.losses import Annealed
 from qhybrid.algorithms.qemc.readout import NodeReadout
+from qhybrid.algorithms.qemc.recipe import SMALL_GRAPH
 from qhybrid.algorithms.qemc.reheats import Reheated, ReheatSchedule
 from qhybrid.algorithms.scope import simulates_whole
 from qhybrid.classical import methods

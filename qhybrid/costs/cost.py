@@ -44,7 +44,7 @@ _WIDEST_TIE = 0.25
 _TRACE = 1e-8
 _ROWS_AT_ONCE = 2**16
 #: The incidence of a term and a bit, and the arrays that local search and windows make beside it.
-_SEARCH_BYTES_AN_ENTRY = 100
+_SEARCH_BYTES_PER_ENTRY = 100
 
 
 class Cost(ByContent):
@@ -240,7 +240,7 @@ class Cost(ByContent):
         """For each bit, the terms that read it."""
         terms = self.terms
         require_memory(
-            _SEARCH_BYTES_AN_ENTRY * len(terms.bits),
+            _SEARCH_BYTES_PER_ENTRY * len(terms.bits),
             f"Searching a cost of {len(terms.weights):,} terms",
             "Use a smaller problem.",
         )

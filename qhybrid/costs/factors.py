@@ -13,7 +13,7 @@ from qhybrid.costs.moves import Moves, swaps
 from qhybrid.costs.reach import reached_strings, unpack
 from qhybrid.costs.strings import Strings
 from qhybrid.costs.terms import binary, row_owners
-from qhybrid.support.limits import require_memory, require_states
+from qhybrid.support.limits import require_memory
 from qhybrid.support.types import Array, Bits
 
 
@@ -55,10 +55,8 @@ class FactoredStrings(Strings):
     @cached_property
     def words(self) -> Array:
         count = prod(factor.count() for factor in self.factors)
-        require_memory(
-            (3 * self.size + 24) * count, f"Listing {count:,} solutions", "Use a window, or CBQOA."
-        )
-        require_states(count)
+        job = f"Listing {count:,} solutions"
+        require_memory((3 * self.size + 24) * count, job, "Use a window, or CBQOA.", count)
         rows = np.zeros((1, self.size), np.uint8)
         for factor in self.factors:
             own = factor.rows()

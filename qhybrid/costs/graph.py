@@ -7,12 +7,13 @@ from dataclasses import dataclass, replace
 from typing import Any, TypeAlias
 
 import numpy as np
+from scipy.sparse import csr_array as SparseMatrix
 
 from qhybrid.costs.matrix import is_matrix, labelled_matrix
 from qhybrid.errors import InputError
 from qhybrid.support.checks import choose, finite_array
 from qhybrid.support.lazy import nx, sparse
-from qhybrid.support.types import Array, SparseMatrix
+from qhybrid.support.types import Array
 
 #: Header words of an edge table's columns, in lower case and without separators.
 SOURCE_COLUMNS = {"source", "src", "from", "u", "i", "node1", "nodea", "fromnodeid", "tail"}
@@ -88,10 +89,11 @@ class Graph:
             graph.add_edge(self.labels[a], self.labels[b], weight=weight)
         return graph
 
-    def simple(self, repeated: str | None) -> Graph:
+    def simple(self, repeated: str | None, *, in_words: str | None = None) -> Graph:
         """The graph without self-loops, and with each edge once, in sorted order.
 
-        With no rule in ``repeated``, an edge's repeats must agree, and it counts once.
+        With no rule in ``repeated``, an edge's repeats must agree, and it counts once. ``in_words``
+        is how the note calls the rule, if not by its name.
         """
         merge = choose("rule for repeated edges", repeated or "first", _MERGES)
         loops = self.ends[:, 0] == self.ends[:, 1]
@@ -111,7 +113,7 @@ class Graph:
                     f"and {weights[at + 1]:g}. Say how to merge them with --repeated (in Python, "
                     f"repeated=): {', '.join(_MERGES)}."
                 )
-            rule = repeated or "each counts once; --repeated sum adds them"
+            rule = in_words or repeated or "each counts once; --repeated sum adds them"
             notes.append(f"merged {(~is_first).sum()} repeated edges ({rule})")
             ends, weights = ends[is_first], merge(weights, np.flatnonzero(is_first))
         return replace(self, ends=ends, weights=weights, notes=(*self.notes, *notes))

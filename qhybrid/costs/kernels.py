@@ -13,13 +13,13 @@ from qhybrid.costs.terms import (
     MoveArrays,
     Terms,
 )
-from qhybrid.support.compiling import njit
+from qhybrid.foreign.numba import njit
 from qhybrid.support.types import Array, Bits
 
 _BLOCK = 256
 
 
-@njit(_nrt=False)
+@njit(counts_references=False)
 def _packed(kind: int, form: float, tables: Array, table_start: int) -> float:
     """`packed.py` describes the table."""
     fields = int(form)
@@ -111,8 +111,9 @@ def walsh_hadamard(values: Array) -> None:
             half *= 2
 
 
-# _nrt=False drops reference counting, which otherwise takes most of the time of these loops.
-@njit(_nrt=False)
+# counts_references=False drops reference counting, which otherwise takes most of the time of these
+# loops.
+@njit(counts_references=False)
 def changed_bits(moves: MoveArrays, move: int, bits: Bits, changed: Array) -> int:
     """Write the bits that ``move`` would flip into ``changed``, and return their number."""
     for entry in range(moves.control_starts[move], moves.control_starts[move + 1]):
@@ -130,7 +131,7 @@ def changed_bits(moves: MoveArrays, move: int, bits: Bits, changed: Array) -> in
     return count
 
 
-@njit(_nrt=False)
+@njit(counts_references=False)
 def flip(
     terms: Terms, incidence: Incidence, bits: Bits, forms: Array, changed: Array, count: int
 ) -> float:

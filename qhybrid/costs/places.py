@@ -14,14 +14,14 @@ from qhybrid.support.limits import require_memory
 from qhybrid.support.types import Array
 
 
-def bits_a_place(count: int) -> int:
+def bits_per_place(count: int) -> int:
     """The bits that number ``count`` cities."""
     return max(1, (count - 1).bit_length())
 
 
 def lookups(count: int, places: Array, table: Array, width: int | None = None) -> Cost:
     """Σ table[city at a, city at b, …] over the rows (a, b, …) of ``places``; 0 for no city."""
-    width = width or bits_a_place(count)
+    width = width or bits_per_place(count)
     arity = places.shape[1]
     padded = np.zeros((1 << width,) * arity)
     padded[tuple(map(slice, table.shape))] = table
@@ -35,7 +35,7 @@ def lookups(count: int, places: Array, table: Array, width: int | None = None) -
 def all_pairs(count: int) -> Array:
     """The pairs of places, neighbours first. Terms or moves will be made of them."""
     require_memory(
-        80 * bits_a_place(count) * count**2,
+        80 * bits_per_place(count) * count**2,
         f"All pairs of {count:,} cities",
         "Use CBQOA with its windows and the start two-opt, or fewer cities.",
     )
@@ -45,7 +45,7 @@ def all_pairs(count: int) -> Array:
 
 def not_a_tour(count: int) -> Cost:
     """The pairs of places with one city, and the places with none."""
-    unused = np.arange(1 << bits_a_place(count)) >= count
+    unused = np.arange(1 << bits_per_place(count)) >= count
     repeats = lookups(count, all_pairs(count), np.eye(count))
     return repeats + lookups(count, np.arange(count)[:, None], unused)
 
@@ -57,7 +57,7 @@ def distance_from_tours(count: int) -> Cost:
     So put a charge of +1 on the number that each place holds, and −1 on each city's number. This is
     their electrostatic energy on the cube of numbers: a surplus always has a way downhill.
     """
-    width = bits_a_place(count)
+    width = bits_per_place(count)
     numbers = binary(np.arange(1 << width), width).astype(int)
     modes = 1 - 2 * (numbers @ numbers[1:].T % 2)
     # A common multiple of the modes' orders keeps every entry whole.
@@ -72,7 +72,7 @@ def distance_from_tours(count: int) -> Cost:
 
 def content_of_not_a_tour(count: int) -> Iterator[Array | InPieces]:
     """``not_a_tour(count).content()``, a little at a time: whole, it takes 200 bytes a pair."""
-    width, pairs = bits_a_place(count), count * (count - 1) // 2
+    width, pairs = bits_per_place(count), count * (count - 1) // 2
     terms = pairs + count
     entries = width * (2 * pairs + count)
     digits = np.arange(width)

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from qhybrid.costs.cost import Cost
-from qhybrid.costs.terms import row_entries, row_starts
+from qhybrid.costs.terms import row_entries, row_owners, row_starts
 from qhybrid.support.types import Array
 
 
@@ -38,6 +38,11 @@ class Products(NamedTuple):
         """Those where ``chosen`` is true."""
         rows = np.flatnonzero(chosen)
         return Products(row_starts(self.lengths[rows]), self.bits[row_entries(self.starts, rows)])
+
+    def placed(self, positions: Array) -> Products:
+        """The same with bit i moved to ``positions[i]``."""
+        bits = positions[self.bits]
+        return Products(self.starts, bits[np.lexsort((bits, row_owners(self.starts)))])
 
     def tuples(self) -> list[tuple[int, ...]]:
         bits = self.bits.tolist()

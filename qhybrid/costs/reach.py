@@ -12,7 +12,7 @@ import numpy as np
 from qhybrid.costs.moves import Moves
 from qhybrid.costs.terms import MoveArrays, row_owners
 from qhybrid.errors import QHybridWarning, TooLargeError
-from qhybrid.support.compiling import njit
+from qhybrid.foreign.numba import njit
 from qhybrid.support.limits import available_memory, require_memory, state_limit
 from qhybrid.support.types import Array, Bits
 
@@ -189,14 +189,15 @@ def _index(states: Array, capacity: int) -> Array:
     return slots
 
 
-# _nrt=False drops reference counting, which otherwise takes most of the time of these loops.
-@njit(nogil=True, _nrt=False)
+# counts_references=False drops reference counting, which otherwise takes most of the time of these
+# loops.
+@njit(nogil=True, counts_references=False)
 def _fill(states: Array, slots: Array) -> None:
     for row in range(len(states)):
         slots[_slot(states, slots, states[row])] = row
 
 
-@njit(nogil=True, _nrt=False)
+@njit(nogil=True, counts_references=False)
 def _explore(
     moves: MoveArrays,
     masks: Array,
@@ -237,7 +238,7 @@ def _wander(
             _sweep(moves, masks, values, states, row, coins, moved)
 
 
-@njit(_nrt=False)
+@njit(counts_references=False)
 def _sweep(
     moves: MoveArrays,
     masks: Array,
@@ -253,7 +254,7 @@ def _sweep(
                 states[row, word] = out[word]
 
 
-@njit(nogil=True, _nrt=False)
+@njit(nogil=True, counts_references=False)
 def _pairs(
     moves: MoveArrays,
     masks: Array,

@@ -12,7 +12,7 @@ import numpy as np
 from qhybrid.costs.cost import Cost
 from qhybrid.costs.kernels import flip
 from qhybrid.costs.terms import Incidence, Terms, widened
-from qhybrid.support.compiling import njit
+from qhybrid.foreign.numba import njit
 from qhybrid.support.types import Array, Bits
 
 #: A smaller fall of a penalty, whose steps are about 1, is rounding.
@@ -105,7 +105,7 @@ def _approach(violation: _Followed, penalty: _Followed, row: Bits, goal: Bits, l
         count = _add_neighbours(penalty, best, stale, is_stale, 1)
 
 
-@njit(_nrt=False)
+@njit(counts_references=False)
 def _follow(cost: _Followed, row: Bits) -> None:
     terms = cost.terms
     for term in range(len(cost.forms)):
@@ -115,7 +115,7 @@ def _follow(cost: _Followed, row: Bits) -> None:
         cost.forms[term] = terms.offsets[term] + form
 
 
-@njit(_nrt=False)
+@njit(counts_references=False)
 def _fall(cost: _Followed, row: Bits, one: Array) -> float:
     """By how much flipping the bit in ``one`` would lower the cost."""
     rise = flip(cost.terms, cost.incidence, row, cost.forms, one, 1)
@@ -123,7 +123,7 @@ def _fall(cost: _Followed, row: Bits, one: Array) -> float:
     return -rise
 
 
-@njit(_nrt=False)
+@njit(counts_references=False)
 def _flip_in_both(first: _Followed, second: _Followed, row: Bits, one: Array) -> float:
     """Flip the bit in ``one``, and return the change of the first cost."""
     flip(second.terms, second.incidence, row, second.forms, one, 1)
@@ -131,7 +131,7 @@ def _flip_in_both(first: _Followed, second: _Followed, row: Bits, one: Array) ->
     return flip(first.terms, first.incidence, row, first.forms, one, 1)
 
 
-@njit(_nrt=False)
+@njit(counts_references=False)
 def _add_neighbours(cost: _Followed, bit: int, stale: Array, is_stale: Array, count: int) -> int:
     """Add the bits that share a term with ``bit`` to the ``count`` in ``stale``. It gives the sum."""
     terms, incidence = cost.terms, cost.incidence
@@ -158,7 +158,7 @@ def _tournament(size: int) -> tuple[Array, Array]:
     return np.full(leaves, -np.inf), winners
 
 
-@njit(_nrt=False)
+@njit(counts_references=False)
 def _enter(scores: Array, winners: Array, bit: int, score: float) -> None:
     """In a tie, the earlier bit wins."""
     if scores[bit] == score:

@@ -106,6 +106,16 @@ class Backend:
         #: Whether circuits that do not wait for each other go as one job. Ours has no jobs.
         self.sends_together = not self.is_own
 
+    @property
+    def applies_templates(self) -> bool:
+        """Whether it applies templates whole, on the reachable states alone, which makes it quick."""
+        return self.is_own
+
+    #: Whether it is known to add no noise, so that a circuit keeps what its moves keep.
+    is_noiseless = applies_templates
+    #: Whether a circuit costs so little that it need not be counted or saved.
+    is_cheap = applies_templates
+
     def __getstate__(self) -> Record:
         """A device that was given by name is opened again. The log of jobs stays with this process."""
         driver = driver_for(self.name, self._given, self._options)
@@ -156,7 +166,7 @@ class Backend:
     @property
     def takes_lean_gates(self) -> bool:
         is_asked = self.work_wires not in ("auto", 0)
-        return self.driver.takes_lean_gates or (is_asked and not self.is_own)
+        return self.driver.takes_lean_gates or (is_asked and not self.applies_templates)
 
     def _work_wires_of(self, circuit: Circuit, example: Params) -> int:
         if not self.takes_lean_gates:
@@ -169,7 +179,7 @@ class Backend:
             return 0
         operations = filter(is_made_of_gates, circuit.operations(example))
         return work_wires_used(
-            operations, qml.wires.Wires(range(circuit.qubits)), most, is_thrifty=is_auto
+            operations, qml.wires.Wires(range(circuit.qubits)), most, saves_cnots_only=is_auto
         )
 
     def _device(self, qubits: int) -> Device:
@@ -201,7 +211,7 @@ class Backend:
 
         qnode = PlacedQNode(probabilities, placement.device, shots=self.shots)
         qnode.placement = placement
-        if self.is_own:
+        if self.applies_templates:
             return qnode
         several = len(circuit.bases) > 1
         return as_gates(qml.transforms.split_non_commuting(qnode) if several else qnode, placement)

@@ -10,16 +10,17 @@ import numpy as np
 import pennylane as qml
 from jax.flatten_util import ravel_pytree
 
+from qhybrid.circuit.flat_data import FlatData
+from qhybrid.circuit.parser import parse_unless_matrix
 from qhybrid.devices.backend import Backend
 from qhybrid.devices.circuit import Circuit
 from qhybrid.devices.placement import Placement
-from qhybrid.devices.runners.flat_data import FlatData
 from qhybrid.errors import InputError, TooLargeError
 from qhybrid.simulator.bridge import on_host
-from qhybrid.simulator.lowering import DataTable
-from qhybrid.simulator.matrices import needs_matrix
-from qhybrid.simulator.simulation import Options, Simulation
-from qhybrid.simulator.tangents import Tangents, has_tangents
+from qhybrid.simulator.choice import choose_method
+from qhybrid.simulator.method import Options, State
+from qhybrid.simulator.statevector.program import Program
+from qhybrid.simulator.statevector.tangents import Tangents, has_tangents
 from qhybrid.support.limits import require_memory
 from qhybrid.support.types import Array, Params, Tensor
 
@@ -31,7 +32,7 @@ _PURE_SIMULATORS = (
     "lightning.kokkos",
 )
 #: A derivative is a state. This leaves room for a reflection's axis, and for copies on the way.
-_BYTES_AN_AMPLITUDE = 3 * 16
+_BYTES_PER_AMPLITUDE = 3 * 16
 
 
 def metric_of(
@@ -43,30 +44,22 @@ def metric_of(
     if not count:
         return lambda params: jnp.zeros((0, 0))
     wires = qml.wires.Wires(range(circuit.qubits))
-
-    def lower(params: Params) -> tuple[Simulation | None, DataTable]:
-        operations = circuit.operations(params)
-        if any(map(needs_matrix, operations)):
-            return None, DataTable()
-        simulation = Simulation(operations, wires, Options(compiled=True, dtype=complex))
-        return simulation, simulation.table
-
-    try:
-        data = FlatData(lower, example)
-    except TooLargeError:
+    data = FlatData(lambda params: parse_unless_matrix(circuit.operations(params), wires), example)
+    method = data.circuit and choose_method(data.circuit, State(), Options())
+    if data.circuit and not method:
         raise TooLargeError(
             f"The metric needs the state of {circuit.qubits:,} qubits, which does not fit. Use an "
             "optimiser without it, such as Adam."
-        ) from None
-    simulation = data.lowered
+        )
+    simulation: Any = method and method.require()
     states = simulation.space.size if simulation else 1 << circuit.qubits
-    need = _BYTES_AN_AMPLITUDE * states * (count + 1) + 32 * count**2
+    need = _BYTES_PER_AMPLITUDE * states * (count + 1) + 32 * count**2
     require_memory(need, f"The metric of {count:,} parameters", "Use an optimiser without it.")
     if simulation is None:
         return jax.jit(partial(by_forward_mode, partial(_state_by_pennylane, circuit)))
     program = simulation.program
     if has_tangents(program):
-        return jax.jit(partial(_by_kernels, data))
+        return jax.jit(partial(_by_kernels, program, data))
     dtype = partial(jax.dtypes.canonicalize_dtype, complex)
     return jax.jit(
         partial(by_forward_mode, lambda params: program.plain(data(params, jnp), dtype()))
@@ -86,10 +79,10 @@ def _from_derivatives(state: Tensor, derivatives: Tensor) -> Tensor:
     return (across.conj() @ across.T).real
 
 
-def _by_kernels(data: FlatData[Any], params: Params) -> Tensor:
+def _by_kernels(program: Program, data: FlatData, params: Params) -> Tensor:
     def fill(metric: Array, values: Array, directions: Array) -> None:
         tangents = Tangents(values.astype(float), directions.astype(float))
-        state, *derivatives = tangents.of(data.lowered.program)
+        state, *derivatives = tangents.of(program)
         metric[:] = _from_derivatives(state, np.array(derivatives))
 
     flat, unravel = ravel_pytree(params)

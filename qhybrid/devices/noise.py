@@ -13,6 +13,7 @@ import pennylane as qml
 from pennylane.devices import Device
 from pennylane.operation import Operator
 
+from qhybrid.devices.drivers.base import untransformed
 from qhybrid.errors import QHybridWarning
 
 Lean = Callable[[Sequence[Operator]], list[Operator]]
@@ -112,10 +113,8 @@ def _noisy_names(gates: Sequence[Operator], models: Sequence[qml.NoiseModel]) ->
 
 def _as_device_runs(gates: Sequence[Operator], device: Device) -> list[Operator]:
     """A noise model on a device sees the gates only after the device has decomposed them."""
-    while hasattr(device, "original_device"):
-        device = device.original_device
     with qml.QueuingManager.stop_recording():
-        tapes, _ = device.preprocess_transforms()([qml.tape.QuantumScript(gates)])
+        tapes, _ = untransformed(device).preprocess_transforms()([qml.tape.QuantumScript(gates)])
     return tapes[0].operations
 
 

@@ -30,16 +30,18 @@ class Distribution(NamedTuple):
     probabilities: Array
     #: None if the probabilities are exact.
     shots: int | None = None
+    #: False if the method gave an estimate, apart from the chance in drawing samples.
+    is_exact: bool = True
 
     @classmethod
-    def of_samples(cls, samples: Bits) -> "Distribution":
+    def of_samples(cls, samples: Bits, *, is_exact: bool = True) -> "Distribution":
         """The distinct strings among rows of bits, and their frequencies."""
         packed = pack(samples)
         # NumPy sorts numbers far faster than rows, even rows of one number.
         axis = None if packed.shape[1] == 1 else 0
         words, counts = np.unique(packed, axis=axis, return_counts=True)
         space = ListedSpace(samples.shape[1], words.reshape(len(counts), packed.shape[1]))
-        return cls(space, counts / len(samples), len(samples))
+        return cls(space, counts / len(samples), len(samples), is_exact)
 
     @classmethod
     def of_counts(cls, counts: Counts) -> "Distribution":
@@ -101,7 +103,7 @@ class Evaluation(NamedTuple):
     #: The output that they were decoded from, if that was sampled.
     sampled: Distribution | None = None
     #: A part of the loss that comes from samples and changes slowly, where the rest is exact.
-    rough: float | None = None
+    sampled_part: float | None = None
     #: What a `RememberingLoss` is to recall at the next step.
     memory: Array | None = None
 

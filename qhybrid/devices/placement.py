@@ -10,9 +10,9 @@ from pennylane.devices import Device
 from pennylane.operation import Operator
 from pennylane.tape import QuantumScript
 
+from qhybrid.circuit.decomposition import is_elementary, to_gates
 from qhybrid.devices.circuit import Circuit
 from qhybrid.devices.drivers.base import Driver, Routing
-from qhybrid.devices.gates import is_elementary, to_gates
 from qhybrid.devices.lean.folds import with_barriers_at_folds
 from qhybrid.devices.lean.gate import NAMES
 from qhybrid.devices.lean.orders import TERM_ORDERS, for_a_part

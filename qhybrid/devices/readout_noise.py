@@ -17,6 +17,7 @@ from pennylane.operation import Operator
 
 from qhybrid.devices.noise import noise_models_of
 from qhybrid.errors import QHybridWarning
+from qhybrid.foreign.pennylane import set_original_device
 from qhybrid.support.types import Wires
 
 
@@ -35,7 +36,7 @@ def with_readout_noise(device: Device, read: Wires, *, has_shots: bool) -> Devic
     twin = copy.copy(device)
     twin.targs = tuple(map(adapted, device.targs))
     twin.tkwargs = {name: adapted(value) for name, value in device.tkwargs.items()}
-    twin._original_device = with_readout_noise(device.original_device, read, has_shots=has_shots)
+    set_original_device(twin, with_readout_noise(device.original_device, read, has_shots=has_shots))
     return twin
 
 

@@ -5,6 +5,8 @@ from dataclasses import astuple
 import numpy as np
 from pennylane.devices import Device
 
+from qhybrid.foreign import braket, qiskit
+from qhybrid.foreign.pennylane import LIGHTNING_SETTINGS
 from qhybrid.support.identity import is_library, name_of, recorded
 from qhybrid.support.secrets import without_secrets
 from qhybrid.support.types import Record
@@ -14,15 +16,10 @@ _SETTINGS = {
     "DefaultQubit": (),
     "ReferenceQubit": (),
     "DefaultMixed": ("readout_err",),
-    "LightningBase": ("_c_dtype", "_mcmc", "_kernel_name", "_num_burnin"),
+    "LightningBase": LIGHTNING_SETTINGS,
     "QubitDevice": ("options",),
-    "MixedDevice": (
-        *("approximate", "readout_prob", "backend", "_transpile_args", "noise_scale", "idle"),
-    ),
-    "IBMDevice": ("backend", "compile_backend", "_kwargs", "_transpile_args"),
-    "QiskitDevice": ("_backend", "_compile_backend", "_kwargs", "_transpile_args"),
-    "QiskitDeviceLegacy": ("_backend", "compile_backend", "run_args", "transpile_args"),
-    "BraketQubitDevice": ("_device", "_noise_model", "_run_kwargs", "_verbatim"),
+    "BraketQubitDevice": braket.SETTINGS,
+    **qiskit.SETTINGS,
 }
 #: What any device changes as it runs, or what a run sets for itself.
 _STATE = {
@@ -53,14 +50,16 @@ def _settings(device: Device) -> Record:
     unnamed = [k for k in kinds if not is_library(k) and "name" not in vars(k)]
     if known is None or unnamed:
         return {"class": type(device), **_cleaned(vars(device))}
-    found = {name: getattr(device, name, None) for name in _SETTINGS[known.__name__]}
+    found: Record = {
+        name.lstrip("_"): getattr(device, name, None) for name in _SETTINGS[known.__name__]
+    }
     if "options" in found:
         compiled, dtype, approximate = astuple(device.options)
-        found = {"_c_dtype": dtype, "plain_jax": not compiled, "approximate": approximate}
-    if found.get("_c_dtype") is np.complex128:
-        del found["_c_dtype"]
-    if "_device" in found:  # Braket's holds a connection
-        found["_device"] = getattr(device._device, "arn", device._device.name)
+        found = {"c_dtype": dtype, "plain_jax": not compiled, "approximate": approximate}
+    if found.get("c_dtype") is np.complex128:
+        del found["c_dtype"]
+    if "device" in found:  # Braket's holds a connection
+        found["device"] = getattr(found["device"], "arn", found["device"].name)
     return _cleaned(found)
 
 

@@ -8,11 +8,11 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from qhybrid.errors import InputError
+from qhybrid.foreign.jax import double_precision
 from qhybrid.plots.style import RED, new_axes
-from qhybrid.simulator.precision import double_precision
 from qhybrid.support.checks import finite_array, unknown, whole_number
 from qhybrid.support.types import Array, Params
-from qhybrid.training.model import Model
+from qhybrid.training.models.model import Model
 
 #: A parameter's name, and then its index in that array.
 Entry = str | tuple[str | int, ...]

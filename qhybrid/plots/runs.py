@@ -16,8 +16,8 @@ from qhybrid.plots import answers
 from qhybrid.plots.style import BLUE, GREEN, GREY, ORANGE, RED, new_axes, new_figure, series
 from qhybrid.solving.result import Result
 from qhybrid.support.types import Array, Params, Record
-from qhybrid.training.model import Model
-from qhybrid.training.readout import Register, SampleReadout
+from qhybrid.training.models.model import Model
+from qhybrid.training.models.readout import Register, SampleReadout
 
 _BINS = 40
 

@@ -20,12 +20,14 @@ from qhybrid.support.limits import require_memory
 from qhybrid.support.types import Array, Bits, MatrixLike, Solution
 
 #: Two terms of the cost, and the covariance with its copies.
-_BYTES_A_PAIR = 75
+_BYTES_PER_PAIR = 75
 
 
 def require_room_for_assets(count: int) -> None:
     require_memory(
-        _BYTES_A_PAIR * count**2, f"A portfolio of {count:,} assets", "Choose fewer with --assets."
+        _BYTES_PER_PAIR * count**2,
+        f"A portfolio of {count:,} assets",
+        "Choose fewer with --assets.",
     )
 
 

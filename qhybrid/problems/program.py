@@ -118,7 +118,7 @@ class IntegerProgram(Problem):
 
     def set_up_as(self, changes: Reformulation) -> None:
         """Find the bits and the moves of a reformulated model."""
-        with blaming_the_grid(changes.fates):
+        with blaming_the_grid(changes.treatments):
             reduced = reduce(changes.core, row_tolerance)
             rows = with_equations_joined(constraints_of(reduced, row_tolerance))
             self.set_up(changes, reduced, connected_mixers(reduced.size, rows))
@@ -236,7 +236,7 @@ class IntegerProgram(Problem):
 
     def refuse_as_infeasible(self, cause: str) -> NoReturn:
         """For one who has found that no bitstring is feasible."""
-        with blaming_the_grid(self._changes.fates):
+        with blaming_the_grid(self._changes.treatments):
             raise infeasible(cause)
 
     def _all_values(self, solution: Solution) -> Array:
@@ -292,7 +292,7 @@ class IntegerProgram(Problem):
         yield from self._changes.notes()
         if self._resolution is not None and self._changes.is_exact:
             yield "resolution had no effect: no variable needs a grid"
-        if fixed := [k for k in self._reduced.fixed if k not in self._changes.fates]:
+        if fixed := [k for k in self._reduced.fixed if k not in self._changes.treatments]:
             yield f"fixed, so on no qubit: {listed(names[k] for k in fixed)}"
         if slacks := sorted(slack.column for slack in self._reduced.slacks):
             yield f"slacks, so on no qubit: {listed(names[k] for k in slacks)}"

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from qhybrid.costs.builders import broken_clauses, weighted_bits
-from qhybrid.costs.graph import Graph, GraphLike
+from qhybrid.costs.graph import Graph, GraphLike, graph_as_given
 from qhybrid.costs.moves import Moves, flips
 from qhybrid.costs.problem import Problem
 from qhybrid.errors import InputError
@@ -20,7 +20,7 @@ from qhybrid.support.limits import require_memory
 from qhybrid.support.types import Array, Bits
 
 #: Random sets are made this many at a time, from one order of the nodes.
-_ROWS_AN_ORDER = 64
+_ROWS_PER_ORDER = 64
 
 
 class NodeSet(Problem):
@@ -35,7 +35,8 @@ class NodeSet(Problem):
     def __init__(
         self, graph: GraphLike, weights: ArrayLike | Mapping[Hashable, float] | None = None
     ) -> None:
-        simple = Graph.of(graph, repeated="first")  # edge weights play no part
+        # Edge weights play no part.
+        simple = graph_as_given(graph, "first").simple("first", in_words="each counts once")
         size = len(simple.labels)
         if isinstance(weights, Mapping):
             if strangers := weights.keys() - set(simple.labels):
@@ -48,7 +49,7 @@ class NodeSet(Problem):
         if len(self.weights) != size:
             raise InputError(f"There are {size} nodes but {len(self.weights)} weights.")
         self.simple_graph = replace(simple, node_weights=self.weights)
-        self.notes = tuple(note.replace("(first)", "(each counts once)") for note in simple.notes)
+        self.notes = simple.notes
         pairs = self._conflicts(simple)
         self.neighbours = Graph(simple.labels, pairs, np.ones(len(pairs))).adjacency()
         super().__init__(
@@ -71,8 +72,8 @@ class NodeSet(Problem):
     def random_bits(self, rng: np.random.Generator, count: int) -> Bits:
         """Visit the nodes in random order, and toss a coin for each that is still free."""
         taken = np.zeros((self.size, count), dtype=bool)
-        for first in range(0, count, _ROWS_AN_ORDER):
-            columns = taken[:, first : first + _ROWS_AN_ORDER]
+        for first in range(0, count, _ROWS_PER_ORDER):
+            columns = taken[:, first : first + _ROWS_PER_ORDER]
             for node in rng.permutation(self.size):
                 free = ~columns[self._around(node)].any(axis=0)
                 columns[node] = free & (rng.random(columns.shape[1]) < 0.5)

@@ -14,7 +14,7 @@ from qhybrid.costs.matrix import dense_matrix
 from qhybrid.costs.moves import Moves, swaps
 from qhybrid.costs.places import (
     all_pairs,
-    bits_a_place,
+    bits_per_place,
     content_of_not_a_tour,
     distance_from_tours,
     lookups,
@@ -29,7 +29,7 @@ from qhybrid.support.types import Array, Bits, MatrixLike, Solution, Tensor
 
 def require_room_for_cities(count: int) -> None:
     """The distances with two copies on the way, and the cost's table, whose side is a power of two."""
-    need = 24 * count**2 + 8 * 4 ** bits_a_place(count)
+    need = 24 * count**2 + 8 * 4 ** bits_per_place(count)
     require_memory(need, f"A tour of {count:,} cities", "Use fewer cities.")
 
 
@@ -125,22 +125,22 @@ class TSP(Problem):
 
     @cached_property
     def _moves(self) -> Moves:
-        return swaps(all_pairs(len(self.labels)), bits_a_place(len(self.labels)))
+        return swaps(all_pairs(len(self.labels)), bits_per_place(len(self.labels)))
 
     def bits_of(self, tours: Array) -> Bits:
         """The bits of tours, each given as the positions of its cities."""
-        return binary(tours, bits_a_place(len(self.labels))).reshape(*tours.shape[:-1], -1)
+        return binary(tours, bits_per_place(len(self.labels))).reshape(*tours.shape[:-1], -1)
 
     def tours_of(self, bits: Bits) -> Array:
         """The inverse of `bits_of`."""
         return from_binary(
-            bits.reshape(*bits.shape[:-1], len(self.labels), bits_a_place(len(self.labels)))
+            bits.reshape(*bits.shape[:-1], len(self.labels), bits_per_place(len(self.labels)))
         )
 
     def penalty(self, violation: Cost, weight: float) -> Cost:
         # A window's violation is that of a shorter tour.
         count = next(
-            k for k in range(1, violation.size + 1) if k * bits_a_place(k) == violation.size
+            k for k in range(1, violation.size + 1) if k * bits_per_place(k) == violation.size
         )
         return distance_from_tours(count) * weight
 

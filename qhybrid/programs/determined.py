@@ -34,7 +34,7 @@ def substitute_equations(draft: Draft) -> None:
         draft.add(Row(name, form, float(draft.lower[column]), float(draft.upper[column])))
         draft.substitute(column, form)
         draft.handling[name] = "met by substitution"
-        draft.retire(column, "defined by an equation")
+        draft.eliminate(column, "defined by an equation")
 
 
 def _may_define(draft: Draft, column: int, row: Row) -> bool:
@@ -75,7 +75,7 @@ def replace_products(draft: Draft) -> None:
                 draft.remove(number)
                 draft.handling[row.name] = "replaced by the product itself"
             draft.substitute(column, form)
-            draft.retire(column, "products of two bits")
+            draft.eliminate(column, "products of two bits")
             break
 
 
@@ -127,7 +127,7 @@ def mark_whole(draft: Draft) -> None:
         if np.abs(rooms - whole).max() <= TIGHT_TOLERANCE:
             draft.is_integer[column] = True
             draft.lower[column], draft.upper[column] = whole.min(), whole.max()
-            draft.fates[column] = "whole by their rows"
+            draft.treatments[column] = "whole by their rows"
 
 
 def _rooms(

@@ -41,7 +41,7 @@ class Draft:
         #: Taken from the last to the first, these give every variable its value.
         self.steps: list[Largest] = []
         #: What became of a variable, and of a row.
-        self.fates: dict[int, str] = {}
+        self.treatments: dict[int, str] = {}
         self.handling: dict[Hashable, str] = {}
         self.rows: dict[int, Row] = {}
         self._readers = defaultdict[int, set[int]](set)
@@ -136,9 +136,9 @@ class Draft:
             self.add_maximum(largest._replace(pieces=pieces))
         self.steps += [Largest(column, (form,)) for column, form in changes]
 
-    def retire(self, column: int, fate: str) -> None:
+    def eliminate(self, column: int, treatment: str) -> None:
         self.lower[column] = self.upper[column] = 0
-        self.fates[column] = fate
+        self.treatments[column] = treatment
 
     def _put(self, number: int, row: Row) -> None:
         self.rows[number] = row

@@ -50,7 +50,7 @@ def put_on_grids(draft: Draft, columns: Sequence[int], resolution: float | None)
             steps = max(ceil((upper - lower) / resolution - TIGHT_TOLERANCE), 1)
             grid = lower, (upper - lower) / steps, lower, upper
         changes.append((column, _count_in_steps(draft, column, *grid)))
-        draft.fates[column] = ON_GRID
+        draft.treatments[column] = ON_GRID
     draft.substitute_each(changes)
 
 
@@ -78,7 +78,7 @@ def put_on_exact_grid(draft: Draft, column: int, sign: float) -> bool:
     draft.add(Row(draft.names[column], {(column,): 1.0}, *bounds))
     low, high = sorted([sign * least, sign * most])
     draft.substitute(column, _count_in_steps(draft, column, 0.0, unit, low, high))
-    draft.fates[column] = "on qubits, in exact steps"
+    draft.treatments[column] = "on qubits, in exact steps"
     return True
 
 
@@ -98,12 +98,12 @@ def _count_in_steps(
 
 
 @contextmanager
-def blaming_the_grid(fates: Mapping[int, str]) -> Iterator[None]:
+def blaming_the_grid(treatments: Mapping[int, str]) -> Iterator[None]:
     """A model that has no solution on its grid may still have one between the points."""
     try:
         yield
     except InfeasibleError as error:
-        if ON_GRID not in fates.values():
+        if ON_GRID not in treatments.values():
             raise
         raise InputError(
             f"On its grid, the model is infeasible: {error.cause}. It may be feasible at a finer "

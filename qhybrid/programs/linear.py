@@ -18,7 +18,7 @@ from qhybrid.support.types import Array
 _optimize = LazyModule("scipy.optimize")
 _INFEASIBLE = 2
 #: HiGHS's copies of a term, with its rows and its share of the search.
-_BYTES_AN_ENTRY = 4000
+_BYTES_PER_ENTRY = 4000
 
 
 class Solved(NamedTuple):
@@ -200,7 +200,7 @@ class LinearProgram:
 def _each_term(cost: Cost) -> list[tuple[int, list[int], list[float], float, float]]:
     terms = cost.terms
     require_memory(
-        _BYTES_AN_ENTRY * len(terms.bits),
+        _BYTES_PER_ENTRY * len(terms.bits),
         f"A linear program of {len(terms.weights):,} terms",
         "Use another method.",
     )

@@ -14,7 +14,7 @@ from qhybrid.support.limits import require_memory, require_variables
 from qhybrid.support.types import Array, Bits, SparseMatrix
 
 #: About what a term takes on its way into a cost.
-_BYTES_AN_ENTRY = 200
+_BYTES_PER_ENTRY = 200
 
 
 @dataclass(frozen=True)
@@ -149,7 +149,7 @@ def _require_room(program: Program, digits: SparseMatrix) -> None:
         widths @ ((program.quadratic != 0) @ widths) + ((program.rows.matrix != 0) @ widths).sum()
     )
     require_memory(
-        _BYTES_AN_ENTRY * int(entries),
+        _BYTES_PER_ENTRY * int(entries),
         f"A model of {digits.shape[1]:,} qubits",
         "Use narrower bounds, or a coarser resolution.",
     )

@@ -26,7 +26,7 @@ class Reformulation:
     core: Program
     maxima: list[Largest] = field(default_factory=list)
     steps: list[Largest] = field(default_factory=list)
-    fates: dict[int, str] = field(default_factory=dict)
+    treatments: dict[int, str] = field(default_factory=dict)
     handling: dict[Hashable, str] = field(default_factory=dict)
 
     @property
@@ -42,7 +42,7 @@ class Reformulation:
     @property
     def is_exact(self) -> bool:
         """Whether the core has the given model's optimum."""
-        return ON_GRID not in self.fates.values()
+        return ON_GRID not in self.treatments.values()
 
     def restored(self, core_values: Array, given: Array | None = None) -> Array:
         """The user's variables. Those that are not NaN in ``given`` keep their values."""
@@ -58,17 +58,17 @@ class Reformulation:
         hidden = {auxiliary.column for auxiliary in self.given.auxiliaries}
         grids, eliminated = self.grids, set(self.eliminated)
         by_fate = defaultdict(list)
-        for column, fate in sorted(self.fates.items()):
+        for column, treatment in sorted(self.treatments.items()):
             name = self.given.names[column]
             if column not in eliminated:
-                by_fate[fate].append(
+                by_fate[treatment].append(
                     f"{name} (steps of {grids[column][1]:g})" if column in grids else name
                 )
             elif column not in hidden:
-                by_fate[f"{fate}, so on no qubit"].append(name)
-        for fate, names in by_fate.items():
-            caveat = ". An answer is optimal at most on this grid" if fate == ON_GRID else ""
-            yield f"{fate}: {listed(names)}{caveat}"
+                by_fate[f"{treatment}, so on no qubit"].append(name)
+        for treatment, names in by_fate.items():
+            caveat = ". An answer is optimal at most on this grid" if treatment == ON_GRID else ""
+            yield f"{treatment}: {listed(names)}{caveat}"
 
 
 def reformulated(
@@ -81,12 +81,12 @@ def reformulated(
     draft = Draft(with_single_rows_as_bounds(given, row_tolerance))
     replace_products(draft)
     if has_reals:
-        with blaming_the_grid(draft.fates):
+        with blaming_the_grid(draft.treatments):
             _settle_reals(draft, given, resolution, too_wide)
-    if not draft.fates:
+    if not draft.treatments:
         return Reformulation(given, given)
     return Reformulation(
-        given, draft.program(), draft.maxima, draft.steps, draft.fates, draft.handling
+        given, draft.program(), draft.maxima, draft.steps, draft.treatments, draft.handling
     )
 
 
@@ -99,8 +99,8 @@ def _settle_reals(
     dissolve_auxiliaries(draft, given.auxiliaries)
     settled = -1
     # A variable that goes may leave its neighbours limited from one side.
-    while len(draft.fates) > settled:
-        settled = len(draft.fates)
+    while len(draft.treatments) > settled:
+        settled = len(draft.treatments)
         take_best_values(draft, too_wide)
     # For these we know the side from which their best value is limited.
     signs = {auxiliary.column: 1.0 for auxiliary in given.auxiliaries}

@@ -23,7 +23,7 @@ def completed(changes: Reformulation, reduced: Reduced, given: Array) -> tuple[B
     """
     program = changes.given
     given = np.where(program.is_integer & _is_whole(given), np.rint(given), given)
-    changed = list(changes.fates)
+    changed = list(changes.treatments)
     _refuse(program, np.isin(np.arange(len(given)), changed) & program.is_integer & (given % 1 > 0))
     in_steps = _in_steps(changes, given)
     for column in changes.grids:
@@ -40,9 +40,11 @@ def require_same_by_bits(
     program = changes.given
     hidden = {auxiliary.column for auxiliary in program.auxiliaries}
     of_bits = changes.restored(reduced.values(bits))
-    is_changed = np.isin(np.arange(len(given)), list(changes.fates))
+    is_changed = np.isin(np.arange(len(given)), list(changes.treatments))
     _refuse(program, is_changed & _is_outside(program, given))
-    on_grid = (k for k, fate in changes.fates.items() if fate == ON_GRID and k not in hidden)
+    on_grid = (
+        k for k, treatment in changes.treatments.items() if treatment == ON_GRID and k not in hidden
+    )
     if off := [k for k in on_grid if abs(values[k] - of_bits[k]) > SOLVER_TOLERANCE]:
         nearest = listed(f"{program.names[k]} = {of_bits[k]:.10g}" for k in off)
         raise InputError(

@@ -1,36 +1,48 @@
 """What our PennyLane devices share: seeds, and derivatives for every framework."""
 
 from abc import abstractmethod
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import Any
 
 import jax
 import numpy as np
 import pennylane as qml
-from pennylane.devices import Device, ExecutionConfig
+from pennylane.devices import Device, ExecutionConfig, preprocess
 from pennylane.devices.modifiers import simulator_tracking, single_tape_support
 from pennylane.measurements import (
     ClassicalShadowMP,
+    CountsMP,
     MeasurementProcess,
     SampleMeasurement,
     ShadowExpvalMP,
 )
+from pennylane.operation import Operator
 from pennylane.tape import QuantumScript
 
+from qhybrid.circuit.nodes import ParsedCircuit
+from qhybrid.circuit.rebinding import parameters_of, with_parameters
+from qhybrid.errors import InputError
 from qhybrid.simulator import derivatives
-from qhybrid.simulator.frameworks import Pull
-from qhybrid.simulator.traced_keys import sampled_later
-from qhybrid.support.types import Array, Tensor, Wires
+from qhybrid.simulator.choice import choose_method
+from qhybrid.simulator.frameworks import Vjp
+from qhybrid.simulator.method import Options, read_samples, samples_of
+from qhybrid.simulator.preprocessing import name_measured_wires
+from qhybrid.simulator.shots import measure_with_shots
+from qhybrid.support.types import Array, Bits, Tensor, Wires
 
 #: The key, among an execution's device options, that tells the default method from "backprop".
 BY_ADJOINT = "by_adjoint"
+
+Sample = Callable[[QuantumScript, np.random.Generator], Tensor]
 
 
 @simulator_tracking
 @single_tape_support
 class Simulator(Device):
     """A device whose results are NumPy arrays, or values that JAX can differentiate."""
+
+    options: Options
 
     def __init__(self, wires: Wires, shots: int | None, seed: Any) -> None:
         super().__init__(wires=wires, shots=shots)
@@ -92,13 +104,47 @@ class Simulator(Device):
         return tuple(self._result(circuit, config) for circuit in circuits)
 
     @abstractmethod
+    def parse(
+        self, tape: QuantumScript, rotation: Sequence[Operator], read: Wires | None
+    ) -> ParsedCircuit:
+        """The tape's gates and then ``rotation``, for reading some wires in Z, if not None."""
+
+    @abstractmethod
+    def _exact(self, tape: QuantumScript, wires: Wires) -> list[Tensor]:
+        """The results without shots."""
+
     def _execute(self, circuit: QuantumScript, rng: np.random.Generator | None = None) -> Tensor:
         """The result of one circuit. Its samples come from ``rng``, or from the device's own."""
+        wires = self._wires_of(circuit)
+        if not circuit.shots:
+            return together(self._exact(circuit, wires))
+        results = tuple(map(together, self._with_shots(circuit, wires, rng or self._rng)))
+        return results if circuit.shots.has_partitioned_shots else results[0]
+
+    def _with_shots(
+        self, tape: QuantumScript, wires: Wires, rng: np.random.Generator
+    ) -> list[list[Tensor]]:
+        """The results for each part of the shots."""
+
+        def draw(rotation: list[Operator], read: Wires) -> Bits:
+            circuit, shots = self.parse(tape, rotation, read), tape.shots.total_shots
+            method = choose_method(circuit, samples_of(circuit, read, shots), self.options)
+            return read_samples(circuit, method, circuit.table.flat(), read, shots, rng).astype(int)
+
+        return measure_with_shots(tape, wires, draw)
+
+    def _add_checks(self, pipeline: qml.CompilePipeline) -> None:
+        pipeline.add_transform(preprocess.validate_device_wires, self.wires, name=self.name)
+        if self.wires is None:
+            pipeline.add_transform(name_measured_wires)
+        pipeline.add_transform(
+            preprocess.validate_measurements, sample_measurements=takes_shots, name=self.name
+        )
 
     def _linearised(
         self, circuit: QuantumScript, followed: list[Tensor]
-    ) -> tuple[list[Array], Pull] | None:
-        """The results and their pull to those parameters, where it can do without JAX."""
+    ) -> tuple[list[Array], Vjp] | None:
+        """The results and their vjp to those parameters, where it can do without JAX."""
         return None
 
     def _takes_one_step(self, config: ExecutionConfig, circuit: QuantumScript) -> bool:
@@ -112,8 +158,8 @@ class Simulator(Device):
             self._num_executions += 1  # a key that was split here could leak out of an inner trace
             key = jax.random.fold_in(self._prng_key, self._num_executions)
             return sampled_later(self._execute, circuit, len(self._wires_of(circuit)), key)
-        is_followed = interface in ("autograd", "torch") and config.gradient_method == "backprop"
-        if is_followed and not circuit.shots and self._takes_one_step(config, circuit):
+        is_by_graph = interface in ("autograd", "torch") and config.gradient_method == "backprop"
+        if is_by_graph and not circuit.shots and self._takes_one_step(config, circuit):
             result = derivatives.as_one_step(
                 self._execute, circuit, self._track_vjp, self._linearised
             )
@@ -161,3 +207,30 @@ def _natural_order(wires: qml.wires.Wires) -> qml.wires.Wires:
     """Wires 0 to n − 1 in that order, and others as first used, as on ``default.qubit``."""
     numbers = range(max(len(wires), 1))
     return qml.wires.Wires(numbers) if set(wires) <= set(numbers) else wires
+
+
+def sampled_later(sample: Sample, tape: QuantumScript, wires: int, key: Tensor) -> Tensor:
+    """The tape's result as a JAX value, which is drawn when the key's value is known."""
+    if any(isinstance(m, CountsMP) for m in tape.measurements):
+        raise InputError(
+            "JAX cannot trace the dict of qml.counts. Use qml.sample, or a fixed seed."
+        )
+    traced = [datum for datum in parameters_of(tape) if isinstance(datum, jax.core.Tracer)]
+    parts = [tuple(_shape(m, shots, wires) for m in tape.measurements) for shots in tape.shots]
+    results = [part[0] if len(part) == 1 else part for part in parts]
+    shapes = tuple(results) if tape.shots.has_partitioned_shots else results[0]
+
+    def draw(key_data: Tensor, *values: Tensor) -> Tensor:
+        known = with_parameters(tape, traced, [np.asarray(value) for value in values])
+        found = sample(known, np.random.default_rng(np.ravel(key_data)))
+        return jax.tree.map(
+            lambda like, array: np.asarray(array, like.dtype).reshape(like.shape), shapes, found
+        )
+
+    key_data = jax.random.key_data(key)
+    return jax.pure_callback(draw, shapes, key_data, *traced, vmap_method="sequential")
+
+
+def _shape(measurement: MeasurementProcess, shots: int, wires: int) -> jax.ShapeDtypeStruct:
+    dtype = jax.dtypes.canonicalize_dtype(measurement.numeric_type)
+    return jax.ShapeDtypeStruct(measurement.shape(shots, wires), dtype)

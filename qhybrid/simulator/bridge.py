@@ -4,26 +4,31 @@ Values and reverse-mode gradients come from the fast functions. Forward mode and
 come from a twin in plain JAX, which is traced only if one of them is asked for.
 """
 
+from __future__ import annotations
+
 from collections.abc import Callable, Sequence
-from typing import NoReturn
+from dataclasses import dataclass
+from typing import Any, NoReturn
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax.experimental.buffer_callback import buffer_callback
 from jax.extend.core import Primitive
+from jax.flatten_util import ravel_pytree
 from jax.interpreters import ad, batching, mlir
 
 from qhybrid.errors import InputError
-from qhybrid.simulator.program import ValueAndPull
-from qhybrid.support.types import Array, Tensor
+from qhybrid.foreign.jax import convert_arrays_for_each_precision
+from qhybrid.support.tensors import flattened, unflattened
+from qhybrid.support.types import Array, Params, Tensor
 
-#: Fills its first arguments, the outputs, from the others.
-Filler = Callable[..., None]
+# On import, because a user may change the precision between any two calls.
+convert_arrays_for_each_precision()
 
 
-def on_host(fill: Filler, outputs: list[Tensor], *inputs: Tensor) -> list[Tensor]:
-    """Call ``fill`` on JAX's own buffers, with no copy. ``outputs`` gives shapes and types."""
+def on_host(fill: Any, outputs: list[Tensor], *inputs: Tensor) -> list[Tensor]:
+    """Call ``fill(*outputs, *inputs)`` on JAX's own buffers, with no copy. ``outputs`` gives shapes."""
     shapes = [jax.ShapeDtypeStruct(output.shape, output.dtype) for output in outputs]
     if not any(isinstance(array, jax.core.Tracer) for array in inputs):
         results = [np.empty(shape.shape, shape.dtype) for shape in shapes]
@@ -50,129 +55,186 @@ def _differentiated_as(
     return function
 
 
-# A linear map (data, output, tangent) → tangent that `push` evaluates and `pull` transposes. JAX's
-# own custom_vjp would forbid forward mode.
+# A linear map (data, value, tangent) → tangent, which its `jvp` evaluates and its `vjp` transposes.
+# JAX's own custom_vjp would forbid forward mode.
 _linear = Primitive("qhybrid_linear")
 
 
-def _push(*arrays: Tensor, push: Callable[..., Tensor], pull: Callable[..., Tensor]) -> Tensor:
-    return push(*arrays)
+def _linear_impl(*arrays: Tensor, **rules: Any) -> Tensor:
+    return rules["jvp"](*arrays)
 
 
-def _linear_jvp(
-    primals: Sequence[Tensor],
-    tangents: Sequence[Tensor],
-    *,
-    push: Callable[..., Tensor],
-    pull: Callable[..., Tensor],
-) -> tuple[Tensor, ...]:
-    return jax.jvp(push, tuple(primals), tuple(map(ad.instantiate_zeros, tangents)))
+def _linear_jvp(primals: Sequence[Tensor], tangents: Sequence[Tensor], **rules: Any) -> Tensor:
+    return jax.jvp(rules["jvp"], tuple(primals), tuple(map(ad.instantiate_zeros, tangents)))
 
 
-def _linear_transpose(
-    cotangent: Tensor,
-    data: Tensor,
-    output: Tensor,
-    _: object,
-    *,
-    push: Callable[..., Tensor],
-    pull: Callable[..., Tensor],
-) -> tuple[Tensor, ...]:
-    return None, None, pull(data, output, ad.instantiate_zeros(cotangent))
+def _linear_transpose(cotangent: Tensor, *arrays: Tensor, **rules: Any) -> Tensor:
+    data, value, _ = arrays
+    return None, None, rules["vjp"](data, value, ad.instantiate_zeros(cotangent))
 
 
-def _linear_batch(
-    arrays: Sequence[Tensor],
-    axes: Sequence[int | None],
-    *,
-    push: Callable[..., Tensor],
-    pull: Callable[..., Tensor],
-) -> tuple[Tensor, ...]:
+def _linear_batch(arrays: Sequence[Tensor], axes: Sequence[int | None], **rules: Any) -> Tensor:
     pairs = list(zip(arrays, axes, strict=True))
     size = next(array.shape[axis] for array, axis in pairs if axis is not None)
     batched = [batching.bdim_at_front(array, axis, size) for array, axis in pairs]
-    return _linear.bind(*batched, push=jax.vmap(push), pull=jax.vmap(pull)), 0
+    return _linear.bind(*batched, **{name: jax.vmap(rule) for name, rule in rules.items()}), 0
 
 
-_linear.def_impl(_push)
-_linear.def_abstract_eval(lambda data, output, tangent, **_: output)
-mlir.register_lowering(_linear, mlir.lower_fun(_push, multiple_results=False))
+_linear.def_impl(_linear_impl)
+_linear.def_abstract_eval(lambda data, value, tangent, **_: value)
+mlir.register_lowering(_linear, mlir.lower_fun(_linear_impl, multiple_results=False))
 ad.primitive_jvps[_linear] = _linear_jvp
 ad.primitive_transposes[_linear] = _linear_transpose
 batching.primitive_batchers[_linear] = _linear_batch
 
 
-def array_function(
-    forward: Filler, backward: Filler, plain: Callable[[Tensor], Tensor], output: Tensor
-) -> Callable[[Tensor], Tensor]:
-    """A function of a vector, from ``forward(output, data)`` and its vector-Jacobian product.
+def without_twin(message: str) -> Callable[[Tensor], NoReturn]:
+    """Stands for the plain twin of a function that has none."""
 
-    That is ``backward(gradient, data, output, cotangent)``.
+    def refuse(data: Tensor) -> NoReturn:
+        raise InputError(message)
+
+    return refuse
+
+
+_STATELESS = without_twin(
+    "A circuit too wide for a state vector has gradients, and no other derivatives. "
+    "Use jax.grad, or jax.jacrev."
+)
+#: A number, and a function that gives its gradient and may be called once.
+ValueAndVjp = tuple[float, Callable[[], Array]]
+
+
+@dataclass(frozen=True, eq=False)
+class HostFunction:
+    """A function of one array that runs outside JAX, and that JAX can transform all the same.
+
+    This is the one way in which a gradient is handed to JAX. A NumPy array gives a NumPy array.
     """
 
-    def push(data: Tensor, _: Tensor, tangent: Tensor) -> Tensor:
-        return jax.jvp(plain, (data,), (tangent,))[1]
+    shape: tuple[int, ...]
+    #: ``forward(out, data)`` fills ``out``.
+    forward: Callable[[Array, Array], object]
+    #: ``backward(gradient, data, value, cotangent)`` fills ``gradient``. If ``value`` is None, it also
+    #: returns the sum of the values times the cotangent. It is None itself if there is no derivative.
+    backward: Callable[..., Any] | None
+    #: The same function in plain JAX.
+    plain: Callable[[Tensor], Tensor] = _STATELESS
+    #: Of its values, if they are not real numbers in the precision of the data.
+    dtype: Any = None
 
-    pull = _differentiated_as(
-        lambda data, *rest: on_host(backward, [data], data, *rest)[0],
-        lambda data, _, cotangent: jax.vjp(plain, data)[1](cotangent)[0],
-    )
+    @classmethod
+    def of(
+        cls,
+        shape: tuple[int, ...],
+        value: Callable[[Array], Tensor],
+        value_and_grad: Callable[[Array, Array], tuple[float, Array]] | None,
+        plain: Callable[[Tensor], Tensor] = _STATELESS,
+    ) -> HostFunction:
+        """``value_and_grad(data, weights)`` is that of the weighted sum of the values."""
 
-    @jax.custom_jvp
-    def function(data: Tensor) -> Tensor:
-        return on_host(forward, [output], data)[0]
+        def forward(out: Array, data: Array) -> None:
+            out[...] = value(np.asarray(data, float))
 
-    @function.defjvp
-    def _(primals: Sequence[Tensor], tangents: Sequence[Tensor]) -> tuple[Tensor, ...]:
-        value = function(*primals)
-        return value, _linear.bind(*primals, value, *tangents, push=push, pull=pull)
+        def backward(gradient: Array, data: Array, _: object, weights: Array) -> float:
+            assert value_and_grad is not None
+            total, gradient[...] = value_and_grad(
+                np.asarray(data, float), np.asarray(weights, float)
+            )
+            return total
 
-    return function
+        return cls(shape, forward, value_and_grad and backward, plain)
+
+    @classmethod
+    def scalar(
+        cls,
+        evaluate: Callable[[Array], ValueAndVjp],
+        plain: Callable[[Tensor], Tensor] = _STATELESS,
+    ) -> HostFunction:
+        """Of a number whose gradient goes on from where its value stopped."""
+
+        def value_and_grad(data: Array, weight: Array) -> tuple[float, Array]:
+            value, vjp = evaluate(data)
+            return float(weight * value), weight * vjp()
+
+        return cls.of((), lambda data: evaluate(data)[0], value_and_grad, plain)
+
+    def weighted(self, weights: Array) -> HostFunction:
+        """The weighted sum of its values."""
+        return self.of(
+            (),
+            lambda data: weights @ self(data),
+            lambda data, weight: self.value_and_grad(data, weight * weights),
+            lambda data: self.plain(data) @ weights,
+        )
+
+    def value_and_grad(self, data: Array, weights: Tensor = 1.0) -> tuple[float, Array]:
+        """Of the weighted sum of its values, in one pass."""
+        assert self.backward is not None
+        gradient = np.empty(len(data))
+        return self.backward(gradient, data, None, weights), gradient
+
+    def __call__(self, data: Tensor) -> Tensor:
+        dtype = self.dtype or np.finfo(data.dtype).dtype
+        if isinstance(data, np.ndarray):
+            self.forward(out := np.empty(self.shape, dtype), data)
+            return out[()]
+        output = jax.ShapeDtypeStruct(self.shape, dtype)
+        function = jax.custom_jvp(lambda data: on_host(self.forward, [output], data)[0])
+
+        def jvp(primals: Sequence[Tensor], tangents: Sequence[Tensor]) -> tuple[Tensor, Tensor]:
+            (data,), (tangent,) = primals, tangents
+            if self.backward is None:
+                return jax.jvp(self.plain, (data,), (tangent,))
+            if self.shape:
+                value = function(data)
+                return value, _linear.bind(data, value, tangent, jvp=self._jvp, vjp=self._vjp)
+            # A number and its gradient take one call, so nothing but the data passes through JAX.
+            both = _differentiated_as(
+                lambda data: tuple(on_host(self._fill_both, [output, data], data)),
+                jax.value_and_grad(self.plain),
+            )
+            value, gradient = both(data)
+            return value, jnp.sum(gradient * tangent)
+
+        function.defjvp(jvp)
+        return function(data)
+
+    def _fill_both(self, value: Array, gradient: Array, data: Array) -> None:
+        value[...], gradient[...] = self.value_and_grad(data)
+
+    def _jvp(self, data: Tensor, value: Tensor, tangent: Tensor) -> Tensor:
+        return jax.jvp(self.plain, (data,), (tangent,))[1]
+
+    def _vjp(self, data: Tensor, value: Tensor, cotangent: Tensor) -> Tensor:
+        return _differentiated_as(
+            lambda data, *rest: on_host(self.backward, [data], data, *rest)[0],
+            lambda data, _, cotangent: jax.vjp(self.plain, data)[1](cotangent)[0],
+        )(data, value, cotangent)
 
 
-def scalar_function(
-    value: Filler, value_and_gradient: Filler, plain: Callable[[Tensor], Tensor]
-) -> Callable[[Tensor], Tensor]:
-    """A scalar function of a vector whose gradient takes one call, so no state passes through JAX."""
+def on_parameters(
+    evaluate: Callable[[Params], tuple[float, Callable[[], Params]]], params: Params
+) -> Tensor:
+    """A `HostFunction.scalar` of named arrays."""
+    flat, shapes = ravel_pytree(params)[0], {name: np.shape(params[name]) for name in params}
 
-    def scalar(data: Tensor) -> jax.ShapeDtypeStruct:
-        return jax.ShapeDtypeStruct((), data.dtype)
+    def of_vector(vector: Array) -> ValueAndVjp:
+        value, vjp = evaluate(unflattened(vector, shapes))
+        return value, lambda: flattened(vjp())
 
-    both = _differentiated_as(
-        lambda data: tuple(on_host(value_and_gradient, [scalar(data), data], data)),
-        jax.value_and_grad(plain),
-    )
-
-    @jax.custom_jvp
-    def function(data: Tensor) -> Tensor:
-        return on_host(value, [scalar(data)], data)[0]
-
-    @function.defjvp
-    def _(primals: Sequence[Tensor], tangents: Sequence[Tensor]) -> tuple[Tensor, ...]:
-        result, gradient = both(*primals)
-        return result, jnp.sum(gradient * tangents[0])
-
-    return function
+    return HostFunction.scalar(of_vector)(flat)
 
 
-def pulled_function(
-    evaluate: Callable[[Array], ValueAndPull], plain: Callable[[Tensor], Tensor]
-) -> Callable[[Tensor], Tensor]:
-    """A `scalar_function` whose gradient goes on from where its value stopped."""
+def compiled_with_vjp(function: Callable[[Any], list[Tensor]]) -> Callable[[Any], tuple[Any, Any]]:
+    """The other way round: a JAX function for NumPy's callers. It gives its values and their vjp."""
+    forward = jax.jit(function)
+    backward = jax.jit(lambda data, cotangents: jax.vjp(function, data)[1](cotangents)[0])
 
-    def value(result: Array, data: Array) -> None:
-        result[...] = evaluate(data)[0]
+    def call(data: Any) -> tuple[list[Array], Callable[[Sequence[Array]], Any]]:
+        values = list(map(np.array, forward(data)))
+        return values, lambda cotangents: jax.tree.map(
+            np.asarray, backward(data, [each.astype(values[0].dtype) for each in cotangents])
+        )
 
-    def value_and_gradient(result: Array, gradient: Array, data: Array) -> None:
-        result[...], pull = evaluate(data)
-        gradient[...] = pull()
-
-    return scalar_function(value, value_and_gradient, plain)
-
-
-def first_derivatives_only(data: Tensor) -> NoReturn:
-    """Stands for the plain twin of a function that has none."""
-    raise InputError(
-        "A circuit too wide for a state vector has gradients, and no other derivatives. "
-        "Use jax.grad, or jax.jacrev."
-    )
+    return call

@@ -9,34 +9,35 @@ import numpy as np
 import pennylane as qml
 from pennylane.tape import QuantumScript
 
+from qhybrid.circuit.rebinding import parameters_of, with_parameters
+from qhybrid.foreign.jax import double_precision
 from qhybrid.simulator import frameworks
-from qhybrid.simulator.precision import double_precision
-from qhybrid.simulator.rebinding import parameters_of, with_parameters
+from qhybrid.support.tensors import is_recorded, is_torch, value_of
 from qhybrid.support.types import Array, Tensor
 
 Execute = Callable[[QuantumScript], Tensor]
-#: A tape's results and their pull to some of its parameters; None if that needs JAX.
-Linearise = Callable[[QuantumScript, list[Tensor]], tuple[list[Array], frameworks.Pull] | None]
+#: A tape's results and their vjp to some of its parameters; None if that needs JAX.
+Linearise = Callable[[QuantumScript, list[Tensor]], tuple[list[Array], frameworks.Vjp] | None]
 
 
 def as_one_step(
-    execute: Execute, tape: QuantumScript, on_pull: Callable[[], None], linearise: Linearise
+    execute: Execute, tape: QuantumScript, on_vjp: Callable[[], None], linearise: Linearise
 ) -> Tensor:
     """The tape's result, as a single step in the graph of autograd or Torch."""
     data = parameters_of(tape)
-    followed = [datum for datum in data if frameworks.is_followed(datum)]
+    followed = [datum for datum in data if is_recorded(datum)]
     fixed = [datum for datum in data if _is_fixed_tensor(datum)]
     # Rebuilding the gates takes longer than a small circuit runs. NumPy reads autograd's as they are.
-    if any(map(frameworks.is_torch, fixed)):
-        tape, fixed = with_parameters(tape, fixed, list(map(frameworks.value_of, fixed))), []
+    if any(map(is_torch, fixed)):
+        tape, fixed = with_parameters(tape, fixed, list(map(value_of, fixed))), []
     if not followed:
         return execute(tape)
 
     def results(*values: Tensor) -> list[Tensor]:
-        plain = map(frameworks.value_of, fixed)
+        plain = map(value_of, fixed)
         return _listed(execute, with_parameters(tape, [*followed, *fixed], [*values, *plain]))
 
-    function = frameworks.ArrayFunction(results, on_pull, partial(linearise, tape, followed))
+    function = frameworks.ArrayFunction(results, on_vjp, partial(linearise, tape, followed))
     found = frameworks.call(function, followed)
     count = len(tape.measurements)
     return found[0] if count == 1 else tuple(found[number] for number in range(count))
@@ -46,8 +47,8 @@ def vector_jacobian_product(execute: Execute, tape: QuantumScript, cotangent: Te
     """One array for each trainable parameter."""
     function, values = _of_trainable(execute, tape)
     cotangents = [cotangent] if len(tape.measurements) == 1 else cotangent
-    pull = frameworks.ArrayFunction(function, lambda: None).pulled(len(values))
-    return pull.on_numpy(*values, *map(np.asarray, cotangents))
+    vjp = frameworks.ArrayFunction(function, lambda: None).transposed(len(values))
+    return vjp.on_numpy(*values, *map(np.asarray, cotangents))
 
 
 def jacobian(execute: Execute, tape: QuantumScript) -> Tensor:
@@ -61,8 +62,8 @@ def jacobian(execute: Execute, tape: QuantumScript) -> Tensor:
 
 def _is_fixed_tensor(datum: Tensor) -> bool:
     """A constant in a type of autograd or Torch, which would not mix with JAX's tracers."""
-    is_tensor = isinstance(datum, qml.numpy.tensor) or frameworks.is_torch(datum)
-    return is_tensor and not frameworks.is_followed(datum)
+    is_tensor = isinstance(datum, qml.numpy.tensor) or is_torch(datum)
+    return is_tensor and not is_recorded(datum)
 
 
 def _listed(execute: Execute, tape: QuantumScript) -> list[Tensor]:

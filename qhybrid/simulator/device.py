@@ -1,30 +1,34 @@
 """The PennyLane device ``qhybrid.qubit``."""
 
 from collections.abc import Sequence
-from functools import partial
 from typing import Any
 
 import jax
 import numpy as np
 import pennylane as qml
-from pennylane.devices import ExecutionConfig, preprocess
+from pennylane.devices import ExecutionConfig
 from pennylane.measurements import MeasurementProcess
 from pennylane.operation import Operator
 from pennylane.tape import QuantumScript
 
-from qhybrid.errors import InputError, TooLargeError
-from qhybrid.simulator.base_device import BY_ADJOINT, Simulator, takes_shots, together
-from qhybrid.simulator.frameworks import Pull, is_followed
-from qhybrid.simulator.linearised import is_covered, linearised
-from qhybrid.simulator.matrices import by_pennylane, has_matrix_gates, needs_pennylane
-from qhybrid.simulator.measurements import Readout, is_diagonal
+from qhybrid.circuit.decomposition import has_matrix_gates
+from qhybrid.circuit.nodes import ParsedCircuit
+from qhybrid.circuit.parser import parse
+from qhybrid.errors import InputError
+from qhybrid.simulator.base_device import BY_ADJOINT, Simulator
+from qhybrid.simulator.choice import choose_method
+from qhybrid.simulator.fallback import by_pennylane, needs_pennylane
+from qhybrid.simulator.frameworks import Vjp
+from qhybrid.simulator.method import Options, State
 from qhybrid.simulator.observables import is_applied_here
-from qhybrid.simulator.preprocessing import name_measured_wires, to_applied_operations
-from qhybrid.simulator.shots import measure_with_shots
-from qhybrid.simulator.simulation import Options, Simulation
-from qhybrid.simulator.tournament import TournamentSimulation, is_modelled
+from qhybrid.simulator.preprocessing import to_applied_operations
+from qhybrid.simulator.statevector.linearised import is_covered, linearised
+from qhybrid.simulator.statevector.measurements import Readout, is_diagonal
+from qhybrid.simulator.statevector.simulation import Simulation
+from qhybrid.simulator.word_measurements import measure_exactly
 from qhybrid.support.checks import choose
-from qhybrid.support.types import Array, Bits, Tensor, Wires
+from qhybrid.support.tensors import is_recorded
+from qhybrid.support.types import Array, Tensor, Wires
 
 
 class QubitDevice(Simulator):
@@ -73,12 +77,7 @@ class QubitDevice(Simulator):
     def preprocess_transforms(self, execution_config: ExecutionConfig | None = None) -> Any:
         pipeline = qml.CompilePipeline()
         pipeline.add_transform(qml.defer_measurements, allow_postselect=False)
-        pipeline.add_transform(preprocess.validate_device_wires, self.wires, name=self.name)
-        if self.wires is None:
-            pipeline.add_transform(name_measured_wires)
-        pipeline.add_transform(
-            preprocess.validate_measurements, sample_measurements=takes_shots, name=self.name
-        )
+        self._add_checks(pipeline)
         # Decompose first: some of PennyLane's templates do not report that their data are a batch.
         pipeline.add_transform(to_applied_operations)
         pipeline.add_transform(qml.transforms.broadcast_expand)
@@ -88,9 +87,13 @@ class QubitDevice(Simulator):
         self, operations: Sequence[Operator], wires: Wires, read: Wires | None = None
     ) -> Simulation:
         """A simulation on ``wires``. ``read`` are those measured, if only in the computational basis."""
-        if read is not None and is_modelled(operations, read):
-            return TournamentSimulation(operations[0], self.options)
-        return Simulation(operations, wires, self.options)
+        return choose_method(parse(operations, wires, read), State(), self.options).require()
+
+    def parse(
+        self, tape: QuantumScript, rotation: Sequence[Operator], read: Wires | None
+    ) -> ParsedCircuit:
+        operations = [*tape.operations, *rotation]
+        return parse(operations, _active_wires(operations) or self._wires_of(tape)[:1], read)
 
     def _takes_one_step(self, config: ExecutionConfig, circuit: QuantumScript) -> bool:
         """With "backprop", autograd and Torch follow every step on the state, where they can."""
@@ -99,83 +102,52 @@ class QubitDevice(Simulator):
 
     def _linearised(
         self, circuit: QuantumScript, followed: list[Tensor]
-    ) -> tuple[list[Array], Pull] | None:
+    ) -> tuple[list[Array], Vjp] | None:
         active, measurements = _active_wires(circuit.operations), circuit.measurements
         if not (self.options.compiled and active) or has_matrix_gates(circuit):
             return None
-        is_tournament = is_modelled(circuit.operations, _measured_wires(measurements, active))
-        if is_tournament or not all(is_covered(m, active) for m in measurements):
+        if not all(is_covered(m, active) for m in measurements):
             return None
-        try:
-            simulation = Simulation(circuit.operations, active, self.options)
-        except TooLargeError:
+        parsed = parse(circuit.operations, active, _measured_wires(measurements, active))
+        if parsed.tournament or not (method := choose_method(parsed, State(), self.options)):
             return None
-        table = simulation.table
+        simulation, table = method.require(), parsed.table
         # A decomposition may have computed new angles from them.
-        if {id(entry) for entry in table.entries if is_followed(entry)} != set(map(id, followed)):
+        if {id(entry) for entry in table.entries if is_recorded(entry)} != set(map(id, followed)):
             return None
         if (found := linearised(simulation, measurements)) is None:
             return None
-        results, pull = found
-        slots = list(map(table.slots, followed))
+        results, vjp = found
+        slots = [table.slots(datum).index for datum in followed]
 
         def by_parameter(cotangents: Sequence[Array]) -> list[Array]:
-            gradient = pull(cotangents)
+            gradient = vjp(cotangents)
             return [gradient[some] for some in slots]
 
         return results, by_parameter
 
     def _execute(self, circuit: QuantumScript, rng: np.random.Generator | None = None) -> Tensor:
-        wires = self._wires_of(circuit)
-        rng = rng or self._rng
-        if needs_pennylane(circuit):
-            with qml.QueuingManager.stop_recording():
-                return by_pennylane(circuit, wires, rng)
-        if not circuit.shots:
-            return together(self._exact(circuit, wires))
-        parts = measure_with_shots(circuit, wires, partial(self._draw, circuit, wires, rng))
-        results = tuple(map(together, parts))
-        return results if circuit.shots.has_partitioned_shots else results[0]
+        if not needs_pennylane(circuit):
+            return super()._execute(circuit, rng)
+        with qml.QueuingManager.stop_recording():
+            return by_pennylane(circuit, self._wires_of(circuit), rng or self._rng)
 
-    def _exact(self, circuit: QuantumScript, wires: Wires) -> list[Tensor]:
-        active = _active_wires(circuit.operations) or wires[:1]
-        measured = _measured_wires(circuit.measurements, wires)
-        read = measured if all(map(is_diagonal, circuit.measurements)) else None
-        try:
-            readout = Readout(self.simulation(circuit.operations, active, read), wires)
-        except TooLargeError:
-            from qhybrid.simulator.wide.measurements import wide_results
-
-            if (
-                means := wide_results(circuit, active + wires, approximate=self.options.approximate)
-            ) is None:
-                raise
-            return means
-        return readout.exact(circuit.measurements)
-
-    def _draw(
-        self,
-        circuit: QuantumScript,
-        wires: Wires,
-        rng: np.random.Generator,
-        rotation: list[Operator],
-        read: Wires,
-    ) -> Bits:
-        tape = circuit.copy(operations=[*circuit.operations, *rotation])
-        active = _active_wires(tape.operations) or wires[:1]
-        try:
-            readout = Readout(self.simulation(tape.operations, active, read), wires)
-        except TooLargeError:
-            from qhybrid.simulator.wide.measurements import wide_samples
-
-            if (
-                drawn := wide_samples(tape, active, approximate=self.options.approximate, rng=rng)
-            ) is None:
-                raise
-            places = {wire: place for place, wire in enumerate(active)}
-            with_idle = np.pad(drawn, ((0, 0), (0, 1))).astype(np.int64)
-            return with_idle[:, [places.get(wire, -1) for wire in read]]
-        return readout.sample(read, tape.shots.total_shots, rng)
+    def _exact(self, tape: QuantumScript, wires: Wires) -> list[Tensor]:
+        measurements = tape.measurements
+        are_diagonal = all(map(is_diagonal, measurements))
+        circuit = self.parse(
+            tape, [], _measured_wires(measurements, wires) if are_diagonal else None
+        )
+        if method := choose_method(circuit, State(), self.options):
+            return Readout(method.require(), wires).exact(measurements)
+        for wire in wires:
+            circuit.qubit(wire)
+        return measure_exactly(
+            measurements,
+            wires,
+            lambda rotation, read: self.parse(tape, rotation, read) if rotation else circuit,
+            self.options,
+        )
 
 
 def _measured_wires(measurements: Sequence[MeasurementProcess], wires: Wires) -> qml.wires.Wires:

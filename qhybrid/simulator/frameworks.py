@@ -13,30 +13,16 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 import numpy as np
-import pennylane as qml
 from autograd.extend import defvjp_argnums, primitive
-from autograd.tracer import getval, isbox
+from autograd.tracer import isbox
 
-from qhybrid.simulator.precision import double_precision
+from qhybrid.foreign.autograd import is_boxed_twice
+from qhybrid.foreign.jax import double_precision
+from qhybrid.support.tensors import is_recorded, is_torch
 from qhybrid.support.types import Array, Tensor
 
-
-def is_followed(datum: Tensor) -> bool:
-    """Whether autograd or Torch is recording what is computed from it."""
-    return isbox(datum) or (is_torch(datum) and datum.requires_grad)
-
-
-def is_torch(datum: Tensor) -> bool:
-    return type(datum).__module__.startswith("torch") or qml.math.get_interface(datum) == "torch"
-
-
-def is_trained(datum: Tensor) -> bool:
-    """Whether any framework may ask for a derivative by it."""
-    return isinstance(datum, jax.core.Tracer) or is_followed(datum)
-
-
 #: From a cotangent for each output to one for each input.
-Pull = Callable[[Sequence[Array]], Sequence[Array]]
+Vjp = Callable[[Sequence[Array]], Sequence[Array]]
 
 
 @dataclass(frozen=True)
@@ -45,36 +31,36 @@ class ArrayFunction:
 
     compute: Callable[..., Sequence[Tensor]]
     #: Called for each vector-Jacobian product.
-    on_pull: Callable[[], None]
+    on_vjp: Callable[[], None]
     #: A quicker `linearised`, for the inputs of one call. It gives None where it does not apply.
-    shortcut: Callable[[], tuple[Sequence[Array], Pull] | None] = lambda: None
+    shortcut: Callable[[], tuple[Sequence[Array], Vjp] | None] = lambda: None
 
     def on_numpy(self, *arrays: Tensor) -> tuple[Array, ...]:
         with double_precision():
             return tuple(np.array(output) for output in self.compute(*map(_widened, arrays)))
 
-    def linearised(self, *arrays: Tensor) -> tuple[Sequence[Array], Pull]:
+    def linearised(self, *arrays: Tensor) -> tuple[Sequence[Array], Vjp]:
         """The outputs, and their vector-Jacobian product, which does not run the function again."""
         if found := self.shortcut():
             return found
         with double_precision():
-            outputs, vjp = jax.vjp(self._outputs, *map(_widened, arrays))
+            outputs, by_jax = jax.vjp(self._outputs, *map(_widened, arrays))
 
-        def pull(cotangents: Sequence[Array]) -> list[Array]:
+        def vjp(cotangents: Sequence[Array]) -> list[Array]:
             with double_precision():
-                return list(map(np.array, vjp(list(map(_shaped_like, cotangents, outputs)))))
+                return list(map(np.array, by_jax(list(map(_shaped_like, cotangents, outputs)))))
 
-        return list(map(np.array, outputs)), pull
+        return list(map(np.array, outputs)), vjp
 
-    def pulled(self, inputs: int) -> "ArrayFunction":
+    def transposed(self, inputs: int) -> "ArrayFunction":
         """From that many inputs and a cotangent for each output, to one for each input."""
-        self.on_pull()
+        self.on_vjp()
 
-        def pull(*arrays: Tensor) -> Sequence[Tensor]:
-            found, vjp = jax.vjp(self._outputs, *arrays[:inputs])
-            return vjp(list(map(_shaped_like, arrays[inputs:], found)))
+        def vjp(*arrays: Tensor) -> Sequence[Tensor]:
+            found, by_jax = jax.vjp(self._outputs, *arrays[:inputs])
+            return by_jax(list(map(_shaped_like, arrays[inputs:], found)))
 
-        return ArrayFunction(pull, self.on_pull)
+        return ArrayFunction(vjp, self.on_vjp)
 
     def _outputs(self, *arrays: Tensor) -> list[Tensor]:
         return [jnp.asarray(output) for output in self.compute(*arrays)]
@@ -86,33 +72,27 @@ class _Call:
 
     function: ArrayFunction
     expects_derivative: bool = False
-    _pull: Pull | None = None
+    _vjp: Vjp | None = None
 
     def outputs(self, *arrays: Tensor) -> tuple[Array, ...]:
         if not self.expects_derivative:
             return self.function.on_numpy(*arrays)
-        outputs, self._pull = self.function.linearised(*arrays)
+        outputs, self._vjp = self.function.linearised(*arrays)
         return tuple(outputs)
 
     def gradients(self, cotangents: Sequence[Array]) -> Sequence[Array]:
-        assert self._pull is not None
-        self.function.on_pull()
-        return self._pull(cotangents)
+        assert self._vjp is not None
+        self.function.on_vjp()
+        return self._vjp(cotangents)
 
 
 def call(function: ArrayFunction, inputs: Sequence[Tensor]) -> Sequence[Tensor]:
     """The function's outputs, as tensors of the framework that follows its inputs."""
     if any(map(is_torch, inputs)):
-        is_recorded = sys.modules["torch"].is_grad_enabled() and any(map(is_followed, inputs))
-        return _torch_step().apply(_Call(function, is_recorded), *inputs)
-    is_nested = any(isbox(datum) and isbox(datum._value) for datum in inputs)
+        is_wanted = sys.modules["torch"].is_grad_enabled() and any(map(is_recorded, inputs))
+        return _torch_step().apply(_Call(function, is_wanted), *inputs)
+    is_nested = any(map(is_boxed_twice, inputs))
     return _autograd_step(_Call(function, any(map(isbox, inputs)) and not is_nested), *inputs)
-
-
-def value_of(datum: Tensor) -> Array:
-    """As a NumPy array that no framework follows."""
-    plain = getval(datum)
-    return plain.numpy(force=True) if hasattr(plain, "detach") else np.asarray(plain)
 
 
 def _widened(array: Tensor) -> Array:
@@ -129,23 +109,23 @@ def _autograd_step(step: _Call, *inputs: Tensor) -> tuple[Array, ...]:
     return step.outputs(*inputs)
 
 
-def _autograd_pull(
+def _autograd_vjp(
     positions: Sequence[int], outputs: Sequence[Tensor], arguments: Sequence[Any], _: object
 ) -> Callable[[Sequence[Tensor]], list[Tensor]]:
     step, *inputs = arguments
 
-    def pull(cotangents: Sequence[Tensor]) -> list[Tensor]:
+    def vjp(cotangents: Sequence[Tensor]) -> list[Tensor]:
         each = [cotangents[number] for number in range(len(outputs))]
         if step.expects_derivative and not any(map(isbox, each)):
             gradients = step.gradients(each)
         else:
-            gradients = _autograd_step(_Call(step.function.pulled(len(inputs))), *inputs, *each)
+            gradients = _autograd_step(_Call(step.function.transposed(len(inputs))), *inputs, *each)
         return [gradients[position - 1] for position in positions]
 
-    return pull
+    return vjp
 
 
-defvjp_argnums(_autograd_step, _autograd_pull)
+defvjp_argnums(_autograd_step, _autograd_vjp)
 
 
 @cache
@@ -175,7 +155,7 @@ def _torch_step() -> Any:
                 gradients = [torch.as_tensor(array, device=inputs[0].device) for array in arrays]
             else:
                 gradients = Step.apply(
-                    _Call(step.function.pulled(len(inputs))), *inputs, *conjugates
+                    _Call(step.function.transposed(len(inputs))), *inputs, *conjugates
                 )
             return None, *(gradient.conj() for gradient in gradients)
 

@@ -10,7 +10,7 @@ import pennylane as qml
 from pennylane.measurements import ExpectationMP, MeasurementProcess, VarianceMP
 from pennylane.operation import Operator
 
-from qhybrid.simulator.frameworks import is_trained
+from qhybrid.support.tensors import is_trained
 from qhybrid.support.types import Tensor
 
 

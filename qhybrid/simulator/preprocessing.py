@@ -1,6 +1,6 @@
 """What ``qhybrid.qubit`` does to a tape before it runs it."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from operator import is_
 
 import numpy as np
@@ -12,8 +12,8 @@ from pennylane.typing import PostprocessingFn
 from pennylane.wires import Wires
 from scipy import sparse
 
-from qhybrid.simulator.gates import has_pauli_gates
-from qhybrid.simulator.matrices import needs_matrix, require_derivative
+from qhybrid.circuit.decomposition import decomposed, needs_matrix, require_derivative
+from qhybrid.circuit.rotations import has_rotations
 from qhybrid.support.limits import require_memory
 from qhybrid.templates.base import Template
 
@@ -53,20 +53,6 @@ def _only(results: Sequence[object]) -> object:
     return results[0]
 
 
-def decomposed(operations: Sequence[Operator], keep: Callable[[Operator], bool]) -> list[Operator]:
-    """Taken apart until each is one to ``keep``, or has no decomposition."""
-    kept = []
-    pending = list(operations)[::-1]
-    with qml.QueuingManager.stop_recording():
-        while pending:
-            op = pending.pop()
-            if keep(op) or not op.has_decomposition:
-                kept.append(op)
-            else:
-                pending += op.decomposition()[::-1]
-    return kept
-
-
 def _stays_on_default_qubit(op: Operator) -> bool:
     """A template need not be taken apart, because its gates keep its wires and their order."""
     return isinstance(op, Template) or default_qubit.stopping_condition(op)
@@ -76,7 +62,7 @@ def _is_applied(op: Operator) -> bool:
     is_layers = type(op) is qml.StronglyEntanglingLayers and np.ndim(op.data[0]) == 3
     if is_layers or isinstance(op, Template | qml.BasisState | qml.QFT):
         return True
-    if has_pauli_gates(op) or needs_matrix(op):
+    if has_rotations(op) or needs_matrix(op):
         return True
     require_derivative(op)
     return False

@@ -2,6 +2,8 @@
 
 from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass, field
+from functools import partial
+from itertools import chain
 
 import numpy as np
 import pennylane as qml
@@ -16,6 +18,7 @@ from pennylane.measurements import (
 from pennylane.operation import Operator
 from pennylane.tape import QuantumScript
 
+from qhybrid.foreign.pennylane import dtype_of_samples
 from qhybrid.support.limits import require_memory
 from qhybrid.support.types import Array, Bits, Tensor, Wires
 
@@ -23,7 +26,7 @@ from qhybrid.support.types import Array, Bits, Tensor, Wires
 Draw = Callable[[list[Operator], Wires], Bits]
 _PAULIS = {"X": qml.X, "Y": qml.Y, "Z": qml.Z}
 #: A string, a number and their place in a dict.
-_BYTES_A_COUNT = 200
+_BYTES_PER_COUNT = 200
 
 
 @dataclass
@@ -33,37 +36,64 @@ class Setting:
     #: The Pauli that each wire is measured in; None for one observable's own basis.
     letters: dict[Hashable, str] | None
     rotation: list[Operator] = field(default_factory=list)
-    members: list[int] = field(default_factory=list)
+    #: By their numbers.
+    members: dict[int, MeasurementProcess] = field(default_factory=dict)
+
+    def read(self, wires: Wires) -> Wires:
+        """The wires that they read. One that names none takes all ``wires``."""
+        return qml.wires.Wires.all_wires(
+            [member.wires or wires for member in self.members.values()]
+        )
+
+
+class Readings:
+    """Some measurements as terms, grouped by the basis that each needs."""
+
+    def __init__(self, measurements: Sequence[MeasurementProcess], wires: Wires) -> None:
+        self._summands = list(map(_terms_of, measurements))
+        self.terms = [term for summands in self._summands for _, term in summands]
+        self.settings = _settings_of(self.terms, wires)
+
+    def results(self, of_setting: Sequence[Sequence[Tensor]]) -> list[Tensor]:
+        """That of each measurement, from those of each setting's members."""
+        numbers = (number for setting in self.settings for number in setting.members)
+        found = dict(zip(numbers, chain(*of_setting), strict=True))
+        each = map(found.__getitem__, range(len(found)))
+        return [
+            next(each)
+            if summands[0][0] is None
+            else sum(np.real(weight) * next(each) for weight, _ in summands)
+            for summands in self._summands
+        ]
 
 
 def measure_with_shots(tape: QuantumScript, wires: Wires, draw: Draw) -> list[list[Tensor]]:
     """For each part of the shots, the result of each measurement."""
-    terms = [terms_of(measurement) for measurement in tape.measurements]
-    flat = [measurement for summands in terms for _, measurement in summands]
-    bins = list(tape.shots.bins())
-    _require_room(flat, wires, len(bins))
-    found: list[list[Tensor]] = [[None] * len(flat) for _ in bins]
-    for setting in settings_of(flat, wires):
-        read = _read_by(setting, flat, wires)
-        samples = draw(setting.rotation, read)
+    readings, bins = Readings(tape.measurements, wires), list(tape.shots.bins())
+    found: list[list[list[Tensor]]] = [[] for _ in bins]
+    for setting, (rotation, read) in zip(
+        readings.settings, _draws(readings, wires, len(bins)), strict=True
+    ):
+        samples, result = (
+            draw(rotation, read),
+            partial(_result, by_paulis=setting.letters is not None),
+        )
         for results, (first, last) in zip(found, bins, strict=True):
-            for k in setting.members:
-                results[k] = _result(
-                    flat[k], samples[first:last], read, by_paulis=setting.letters is not None
-                )
-    return [recombined(terms, results) for results in found]
+            results.append(
+                [result(term, samples[first:last], read) for term in setting.members.values()]
+            )
+    return list(map(readings.results, found))
 
 
 def draws_of(tape: QuantumScript, wires: Wires) -> list[tuple[list[Operator], Wires]]:
     """The arguments of each call that `measure_with_shots` will make to its ``draw``, in order."""
-    flat = [term for measurement in tape.measurements for _, term in terms_of(measurement)]
-    _require_room(flat, wires, tape.shots.num_copies)
-    return [(each.rotation, _read_by(each, flat, wires)) for each in settings_of(flat, wires)]
+    return _draws(Readings(tape.measurements, wires), wires, tape.shots.num_copies)
 
 
-def _read_by(setting: Setting, measurements: Sequence[MeasurementProcess], wires: Wires) -> Wires:
-    read = qml.wires.Wires.all_wires([measurements[k].wires or wires for k in setting.members])
-    return wires if len(read) == len(wires) else read
+def _draws(readings: Readings, wires: Wires, parts: int) -> list[tuple[list[Operator], Wires]]:
+    _require_room(readings.terms, wires, parts)
+    each = ((setting.rotation, setting.read(wires)) for setting in readings.settings)
+    return [(rotation, wires if len(read) == len(wires) else read) for rotation, read in each]
 
 
 def _require_room(measurements: Sequence[MeasurementProcess], wires: Wires, parts: int) -> None:
@@ -77,7 +107,7 @@ def _require_room(measurements: Sequence[MeasurementProcess], wires: Wires, part
         if isinstance(measurement, ProbabilityMP):
             require_memory(8 * (parts + 2) << width, job, way_out)
         elif isinstance(measurement, CountsMP) and measurement.all_outcomes:
-            require_memory(_BYTES_A_COUNT * parts << width, job, way_out)
+            require_memory(_BYTES_PER_COUNT * parts << width, job, way_out)
 
 
 def _letters(measurement: MeasurementProcess, wires: Wires) -> dict[Hashable, str] | None:
@@ -94,7 +124,7 @@ def _letters(measurement: MeasurementProcess, wires: Wires) -> dict[Hashable, st
     return dict(pairs) if len(dict(pairs)) == len(pairs) else None
 
 
-def terms_of(measurement: MeasurementProcess) -> list[tuple[Tensor, MeasurementProcess]]:
+def _terms_of(measurement: MeasurementProcess) -> list[tuple[Tensor, MeasurementProcess]]:
     """A mean of terms that need different bases is taken term by term, whatever groups it stores."""
     obs = measurement.obs
     is_sum = isinstance(measurement, ExpectationMP) and isinstance(obs, qml.ops.Sum | qml.ops.SProd)
@@ -105,13 +135,18 @@ def terms_of(measurement: MeasurementProcess) -> list[tuple[Tensor, MeasurementP
         return [(weight, qml.expval(term if term.wires else identity)) for weight, term in terms]
 
 
-def settings_of(measurements: Sequence[MeasurementProcess], wires: Wires) -> list[Setting]:
+def _settings_of(measurements: Sequence[MeasurementProcess], wires: Wires) -> list[Setting]:
     """Group the measurements by the basis that they need."""
     settings: list[Setting] = []
     for number, measurement in enumerate(measurements):
         letters = _letters(measurement, wires)
+        if letters is None and not measurement.obs.has_diagonalizing_gates:
+            raise qml.exceptions.DiagGatesUndefinedError(
+                f"Shots and readout errors need the basis of an observable, and {measurement.obs.name} "
+                "does not give its own. Write it as a sum of Pauli words, or as a qml.Hermitian."
+            )
         if letters is None:
-            settings.append(Setting(None, measurement.diagonalizing_gates(), [number]))
+            settings.append(Setting(None, measurement.diagonalizing_gates(), {number: measurement}))
             continue
         fitting = (
             setting
@@ -125,7 +160,7 @@ def settings_of(measurements: Sequence[MeasurementProcess], wires: Wires) -> lis
         for wire in (wire for wire in letters if wire not in setting.letters):
             setting.rotation += _PAULIS[letters[wire]]([wire]).diagonalizing_gates()
         setting.letters |= letters
-        setting.members.append(number)
+        setting.members[number] = measurement
     return settings
 
 
@@ -143,18 +178,5 @@ def _result(
     if isinstance(measurement, CountsMP):
         return dict(zip(*np.unique(values, return_counts=True), strict=True))
     if isinstance(measurement, SampleMP):
-        return values.astype(getattr(measurement, "_dtype", None) or float)
+        return values.astype(dtype_of_samples(measurement) or float)
     return values.mean() if isinstance(measurement, ExpectationMP) else values.var()
-
-
-def recombined(
-    terms: list[list[tuple[Tensor, MeasurementProcess]]], results: list[Tensor]
-) -> list[Tensor]:
-    """The result of each measurement, from those of its terms."""
-    each = iter(results)
-    return [
-        next(each)
-        if summands[0][0] is None
-        else sum(np.real(weight) * next(each) for weight, _ in summands)
-        for summands in terms
-    ]

@@ -55,7 +55,9 @@ class Spectrum:
         if not np.array_equal(table[:size], table[: size - 1 : -1]):
             return None
         half = copy.copy(self)
-        vars(half).update(levels=self.levels[:size], _costs=None if self.exact else table[:size])
+        vars(half).update(
+            {"levels": self.levels[:size], "_costs": None if self.exact else table[:size]}
+        )
         return half
 
     def histogram(self, probabilities: Array) -> tuple[Array, Array]:

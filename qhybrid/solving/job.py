@@ -19,9 +19,9 @@ from qhybrid.solving.saved import settings_of
 from qhybrid.support.files import plain
 from qhybrid.support.identity import holds_object, require_identified
 from qhybrid.support.types import FilePath, Record
-from qhybrid.training.checkpoint import damaged, read_checkpoint
-from qhybrid.training.reasons import StopReason
+from qhybrid.training.plan import StopReason
 from qhybrid.training.request import Kept, Request
+from qhybrid.training.runs.checkpoint import damaged, read_checkpoint
 
 #: Beyond this many times the usual steps, fresh starts gain more than slower training.
 _MOST_EFFORT = 16

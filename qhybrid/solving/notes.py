@@ -14,6 +14,7 @@ from qhybrid.algorithms.base import Algorithm
 from qhybrid.costs.problem import Problem
 from qhybrid.errors import QHybridWarning
 from qhybrid.programs.model import listed
+from qhybrid.support.notes import RoundingNote
 from qhybrid.support.types import Bits, Record
 from qhybrid.training.request import DEFAULT_SAMPLES
 
@@ -31,8 +32,8 @@ def unused_before_run(algorithm: Algorithm, settings: Record, parts: training.Pa
         warnings.warn(message, QHybridWarning, stacklevel=4)
     if (
         parts.backend.work_wires not in ("auto", 0)
-        and parts.backend.is_own
-        and parts.sampler.is_own
+        and parts.backend.applies_templates
+        and parts.sampler.applies_templates
     ):
         unused["work_wires"] = "qhybrid.qubit applies templates whole"
     if request.params is not None:
@@ -102,9 +103,9 @@ def of_devices(parts: training.Parts) -> list[str]:
         job for job in ledger.log.jobs if job.state is devices.JobState.DUPLICATE and job.is_needed
     ]
     if twins:
-        fates = (f"{job.name} ({'counted' if job.rows else 'cancelled'})" for job in twins)
+        names = (f"{job.name} ({'counted' if job.rows else 'cancelled'})" for job in twins)
         notes.append(
-            f"a request that was repeated on its way made further jobs: {', '.join(fates)}"
+            f"a request that was repeated on its way made further jobs: {', '.join(names)}"
         )
     unneeded = [job for job in ledger.log.jobs if not job.is_needed]
     if unneeded:
@@ -141,12 +142,14 @@ def _of_wide_reading(
         return
     if 0 < reading.samples < parts.request.samples:
         yield f"only {reading.samples:,} samples were drawn, to save time. Give samples for more"
+    kind: type[str] = str
     if is_unsampled:
         source = (
             "nothing was sampled, since that would be slow or an estimate that the device does not "
             "allow: the answer is rounded from the circuit's correlations"
         )
     elif np.array_equal(cast(Bits, reading.bits), cast(Bits, reading.rounded_bits)):
+        kind = RoundingNote
         source = (
             "the answer is rounded from the circuit's correlations, and its best sample gives "
             f"{shown(reading.sampled_bits)}"
@@ -157,7 +160,8 @@ def _of_wide_reading(
             f"{shown(reading.rounded_bits)}"
         )
     control = shown(cast(training.SampleReadout, model.readout).rounded_without_circuit())
-    yield f"{source}. The same rounding of the cost's own coefficients, with no circuit, gives {control}"
+    same = "The same rounding of the cost's own coefficients, with no circuit,"
+    yield kind(f"{source}. {same} gives {control}")
 
 
 def _shown(problem: Problem, bits: Bits | None) -> str:

@@ -21,7 +21,7 @@ from qhybrid.solving.notes import of_devices, of_repair, of_simulation, unused_a
 from qhybrid.solving.result import Result, Step
 from qhybrid.solving.winner import winning_figures
 from qhybrid.support.types import Bits, Solution
-from qhybrid.training.progress import report
+from qhybrid.training.request import report
 
 
 def result_of(problem: Problem, job: Job, began: float) -> Result:

@@ -6,15 +6,14 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 
 from qhybrid import training
-
-_SAVED = "The run is saved."
+from qhybrid.support.notes import ResumeNote, notes_on
 
 
 def rescue(parts: training.Parts, error: BaseException) -> None:
     """Save the run, and say so in ``error``. With no path, only work that may have a price is saved."""
     journal = parts.journal
     ledger = parts.backend.ledger
-    is_simulated = parts.backend.is_own and parts.sampler.is_own
+    is_simulated = parts.backend.is_cheap and parts.sampler.is_cheap
     is_costly = isinstance(error, KeyboardInterrupt) or not is_simulated
     ledger.log.name_running_jobs(error, "use the vendor's console")
     try:
@@ -22,9 +21,9 @@ def rescue(parts: training.Parts, error: BaseException) -> None:
             journal.use_temporary_file()
         if journal.path is not None and not journal.is_empty:
             journal.write()
+            again = f"--checkpoint {journal.path} (in Python, checkpoint={str(journal.path)!r})"
             error.add_note(
-                f"{_SAVED} To resume it, run it again with --checkpoint {journal.path} "
-                f"(in Python, checkpoint={str(journal.path)!r})."
+                ResumeNote(f"The run is saved. To resume it, run it again with {again}.")
             )
         else:
             journal.finish()
@@ -38,6 +37,6 @@ def without_resume_note() -> Iterator[None]:
     try:
         yield
     except BaseException as error:
-        if notes := getattr(error, "__notes__", None):
-            error.__notes__ = [note for note in notes if not note.startswith(_SAVED)]
+        for note in notes_on(error, ResumeNote):
+            error.__notes__.remove(note)
         raise

@@ -3,18 +3,20 @@
 from __future__ import annotations
 
 import time
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from typing import TYPE_CHECKING
 
 from qhybrid import training
 from qhybrid.algorithms.base import Algorithm
 from qhybrid.classical.methods import Start
 from qhybrid.costs.problem import Problem
+from qhybrid.errors import TooLargeError
 from qhybrid.solving.job import make_job
-from qhybrid.solving.memory import as_planned
 from qhybrid.solving.outcome import result_of
 from qhybrid.solving.rescue import rescue
 from qhybrid.solving.result import Result
+from qhybrid.support.limits import available_memory, planning_for
 from qhybrid.support.locking import holding_lock
 from qhybrid.support.types import FilePath, Params, Progress
 from qhybrid.training.request import DEFAULT_SAMPLES, Request
@@ -139,3 +141,25 @@ def solve(
             raise
         parts.journal.finish()
         return result
+
+
+@contextmanager
+def as_planned(journal: training.Journal) -> Iterator[None]:
+    """Within it, methods are chosen by the memory with which the journal's run began.
+
+    Memory decides whether a circuit is simulated whole or by a wide method, and the search differs with
+    that. A resumed run must decide as it did when it began.
+    """
+    available = available_memory()
+    if journal.is_empty or "memory" not in journal.decided:
+        journal.decided["memory"] = available
+    try:
+        with planning_for(journal.decided["memory"]):
+            yield
+    except TooLargeError as error:
+        if journal.decided["memory"] > available:
+            error.add_note(
+                f"The search in {journal.path} began with more memory, and would be another search "
+                "with less. Resume it with more, or choose another path to begin afresh."
+            )
+        raise

@@ -37,7 +37,7 @@ def winning_figures(problem: Problem, parts: training.Parts, answer: training.An
     if parts.sampler is not parts.backend:
         trained = _on_training_device(parts, model, answer) or _unknown(parts, reading)
     optimum, chance = reading.optimum_bits, reading.optimum_probability
-    is_simulated = parts.sampler.is_own and parts.sampler.shots is None
+    is_simulated = parts.sampler.is_noiseless and parts.sampler.shots is None
     if optimum is None and not is_simulated and readout.register.has_one_reading:
         optimum = _enumerated(problem) if trained.optimum_bits is None else trained.optimum_bits
         chance = None if optimum is None else _chance_of(problem, optimum, reading)
@@ -69,7 +69,7 @@ def _on_training_device(
             reading = model.figures(answer.params)
     except TooLargeError:  # it was only sampled, on a device that is wider
         return None
-    parts.tally.note_if_estimated(model)
+    parts.tally.note_if_estimated(model, is_exact=reading.is_exact)
     return reading
 
 

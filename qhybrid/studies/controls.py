@@ -14,10 +14,10 @@ from qhybrid.algorithms.base import Algorithm
 from qhybrid.algorithms.cbqoa import consensus
 from qhybrid.algorithms.cbqoa.algorithm import CBQOA
 from qhybrid.algorithms.qaoa_in_qaoa import QAOAInQAOA, solve_in_blocks
-from qhybrid.algorithms.qemc import recipe
 from qhybrid.algorithms.qemc.amplitude_control import AmplitudeControl
+from qhybrid.algorithms.qemc.ansatze import traits_of
 from qhybrid.algorithms.qemc.encodings import Encoding
-from qhybrid.algorithms.qemc.family import QEMC_SCHEDULED_LOSSES, scheduled_loss
+from qhybrid.algorithms.qemc.family import QEMC_SCHEDULED_LOSSES, kind_of, training_plan
 from qhybrid.algorithms.qemc.qemc import QEMC
 from qhybrid.algorithms.qemc.readout import NodeReadout
 from qhybrid.algorithms.recursive_qaoa import RecursiveQAOA, Ties
@@ -184,33 +184,13 @@ class MeanField(_Control, listed=False):
 
     def search(self, problem: Problem, run: training.Run) -> None:
         graph = as_cut(problem, self.name)
-        is_exact = run.device.shots is None
-        spins = _FreeSpins(len(graph.labels), 0)
-        readout = NodeReadout(
-            problem,
-            graph,
-            spins,
-            scheduled_loss(self.loss, self.ansatz, graph, spins, problem.ones),
-        )
+        spins, ansatz = _FreeSpins(len(graph.labels), 0), traits_of(self.ansatz)
+        loss = kind_of(self.loss).chosen(graph, spins, problem.ones, ansatz=ansatz)
+        readout = NodeReadout(problem, graph, spins, loss)
         encoding = QEMC().encoding_for(spins.nodes, {})
-        layers = recipe.default_layers(encoding, self.ansatz, self.loss)
-        work = recipe.work(layers, encoding.qubits, self.ansatz)
-        effort = recipe.effort(
-            graph,
-            self.loss,
-            self.ansatz,
-            is_exact=is_exact,
-            has_fields=spins.nodes > problem.size,
-            work=work,
-        )
-        plan = training.Plan(
-            run.effort * effort.steps,
-            recipe.adam_without_circuit(self.loss, self.ansatz),
-            loss_unit=readout.cut_loss.unit,
-            cost_offset=readout.cost_offset,
-            is_scheduled=True,
-        )
-        rows = run.rng().uniform(-1, 1, (effort.points, spins.nodes))
+        work = ansatz.work_of(loss.recipe.layers(encoding, ansatz), encoding.qubits)
+        plan, count = training_plan(run, readout, ansatz, work, None)
+        rows = run.rng().uniform(-1, 1, (count, spins.nodes))
         points = [{"leanings": row} for row in rows]
         if isinstance(readout.cut_loss, AmplitudeControl):
             function = partial(_controlled_spins, readout, [None] * len(points))

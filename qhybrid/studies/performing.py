@@ -7,6 +7,7 @@ from qhybrid.studies.baselines import describe_error, run_baseline
 from qhybrid.studies.controls import CONTROLS, run_control
 from qhybrid.studies.tasks import Task
 from qhybrid.support.files import plain
+from qhybrid.support.notes import JobNote, notes_on
 from qhybrid.support.secrets import scrubbed
 from qhybrid.support.types import Record
 
@@ -49,10 +50,6 @@ def perform(task: Task) -> Record:
                     **method.options,
                 ).to_dict()
     except Exception as error:
-        said = " ".join([describe_error(error), *_notes_on_jobs(error)])
+        said = " ".join([describe_error(error), *notes_on(error, JobNote)])
         return run_record(task, None, scrubbed(said, method.options))
     return run_record(task, outcome, None)
-
-
-def _notes_on_jobs(error: Exception) -> list[str]:
-    return [note for note in getattr(error, "__notes__", ()) if " job" in note]

@@ -4,10 +4,13 @@ from __future__ import annotations
 
 from collections import defaultdict
 from collections.abc import Mapping
+from contextlib import suppress
+from dataclasses import replace
 from typing import Any
 
+from qhybrid import devices
+from qhybrid.devices.jobs.log import JobLog
 from qhybrid.errors import InputError
-from qhybrid.studies import paid_runs
 from qhybrid.studies.folder import Folder, StudyRun
 from qhybrid.studies.performing import perform
 from qhybrid.studies.specification import load_tasks
@@ -15,6 +18,7 @@ from qhybrid.studies.tasks import Task
 from qhybrid.studies.workers import Receiver, in_processes, on_dask
 from qhybrid.support.checks import whole_number
 from qhybrid.support.types import FilePath, Progress, Record
+from qhybrid.training.runs.checkpoint import read_checkpoint
 
 
 def run_study(
@@ -61,7 +65,7 @@ def run_study(
     def save(record: Record) -> None:
         folder.save(record)
         if record["error"] is None:
-            paid_runs.forget(folder, record["key"])
+            forget(folder, record["key"])
 
     def save_and_report(record: Record) -> None:
         nonlocal done
@@ -71,7 +75,7 @@ def run_study(
             progress("runs", done, len(tasks))
 
     if scheduler is None:  # a cluster's workers may not see the folder
-        missing = [paid_runs.with_checkpoint(task, folder) for task in missing]
+        missing = [with_checkpoint(task, folder) for task in missing]
     try:
         if scheduler is not None:
             on_dask(missing, scheduler, Receiver(save_and_report, save))
@@ -81,7 +85,7 @@ def run_study(
             for task in missing:
                 save_and_report(perform(task))
     except BaseException as error:
-        paid_runs.name_running_jobs(folder, error)
+        name_running_jobs(folder, error)
         raise
     finally:
         runs = folder.runs()
@@ -115,3 +119,29 @@ def _mark_outdated(folder: Folder, tasks: list[Task]) -> None:
         is_named = now and (kind is None or now & {kind, None})
         if is_named and run.outdated == (run.fingerprint in current):
             folder.mark(run.key, outdated=not run.outdated)
+
+
+def with_checkpoint(task: Task, folder: Folder) -> Task:
+    named = (task.method.options.get(key) for key in ("device", "sample_device"))
+    if not any(device is not None and devices.may_have_queue(str(device)) for device in named):
+        return task
+    folder.checkpoints.mkdir(exist_ok=True)
+    return replace(task, checkpoint=folder.checkpoints / f"{task.key}.json")
+
+
+def forget(folder: Folder, key: str) -> None:
+    """Delete the checkpoint of a run whose result is saved."""
+    (folder.checkpoints / f"{key}.json").unlink(missing_ok=True)
+
+
+def name_running_jobs(folder: Folder, error: BaseException) -> None:
+    """Say in an error's notes which jobs are left, also those of other processes."""
+    paths = sorted(folder.checkpoints.glob("[!.]*.json"))
+    for path in paths:
+        with suppress(InputError):  # the first error is the one to report
+            stored = read_checkpoint(path) or {}
+            JobLog(stored.get("jobs")).name_running_jobs(error, "use the vendor's console")
+    if paths:
+        error.add_note(
+            "Run the study again in the same folder, and it fetches its jobs and goes on."
+        )

@@ -9,6 +9,7 @@ import sys
 import traceback
 
 from qhybrid.errors import QHybridError
+from qhybrid.foreign.jax import has_started
 
 #: JAX reports this as it begins to compile a function.
 _LOWERING = "/jax/core/compile/jaxpr_to_mlir_module_duration"
@@ -20,8 +21,7 @@ def guard_forks() -> None:
 
 
 def _after_fork() -> None:
-    # The public way to ask would start JAX, or wait for a lock that a lost thread may hold.
-    if "jax._src.xla_bridge" in sys.modules and sys.modules["jax._src.xla_bridge"]._backends:
+    if has_started():
         sys.modules["jax"].monitoring.register_scalar_listener(_refuse_compiling)
 
 

@@ -18,6 +18,8 @@ from typing import Any, TypeVar, cast
 import numpy as np
 
 from qhybrid.errors import InputError
+from qhybrid.foreign.pennylane import parts_of_operator
+from qhybrid.foreign.qiskit import is_remote_backend
 from qhybrid.support.files import plain
 
 T = TypeVar("T")
@@ -27,6 +29,16 @@ _UNIDENTIFIED = " unidentified>"
 _NAMED = "<named "
 #: An object that refers to more than this many others is not worth reading.
 _MOST_PARTS = 200_000
+#: A stored identity holds the name of a class's or a function's module. So one that users can reach is
+#: hashed under the name with which it was released, wherever it has moved.
+_FIRST_MODULES = {
+    **{
+        f"qhybrid.training.models.{name}": f"qhybrid.training.{name}"
+        for name in ("model", "losses")
+    },
+    **{f"qhybrid.training.runs.{name}": f"qhybrid.training.{name}" for name in ("run", "answer")},
+    "qhybrid.simulator.method": "qhybrid.simulator.simulation",
+}
 
 
 def named(thing: T, name: str) -> T:
@@ -186,10 +198,14 @@ class _Hasher:
         return _pickled_parts(value)
 
 
+def _first_module(thing: Any) -> str:
+    return _FIRST_MODULES.get(thing.__module__, thing.__module__)
+
+
 def _class_parts(kind: type) -> list[Any]:
     parts: list[Any] = [kind.__qualname__]
     if is_library(kind):
-        return [kind.__module__, *parts]
+        return [_first_module(kind), *parts]
     for name, member in vars(kind).items():
         # From Python 3.14, a class keeps its annotations as a function.
         is_method = isinstance(member, FunctionType) and not name.startswith("__annotate")
@@ -214,7 +230,7 @@ def _function_parts(function: FunctionType) -> list[Any]:
     code = function.__code__
     if code.co_filename.startswith(_library_folders()):
         is_made_on_demand = "<locals>" in code.co_qualname or "<lambda>" in code.co_qualname
-        return [function.__module__, code.co_qualname, *(given if is_made_on_demand else ())]
+        return [_first_module(function), code.co_qualname, *(given if is_made_on_demand else ())]
     names = sorted(_names(code))
     read = [function.__globals__[name] for name in names if name in function.__globals__]
     own_modules = [m for m in read + closed_over if isinstance(m, ModuleType) and not is_library(m)]
@@ -268,8 +284,8 @@ def _uncached_parts(value: Any) -> list[Any] | None:
         return [type(value), value.fingerprint()]
     if hasattr(type(value), "content") and isinstance(getattr(value, "digest", None), str):
         return [value.digest]
-    if hasattr(value, "_flatten") and hasattr(value, "wires"):
-        return [type(value), value._flatten()]
+    if parts := parts_of_operator(value):
+        return [type(value), parts]
     return [value.labels] if type(value).__name__ == "Wires" else None
 
 
@@ -281,7 +297,7 @@ def _qiskit_parts(value: Any) -> list[Any] | None:
         return [[{key: error[key] for key in error if key != "id"} for error in errors]]
     if "qiskit.BackendV2" not in kinds:
         return None
-    if getattr(value, "_service", None) is not None:  # a real chip stays itself when recalibrated
+    if is_remote_backend(value):  # a real chip stays itself when recalibrated
         return [value.name]
     options = {k: v for k, v in value.options.items() if k not in ("shots", "seed_simulator")}
     errors = [

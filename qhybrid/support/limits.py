@@ -79,14 +79,29 @@ def planning_for(size: float) -> Iterator[None]:
         _planned_memory.reset(token)
 
 
-def require_memory(size: float, job: str, way_out: str) -> None:
-    """Refuse ``job`` if it needs more than the available memory. ``size`` is in bytes."""
-    if size < 2**24 or size <= (room := available_memory()):
-        return
+def shortage(size: float, job: str, way_out: str, states: float = 0) -> str | None:
+    """Why a ``job`` of ``size`` bytes, and of that many states, cannot run; None if it can."""
+    if size >= 2**24 and size > (room := available_memory()):
+        return f"{job} {needs_memory(size, room)}. {way_out}"
+    return past_state_limit(states)
+
+
+def past_state_limit(states: float) -> str | None:
+    if states <= state_limit.get():
+        return None
+    count = f"{states:,}" if states < 2**40 else f"2^{int(states).bit_length() - 1}"
+    return f"{count} states are past the limit of {state_limit.get():,} (--max-states)."
+
+
+def needs_memory(size: float, room: float) -> str:
     need = _in_gib(size) if size < 2**60 else f"10^{math.log10(size):.0f} bytes"
-    raise TooLargeError(
-        f"{job} needs about {need} of memory, and {_in_gib(room)} is available. {way_out}"
-    )
+    return f"needs about {need} of memory, and {_in_gib(room)} is available"
+
+
+def require_memory(size: float, job: str, way_out: str, states: float = 0) -> None:
+    """Refuse a job for which there is a `shortage`."""
+    if why := shortage(size, job, way_out, states):
+        raise TooLargeError(why)
 
 
 def _in_gib(size: float) -> str:
@@ -101,14 +116,6 @@ def limiting_states(count: int) -> Iterator[None]:
         yield
     finally:
         state_limit.reset(token)
-
-
-def require_states(count: int) -> None:
-    if count > state_limit.get():
-        states = f"{count:,}" if count < 2**40 else f"2^{count.bit_length() - 1}"
-        raise TooLargeError(
-            f"{states} states are past the limit of {state_limit.get():,} (--max-states)."
-        )
 
 
 def require_variables(count: int, what: str) -> None:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import inspect
 import warnings
+from collections import Counter
 from collections.abc import Callable, Sequence
 from functools import wraps
 from typing import Any, NamedTuple
@@ -12,12 +13,14 @@ import numpy as np
 import pennylane as qml
 from numpy.typing import ArrayLike
 from pennylane.operation import Operation, Operator
+from pennylane.wires import WiresLike
 
 from qhybrid.costs.cost import Cost
 from qhybrid.costs.problem import Problem
 from qhybrid.costs.terms import as_bits
 from qhybrid.errors import InputError, QHybridWarning
-from qhybrid.support.types import Record, Tensor, WiresLike
+from qhybrid.foreign.pennylane import fresh_copy
+from qhybrid.support.types import Record, Tensor
 
 
 class Blueprint(NamedTuple):
@@ -65,6 +68,25 @@ def _out_of_order(wires: qml.wires.Wires, gates: Sequence[Operator]) -> qml.wire
     return wires[:count]
 
 
+def _register_decomposition(kind: type[Operator]) -> None:
+    """Offer ``compute_decomposition`` to PennyLane's graph of decompositions, which goes by names."""
+
+    def resources(
+        blueprint: Blueprint, shapes: Sequence[tuple[int, ...]], wires: WiresLike
+    ) -> Record:
+        with qml.QueuingManager.stop_recording():
+            gates = blueprint.make(
+                [np.ones(shape) for shape in shapes], list(wires)
+            ).decomposition()
+        return Counter(qml.resource_rep(type(gate), **gate.resource_params) for gate in gates)
+
+    def rule(*data: Tensor, **settings: Any) -> None:
+        kind.compute_decomposition(*data, **settings)
+
+    if not qml.list_decomps(kind):
+        qml.add_decomps(kind, qml.register_resources(resources, rule))
+
+
 class Template(Operation):
     """An operation that ``qhybrid.qubit`` applies whole and other devices decompose.
 
@@ -73,6 +95,7 @@ class Template(Operation):
     """
 
     grad_method = None
+    resource_keys = frozenset({"blueprint", "shapes", "wires"})
 
     def __init_subclass__(cls, **options: Any) -> None:
         super().__init_subclass__(**options)
@@ -80,6 +103,7 @@ class Template(Operation):
             cls.compute_decomposition = staticmethod(_keeping_wires(cls.compute_decomposition))
         # qml.add_noise and qml.noise.insert look inside only what has its name in qml.templates.
         vars(qml.templates).setdefault(cls.__name__, cls)
+        _register_decomposition(cls)
 
     def __init__(self, *data: Tensor, wires: WiresLike, **settings: Any) -> None:
         self._hyperparameters = settings
@@ -92,6 +116,11 @@ class Template(Operation):
     @property
     def blueprint(self) -> Blueprint:
         return Blueprint(type(self), tuple(self.hyperparameters.items()))
+
+    @property
+    def resource_params(self) -> Record:
+        shapes = tuple(tuple(qml.math.shape(datum)) for datum in self.data)
+        return {"blueprint": self.blueprint, "shapes": shapes, "wires": self.wires.labels}
 
     @classmethod
     def _unflatten(cls, data: Sequence[Tensor], metadata: Any) -> Template:
@@ -168,4 +197,4 @@ def require_cost(cost: Problem | Cost, wires: WiresLike) -> Cost:
 
 def undo(gates: list[Operator]) -> list[Operator]:
     """Fresh copies, in reverse order, of gates that are their own inverses."""
-    return [gate.__class__._unflatten(*gate._flatten()) for gate in reversed(gates)]
+    return [fresh_copy(gate) for gate in reversed(gates)]

@@ -6,10 +6,11 @@ from itertools import product
 
 import pennylane as qml
 from pennylane.operation import Operator
+from pennylane.wires import WiresLike
 
 from qhybrid.costs.moves import Move, Moves
 from qhybrid.errors import InputError
-from qhybrid.support.types import Tensor, WiresLike
+from qhybrid.support.types import Tensor
 from qhybrid.templates.base import undo
 from qhybrid.templates.gates import ConstantPhase, controlled_x, phase_on_pattern
 

@@ -33,8 +33,8 @@ class ConstantPhase(Operation):
         return [qml.RZ(angle, wires), qml.GlobalPhase(angle, wires), qml.RZ(-angle, wires)]
 
 
-#: The names of the gates that change no probability, and that hardware is not sent.
-UNOBSERVABLE = ("GlobalPhase", "ConstantPhase", "Identity")
+_rule = qml.register_resources({qml.RZ: 2, qml.GlobalPhase: 1}, ConstantPhase.compute_decomposition)
+qml.add_decomps(ConstantPhase, _rule)
 
 
 def controlled_x(

@@ -6,6 +6,7 @@ from collections.abc import Iterator
 import pennylane as qml
 from numpy.typing import ArrayLike
 from pennylane.operation import Operator
+from pennylane.wires import Wires, WiresLike
 
 from qhybrid.costs.factors import Factor, factors_of
 from qhybrid.costs.reach import unpack
@@ -14,12 +15,12 @@ from qhybrid.costs.terms import as_bits
 from qhybrid.errors import InputError
 from qhybrid.support.checks import whole_number
 from qhybrid.support.limits import require_memory
-from qhybrid.support.types import Bits, Wires, WiresLike
+from qhybrid.support.types import Bits
 from qhybrid.templates.base import Template
 from qhybrid.templates.gates import controlled_rotation, controlled_x
 
 #: About what PennyLane's operators take.
-_BYTES_A_STRING_AND_BIT = 3000
+_BYTES_PER_STRING_AND_BIT = 3000
 
 
 class UniformState(Template):
@@ -117,7 +118,7 @@ TreeStep = tuple[float | None, list[tuple[int, int]], int]
 def tree_steps(strings: Strings, size: int) -> Iterator[TreeStep]:
     """A rotation wherever the strings fork, and a flip wherever all that are left have a 1."""
     require_memory(
-        _BYTES_A_STRING_AND_BIT * len(strings.words) * size,
+        _BYTES_PER_STRING_AND_BIT * len(strings.words) * size,
         f"A circuit for {len(strings.words):,} listed strings",
         "List fewer, or use an algorithm that begins from one string, such as CBQOA.",
     )

@@ -6,11 +6,8 @@ from typing import Self
 
 from qhybrid.devices.backend import Backend
 from qhybrid.devices.opening import MIXED
+from qhybrid.simulator.thresholds import NARROW_DENSITY, NARROW_TRAJECTORY
 from qhybrid.training.request import Request
-
-#: On ``qhybrid.mixed``, a step of training takes under a second up to these widths.
-_QUICK_DENSITY = 8
-_QUICK_TRAJECTORIES = 12
 
 
 @dataclass(frozen=True)
@@ -30,9 +27,9 @@ class DeviceSummary:
 
     @classmethod
     def of(cls, backend: Backend) -> Self:
-        quick = _QUICK_DENSITY if backend.shots is None else _QUICK_TRAJECTORIES
+        quick = NARROW_DENSITY if backend.shots is None else NARROW_TRAJECTORY
         limit = quick if backend.name == MIXED else None
-        return cls(backend.name, backend.shots, backend.width, backend.is_own, limit)
+        return cls(backend.name, backend.shots, backend.width, backend.applies_templates, limit)
 
 
 def open_devices(request: Request) -> tuple[Backend, Backend]:

@@ -9,7 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from qhybrid.devices.metric import by_forward_mode
-from qhybrid.simulator.kernels.levels import cvar_after_layers
+from qhybrid.simulator.statevector.kernels.levels import cvar_after_layers
 from qhybrid.support.numbers import root_mean_square
 from qhybrid.support.types import Array, Params, Tensor
 

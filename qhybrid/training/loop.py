@@ -12,8 +12,8 @@ import numpy as np
 
 from qhybrid.devices.outcomes import Distribution
 from qhybrid.errors import InputError, TrainingError
-from qhybrid.simulator.bridge import on_host
-from qhybrid.simulator.precision import double_precision
+from qhybrid.foreign.jax import double_precision
+from qhybrid.simulator.bridge import on_parameters
 from qhybrid.support.lazy import optax
 from qhybrid.support.types import Array, Bits, Counts, Params, Record, Tensor
 from qhybrid.training.optimizers import (
@@ -23,8 +23,7 @@ from qhybrid.training.optimizers import (
     takes_metric,
     update,
 )
-from qhybrid.training.plan import Plan
-from qhybrid.training.reasons import StopReason
+from qhybrid.training.plan import Plan, StopReason
 
 #: The weight of the latest step in a running mean.
 _SMOOTHING = 0.15
@@ -39,7 +38,7 @@ class Point(NamedTuple):
     bits: Bits | None = None
     sampled: Sequence[Distribution | None] = ()
     #: For a single point: a part of its loss that is noisy and changes slowly.
-    rough: float | None = None
+    sampled_part: float | None = None
     #: What the loss wants to be given at the next step, in a row for each point.
     memory: Array | None = None
 
@@ -86,7 +85,7 @@ class State:
     #: The loss that the tolerances measure progress from, and the step that reached it.
     mark: float = np.inf
     mark_step: int = 0
-    #: The running mean of the loss's rough part.
+    #: The running mean of the loss's sampled part.
     smoothed: float | None = None
     #: See `Point`.
     memory: Array | None = None
@@ -187,11 +186,11 @@ def _scaled_metrics(objective: Objective, batch: Params, plan: Plan) -> Array:
 def _record(state: State, batch: Params, point: Point, plan: Plan, *, noisy: bool) -> State:
     """Add one evaluation to the history, and decide whether to stop."""
     step = state.step + 1
-    if point.rough is not None:  # or the best point would only be the luckiest
-        before = point.rough if state.smoothed is None else state.smoothed
-        smoothed = before + max(_SMOOTHING, 1 / step) * (point.rough - before)
+    if point.sampled_part is not None:  # or the best point would only be the luckiest
+        before = point.sampled_part if state.smoothed is None else state.smoothed
+        smoothed = before + max(_SMOOTHING, 1 / step) * (point.sampled_part - before)
         state = replace(state, smoothed=smoothed)
-        point = point._replace(losses=point.losses - point.rough + smoothed)
+        point = point._replace(losses=point.losses - point.sampled_part + smoothed)
     loss = float(point.losses.min())
     row = int((point.losses if point.costs is None else point.costs).argmin())
     cost = None if point.costs is None else float(point.costs[row])
@@ -228,18 +227,9 @@ def _as_jax_function(
 ) -> Callable[[Params], Tensor]:
     """The scaled loss of one point, for optimisers such as L-BFGS that call it under ``jit``."""
 
-    def both(params: Params) -> tuple[Tensor, Params]:
-        def fill(value: Array, *arrays: Array) -> None:
-            given = zip(params, arrays[len(params) :], strict=True)
-            with double_precision():
-                _, point, gradients = evaluate({name: array[None] for name, array in given})
-            value[...] = point.losses[0] / loss_unit
-            for name, out in zip(params, arrays, strict=False):
-                out[...] = gradients[name][0]
+    def at(params: Params) -> tuple[float, Callable[[], Params]]:
+        with double_precision():
+            _, point, gradients = evaluate({name: array[None] for name, array in params.items()})
+        return point.losses[0] / loss_unit, lambda: gradients
 
-        value, *gradients = on_host(fill, [np.zeros(()), *params.values()], *params.values())
-        return value, dict(zip(params, gradients, strict=True))
-
-    function = jax.custom_vjp(lambda params: both(params)[0])
-    function.defvjp(both, lambda gradients, out: (jax.tree.map(lambda g: g * out, gradients),))
-    return lambda params: function(params)
+    return partial(on_parameters, at)

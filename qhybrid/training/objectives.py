@@ -87,7 +87,9 @@ class CircuitObjective:
         stacked = {name: np.array([gradient[name] for gradient in gradients]) for name in batch}
         losses = np.array([at.loss for at in found])
         if found[0].bits is None:
-            return Point(losses, stacked, rough=found[0].rough if len(found) == 1 else None)
+            return Point(
+                losses, stacked, sampled_part=found[0].sampled_part if len(found) == 1 else None
+            )
         return Point(
             losses,
             stacked,

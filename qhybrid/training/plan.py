@@ -1,13 +1,31 @@
-"""How one stage of training goes."""
+"""How one stage of training goes, and why it or a whole run stopped."""
 
 from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from enum import StrEnum
 
 from qhybrid.support.checks import whole_number
 from qhybrid.support.lazy import optax
 from qhybrid.training.adam import Adam
+
+
+class StopReason(StrEnum):
+    """Results and checkpoints store these texts, so they never change."""
+
+    #: A stage took all of its steps.
+    STEPS = "steps"
+    #: Its loss fell by less than the tolerances.
+    CONVERGED = "converged"
+    #: A search took all of its rounds.
+    ROUNDS = "rounds"
+    #: Its rounds stopped gaining, and there was no other start to take.
+    STALLED = "stalled"
+    #: No solution can be better than the one that it found.
+    BOUND = "bound"
+    MAX_CIRCUITS = "max_circuits"
+    TIME_LIMIT = "time_limit"
 
 
 @dataclass(frozen=True)

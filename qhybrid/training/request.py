@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any, Protocol, runtime_checkable
 from qhybrid.errors import InputError
 from qhybrid.support.checks import choose, finite_array, real_number, whole_number, work_wire_count
 from qhybrid.support.lazy import optax
+from qhybrid.support.locking import releasing_lock
 from qhybrid.support.types import FilePath, Layout, Params, Progress, Record
 
 if TYPE_CHECKING:
@@ -143,3 +144,10 @@ class Request:
 
 #: Each option of ``solve``, with its default.
 DEFAULTS = {entry.name: entry.default for entry in fields(Request)}
+
+
+def report(request: Request, stage: str, done: int = 0, total: int = 0) -> None:
+    """Call the user's ``progress``. Calls of ``solve`` in other threads may run meanwhile."""
+    with releasing_lock():
+        if request.progress is not None:
+            request.progress(stage, done, total)

@@ -16,7 +16,7 @@ import numpy as np
 
 from qhybrid.costs.cost import Cost
 from qhybrid.costs.moves import Moves, Swap
-from qhybrid.costs.places import bits_a_place, distance_from_tours, lookups, not_a_tour
+from qhybrid.costs.places import bits_per_place, distance_from_tours, lookups, not_a_tour
 from qhybrid.costs.terms import binary, from_binary
 from qhybrid.support.types import Array, Bits
 from qhybrid.windows.chains import draw_by_rank
@@ -27,7 +27,7 @@ _NEIGHBOURS = 8
 
 
 def qubits_for(cuts: int) -> int:
-    return (cuts - 1) * (bits_a_place(cuts - 1) + 2)
+    return (cuts - 1) * (bits_per_place(cuts - 1) + 2)
 
 
 def choose_cuts(distances: Array, tour: Array, count: int, rng: np.random.Generator) -> Array:
@@ -62,7 +62,7 @@ def choose_cuts(distances: Array, tour: Array, count: int, rng: np.random.Genera
 @cache
 def _fixed_parts(count: int) -> tuple[Array, Moves, Cost, Cost]:
     """For that many pieces: the bits of each place, the reversals, the violation and the penalty."""
-    width = bits_a_place(count)
+    width = bits_per_place(count)
     places = np.arange(count * (width + 2)).reshape(count, -1)
     numbers, (backwards, forwards) = places[:, :width], places[:, width:].T
     moves = []

@@ -10,7 +10,7 @@ from qhybrid.costs.cost import Cost
 from qhybrid.costs.moves import swaps
 from qhybrid.costs.places import (
     all_pairs,
-    bits_a_place,
+    bits_per_place,
     lookups,
     not_a_tour,
 )
@@ -51,7 +51,7 @@ def choose_in_tour(problem: TSP, start: Bits, width: int, rng: np.random.Generat
 def choose_places(problem: TSP, start: Bits, width: int, rng: np.random.Generator) -> Array:
     """A stretch of the tour, or the cities near the ends of a long leg."""
     tour, count = problem.tours_of(start), len(problem.labels)
-    room = max((k for k in range(2, count + 1) if k * bits_a_place(k) <= width), default=0)
+    room = max((k for k in range(2, count + 1) if k * bits_per_place(k) <= width), default=0)
     if not room:
         raise InputError(f"A window of {width} qubit holds no move. Use a window of at least 2.")
     legs = problem.distances[tour, np.roll(tour, -1)]
@@ -85,9 +85,9 @@ def _window_of_tour(problem: TSP, start: Bits, free: Array | None = None) -> Win
         outer = problem.distances[tour[before], cities] * (before not in place)
         outer = outer + problem.distances[cities, tour[after]] * (after not in place)
         cost += lookups(count, np.array([[k]]), outer)
-    window_start = binary(np.arange(count), bits_a_place(count)).ravel()
+    window_start = binary(np.arange(count), bits_per_place(count)).ravel()
     cost = Cost(cost.size, cost.terms, problem.cost(start) - cost(window_start))
-    moves = swaps(all_pairs(count), bits_a_place(count))
+    moves = swaps(all_pairs(count), bits_per_place(count))
     return _Places(cost, not_a_tour(count), moves, window_start, free, start, problem=problem)
 
 

@@ -8,7 +8,7 @@ from pennylane.devices import DefaultQubit
 import qhybrid as qh
 from qhybrid.algorithms.base import ALGORITHMS
 from qhybrid.algorithms.qemc.readout import NodeReadout
-from qhybrid.simulator import measurements
+from qhybrid.simulator import method
 from tests.instances import weighted_graph
 
 PROBLEM = qh.MaxCut(weighted_graph(11, 5))
@@ -28,8 +28,8 @@ def test_every_algorithm_is_held_to_this():
 
 @pytest.mark.parametrize("algorithm", SAMPLING, ids=lambda a: a.name)
 def test_the_answer_is_the_best_of_the_samples_that_were_drawn(algorithm, monkeypatch):
-    drawn, draw = [], measurements.draw
-    monkeypatch.setattr(measurements, "draw", lambda *args: drawn.append(draw(*args)) or drawn[-1])
+    drawn, draw = [], method.draw
+    monkeypatch.setattr(method, "draw", lambda *args: drawn.append(draw(*args)) or drawn[-1])
     result = qh.solve(PROBLEM, algorithm, samples=3, steps=2)
     cuts = -PROBLEM.cost.table()[np.concatenate(drawn)]
     assert (

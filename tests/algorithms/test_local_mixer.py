@@ -7,11 +7,11 @@ import pytest
 from jax.flatten_util import ravel_pytree
 
 import qhybrid as qh
+from qhybrid.circuit.parser import parse
 from qhybrid.costs.products import correlated
 from qhybrid.devices.outcomes import as_rows
-from qhybrid.simulator.lowering import DataTable
-from qhybrid.simulator.wide.means import Means
-from qhybrid.simulator.wide.recognition import as_layers
+from qhybrid.simulator.choice import choose_method
+from qhybrid.simulator.method import Means, Options
 from qhybrid.studies.comparison import control_for
 from qhybrid.studies.controls import run_control
 from qhybrid.training import mean_of_best
@@ -32,15 +32,13 @@ def test_messages_give_the_state_vectors_loss_and_gradient():
         problem, "default.qubit"
     )
     params = model.example
-    table = DataTable()
-    circuit = as_layers(model.circuit.operations(params), qml.wires.Wires(range(7)), table)
-    products, weights = correlated(problem.cost)
-    means, by_data = Means(circuit, products, approximate=False).with_gradient(
-        table.flat(), weights
-    )
+    circuit = parse(model.circuit.operations(params), qml.wires.Wires(range(7)))
+    (products, weights), table = correlated(problem.cost), circuit.table
+    means = choose_method(circuit, Means(products), Options()).function
+    mean, by_data = means.value_and_grad(table.flat(), weights)
     loss, expected = jax.value_and_grad(model.loss)(params)
-    assert weights @ means == pytest.approx(float(loss))
-    found = {name: by_data[table.slots(value)] for name, value in params.items()}
+    assert mean == pytest.approx(float(loss))
+    found = {name: by_data[table.slots(value).index] for name, value in params.items()}
     np.testing.assert_allclose(ravel_pytree(found)[0], ravel_pytree(expected)[0], atol=1e-9)
 
 

@@ -5,7 +5,7 @@ import pennylane as qml
 import pytest
 
 import qhybrid as qh
-from qhybrid.simulator import measurements
+from qhybrid.simulator import method
 from tests.instances import INSTANCES, maxcut
 
 
@@ -40,9 +40,20 @@ def test_a_solve_also_shows_what_reading_uniform_samples_gives():
 def test_the_answer_is_the_best_reading_of_the_samples_that_were_drawn(monkeypatch):
     problem = maxcut(6).problem
     drawn = []
-    draw = measurements.draw
-    monkeypatch.setattr(measurements, "draw", lambda *args: drawn.append(draw(*args)) or drawn[-1])
+    draw = method.draw
+    monkeypatch.setattr(method, "draw", lambda *args: drawn.append(draw(*args)) or drawn[-1])
     result = qh.solve(problem, qh.ParityQAOA(layers=1), samples=1, steps=0)
     products = np.zeros((6, 6), int)
     products[np.triu_indices(6, 1)] = list(map(int, f"{np.concatenate(drawn).item():015b}"))
     assert result.circuit_value == pytest.approx(-problem.cost(products + products.T).min())
+
+
+def test_its_control_is_reported_whatever_other_notes_there_are():
+    class Remarking(qh.ParityQAOA):
+        def search(self, problem, run):
+            run.note("a remark")
+            return super().search(problem, run)
+
+    problem = qh.MaxCut([(0, 1), (1, 2), (0, 2), (2, 3)])
+    (control,) = qh.solve(problem, qh.ParityQAOA(layers=1), steps=1).notes
+    assert qh.solve(problem, Remarking(layers=1), steps=1).notes == ("a remark", control)

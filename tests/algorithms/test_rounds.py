@@ -14,6 +14,7 @@ from qhybrid.algorithms.rounds import search_in_rounds
 from qhybrid.algorithms.scope import Scope, choose_scope
 from qhybrid.compat.revisions import forms
 from qhybrid.devices import Backend
+from qhybrid.training.devices import DeviceSummary
 from tests.instances import INSTANCES
 
 FAMILY = [qh.QAOA, qh.WarmStartQAOA, qh.AlternatingQAOA, qh.GroverQAOA, qh.QWOA]
@@ -120,7 +121,7 @@ def test_a_model_is_immutable_and_pickles_and_solve_runs_its_qnode(name, monkeyp
 
 def test_a_formula_of_an_earlier_revision_keeps_its_number_of_windows():
     problem = qh.MaxSAT([[k, -k - 1] for k in range(1, 50)])
-    backend = Backend("qhybrid.qubit", None, None)
+    backend = DeviceSummary.of(Backend("qhybrid.qubit", None, None))
     assert choose_scope(problem, backend, 13, None, is_dense=False).rounds == 400
     (earlier,) = forms(problem, 2)
     assert choose_scope(earlier, backend, 13, None, is_dense=False) == Scope(13, 160, 20)

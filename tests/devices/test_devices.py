@@ -103,12 +103,12 @@ def test_a_sampled_parameter_shift_gradient_is_near_the_exact_one(algorithm):
     found = []
     for shots in (None, 100_000):
         model = algorithm.build(CUT, shots=shots)
-        drawn, pull = model.runner.differentiate(model.initial(np.random.default_rng(0)))
+        drawn, vjp = model.runner.differentiate(model.initial(np.random.default_rng(0)))
         found.append(
             np.concatenate(
                 [
                     np.ravel(g)
-                    for g in pull(model.readout.loss.evaluate(drawn, 1.0).derivatives).values()
+                    for g in vjp(model.readout.loss.evaluate(drawn, 1.0).derivatives).values()
                 ]
             )
         )

@@ -8,8 +8,8 @@ import pennylane as qml
 import pytest
 
 import qhybrid as qh
-from qhybrid.devices.runners import gates as gate_runner
-from qhybrid.devices.runners.shifts import fewest_shifted_gates
+from qhybrid.circuit.shifts import fewest_shifted_gates
+from qhybrid.devices.runners import gate_by_gate as gate_runner
 from tests.instances import INSTANCES
 from tests.test_contract import CASES
 

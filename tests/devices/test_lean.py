@@ -121,7 +121,7 @@ def test_it_equals_the_template_with_each_number_of_work_wires(name):
 )
 def test_a_knapsacks_sum_in_work_wires(weights, capacity):
     op = phase(qh.Knapsack(RNG.random(len(weights)), weights, capacity))
-    assert 0 < work_wires_used([op], op.wires, 20, is_thrifty=True) <= 6
+    assert 0 < work_wires_used([op], op.wires, 20, saves_cnots_only=True) <= 6
     assert_equal_on_a_random_state(op, 6)
 
 
@@ -134,7 +134,9 @@ def test_a_reflection_is_linear_and_with_more_work_wires_logarithmic_in_depth(si
     assert {len(cnots(reflection(size), work)) for work in (1, 2, 5, size)} == {6 * size - 12}
     assert depth(cnots(reflection(size), size)) <= 6 * np.ceil(np.log2(size))
     assert size < 20 or depth(cnots(reflection(size), 2)) < depth(cnots(reflection(size), 1))
-    assert work_wires_used([reflection(size)], range(size), size, is_thrifty=True) == (size > 3)
+    assert work_wires_used([reflection(size)], range(size), size, saves_cnots_only=True) == (
+        size > 3
+    )
 
 
 def test_counts_of_single_templates():

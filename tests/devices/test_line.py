@@ -8,7 +8,7 @@ import pennylane as qml
 import pytest
 
 import qhybrid as qh
-from qhybrid.devices.drivers.qiskit_line import best_line
+from qhybrid.devices.drivers.qiskit_routing import best_line
 from qhybrid.devices.lean.synthesis import lean_gates
 
 pytestmark = pytest.mark.filterwarnings(

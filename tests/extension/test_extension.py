@@ -218,8 +218,8 @@ def test_your_own_loss_and_decoding():
     assert model.loss(params) == pytest.approx(float(expected[0]))
     for shots, tolerance in ((None, 1e-9), (200_000, 0.01)):
         sampled = Gibbs().build(CUT, shots=shots)
-        drawn, pull = sampled.runner.differentiate(params)
-        gradient = pull(sampled.readout.loss.evaluate(drawn, 1.0).derivatives)
+        drawn, vjp = sampled.runner.differentiate(params)
+        gradient = vjp(sampled.readout.loss.evaluate(drawn, 1.0).derivatives)
         np.testing.assert_allclose(gradient["angles"], expected[1]["angles"], atol=tolerance)
     assert model.decode({"angles": [0.3, 0, 0, np.pi]}) == [0, 3]  # the rarer of two strings
     result = qh.solve(CUT, Gibbs(), steps=20)

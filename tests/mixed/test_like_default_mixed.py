@@ -7,7 +7,8 @@ import pennylane as qml
 import pytest
 
 import qhybrid as qh
-from qhybrid.simulator.noisy import density, sampling
+from qhybrid.simulator import thresholds
+from qhybrid.simulator.noisy import density
 from tests.mixed.circuits import fits, random_circuit
 
 pytestmark = pytest.mark.slow
@@ -147,7 +148,7 @@ def test_readout_prob_flips_each_bit_after_its_basis_is_changed():
 @pytest.mark.parametrize("by_trajectories", [True, False], ids=["trajectories", "density"])
 @pytest.mark.parametrize("seed", range(4))
 def test_samples_have_the_exact_distribution(seed, by_trajectories, monkeypatch):
-    monkeypatch.setattr(sampling, "_AMPLITUDES_AN_ENTRY", 10**9 * by_trajectories)
+    monkeypatch.setattr(thresholds, "AMPLITUDES_PER_DENSITY_ENTRY", 10**9 * by_trajectories)
     gates = random_circuit(seed, WIRES)
     exact = both(lambda x: (gates(x), qml.probs(WIRES[::-1]))[1])[1](X)
 

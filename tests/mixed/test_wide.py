@@ -8,7 +8,7 @@ import pennylane as qml
 import pytest
 
 import qhybrid as qh
-from qhybrid.simulator.noisy import density
+from qhybrid.simulator import thresholds
 from tests.mixed.circuits import noisy_qaoa
 
 pytestmark = pytest.mark.slow
@@ -20,7 +20,7 @@ X = np.array([[0.3, 0.6], [-0.5, -0.2], [0.05, 0.1]])
 
 @pytest.fixture
 def as_if_wide(monkeypatch):
-    return lambda: monkeypatch.setattr(density, "WIDEST", 0)
+    return lambda: monkeypatch.setattr(thresholds, "WIDEST_DENSITY", 0)
 
 
 def energy(noise, edges=TREE, device="qhybrid.mixed", **options):

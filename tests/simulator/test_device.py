@@ -9,8 +9,8 @@ from scipy.stats import unitary_group
 
 import qhybrid as qh
 from qhybrid import templates as t
-from qhybrid.simulator.kernels import levels, mirror
-from qhybrid.simulator.steps.mirrored import Mirrored
+from qhybrid.simulator.statevector.kernels import levels, mirror
+from qhybrid.simulator.statevector.steps.mirrored import Mirrored
 from tests.instances import INSTANCES, weighted_graph
 
 pytestmark = pytest.mark.slow
@@ -180,7 +180,7 @@ def test_broadcasting_and_other_interfaces():
 
 def test_a_constrained_walk_holds_the_feasible_states_only():
     model = qh.CBQOA(start="random").build(qh.MaxBisection(weighted_graph(12, 0)))
-    assert model.runner._simulation.space.size == 924
+    assert model.runner._output.space.size == 924
 
 
 def test_a_walk_on_100_qubits_is_measured_without_2_to_the_n():
@@ -318,7 +318,7 @@ def test_qaoa_on_half_of_a_large_state_equals_plain_jax(signed):
         )
         for options in ({}, {"kernels": "jax"})
     )
-    assert isinstance(fast.runner._simulation.program.steps[0], Mirrored)
+    assert isinstance(fast.runner._output.program.steps[0], Mirrored)
     ours, theirs = (jax.jit(jax.value_and_grad(m.loss))(fast.init()) for m in (fast, plain))
     np.testing.assert_allclose(ravel_pytree(ours)[0], ravel_pytree(theirs)[0], atol=1e-9)
 
@@ -340,8 +340,8 @@ def test_cvar_from_the_nodes_equals_that_of_the_final_state(problem, alpha):
         data = runner._data(
             {k: rng.uniform(-0.4, 0.4, np.shape(v)) for k, v in model.init().items()}
         )
-        value, pull = runner._simulation.cvar(data, model.readout.loss.cost, alpha)
-        outcome, from_state = runner._run(data)
+        value, vjp = runner._output.cvar(data, model.readout.loss.cost, alpha)
+        outcome, from_state = runner._run(data, 0, None)
         expected = model.readout.loss.evaluate(outcome, 1.0)
         assert value == pytest.approx(expected.loss, abs=1e-9)
-        np.testing.assert_allclose(pull(), from_state(expected.derivatives), atol=1e-8)
+        np.testing.assert_allclose(vjp(), from_state(expected.derivatives), atol=1e-8)

@@ -4,7 +4,8 @@ import numpy as np
 import pennylane as qml
 import pytest
 
-from qhybrid.simulator.kernels import paulis, threads
+from qhybrid.simulator.kernels import threads
+from qhybrid.simulator.statevector.kernels import paulis
 
 #: How many wires each takes, and the gate on an angle and those wires.
 GATES = [

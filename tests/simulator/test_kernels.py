@@ -4,17 +4,24 @@ import numba
 import numpy as np
 import pytest
 
-from qhybrid.simulator.angles import Slots
+from qhybrid.circuit.angles import Slots
 from qhybrid.simulator.buffers import aligned
-from qhybrid.simulator.kernels import pairs, phases, products, reflections, rotations, shifts
 from qhybrid.simulator.kernels.threads import in_parts
-from qhybrid.simulator.program import Pass, Program, Repeat
 from qhybrid.simulator.spaces import FullSpace
 from qhybrid.simulator.spectrum import Spectrum
-from qhybrid.simulator.steps.diagonal import Phase
-from qhybrid.simulator.steps.one_qubit import YLayer
-from qhybrid.simulator.steps.sources import Product
-from qhybrid.simulator.steps.swept import FirstQubitTurn, SweptLayers
+from qhybrid.simulator.statevector.kernels import (
+    pairs,
+    phases,
+    products,
+    reflections,
+    rotations,
+    shifts,
+)
+from qhybrid.simulator.statevector.program import Pass, Program, Repeat
+from qhybrid.simulator.statevector.steps.diagonal import Phase
+from qhybrid.simulator.statevector.steps.one_qubit import YLayer
+from qhybrid.simulator.statevector.steps.sources import Product
+from qhybrid.simulator.statevector.steps.swept import FirstQubitTurn, SweptLayers
 from tests.reference import Y, Z, cvar, rotation
 
 SIZES = [1, 2, 4, 5, 6, 7, 14, 15, 16, 18]

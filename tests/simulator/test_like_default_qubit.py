@@ -10,8 +10,8 @@ from pennylane import X, Y, Z
 
 import qhybrid as qh
 from qhybrid import templates as t
-from qhybrid.simulator import fusion
-from qhybrid.simulator.program import Program
+from qhybrid.simulator.statevector import fusion
+from qhybrid.simulator.statevector.program import Program
 
 pytestmark = pytest.mark.slow
 
@@ -70,11 +70,11 @@ def test_random_gates_labels_and_measurements(seed):
         qml.QNode(circuit, qml.device(name, wires=labels))
         for name in ("qhybrid.qubit", "default.qubit")
     )
-    value, pull = jax.vjp(lambda point: jnp.hstack(ours(point)), jnp.asarray(angles))
+    value, vjp = jax.vjp(lambda point: jnp.hstack(ours(point)), jnp.asarray(angles))
     np.testing.assert_allclose(value, np.hstack(theirs(angles)), atol=1e-10)
     # By autograd, because JAX would compile each of default.qubit's gates.
     expected = qml.grad(lambda point: qml.numpy.hstack(theirs(point)) @ weights)
-    np.testing.assert_allclose(pull(weights)[0], expected(qml.numpy.array(angles)), atol=1e-10)
+    np.testing.assert_allclose(vjp(weights)[0], expected(qml.numpy.array(angles)), atol=1e-10)
 
 
 @pytest.mark.parametrize("grouping", [None, "qwc"])

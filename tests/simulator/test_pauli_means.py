@@ -10,7 +10,7 @@ from pennylane import X, Y, Z
 
 from qhybrid.simulator import frameworks
 from qhybrid.simulator.kernels import threads
-from qhybrid.simulator.pauli_means import PauliMeans
+from qhybrid.simulator.statevector.pauli_means import PauliMeans
 
 LETTERS = {"I": np.eye(2), "X": X.compute_matrix(), "Y": Y.compute_matrix(), "Z": np.diag([1, -1])}
 

@@ -12,13 +12,15 @@ from scipy import stats
 
 import qhybrid as qh
 from qhybrid import templates as t
+from qhybrid.circuit.layering import as_layers
+from qhybrid.circuit.parser import parse
 from qhybrid.costs.products import Products, correlated
-from qhybrid.simulator.lowering import DataTable
+from qhybrid.simulator.choice import choose_method
+from qhybrid.simulator.method import Means, Options
 from qhybrid.simulator.wide.closed_form import ClosedForm
 from qhybrid.simulator.wide.light_cones import LightCones
-from qhybrid.simulator.wide.means import Means
 from qhybrid.simulator.wide.messages import Messages, have_trees
-from qhybrid.simulator.wide.recognition import as_layers
+from qhybrid.simulator.wide.stages import means_function
 from qhybrid.simulator.wide.walk import as_walk
 
 pytestmark = pytest.mark.slow
@@ -65,17 +67,17 @@ def plain_gates(problem, params):
 
 
 def lowered(circuit, problem, params):
-    table, tape = DataTable(), qml.tape.make_qscript(circuit)(problem, params)
-    return as_layers(tape.operations, qml.wires.Wires(range(problem.size)), table), table
+    tape = qml.tape.make_qscript(circuit)(problem, params)
+    parsed = parse(tape.operations, qml.wires.Wires(range(problem.size)))
+    return as_layers(parsed), parsed.table, parsed
 
 
 def by_method(kind, circuit, problem, params, products, weights):
     """The means, and the derivative of their weighted sum by the flat data."""
-    layers, table = lowered(circuit, problem, params)
-    means = Means(layers, products, approximate=False)
-    if kind is not None:
-        means._methods = [(np.ones(len(weights), bool), kind(layers, products))]
-    return (*means.with_gradient(table.flat(), weights), table.flat())
+    layers, table, parsed = lowered(circuit, problem, params)
+    means = choose_method(parsed, Means(products), Options()).function if kind is None else None
+    means = means or means_function(layers, [(np.ones(len(weights), bool), kind(layers, products))])
+    return means(table.flat()), means.value_and_grad(table.flat(), weights)[1], table.flat()
 
 
 def by_state(circuit, problem, params, products):
@@ -279,9 +281,9 @@ WALK = {"time": 0.9, "theta": 0.8, "gamma": np.array([0.4, 0.7]), "beta": np.arr
 
 
 def sampled_walk(problem):
-    model, table = qh.CBQOA(layers=2, start="random", window=None).build(problem), DataTable()
-    wires = qml.wires.Wires(range(problem.size))
-    return model, as_walk(model.circuit.operations(WALK), wires, table), table.flat()
+    model = qh.CBQOA(layers=2, start="random", window=None).build(problem)
+    circuit = parse(model.circuit.operations(WALK), qml.wires.Wires(range(problem.size)))
+    return model, as_walk(circuit), circuit.table.flat()
 
 
 def test_samples_of_the_walk_and_its_layers_follow_the_exact_distribution_at_14_bits():
@@ -302,12 +304,12 @@ def test_samples_of_the_walk_and_its_layers_follow_the_exact_distribution_at_14_
 
 def test_the_sampled_loss_and_gradient_estimate_the_exact_ones():
     model, walk, data = sampled_walk(qh.generators.random_3sat(10, 40))
-    space, probabilities, pull = walk.run(data, 400_000, np.random.default_rng(0))
+    space, (probabilities,), vjp = walk.output(data, 400_000, 0)
     at = model.readout.loss.evaluate([qh.devices.Distribution(space, probabilities)], 1.0)
-    gradient = pull(at.derivatives(0, qh.devices.Distribution(space, probabilities)))
+    gradient = vjp([at.derivatives(0, qh.devices.Distribution(space, probabilities))])
     value, derivatives = jax.value_and_grad(model.loss)(WALK)
     assert at.loss + model.readout.offset == pytest.approx(float(value), abs=0.01)
-    expected = np.hstack([derivatives[name] for name in ("gamma", "beta", "time", "theta")])
+    expected = np.hstack([derivatives[name] for name in ("time", "theta", "gamma", "beta")])
     np.testing.assert_allclose(gradient[1:], expected, atol=0.02)
     assert np.abs(expected).min() > 0.03
 

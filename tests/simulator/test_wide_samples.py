@@ -7,9 +7,10 @@ import pennylane as qml
 import pytest
 
 import qhybrid as qh
-from qhybrid.simulator.lowering import DataTable
-from qhybrid.simulator.noisy import density, sampling
-from qhybrid.simulator.wide.recognition import as_layers
+from qhybrid.circuit.layering import as_layers
+from qhybrid.circuit.parser import parse
+from qhybrid.simulator import thresholds
+from qhybrid.simulator.noisy import trajectories
 from qhybrid.simulator.wide.sampling import Sampler
 from tests.mixed.circuits import fits, noisy_qaoa
 
@@ -25,11 +26,8 @@ def weighted(graph, seed=0):
 
 
 def by_messages(gates, qubits, read):
-    table = DataTable()
-    circuit = as_layers(
-        qml.tape.make_qscript(gates)().operations, qml.wires.Wires(range(qubits)), table
-    )
-    return Sampler(circuit, read), circuit.gates(table.flat()).as_superoperators()
+    parsed = parse(qml.tape.make_qscript(gates)().operations, qml.wires.Wires(range(qubits)))
+    return Sampler(as_layers(parsed), read), parsed.table.flat()
 
 
 def by_state(gates, read, device="default.qubit"):
@@ -46,11 +44,11 @@ def test_a_forest_has_exactly_the_state_vectors_distribution(seed, layers):
         qaoa(*(angles[:layers] for angles in ANGLES))
 
     for read in (range(8), [6, 0, 3]):
-        sampler, stages = by_messages(gates, 8, read)
+        sampler, data = by_messages(gates, 8, read)
         exact = by_state(gates, read)
         assert sampler.is_exact
-        np.testing.assert_allclose(sampler.probabilities(stages), exact, atol=1e-12)
-        assert fits(sampler.sample(stages, 20001, np.random.default_rng(0)), exact)
+        np.testing.assert_allclose(sampler.probabilities(data), exact, atol=1e-12)
+        assert fits(sampler.sample(data, 20001, np.random.default_rng(0)), exact)
 
 
 def test_longer_terms_without_a_cycle_are_exact_too():
@@ -68,16 +66,16 @@ def test_longer_terms_without_a_cycle_are_exact_too():
             for wire in range(7):
                 qml.RX(beta, wire)
 
-    sampler, stages = by_messages(gates, 7, range(7))
+    sampler, data = by_messages(gates, 7, range(7))
     assert sampler.is_exact
-    np.testing.assert_allclose(sampler.probabilities(stages), by_state(gates, range(7)), atol=1e-12)
+    np.testing.assert_allclose(sampler.probabilities(data), by_state(gates, range(7)), atol=1e-12)
 
 
 def test_a_long_cycle_is_an_estimate_that_is_close():
     qaoa, _ = noisy_qaoa(*weighted(nx.cycle_graph(12)), lambda *_: None)
-    sampler, stages = by_messages(lambda: qaoa(*ANGLES), 12, range(12))
+    sampler, data = by_messages(lambda: qaoa(*ANGLES), 12, range(12))
     exact = by_state(lambda: qaoa(*ANGLES), range(12))
-    assert not sampler.is_exact and 0 < exact @ np.log(exact / sampler.probabilities(stages)) < 0.01
+    assert not sampler.is_exact and 0 < exact @ np.log(exact / sampler.probabilities(data)) < 0.01
 
 
 def test_a_noisy_tree_has_the_density_matrixs_distribution(monkeypatch):
@@ -95,9 +93,9 @@ def test_a_noisy_tree_has_the_density_matrixs_distribution(monkeypatch):
 
     wanted = [lambda read=read: qml.probs(read) for read in (range(6), [4, 1], [5, 0, 2])]
     expected = [run(measure) for measure in wanted]
-    monkeypatch.setattr(density, "WIDEST", 0)
-    monkeypatch.setattr(sampling, "WIDEST_QUICK_TRAJECTORY", 0)
-    monkeypatch.setattr(sampling.trajectories, "Trajectories", None)
+    monkeypatch.setattr(thresholds, "WIDEST_DENSITY", 0)
+    monkeypatch.setattr(thresholds, "WIDEST_QUICK_TRAJECTORY", 0)
+    monkeypatch.setattr(trajectories, "Trajectories", None)
     for measure, exact in zip(wanted, expected, strict=True):
         np.testing.assert_allclose(run(measure), exact, atol=1e-12)
     assert fits(run(qml.sample, 20000), expected[0])

@@ -5,7 +5,7 @@ import json
 import pytest
 
 import qhybrid as qh
-from qhybrid.simulator import lowering
+from qhybrid.simulator import thresholds
 
 PROBLEM = qh.generators.regular_graph(17, degree=4)
 #: At one layer, QAOA's mean has a closed form, and only its samples need the state.
@@ -37,7 +37,7 @@ def test_it_decides_as_it_did(before, after, is_earlier, tmp_path, monkeypatch):
     monkeypatch.setenv("QHYBRID_MEMORY_GIB", after)
 
     def report(*_):
-        decisions.append(lowering.fits_whole(PROBLEM.size, 16))
+        decisions.append(thresholds.state_fits(PROBLEM.size, 16))
 
     qh.solve(PROBLEM, ALGORITHM, steps=1, samples=8, checkpoint=checkpoint, progress=report)
     assert set(decisions) == {before == "4"}

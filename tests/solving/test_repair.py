@@ -96,7 +96,7 @@ def test_a_wide_circuits_repair_is_told_apart_from_its_rounded_answer():
 
 
 def test_a_time_limit_ends_repair_with_as_many_guesses_as_samples(monkeypatch):
-    monkeypatch.setattr("qhybrid.training.repair._GRACE_SECONDS", 0)
+    monkeypatch.setattr("qhybrid.training.models.repair._GRACE_SECONDS", 0)
     options = {"steps": 0, "samples": 100, "repair": True, "time_limit": 1e-6}
     result = qh.solve(INSTANCES["bisection"].problem, qh.QAOA(layers=1), **options)
     assert result.repaired_value is not None and "left 84 samples" in result.notes[1]

@@ -6,7 +6,7 @@ import pennylane as qml
 import pytest
 
 import qhybrid as qh
-from qhybrid.training import readout, wide_reading
+from qhybrid.training.models import readout, wide_reading
 
 TREE = qh.Ising(
     {

@@ -5,7 +5,7 @@ from scipy.linalg import expm
 
 import qhybrid as qh
 from qhybrid import templates as t
-from qhybrid.devices.gates import to_gates
+from qhybrid.circuit.decomposition import to_gates
 from tests.instances import INSTANCES
 from tests.reference import adjacency
 
@@ -131,3 +131,31 @@ def test_the_dicke_circuit(size, ones):
 def test_constructors_validate(make, message):
     with pytest.raises(qh.InputError, match=message):
         make()
+
+
+@pytest.fixture
+def graph_decompositions():
+    qml.decomposition.enable_graph()
+    yield
+    qml.decomposition.disable_graph()
+
+
+@pytest.mark.parametrize("name", TEMPLATES)
+def test_pennylanes_graph_of_decompositions_knows_it(name, graph_decompositions):
+    wires = ["x", *WIRES[1:]]  # PennyLane's own rules take a label that is a tuple for two wires
+    tape = qml.tape.QuantumScript([TEMPLATES[name]().map_wires({WIRES[0]: "x"})])
+    gate_set = {
+        "RX",
+        "RY",
+        "RZ",
+        "CNOT",
+        "Hadamard",
+        "PauliX",
+        "Toffoli",
+        "GlobalPhase",
+        "Identity",
+    }
+    (gates,), _ = qml.transforms.decompose(tape, gate_set=gate_set)  # a warning would fail the test
+    assert {gate.name for gate in gates.operations} <= gate_set
+    expected = qml.matrix(qml.tape.QuantumScript(tape[0].decomposition()), wires)
+    np.testing.assert_allclose(qml.matrix(gates, wires), expected, atol=1e-10)

@@ -18,7 +18,7 @@ from qhybrid.classical.methods import Start
 from qhybrid.costs.moves import flips
 from qhybrid.costs.problem import Problem
 from qhybrid.support.types import Array, Layout, Params, Wires
-from qhybrid.training.reasons import StopReason
+from qhybrid.training.plan import StopReason
 
 if TYPE_CHECKING:
     from pennylane.operation import Operator

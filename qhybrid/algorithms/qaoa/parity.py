@@ -16,12 +16,13 @@ from qhybrid.costs.problem import Problem
 from qhybrid.costs.quadratic import as_cut, bits_of_cut
 from qhybrid.errors import InputError
 from qhybrid.support.limits import require_memory
+from qhybrid.support.notes import ControlNote
 from qhybrid.support.types import Array, Bits, Layout, Params, Wires
 
 #: The phase on a broken cycle begins at this many radians.
 _TYPICAL_OMEGA = 0.6
 #: The loss has a term for each spin and edge, and the circuit some gates for each pair of spins.
-_BYTES_A_TERM, _BYTES_A_PAIR = 500, 50_000
+_BYTES_PER_TERM, _BYTES_PER_PAIR = 500, 50_000
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -60,8 +61,8 @@ class ParityQAOA(Algorithm):
         if problem.violation is not None or grid.spins < 2:
             raise InputError(f"{self.name} needs two spins or more, and no constraints. Use CBQOA.")
         need = (
-            _BYTES_A_TERM * grid.spins * len(graph.ends)
-            + _BYTES_A_PAIR * grid.spins**2 * self.layers
+            _BYTES_PER_TERM * grid.spins * len(graph.ends)
+            + _BYTES_PER_PAIR * grid.spins**2 * self.layers
         )
         require_memory(need, f"A parity grid of {grid.spins:,} spins", "Use QAOA or QEMC.")
         fields = grid.fields(graph)
@@ -115,16 +116,14 @@ class ParityQAOA(Algorithm):
     def train_and_sample(self, model: training.Model, run: training.Run) -> training.Answer:
         """Choosing among a sample's readings is a classical search, so it is also shown alone."""
         answer, problem = super().train_and_sample(model, run), model.problem
-        if self.form == "explicit" and not run.notes:
+        if self.form == "explicit" and not any(isinstance(note, ControlNote) for note in run.notes):
             grid = Grid(len(as_cut(problem, self.name).labels))
             guesses = run.rng().integers(
                 0, 2, (max(answer.reading.samples, 1), model.qubits), dtype=np.uint8
             )
             value = problem.value(problem.decode(_best_reading(problem, grid, guesses)))
-            run.note(
-                f"each sample is read in {grid.spins} ways. "
-                f"As many uniform samples, read so, give {value:.10g}"
-            )
+            ways = f"each sample is read in {grid.spins} ways"
+            run.note(ControlNote(f"{ways}. As many uniform samples, read so, give {value:.10g}"))
         return answer
 
 

@@ -56,7 +56,7 @@ class MeanTree:
         largest = np.abs(np.append(couplings, fields)).max() or 1.0
         squares = 2 * np.sum((couplings / largest) ** 2) + np.sum((fields / largest) ** 2)
         self.scale = largest * np.sqrt(squares / cost.size) or 1.0
-        self._edges_a_node = len(pairs) / cost.size
+        self._edges_per_node = len(pairs) / cost.size
         self._couplings = _quantiles(couplings / self.scale)
         self._fields = _quantiles(fields / self.scale)
         self._degrees = _quantiles(degrees)
@@ -82,7 +82,7 @@ class MeanTree:
         measured = spins[:, depth]
         of_edge = link_energy @ _transformed(measured * sent) ** 2 / len(spins)
         of_node = (measured * amplitudes * field_energy) @ _mean_power(message, self._degrees)
-        return float((self._edges_a_node * of_edge + of_node).real)
+        return float((self._edges_per_node * of_edge + of_node).real)
 
 
 @cache

@@ -14,8 +14,9 @@ from typing import NamedTuple, cast
 import numpy as np
 
 from qhybrid import devices
-from qhybrid.algorithms.qemc.bifurcation import Swinging, confinement
+from qhybrid.algorithms.qemc.bifurcation import FEWEST_SWINGING_STEPS, Swinging, confinement
 from qhybrid.algorithms.qemc.readout import NodeReadout
+from qhybrid.algorithms.qemc.recipe import Descent, Recipe, Task
 from qhybrid.costs.quadratic import bits_of_cut
 from qhybrid.support.lazy import LazyModule, jax, jnp
 from qhybrid.support.types import Array, Tensor
@@ -65,12 +66,41 @@ _LAST = Control(
 _START, _GROWTH = np.array(_FIRST), np.divide(_LAST, _FIRST)
 #: The pull grows evenly from 0 to this. One that is strong early holds on to a poor cut.
 _LAST_PULL = 0.04
+#: It shares its work among up to this many initial points. It takes fewer points where each would get
+#: too few steps for the graph's nodes.
+_MOST_POINTS, _FEWEST_STEPS_PER_NODE, _MOST_STEPS_PER_NODE = 4, 4, 20
+#: Its circuits take about nine seconds in all. Work is amplitudes plus a share of the edges.
+_WORK_PER_RUN, _WORK_PER_CIRCUIT, _WORK_PER_EDGE = 2.6e8, 4500, 0.05
+
+
+class _ControlRecipe(Recipe):
+    """Beyond some length, several runs find better cuts than a longer one."""
+
+    def initial_points(self, task: Task) -> int:
+        if task.work is None:
+            return super().initial_points(task)
+        return int(
+            np.clip(_circuits(task) / (_FEWEST_STEPS_PER_NODE * task.nodes), 1, _MOST_POINTS)
+        )
+
+    def steps(self, task: Task) -> int:
+        if task.work is None:
+            return super().steps(task)
+        steps = min(_MOST_STEPS_PER_NODE * task.nodes, _circuits(task) / self.initial_points(task))
+        return int(max(steps, FEWEST_SWINGING_STEPS))
+
+
+def _circuits(task: Task) -> float:
+    amplitudes, edges = 1 << (task.nodes - 1).bit_length(), len(task.graph.weights)
+    return _WORK_PER_RUN / (_WORK_PER_CIRCUIT + amplitudes + _WORK_PER_EDGE * edges)
 
 
 class AmplitudeControl(Swinging):
     """As a function of the signals alone, it is as training begins: gains of 1, and no pull."""
 
     name = "amplitude-control"
+    recipe = _ControlRecipe(with_tree=Descent(1.4, 0.77, 0.92, 0.2))
+    needs_tree = True
 
     def __call__(self, signals: Tensor, fraction: Tensor) -> Tensor:
         control = Control(*_START * jnp.power(_GROWTH, fraction))

@@ -9,6 +9,7 @@ import numpy as np
 
 from qhybrid import templates
 from qhybrid.algorithms.qemc.encodings import Encoding
+from qhybrid.algorithms.qemc.recipe import Traits
 from qhybrid.costs.builders import z_products
 from qhybrid.costs.cost import Cost
 from qhybrid.costs.graph import Graph
@@ -142,3 +143,17 @@ def resolve_ansatz(choice: AnsatzChoice, graph: Graph, encoding: Encoding) -> tu
     if isinstance(choice, str):
         return ANSATZE[choice](graph, encoding)
     return (choice if isinstance(choice, Ansatz) else _on_weights(choice)), {}
+
+
+_TRAITS = {
+    "entangling": Traits(work=1, can_be_flat=False),
+    **dict.fromkeys(["soft-cnot", "brickwork"], Traits(can_be_flat=False)),
+    # One layer of it can make any real state.
+    "tree": Traits(layers=1, is_tree=True, work=10, can_be_flat=False),
+    "exponential": Traits(is_dense=True),
+    **dict.fromkeys(["parity", "parity-edges"], Traits(layers=8)),
+}
+
+
+def traits_of(choice: AnsatzChoice) -> Traits:
+    return _TRAITS[choice] if isinstance(choice, str) else Traits()

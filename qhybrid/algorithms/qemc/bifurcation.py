@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
-from typing import ClassVar, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
 from qhybrid.algorithms.qemc.encodings import Encoding
 from qhybrid.algorithms.qemc.losses import CutLoss
+from qhybrid.algorithms.qemc.recipe import LARGE_GRAPH, Descent, Recipe, Task, Traits
 from qhybrid.costs.graph import Graph
 from qhybrid.errors import InputError
 from qhybrid.support.lazy import jnp
@@ -42,6 +43,12 @@ BRIEF = Swing(
 LONG = Swing(
     wall=0.5, wall_stiffness=2.2, coupling=0.43, first_well=1.45, last_well=0.02, well_power=1.1
 )
+#: It gains from every further step, so it takes many, as far as about half a minute on two cores allows.
+#: Work is layers × qubits × amplitudes, and a step takes the second number besides.
+_WORK_PER_RUN, _WORK_PER_STEP = 2.2e10, 10**6
+_STEPS_PER_NODE, _TREE_STEPS_PER_NODE, FEWEST_SWINGING_STEPS = 15, 25, 900
+#: With fields, about half of its runs settle early into the mirror image of a good cut.
+_POINTS_WITH_FIELDS = 8
 
 
 class Swinging(CutLoss):
@@ -76,8 +83,27 @@ def confinement(places: Tensor, well: Tensor, wall_stiffness: Tensor) -> Tensor:
     return well * inside * (places - inside / 2) + wall_stiffness * (places - inside) ** 2 / 2
 
 
+class _BifurcationRecipe(Recipe):
+    def initial_points(self, task: Task) -> int:
+        is_mirrored = task.is_exact and task.has_fields and task.nodes <= LARGE_GRAPH
+        return _POINTS_WITH_FIELDS if is_mirrored else super().initial_points(task)
+
+    def steps(self, task: Task) -> int:
+        if task.work is None:
+            return super().steps(task)
+        affordable = _WORK_PER_RUN / (task.work + _WORK_PER_STEP) / self.initial_points(task)
+        wanted = task.nodes * (_TREE_STEPS_PER_NODE if task.ansatz.is_tree else _STEPS_PER_NODE)
+        return int(max(min(wanted, affordable), FEWEST_SWINGING_STEPS))
+
+
 class Bifurcation(Swinging):
     name = "bifurcation"
+    # It swings by Adam's momentum. Beyond that many nodes, steps are worth more than angles.
+    recipe = _BifurcationRecipe(Descent(0.125, 0.925), Descent(1.85, 0.855, 0.965, 0.4), 2048)
+
+    @classmethod
+    def chosen(cls, *given: Any, ansatz: Traits, side: int | None = None) -> CutLoss:
+        return cls(*given, *([LONG] if ansatz.is_tree else []))
 
     def __init__(
         self, graph: Graph, encoding: Encoding, ones: int | None, swing: Swing = BRIEF

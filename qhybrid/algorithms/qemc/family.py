@@ -5,22 +5,22 @@ from __future__ import annotations
 import warnings
 from abc import abstractmethod
 from collections.abc import Callable
-from dataclasses import dataclass
-from typing import cast
+from dataclasses import dataclass, replace
+from typing import Any, cast
 
 import numpy as np
 
 from qhybrid import devices, training
 from qhybrid.algorithms.base import Algorithm
-from qhybrid.algorithms.qemc import losses, recipe
+from qhybrid.algorithms.qemc import losses
 from qhybrid.algorithms.qemc.amplitude_control import AmplitudeControl
-from qhybrid.algorithms.qemc.ansatze import ANSATZE, Ansatz, AnsatzChoice, resolve_ansatz
-from qhybrid.algorithms.qemc.bifurcation import LONG, Bifurcation
+from qhybrid.algorithms.qemc.ansatze import ANSATZE, Ansatz, AnsatzChoice, resolve_ansatz, traits_of
+from qhybrid.algorithms.qemc.bifurcation import Bifurcation
 from qhybrid.algorithms.qemc.encodings import Encoding
 from qhybrid.algorithms.qemc.readout import NodeReadout
+from qhybrid.algorithms.qemc.recipe import Task, Traits, initial_range
 from qhybrid.algorithms.qemc.reheats import Reheated
 from qhybrid.algorithms.settings import LAYERS_HELP, one_of, setting
-from qhybrid.costs.graph import Graph
 from qhybrid.costs.problem import Problem
 from qhybrid.costs.quadratic import as_cut
 from qhybrid.costs.revision import replaceable
@@ -33,15 +33,10 @@ from qhybrid.support.types import Layout, Params, Tensor, Wires
 LossChoice = str | Callable[..., Tensor]
 
 #: Our own losses, which follow a schedule and suit every encoding.
-SCHEDULED_LOSSES: dict[str, Callable[[Graph, Encoding, int | None], losses.CutLoss]] = {
-    "annealed": losses.Annealed,
-    "reheated": Reheated,
-    "bifurcation": Bifurcation,
-}
-
+SCHEDULED_LOSSES = {"annealed": losses.Annealed, "reheated": Reheated, "bifurcation": Bifurcation}
 #: Those, and the one that needs QEMC's own encoding.
-QEMC_SCHEDULED_LOSSES = (*SCHEDULED_LOSSES, AmplitudeControl.name)
-
+QEMC_SCHEDULED_LOSSES = SCHEDULED_LOSSES | {AmplitudeControl.name: AmplitudeControl}
+_LOSSES = QEMC_SCHEDULED_LOSSES | {"threshold": losses.Threshold, "pce": losses.Correlation}
 LOSS_HELP = f"The loss: threshold, {', '.join(QEMC_SCHEDULED_LOSSES)} or pce."
 SIDE_HELP = "B, the size of side 1 that the threshold loss assumes, or 'search'; half by default."
 #: A search over B tries at most this many sizes, spread evenly.
@@ -50,14 +45,20 @@ _MOST_SIDES = 6
 _MOST_PROBED_QUBITS = 22
 
 
-def scheduled_loss(
-    name: str, ansatz: object, graph: Graph, encoding: Encoding, ones: int | None
-) -> losses.CutLoss:
-    if (name, ansatz) == ("bifurcation", "tree"):
-        return Bifurcation(graph, encoding, ones, LONG)
-    if name == AmplitudeControl.name:
-        return AmplitudeControl(graph, encoding, ones)
-    return SCHEDULED_LOSSES[name](graph, encoding, ones)
+def kind_of(loss: LossChoice) -> type[losses.CutLoss]:
+    return losses.Custom if callable(loss) else cast(Any, _LOSSES[loss])
+
+
+def training_plan(
+    run: training.Run, readout: NodeReadout, ansatz: Traits, work: int | None, layers: int | None
+) -> tuple[training.Plan, int]:
+    """By the loss's recipe, with the number of initial points. A control has no ``layers``."""
+    recipe, is_exact = readout.cut_loss.recipe, run.device.shots is None
+    has_fields = readout.nodes > readout.problem.size
+    task = Task(readout.graph, ansatz, is_exact, has_fields, work if is_exact else None)
+    steps, adam, unit = recipe.steps(task), recipe.adam(ansatz, layers), readout.cut_loss.unit
+    plan = training.Plan(run.effort * steps, adam, loss_unit=unit, is_scheduled=True)
+    return replace(plan, cost_offset=readout.cost_offset), recipe.initial_points(task)
 
 
 def check_side(name: str, value: object) -> int | str:
@@ -103,7 +104,9 @@ class Compressed(Algorithm):
     def layout(self, problem: Problem, rng: np.random.Generator) -> Layout:
         nodes = self._nodes(problem)
         layout = {"side": self._sides(problem)[0], **self.encoding_layout(nodes, rng)}
-        default = recipe.default_layers(self.encoding_for(nodes, layout), self.ansatz, self.loss)
+        default = kind_of(self.loss).recipe.layers(
+            self.encoding_for(nodes, layout), traits_of(self.ansatz)
+        )
         layout["layers"] = self.layers or default
         self._check_loss_varies(problem, layout)
         return layout
@@ -122,13 +125,13 @@ class Compressed(Algorithm):
             ansatz.gates(params, wires)
 
         def initial(rng: np.random.Generator) -> Params:
-            most = recipe.initial_range(encoding.nodes)
+            most = initial_range(encoding.nodes)
             return {k: rng.random(shape) * most * units.get(k, 1.0) for k, shape in shapes.items()}
 
         side = layout["side"] or self._sides(problem)[0]  # a result of another loss has none
-        readout = self.readout_class()(
-            problem, graph, encoding, self._cut_loss(problem, graph, encoding, side)
-        )
+        given = graph, encoding, problem.ones, *filter(callable, [self.loss])
+        loss = kind_of(self.loss).chosen(*given, ansatz=traits_of(self.ansatz), side=side)
+        readout = self.readout_class()(problem, graph, encoding, loss)
         circuit = devices.Circuit(gates, encoding.qubits, encoding.qubits, encoding.bases)
         return training.Model(problem, circuit, readout, shapes, initial, units)
 
@@ -144,28 +147,13 @@ class Compressed(Algorithm):
     def train_and_sample(self, model: training.Model, run: training.Run) -> training.Answer:
         """A cut is decoded at every step, and the best is the answer."""
         readout = cast(NodeReadout, model.readout)
-        is_exact = run.device.shots is None
-        layers = cast(Layout, model.layout)["layers"]
+        layers, ansatz = cast(Layout, model.layout)["layers"], traits_of(self.ansatz)
         given = run.request.initial_params
         rng = run.rng()
-        work = recipe.work(layers, model.qubits, self.ansatz) if run.device.is_own else None
-        effort = recipe.effort(
-            readout.graph,
-            self.loss,
-            self.ansatz,
-            is_exact=is_exact,
-            has_fields=readout.nodes > model.problem.size,
-            work=work,
-        )
-        plan = training.Plan(
-            run.effort * effort.steps,
-            recipe.adam(layers, self.loss, self.ansatz),
-            model.units,
-            readout.cut_loss.unit,
-            cost_offset=readout.cost_offset,
-            is_scheduled=True,
-        )
-        points = [model.initial(rng) for _ in range(effort.points)]
+        work = ansatz.work_of(layers, model.qubits) if run.device.is_own else None
+        plan, count = training_plan(run, readout, ansatz, work, layers)
+        plan = replace(plan, units=model.units)
+        points = [model.initial(rng) for _ in range(count)]
         steps = plan.steps if run.request.steps is None else run.request.steps
         model = model_to_descend(model.problem, model, steps)
         return run.train_and_decode(
@@ -179,7 +167,7 @@ class Compressed(Algorithm):
         """The sizes of side 1 to try; None where the loss has no such size."""
         side = getattr(self, "side", None)
         nodes = self._nodes(problem)
-        if self.loss != "threshold":
+        if not kind_of(self.loss).has_side:
             if side is not None:
                 raise InputError("side belongs to the threshold loss. Leave it out.")
             return [None]
@@ -191,21 +179,8 @@ class Compressed(Algorithm):
             raise InputError(f"side is {side}, but there are only {nodes} nodes.")
         return [side or half]
 
-    def _cut_loss(
-        self, problem: Problem, graph: Graph, encoding: Encoding, side: int | None
-    ) -> losses.CutLoss:
-        if callable(self.loss):
-            return losses.Custom(graph, encoding, problem.ones, self.loss)
-        if self.loss == "threshold":
-            return losses.Threshold(graph, encoding, problem.ones, cast(int, side))
-        if self.loss == "pce":
-            return losses.Correlation(graph, encoding, problem.ones)
-        return scheduled_loss(self.loss, self.ansatz, graph, encoding, problem.ones)
-
     def _can_be_flat(self) -> bool:
-        return self.ansatz not in ("entangling", "soft-cnot", "brickwork", "tree") or callable(
-            self.loss
-        )
+        return traits_of(self.ansatz).can_be_flat or callable(self.loss)
 
     def _check_loss_varies(self, problem: Problem, layout: Layout) -> None:
         """A symmetry of the ansatz can make every signal constant. This runs on ``qhybrid.qubit``."""

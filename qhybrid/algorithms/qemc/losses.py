@@ -2,25 +2,34 @@
 
 from __future__ import annotations
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from qhybrid.algorithms.qemc.encodings import Encoding
+from qhybrid.algorithms.qemc.recipe import Descent, Recipe, Traits
 from qhybrid.classical.roundings import lowest_eigenpair
 from qhybrid.costs.graph import Graph
 from qhybrid.support.lazy import jnp
 from qhybrid.support.numbers import binary_scale
 from qhybrid.support.types import Tensor
 
-#: Graphs of up to this many nodes are cheap to train, and one annealing of them takes few steps.
-SMALL_GRAPH = 200
-
 
 class CutLoss(ABC):
     """``ones`` is the number of nodes on side 1, where the problem fixes it."""
+
+    recipe = Recipe()
+    #: Whether it assumes a size of side 1, and whether it works with the tree ansatz alone.
+    has_side = needs_tree = False
+
+    @classmethod
+    def chosen(cls, *given: Any, ansatz: Traits, side: int | None = None) -> CutLoss:
+        """From the arguments of this constructor, and the settings that only some losses use."""
+        return cls(*given, *([side] if cls.has_side else []))
 
     def __init__(self, graph: Graph, encoding: Encoding, ones: int | None) -> None:
         self._graph, self._encoding, self._ones = graph, encoding, ones
@@ -65,6 +74,11 @@ class CutLoss(ABC):
 class Threshold(CutLoss):
     """The published loss. It pulls one end of each edge to 1/B and the other to 0."""
 
+    # Driving every probability to one of two exact values takes more freedom than getting its side
+    # right.
+    recipe = Recipe(Descent(0.33), most_nodes_with_more_angles=math.inf)
+    has_side = True
+
     def __init__(self, graph: Graph, encoding: Encoding, ones: int | None, side: int) -> None:
         super().__init__(graph, encoding, ones)
         self._height = 1 / side
@@ -94,6 +108,8 @@ _FIRST_CONFINEMENT = 0.9
 
 class Annealed(CutLoss):
     """Mean-field annealing: soft spins under a confinement Σ a·s²/2 that fades as training goes on."""
+
+    recipe = Recipe(anneals_slowly=True)
 
     def __call__(self, signals: Tensor, fraction: Tensor) -> Tensor:
         return self._confined(signals, _FIRST_CONFINEMENT * (1 - fraction) * self._critical)

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from qhybrid.algorithms.qemc.amplitude_control import AmplitudeControl, ControlReadout
+from qhybrid.algorithms.qemc.ansatze import traits_of
 from qhybrid.algorithms.qemc.encodings import Encoding, Lists
 from qhybrid.algorithms.qemc.family import (
     LOSS_HELP,
@@ -13,6 +14,7 @@ from qhybrid.algorithms.qemc.family import (
     Compressed,
     LossChoice,
     check_side,
+    kind_of,
 )
 from qhybrid.algorithms.qemc.readout import NodeReadout
 from qhybrid.algorithms.settings import one_of, setting
@@ -57,7 +59,7 @@ class QEMC(Compressed):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        if self.loss == AmplitudeControl.name and self.ansatz != "tree":
+        if kind_of(self.loss).needs_tree and not traits_of(self.ansatz).is_tree:
             raise InputError(
                 "Amplitude control must move each node by itself. Give ansatz='tree', or use the "
                 "loss 'bifurcation'."
@@ -67,4 +69,4 @@ class QEMC(Compressed):
         return Lists(index_qubits(nodes), np.arange(nodes), np.arange(nodes), combine=None)
 
     def readout_class(self) -> type[NodeReadout]:
-        return ControlReadout if self.loss == AmplitudeControl.name else NodeReadout
+        return ControlReadout if kind_of(self.loss) is AmplitudeControl else NodeReadout

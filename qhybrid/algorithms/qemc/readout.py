@@ -46,7 +46,7 @@ class NodeReadout:
     def loss(self) -> NodeReadout:
         return self
 
-    def on(self, *, is_own_device: bool) -> NodeReadout:
+    def on(self, *, is_noiseless: bool) -> NodeReadout:
         return self
 
     def read(

@@ -8,6 +8,7 @@ from qhybrid.devices.drivers.mixed import ChipModelDriver, MixedDriver
 from qhybrid.devices.drivers.qiskit_local import QiskitLocalDriver
 from qhybrid.devices.drivers.qiskit_runtime import QiskitRuntimeDriver
 from qhybrid.devices.opening import IBM, MIXED
+from qhybrid.foreign.qiskit import has_transpiler_options
 from qhybrid.support.types import Record
 
 #: By the beginning of a device's name. The first that fits is taken.
@@ -24,7 +25,7 @@ def driver_for(name: str, device: Device | None, options: Record | None = None) 
     if name == MIXED:
         backend = getattr(device, "backend", (options or {}).get("backend"))
         return MixedDriver() if backend is None else ChipModelDriver()
-    if hasattr(device, "_transpile_args"):  # the plugin's base class has no short name
+    if has_transpiler_options(device):  # the plugin's base class has no short name
         return QiskitRuntimeDriver()
     return next((kind for prefix, kind in _DRIVERS.items() if name.startswith(prefix)), Driver)()
 

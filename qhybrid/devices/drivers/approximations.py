@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from pennylane.devices import Device
 
 from qhybrid.devices.drivers.base import untransformed
+from qhybrid.foreign.pennylane import truncation_of
 
 _AER_BOND = "matrix_product_state_max_bond_dimension"
 _AER_THRESHOLD = "matrix_product_state_truncation_threshold"
@@ -16,8 +17,8 @@ def approximation(device: Device, qubits: int) -> str | None:
     """How the device approximates a circuit of that width; None if it does not."""
     device = untransformed(device)
     if device.name == "lightning.tensor" and device.method == "mps":
-        settings = vars(device)
-        return _truncation(settings.get("_max_bond_dim"), settings.get("_cutoff"), qubits)
+        bond, threshold = truncation_of(device)
+        return _truncation(bond, threshold, qubits)
     of_backend = getattr(getattr(device, "backend", None), "options", None)
     options = dict(of_backend if isinstance(of_backend, Mapping) else {})
     options |= getattr(device, "run_args", {})

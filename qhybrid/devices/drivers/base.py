@@ -6,8 +6,6 @@ from contextlib import AbstractContextManager, contextmanager, nullcontext
 from math import inf
 from typing import NamedTuple
 
-import jax
-import numpy as np
 import pennylane as qml
 from pennylane.devices import Device
 from pennylane.tape import QuantumScript
@@ -16,6 +14,7 @@ from qhybrid.devices.circuit import Circuit
 from qhybrid.devices.jobs.log import JobLog
 from qhybrid.devices.jobs.queue import Queue
 from qhybrid.errors import InputError, QHybridWarning
+from qhybrid.foreign.pennylane import reseeded
 from qhybrid.support.identity import is_library
 from qhybrid.support.types import Params, Record, Tensor
 
@@ -25,14 +24,14 @@ _SIMULATORS = (qml.devices.DefaultQubit, qml.devices.DefaultMixed, qml.devices.R
 class Limits(NamedTuple):
     """What a back end takes."""
 
-    shots_a_circuit: float = inf
-    shots_a_job: float = inf
-    circuits_a_job: float = inf
+    shots_per_circuit: float = inf
+    shots_per_job: float = inf
+    circuits_per_job: float = inf
     fewest_shots: int = 0
 
     def require_shots(self, shots: int | None, name: str) -> None:
         """Refuse shots that one circuit may not have on the named device."""
-        most = min(self.shots_a_circuit, self.shots_a_job)
+        most = min(self.shots_per_circuit, self.shots_per_job)
         if shots and shots > most:
             raise InputError(
                 f"The back end of {name} takes at most {most:,} shots a circuit, not {shots:,}. "
@@ -46,8 +45,8 @@ class Limits(NamedTuple):
 
     def job_size(self, circuits: int, shots: int | None) -> int:
         """How many of those circuits go into one job."""
-        by_shots = self.shots_a_job // shots if shots and self.shots_a_job < inf else inf
-        return int(min(circuits, self.circuits_a_job, by_shots))
+        by_shots = self.shots_per_job // shots if shots and self.shots_per_job < inf else inf
+        return int(min(circuits, self.circuits_per_job, by_shots))
 
 
 class Routing(NamedTuple):
@@ -170,7 +169,7 @@ class Driver:
 
     def seeded(self, device: Device, seed: int) -> AbstractContextManager[None]:
         """Within it, a simulator's draws are a function of ``seed``. Afterwards it is as it was."""
-        return _reseeded(untransformed(device), seed)
+        return reseeded(untransformed(device), seed)
 
 
 class SimulatorDriver(Driver):
@@ -232,22 +231,3 @@ def updated(settings: Record, **changes: object) -> Iterator[None]:
         for key in changes.keys() - before.keys():
             settings.pop(key, None)
         settings.update(before)
-
-
-@contextmanager
-def _reseeded(device: Device, seed: int) -> Iterator[None]:
-    """PennyLane has no call for it."""
-    rng, key = getattr(device, "_rng", None), getattr(device, "_prng_key", None)
-    # In place, because Lightning's state vector holds the same generator.
-    source = rng.bit_generator if isinstance(rng, np.random.Generator) else None
-    if source is not None:
-        state, source.state = source.state, type(source)(seed).state
-    if key is not None:
-        device._prng_key = jax.random.PRNGKey(seed)
-    try:
-        yield
-    finally:
-        if source is not None:
-            source.state = state
-        if key is not None:
-            device._prng_key = key

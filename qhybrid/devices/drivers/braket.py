@@ -13,10 +13,12 @@ from qhybrid.devices.drivers.base import (
     Workload,
     is_plain,
     untransformed,
+    updated,
     warn_of_hidden_jobs,
 )
 from qhybrid.devices.drivers.braket_queue import BraketQueue, takes_program_sets
 from qhybrid.devices.jobs.queue import Queue
+from qhybrid.foreign import braket as plugin
 from qhybrid.support.types import Tensor
 
 
@@ -30,15 +32,15 @@ class BraketDriver(Driver):
         return _is_chip(device)
 
     def capacity(self, device: Device) -> int | None:
-        paradigm = getattr(device._device.properties, "paradigm", None)
+        paradigm = getattr(plugin.backend_of(device).properties, "paradigm", None)
         return getattr(paradigm, "qubitCount", None)
 
     def limits(self, device: Device) -> Limits:
-        properties = device._device.properties
+        properties = plugin.backend_of(device).properties
         fewest, most = properties.service.shotsRange
         if not takes_program_sets(device):
             return Limits(
-                most, fewest_shots=fewest, circuits_a_job=1 if _is_remote(device) else inf
+                most, fewest_shots=fewest, circuits_per_job=1 if _is_remote(device) else inf
             )
         (sets,) = (
             action for action in properties.action.values() if hasattr(action, "maximumExecutables")
@@ -48,7 +50,8 @@ class BraketDriver(Driver):
     def bill(self, device: Device, workload: Workload) -> Bill:
         if not _is_remote(device):
             return Bill()
-        name, cost = device._device.name, device._device.properties.service.deviceCost
+        backend = plugin.backend_of(device)
+        name, cost = backend.name, backend.properties.service.deviceCost
         if cost is None:
             return Bill(notes=(f"{name} states no price, so see Amazon's price list",))
         if cost.unit != "shot":
@@ -77,17 +80,14 @@ class BraketDriver(Driver):
     def run(self, device: Device, tapes: list[QuantumScript]) -> Sequence[Tensor]:
         if not _is_remote(device):
             return super().run(device, tapes)
-        plugin = untransformed(device)
-        retries, plugin._max_retries = plugin._max_retries, 0  # we could not count its own tries
-        try:
-            return super().run(device, tapes)
-        finally:
-            plugin._max_retries = retries
+        inner = untransformed(device)
+        with updated(vars(getattr(inner, "target_device", inner)), **plugin.NO_RETRIES):
+            return super().run(device, tapes)  # we could not count its own tries
 
 
 def _is_remote(device: Device) -> bool:
-    return hasattr(device._device, "aws_session")
+    return hasattr(plugin.backend_of(device), "aws_session")
 
 
 def _is_chip(device: Device) -> bool:
-    return "simulator" not in str(getattr(device._device, "type", "simulator")).lower()
+    return "simulator" not in str(getattr(plugin.backend_of(device), "type", "simulator")).lower()

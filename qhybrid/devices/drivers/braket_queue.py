@@ -7,10 +7,12 @@ of results, and create the tasks ourselves.
 from __future__ import annotations
 
 import importlib
+import json
 import time
 from collections.abc import Iterator, Sequence
 from functools import partial
 from itertools import repeat
+from posixpath import dirname
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -19,10 +21,10 @@ from pennylane.devices import Device
 from pennylane.tape import QuantumScript
 
 from qhybrid.devices.drivers.base import track, updated
-from qhybrid.devices.drivers.braket_results import failure_of, program_set_result
 from qhybrid.devices.jobs.log import Job, JobState
 from qhybrid.devices.jobs.queue import Failure, Queue, Status, Trouble
 from qhybrid.errors import InputError, TrainingError
+from qhybrid.foreign import braket as plugin
 from qhybrid.support.types import Tensor
 
 if TYPE_CHECKING:
@@ -32,8 +34,6 @@ if TYPE_CHECKING:
 #: The keys of our tags.
 _RUN_KEY = "qhybrid-run"
 _JOB_KEY = "qhybrid-job"
-#: The SDK's own default.
-_MOST_PARALLEL = 10
 #: AWS refuses a request from a clock that is off by more seconds than this.
 _CLOCK_ERROR = 900
 _BUSY = {"ThrottlingException", "ServiceQuotaExceededException", "SlowDown"}
@@ -44,10 +44,14 @@ _REFUSED = {
     *("ExpiredTokenException", "ExpiredToken", "NoCredentialsError", "ParamValidationError"),
 }
 
+if TYPE_CHECKING:
+    from braket.aws import AwsQuantumTask, AwsSession
+    from braket.tasks import ProgramSetQuantumTaskResult
+
 
 def takes_program_sets(device: Device) -> bool:
     """Whether the back end takes several circuits with shots as one task."""
-    return getattr(device, "_max_program_set_executables", None) is not None
+    return plugin.most_executables(device) is not None
 
 
 class BraketQueue(Queue):
@@ -58,44 +62,43 @@ class BraketQueue(Queue):
         self._as_sets = has_shots and takes_program_sets(device)
         self._tasks: dict[str, AwsQuantumTask] = {}
         self._failures: dict[str, Failure | None] = {}
-        self.chip = device._device.name
-        default = getattr(device._device, "_default_max_parallel", _MOST_PARALLEL)
-        self.most_pending = (device._max_parallel or default) if device.parallel else 1
+        self._backend = plugin.backend_of(device)
+        self.chip = self._backend.name
+        self.most_pending = plugin.most_parallel(device) if device.parallel else 1
         self.most_circuits = None if self._as_sets else 1
-        self.retries = device._max_retries
-        self.patience = device._poll_timeout_seconds
+        self.retries, self.patience, self._poll_seconds = plugin.waiting(device)
 
     def prepare(self, tape: QuantumScript) -> Circuit:
         device = self._device
         try:
             config = device.setup_execution_config(None, tape)
             (tape,), _ = device.preprocess_transforms(config)([tape])
-            return device._pl_to_braket_circuit(
+            return plugin.to_circuit(device)(
                 tape, trainable_indices=frozenset(), add_observables=not self._as_sets
             )
         except (qml.exceptions.DeviceError, NotImplementedError, ValueError) as error:
             raise InputError(
-                f"{device._device.name} cannot run the circuit: {error} Check the device's options."
+                f"{self._backend.name} cannot run the circuit: {error} Check the device's options."
             ) from error
 
     def submit(self, circuits: Sequence[Circuit], shots: int, run_tag: str, job_tag: str) -> str:
-        options = self._device._run_kwargs
+        options = plugin.task_options(self._device)
         tags = (options.get("tags") or {}) | {_RUN_KEY: run_tag, _JOB_KEY: job_tag}
         program = circuits[0]
         if self._as_sets:
             program_sets = importlib.import_module("braket.program_sets")
             program = program_sets.ProgramSet(list(circuits), shots_per_executable=shots)
         # A repeated token makes no second task. The SDK has no argument for it.
-        session = self._device._device.aws_session
+        session = self._backend.aws_session
         create = partial(session.create_quantum_task, clientToken=job_tag)
         with updated(options, tags=tags), updated(vars(session), create_quantum_task=create):
-            task = self._device._run_task(program, shots=shots * len(circuits))
+            task = plugin.run_task(self._device)(program, shots=shots * len(circuits))
         self._tasks[task.id] = task
         return str(task.id)
 
     def find(self, job: Job) -> str | None:
         """The search cannot filter by tag, but it lists each task's tags."""
-        backend = self._device._device
+        backend = self._backend
         filters = [{"name": "deviceArn", "operator": "EQUAL", "values": [backend.arn]}]
         if job.offered is not None:
             since = time.strftime("%Y-%m-%dT%H:%M:%SZ", time.gmtime(job.offered - _CLOCK_ERROR))
@@ -127,7 +130,7 @@ class BraketQueue(Queue):
         task = self._task(job_id)
         try:
             result = (
-                program_set_result(task, device._device.aws_session)
+                program_set_result(task, self._backend.aws_session)
                 if self._as_sets
                 else task.result()
             )
@@ -138,15 +141,15 @@ class BraketQueue(Queue):
         if self._as_sets:
             self._failures[job_id] = failure_of(result)
             results = [
-                device._braket_program_set_to_pl_result([program], [tape])[0]
+                plugin.from_program_set(device)([program], [tape])[0]
                 if hasattr(program[0], "measurements")
                 else None
                 for program, tape in zip(result, tapes, strict=True)
             ]
         else:
-            results = [device._braket_to_pl_result(result, tapes[0])]
+            results = [plugin.from_result(device)(result, tapes[0])]
         if device.tracker.active:
-            track(device, tapes, **device._tracking_data(task))
+            track(device, tapes, **plugin.tracking_data(device)(task))
         return [_storable(result) for result in results]
 
     def failure(self, job_id: str) -> Failure | None:
@@ -158,12 +161,12 @@ class BraketQueue(Queue):
         return Trouble.REFUSED if _code(error) in _REFUSED else Trouble.UNKNOWN
 
     def poll_pauses(self) -> Iterator[float]:
-        return repeat(self._device._poll_interval_seconds)
+        return repeat(self._poll_seconds)
 
     def _task(self, arn: str) -> AwsQuantumTask:
         if arn not in self._tasks:
             aws = importlib.import_module("braket.aws")
-            self._tasks[arn] = aws.AwsQuantumTask(arn, aws_session=self._device._device.aws_session)
+            self._tasks[arn] = aws.AwsQuantumTask(arn, aws_session=self._backend.aws_session)
         return self._tasks[arn]
 
 
@@ -177,3 +180,40 @@ def _storable(result: Tensor | None) -> Tensor | None:
     if isinstance(result, dict):
         return {str(string): int(count) for string, count in result.items()}
     return None if result is None else np.asarray(result, float)
+
+
+def program_set_result(task: AwsQuantumTask, session: AwsSession) -> ProgramSetQuantumTaskResult:
+    """It may lie in several files, which name each other.
+
+    The SDK fetches all but the first with the machine's default credentials, and not with the session
+    that made the task. So we fetch them.
+    """
+    described = task.metadata(use_cached_value=True)
+    bucket, folder = described["outputS3Bucket"], described["outputS3Directory"]
+
+    def whole(part: Any, within: str) -> Any:
+        """A part is either there, or the name of its file."""
+        if not isinstance(part, str):
+            return part
+        return json.loads(session.retrieve_s3_object_body(bucket, f"{within}/{part}"))
+
+    result = whole("results.json", folder)
+    bucket, folder = result.pop("s3Location", None) or (bucket, folder)
+    result["taskMetadata"] = whole(result["taskMetadata"], folder)
+    for place, named in enumerate(result["programResults"]):
+        own = f"{folder}/{dirname(named)}" if isinstance(named, str) else folder
+        program = result["programResults"][place] = whole(named, folder)
+        program["source"] = whole(program["source"], own)
+        program["executableResults"] = [whole(part, own) for part in program["executableResults"]]
+    schema = importlib.import_module("braket.schema_common").BraketSchemaBase
+    kind = importlib.import_module("braket.tasks").ProgramSetQuantumTaskResult
+    return kind.from_object(schema.parse_raw_schema(json.dumps(result)))
+
+
+def failure_of(result: ProgramSetQuantumTaskResult) -> Failure | None:
+    """What the circuits that failed say of it."""
+    reports = [entry[0].failureMetadata for entry in result if hasattr(entry[0], "failureMetadata")]
+    if not reports:
+        return None
+    reasons = "; ".join(dict.fromkeys(report.failureReason for report in reports))
+    return Failure(reasons, all(report.retryable for report in reports))

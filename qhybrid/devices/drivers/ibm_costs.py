@@ -16,7 +16,7 @@ from qhybrid.devices.jobs.log import JobLog
 from qhybrid.support.lazy import qiskit_runtime
 
 #: What IBM's guide to workload usage gives for loading a job.
-_SECONDS_A_JOB = 2.0
+_SECONDS_PER_JOB = 2.0
 #: A job's usage is settled a moment after it ends. These are the seconds before each round of asking.
 _PAUSES = (0, 2, 8)
 
@@ -30,11 +30,11 @@ def bill(device: Device, workload: Workload) -> Bill:
     if delay is None or duration is None:
         return Bill(notes=notes)
     how = (
-        f"the time on {device.backend.name} is an estimate: {workload.jobs:,} × {_SECONDS_A_JOB:g} s "
+        f"the time on {device.backend.name} is an estimate: {workload.jobs:,} × {_SECONDS_PER_JOB:g} s "
         f"to load the jobs, and {workload.shots:,} × ({1e6 * delay:.4g} + {1e6 * duration:.4g}) µs "
         "for each shot's rep_delay and circuit"
     )
-    seconds = _SECONDS_A_JOB * workload.jobs + (delay + duration) * workload.shots
+    seconds = _SECONDS_PER_JOB * workload.jobs + (delay + duration) * workload.shots
     return Bill(qpu_seconds=seconds, notes=(how, *notes))
 
 

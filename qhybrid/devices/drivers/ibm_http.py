@@ -12,6 +12,7 @@ from typing import Any
 from pennylane.devices import Device
 
 from qhybrid.devices.drivers.base import updated
+from qhybrid.foreign.qiskit import http_sessions
 
 #: The seconds for which a connection may stay silent. The request is then made again.
 _READ_TIMEOUT = 60.0
@@ -19,12 +20,8 @@ _READ_TIMEOUT = 60.0
 
 @contextmanager
 def careful_requests(device: Device) -> Iterator[None]:
-    service = device.service
-    clients = [*service._api_clients.values(), service._active_api_client]
-    # A client that is not IBM's own, such as a stand-in, speaks no HTTP.
-    sessions = {id(c._session): c._session for c in clients if hasattr(c, "_session")}
     with ExitStack() as stack:
-        for session in sessions.values():
+        for session in http_sessions(device.service):
             stack.enter_context(updated(vars(session), send=partial(_send, session, session.send)))
         yield
 

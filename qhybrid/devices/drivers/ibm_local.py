@@ -15,6 +15,7 @@ import numpy as np
 from pennylane.devices import Device
 
 from qhybrid.devices.drivers.ibm_options import option
+from qhybrid.foreign.qiskit import sampler_options
 from qhybrid.support.lazy import qiskit, qiskit_runtime
 
 if TYPE_CHECKING:
@@ -33,7 +34,7 @@ class LocalJobs:
         self, device: Device, circuits: Sequence[QuantumCircuit], shots: int
     ) -> list[SamplerPubResult]:
         sampler = qiskit_runtime.SamplerV2(mode=self._simulator(device.backend, circuits))
-        sampler.options.update(**device._kwargs)
+        sampler.options.update(**sampler_options(device))
         seeds = np.random.default_rng(option(device, "simulator", "seed_simulator"))
         results = []
         for circuit in circuits:

@@ -13,6 +13,7 @@ from pennylane.devices import Device
 
 from qhybrid.devices.drivers.ibm_sampler import has_executor, users_session
 from qhybrid.errors import InputError, QHybridWarning
+from qhybrid.foreign.qiskit import is_open, sampler_options
 from qhybrid.support.lazy import qiskit_runtime
 from qhybrid.support.secrets import scrubbed
 from qhybrid.support.types import Record
@@ -22,7 +23,7 @@ _MOST_TAGS = 6
 _LONGEST_TAG = 86
 #: Unless told otherwise, twirling takes at most so many random circuits, of at least so many shots.
 _MOST_RANDOMISATIONS = 32
-_FEWEST_SHOTS_A_RANDOMISATION = 64
+_FEWEST_SHOTS_PER_RANDOMISATION = 64
 #: The first release of IBM's client that speaks a version of its service which is not deprecated.
 _CURRENT_CLIENT = (0, 48)
 #: Where the back ends come from that are meant to be simulated.
@@ -34,7 +35,7 @@ _warned_of_client = WeakValueDictionary[int, Any]()
 
 def option(device: Device, group: str, name: str) -> Any:
     """One of the user's sampler options; None if it was not given."""
-    given = device._kwargs.get(group, {})
+    given = sampler_options(device).get(group, {})
     value = given.get(name) if isinstance(given, dict) else getattr(given, name, None)
     return value if isinstance(value, bool | int | float | str | list | tuple) else None
 
@@ -52,7 +53,7 @@ def shots_run(device: Device, shots: int) -> int:
         for name in ("num_randomizations", "shots_per_randomization")
     )
     if count is None:
-        each = each or max(_FEWEST_SHOTS_A_RANDOMISATION, ceil(shots / _MOST_RANDOMISATIONS))
+        each = each or max(_FEWEST_SHOTS_PER_RANDOMISATION, ceil(shots / _MOST_RANDOMISATIONS))
         return int(each * ceil(shots / each))
     if each is not None and count * each < shots:
         raise InputError(
@@ -79,7 +80,7 @@ def require_known_options(given: Record) -> None:
 
 def require_usable_options(device: Device) -> None:
     """Refuse what the sampler or the service would, with no request to IBM."""
-    require_known_options(device._kwargs)
+    require_known_options(sampler_options(device))
     _require_room_for_our_tags(device)
     if has_executor() or device.service is not None:  # the old client ignores these when simulating
         _require_fitting_backend(device)
@@ -99,7 +100,7 @@ def require_usable_options(device: Device) -> None:
             f"The batch or session is on {session.backend()}, and the device on "
             f"{device.backend.name}. Give both the same back end."
         )
-    if session is not None and not session._active:
+    if session is not None and not is_open(session):
         raise InputError("The device's batch or session is closed. Open another, or leave it out.")
 
 

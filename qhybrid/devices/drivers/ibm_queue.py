@@ -15,6 +15,7 @@ from qhybrid.devices.drivers.ibm_sampler import Samplers, counts_of
 from qhybrid.devices.jobs.log import Job, JobState
 from qhybrid.devices.jobs.queue import Queue, Status, Trouble
 from qhybrid.errors import InputError
+from qhybrid.foreign.qiskit import sampler_options
 from qhybrid.support.lazy import qiskit_runtime
 from qhybrid.support.types import Tensor
 
@@ -44,7 +45,7 @@ class IBMQueue(Queue):
         self._samplers = samplers
         self._transpile = transpile
         self.chip = device.backend.name
-        self.time_allowed = device._kwargs.get("max_execution_time")
+        self.time_allowed = sampler_options(device).get("max_execution_time")
 
     def prepare(self, tape: QuantumScript) -> QuantumCircuit:
         circuit = self._transpile(tape)

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 
 from pennylane.devices import Device
 
+from qhybrid.foreign.qiskit import sampler_options
 from qhybrid.support.lazy import qiskit_runtime
 
 if TYPE_CHECKING:
@@ -42,7 +43,7 @@ class Samplers:
         if session is None and device.service is not None and self._is_in_run:
             session = self.batch = self.batch or qiskit_runtime.Batch(backend=device.backend)
         sampler = qiskit_runtime.SamplerV2(mode=session or device.backend)
-        sampler.options.update(**device._kwargs)
+        sampler.options.update(**sampler_options(device))
         if tags:
             environment = sampler.options.environment
             environment.job_tags = [*(environment.job_tags or ()), *tags]

@@ -7,21 +7,15 @@ from pennylane.devices import Device
 from qhybrid.devices.circuit import Circuit
 from qhybrid.devices.drivers.base import SimulatorDriver
 from qhybrid.devices.drivers.routing import RoutingDriver
+from qhybrid.simulator.choice import require_some_method
 from qhybrid.support.types import Params
-
-
-def _require_some_method(circuit: Circuit, example: Params) -> None:
-    # Only a run on this device loads its kernels.
-    from qhybrid.simulator.noisy.refusal import require_some_method
-
-    require_some_method(circuit.operations(example))
 
 
 class MixedDriver(SimulatorDriver):
     """Without a back end."""
 
     def require_runnable(self, circuit: Circuit, example: Params) -> None:
-        _require_some_method(circuit, example)
+        require_some_method(circuit.operations(example))
 
 
 class ChipModelDriver(RoutingDriver):
@@ -44,4 +38,4 @@ class ChipModelDriver(RoutingDriver):
         return True
 
     def require_runnable(self, circuit: Circuit, example: Params) -> None:
-        _require_some_method(circuit, example)
+        require_some_method(circuit.operations(example))

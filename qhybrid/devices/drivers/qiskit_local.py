@@ -6,6 +6,7 @@ from contextlib import AbstractContextManager
 from pennylane.devices import Device
 
 from qhybrid.devices.drivers.base import Driver, updated
+from qhybrid.foreign.qiskit import gives_state
 from qhybrid.support.types import Record
 
 _MPS = "matrix_product_state"
@@ -24,7 +25,7 @@ class QiskitLocalDriver(Driver):
 
     def needs_shots(self, device: Device) -> bool:
         """Qiskit would silently take 1024 shots."""
-        return not getattr(device, "_is_state_backend", False)
+        return not gives_state(device)
 
     def has_free_qubits(self, device: Device) -> bool:
         return False

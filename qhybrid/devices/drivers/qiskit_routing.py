@@ -2,20 +2,22 @@
 
 from __future__ import annotations
 
+import heapq
 import importlib.util
+from collections import defaultdict
 from collections.abc import Mapping
-from math import prod
+from math import log1p, prod
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 from pennylane.devices import Device
 
 from qhybrid.devices.drivers.base import Routing
-from qhybrid.devices.drivers.qiskit_line import best_line
 from qhybrid.devices.lean.gate import BARRIER
 from qhybrid.devices.lean.orders import LINE
 from qhybrid.devices.opening import INSTALL_IBM
 from qhybrid.errors import InputError
+from qhybrid.foreign.qiskit import transpiler_options
 from qhybrid.support.checks import choose, whole_number
 from qhybrid.support.lazy import qiskit, qiskit_runtime
 from qhybrid.support.types import Record
@@ -32,9 +34,17 @@ _DRIFT = 0.9
 #: That chance leaves out decay. So a circuit this many times as deep as the shallowest comes last.
 _MOST_DEPTH = 2
 
+if TYPE_CHECKING:
+    from qiskit.transpiler import Target
+
+#: The paths that are kept at each length. On chips of 156 qubits, more find nothing better.
+_BEAM = 2000
+#: Keeps the logarithm of a broken gate finite.
+_WORST_ERROR = 0.99
+
 
 def given_layout(device: Device) -> list[int] | None:
-    given = device._transpile_args.get("initial_layout")
+    given = transpiler_options(device).get("initial_layout")
     return None if given is None else checked_layout(given, device.compile_backend)
 
 
@@ -55,7 +65,7 @@ def checked_layout(layout: object, backend: BackendV2) -> list[int]:
 def transpiler_settings(device: Device, layout: list[int] | None, width: int, seed: int) -> Record:
     """The user's own. A fixed seed gives circuits that differ only in angles the same routing."""
     pinned = {"initial_layout": layout[:width]} if layout else {}
-    return {"seed_transpiler": seed} | device._transpile_args | pinned
+    return {"seed_transpiler": seed} | transpiler_options(device) | pinned
 
 
 def transpiled(
@@ -82,13 +92,13 @@ def least_harmful(device: Device, circuits: Mapping[str, QuantumCircuit]) -> Rec
 
     given = given_layout(device)
     is_settled = given is not None and _needs_no_swaps(device, circuits, given)
-    seeds = range(1 if is_settled or "seed_transpiler" in device._transpile_args else _SEEDS)
+    seeds = range(1 if is_settled or "seed_transpiler" in transpiler_options(device) else _SEEDS)
     candidates = [tried(order, given, seed) for order in circuits for seed in seeds]
     if given is None and LINE in circuits:
         # The transpiler takes the best of the first few lines that it meets.
         width = circuits[LINE].num_qubits
-        gates_a_link = circuits[LINE].num_nonlocal_gates() / (width - 1)
-        if line := best_line(device.compile_backend.target, width, gates_a_link):
+        gates_per_link = circuits[LINE].num_nonlocal_gates() / (width - 1)
+        if line := best_line(device.compile_backend.target, width, gates_per_link):
             candidates.append(tried(LINE, line, 0))
     proposed = _best_first(candidates)
     if is_settled:
@@ -216,3 +226,30 @@ def with_angles_in_range(circuit: QuantumCircuit, target: Target) -> QuantumCirc
     # The pass also writes global phases as instructions, which no chip takes.
     folded.data = [entry for entry in folded.data if entry.name != "global_phase"]
     return folded
+
+
+def best_line(target: Target, length: int, gates_per_link: float) -> list[int] | None:
+    """The line of qubits with the least error, if each is read once. None if none was found."""
+    links: dict[int, dict[int, float]] = defaultdict(dict)
+    for name in target.operation_names:
+        for qubits, calibration in target[name].items():
+            if qubits and len(qubits) == 2:
+                first, second = qubits
+                links[first][second] = links[second][first] = gates_per_link * _harm(calibration)
+    readings = target["measure"] if "measure" in target.operation_names else {}
+    harms = {qubit: _harm(readings.get((qubit,))) for qubit in links}
+    paths: list[tuple[float, tuple[int, ...]]] = [(harm, (q,)) for q, harm in harms.items()]
+    for _ in range(length - 1):
+        longer = (
+            (harm + step + harms[qubit], (*path, qubit))
+            for harm, path in paths
+            for qubit, step in links[path[-1]].items()
+            if qubit not in path
+        )
+        paths = heapq.nsmallest(_BEAM, longer)
+    return list(min(paths)[1]) if paths else None
+
+
+def _harm(calibration: object) -> float:
+    """Minus the logarithm of the chance that an instruction meets no error."""
+    return -log1p(-min(getattr(calibration, "error", None) or 0.0, _WORST_ERROR))

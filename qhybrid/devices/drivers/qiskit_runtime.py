@@ -44,6 +44,7 @@ from qhybrid.devices.drivers.qiskit_routing import (
 from qhybrid.devices.drivers.routing import RoutingDriver, is_lean, width_of
 from qhybrid.devices.jobs.log import JobLog
 from qhybrid.devices.jobs.queue import Queue
+from qhybrid.foreign.qiskit import sampler_options, transpiler_options
 from qhybrid.support.limits import require_memory
 from qhybrid.support.types import Counts, Record, Tensor
 
@@ -51,7 +52,7 @@ if TYPE_CHECKING:
     from qiskit import QuantumCircuit
 
 #: IBM's limit on circuits times shots in one job, which a back end does not report.
-_MOST_SHOTS_A_JOB = 10_000_000
+_MOST_SHOTS_PER_JOB = 10_000_000
 #: The packages whose back ends run on this computer.
 _SIMULATORS = ("qiskit_ibm_runtime.fake_provider", "qiskit_aer", "qiskit.providers")
 
@@ -74,7 +75,7 @@ class QiskitRuntimeDriver(RoutingDriver):
 
     def limits(self, device: Device) -> Limits:
         """A configuration still states max_shots and max_experiments, but IBM has retired both."""
-        return Limits(inf, _MOST_SHOTS_A_JOB, device.backend.max_circuits or inf)
+        return Limits(inf, _MOST_SHOTS_PER_JOB, device.backend.max_circuits or inf)
 
     def paid_shots(self, device: Device, shots: int) -> int:
         return shots_run(device, shots)
@@ -136,8 +137,8 @@ class QiskitRuntimeDriver(RoutingDriver):
     def seeded(self, device: Device, seed: int) -> AbstractContextManager[None]:
         if device.service is not None:
             return nullcontext()
-        simulator = {**device._kwargs.get("simulator", {}), "seed_simulator": seed}
-        return updated(device._kwargs, simulator=simulator)
+        simulator = {**sampler_options(device).get("simulator", {}), "seed_simulator": seed}
+        return updated(sampler_options(device), simulator=simulator)
 
     def _transpiled(self, device: Device, tapes: list[QuantumScript]) -> list[QuantumCircuit]:
         circuits = self._laid_out(device, tapes)
@@ -151,7 +152,7 @@ class QiskitRuntimeDriver(RoutingDriver):
         self._widen(device, width)
         layout, seed = self.chosen.get("layout"), self.chosen.get("seed", 0)
         settings = transpiler_settings(device, layout, width, seed)
-        with updated(untransformed(device)._transpile_args, **settings):
+        with updated(transpiler_options(untransformed(device)), **settings):
             return super().run(device, tapes)
 
 

@@ -11,6 +11,7 @@ from qhybrid.devices.jobs.log import Job, JobLog, JobState
 from qhybrid.devices.jobs.queue import Queue, Trouble
 from qhybrid.errors import QHybridError
 from qhybrid.support.locking import releasing_lock
+from qhybrid.support.notes import note_on_job
 
 Answer = TypeVar("Answer")
 
@@ -45,7 +46,9 @@ class Connection:
                 return request()
             except Exception as error:
                 if not pauses or self._is_lasting(error):
-                    error.add_note(f"Asking for the job {job.name} failed. It was not sent again.")
+                    note_on_job(
+                        error, f"Asking for the job {job.name} failed. It was not sent again."
+                    )
                     raise
             self._log.report(f"job {job.name}: no answer, asking again", 0, 0)
             pause(pauses.pop(0))
@@ -67,7 +70,7 @@ class Connection:
                 elif self.recover(job):
                     return
                 if self._is_lasting(error) or not pauses[trouble]:
-                    error.add_note("The vendor did not take the job, so it is not counted.")
+                    note_on_job(error, "The vendor did not take the job, so it is not counted.")
                     raise
                 seconds = pauses[trouble].pop(0)
                 if trouble is Trouble.BUSY:

@@ -17,6 +17,7 @@ from qhybrid.devices.jobs.ledger import Ledger
 from qhybrid.devices.jobs.log import Job, JobState
 from qhybrid.devices.jobs.queue import Queue, Status
 from qhybrid.errors import InputError, TrainingError
+from qhybrid.support.notes import note_on_job
 from qhybrid.support.types import Tensor
 
 #: Angles that agree to so many decimals are the same, even if another machine computed them.
@@ -41,7 +42,7 @@ def _circuits_hash(tapes: Sequence[QuantumScript], answered_before: int) -> str:
 
 
 class Delivery:
-    """The jobs for one list of circuits, with at most ``circuits_a_job`` in each.
+    """The jobs for one list of circuits, with at most ``circuits_per_job`` in each.
 
     Each circuit is charged for ``paid_shots``, which may be more than it asks for.
     """
@@ -50,14 +51,14 @@ class Delivery:
         self,
         queue: Queue,
         tapes: Sequence[QuantumScript],
-        circuits_a_job: int,
+        circuits_per_job: int,
         ledger: Ledger,
         paid_shots: int,
     ) -> None:
         self._queue = queue
         self._tapes = tapes
         self._paid_shots = paid_shots
-        self._circuits_a_job = queue.most_circuits or circuits_a_job
+        self._circuits_per_job = queue.most_circuits or circuits_per_job
         self._ledger = ledger
         self._log = ledger.log
         self._connection = Connection(queue, ledger.log)
@@ -108,7 +109,7 @@ class Delivery:
         if rows:
             self._require_room(len(rows))
         while rows and len(self._pending) < self._queue.most_pending:
-            chosen, rows = rows[: self._circuits_a_job], rows[self._circuits_a_job :]
+            chosen, rows = rows[: self._circuits_per_job], rows[self._circuits_per_job :]
             # With its first tag, which is also its token, a job that Braket has is not made again.
             job = self._unlisted.pop(tuple(chosen), None) or Job(
                 circuits_hash=self._hash,
@@ -137,7 +138,7 @@ class Delivery:
         )
         if self._last_failure is None:
             raise InputError(why)
-        self._last_failure.add_note(why)
+        note_on_job(self._last_failure, why)
         raise self._last_failure
 
     def _wait_for_a_job(self) -> None:
@@ -174,8 +175,8 @@ class Delivery:
             if failure := self._queue.failure(job_id):
                 error = TrainingError(f"Circuits of the job {job_id} failed: {failure.reason}")
                 if not failure.is_retryable:
-                    error.add_note(
-                        "The vendor says that they would again, so they were not resent."
+                    note_on_job(
+                        error, "The vendor says that they would again, so they were not resent."
                     )
                     raise error
             self._allow_retry(job, failed, error)
@@ -190,15 +191,17 @@ class Delivery:
         self._failures.update(failed)
         tries = max(self._failures[row] for row in failed)
         if job.state is JobState.OUT_OF_TIME:
-            error.add_note(_out_of_time(job))
+            note_on_job(error, _out_of_time(job))
         elif job.state is JobState.CANCELLED:
-            error.add_note(
-                f"The job {job.name} was cancelled, so it is not sent again unless you resume the run."
+            note_on_job(
+                error,
+                f"The job {job.name} was cancelled, so it is not sent again unless you resume the run.",
             )
         elif tries > self._queue.retries:
-            error.add_note(
+            note_on_job(
+                error,
                 f"The job {job.name} failed on try {tries}, so it is not sent again unless you resume "
-                "the run."
+                "the run.",
             )
         else:
             self._last_failure = error
@@ -207,7 +210,7 @@ class Delivery:
         raise error
 
     def _report(self, job: Job, state: str) -> None:
-        total = len(self._tapes) if len(self._tapes) > self._circuits_a_job else 0
+        total = len(self._tapes) if len(self._tapes) > self._circuits_per_job else 0
         self._log.report(f"job {job.name}: {state}", total and len(self._results), total)
 
 

@@ -10,6 +10,7 @@ from enum import StrEnum
 from pathlib import Path
 
 from qhybrid.support.files import write_atomically
+from qhybrid.support.notes import RunningJobsNote, notes_on
 from qhybrid.support.types import Progress, Record, Tensor
 
 
@@ -114,11 +115,10 @@ class JobLog:
     def name_running_jobs(self, error: BaseException, how_to_cancel: str) -> None:
         """Add them to an error's notes, unless they are there already."""
         names = ", ".join(job.name for job in self.jobs if job.may_be_running)
-        said = (
-            f"These jobs were not cancelled. They are still running, or have ended unread: {names}."
-        )
-        if names and not any(said in note for note in getattr(error, "__notes__", ())):
-            error.add_note(f"{said} They carry the tag {self.tag}. To cancel one, {how_to_cancel}.")
+        if names and not notes_on(error, RunningJobsNote):
+            said = "These jobs were not cancelled. They are still running, or have ended unread:"
+            how = f"They carry the tag {self.tag}. To cancel one, {how_to_cancel}."
+            error.add_note(RunningJobsNote(f"{said} {names}. {how}"))
 
     def _save_without_a_run(self) -> None:
         """A model that is used by hand has no checkpoint, so a plain list names its running jobs."""

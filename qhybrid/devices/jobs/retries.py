@@ -5,6 +5,7 @@ from collections.abc import Callable, Sequence
 
 from qhybrid.devices.jobs.ledger import Ledger
 from qhybrid.errors import QHybridError
+from qhybrid.support.notes import note_on_job
 from qhybrid.support.types import Tensor
 
 #: The seconds to wait before each further try of a job.
@@ -27,9 +28,10 @@ def with_retries(
             ledger.add_lost(circuits, shots)
             if not pauses or ledger.slack < 0:
                 why = "max_circuits allows no more tries" if pauses else "it is not sent again"
-                error.add_note(
+                note_on_job(
+                    error,
                     f"The job failed on try {len(_PAUSES) + 1 - len(pauses)}, and {why}. The run "
-                    f"has sent {ledger.circuits:,} circuits, {ledger.lost:,} of them in failed jobs."
+                    f"has sent {ledger.circuits:,} circuits, {ledger.lost:,} of them in failed jobs.",
                 )
                 raise
         time.sleep(pauses.pop(0))

@@ -11,7 +11,7 @@ and Gidney, *Rise of conditionally clean ancillae for efficient quantum circuit 
 from collections.abc import Sequence
 from math import pi
 
-from qhybrid.devices.lean.gate import Gate, Room, cx, depth, ry, x
+from qhybrid.devices.lean.gate import Gate, Workspace, cx, depth, ry, x
 
 #: The steps, and the wires whose AND then equals that of the given ones.
 Conjunction = tuple[list[Gate], list[int]]
@@ -25,17 +25,17 @@ def signed_toffoli(first: int, second: int, target: int, angle: float = pi / 4) 
     ]
 
 
-def conjunction(wires: Sequence[int], room: Room, keep: int) -> Conjunction:
+def conjunction(wires: Sequence[int], workspace: Workspace, keep: int) -> Conjunction:
     """Down to ``keep`` wires, of at least two, in one step for each wire fewer. It needs a work wire.
 
     Further work wires make it shallower: with two its depth is polylogarithmic, and with one for each
     step logarithmic.
     """
-    options = [_ladder(wires, room.work[0], keep)]
-    if len(room.work) >= len(wires) - keep and not room.is_thrifty:
-        options.append(_tree(wires, [(wire, 0) for wire in room.work], keep))
-    elif len(room.work) > 1 and not room.is_thrifty:
-        options.append(_growing_trees(wires, room.work, keep))
+    options = [_ladder(wires, workspace.work[0], keep)]
+    if len(workspace.work) >= len(wires) - keep and not workspace.saves_cnots_only:
+        options.append(_tree(wires, [(wire, 0) for wire in workspace.work], keep))
+    elif len(workspace.work) > 1 and not workspace.saves_cnots_only:
+        options.append(_growing_trees(wires, workspace.work, keep))
     return min(options, key=lambda option: depth(option[0]))
 
 

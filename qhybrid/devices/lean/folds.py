@@ -9,7 +9,7 @@ from collections.abc import Hashable, Iterable
 import pennylane as qml
 from pennylane.operation import Operator
 
-from qhybrid.templates.gates import UNOBSERVABLE
+from qhybrid.circuit.rotations import UNOBSERVABLE
 
 
 def with_barriers_at_folds(operations: Iterable[Operator]) -> list[Operator]:

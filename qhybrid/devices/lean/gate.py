@@ -32,7 +32,7 @@ class Gate(NamedTuple):
         return OPERATORS[self.name](*angles, wires=[labels[wire] for wire in self.wires])
 
 
-class Room(NamedTuple):
+class Workspace(NamedTuple):
     """The wires that a construction may use besides its own, and what it should aim for."""
 
     #: Wires that are 0, and must be 0 again afterwards.
@@ -40,7 +40,7 @@ class Room(NamedTuple):
     #: The number of the circuit's own wires. One that a gate leaves idle can be borrowed in any state.
     qubits: int = 0
     #: Whether to take a work wire only where it saves CNOTs, and not for depth alone.
-    is_thrifty: bool = False
+    saves_cnots_only: bool = False
     #: One of ``TERM_ORDERS``.
     order: str = "coloured"
     #: Is applied to an angle of which many gates take multiples.

@@ -11,7 +11,7 @@ import pennylane as qml
 
 from qhybrid.costs.cost import Cost
 from qhybrid.costs.quadratic import is_quadratic
-from qhybrid.devices.lean.gate import Gate, Room, cx, rz
+from qhybrid.devices.lean.gate import Gate, Workspace, cx, rz
 from qhybrid.support.types import Tensor
 
 #: With a smaller share of all pairs, a router's swaps take fewer gates.
@@ -29,12 +29,12 @@ def is_dense(cost: Cost) -> bool:
 
 
 def phase_on_line(
-    gamma: Tensor, cost: Cost, wires: Sequence[int], room: Room
+    gamma: Tensor, cost: Cost, wires: Sequence[int], workspace: Workspace
 ) -> tuple[list[Gate], list[int]]:
     """The gates, and the wire that each bit ends on. The line is the wires in rising order."""
     is_shared = not qml.math.ndim(gamma)
     angles = {
-        frozenset(bits): 2 * coefficient * room.shared(gamma if is_shared else gamma[number])
+        frozenset(bits): 2 * coefficient * workspace.shared(gamma if is_shared else gamma[number])
         for number, (bits, coefficient) in enumerate(cost.polynomial.products())
     }
     line = sorted(wires)

@@ -10,7 +10,7 @@ from qhybrid.costs.cost import Cost
 from qhybrid.costs.polynomial import LONGEST_TERM
 from qhybrid.costs.terms import EXCESS, POSITIVE
 from qhybrid.devices.lean.controls import phase_on_pattern
-from qhybrid.devices.lean.gate import Gate, Room
+from qhybrid.devices.lean.gate import Gate, Workspace
 from qhybrid.devices.lean.parities import z_rotations
 from qhybrid.devices.lean.thresholds import Threshold
 from qhybrid.errors import TooLargeError
@@ -18,31 +18,35 @@ from qhybrid.support.types import Tensor
 from qhybrid.templates.phase import long_clauses
 
 
-def phase_separator(gamma: Tensor, cost: Cost, wires: Sequence[int], room: Room) -> list[Gate]:
+def phase_separator(
+    gamma: Tensor, cost: Cost, wires: Sequence[int], workspace: Workspace
+) -> list[Gate]:
     """exp(−iγH_f); or with one γ for each product of Z, those rotations."""
     if qml.math.ndim(gamma):
         gammas = [gamma[k] for k in range(len(cost.polynomial.coefficients))]
-        return _products(cost, wires, gammas, room)
+        return _products(cost, wires, gammas, workspace)
     is_long, patterns = long_clauses(cost)
     is_left, gates = ~is_long, []
     for weight, pattern in patterns:
         gates += phase_on_pattern(
-            gamma * weight, [(wires[bit], value) for bit, value in pattern], room
+            gamma * weight, [(wires[bit], value) for bit, value in pattern], workspace
         )
-    for (bits, threshold), terms in _thresholds(cost, len(room.work)).items():
+    for (bits, threshold), terms in _thresholds(cost, len(workspace.work)).items():
         is_left[terms] = False
         kinds, weights = cost.terms.kinds[terms], cost.terms.weights[terms]
         step, slope = (gamma * float(weights[kinds == kind].sum()) for kind in (POSITIVE, EXCESS))
-        gates += threshold.phase(step, slope, [wires[bit] for bit in bits], room.work)
+        gates += threshold.phase(step, slope, [wires[bit] for bit in bits], workspace.work)
     rest = cost if is_left.all() else cost.select(is_left)
-    return _products(rest, wires, [gamma] * len(rest.polynomial.coefficients), room) + gates
+    return _products(rest, wires, [gamma] * len(rest.polynomial.coefficients), workspace) + gates
 
 
-def _products(cost: Cost, wires: Sequence[int], gammas: list[Tensor], room: Room) -> list[Gate]:
+def _products(
+    cost: Cost, wires: Sequence[int], gammas: list[Tensor], workspace: Workspace
+) -> list[Gate]:
     terms = list(cost.polynomial.products())
     products = [tuple(wires[bit] for bit in bits) for bits, _ in terms]
-    angles = [2 * c * room.shared(gamma) for (_, c), gamma in zip(terms, gammas, strict=True)]
-    return z_rotations(products, angles, room.order)
+    angles = [2 * c * workspace.shared(gamma) for (_, c), gamma in zip(terms, gammas, strict=True)]
+    return z_rotations(products, angles, workspace.order)
 
 
 def _thresholds(cost: Cost, work_wires: int) -> dict[tuple[tuple[int, ...], Threshold], list[int]]:

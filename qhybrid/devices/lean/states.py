@@ -6,23 +6,23 @@ from math import pi
 from qhybrid.costs.factors import Factor, factors_of
 from qhybrid.costs.strings import Strings
 from qhybrid.devices.lean.controls import controlled_rotation, controlled_x
-from qhybrid.devices.lean.gate import Gate, Room, conjugated, cx, h, ry, rz, x
+from qhybrid.devices.lean.gate import Gate, Workspace, conjugated, cx, h, ry, rz, x
 from qhybrid.devices.lean.moves import exchange
 from qhybrid.templates.uniform import dicke_steps, occupying_angle, tree_steps
 
 
 def uniform_state(
-    ones: int | None, strings: Strings | None, wires: Sequence[int], room: Room
+    ones: int | None, strings: Strings | None, wires: Sequence[int], workspace: Workspace
 ) -> list[Gate]:
     factors = factors_of(len(wires), ones, strings)
     return [
         gate
         for factor in factors
-        for gate in _prepared(factor, [wires[k] for k in factor.bits], room)
+        for gate in _prepared(factor, [wires[k] for k in factor.bits], workspace)
     ]
 
 
-def _prepared(factor: Factor, wires: Sequence[int], room: Room) -> list[Gate]:
+def _prepared(factor: Factor, wires: Sequence[int], workspace: Workspace) -> list[Gate]:
     _, ones, may_be_empty, strings = factor
     if ones is not None:
         if may_be_empty:
@@ -43,9 +43,9 @@ def _prepared(factor: Factor, wires: Sequence[int], room: Room) -> list[Gate]:
     for fork_angle, path, bit in tree_steps(strings, len(wires)):
         controls = [(wires[control], value) for control, value in path]
         if fork_angle is None:
-            gates += controlled_x(controls, wires[bit], room)
+            gates += controlled_x(controls, wires[bit], workspace)
         else:
-            gates += controlled_rotation("y", fork_angle, controls, wires[bit], room)
+            gates += controlled_rotation("y", fork_angle, controls, wires[bit], workspace)
     return gates
 
 

@@ -14,7 +14,7 @@ from itertools import pairwise
 import numpy as np
 
 from qhybrid.devices.lean.controls import phase_on_pattern
-from qhybrid.devices.lean.gate import Gate, Room, conjugated, cx, h, rz
+from qhybrid.devices.lean.gate import Gate, Workspace, conjugated, cx, h, rz
 from qhybrid.support.types import Array, Tensor
 
 #: Weights with up to this many decimals become whole numbers. Each decimal takes over three wires.
@@ -69,10 +69,10 @@ class Threshold:
     ) -> list[Gate]:
         """exp(−i·(step + slope·s)) where s is positive."""
         *digits, sign = register = work[: self.wires]
-        gates = phase_on_pattern(step + slope * (self.unit * self.gap), [(sign, 0)], Room())
+        gates = phase_on_pattern(step + slope * (self.unit * self.gap), [(sign, 0)], Workspace())
         for place, digit in enumerate(digits):
             gates += phase_on_pattern(
-                slope * (self.unit * 2**place), [(sign, 0), (digit, 1)], Room()
+                slope * (self.unit * 2**place), [(sign, 0), (digit, 1)], Workspace()
             )
         return conjugated(self._sum_into(bits, register), gates)
 

@@ -7,7 +7,7 @@ from math import pi
 from qhybrid.costs.cost import Cost
 from qhybrid.devices.lean.conjunction import signed_toffoli
 from qhybrid.devices.lean.controls import phase_on_pattern
-from qhybrid.devices.lean.gate import Gate, Room, conjugated, cx, h, inverse
+from qhybrid.devices.lean.gate import Gate, Workspace, conjugated, cx, h, inverse
 from qhybrid.devices.lean.parities import z_rotations
 
 
@@ -17,7 +17,7 @@ def fourier_transform(wires: Sequence[int]) -> list[Gate]:
     for place, wire in enumerate(wires):
         gates.append(h(wire))
         for distance, later in enumerate(wires[place + 1 :], 1):
-            gates += phase_on_pattern(-pi / 2**distance, [(wire, 1), (later, 1)], Room())
+            gates += phase_on_pattern(-pi / 2**distance, [(wire, 1), (later, 1)], Workspace())
     return gates
 
 

@@ -14,21 +14,23 @@ import pennylane as qml
 from pennylane.devices import Device
 from pennylane.operation import Operator
 
+from qhybrid.circuit.angles import DataTable, Slots
+from qhybrid.circuit.decomposition import parts_of
+from qhybrid.circuit.nodes import ParsedCircuit, Rotation
+from qhybrid.circuit.noisy_parser import add_fixed, add_operations, angle_of, named_gate
 from qhybrid.devices.drivers.qiskit_circuit import from_gates
 from qhybrid.devices.drivers.qiskit_routing import given_layout, least_harmful, transpiled
-from qhybrid.devices.lean.gate import BARRIER, OPERATORS, Gate
+from qhybrid.devices.lean.gate import BARRIER, OPERATORS, Gate, Workspace
 from qhybrid.devices.lean.orders import LINE, TERM_ORDERS, for_a_part
 from qhybrid.devices.lean.rounds import in_few_rounds
-from qhybrid.devices.lean.synthesis import deferred_gates
-from qhybrid.devices.mixed.block_noise import Noise
+from qhybrid.devices.lean.synthesis import synthesised
 from qhybrid.devices.mixed.calibration import Calibration
 from qhybrid.devices.mixed.schedule import Instruction, instructions_of, scheduled
-from qhybrid.devices.mixed.tracing_back import Item, traced_back
+from qhybrid.devices.mixed.tracing_back import Item, Noise, traced_back
 from qhybrid.errors import QHybridWarning, TooLargeError
-from qhybrid.simulator.noisy.circuit import NoisyCircuit
-from qhybrid.simulator.noisy.lowering import add_fixed, add_operations, add_rotation, named_gate
-from qhybrid.simulator.noisy.multiples import Multiple
+from qhybrid.foreign.qiskit import transpiler_options
 from qhybrid.support.lazy import LazyModule
+from qhybrid.support.tensors import is_traced
 from qhybrid.support.types import Record, Tensor, Wires
 from qhybrid.templates.base import Template
 
@@ -50,6 +52,8 @@ class _Lean(NamedTuple):
     items: list[Gate | Operator]
     #: The number that each of the circuit's wires ends on.
     endings: list[int]
+    #: It holds the traced angles, of which the gates have the slots.
+    table: DataTable
     #: The numbers of the items that are a quarter or a half turn whatever the parameters are.
     fixed_turns: frozenset[int] = frozenset()
 
@@ -84,7 +88,7 @@ class Chip:
         self._choices: dict[Hashable, Record] = {}
         self._routings: dict[Hashable, _Routed] = {}
 
-    def lowered(
+    def parse(
         self,
         device: Device,
         operations: Sequence[Operator],
@@ -92,7 +96,7 @@ class Chip:
         read: Wires,
         *,
         by_messages: bool,
-    ) -> NoisyCircuit:
+    ) -> ParsedCircuit:
         """``device.chosen`` holds a run's layout. Without one, the circuit gets that which suits it.
 
         Messages cannot follow parities along a line, so ``by_messages`` routes a phase by swaps.
@@ -122,7 +126,7 @@ class Chip:
                 del self._routings[next(iter(self._routings))]
             self._routings[key] = self._routed(device, *key)
         routed = self._routings[key]
-        circuit = _built(lean.items, routed.steps)
+        circuit = _built(lean, routed.steps)
         # Until now the circuit knew its wires by their numbers.
         labels = dict(zip(lean.endings, wires, strict=True))
         circuit.places = {labels[number]: qubit for number, qubit in circuit.places.items()}  # type: ignore[index]
@@ -192,7 +196,7 @@ def _with_every_rotation(op: Operator) -> list[Operator]:
     if op.name != "StatePrep" or isinstance(op.data[0], jax.core.Tracer):
         return [op]
     as_trained = qml.numpy.array(op.data[0], requires_grad=True)
-    gates = qml.MottonenStatePreparation(as_trained, op.wires).decomposition()
+    gates = parts_of(qml.MottonenStatePreparation(as_trained, op.wires))
     return [qml.ops.functions.bind_new_parameters(g, list(map(np.asarray, g.data))) for g in gates]
 
 
@@ -213,7 +217,7 @@ def _made_lean(device: Device, operations: Sequence[Operator], wires: Wires, ord
 
 def _quarter_turns(items: Sequence[Gate | Operator]) -> frozenset[int]:
     def is_special(angle: Tensor) -> bool:
-        if angle is None or isinstance(angle, jax.core.Tracer | Multiple):
+        if angle is None or is_traced(angle) or isinstance(angle, Slots):
             return False
         turns = float(angle) / (pi / 2)
         return bool(np.isfinite(turns) and round(turns) % 4 and isclose(turns, round(turns)))
@@ -235,22 +239,26 @@ def _nudged(op: Operator) -> Operator:
 
 def _synthesised(device: Device, operations: Sequence[Operator], wires: Wires, order: str) -> _Lean:
     """From optimisation level 2, the transpiler runs a swap by renaming its wires. So do we."""
-    renames = device._transpile_args.get("optimization_level") not in (0, 1)
+    renames = transpiler_options(device).get("optimization_level") not in (0, 1)
     if any(isinstance(op, qml.operation.Channel) for op in operations):
         order = for_a_part(order)
     endings = list(range(len(wires)))
     items: list[Gate | Operator] = []
+    table = DataTable()
+    workspace = Workspace(
+        order=order, shared=lambda angle: table.slots(angle) if is_traced(angle) else angle
+    )
     for is_noise, group in groupby(operations, lambda op: isinstance(op, qml.operation.Channel)):
         if is_noise:
             items += [op.map_wires(dict(zip(wires, endings, strict=True))) for op in group]
             continue
-        for gate in in_few_rounds(deferred_gates(group, wires, order), order):
+        for gate in in_few_rounds(synthesised(group, wires, 0, workspace), order):
             items.append(gate._replace(wires=tuple(endings[wire] for wire in gate.wires)))
             if renames and _is_swap(items[-3:]):
                 del items[-3:]
                 first, second = gate.wires
                 endings[first], endings[second] = endings[second], endings[first]
-    return _Lean(items, endings)
+    return _Lean(items, endings, table)
 
 
 def _is_swap(items: Sequence[Gate | Operator]) -> bool:
@@ -258,10 +266,10 @@ def _is_swap(items: Sequence[Gate | Operator]) -> bool:
     return len(pairs) == 3 and pairs[0] == pairs[1][::-1] == pairs[2]
 
 
-def _built(items: Sequence[Gate | Operator], steps: Sequence[int | Noise]) -> NoisyCircuit:
-    circuit = NoisyCircuit()
+def _built(lean: _Lean, steps: Sequence[int | Noise]) -> ParsedCircuit:
+    circuit = ParsedCircuit(table=lean.table)
     for step in steps:
-        item = step if isinstance(step, Noise) else items[step]
+        item = step if isinstance(step, Noise) else lean.items[step]
         if isinstance(item, Noise):
             add_fixed(circuit, *item)
         elif not isinstance(item, Gate):
@@ -271,7 +279,8 @@ def _built(items: Sequence[Gate | Operator], steps: Sequence[int | Noise]) -> No
         elif item.angle is None:
             add_fixed(circuit, named_gate(OPERATORS[item.name].__name__), item.wires)
         else:
-            add_rotation(circuit, _AXES[item.name], item.angle, item.wires)
+            qubits, angle = (circuit.qubit(*item.wires),), angle_of(circuit.table, item.angle) / 2
+            circuit.nodes.append(Rotation(qubits, _AXES[item.name], angle))
     return circuit
 
 

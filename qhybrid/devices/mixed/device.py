@@ -8,12 +8,15 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pennylane as qml
-from pennylane.devices import ExecutionConfig, default_mixed, preprocess
+from pennylane.devices import ExecutionConfig, default_mixed
 from pennylane.measurements import ClassicalShadowMP, ShadowExpvalMP
 from pennylane.operation import Operator
-from pennylane.pauli import PauliWord
 from pennylane.tape import QuantumScript
 
+from qhybrid.circuit import channels
+from qhybrid.circuit.decomposition import decomposed, require_derivative
+from qhybrid.circuit.nodes import ParsedCircuit
+from qhybrid.circuit.noisy_parser import IGNORED, add_operations
 from qhybrid.devices.drivers.qiskit_routing import backend_named, checked_layout
 from qhybrid.devices.lean.folds import with_barriers_at_folds
 from qhybrid.devices.mixed.aer import require_noise_in_calibration
@@ -21,19 +24,14 @@ from qhybrid.devices.mixed.calibration import Calibration
 from qhybrid.devices.mixed.chip import Chip
 from qhybrid.devices.opening import wires_up_to_the_last
 from qhybrid.errors import InputError
-from qhybrid.simulator.base_device import Simulator, takes_shots, together
-from qhybrid.simulator.frameworks import is_trained
-from qhybrid.simulator.matrices import require_derivative
-from qhybrid.simulator.noisy import density, methods, words
-from qhybrid.simulator.noisy.circuit import NoisyCircuit
-from qhybrid.simulator.noisy.lowering import IGNORED, add_operations
-from qhybrid.simulator.noisy.measurements import measure_exactly
-from qhybrid.simulator.noisy.refusal import require_some_method
-from qhybrid.simulator.noisy.sampling import WIDEST_QUICK_TRAJECTORY, NoisySampler
-from qhybrid.simulator.preprocessing import decomposed, name_measured_wires
-from qhybrid.simulator.shots import measure_with_shots
+from qhybrid.simulator.base_device import Simulator
+from qhybrid.simulator.choice import choose_method, require_some_method
+from qhybrid.simulator.method import NoisyOptions, Options, State
+from qhybrid.simulator.thresholds import noisy_state_suits
+from qhybrid.simulator.word_measurements import measure_exactly
 from qhybrid.support.checks import real_number
-from qhybrid.support.types import Bits, Record, Tensor, Wires
+from qhybrid.support.tensors import is_trained
+from qhybrid.support.types import Record, Tensor, Wires
 from qhybrid.templates.base import Template
 
 if TYPE_CHECKING:
@@ -114,85 +112,53 @@ class MixedDevice(Simulator):
         pipeline = qml.CompilePipeline()
         pipeline.add_transform(qml.defer_measurements, allow_postselect=False)
         pipeline.add_transform(_to_gates, has_chip=self._chip is not None)
-        pipeline.add_transform(preprocess.validate_device_wires, self.wires, name=self.name)
-        if self.wires is None:
-            pipeline.add_transform(name_measured_wires)
-        pipeline.add_transform(
-            preprocess.validate_measurements, sample_measurements=takes_shots, name=self.name
-        )
+        self._add_checks(pipeline)
         pipeline.add_transform(qml.transforms.broadcast_expand)
         return pipeline
 
-    def lowered(
+    @property
+    def options(self) -> Options:  # type: ignore[override]
+        return NoisyOptions(approximate=self.approximate)
+
+    def parse(
         self, tape: QuantumScript, rotation: Sequence[Operator], read: Wires | None
-    ) -> NoisyCircuit:
-        """The tape's gates and then ``rotation``, with the errors of reading some wires, if any."""
+    ) -> ParsedCircuit:
         operations = [*tape.operations, *rotation]
         if self._chip is None:
-            circuit = NoisyCircuit()
+            circuit = ParsedCircuit()
             add_operations(circuit, operations)
             if self.readout_prob and read is not None:
                 circuit.misreadings = dict.fromkeys(read, (self.readout_prob,) * 2)
             return circuit
         wires = self._numbered(tape)
-        width = len(tape.wires)
-        by_messages = width > WIDEST_QUICK_TRAJECTORY if tape.shots else not density.fits(width)
+        by_messages = not noisy_state_suits(len(tape.wires), has_shots=bool(tape.shots))
         read = read or qml.wires.Wires([])
         with qml.QueuingManager.stop_recording():
-            return self._chip.lowered(self, operations, wires, read, by_messages=by_messages)
-
-    def sampler(
-        self, tape: QuantumScript, rotation: Sequence[Operator], read: Wires
-    ) -> NoisySampler:
-        """For the same circuit as `lowered`."""
-        return NoisySampler(self.lowered(tape, rotation, read), read, approximate=self.approximate)
-
-    def are_means_exact(self, tape: QuantumScript, wanted: Sequence[PauliWord]) -> bool:
-        """Whether some products of Z have exact means after the tape. If they have none, it raises."""
-        read = qml.wires.Wires.all_wires([word.wires for word in wanted])
-        circuit = self.lowered(tape, [], read)
-        layers = methods.layers_for(circuit, wanted, approximate=self.approximate)
-        return layers is None or layers.is_exact
+            return self._chip.parse(self, operations, wires, read, by_messages=by_messages)
 
     def _numbered(self, tape: QuantumScript) -> Wires:
         """The wires in the order of ``initial_layout``, up to the last that is used."""
         used = tape.wires if all(m.wires for m in tape.measurements) else self._wires_of(tape)
         return wires_up_to_the_last(self.wires, used)
 
-    def _execute(self, circuit: QuantumScript, rng: np.random.Generator | None = None) -> Tensor:
-        wires = self._wires_of(circuit)
-        rng = rng or self._rng
-        if not circuit.shots:
-            results = measure_exactly(
-                circuit.measurements,
-                wires,
-                partial(self.lowered, circuit),
-                reads_in_z=bool(self._chip or self.readout_prob),
-                approximate=self.approximate,
-            )
-            return together(results)
-        if any(isinstance(m, ClassicalShadowMP | ShadowExpvalMP) for m in circuit.measurements):
-            parts = self._with_shadows(circuit, wires, rng)
-        else:
-            parts = measure_with_shots(circuit, wires, partial(self._draw, circuit, rng))
-        found = tuple(map(together, parts))
-        return found if circuit.shots.has_partitioned_shots else found[0]
+    def _exact(self, tape: QuantumScript, wires: Wires) -> list[Tensor]:
+        parse, reads_in_z = partial(self.parse, tape), bool(self._chip or self.readout_prob)
+        return measure_exactly(tape.measurements, wires, parse, self.options, reads_in_z=reads_in_z)
 
-    def _draw(
-        self, tape: QuantumScript, rng: np.random.Generator, rotation: list[Operator], read: Wires
-    ) -> Bits:
-        return self.sampler(tape, rotation, read).sample(tape.shots.total_shots, rng)
-
-    def _with_shadows(
+    def _with_shots(
         self, tape: QuantumScript, wires: Wires, rng: np.random.Generator
     ) -> list[list[Tensor]]:
-        """PennyLane draws them from the density matrix."""
+        """PennyLane draws classical shadows from the density matrix."""
+        if not any(isinstance(m, ClassicalShadowMP | ShadowExpvalMP) for m in tape.measurements):
+            return super()._with_shots(tape, wires, rng)
         if self._chip or self.readout_prob:
             raise InputError(
                 "Classical shadows have no readout errors here. Leave out backend and readout_prob."
             )
-        means = methods.all_means(self.lowered(tape, [], None), wires, "IXYZ")
-        state = words.density_matrix(means, len(wires)).reshape((2,) * 2 * len(wires))
+        circuit = self.parse(tape, [], None)
+        query = State(list(map(circuit.qubit, wires)))
+        means = choose_method(circuit, query, self.options).require()(circuit.table.flat())
+        state = channels.density_matrix(means, len(wires)).reshape((2,) * 2 * len(wires))
         numbers = {wire: place for place, wire in enumerate(wires)}
         measurements = [measurement.map_wires(numbers) for measurement in tape.measurements]
         found = qml.devices.qubit_mixed.measure_with_samples(

@@ -5,17 +5,19 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import cached_property
 from typing import NamedTuple
 
+import numpy as np
 import pennylane as qml
+from pennylane.devices import Device, ExecutionConfig
 from pennylane.operation import Operator
 
 from qhybrid.costs.cost import Cost
-from qhybrid.costs.products import correlated
 from qhybrid.devices.backend import Backend
 from qhybrid.devices.circuit import Circuit
 from qhybrid.devices.metric import metric_of
 from qhybrid.devices.outcomes import Derivatives, Evaluation, Loss, Outcome
 from qhybrid.devices.placement import Placement
-from qhybrid.support.types import Array, Params, Tensor
+from qhybrid.errors import InputError
+from qhybrid.support.types import Array, Bits, Params, Tensor
 
 #: Circuits are sent at most this many at a time, which bounds the memory of their results.
 CIRCUITS_AT_ONCE = 64
@@ -37,8 +39,10 @@ class Runner(ABC):
 
     #: How it gets gradients, as a result names it.
     gradient: str
-    #: False if what it gives is an estimate, apart from the chance in drawing samples.
-    is_exact = True
+    #: Whether its losses come from the means of products of Z, which it then offers by themselves.
+    by_means = False
+    #: Whether samples are too dear to be all that an answer is read from.
+    rounds_means = False
 
     def __init__(self, placed: PlacedCircuit) -> None:
         self.backend, self.circuit, self.qnode, self.placement, self.example = placed
@@ -56,8 +60,8 @@ class Runner(ABC):
 
     @property
     def is_loss_exact(self) -> bool:
-        """The same as ``is_exact``, unless its losses and its samples come by different methods."""
-        return self.is_exact
+        """False if a loss is an estimate, apart from the chance in drawing samples."""
+        return True
 
     @property
     def is_noisy(self) -> bool:
@@ -70,17 +74,36 @@ class Runner(ABC):
     def loss_and_gradient(
         self, loss: Loss, params: Params, fraction: float
     ) -> tuple[Evaluation, Params]:
-        outcome, pull = self.differentiate(params)
+        outcome, vjp = self.differentiate(params)
         at = loss.evaluate(outcome, fraction)
-        return at, pull(at.derivatives)
+        return at, vjp(at.derivatives)
 
     def sample(self, params: Params, count: int) -> Outcome:
         """An outcome to read an answer from. Most runners leave the ``count`` draws to the reader."""
         return self.measure(params)
 
-    def correlations(self, params: Params, cost: Cost) -> Array:
-        """The mean of each product in ``correlated(cost)``."""
-        return self.measure(params)[-1].means(correlated(cost)[0])
+    def means(self, params: Params, cost: Cost) -> Array | None:
+        """The mean of each product in ``correlated(cost)``; None if no method gives those.
+
+        This and the next four are for a runner that goes ``by_means``, and count no circuit.
+        """
+        raise NotImplementedError
+
+    def are_means_exact(self, cost: Cost) -> bool:
+        """It raises if there are none."""
+        raise NotImplementedError
+
+    def draw(self, params: Params, count: int, rng: np.random.Generator, basis: int = 0) -> Bits:
+        """Samples of the measured wires."""
+        raise NotImplementedError
+
+    def are_samples_exact(self) -> bool:
+        """It raises if there are none."""
+        raise NotImplementedError
+
+    def samples_within(self, seconds: float) -> float:
+        """About how many samples take that long; 0 if there are none."""
+        raise NotImplementedError
 
     @cached_property
     def metric(self) -> Callable[[Params], Tensor]:
@@ -91,9 +114,9 @@ class Runner(ABC):
         """Whether one loss and its gradient take no more circuits than that."""
         return self.circuits_per_gradient <= circuits
 
-    @abstractmethod
     def measure(self, params: Params) -> Outcome:
         """Run the circuit forwards, asking for no gradient."""
+        return self.differentiate(params)[0]
 
     def measure_all(self, points: Sequence[Params]) -> Iterable[Outcome]:
         """The same at several points; as one job, where the device has jobs."""
@@ -106,3 +129,28 @@ class Runner(ABC):
     @abstractmethod
     def traced_loss(self, loss: Loss, params: Params, fraction: Tensor) -> Tensor:
         """The loss as a function that JAX can compile and differentiate."""
+
+
+def require_offered(backend: Backend, device: Device) -> list[str]:
+    """The device's exact gradient methods, best first. It raises if another one was asked for."""
+    exact = () if backend.shots else ("adjoint", "backprop")
+    offered = [method for method in exact if _offers(backend, device, method)]
+    if backend.gradient in ("adjoint", "backprop") and backend.gradient not in offered:
+        raise InputError(
+            f"{backend.name}{' with shots' if backend.shots else ''} has no {backend.gradient} "
+            f"gradient. Choose from: {', '.join(['auto', *offered, 'parameter-shift', 'spsa'])}."
+        )
+    return offered
+
+
+def _offers(backend: Backend, device: Device, method: str) -> bool:
+    if backend.applies_templates:
+        return method == "backprop" or bool(device.options.compiled)
+    # Other plugins' adjoint methods do not take the sparse observable that ours needs.
+    # Nor can it follow the gates that a noise model adds.
+    is_known = backend.name.startswith(("default.qubit", "lightning."))
+    if method == "adjoint" and (not is_known or hasattr(device, "original_device")):
+        return False
+    return bool(
+        device.supports_derivatives(ExecutionConfig(gradient_method=method, interface="jax"))
+    )

@@ -13,7 +13,7 @@ from qhybrid.support.limits import require_memory
 
 _LINE = re.compile(r"(?:>>(?:graph|sparse)6<<)?(:?)([?-~]+)")
 #: What networkx takes for a node and for an edge.
-_BYTES_A_NODE, _BYTES_AN_EDGE = 500, 400
+_BYTES_PER_NODE, _BYTES_PER_EDGE = 500, 400
 
 
 def _parse(source: Source) -> Graph:
@@ -29,7 +29,7 @@ def _parse(source: Source) -> Graph:
         letters = np.frombuffer(found[2].encode(), np.uint8) - 63
         edges = len(letters) if found[1] else int(np.bitwise_count(letters).sum())
         require_memory(
-            _BYTES_A_NODE * size + _BYTES_AN_EDGE * edges,
+            _BYTES_PER_NODE * size + _BYTES_PER_EDGE * edges,
             f"A graph of {size:,} nodes",
             "Use a smaller one.",
         )

@@ -11,7 +11,7 @@ from qhybrid.support.limits import require_memory
 
 _VERTICES = r"\*vertices[ \t]+(\d+)"
 #: What networkx takes for a node with its attributes.
-_BYTES_A_NODE = 1500
+_BYTES_PER_NODE = 1500
 
 
 def _parse(source: Source) -> Graph:
@@ -20,7 +20,7 @@ def _parse(source: Source) -> Graph:
     if stated is None:
         raise source.error(1, "expected the line '*Vertices COUNT'.")
     size = source.count(stated[1], source.text.count("\n", 0, stated.start()) + 1, "nodes")
-    require_memory(_BYTES_A_NODE * size, f"A graph of {size:,} nodes", "Check the number.")
+    require_memory(_BYTES_PER_NODE * size, f"A graph of {size:,} nodes", "Check the number.")
     names = {str(k): str(k) for k in range(1, size + 1)}
     edges = []
     section = ""

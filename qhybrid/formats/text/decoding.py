@@ -20,6 +20,7 @@ from qhybrid.formats.text.source import Source, shown
 from qhybrid.formats.text.unread import refuse_if_foreign_bytes
 from qhybrid.formats.text.workbook import sheet_as_text
 from qhybrid.support import limits
+from qhybrid.support.notes import CodePageNote
 from qhybrid.support.types import FilePath
 
 _COMPRESSED: dict[bytes, Any] = {
@@ -28,10 +29,10 @@ _COMPRESSED: dict[bytes, Any] = {
     b"\xfd7zXZ\x00": lzma.open,
 }
 _WRAPPERS = {".gz", ".bz2", ".xz", ".txt"}
-GUESSED_CODE_PAGE = "not UTF-8, so read as Windows-1252; if names look wrong, give --text-encoding"
+_GUESSED = "not UTF-8, so read as Windows-1252; if names look wrong, give --text-encoding"
 _MOST_NESTED = 3
 #: What a file takes as Python's lists and strings.
-_PARSED_BYTES_A_BYTE, _PARSED_BYTES_A_LINE = 40, 400
+_PARSED_BYTES_PER_BYTE, _PARSED_BYTES_PER_LINE = 40, 400
 #: The marks of UTF-32 come first, because one begins like UTF-16's.
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -104,7 +105,7 @@ def _read_limited(file: IO[bytes], name: str) -> bytes:
         pieces.append(piece.encode(errors="replace") if isinstance(piece, str) else piece)
         size, lines = size + len(pieces[-1]), lines + pieces[-1].count(b"\n")
         _require_size(size, name)
-        need = max(_PARSED_BYTES_A_BYTE * size, _PARSED_BYTES_A_LINE * lines)
+        need = max(_PARSED_BYTES_PER_BYTE * size, _PARSED_BYTES_PER_LINE * lines)
         limits.require_memory(
             need, f"Reading just the first {size / 2**20:,.0f} MiB of {name}", "Use a smaller file."
         )
@@ -133,7 +134,7 @@ def _decode(data: bytes, name: str, encoding: str | None, notes: list[str]) -> s
             raise FormatError(
                 f"{name} is not {codec} text ({error}). Give --text-encoding."
             ) from None
-    notes.append(GUESSED_CODE_PAGE)
+    notes.append(CodePageNote(_GUESSED))
     text = data.decode(errors="surrogateescape")  # what is not UTF-8 becomes lone surrogates
     return text.translate({0xDC00 + byte: _windows_character(byte) for byte in range(128, 256)})
 
@@ -143,7 +144,8 @@ def require_legible(source: Source, labels: Sequence[Hashable]) -> None:
 
     Accented letters stand apart in a word, whereas Cyrillic and East Asian text fills whole words.
     """
-    if GUESSED_CODE_PAGE in source.notes and not isinstance(labels, range):
+    is_guessed = any(isinstance(note, CodePageNote) for note in source.notes)
+    if is_guessed and not isinstance(labels, range):
         for label in map(str, labels):
             if re.search(r"[^\x00-\x7f]{4}", label):
                 cause = (

@@ -19,7 +19,7 @@ from qhybrid.support.types import Array
 
 T = TypeVar("T")
 #: Building any problem takes up to this much for each variable, even one that no line mentions.
-_BYTES_A_VARIABLE = 250
+_BYTES_PER_VARIABLE = 250
 _HEAD_LETTERS = 2**15
 
 
@@ -104,7 +104,7 @@ class Source:
         try:
             require_variables(count * limited, what)
             require_memory(
-                _BYTES_A_VARIABLE * count * limited,
+                _BYTES_PER_VARIABLE * count * limited,
                 f"A problem of {count:,} {what}",
                 "Check the number.",
             )

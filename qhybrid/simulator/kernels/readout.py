@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from qhybrid.support.compiling import njit
+from qhybrid.foreign.numba import njit
 from qhybrid.support.types import Array
 
 

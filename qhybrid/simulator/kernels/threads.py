@@ -18,7 +18,7 @@ GRAIN = 2**16
 #: Several parts for each core let a quick core take over from a slow one. This many suit work whose
 #: parts need no memory of their own.
 SHARES = 8
-_GRAINS_A_SHARE = 8
+_GRAINS_PER_SHARE = 8
 
 
 def thread_count() -> int:
@@ -46,8 +46,8 @@ def in_parts(
         return [work(0, count)]
     threads, grains = thread_count(), count * weight // GRAIN
     cores = max(numba.config.NUMBA_DEFAULT_NUM_THREADS, threads)
-    parts_a_core = min(max(grains // (cores * _GRAINS_A_SHARE), 1), shares)
-    parts = min(cores * parts_a_core, grains, count)
+    parts_per_core = min(max(grains // (cores * _GRAINS_PER_SHARE), 1), shares)
+    parts = min(cores * parts_per_core, grains, count)
     if parts < 2:
         return [work(0, count)]
     results: list[Any] = [None] * parts

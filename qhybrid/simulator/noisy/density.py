@@ -1,4 +1,4 @@
-"""The density matrix, as the means of all 4^n Pauli words. They are real, which halves the memory."""
+"""Density-matrix simulation in the Pauli basis. Its 4^n entries are real, which halves the memory."""
 
 from __future__ import annotations
 
@@ -6,31 +6,25 @@ from collections.abc import Callable, Sequence
 from math import comb
 from types import ModuleType
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 
-from qhybrid.simulator import bridge
+from qhybrid.circuit import channels
+from qhybrid.circuit.nodes import Element, ParsedCircuit, Prepared, Qubits
+from qhybrid.costs.terms import binary
+from qhybrid.simulator.bridge import HostFunction
 from qhybrid.simulator.buffers import aligned
-from qhybrid.simulator.kernels import transfers
 from qhybrid.simulator.kernels.threads import in_parts
-from qhybrid.simulator.noisy.blocks import Block, in_blocks, is_trained
-from qhybrid.simulator.noisy.circuit import Element, Prepared, Qubits
-from qhybrid.support.limits import planned_memory, require_memory, require_states
-from qhybrid.support.types import Array, Tensor
+from qhybrid.simulator.method import Method, draw
+from qhybrid.simulator.noisy.groups import Group, in_groups, reads_data
+from qhybrid.simulator.noisy.kernels import transfers
+from qhybrid.simulator.thresholds import DENSITY_COPIES
+from qhybrid.support.limits import require_memory
+from qhybrid.support.types import Array, Bits, Tensor
 
-#: One more qubit would take minutes for each circuit, even where it fits.
-WIDEST = 14
 #: A gradient keeps states up to this many bytes, and computes the others again. That is quicker than
 #: having the system map more memory.
 _KEPT_BYTES = 2**26
-#: The state, the costate, and enough others that this costs only a few more passes.
-_FEWEST_STATES = 6
-
-
-def fits(qubits: int) -> bool:
-    """Whether it has room, gradients included."""
-    return qubits <= WIDEST and _FEWEST_STATES * 8 << 2 * qubits <= planned_memory()
 
 
 def positions_of(qubits: Sequence[int], digits: Sequence[int]) -> Array:
@@ -55,43 +49,16 @@ class Density:
     """The means at some ``positions``, in which qubit q is digit q, as a function of the data."""
 
     def __init__(self, elements: Sequence[Element], qubits: int, positions: Array) -> None:
-        self._blocks = in_blocks(elements)
-        widest = max((len(b.qubits) for b in self._blocks if isinstance(b, Block)), default=0)
+        self._blocks = in_groups(elements)
+        widest = max((len(b.qubits) for b in self._blocks if isinstance(b, Group)), default=0)
         self._qubits = max(qubits, widest + 2)  # the kernel's tiles need two further digits
         self._positions = positions
-        require_states(1 << 2 * qubits)
-        require_memory(
-            8 << 2 * self._qubits,
-            f"A density matrix of {qubits} qubits",
-            "Use shots, or fewer qubits.",
+        job = f"A density matrix of {qubits} qubits"
+        require_memory(8 << 2 * self._qubits, job, "Use shots, or fewer qubits.", 4**qubits)
+        #: JAX can differentiate it to any order.
+        self.means = HostFunction.of(
+            positions.shape, self._forward, self._sum_and_gradient, self._plain
         )
-
-    def means(self, data: Tensor) -> Tensor:
-        """JAX can differentiate it to any order."""
-        if isinstance(data, np.ndarray):
-            return self._forward(data)
-
-        def forward(out: Array, data: Array) -> None:
-            out[:] = self._forward(np.asarray(data, float))
-
-        def backward(gradient: Array, data: Array, means: Array, weights: Array) -> None:
-            gradient[:] = self._sum_and_gradient(np.asarray(data, float), weights)[1]
-
-        output = jax.ShapeDtypeStruct(self._positions.shape, data.dtype)
-        return bridge.array_function(forward, backward, self._plain, output)(data)
-
-    def weighted_sum(self, data: Tensor, weights: Array) -> Tensor:
-        """That of the means, whose value and gradient take one call."""
-        if isinstance(data, np.ndarray):
-            return self._forward(data) @ weights
-
-        def value(total: Array, data: Array) -> None:
-            total[...] = self._forward(np.asarray(data, float)) @ weights
-
-        def both(total: Array, gradient: Array, data: Array) -> None:
-            total[...], gradient[:] = self._sum_and_gradient(np.asarray(data, float), weights)
-
-        return bridge.scalar_function(value, both, lambda data: self._plain(data) @ weights)(data)
 
     def _zeros(self) -> Array:
         state = aligned(1 << 2 * self._qubits, float)
@@ -109,14 +76,14 @@ class Density:
             self._apply(block, data, state, state)
         return state[self._positions]
 
-    def _apply(self, block: Block | Prepared, data: Array, source: Array, out: Array) -> None:
+    def _apply(self, block: Group | Prepared, data: Array, source: Array, out: Array) -> None:
         if isinstance(block, Prepared):
             out[:] = self._replaced(block, data, source, np)
         else:
             matrix = transfers.Sparse.of(block.matrix(data), block.pattern)
             self._on_tiles(transfers.apply, block, matrix, source, out)
 
-    def _on_tiles(self, kernel: Callable[..., Array], block: Block, *arrays: Tensor) -> list[Array]:
+    def _on_tiles(self, kernel: Callable[..., Array], block: Group, *arrays: Tensor) -> list[Array]:
         tiling = transfers.Tiling.of(block.qubits)
         size = transfers.COLUMNS * len(tiling.rows)
         return in_parts(lambda *part: kernel(*part, tiling, *arrays), len(arrays[-1]) // size, size)
@@ -129,7 +96,7 @@ class Density:
         costate = self._zeros()
         np.add.at(costate, self._positions, weights)
 
-        def reverse(blocks: Sequence[Block | Prepared], state: Array, spare: Array) -> None:
+        def reverse(blocks: Sequence[Group | Prepared], state: Array, spare: Array) -> None:
             """Take the costate back through ``blocks``, before which the state is ``state``."""
             while len(blocks) > 1:
                 head = _before_checkpoint(len(blocks), len(spare))
@@ -145,9 +112,9 @@ class Density:
         return float(costate[positions_of(range(self._qubits), (0, 3))].sum()), gradient
 
     def _spare_states(self, size: int) -> int:
-        fewest = _FEWEST_STATES - 2
+        fewest = DENSITY_COPIES - 2
         require_memory(
-            _FEWEST_STATES * size,
+            DENSITY_COPIES * size,
             f"The gradient of a density matrix of {self._qubits} qubits",
             "Use shots, or fewer qubits.",
         )
@@ -155,7 +122,7 @@ class Density:
         return min(max(_KEPT_BYTES // size, fewest), len(self._blocks) + 1, 100)
 
     def _step_back(
-        self, data: Array, costate: Array, gradient: Array, block: Block | Prepared, before: Array
+        self, data: Array, costate: Array, gradient: Array, block: Group | Prepared, before: Array
     ) -> None:
         if isinstance(block, Prepared):
             rows = self._first(costate, block.qubits, np)
@@ -166,11 +133,11 @@ class Density:
             costate[:] = self._back(pulled, block.qubits, np)
             return
         transposed = transfers.Sparse.of(block.matrix(data).T, block.pattern.T)
-        if any(map(is_trained, block.elements)):
+        if any(map(reads_data, block.elements)):
             parts = self._on_tiles(transfers.unapply, block, transposed, before, costate)
             by_transposed = np.zeros(block.pattern.shape)
             by_transposed[block.pattern.T] = np.sum(parts, axis=0)
-            block.pull(data, by_transposed.T, gradient)
+            block.vjp(data, by_transposed.T, gradient)
         else:
             self._on_tiles(transfers.apply, block, transposed, costate, costate)
 
@@ -200,3 +167,16 @@ class Density:
         return xp.moveaxis(
             rows.reshape((4,) * self._qubits), list(range(len(qubits))), axes
         ).ravel()
+
+
+class DensitySampler(Method):
+    """Samples of the qubits ``read``, from their probabilities."""
+
+    def __init__(self, circuit: ParsedCircuit, read: Sequence[int]) -> None:
+        self.read = read
+        self._density = Density(circuit.nodes, circuit.qubits, positions_of(read, (0, 3)))
+
+    def sample(self, data: Tensor, shots: int, rng: np.random.Generator) -> Bits:
+        count = len(self.read)
+        chances = channels.probabilities(self._density.means(np.asarray(data, float)), count)
+        return binary(draw(chances.clip(0), shots, rng), count)

@@ -1,4 +1,4 @@
-"""Samples of a noisy circuit from state vectors, each of which takes its own errors.
+"""Quantum trajectories: samples of a noisy circuit from state vectors that each take their own errors.
 
 Every channel has a usual Kraus operator, and a small chance of an *event*. Events are drawn first, with
 no state. Where the channel is a mixture of unitaries, an event is one of those, and shots with equal
@@ -14,29 +14,23 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qhybrid.simulator.kernels import jumps
-from qhybrid.simulator.kernels.threads import in_parts, thread_count
-from qhybrid.simulator.noisy.channels import CNOT, Channel, rotation_matrix
-from qhybrid.simulator.noisy.circuit import Element, Fixed, Rotation
-from qhybrid.support.limits import planned_memory, require_memory, require_states
-from qhybrid.support.types import Array, Bits
+from qhybrid.circuit.channels import CNOT, Channel, rotation_matrix
+from qhybrid.circuit.nodes import Element, Fixed, Rotation
+from qhybrid.simulator.kernels.threads import in_parts
+from qhybrid.simulator.method import Method
+from qhybrid.simulator.noisy.kernels import quantum_jumps
+from qhybrid.simulator.thresholds import trajectory_bytes
+from qhybrid.support.limits import require_memory
+from qhybrid.support.types import Array, Bits, Tensor
 
 #: Events are drawn for about this many at a time, which bounds their memory.
 _EVENTS_AT_ONCE = 2**20
 _ROUNDING = 1e-12
 
 
-def fits(qubits: int) -> bool:
-    return _bytes(qubits) <= planned_memory()
-
-
 def takes(elements: Sequence[Element]) -> bool:
     """False if the circuit begins from a density matrix."""
     return all(isinstance(element, Rotation | Fixed) for element in elements)
-
-
-def _bytes(qubits: int) -> int:
-    return thread_count() * 17 << qubits
 
 
 class _Unravelled(NamedTuple):
@@ -51,15 +45,19 @@ class _Unravelled(NamedTuple):
 def _kind(matrix: Array) -> int:
     diagonal = np.diagonal(matrix)
     if np.abs(matrix - diagonal[0] * np.eye(len(matrix))).max() < _ROUNDING:
-        return jumps.SKIP
+        return quantum_jumps.SKIP
     is_diagonal = len(matrix) == 4 and not (matrix - np.diag(diagonal)).any()
-    return jumps.DIAGONAL if is_diagonal and abs(diagonal).min() > _ROUNDING else jumps.DENSE
+    return (
+        quantum_jumps.DIAGONAL
+        if is_diagonal and abs(diagonal).min() > _ROUNDING
+        else quantum_jumps.DENSE
+    )
 
 
 @lru_cache(maxsize=4096)
 def _unravelled(channel: Channel) -> _Unravelled:
     if channel is CNOT:
-        return _Unravelled(jumps.CNOT, channel.kraus)
+        return _Unravelled(quantum_jumps.CNOT, channel.kraus)
     side = channel.kraus.shape[-1]
     effects = channel.kraus.conj().transpose(0, 2, 1) @ channel.kraus
     weights = np.einsum("kii->k", effects).real / side
@@ -78,19 +76,20 @@ def _unravelled(channel: Channel) -> _Unravelled:
 def _of_element(element: Element) -> _Unravelled:
     if isinstance(element, Fixed):
         return _unravelled(element.channel)
-    assert isinstance(element, Rotation) and not element.slot
-    kind = jumps.DIAGONAL if element.word == "ZZ" else jumps.DENSE
-    return _Unravelled(kind, rotation_matrix(element.word, element.offset)[None])
+    assert isinstance(element, Rotation) and not element.angle.index
+    kind = quantum_jumps.DIAGONAL if element.word == "ZZ" else quantum_jumps.DENSE
+    return _Unravelled(kind, rotation_matrix(element.word, 2 * element.angle.offset)[None])
 
 
-class Trajectories:
+class Trajectories(Method):
     def __init__(self, elements: Sequence[Element], qubits: int) -> None:
         self._qubits = max(qubits, 2)
-        require_states(1 << qubits)
-        require_memory(_bytes(qubits), f"Trajectories of {qubits} qubits", "Use fewer qubits.")
+        self.read = range(self._qubits)
+        job = f"Trajectories of {qubits} qubits"
+        require_memory(trajectory_bytes(qubits), job, "Use fewer qubits.", 1 << qubits)
         self._parts = [_of_element(element) for element in elements]
         entries = [part.operators.ravel() for part in self._parts]
-        self._steps = jumps.Steps(
+        self._steps = quantum_jumps.Steps(
             np.array([part.kind for part in self._parts], np.int64),
             np.cumsum([0, *(len(element.qubits) for element in elements)]),
             np.array([qubit for element in elements for qubit in element.qubits], np.int64),
@@ -101,8 +100,8 @@ class Trajectories:
         if not np.isfinite(self._steps.entries).all():
             raise ValueError("The gates are not finite. Check the circuit's parameters.")
 
-    def sample(self, shots: int, rng: np.random.Generator) -> Bits:
-        """Rows of bits, in which column q is qubit q."""
+    def sample(self, data: Tensor, shots: int, rng: np.random.Generator) -> Bits:
+        """No gate reads the data, since none is trained."""
         at_once = int(_EVENTS_AT_ONCE / (1 + self._steps.chances.sum())) + 1
         parts = [self._sample(min(at_once, shots - done), rng) for done in range(0, shots, at_once)]
         return (np.concatenate(parts)[:, None] >> np.arange(self._qubits) & 1).astype(np.uint8)
@@ -115,10 +114,14 @@ class Trajectories:
         numbers = np.arange(len(counts))
         fixed = self._qubits, self._steps, events, starts, uniforms, drawn
         work = len(self._parts) << self._qubits
-        in_parts(lambda first, last: jumps.run(numbers[first:last], *fixed), len(counts), work)
+        in_parts(
+            lambda first, last: quantum_jumps.run(numbers[first:last], *fixed), len(counts), work
+        )
         return rng.permutation(drawn)
 
-    def _events(self, shots: int, rng: np.random.Generator) -> tuple[jumps.Events, list[int]]:
+    def _events(
+        self, shots: int, rng: np.random.Generator
+    ) -> tuple[quantum_jumps.Events, list[int]]:
         """Those of each distinct trajectory, and how many shots each stands for."""
         found = [np.empty((0, 4))]
         for step, hits in enumerate(rng.binomial(shots, self._steps.chances).tolist()):
@@ -127,7 +130,7 @@ class Trajectories:
             rows = np.zeros((hits, 4))
             rows[:, 0], rows[:, 1] = rng.choice(shots, hits, replace=False), step
             if (shares := self._parts[step].shares) is None:
-                rows[:, 2], rows[:, 3] = jumps.BY_STATE, rng.random(hits)
+                rows[:, 2], rows[:, 3] = quantum_jumps.BY_STATE, rng.random(hits)
             else:
                 rows[:, 2] = 1 + rng.choice(len(shares), hits, p=shares)
             found.append(rows)
@@ -138,5 +141,7 @@ class Trajectories:
         distinct = Counter(table[first:last].tobytes() for first, last in pairwise(bounds))
         steps, choices, uniforms = np.frombuffer(b"".join(distinct)).reshape(-1, 3).T
         starts = np.cumsum([0, *map(len, distinct)]) // (3 * table.itemsize)
-        events = jumps.Events(starts, steps.astype(int), choices.astype(int), uniforms.copy())
+        events = quantum_jumps.Events(
+            starts, steps.astype(int), choices.astype(int), uniforms.copy()
+        )
         return events, list(distinct.values())

@@ -1,16 +1,15 @@
-"""Means at depth 1, on any graph."""
+"""The closed formula for the means of a circuit of depth 1, on any graph."""
 
 import numpy as np
 
+from qhybrid.circuit.layering import LayeredCircuit
 from qhybrid.costs.products import Products
-from qhybrid.simulator.kernels import depth_one
 from qhybrid.simulator.kernels.threads import in_parts
-from qhybrid.simulator.wide.circuit import Gates, LayeredCircuit, Links
-from qhybrid.support.limits import require_states
+from qhybrid.simulator.wide.kernels import depth_one
+from qhybrid.simulator.wide.stages import Links, Stages
+from qhybrid.support.limits import past_state_limit
 from qhybrid.support.types import Array
 
-#: A product of k bits is a sum of 3^k/2 summands.
-LONGEST_PRODUCT = 8
 _SPINS = np.array([1.0, -1.0])
 
 
@@ -21,9 +20,9 @@ class ClosedForm:
         self._products = products
         self._links = Links.of(circuit.terms.bits.reshape(-1, 2), circuit.qubits)
         self._neighbours = int(np.diff(self._links.starts)[products.bits].sum())
-        require_states(self._neighbours)
+        self.shortage = past_state_limit(self._neighbours)
 
-    def means(self, gates: Gates, weights: Array, derivatives: Gates | None) -> Array:
+    def means(self, gates: Stages, weights: Array, derivatives: Stages | None) -> Array:
         state, mixer = gates.mixers[0, :, :, 0], gates.mixers[1]
         measured = np.einsum("qyk,y,qyb->qkb", mixer, _SPINS, mixer.conj())  # ⟨bra|U†ZU|ket⟩
         density = state[:, :, None] * state[:, None, :].conj()

@@ -1,4 +1,4 @@
-"""Means from the small circuits that they depend on. This is exact for terms of any order."""
+"""Light-cone simulation: each mean from the small circuit that it depends on, for terms of any order."""
 
 from __future__ import annotations
 
@@ -8,16 +8,15 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from qhybrid.circuit.angles import Slots
+from qhybrid.circuit.layering import LayeredCircuit
 from qhybrid.costs.products import Products
-from qhybrid.simulator.angles import Slots
-from qhybrid.simulator.kernels import cones
+from qhybrid.simulator import thresholds
 from qhybrid.simulator.kernels.threads import in_parts
-from qhybrid.simulator.wide.circuit import Gates, LayeredCircuit
-from qhybrid.support.limits import require_memory, require_states
+from qhybrid.simulator.wide.kernels import cones
+from qhybrid.simulator.wide.stages import Stages
+from qhybrid.support.limits import shortage
 from qhybrid.support.types import Array
-
-#: The widest cone that is simulated.
-WIDEST_CONE = 22
 
 
 @dataclass
@@ -45,6 +44,7 @@ class LightCones:
 
     def __init__(self, circuit: LayeredCircuit, products: Products) -> None:
         self._terms = circuit.terms.tuples()
+        self._depth = circuit.depth
         self._simulations = list[_Simulation]()
         self._terms_on: dict[int, list[int]] = defaultdict(list)
         for number, term in enumerate(self._terms):
@@ -56,24 +56,24 @@ class LightCones:
         for number, product in enumerate(listed):
             found.append(_Cone(self._reached(product, circuit.depth), [number]))
             self.width = max(self.width, len(found[-1].reached[0]))
-            if self.width > WIDEST_CONE:
+            if self.width > thresholds.WIDEST_CONE:
                 return
         self._share(circuit, _merged(found), listed)
 
     @property
     def amplitudes(self) -> float:
         """Of all the simulations together; infinite if a cone is too wide."""
-        fits = self.width <= WIDEST_CONE
+        fits = self.width <= thresholds.WIDEST_CONE
         return (
             sum(1 << len(simulation.qubits) for simulation in self._simulations) if fits else np.inf
         )
 
-    def require_room(self, depth: int) -> None:
-        job = f"Light cones of {self.width} qubits"
-        require_memory(32 * (5 + depth) << self.width, job, "Use fewer layers, or a window.")
-        require_states(int(self.amplitudes))
+    @property
+    def shortage(self) -> str | None:
+        job, size = f"Light cones of {self.width} qubits", 32 * (5 + self._depth) << self.width
+        return shortage(size, job, "Use fewer layers, or a window.", self.amplitudes)
 
-    def means(self, gates: Gates, weights: Array, derivatives: Gates | None) -> Array:
+    def means(self, gates: Stages, weights: Array, derivatives: Stages | None) -> Array:
         def simulate(simulation: _Simulation) -> tuple[Array, Array, Array]:
             return cones.simulate(
                 np.take(gates.mixers, simulation.qubits, axis=1),
@@ -105,7 +105,7 @@ class LightCones:
 
     def _reached(self, product: tuple[int, ...], depth: int) -> list[set[int]]:
         reached = [set(product)]
-        while len(reached) <= depth and len(reached[0]) <= WIDEST_CONE:
+        while len(reached) <= depth and len(reached[0]) <= thresholds.WIDEST_CONE:
             terms = (self._terms[term] for term in self._touching(reached[0]))
             reached.insert(0, reached[0].union(*terms))
         return reached

@@ -1,32 +1,26 @@
-"""Means by messages over histories: exact where a term's light cone is a tree, else an estimate."""
+"""Belief propagation on the histories of the spins, for means with or without noise.
+
+It is exact where a term's light cone is a tree, and otherwise an estimate.
+"""
 
 from collections.abc import Callable
-from typing import Protocol
 
 import numpy as np
 
+from qhybrid.circuit.layering import LayeredCircuit
 from qhybrid.costs.products import Products
-from qhybrid.simulator.kernels import cones, histories
 from qhybrid.simulator.kernels.threads import in_parts
-from qhybrid.simulator.wide.circuit import Gates, Links
-from qhybrid.support.limits import require_memory, require_states
+from qhybrid.simulator.wide.kernels import belief_propagation, cones
+from qhybrid.simulator.wide.stages import Links, Stages
+from qhybrid.support.limits import shortage
 from qhybrid.support.types import Array
 
 
-class Couplings(Protocol):
-    """The shape of a circuit of layers: which pairs of qubits have a phase."""
-
-    @property
-    def qubits(self) -> int: ...
-
-    @property
-    def depth(self) -> int: ...
-
-    @property
-    def terms(self) -> Products: ...
+def message_entries(circuit: LayeredCircuit) -> int:
+    return max(2 * len(circuit.terms.lengths), 1) << 2 * circuit.depth
 
 
-def have_trees(circuit: Couplings, products: Products) -> Array:
+def have_trees(circuit: LayeredCircuit, products: Products) -> Array:
     """For a quadratic circuit: the products whose means messages give exactly."""
     found = products.lengths <= 2
     links = Links.of(circuit.terms.bits.reshape(-1, 2), circuit.qubits)
@@ -37,7 +31,7 @@ def have_trees(circuit: Couplings, products: Products) -> Array:
 class Messages:
     """For a quadratic circuit, and products of one or two bits."""
 
-    def __init__(self, circuit: Couplings, products: Products) -> None:
+    def __init__(self, circuit: LayeredCircuit, products: Products) -> None:
         self._nodes, self._depth = circuit.qubits, circuit.depth
         self._is_pair = products.lengths == 2
         self._singles = products.take(~self._is_pair).bits
@@ -50,26 +44,25 @@ class Messages:
         self._measured_links = np.argsort(self._links.edges)[::2][self._measured]
         entries = 2 * len(edges) * 4**self._depth
         most = int(np.diff(self._links.starts).max())
-        require_memory(
+        self.shortage = shortage(
             16 * (7 * entries // 3 + 2 * (3 * most + 6) * 4**self._depth),
             f"Passing messages on {len(edges):,} edges at depth {self._depth}",
             "Each layer less takes a quarter of that. Use fewer layers, or a window.",
+            entries,
         )
-        require_states(entries)
 
-    def means(self, gates: Gates, weights: Array, derivatives: Gates | None) -> Array:
-        """For mixers that are unitary."""
+    def means(self, gates: Stages, weights: Array, derivatives: Stages | None) -> Array:
         stages = gates.as_superoperators()
-        if derivatives is None:
-            return self.noisy_means(stages, weights, None)
-        by_stage = Gates(np.zeros_like(stages.mixers), derivatives.phases)
+        if derivatives is None or stages is gates:
+            return self.noisy_means(stages, weights, derivatives)
+        by_stage = Stages(np.zeros_like(stages.mixers), derivatives.phases)
         means = self.noisy_means(stages, weights, by_stage)
         by_product = by_stage.mixers.reshape(*gates.mixers.shape, 2, 2)
         bras = gates.mixers.conj()[..., None, :, None, :]
         derivatives.mixers[:] += (by_product * bras).sum((-3, -1))
         return means
 
-    def noisy_means(self, gates: Gates, weights: Array, derivatives: Gates | None) -> Array:
+    def noisy_means(self, gates: Stages, weights: Array, derivatives: Stages | None) -> Array:
         """The same, where each of the mixers is a 4 × 4 superoperator."""
         links = self._links
         angles = np.zeros((self._edges, self._depth))
@@ -80,11 +73,11 @@ class Messages:
         singles, pairs = np.empty(self._nodes), np.empty(len(self._measured))
         for size in sizes:
             levels.append(np.empty((len(links.edges), size), complex))
-            self._on_nodes(histories.send, size, *fixed, *levels[-2:], singles)
+            self._on_nodes(belief_propagation.send, size, *fixed, *levels[-2:], singles)
 
         def join(first: int, last: int) -> None:
             chosen = self._measured_links[first:last]
-            histories.join(links, chosen, fixed[2], levels[-1], pairs[first:last])
+            belief_propagation.join(links, chosen, fixed[2], levels[-1], pairs[first:last])
 
         in_parts(join, len(pairs), sizes[-1])
         means = np.empty(len(weights))
@@ -96,7 +89,7 @@ class Messages:
             by_link = np.zeros((len(links.edges), self._depth))
             for size in reversed(sizes):
                 rest = by_node, by_edge, derivatives.mixers, by_link
-                self._on_nodes(histories.unsend, size, *fixed, *levels[-2:], *rest)
+                self._on_nodes(belief_propagation.unsend, size, *fixed, *levels[-2:], *rest)
                 levels.pop()
             by_angle = np.zeros_like(angles)
             np.add.at(by_angle, links.edges, by_link)

@@ -1,4 +1,4 @@
-"""CBQOA with free flips, at any width, by sampling.
+"""Monte Carlo simulation of CBQOA with free flips, at any width, with score-function gradients.
 
 The walk is a product state: move i is made with the chance sin²(w_i·t). The layers multiply each
 amplitude by a factor g of its cost, which follows from the walk's histogram of costs. That histogram
@@ -8,29 +8,26 @@ is sampled, and this is the only error.
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import cast
 
-import jax
 import numpy as np
-import pennylane as qml
-from pennylane.operation import Operator
 
-from qhybrid import templates
+from qhybrid.circuit.angles import DataTable, WalkAngles
+from qhybrid.circuit.nodes import PLUS, Block, Layers, ParsedCircuit, Reflection, Walk
 from qhybrid.costs import reach
 from qhybrid.costs.cost import Cost
 from qhybrid.costs.terms import row_entries, row_owners
-from qhybrid.errors import TooLargeError
-from qhybrid.simulator.angles import Slots, WalkAngles
-from qhybrid.simulator.kernels import flips, levels
-from qhybrid.simulator.lowering import DataTable
+from qhybrid.simulator.method import Method
 from qhybrid.simulator.spaces import Space
-from qhybrid.simulator.wide.means import ALLOW_ESTIMATES
+from qhybrid.simulator.statevector.kernels import levels
+from qhybrid.simulator.wide.kernels import flips
 from qhybrid.support.limits import require_memory
-from qhybrid.support.types import Array, Bits, Tensor, Wires
+from qhybrid.support.types import Array, Bits
 
 #: The histogram behind N samples has this many times N draws, within these limits. Its error is
 #: then small beside the samples' own.
-_DRAWS_A_SAMPLE, _FEWEST_DRAWS, _MOST_DRAWS = 32, 2**15, 2**21
+_DRAWS_PER_SAMPLE, _FEWEST_DRAWS, _MOST_DRAWS = 32, 2**15, 2**21
 
 
 class FlippedSpace(Space):
@@ -64,7 +61,7 @@ class FlippedSpace(Space):
 
 
 @dataclass(frozen=True, eq=False)
-class SampledWalk:
+class SampledWalk(Method):
     start: Bits
     #: The bit and the angle of each move.
     targets: Array
@@ -73,25 +70,28 @@ class SampledWalk:
     cost: Cost | None
     gamma: Array
     beta: Array
+    #: Only the samples of the walk alone are exact.
+    is_exact: bool = False
 
-    def require_allowed(self, *, approximate: bool) -> None:
-        if not approximate:
-            raise TooLargeError(
-                f"{len(self.start):,} qubits do not fit a state vector. Use a window; or sampling the "
-                f"walk can give an estimate. {ALLOW_ESTIMATES}"
-            )
+    @property
+    def read(self) -> range:
+        return range(len(self.start))
 
-    def run(
-        self, data: Array, count: int, rng: np.random.Generator
-    ) -> tuple[Space, Array, Callable[[Array], Array]]:
+    def output(
+        self, data: Array, count: int, seed: int
+    ) -> tuple[Space, list[Array], Callable[..., Array]]:
         """Draws of the walk, weighted as the layers would; and from dL/dp on them to the gradient."""
-        space, mass = self._draws(data, count, rng), np.full(count, 1 / count)
+        space, mass = (
+            self._draws(data, count, np.random.default_rng(seed)),
+            np.full(count, 1 / count),
+        )
         costs = np.zeros(count) if self.cost is None else space.changes(self.cost)
         layers = costs, mass, data[self.gamma], data[self.beta]
         factors = levels.amplify(*layers)
         gains = np.abs(factors) ** 2
 
-        def pull(derivatives: Array) -> Array:
+        def vjp(of_each_basis: Sequence[Array]) -> Array:
+            (derivatives,) = of_each_basis
             by_gamma, by_beta = np.empty((2, len(self.gamma)))
             weights = 2 * derivatives * mass * factors.conj()
             gradient = np.zeros(len(data))
@@ -102,18 +102,18 @@ class SampledWalk:
             made = space.sums((by_mass - by_mass.mean()) / count)[self.targets]
             sines = np.sin(2 * self.angles(data, 0))
             by_angle = np.divide(4 * made, sines, out=np.zeros(len(made)), where=abs(sines) > 1e-7)
-            self.angles.pull(data, 0, by_angle, gradient)
+            self.angles.vjp(data, 0, by_angle, gradient)
             np.add.at(gradient, np.append(self.gamma, self.beta), np.append(by_gamma, by_beta))
             return gradient
 
-        return space, mass * gains, pull
+        return space, [mass * gains], vjp
 
     def sample(self, data: Array, count: int, rng: np.random.Generator) -> Bits:
         """Independent samples of the circuit: a draw of the walk is kept in proportion to |g|²."""
-        require_memory(10 * count * len(self.start), f"Drawing {count:,} samples", "Ask for fewer.")
+        data = np.asarray(data, float)
         if self.cost is None:
             return self._draws(data, count, rng).bits(np.arange(count))
-        size = int(np.clip(_DRAWS_A_SAMPLE * count, _FEWEST_DRAWS, _MOST_DRAWS))
+        size = int(np.clip(_DRAWS_PER_SAMPLE * count, _FEWEST_DRAWS, _MOST_DRAWS))
         costs, counts = np.unique(
             self._draws(data, size, rng).changes(self.cost), return_counts=True
         )
@@ -145,41 +145,30 @@ class SampledWalk:
         return FlippedSpace(self.start, starts, self.targets[moves])
 
 
-def as_walk(operations: Sequence[Operator], wires: Wires, table: DataTable) -> SampledWalk | None:
+def as_walk(circuit: ParsedCircuit) -> SampledWalk | None:
     """A basis state, a walk of free flips, and perhaps layers that reflect about them; or None."""
-    rest = list(operations)
-    start = np.zeros(len(wires), np.uint8)
-    if not rest or any(op.wires != wires for op in rest):
-        return None
-    if type(rest[0]) is qml.BasisState and not isinstance(rest[0].data[0], jax.core.Tracer):
-        start = np.asarray(rest.pop(0).data[0]).astype(np.uint8)
-    match rest:
-        case [templates.QuantumWalk() as walk]:
-            cost = None
-            gamma = np.empty(0, int)
-            beta = np.empty(0, int)
-        case [templates.QuantumWalk() as walk, layers] if _reflects_about(layers, walk, start):
-            cost, gamma, beta = layers.hyperparameters["cost"], *map(table.slots, layers.data[:2])
+    match circuit.nodes:
+        case [Walk() as walk]:
+            cost, gamma, beta = None, np.empty(0, int), np.empty(0, int)
+        case [Walk() as walk, Layers(_, angles, cost, Reflection() as mixer)] if (
+            angles.index.ndim == 1
+            and mixer.start == circuit.origin.states
+            and _is_same(walk, mixer.preparation, circuit.table)
+        ):
+            gamma, beta = angles.index, mixer.beta.index
         case _:
             return None
-    moves, gains = walk.hyperparameters["moves"], np.array(walk.hyperparameters["gains"])
-    if not moves.are_free_flips:
+    start = np.array(circuit.origin.states, np.uint8)
+    if not (walk.spans(circuit.qubits) and walk.moves.are_free_flips) or PLUS in start:
         return None
-    time, theta = (Slots(table.slots(datum)) for datum in walk.data)
-    return SampledWalk(
-        start, moves.arrays.targets, WalkAngles(time, theta, gains), cost, gamma, beta
-    )
+    return SampledWalk(start, walk.moves.arrays.targets, walk.angles, cost, gamma, beta)
 
 
-def _reflects_about(layers: Operator, walk: templates.QuantumWalk, start: Bits) -> bool:
-    if not isinstance(layers, templates.AlternatingLayers) or np.ndim(layers.data[0]) != 1:
-        return False
-    mixer = layers.hyperparameters["mixer"]
-    expected = {"preparation": walk.blueprint, "start": tuple(start.tolist())}
-    is_reflection = mixer.kind is templates.ReflectionMixer and dict(mixer.settings) == expected
-    return is_reflection and all(map(_is_same, layers.data[2:], walk.data))
+def _is_same(walk: Walk, other: Block, table: DataTable) -> bool:
+    """Two parameters may be equal numbers without being one object."""
 
+    def values(walk: Walk) -> list[object]:
+        return [table.numbers.get(slots.index, slots) for slots in (walk.time, walk.theta)]
 
-def _is_same(first: Tensor, second: Tensor) -> bool:
-    is_traced = isinstance(first, jax.core.Tracer) or isinstance(second, jax.core.Tracer)
-    return first is second or (not is_traced and bool(first == second))
+    is_alike = isinstance(other, Walk) and replace(other, time=walk.time, theta=walk.theta) == walk
+    return is_alike and values(walk) == values(cast(Walk, other))

@@ -1,0 +1,1 @@
+"""The compiled loops of the density matrix and of trajectories."""

@@ -1,0 +1,1 @@
+"""The compiled loops of the state vector. ``simulator.kernels`` gives their conventions."""

@@ -1,0 +1,1 @@
+"""One call of ``solve``: its verbs, its budget, its journal, and the workers behind them."""
