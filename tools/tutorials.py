@@ -22,7 +22,7 @@ from traitlets.config import Config
 
 ROOT = Path(__file__).parent.parent
 KEPT = ROOT / "build/tutorials"
-SECONDS_A_CELL = 300
+SECONDS_PER_CELL = 300
 #: Without the table of contents beside it, a page is wide enough for whole lines of code.
 WIDE = "---\nhide: [toc]\n---\n"
 #: In a notebook that was downloaded, a link to another page of the manual would lead nowhere.
@@ -58,7 +58,7 @@ def _executed(script: Path, package: bytes) -> Any:
             ran = nbclient.execute(
                 ran,
                 cwd=folder,
-                timeout=SECONDS_A_CELL,
+                timeout=SECONDS_PER_CELL,
                 record_timing=False,
                 coalesce_streams=True,
                 config=_private_connection(folder),
