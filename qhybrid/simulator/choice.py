@@ -140,7 +140,7 @@ class _Choice:
             return Backpropagation(simulation, query.measured) if by_jax else simulation
         if is_plain and (walk := _walk.as_walk(self._circuit)):
             return self._sampled(walk)
-        if not (is_plain and self._layers(0)):
+        if not (query.bases == "Z" and self._layers(0)):
             return self._refusal()
         return replace(self._refusal("This needs the probability of every string."), by_means=True)
 

@@ -94,3 +94,19 @@ def test_cvar_trains_at_width_to_a_lower_tail_than_the_mean_does():
 def test_a_wide_window_gives_a_solution_of_the_whole_problem():
     result = qh.solve(RING, qh.QAOA(layers=1, window=34, rounds=1), steps=1, samples=20)
     assert result.qubits == 34 and result.value == RING.value(result.solution)
+
+
+@pytest.mark.parametrize(("problem", "is_exact"), [(TREE, True), (RING, False)])
+def test_samples_of_a_circuit_with_an_ancilla_say_whether_they_are_exact(problem, is_exact):
+    def gates(params, wires):
+        qh.templates.UniformState(wires)
+        qh.templates.PhaseSeparator(params["gamma"], problem, wires[:-1])
+        qh.templates.MoveMixer(-0.3, wires)
+
+    class WithAncilla(qh.Algorithm, listed=False):
+        name = "with-ancilla"
+
+        def model(self, problem, layout):
+            return qh.Model.from_gates(problem, gates, {"gamma": 0.3}, qubits=problem.size + 1)
+
+    assert qh.solve(problem, WithAncilla(), shots=20, steps=1).exact == is_exact

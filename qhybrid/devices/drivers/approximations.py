@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from pennylane.devices import Device
 
 from qhybrid.devices.drivers.base import untransformed
+from qhybrid.devices.opening import MIXED
 from qhybrid.foreign.pennylane import truncation_of
 
 _AER_BOND = "matrix_product_state_max_bond_dimension"
@@ -16,6 +17,8 @@ _NEGLIGIBLE = 1e-12
 def approximation(device: Device, qubits: int) -> str | None:
     """How the device approximates a circuit of that width; None if it does not."""
     device = untransformed(device)
+    if device.name == MIXED:  # it takes only the calibration of its back end
+        return None
     if device.name == "lightning.tensor" and device.method == "mps":
         bond, threshold = truncation_of(device)
         return _truncation(bond, threshold, qubits)

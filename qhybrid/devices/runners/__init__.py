@@ -1,1 +1,1 @@
-"""Runners measure a circuit and differentiate its loss. There is one for each method."""
+"""Runners measure a circuit and differentiate its loss. One is for our own simulators."""

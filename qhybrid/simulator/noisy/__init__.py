@@ -1,1 +1,1 @@
-"""Circuits with channels, and the three methods of ``qhybrid.mixed``."""
+"""The density matrix and quantum trajectories, for ``qhybrid.mixed``. Its messages are in ``wide``."""

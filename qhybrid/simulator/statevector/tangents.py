@@ -1,4 +1,4 @@
-"""A program's state together with its derivatives in several directions, by the compiled kernels.
+"""Forward-mode differentiation by the compiled kernels: a state and its tangents in several directions.
 
 Each step is applied to every row. The derivative of a gate exp(−iaG) then adds −i·da·G|ψ⟩, which
 is exact. Row 0 of ``rows`` is the state, and each later one is a derivative.

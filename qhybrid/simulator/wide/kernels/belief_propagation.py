@@ -1,4 +1,4 @@
-"""Messages over the histories of spins, one node at a time.
+"""Belief propagation: messages over the histories of spins, one node at a time.
 
 A history of r layers is a spin's r values in the ket and its r values in the bra. An array over them
 is a flat 2^r × 2^r matrix, with the ket as the row and the latest layer as the highest bit. An edge
