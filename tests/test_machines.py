@@ -85,18 +85,20 @@ def test_a_drawing_keeps_its_shape_in_a_windows_code_page(tmp_path):
     assert list(map(len, plain.splitlines())) == list(map(len, whole.splitlines()))
 
 
-def test_handlers_that_answer_to_every_key_are_not_searched(monkeypatch):
-    """JAX has such an object from 0.10."""
+@pytest.mark.parametrize("version", [(0, 8, 3), (0, 10, 0)])
+def test_only_the_release_of_jax_that_needs_it_is_patched(version, monkeypatch):
+    """From 0.10, its handlers answer to every key."""
     from jax._src import dtypes
 
     from qhybrid.foreign import jax
 
     class Handlers:
         def __getitem__(self, key):
-            pytest.fail("The search would never end.")
+            pytest.fail("This release is to be left alone.")
 
     monkeypatch.setattr(dtypes, "canonicalize_value_handlers", Handlers(), raising=False)
-    assert jax._convert_arrays_for_each_precision() is None
+    monkeypatch.setattr("jax.__version_info__", version)
+    assert jax.convert_arrays_for_each_precision.__wrapped__() is None
 
 
 def test_a_dataclass_is_known_by_its_values():

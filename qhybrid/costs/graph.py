@@ -7,13 +7,12 @@ from dataclasses import dataclass, replace
 from typing import Any, TypeAlias
 
 import numpy as np
-from scipy.sparse import csr_array as SparseMatrix
 
 from qhybrid.costs.matrix import is_matrix, labelled_matrix
 from qhybrid.errors import InputError
 from qhybrid.support.checks import choose, finite_array
 from qhybrid.support.lazy import nx, sparse
-from qhybrid.support.types import Array
+from qhybrid.support.types import Array, SparseMatrix
 
 #: Header words of an edge table's columns, in lower case and without separators.
 SOURCE_COLUMNS = {"source", "src", "from", "u", "i", "node1", "nodea", "fromnodeid", "tail"}

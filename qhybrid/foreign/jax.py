@@ -5,8 +5,6 @@ from contextlib import AbstractContextManager
 from functools import cache
 from typing import Any
 
-import numpy as np
-
 
 def double_precision() -> AbstractContextManager[object]:
     """A context in which JAX computes in 64 bits, leaving its global setting alone."""
@@ -32,6 +30,7 @@ def convert_arrays_for_each_precision() -> None:
     enough. No other release is patched.
     """
     import jax
+    import numpy as np
     from jax._src import dtypes
 
     if jax.__version_info__[:2] != (0, 9):

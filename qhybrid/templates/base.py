@@ -13,14 +13,13 @@ import numpy as np
 import pennylane as qml
 from numpy.typing import ArrayLike
 from pennylane.operation import Operation, Operator
-from pennylane.wires import WiresLike
 
 from qhybrid.costs.cost import Cost
 from qhybrid.costs.problem import Problem
 from qhybrid.costs.terms import as_bits
 from qhybrid.errors import InputError, QHybridWarning
 from qhybrid.foreign.pennylane import fresh_copy
-from qhybrid.support.types import Record, Tensor
+from qhybrid.support.types import Record, Tensor, WiresLike
 
 
 class Blueprint(NamedTuple):

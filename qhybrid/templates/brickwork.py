@@ -2,9 +2,8 @@
 
 import pennylane as qml
 from pennylane.operation import Operator
-from pennylane.wires import Wires, WiresLike
 
-from qhybrid.support.types import Tensor
+from qhybrid.support.types import Tensor, Wires, WiresLike
 from qhybrid.templates.base import Template, require_shape
 
 

@@ -3,13 +3,12 @@
 import numpy as np
 import pennylane as qml
 from pennylane.operation import Operator
-from pennylane.wires import Wires, WiresLike
 
 from qhybrid.costs.builders import tabulated
 from qhybrid.costs.terms import binary
 from qhybrid.errors import InputError, TooLargeError
 from qhybrid.support.checks import choose, whole_number
-from qhybrid.support.types import Array, Tensor
+from qhybrid.support.types import Array, Tensor, Wires, WiresLike
 from qhybrid.templates.base import Template, require_shape
 from qhybrid.templates.gates import ConstantPhase
 from qhybrid.templates.phase import PhaseSeparator

@@ -6,11 +6,10 @@ from itertools import product
 
 import pennylane as qml
 from pennylane.operation import Operator
-from pennylane.wires import WiresLike
 
 from qhybrid.costs.moves import Move, Moves
 from qhybrid.errors import InputError
-from qhybrid.support.types import Tensor
+from qhybrid.support.types import Tensor, WiresLike
 from qhybrid.templates.base import undo
 from qhybrid.templates.gates import ConstantPhase, controlled_x, phase_on_pattern
 

@@ -5,10 +5,9 @@ from collections.abc import Iterable
 import numpy as np
 import pennylane as qml
 from pennylane.operation import Operator
-from pennylane.wires import Wires, WiresLike
 
 from qhybrid.costs.moves import Move, Moves, flips
-from qhybrid.support.types import Tensor
+from qhybrid.support.types import Tensor, Wires, WiresLike
 from qhybrid.templates.base import Template, require_angles
 from qhybrid.templates.evolution import evolve, require_moves
 

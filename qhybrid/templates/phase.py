@@ -2,12 +2,11 @@
 
 import pennylane as qml
 from pennylane.operation import Operator
-from pennylane.wires import Wires, WiresLike
 
 from qhybrid.costs.cost import Cost
 from qhybrid.costs.problem import Problem
 from qhybrid.costs.terms import MATCH
-from qhybrid.support.types import Array, Tensor
+from qhybrid.support.types import Array, Tensor, Wires, WiresLike
 from qhybrid.templates.base import Template, require_angles, require_cost
 from qhybrid.templates.gates import ConstantPhase, phase_on_pattern, z_rotation
 

@@ -3,10 +3,9 @@
 import pennylane as qml
 from numpy.typing import ArrayLike
 from pennylane.operation import Operator
-from pennylane.wires import Wires, WiresLike
 
 from qhybrid.support.checks import finite_array
-from qhybrid.support.types import Tensor
+from qhybrid.support.types import Tensor, Wires, WiresLike
 from qhybrid.templates.base import Template, require_shape
 
 

@@ -3,9 +3,8 @@
 import numpy as np
 import pennylane as qml
 from pennylane.operation import Operator
-from pennylane.wires import Wires, WiresLike
 
-from qhybrid.support.types import Array, Tensor
+from qhybrid.support.types import Array, Tensor, Wires, WiresLike
 from qhybrid.templates.base import Template, require_shape
 
 

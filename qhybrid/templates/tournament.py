@@ -6,14 +6,14 @@ import numpy as np
 import pennylane as qml
 from numpy.typing import ArrayLike
 from pennylane.operation import Operator
-from pennylane.wires import Wires, WiresLike
+from pennylane.wires import Wires
 
 from qhybrid.costs.cost import Cost
 from qhybrid.costs.problem import Problem
 from qhybrid.costs.terms import as_bits
 from qhybrid.errors import InputError
 from qhybrid.support.checks import real_number, whole_number
-from qhybrid.support.types import Tensor
+from qhybrid.support.types import Tensor, WiresLike
 from qhybrid.templates.base import Blueprint, Template, absorb, require_cost
 from qhybrid.templates.phase import PhaseSeparator
 from qhybrid.templates.uniform import UniformState

@@ -6,7 +6,6 @@ from collections.abc import Iterator
 import pennylane as qml
 from numpy.typing import ArrayLike
 from pennylane.operation import Operator
-from pennylane.wires import Wires, WiresLike
 
 from qhybrid.costs.factors import Factor, factors_of
 from qhybrid.costs.reach import unpack
@@ -15,7 +14,7 @@ from qhybrid.costs.terms import as_bits
 from qhybrid.errors import InputError
 from qhybrid.support.checks import whole_number
 from qhybrid.support.limits import require_memory
-from qhybrid.support.types import Bits
+from qhybrid.support.types import Bits, Wires, WiresLike
 from qhybrid.templates.base import Template
 from qhybrid.templates.gates import controlled_rotation, controlled_x
 

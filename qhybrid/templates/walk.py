@@ -6,12 +6,11 @@ import numpy as np
 import pennylane as qml
 from numpy.typing import ArrayLike
 from pennylane.operation import Operator
-from pennylane.wires import Wires, WiresLike
 
 from qhybrid.costs.moves import Move, Moves
 from qhybrid.errors import InputError
 from qhybrid.support.checks import finite_array, whole_number
-from qhybrid.support.types import Tensor
+from qhybrid.support.types import Tensor, Wires, WiresLike
 from qhybrid.templates.base import Template, require_shape
 from qhybrid.templates.evolution import evolve, require_moves
 

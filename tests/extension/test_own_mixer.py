@@ -63,7 +63,8 @@ def test_on_the_state_vector_and_on_sixty_qubits(size):
     assert model(size).loss(PARAMS) == pytest.approx(-0.8 * size * (1 - expected[0]) / 2)
 
 
-@pytest.mark.parametrize("size", [6, pytest.param(60, marks=pytest.mark.exhaustive)])
+@pytest.mark.parametrize("size", [6, 60])
+@pytest.mark.exhaustive
 def test_with_noise(size):
     expected = edge(6, "default.mixed", noise=0.1)
     np.testing.assert_allclose(edge(size, "qhybrid.mixed", noise=0.1), expected, atol=1e-10)

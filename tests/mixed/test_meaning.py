@@ -65,6 +65,7 @@ def test_a_pauli_rotation_is_a_phase_in_another_basis(word, kind):
 
 
 @pytest.mark.parametrize("wrapped", [lambda op: op, qml.adjoint, lambda op: qml.ctrl(op, 4)])
+@pytest.mark.exhaustive
 def test_the_evolution_of_a_cost_with_noise(wrapped):
     def circuit(x, is_dense):
         for wire in range(5):

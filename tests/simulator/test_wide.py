@@ -309,7 +309,7 @@ def test_the_sampled_loss_and_gradient_estimate_the_exact_ones():
     gradient = vjp([at.derivatives(0, qh.devices.Distribution(space, probabilities))])
     value, derivatives = jax.value_and_grad(model.loss)(WALK)
     assert at.loss + model.readout.offset == pytest.approx(float(value), abs=0.01)
-    expected = np.hstack([derivatives[name] for name in ("time", "theta", "gamma", "beta")])
+    expected = np.hstack([derivatives[name] for name in ("time", "theta", "beta", "gamma")])
     np.testing.assert_allclose(gradient[1:], expected, atol=0.02)
     assert np.abs(expected).min() > 0.03
 

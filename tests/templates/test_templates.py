@@ -141,6 +141,7 @@ def graph_decompositions():
 
 
 @pytest.mark.parametrize("name", TEMPLATES)
+@pytest.mark.exhaustive
 def test_pennylanes_graph_of_decompositions_knows_it(name, graph_decompositions):
     wires = ["x", *WIRES[1:]]  # PennyLane's own rules take a label that is a tuple for two wires
     tape = qml.tape.QuantumScript([TEMPLATES[name]().map_wires({WIRES[0]: "x"})])
