@@ -73,7 +73,9 @@ class SimulatorRunner(Runner):
             gates = [*self.placement.gates(operations), *self.circuit.rotation(basis, self.wires)]
             tape = qml.tape.QuantumScript(gates, [qml.sample(wires=self._read)], shots=1)
             (tape,), _ = self.device.preprocess_transforms()([tape])  # it adds any noise model
-            return self.device.parse(tape.copy(shots=shots), [], self._read)
+            # Unless it is given the operations, PennyLane copies each of them.
+            tape = tape.copy(operations=tape.operations, shots=shots)
+            return self.device.parse(tape, [], self._read)
 
     def _at(self, params: Params, basis: int = 0, shots: int | None = None) -> tuple[Any, Array]:
         """The circuit and its data. Trajectories need fixed gates, so a noisy one is parsed anew."""
