@@ -198,7 +198,8 @@ class GateRunner(Runner):
         )
         (tape,), _ = self.device.preprocess_transforms(config)([tape])
         # Only now, because default.qubit's own checks insist on a dense matrix.
-        tape = tape.copy(measurements=[qml.expval(SparseHamiltonian(matrix, wires))])
+        mean = qml.expval(SparseHamiltonian(matrix, wires))
+        tape = tape.copy(operations=tape.operations, measurements=[mean])  # or it copies each gate
         data = tape.get_parameters(trainable_only=False)
         tape.trainable_params = [
             k
