@@ -219,9 +219,10 @@ class _Layering:
         elif within:
             self._inexact = self._inexact or "a channel lies between two CNOTs"
         if not is_diagonal:
-            (self._has_noise if is_noise and self._may_move_noise else self._is_closed)[qubit] = (
-                True
-            )
+            if is_noise and self._may_move_noise:
+                self._has_noise[qubit] = True
+            else:
+                self._is_closed[qubit] = True
         self._matrices.append(matrix)
         self._record(qubit, MATRIX, fixed(0.0))
 

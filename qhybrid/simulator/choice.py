@@ -61,6 +61,7 @@ _ALLOW_ESTIMATES = (
     'Give the device approximate=True (device_options={"approximate": True}) to allow that, '
     "as solve does."
 )
+_NOISE_NEEDS_PAIRS = "With noise, messages take only phases and means of two qubits or one."
 _NO_DERIVATIVE = without_twin(
     "At this width and depth, only the probabilities of one or two wires have a gradient. "
     "Measure fewer wires, or means of products of Z."
@@ -266,9 +267,7 @@ class _Choice:
                 "Without one, only products of Z have means. Shots measure others."
             )
         if is_noisy and not has_estimate:
-            return self._rule_out(
-                "With noise, messages take only phases and means of two qubits or one."
-            )
+            return self._rule_out(_NOISE_NEEDS_PAIRS)
         by_formula = layers.depth == 1 and not is_noisy
         is_easy = np.zeros(len(products.lengths), bool)
         if layers.is_quadratic and not layers.inexact:
@@ -300,9 +299,7 @@ class _Choice:
         if not (forms := self._layers(thresholds.MOST_MESSAGE_ENTRIES // 4, is_read=is_read)):
             return None
         if self._options.is_noisy and not forms[0].is_quadratic:
-            return self._rule_out(
-                "With noise, messages take only phases and means of two qubits or one."
-            )
+            return self._rule_out(_NOISE_NEEDS_PAIRS)
         sampler = _sampling.Sampler(forms[0], qubits)
         if sampler.inexact and not self._options.approximate:
             return self._not_exact("samples", sampler.inexact, has_estimate=True)

@@ -28,8 +28,9 @@ from qhybrid.foreign import braket as plugin
 from qhybrid.support.types import Tensor
 
 if TYPE_CHECKING:
-    from braket.aws import AwsQuantumTask
+    from braket.aws import AwsQuantumTask, AwsSession
     from braket.circuits import Circuit
+    from braket.tasks import ProgramSetQuantumTaskResult
 
 #: The keys of our tags.
 _RUN_KEY = "qhybrid-run"
@@ -43,10 +44,6 @@ _REFUSED = {
     *("AccessDeniedException", "AccessDenied", "UnrecognizedClientException"),
     *("ExpiredTokenException", "ExpiredToken", "NoCredentialsError", "ParamValidationError"),
 }
-
-if TYPE_CHECKING:
-    from braket.aws import AwsQuantumTask, AwsSession
-    from braket.tasks import ProgramSetQuantumTaskResult
 
 
 def takes_program_sets(device: Device) -> bool:

@@ -33,10 +33,6 @@ _SEEDS, _FINALISTS = 8, 3
 _DRIFT = 0.9
 #: That chance leaves out decay. So a circuit this many times as deep as the shallowest comes last.
 _MOST_DEPTH = 2
-
-if TYPE_CHECKING:
-    from qiskit.transpiler import Target
-
 #: The paths that are kept at each length. On chips of 156 qubits, more find nothing better.
 _BEAM = 2000
 #: Keeps the logarithm of a broken gate finite.
