@@ -23,6 +23,7 @@ from .costs.moves import Flip as Flip
 from .costs.moves import Moves as Moves
 from .costs.moves import Swap as Swap
 from .costs.problem import Problem as Problem
+from .costs.stacking import stack as stack
 from .errors import FormatError as FormatError
 from .errors import InputError as InputError
 from .errors import QHybridError as QHybridError

@@ -14,6 +14,7 @@ import jax.numpy as jnp
 import numpy as np
 from numpy.typing import ArrayLike
 
+from qhybrid.costs.linear import LinearCost
 from qhybrid.support.tensors import is_traced, value_of
 from qhybrid.support.types import Array, Tensor
 
@@ -96,6 +97,10 @@ class Slots:
     def __truediv__(self, divisor: float) -> Slots:
         return self * (1 / divisor)
 
+    def __getitem__(self, which: int | slice) -> Slots:
+        """For a vector whose angles share their scale and offset."""
+        return Slots(self.index[which], self.stride, self.scale, self.offset)
+
     def broadcast(self, count: int) -> Slots:
         return Slots(np.broadcast_to(self.index, count), self.stride, self.scale, self.offset)
 
@@ -120,24 +125,55 @@ def fixed(values: ArrayLike) -> Slots:
 
 @dataclass(frozen=True, eq=False)
 class WalkAngles:
-    """``time · sigmoid(theta · gains)``."""
+    """``time · sigmoid(theta · gains)``, and a quarter turn more where ``start`` is 1."""
 
     time: Slots
     theta: Slots
-    gains: Array
+    gains: Slots
+    start: Slots | None = None
+
+    @property
+    def count(self) -> int:
+        return len(self.gains.index)
 
     def _weights(self, data: Tensor, layer: Tensor) -> Tensor:
         xp = data.__array_namespace__()
-        return (1 + xp.tanh(self.theta(data, layer) * self.gains / 2)) / 2
+        return (1 + xp.tanh(self.theta(data, layer) * self.gains(data, 0) / 2)) / 2
 
     def __call__(self, data: Tensor, layer: Tensor) -> Tensor:
-        return self.time(data, layer) * self._weights(data, layer)
+        angles = self.time(data, layer) * self._weights(data, layer)
+        return angles if self.start is None else angles + np.pi / 2 * self.start(data, 0)
 
     def vjp(self, data: Array, layer: Tensor, derivatives: Tensor, gradient: Array) -> None:
         weights = self._weights(data, layer)
-        by_theta = self.time(data, layer) * weights * (1 - weights) * self.gains
+        slopes = self.time(data, layer) * weights * (1 - weights)
         self.time.vjp(data, layer, derivatives @ weights, gradient)
-        self.theta.vjp(data, layer, derivatives @ by_theta, gradient)
+        self.theta.vjp(data, layer, derivatives @ (slopes * self.gains(data, 0)), gradient)
+        if self.gains.scale:
+            self.gains.vjp(data, 0, derivatives * slopes * self.theta(data, layer), gradient)
+
+
+@dataclass(frozen=True, eq=False)
+class ProductAngles:
+    """γ, or one γ for each, times the weight of each product of Z in a cost with these coefficients."""
+
+    gamma: Slots
+    cost: LinearCost
+    coefficients: Slots
+
+    @property
+    def count(self) -> int:
+        return len(self.cost.polynomial.weights.shift)
+
+    def __call__(self, data: Tensor, layer: Tensor) -> Tensor:
+        return self.gamma(data, layer) * self.cost.polynomial.weights(self.coefficients(data, 0))
+
+    def vjp(self, data: Array, layer: Tensor, derivatives: Tensor, gradient: Array) -> None:
+        weights, gamma = self.cost.polynomial.weights, self.gamma.broadcast(self.count)
+        gamma.vjp(data, layer, derivatives * weights(self.coefficients(data, 0)), gradient)
+        self.coefficients.vjp(
+            data, 0, weights.transpose @ (derivatives * gamma(data, layer)), gradient
+        )
 
 
 @dataclass(frozen=True, eq=False)

@@ -7,10 +7,10 @@ import pennylane as qml
 from pennylane.operation import Operator
 from pennylane.tape import QuantumScript
 
+from qhybrid.circuit.hamiltonians import evolves_trained_z_sum
 from qhybrid.circuit.rotations import COMMON, ROTATIONS, UNOBSERVABLE, has_rotations
 from qhybrid.errors import InputError
-from qhybrid.support.tensors import is_traced, is_trained, value_of
-from qhybrid.support.types import Tensor
+from qhybrid.support.tensors import is_trained, known_value
 from qhybrid.templates.gates import z_rotation
 
 #: Deals with an operation. It gives those that take its place, if any; or None to have it decomposed.
@@ -104,6 +104,8 @@ def needs_matrix(op: Operator) -> bool:
     """Whether it has no decomposition, or one that would spoil its gradient."""
     if op.name in COMMON:
         return False
+    if evolves_trained_z_sum(op):
+        return False
     inner = _innermost(op)
     if isinstance(inner, _GIVEN_BY_ENTRIES) and any(map(is_trained, op.data)):
         return True
@@ -118,7 +120,7 @@ def require_derivative(op: Operator) -> None:
     inner = _innermost(op)
     if not isinstance(inner, qml.StatePrep | qml.MottonenStatePreparation):
         return
-    amplitudes = _value(inner.data[0]) if is_trained(inner.data[0]) else None
+    amplitudes = known_value(inner.data[0]) if is_trained(inner.data[0]) else None
     if amplitudes is not None and np.isclose(amplitudes, 0).any():
         raise InputError(
             f"This {op.name} has to be made of gates, whose angles have no derivative where an "
@@ -136,8 +138,3 @@ def _innermost(op: Operator) -> Operator:
     while isinstance(op, qml.ops.Controlled | qml.ops.Adjoint | qml.ops.Pow):
         op = op.base
     return op
-
-
-def _value(datum: Tensor) -> Tensor:
-    """A trained parameter as a NumPy array; None under ``jit``, where it has no value yet."""
-    return datum.to_concrete_value() if is_traced(datum) else value_of(datum)

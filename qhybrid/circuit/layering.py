@@ -19,11 +19,11 @@ from typing import Any
 import numpy as np
 
 from qhybrid.circuit import nodes
-from qhybrid.circuit.angles import Slots, WalkAngles, fixed
+from qhybrid.circuit.angles import ProductAngles, Slots, WalkAngles, fixed
 from qhybrid.circuit.channels import CNOT, Channel
 from qhybrid.circuit.nodes import PLUS, Fixed, ParsedCircuit, Rotation, Varying
 from qhybrid.circuit.rotations import about_z, cnot, inverse, without_controls
-from qhybrid.costs.cost import Cost
+from qhybrid.costs.linear import LinearCost, structure_of
 from qhybrid.costs.products import Products
 from qhybrid.costs.terms import PARITY, SQUARE
 from qhybrid.support.types import Array
@@ -55,7 +55,7 @@ class LayeredCircuit:
     phases: tuple[Array, Array]
     phase_angles: Slots
     #: Angles that are not linear in the data. Slot −1 holds the first of them, −2 the next, and so on.
-    walks: list[WalkAngles]
+    derived: list[WalkAngles | ProductAngles]
     #: Why this form only approximates the circuit's noise, if it does.
     inexact: str | None
 
@@ -107,7 +107,7 @@ class _Layering:
         self._rotations: list[tuple[Any, ...]] = []
         self._matrices: list[Array] = []
         self._phases: dict[int, list[tuple[Any, ...]]] = defaultdict(list)
-        self._walks: list[WalkAngles] = []
+        self._derived: list[WalkAngles | ProductAngles] = []
         self._inexact: str | None = None
         #: For each qubit that a CNOT has changed: the qubits whose parity it holds.
         self.parities: dict[int, frozenset[int]] = {}
@@ -161,8 +161,8 @@ class _Layering:
         match block:
             case nodes.Tilts(_, angles):
                 self.rotate(qubits, Y, angles / 2)
-            case nodes.CostPhase(_, gamma, cost):
-                self._add_cost(qubits, gamma, cost)
+            case nodes.CostPhase(_, gamma):
+                self._add_cost(block, gamma)
             case nodes.Walk(moves=moves) | nodes.MoveMix(moves=moves) if moves.are_free_flips:
                 self.rotate(qubits[moves.arrays.targets], X, -self._as_slots(block.angles))
             case nodes.WarmMix(_, beta, tilts):
@@ -173,9 +173,9 @@ class _Layering:
                 self._add_block(walk.inverse())
                 self.rotate(qubits, Z, beta * (np.array(start) - 0.5))
                 self._add_block(walk)
-            case nodes.Layers(_, gammas, cost, mixer):
+            case nodes.Layers(_, gammas, _, mixer):
                 for gamma, beta in zip(gammas.index, mixer.beta.index, strict=True):
-                    self._add_cost(qubits, Slots(gamma), cost)
+                    self._add_cost(block, Slots(gamma))
                     self._add_block(replace(mixer, beta=Slots(beta)))
             case nodes.Walk() | nodes.MoveMix():
                 self.obstacle = "moves that are not free flips of single bits"
@@ -184,24 +184,30 @@ class _Layering:
             case _:
                 self.obstacle = "a template that entangles and is no phase"
 
-    def _add_cost(self, qubits: Array, gamma: Slots, cost: Cost) -> None:
+    def _add_cost(self, block: nodes.CostPhase | nodes.Layers, gamma: Slots) -> None:
+        cost = structure_of(block.cost)
         longest = cost.lengths[~np.isin(cost.terms.kinds, (PARITY, SQUARE))].max(initial=0)
         if longest > _LONGEST_TERM:
             self.obstacle = f"a clause or a limit on {longest} bits"
             return
-        index = np.broadcast_to(gamma.index, cost.polynomial.coefficients.shape)
+        scales = cost.polynomial.coefficients
+        if isinstance(block.cost, LinearCost):
+            gamma = self._as_slots(ProductAngles(gamma, block.cost, block.coefficients))
+            scales = np.ones(len(scales))
+        index = np.broadcast_to(gamma.index, scales.shape)
         products: list[Product] = []
-        for bits, coefficients in cost.polynomial.degrees.values():
-            of_degree, index = np.split(index, [len(bits)])
-            products.append((list(qubits[bits].T), Slots(of_degree, scale=coefficients)))
+        first = 0
+        for bits, _ in cost.polynomial.degrees.values():
+            span, first = slice(first, first + len(bits)), first + len(bits)
+            products.append((list(block.qubits[bits].T), Slots(index[span], scale=scales[span])))
         self._phase(products)
 
-    def _as_slots(self, angles: Slots | WalkAngles) -> Slots:
+    def _as_slots(self, angles: Slots | WalkAngles | ProductAngles) -> Slots:
         if isinstance(angles, Slots):
             return angles
-        taken = sum(len(earlier.gains) for earlier in self._walks)
-        self._walks.append(angles)
-        return Slots(-1 - taken - np.arange(len(angles.gains)))
+        taken = sum(earlier.count for earlier in self._derived)
+        self._derived.append(angles)
+        return Slots(-1 - taken - np.arange(angles.count))
 
     def rotate(self, qubits: Targets, axis: int, angles: Slots) -> None:
         """exp(−iφσ) on each of the qubits."""
@@ -295,7 +301,7 @@ class _Layering:
             matrices=self._matrices,
             phases=(layers, numbers),
             phase_angles=phase_angles,
-            walks=self._walks,
+            derived=self._derived,
             inexact=self._inexact,
         )
 

@@ -7,14 +7,15 @@ small channels. Wires have become numbered qubits, and parameters have become sl
 from __future__ import annotations
 
 from collections.abc import Hashable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple, dataclass_transform
 
 import numpy as np
 
-from qhybrid.circuit.angles import DataTable, Slots, WalkAngles
+from qhybrid.circuit.angles import DataTable, Slots, WalkAngles, fixed
 from qhybrid.circuit.channels import Channel, misreading
 from qhybrid.costs.cost import Cost
+from qhybrid.costs.linear import LinearCost
 from qhybrid.costs.moves import Moves
 from qhybrid.costs.strings import Strings
 from qhybrid.support.types import Array
@@ -129,25 +130,33 @@ class Tilts(Block):
 
 
 class CostPhase(Block):
+    """A `LinearCost`, and no other, comes with ``coefficients``. The same holds for the other blocks."""
+
     gamma: Any
-    cost: Cost
+    cost: Cost | LinearCost
+    coefficients: Any = None
 
 
 class Walk(Block):
     time: Any
     theta: Any
     moves: Moves
-    gains: tuple[float, ...]
+    #: A tuple of numbers, or a parameter.
+    gains: Any
     steps: int
+    #: For free flips, perhaps a parameter that says which are made first.
+    start: Any = None
 
     @property
     def angles(self) -> WalkAngles:
         """The a of each move's exp(+i·a·H), in one Trotter step."""
-        return WalkAngles(self.time / self.steps, self.theta, np.array(self.gains))
+        gains = fixed(self.gains) if isinstance(self.gains, tuple) else self.gains
+        return WalkAngles(self.time / self.steps, self.theta, gains, self.start)
 
     def inverse(self) -> Walk:
         moves = self.moves.take(np.arange(len(self.moves))[::-1])
-        return Walk(self.qubits, -self.time, self.theta, moves, self.gains[::-1], self.steps)
+        start = None if self.start is None else self.start[::-1]
+        return replace(self, time=-self.time, moves=moves, gains=self.gains[::-1], start=start)
 
 
 class Mixer(Block):
@@ -189,8 +198,9 @@ class Layers(Block):
     """``gamma``, and the ``beta`` of the mixer, have a row for each layer."""
 
     gamma: Any
-    cost: Cost
+    cost: Cost | LinearCost
     mixer: Any
+    coefficients: Any = None
 
 
 class EntanglingLayers(Block):
@@ -217,8 +227,9 @@ class FourierTransform(Block):
 
 
 class Comparator(Block):
-    cost: Cost
+    cost: Cost | LinearCost
     scale: float
+    coefficients: Any = None
 
 
 class Replacement(Block):
@@ -228,12 +239,13 @@ class Replacement(Block):
 class Knockout(Block):
     """A tournament."""
 
-    cost: Cost
+    cost: Cost | LinearCost
     levels: int
     precision: int
     scale: float
     preparation: Any
     start: tuple[int, ...]
+    coefficients: Any = None
 
 
 @dataclass(eq=False)
@@ -249,6 +261,8 @@ class ParsedCircuit:
     misreadings: dict[Hashable, tuple[float, float]] = field(default_factory=dict)
     #: A tournament of which only the winner is read. The nodes then prepare one of its registers.
     tournament: Knockout | None = None
+    #: The slots of a problem's coefficients, where a model's loss reads them.
+    coefficients: Slots | None = None
     #: What the layering pass has made of it, so that several queries share one pass.
     layered: dict[Hashable, Any] = field(default_factory=dict)
 

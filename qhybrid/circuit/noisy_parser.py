@@ -12,6 +12,7 @@ from pennylane.operation import Operator
 from qhybrid.circuit.angles import DataTable, Slots, fixed
 from qhybrid.circuit.channels import CNOT, Channel, pauli_means, transfer_matrix
 from qhybrid.circuit.decomposition import needs_matrix, visit
+from qhybrid.circuit.hamiltonians import as_phase_separator, evolves_trained_z_sum
 from qhybrid.circuit.nodes import Fixed, ParsedCircuit, Prepared, Rotation, Varying
 from qhybrid.circuit.rebinding import data_of
 from qhybrid.circuit.rotations import (
@@ -72,6 +73,8 @@ def _add(circuit: ParsedCircuit, op: Operator) -> Sequence[Operator] | None:
         _add_rotations(circuit, op)
     elif op.name == "CNOT" or op.name in _WITHOUT_PARAMETERS:
         add_fixed(circuit, named_gate(op.name), op.wires)
+    elif op.name == "Evolution" and evolves_trained_z_sum(op):  # it has no gates of its own
+        return [as_phase_separator(op)]
     elif op.name == "PauliError" and width > 2:
         return _through_one_wire(op)
     elif isinstance(op, qml.operation.Channel) or _is_taken_whole(op, is_trained=is_trained):

@@ -16,11 +16,12 @@ from qhybrid import templates
 from qhybrid.circuit import nodes
 from qhybrid.circuit.angles import Slots
 from qhybrid.circuit.decomposition import needs_matrix, visit
+from qhybrid.circuit.hamiltonians import as_phase_separator, evolves_trained_z_sum
 from qhybrid.circuit.nodes import PLUS, Block, Origin, ParsedCircuit, Rotation
 from qhybrid.circuit.rotations import rotations_of
 from qhybrid.support.tensors import is_traced
 from qhybrid.support.types import Tensor, Wires
-from qhybrid.templates.base import Blueprint
+from qhybrid.templates.base import NAMED_DATA, Blueprint, with_named_data
 
 
 def _definition(kind: type[Operator]) -> tuple[object, object]:
@@ -60,7 +61,9 @@ def block_of(
     kind = _BY_DEFINITION.get(_definition(type(op)))
     if kind is None:
         return None
-    data, settings = op.data, dict(op.hyperparameters)
+    data, settings = with_named_data(op.data, op.hyperparameters)
+    for name in op.hyperparameters.get(NAMED_DATA, ()):
+        settings[name] = parameter(settings[name])
     for name, held in settings.items():
         if isinstance(held, Blueprint):
             # The parameters of the template within follow the one of its own, which a tournament lacks.
@@ -76,7 +79,9 @@ def parse(operations: Sequence[Operator], wires: Wires, read: Wires | None = Non
     circuit = ParsedCircuit()
     only = block_of(operations[0]) if len(operations) == 1 and read is not None else None
     if isinstance(only, nodes.Knockout) and only.preparation.wires.contains_wires(read):
-        wires, circuit.tournament = only.preparation.wires, replace(only, preparation=None)
+        weights = None if only.coefficients is None else circuit.table.slots(only.coefficients)
+        circuit.tournament = replace(only, preparation=None, coefficients=weights)
+        wires = only.preparation.wires
         with qml.QueuingManager.stop_recording():
             flips = [qml.X([wire]) for wire, bit in zip(wires, only.start, strict=True) if bit]
         operations = [*flips, only.preparation]
@@ -91,6 +96,8 @@ def parse(operations: Sequence[Operator], wires: Wires, read: Wires | None = Non
             circuit.nodes.append(found)
         elif (rotations := rotations_of(op, qubit, slots)) is not None:
             circuit.nodes += rotations
+        elif evolves_trained_z_sum(op):
+            return [as_phase_separator(op)]
         elif op.has_decomposition:
             return None
         else:

@@ -148,7 +148,7 @@ def _evolved_terms(op: Operator) -> list[tuple[Mapping[Hashable, str], float]] |
     hamiltonian = op.hyperparameters["hamiltonian"] if is_trotter else op.base
     sentence = hamiltonian.pauli_rep
     time = op.data[-1 if is_trotter else 0]
-    if not sentence or qml.math.ndim(time) or any(map(_may_be_trained, hamiltonian.data)):
+    if not sentence or qml.math.ndim(time) or any(map(may_be_trained, hamiltonian.data)):
         return None
     if is_trotter:
         steps = op.hyperparameters["n"]
@@ -157,6 +157,6 @@ def _evolved_terms(op: Operator) -> list[tuple[Mapping[Hashable, str], float]] |
     return [(word, float(np.real(c))) for word, c in sentence.items()] if is_diagonal else None
 
 
-def _may_be_trained(datum: Tensor) -> bool:
+def may_be_trained(datum: Tensor) -> bool:
     """PennyLane's own test, which also counts a tensor that is only marked as trainable."""
     return bool(qml.math.is_abstract(datum) or qml.math.requires_grad(datum))

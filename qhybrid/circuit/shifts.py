@@ -9,10 +9,11 @@ from qhybrid.circuit import nodes
 from qhybrid.circuit.decomposition import parts_of
 from qhybrid.circuit.parser import block_of
 from qhybrid.costs.cost import Cost
+from qhybrid.costs.linear import structure_of
 from qhybrid.costs.polynomial import LONGEST_TERM
 from qhybrid.costs.terms import EXCESS, POSITIVE
 from qhybrid.support.tensors import is_recorded
-from qhybrid.templates.phase import long_clauses
+from qhybrid.templates.phase_terms import long_clauses
 
 
 def is_shifted(op: Operator) -> bool:
@@ -31,7 +32,7 @@ def fewest_shifted_gates(op: Operator, *, has_work_wires: bool) -> float:
         case nodes.Walk(moves=moves) | nodes.MoveMix(moves=moves):
             return len(moves)
         case nodes.CostPhase(cost=cost):
-            return _products_of_z(cost, has_work_wires=has_work_wires)
+            return _products_of_z(structure_of(cost), has_work_wires=has_work_wires)
     return sum(np.size(datum) for datum in op.data if is_recorded(datum))
 
 

@@ -32,7 +32,7 @@ from qhybrid.costs.terms import (
 from qhybrid.errors import InputError
 from qhybrid.support.lazy import qml, sparse
 from qhybrid.support.limits import require_memory
-from qhybrid.support.types import Array, Bits, Tensor
+from qhybrid.support.types import Array, Bits, SparseMatrix, Tensor
 
 #: Longer terms are cheaper to evaluate on every string than to expand into products of Z.
 _LONGEST_EXPANDED = 12
@@ -183,9 +183,7 @@ class Cost(ByContent):
         [0.0, 1.0, 2.0, 3.0]
         """
         require_memory(16 << self.size, f"The costs of 2^{self.size} strings", "Use fewer bits.")
-        kinds = self.terms.kinds
-        is_step = (kinds == MATCH) | (kinds == POSITIVE)
-        expanded = (kinds == PARITY) | (is_step & (self.lengths <= _LONGEST_EXPANDED))
+        expanded = self.is_expanded
         table = tabulate(self.size, self.select(expanded).terms)
         if not expanded.all():
             rest = self.select(~expanded)
@@ -229,6 +227,22 @@ class Cost(ByContent):
     def lengths(self) -> Array:
         """The number of bits that each term reads."""
         return np.diff(self.terms.starts)
+
+    @property
+    def is_expanded(self) -> Array:
+        """For each term, whether a table of all strings takes it as products of Z."""
+        kinds = self.terms.kinds
+        is_step = (kinds == MATCH) | (kinds == POSITIVE)
+        return (kinds == PARITY) | (is_step & (self.lengths <= _LONGEST_EXPANDED))
+
+    @property
+    def form_matrix(self) -> SparseMatrix:
+        """[term, bit]: the linear forms without their offsets."""
+        terms = self.terms
+        shape = len(terms.weights), self.size
+        return sparse.csr_array(
+            (terms.coefficients, terms.bits, terms.starts), shape=shape, copy=True
+        )
 
     @cached_property
     def polynomial(self) -> ZPolynomial:

@@ -152,6 +152,33 @@ def flip(
 
 
 @njit(nogil=True)
+def term_changes(
+    terms: Terms,
+    incidence: Incidence,
+    bits: Bits,
+    forms: Array,
+    flips: tuple[Array, Array],
+    values: Array,
+) -> Array:
+    """For each term at the weight 1: Σ values[row] × its change under that ragged row of flips."""
+    (starts, flipped), sums, moved = flips, np.zeros(len(forms)), forms.copy()
+    for row in range(len(values)):
+        for bit in flipped[starts[row] : starts[row + 1]]:
+            for entry in range(incidence.starts[bit], incidence.starts[bit + 1]):
+                term = incidence.terms[entry]
+                kind, table_start = terms.kinds[term], terms.table_starts[term]
+                before = _shape(kind, moved[term], terms.tables, table_start)
+                moved[term] += (1.0 - 2.0 * bits[bit]) * incidence.coefficients[entry]
+                sums[term] += values[row] * (
+                    _shape(kind, moved[term], terms.tables, table_start) - before
+                )
+        for bit in flipped[starts[row] : starts[row + 1]]:
+            for term in incidence.terms[incidence.starts[bit] : incidence.starts[bit + 1]]:
+                moved[term] = forms[term]
+    return sums
+
+
+@njit(nogil=True)
 def move_gains(
     terms: Terms, incidence: Incidence, moves: MoveArrays, bits: Bits, forms: Array
 ) -> Array:

@@ -1,5 +1,7 @@
 """A cost written out as products of Z, which is what gates and Hamiltonians need."""
 
+from __future__ import annotations
+
 import math
 from collections import defaultdict
 from collections.abc import Iterator
@@ -8,10 +10,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from qhybrid.costs.compiled import kernels
-from qhybrid.costs.terms import PARITY, SQUARE, Terms, binary
+from qhybrid.costs.terms import PARITY, SQUARE, Terms, binary, widened
 from qhybrid.errors import TooLargeError
+from qhybrid.support.lazy import sparse
 from qhybrid.support.limits import require_memory
-from qhybrid.support.types import Array
+from qhybrid.support.types import Array, SparseMatrix
 
 #: A term of more bits is not written out as products of Z: there would be millions.
 LONGEST_TERM = 20
@@ -80,6 +83,43 @@ def expand(size: int, terms: Terms, constant: float, *, exact: bool = False) -> 
         (numbers % 1).any() for numbers in (halves, terms.coefficients, terms.tables)
     )
     found = defaultdict(list)
+    for rows, bits, coefficients in _expansions(terms):
+        found[bits.shape[1]].append((bits, (coefficients.T * terms.weights[rows]).T.ravel()))
+    constant += sum(coefficients.sum() for _, coefficients in found.pop(0, []))
+    degrees = {degree: _collect(found[degree], exact=exact) for degree in sorted(found)}
+    return ZPolynomial(size, float(constant), {d: v for d, v in degrees.items() if len(v[1])})
+
+
+def expand_each(terms: Terms, polynomial: ZPolynomial) -> SparseMatrix:
+    """[product, term]: each term at the weight 1. Row 0 is the constant, and the polynomial's follow.
+
+    A product that the polynomial lacks is left out.
+    """
+    firsts = np.cumsum([1, *(len(bits) for bits, _ in polynomial.degrees.values())])
+    first_of = dict(zip(polynomial.degrees, firsts.tolist(), strict=False))
+    parts = [np.empty((3, 0))]
+    for rows, bits, coefficients in _expansions(widened(terms)):
+        degree, places = bits.shape[1], np.zeros(len(bits), np.int64)
+        if degree:
+            places = _rows_in(polynomial.of_degree(degree)[0], np.sort(bits, axis=1))
+        owners, weights = np.repeat(rows, coefficients.shape[1]), coefficients.ravel()
+        entries = np.array([weights, places + first_of.get(degree, 0), owners])
+        parts.append(entries[:, (places >= 0) & (weights != 0)])
+    weights, *coordinates = np.hstack(parts)
+    shape = firsts[-1], len(terms.weights)
+    return sparse.csr_array((weights, tuple(np.array(coordinates, np.int64))), shape=shape)
+
+
+def _rows_in(known: Array, rows: Array) -> Array:
+    """The place of each row among the distinct rows ``known``, or −1."""
+    groups = np.unique(np.concatenate([known, rows]), axis=0, return_inverse=True)[1].ravel()
+    places = np.full(len(groups), -1)
+    places[groups[: len(known)]] = np.arange(len(known))
+    return places[groups[len(known) :]]
+
+
+def _expansions(terms: Terms) -> Iterator[tuple[Array, Array, Array]]:
+    """Some terms, their products of one degree as rows of bits, and coefficients[term, product]."""
     lengths = np.diff(terms.starts)
     for kind, length in sorted(set(zip(terms.kinds.tolist(), lengths.tolist(), strict=True))):
         rows = np.flatnonzero((terms.kinds == kind) & (lengths == length))
@@ -87,10 +127,7 @@ def expand(size: int, terms: Terms, constant: float, *, exact: bool = False) -> 
         expansion = {PARITY: _parities, SQUARE: _squares}.get(kind, _any_terms)
         for places, coefficients in expansion(terms, rows, entries):
             bits = terms.bits[entries][:, places].reshape(coefficients.size, places.shape[1])
-            found[places.shape[1]].append((bits, (coefficients.T * terms.weights[rows]).T.ravel()))
-    constant += sum(coefficients.sum() for _, coefficients in found.pop(0, []))
-    degrees = {degree: _collect(found[degree], exact=exact) for degree in sorted(found)}
-    return ZPolynomial(size, float(constant), {d: v for d, v in degrees.items() if len(v[1])})
+            yield rows, bits, coefficients
 
 
 # Each expansion yields (places within a term, coefficients[term, product]) for one degree.

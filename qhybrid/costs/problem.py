@@ -5,7 +5,7 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from functools import cached_property, wraps
-from typing import TYPE_CHECKING, ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -13,10 +13,12 @@ from numpy.typing import ArrayLike
 from qhybrid.costs.content import problem_digest
 from qhybrid.costs.cost import Cost
 from qhybrid.costs.moves import Moves, flips
+from qhybrid.costs.objective import objective_of
 from qhybrid.costs.revision import NEWEST, replaceable
 from qhybrid.costs.solutions import bit_values, positions_of, values_by_label
 from qhybrid.costs.terms import as_bits
 from qhybrid.errors import InputError
+from qhybrid.support.checks import finite_array, require_coefficient_shape
 from qhybrid.support.lazy import LazyModule, qml
 from qhybrid.support.limits import require_variables
 from qhybrid.support.notebooks import html_table
@@ -132,6 +134,55 @@ class Problem(ABC):
         >>> problem.describe()
         '3 nodes, 2 edges'
         """
+
+    @property
+    def coefficients(self) -> Array:
+        """The numbers in which ``value`` is linear, in the user's units: one for each of `terms`.
+
+        A model takes others in their place as ``coefficients=``. For a class of your own, they are the
+        weights of its cost's terms, negated if it is maximised.
+
+        >>> import qhybrid as qh
+        >>> qh.MaxCut([("a", "b", 8), ("b", "c", 1)]).coefficients.tolist()
+        [8.0, 1.0]
+        """
+        own = vars(self)
+        return (
+            own["coefficients"] if "coefficients" in own else objective_of(self).coefficients.copy()
+        )
+
+    @coefficients.setter
+    def coefficients(self, value: Any) -> None:
+        # A subclass may use this name, and the next, for something else. The package reads neither.
+        vars(self)["coefficients"] = value
+
+    @property
+    def terms(self) -> list[tuple[Hashable, ...]]:
+        """What each of `coefficients` belongs to, as a tuple of labels or of a clause's literals.
+
+        >>> import qhybrid as qh
+        >>> qh.MaxCut([("a", "b", 8), ("b", "c", 1)]).terms
+        [('a', 'b'), ('b', 'c')]
+        """
+        return vars(self)["terms"] if "terms" in vars(self) else list(objective_of(self).terms)
+
+    @terms.setter
+    def terms(self, value: Any) -> None:
+        vars(self)["terms"] = value
+
+    def with_coefficients(self, coefficients: ArrayLike) -> Self:
+        """The same problem with other numbers. It keeps every term, also one whose number is 0.
+
+        A built-in problem's penalty is chosen anew, to suit them.
+
+        >>> import qhybrid as qh
+        >>> qh.MaxCut([("a", "b", 8), ("b", "c", 1)]).with_coefficients([2, -3]).value(["b"])
+        -1.0
+        """
+        objective = objective_of(self)
+        numbers = finite_array("coefficients", coefficients)
+        require_coefficient_shape(numbers.shape, len(objective.coefficients))
+        return objective.with_coefficients(numbers)
 
     def encode(self, solution: Solution) -> Bits:
         """The bits of a solution. By default a solution lists the labels whose bit is 1.

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import json
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from functools import partial
 from typing import Any
@@ -32,6 +32,7 @@ from qhybrid.simulator.device import QubitDevice
 from qhybrid.support.checks import whole_number, work_wire_count
 from qhybrid.support.identity import recorded
 from qhybrid.support.secrets import without_secrets
+from qhybrid.support.tensors import in_one_framework
 from qhybrid.support.types import Params, Record, Tensor
 
 _SEED_OPTIONS = ("seed", "seed_simulator")
@@ -203,11 +204,18 @@ class Backend:
             self._opened[key] = self.driver.adopted(device)
         return self._opened[key]
 
-    def qnode(self, circuit: Circuit, placement: Placement) -> qml.QNode:
-        """The circuit as a QNode from parameters to probabilities."""
+    def qnode(
+        self, circuit: Circuit, placement: Placement, instance: Callable[[Tensor, Tensor], Params]
+    ) -> qml.QNode:
+        """The circuit as a QNode from parameters to probabilities. ``instance`` checks other data."""
 
-        def probabilities(params: Params) -> object:
-            return circuit.probabilities(params, placement.wires)
+        def probabilities(
+            params: Params, *, coefficients: Tensor = None, start: Tensor = None
+        ) -> object:
+            data = instance(coefficients, start)
+            return circuit.probabilities(
+                in_one_framework({**params, **data}) if data else params, placement.wires
+            )
 
         qnode = PlacedQNode(probabilities, placement.device, shots=self.shots)
         qnode.placement = placement

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from inspect import signature
 from math import pi
 
 import numpy as np
@@ -11,8 +12,11 @@ from pennylane.operation import Operator
 
 from qhybrid.support.types import Params, Wires
 
-#: Applies PennyLane operations to the wires.
-Gates = Callable[[Params, Wires], object]
+#: A function of the parameters and the wires, which applies PennyLane operations.
+Gates = Callable[..., object]
+#: The keys under which an instance's data go along with the parameters, and which no user's name can
+#: take. Without their brackets, they are the keywords with which the gates are given those data.
+COEFFICIENTS, START = "<coefficients>", "<start>"
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,7 +34,8 @@ class Circuit:
     ) -> MeasurementProcess | tuple[MeasurementProcess, ...]:
         """The quantum function of the circuit's QNode."""
         arrays = {k: np.array(v) if isinstance(v, list | tuple) else v for k, v in params.items()}
-        self.gates(arrays, wires)
+        data = {key.strip("<>"): arrays.pop(key) for key in (COEFFICIENTS, START) if key in arrays}
+        self.gates(arrays, wires, **(data if data and takes_coefficients(self.gates) else {}))
         read = wires[: self.measured]
         results = [
             qml.probs(read)
@@ -49,3 +54,10 @@ class Circuit:
         """The gates that turn one of the bases into the computational one."""
         gates = {"X": [qml.RY], "Y": [qml.RZ, qml.RY], "Z": []}[self.bases[basis]]
         return [gate(-pi / 2, wires=[wire]) for gate in gates for wire in wires[: self.measured]]
+
+
+def takes_coefficients(gates: Gates) -> bool:
+    try:
+        return "coefficients" in signature(gates).parameters
+    except (TypeError, ValueError):  # a callable that is not written in Python
+        return False

@@ -7,6 +7,7 @@ import numpy as np
 
 from qhybrid.costs.compiled import kernels
 from qhybrid.costs.cost import Cost
+from qhybrid.costs.linear import LinearCost
 from qhybrid.costs.products import Products
 from qhybrid.costs.reach import pack
 from qhybrid.simulator.spaces import ListedSpace, Space
@@ -134,6 +135,20 @@ class TailLoss(Loss, Protocol):
 
     @property
     def alpha(self) -> float: ...
+
+
+@runtime_checkable
+class WeightedLoss(Loss, Protocol):
+    """A loss of the strings' costs and probabilities, where the costs follow from some coefficients."""
+
+    @property
+    def linear(self) -> LinearCost: ...
+
+    def function(self, costs: Tensor, probabilities: Tensor) -> Tensor:
+        """For JAX to differentiate."""
+
+    def derivatives(self, costs: Array, probabilities: Array) -> tuple[float, Array, Array]:
+        """The same on NumPy arrays, with its derivatives by both."""
 
 
 def as_rows(counts: Counts) -> tuple[Bits, Array]:

@@ -50,7 +50,7 @@ class MaxKCut(Problem):
             raise InputError(f"parts must be a whole number of at least 2, not {parts!r}.")
         self.parts: int = int(parts)
         simple = Graph.of(graph, repeated)
-        self._graph: Graph = simple
+        self.simple_graph: Graph = simple
         self.notes, size = simple.notes, len(simple.labels) * parts
         if size + len(simple.ends) * parts > _MOST_TERMS:
             raise TooLargeError(
@@ -73,7 +73,7 @@ class MaxKCut(Problem):
         )
 
     def describe(self) -> str:
-        return f"{self._graph.describe()}, {self.parts} parts"
+        return f"{self.simple_graph.describe()}, {self.parts} parts"
 
     def encode(self, solution: Mapping[Hashable, int]) -> NDArray[np.uint8]:
         is_whole = isinstance(solution, Mapping) and solution.keys() == set(self.labels)
@@ -89,7 +89,7 @@ class MaxKCut(Problem):
         return dict(zip(self.labels, self._parts_of(bits).tolist(), strict=True))
 
     def value(self, solution: Mapping[Hashable, int]) -> float:
-        return float(self._graph.weights[self._is_cut(solution)].sum())
+        return float(self.simple_graph.weights[self._is_cut(solution)].sum())
 
     def moves(self, start: NDArray[np.uint8]) -> Moves:
         """Swap each node's 1 in ``start`` with each of its other bits."""
@@ -119,7 +119,9 @@ class MaxKCut(Problem):
         width = float(np.clip(60 / max(len(is_cut), 1), 0.02, 1.2))
         for chosen, name, look in ((is_cut, "cut edge", "0.6"), (~is_cut, "uncut edge", "k--")):
             # A row of NaN after each edge lets one line draw them all.
-            lines = np.insert(points[self._graph.ends[chosen]], 2, np.nan, axis=1).reshape(-1, 2)
+            lines = np.insert(points[self.simple_graph.ends[chosen]], 2, np.nan, axis=1).reshape(
+                -1, 2
+            )
             if chosen.any():
                 axes.plot(*lines.T, look, linewidth=width, label=name)
         for part in np.unique(parts):
@@ -144,5 +146,5 @@ class MaxKCut(Problem):
         return np.reshape(bits, (-1, self.parts)).argmax(axis=1)
 
     def _is_cut(self, solution: Mapping[Hashable, int]) -> NDArray[np.bool_]:
-        first, second = self._parts_of(self.encode(solution))[self._graph.ends.T]
+        first, second = self._parts_of(self.encode(solution))[self.simple_graph.ends.T]
         return first != second

@@ -104,6 +104,11 @@ class Portfolio(Problem):
         self._signs: Array = np.array([1] if long_only else [1, -1])
         super().__init__(self._cost(), names, squared_miss(np.tile(self._signs, count), budget))
 
+    def set_market(self, returns: Array, covariance: Array) -> None:
+        """For a copy with other coefficients. Predicted ones need not be a true covariance."""
+        self.returns, self.covariance = returns, covariance
+        super().__init__(self._cost(), self.labels, self.violation)
+
     def _cost(self) -> Cost:
         assets = np.repeat(np.arange(len(self.returns)), len(self._signs))
         signs = np.tile(self._signs, len(self.returns))

@@ -15,12 +15,14 @@ from qhybrid.costs.comparing import is_in_space
 from qhybrid.costs.compiled import kernels
 from qhybrid.costs.content import digest
 from qhybrid.costs.cost import Cost
+from qhybrid.costs.forms import Form, combined, substituted, variables_of
 from qhybrid.costs.moves import Moves
 from qhybrid.costs.problem import Problem
 from qhybrid.costs.solutions import values_by_label
 from qhybrid.errors import InputError
 from qhybrid.problems.qubo import MAXIMISE_HELP, quadratic_cost
 from qhybrid.programs import penalties, solutions
+from qhybrid.programs.best_values import AT_BEST_VALUE
 from qhybrid.programs.connected import connected_mixers, reach_all
 from qhybrid.programs.constraints import constraints_of, names_of, with_equations_joined
 from qhybrid.programs.dicts import from_dicts
@@ -87,6 +89,9 @@ class IntegerProgram(Problem):
         "resolution": "The widest step of the grid for a model's continuous variables.",
     }
 
+    #: The objective as `with_coefficients` gave it. The model's own drops the terms that are 0.
+    given_objective: Form | None = None
+
     def __init__(
         self,
         objective: Mapping[Any, float] | Program,
@@ -108,11 +113,11 @@ class IntegerProgram(Problem):
             raise InputError("A model needs at least one variable, but this has none.")
         if resolution is not None:
             resolution = real_number("resolution", resolution, 0, above=True)
-        self._resolution = resolution
+        self.resolution = resolution
         too_wide: list[int] = []
         while True:
             try:
-                return self.set_up_as(reformulated(self.model, self._resolution, too_wide))
+                return self.set_up_as(reformulated(self.model, self.resolution, too_wide))
             except TooWideError as error:
                 too_wide.append(error.column)
 
@@ -184,6 +189,23 @@ class IntegerProgram(Problem):
 
     def value(self, solution: Solution) -> float:
         return self.model.objective(self._all_values(solution))
+
+    def over_bits(self, form: Form) -> Form:
+        """A polynomial in the model's variables, as one in the bits."""
+        changes = self._changes
+        unsettled = {slack.column for slack in self._reduced.slacks}
+        unsettled |= {k for k, how in changes.treatments.items() if how == AT_BEST_VALUE}
+        unsettled |= {auxiliary.column for auxiliary in self.model.auxiliaries}
+        for column, pieces, sign in changes.steps:
+            if column not in unsettled:
+                form = substituted(form, {column: combined((sign, pieces[0]))})
+        if read := sorted(variables_of(form) & unsettled):
+            raise InputError(
+                f"No qubit holds {listed(self.model.names[k] for k in read)}, whose best value depends "
+                "on the objective's numbers. So those cannot be data of a circuit. Build a model of "
+                "problem.with_coefficients(c) instead."
+            )
+        return self._reduced.over_bits(form)
 
     def linear_program(self, *, with_objective: bool) -> LinearProgram:
         """The same problem for HiGHS. Its first variables are the bits."""
@@ -290,7 +312,7 @@ class IntegerProgram(Problem):
             for how, constraints in by_handling.items()
         )
         yield from self._changes.notes()
-        if self._resolution is not None and self._changes.is_exact:
+        if self.resolution is not None and self._changes.is_exact:
             yield "resolution had no effect: no variable needs a grid"
         if fixed := [k for k in self._reduced.fixed if k not in self._changes.treatments]:
             yield f"fixed, so on no qubit: {listed(names[k] for k in fixed)}"

@@ -13,7 +13,7 @@ from qhybrid.programs.model import Largest, Row
 
 #: An auxiliary variable gives way to its pieces only while that leaves so few rows.
 _MOST_ROWS = 64
-_TREATMENT = "at their best value for each bitstring"
+AT_BEST_VALUE = "at their best value for each bitstring"
 
 
 def take_best_values(draft: Draft, excluded: Container[int]) -> None:
@@ -40,7 +40,7 @@ def take_best_values(draft: Draft, excluded: Container[int]) -> None:
         if price:
             draft.add_maximum(Largest(column, pieces, sign * draft.objective.pop((column,))))
         draft.steps.append(Largest(column, pieces, sign))
-        draft.eliminate(column, _TREATMENT)
+        draft.eliminate(column, AT_BEST_VALUE)
 
 
 def _fix_at_bound(draft: Draft, column: int, sign: float) -> None:
@@ -51,7 +51,7 @@ def _fix_at_bound(draft: Draft, column: int, sign: float) -> None:
             "Give it a bound."
         )
     draft.substitute(column, {(): bound})
-    draft.eliminate(column, _TREATMENT)
+    draft.eliminate(column, AT_BEST_VALUE)
 
 
 def dissolve_auxiliaries(draft: Draft, auxiliaries: Sequence[Largest]) -> None:
@@ -69,7 +69,7 @@ def dissolve_auxiliaries(draft: Draft, auxiliaries: Sequence[Largest]) -> None:
             at_0, at_1 = (max(value_of(form, {bit: value}) for form in below) for value in (0, 1))
             draft.add(Row(draft.names[column], {(column,): 1.0}, -inf, float(draft.upper[column])))
             draft.substitute(column, collected([((), at_0), ((bit,), at_1 - at_0)]))
-            draft.eliminate(column, _TREATMENT)
+            draft.eliminate(column, AT_BEST_VALUE)
             continue
         is_free = (column,) not in draft.objective.terms and draft.is_only_linear(column)
         above += [(draft.names[column], form) for form in draft.own_limit(column, -1)]
@@ -80,4 +80,4 @@ def dissolve_auxiliaries(draft: Draft, auxiliaries: Sequence[Largest]) -> None:
         for low, (name, high) in product(below, above):
             draft.add(Row(name, combined((1, low), (1, high)), -inf, 0.0))
         draft.steps.append(Largest(column, tuple(below)))
-        draft.eliminate(column, _TREATMENT)
+        draft.eliminate(column, AT_BEST_VALUE)

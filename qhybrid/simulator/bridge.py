@@ -7,8 +7,10 @@ come from a twin in plain JAX, which is traced only if one of them is asked for.
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
-from typing import Any, NoReturn
+from dataclasses import dataclass, replace
+from functools import cached_property
+from math import prod
+from typing import Any, NamedTuple, NoReturn
 
 import jax
 import jax.numpy as jnp
@@ -27,24 +29,99 @@ from qhybrid.support.types import Array, Params, Tensor
 convert_arrays_for_each_precision()
 
 
-def on_host(fill: Any, outputs: list[Tensor], *inputs: Tensor) -> list[Tensor]:
-    """Call ``fill(*outputs, *inputs)`` on JAX's own buffers, with no copy. ``outputs`` gives shapes."""
-    shapes = [jax.ShapeDtypeStruct(output.shape, output.dtype) for output in outputs]
+class Batch(NamedTuple):
+    """The two passes of a `HostFunction`, on arrays that each have a row for every instance."""
+
+    forward: Callable[..., Any]
+    backward: Callable[..., Any]
+
+
+def row_by_row(function: Callable[..., Any]) -> Callable[..., Array]:
+    """A function of one instance's arrays, on a batch. It joins any numbers that are returned."""
+
+    def on_rows(*arrays: Array | None) -> Array:
+        count = len(arrays[0])  # type: ignore[arg-type]
+        rows = ([None if a is None else a[row, ...] for a in arrays] for row in range(count))
+        return np.array([function(*of_row) for of_row in rows], float)
+
+    return on_rows
+
+
+def on_host(
+    fill: Any, outputs: list[Tensor], *inputs: Tensor, fill_rows: Any = None
+) -> list[Tensor]:
+    """Call ``fill(*outputs, *inputs)`` on JAX's own buffers, with no copy. ``outputs`` gives shapes.
+
+    Under ``vmap`` there is one call for the whole batch, of ``fill_rows`` if that is given.
+    """
+    shapes = tuple(jax.ShapeDtypeStruct(output.shape, output.dtype) for output in outputs)
+    call = _HostCall(fill, fill_rows or row_by_row(fill), shapes)
     if not any(isinstance(array, jax.core.Tracer) for array in inputs):
-        results = [np.empty(shape.shape, shape.dtype) for shape in shapes]
-        fill(*results, *map(np.asarray, inputs))
-        return [jnp.asarray(result) for result in results]
+        return _host_impl(*inputs, call=call)
+    return list(_host.bind(*inputs, call=call))
+
+
+@dataclass(frozen=True)
+class _HostCall:
+    fill: Callable[..., object]
+    fill_rows: Callable[..., object]
+    shapes: tuple[jax.ShapeDtypeStruct, ...]
+    #: The sizes of the axes that ``vmap`` has put in front. An input that it does not map has 1 there.
+    batch: tuple[int, ...] = ()
+
+    @property
+    def outputs(self) -> list[jax.ShapeDtypeStruct]:
+        return [jax.ShapeDtypeStruct(self.batch + each.shape, each.dtype) for each in self.shapes]
+
+    def run(self, results: Sequence[Tensor], inputs: Sequence[Tensor]) -> None:
+        outputs, given = list(map(np.asarray, results)), list(map(np.asarray, inputs))
+        if not self.batch:
+            self.fill(*outputs, *given)
+        elif count := prod(self.batch):
+            depth = len(self.batch)
+            given = [np.broadcast_to(array, self.batch + array.shape[depth:]) for array in given]
+            self.fill_rows(
+                *(array.reshape(count, *array.shape[depth:]) for array in outputs + given)
+            )
+
+    def __call__(self, *inputs: Tensor) -> list[Array]:
+        results = [np.empty(output.shape, output.dtype) for output in self.outputs]
+        self.run(results, inputs)
+        return results
+
+
+# JAX's own callbacks would take a batch one member at a time, and outside `jit` compile for each call.
+_host = Primitive("qhybrid_host")
+_host.multiple_results = True
+
+
+def _host_impl(*inputs: Tensor, call: _HostCall) -> list[Tensor]:
+    return list(map(jnp.asarray, call(*inputs)))
+
+
+def _host_callback(*inputs: Tensor, call: _HostCall) -> list[Tensor]:
     if jax.default_backend() != "cpu":  # the buffers are not in this memory
+        return list(jax.pure_callback(call, call.outputs, *inputs))
+    callback = buffer_callback(
+        lambda _, results, *buffers: call.run(results, buffers), call.outputs
+    )
+    return list(callback(*inputs))
 
-        def copying(*arrays: Tensor) -> list[Tensor]:
-            return [np.asarray(result) for result in on_host(fill, shapes, *arrays)]
 
-        return list(jax.pure_callback(copying, shapes, *inputs, vmap_method="sequential"))
+def _host_batch(inputs: Sequence[Tensor], axes: Sequence[int | None], *, call: _HostCall) -> Tensor:
+    pairs = list(zip(inputs, axes, strict=True))
+    size = next(array.shape[axis] for array, axis in pairs if axis is not None)
+    moved = [batching.bdim_at_front(array, axis, 1) for array, axis in pairs]
+    results = _host.bind(*moved, call=replace(call, batch=(size, *call.batch)))
+    return results, [0] * len(results)
 
-    def callback(context: object, results: list[Tensor], *buffers: Tensor) -> None:
-        fill(*map(np.asarray, results), *map(np.asarray, buffers))
 
-    return list(buffer_callback(callback, shapes, vmap_method="sequential")(*inputs))
+_host.def_impl(_host_impl)
+_host.def_abstract_eval(
+    lambda *_, call: [jax.core.ShapedArray(o.shape, o.dtype) for o in call.outputs]
+)
+mlir.register_lowering(_host, mlir.lower_fun(_host_callback, multiple_results=True))
+batching.primitive_batchers[_host] = _host_batch
 
 
 def _differentiated_as(
@@ -122,6 +199,8 @@ class HostFunction:
     plain: Callable[[Tensor], Tensor] = _STATELESS
     #: Of its values, if they are not real numbers in the precision of the data.
     dtype: Any = None
+    #: Makes its passes for a batch, where there is a quicker way than one instance after the other.
+    batch: Callable[[], Batch] | None = None
 
     @classmethod
     def of(
@@ -159,6 +238,28 @@ class HostFunction:
 
         return cls.of((), lambda data: evaluate(data)[0], value_and_grad, plain)
 
+    @classmethod
+    def of_batch(
+        cls, shape: tuple[int, ...], batch: Batch, plain: Callable[[Tensor], Tensor]
+    ) -> HostFunction:
+        """One instance is then a batch of one."""
+
+        def forward(out: Array, data: Array) -> None:
+            batch.forward(out[None], data[None])
+
+        def backward(gradient: Array, data: Array, _: object, weights: Tensor) -> float:
+            return batch.backward(gradient[None], data[None], None, np.asarray(weights)[None])[0]
+
+        return cls(shape, forward, backward, plain, batch=lambda: batch)
+
+    def one_by_one(self) -> Batch:
+        return Batch(row_by_row(self.forward), row_by_row(self.backward))  # type: ignore[arg-type]
+
+    @cached_property
+    def _batch(self) -> Batch:
+        """It is made by the first batch that runs, so a single instance does not pay for it."""
+        return (self.batch or self.one_by_one)()
+
     def weighted(self, weights: Array) -> HostFunction:
         """The weighted sum of its values."""
         return self.of(
@@ -180,7 +281,9 @@ class HostFunction:
             self.forward(out := np.empty(self.shape, dtype), data)
             return out[()]
         output = jax.ShapeDtypeStruct(self.shape, dtype)
-        function = jax.custom_jvp(lambda data: on_host(self.forward, [output], data)[0])
+        function = jax.custom_jvp(
+            lambda data: on_host(self.forward, [output], data, fill_rows=self._fill_values)[0]
+        )
 
         def jvp(primals: Sequence[Tensor], tangents: Sequence[Tensor]) -> tuple[Tensor, Tensor]:
             (data,), (tangent,) = primals, tangents
@@ -191,7 +294,9 @@ class HostFunction:
                 return value, _linear.bind(data, value, tangent, jvp=self._jvp, vjp=self._vjp)
             # A number and its gradient take one call, so nothing but the data passes through JAX.
             both = _differentiated_as(
-                lambda data: tuple(on_host(self._fill_both, [output, data], data)),
+                lambda data: tuple(
+                    on_host(self._fill_both, [output, data], data, fill_rows=self._fill_rows)
+                ),
                 jax.value_and_grad(self.plain),
             )
             value, gradient = both(data)
@@ -203,12 +308,23 @@ class HostFunction:
     def _fill_both(self, value: Array, gradient: Array, data: Array) -> None:
         value[...], gradient[...] = self.value_and_grad(data)
 
+    def _fill_values(self, *arrays: Array) -> None:
+        self._batch.forward(*arrays)
+
+    def _fill_gradients(self, *arrays: Array) -> None:
+        self._batch.backward(*arrays)
+
+    def _fill_rows(self, values: Array, gradients: Array, data: Array) -> None:
+        values[:] = self._batch.backward(gradients, data, None, np.ones(len(data)))
+
     def _jvp(self, data: Tensor, value: Tensor, tangent: Tensor) -> Tensor:
         return jax.jvp(self.plain, (data,), (tangent,))[1]
 
     def _vjp(self, data: Tensor, value: Tensor, cotangent: Tensor) -> Tensor:
         return _differentiated_as(
-            lambda data, *rest: on_host(self.backward, [data], data, *rest)[0],
+            lambda data, *rest: on_host(
+                self.backward, [data], data, *rest, fill_rows=self._fill_gradients
+            )[0],
             lambda data, _, cotangent: jax.vjp(self.plain, data)[1](cotangent)[0],
         )(data, value, cotangent)
 

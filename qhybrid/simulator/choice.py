@@ -138,6 +138,7 @@ class _Choice:
                 return self.means(Means(correlated(query.mean_of)[0]))
             simulation = self._simulation(query.bases)
             by_jax = query.by_jax or not self._options.compiled or query.measured < self._count
+            by_jax = by_jax or not simulation.has_kernels
             return Backpropagation(simulation, query.measured) if by_jax else simulation
         if is_plain and (walk := _walk.as_walk(self._circuit)):
             return self._sampled(walk)

@@ -13,6 +13,7 @@ from pennylane.wires import Wires
 from scipy import sparse
 
 from qhybrid.circuit.decomposition import decomposed, needs_matrix, require_derivative
+from qhybrid.circuit.hamiltonians import evolves_trained_z_sum
 from qhybrid.circuit.rotations import has_rotations
 from qhybrid.support.limits import require_memory
 from qhybrid.templates.base import Template
@@ -62,7 +63,7 @@ def _is_applied(op: Operator) -> bool:
     is_layers = type(op) is qml.StronglyEntanglingLayers and np.ndim(op.data[0]) == 3
     if is_layers or isinstance(op, Template | qml.BasisState | qml.QFT):
         return True
-    if has_rotations(op) or needs_matrix(op):
+    if has_rotations(op) or needs_matrix(op) or evolves_trained_z_sum(op):
         return True
     require_derivative(op)
     return False

@@ -9,6 +9,7 @@ import numpy as np
 
 from qhybrid.costs import reach
 from qhybrid.costs.cost import Cost
+from qhybrid.costs.linear import term_values
 from qhybrid.costs.moves import Moves
 from qhybrid.costs.terms import binary
 from qhybrid.simulator.spectrum import Spectrum
@@ -17,6 +18,7 @@ from qhybrid.support.types import Array, Bits
 
 _CACHED_TABLES = 3
 _ROWS_AT_ONCE = 2**16
+_VALUES_AT_ONCE = 2**18
 
 
 class Space(ABC):
@@ -37,11 +39,25 @@ class Space(ABC):
         """The strings at ``positions``."""
 
     @abstractmethod
-    def _costs(self, cost: Cost) -> Array: ...
+    def costs(self, cost: Cost) -> Array:
+        """A new table."""
+
+    def term_values(self, cost: Cost) -> Iterator[Array]:
+        """[term, string] at the weight 1, for a few strings at a time."""
+        step = _VALUES_AT_ONCE // (len(cost.lengths) + self.qubits) + 1
+        return (term_values(cost, rows) for rows in self._chunks(step))
+
+    def term_sums(self, cost: Cost, values: Array) -> Array:
+        """For each term at the weight 1, its sum over the strings with those weights."""
+        sums, first = np.zeros(len(cost.lengths)), 0
+        for chunk in self.term_values(cost):
+            sums += chunk @ values[first : first + chunk.shape[1]]
+            first += chunk.shape[1]
+        return sums
 
     def spectrum(self, cost: Cost) -> Spectrum:
         """The table of ``cost``, built once."""
-        spectrum = self._spectra.pop(cost, None) or Spectrum(self._costs(cost), cost.tolerance)
+        spectrum = self._spectra.pop(cost, None) or Spectrum(self.costs(cost), cost.tolerance)
         self._spectra[cost] = spectrum
         if len(self._spectra) > _CACHED_TABLES:
             self._spectra.popitem(last=False)
@@ -62,9 +78,9 @@ class Space(ABC):
         """For each string, the sum of the weights of its ones."""
         return np.concatenate([rows @ weights for rows in self._chunks()])
 
-    def _chunks(self) -> Iterator[Bits]:
-        firsts = range(0, self.size, _ROWS_AT_ONCE)
-        return map(self.bits, (np.arange(k, min(k + _ROWS_AT_ONCE, self.size)) for k in firsts))
+    def _chunks(self, step: int = _ROWS_AT_ONCE) -> Iterator[Bits]:
+        firsts = range(0, self.size, step)
+        return map(self.bits, (np.arange(k, min(k + step, self.size)) for k in firsts))
 
 
 class FullSpace(Space):
@@ -80,7 +96,7 @@ class FullSpace(Space):
     def bits(self, positions: Array) -> Bits:
         return binary(positions, self.qubits)
 
-    def _costs(self, cost: Cost) -> Array:
+    def costs(self, cost: Cost) -> Array:
         return cost.table()
 
 
@@ -98,7 +114,7 @@ class ListedSpace(Space):
     def bits(self, positions: Array) -> Bits:
         return reach.unpack(self._words[positions], self.qubits)
 
-    def _costs(self, cost: Cost) -> Array:
+    def costs(self, cost: Cost) -> Array:
         return np.concatenate([cost(rows) for rows in self._chunks()])
 
 

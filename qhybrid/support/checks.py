@@ -43,6 +43,7 @@ def real_number(
     number = float(value) if isinstance(value, Real) and not isinstance(value, bool) else math.nan
     if math.isfinite(number) and low <= number <= high and not (above and number == low):
         return number
+    require_untraced(name, value)
     bounds = [f"{'above' if above else 'of at least'} {low:g}"] if low > -math.inf else []
     bounds += [f"at most {high:g}"] if high < math.inf else []
     wanted = f"a finite number {' and '.join(bounds)}".strip()
@@ -55,7 +56,8 @@ def finite_array(name: str, values: Any, ndim: int | None = None) -> Array:
         if np.iscomplexobj(values):
             raise TypeError("some are complex")
         array = np.array(values, dtype=float)
-    except (TypeError, ValueError, OverflowError) as error:
+    except (TypeError, ValueError, OverflowError, RuntimeError) as error:
+        require_untraced(name, values)
         raise InputError(f"{name} must be real numbers: {error}.") from None
     if ndim is not None and array.ndim != ndim:
         wanted = {1: "a list", 2: "a matrix"}[ndim]
@@ -64,6 +66,36 @@ def finite_array(name: str, values: Any, ndim: int | None = None) -> Array:
         where = np.argwhere(~np.isfinite(array))[0].tolist()
         raise InputError(f"{name} must be finite, but entry {where} is {array[tuple(where)]}.")
     return array
+
+
+def require_untraced(name: str, values: Any) -> None:
+    """Refuse numbers that JAX traces, or that autograd or Torch records, in lists and dicts too."""
+    if _is_traced(values):
+        raise InputError(
+            f"{name} must be plain numbers here, and cannot be traced or differentiated. For gradients "
+            "by a problem's numbers, or a batch of them, build the problem on plain ones, and pass "
+            "the others as coefficients= to its model's loss or qnode, or to a template."
+        )
+
+
+def _is_traced(values: Any) -> bool:
+    """By the names of classes, since reading a file must not import those libraries."""
+    if isinstance(values, Mapping | list | tuple):
+        return any(map(_is_traced, values.values() if isinstance(values, Mapping) else values))
+    if isinstance(values, np.ndarray):
+        return values.dtype == object and _is_traced(values.tolist())
+    is_wrapped = any(kind.__name__ in ("Tracer", "Box") for kind in type(values).__mro__)
+    return is_wrapped or getattr(values, "requires_grad", False) is True
+
+
+def require_coefficient_shape(shape: tuple[int, ...], count: int) -> None:
+    if tuple(shape) != (count,):
+        is_batch = len(shape) > 1 and shape[-1] == count
+        advice = " For a batch of rows, use jax.vmap." if is_batch else ""
+        raise InputError(
+            f"coefficients must have the shape ({count},), with one number for each of problem.terms, "
+            f"not {tuple(shape)}.{advice}"
+        )
 
 
 def work_wire_count(value: object) -> int | str:

@@ -15,11 +15,17 @@ from numpy.typing import ArrayLike
 from pennylane.operation import Operation, Operator
 
 from qhybrid.costs.cost import Cost
+from qhybrid.costs.linear import LinearCost
+from qhybrid.costs.objective import objective_of
 from qhybrid.costs.problem import Problem
 from qhybrid.costs.terms import as_bits
 from qhybrid.errors import InputError, QHybridWarning
 from qhybrid.foreign.pennylane import fresh_copy
+from qhybrid.support.checks import require_coefficient_shape
+from qhybrid.support.tensors import known_value, real_vector
 from qhybrid.support.types import Record, Tensor, WiresLike
+
+NAMED_DATA = "named_data"
 
 
 class Blueprint(NamedTuple):
@@ -35,6 +41,14 @@ class Blueprint(NamedTuple):
         return template
 
 
+def with_named_data(data: Sequence[Tensor], settings: Record) -> tuple[tuple[Tensor, ...], Record]:
+    """A template's last parameters may stand for settings, which its ``named_data`` then lists."""
+    others = {name: value for name, value in settings.items() if name != NAMED_DATA}
+    names = settings.get(NAMED_DATA, ())
+    first = len(data) - len(names)
+    return tuple(data[:first]), others | dict(zip(names, data[first:], strict=True))
+
+
 def _keeping_wires(decompose: Callable[..., list[Operator]]) -> Callable[..., list[Operator]]:
     """Begin a decomposition with identities, if its gates would lose or reorder some wires.
 
@@ -44,6 +58,7 @@ def _keeping_wires(decompose: Callable[..., list[Operator]]) -> Callable[..., li
 
     @wraps(decompose)
     def decomposition(*data: Tensor, **settings: Any) -> list[Operator]:
+        data, settings = with_named_data(data, settings)
         wires = qml.wires.Wires(signature.bind(*data, **settings).arguments["wires"])
         with qml.QueuingManager.stop_recording():
             gates = decompose(*data, **settings)
@@ -184,7 +199,7 @@ def require_angles(name: str, value: Tensor, count: int, part: str, *, multi_ang
         )
 
 
-def require_cost(cost: Problem | Cost, wires: WiresLike) -> Cost:
+def require_cost(cost: object, wires: WiresLike) -> Cost:
     """The cost of a problem, or a cost itself, which must have one bit a wire."""
     cost = getattr(cost, "cost", cost)
     if not isinstance(cost, Cost):
@@ -192,6 +207,41 @@ def require_cost(cost: Problem | Cost, wires: WiresLike) -> Cost:
     if cost.size != len(qml.wires.Wires(wires)):
         raise InputError(f"The cost has {cost.size} bits, but the wires are {wires}.")
     return cost
+
+
+def cost_settings(
+    cost: Problem | Cost | LinearCost,
+    wires: WiresLike,
+    coefficients: Tensor,
+    *,
+    multi_angle: bool = False,
+) -> tuple[tuple[Tensor, ...], Record]:
+    """The last parameter, if there are ``coefficients``, and the settings of a template with a cost."""
+    if coefficients is None:
+        return (), {"cost": require_cost(cost, wires)}
+    if isinstance(cost, Cost):
+        raise InputError(
+            "coefficients are a problem's own numbers, which its cost does not know. Pass the problem "
+            "itself; qhybrid.Ising(cost.spin_terms()) makes one of any cost."
+        )
+    if not isinstance(cost, LinearCost):
+        require_cost(cost, wires)
+        cost = objective_of(cost).whole
+    require_cost(cost.fixed, wires)
+    coefficients = real_vector("coefficients", coefficients)
+    require_coefficient_shape(qml.math.shape(coefficients), len(cost.own))
+    if multi_angle and cost.anchor is not None:
+        cost, without_angles = cost.by_anchor
+        known = known_value(coefficients)
+        if (count := len(without_angles.shift)) and (known is None or without_angles(known).any()):
+            warnings.warn(
+                f"{count} products of Z have no γ, since their weights are 0 in the problem itself. They "
+                "get no phase. To give them angles, use a problem whose coefficients are not 0 and do not "
+                "cancel.",
+                QHybridWarning,
+                stacklevel=3,
+            )
+    return (coefficients,), {"cost": cost, NAMED_DATA: ("coefficients",)}
 
 
 def undo(gates: list[Operator]) -> list[Operator]:

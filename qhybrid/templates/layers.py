@@ -7,10 +7,11 @@ import pennylane as qml
 from pennylane.operation import Operator
 
 from qhybrid.costs.cost import Cost
+from qhybrid.costs.linear import LinearCost
 from qhybrid.costs.problem import Problem
 from qhybrid.errors import InputError
 from qhybrid.support.types import Tensor, Wires
-from qhybrid.templates.base import Blueprint, LayerAngles, Template, absorb, require_cost
+from qhybrid.templates.base import Blueprint, LayerAngles, Template, absorb, cost_settings
 from qhybrid.templates.phase import PhaseSeparator
 
 
@@ -25,6 +26,7 @@ class AlternatingLayers(Template):
         cost: A problem or its cost.
         mixer: A function from one layer's β to a template whose first parameter is β. It is
             called once.
+        coefficients: As for `PhaseSeparator`.
 
     >>> import pennylane as qml
     >>> import numpy as np, qhybrid as qh
@@ -41,7 +43,13 @@ class AlternatingLayers(Template):
     """
 
     def __init__(
-        self, gamma: Tensor, beta: Tensor, cost: Problem | Cost, mixer: Callable[[Tensor], Template]
+        self,
+        gamma: Tensor,
+        beta: Tensor,
+        cost: Problem | Cost | LinearCost,
+        mixer: Callable[[Tensor], Template],
+        *,
+        coefficients: Tensor = None,
     ) -> None:
         shapes = tuple(qml.math.shape(gamma)), tuple(qml.math.shape(beta))
         if not shapes[0] or shapes[0][:1] != shapes[1][:1]:
@@ -53,20 +61,38 @@ class AlternatingLayers(Template):
             raise InputError(
                 "The mixer must pass β on unchanged, as its template's first parameter."
             )
-        cost = require_cost(cost, first.wires)
+        data, settings = cost_settings(
+            cost, first.wires, coefficients, multi_angle=len(shapes[0]) > 1
+        )
         with qml.QueuingManager.stop_recording():
             # This checks the shape.
-            PhaseSeparator(np.zeros(shapes[0][1:]), cost, first.wires, multi_angle=True)
+            PhaseSeparator(
+                np.zeros(shapes[0][1:]),
+                settings["cost"],
+                first.wires,
+                multi_angle=True,
+                coefficients=coefficients,
+            )
         super().__init__(
-            gamma, beta, *first.data[1:], wires=first.wires, cost=cost, mixer=blueprint
+            gamma, beta, *first.data[1:], *data, wires=first.wires, **settings, mixer=blueprint
         )
 
     @staticmethod
     def compute_decomposition(
-        gamma: Tensor, beta: Tensor, *data: Tensor, wires: Wires, cost: Cost, mixer: Blueprint
+        gamma: Tensor,
+        beta: Tensor,
+        *data: Tensor,
+        wires: Wires,
+        cost: Cost | LinearCost,
+        mixer: Blueprint,
+        coefficients: Tensor = None,
     ) -> list[Operator]:
         gates = []
         for layer in range(qml.math.shape(gamma)[0]):
-            gates.append(PhaseSeparator(gamma[layer], cost, wires, multi_angle=True))
+            gates.append(
+                PhaseSeparator(
+                    gamma[layer], cost, wires, multi_angle=True, coefficients=coefficients
+                )
+            )
             gates.append(mixer.make([beta[layer], *data], wires))
         return gates

@@ -1,6 +1,7 @@
 """Comparison and replacement (Lv and Wang), and the knock-out tournament made of them."""
 
 from collections.abc import Hashable
+from typing import Any
 
 import numpy as np
 import pennylane as qml
@@ -9,12 +10,13 @@ from pennylane.operation import Operator
 from pennylane.wires import Wires
 
 from qhybrid.costs.cost import Cost
+from qhybrid.costs.linear import LinearCost
 from qhybrid.costs.problem import Problem
 from qhybrid.costs.terms import as_bits
 from qhybrid.errors import InputError
 from qhybrid.support.checks import real_number, whole_number
 from qhybrid.support.types import Tensor, WiresLike
-from qhybrid.templates.base import Blueprint, Template, absorb, require_cost
+from qhybrid.templates.base import Blueprint, Template, absorb, cost_settings
 from qhybrid.templates.phase import PhaseSeparator
 from qhybrid.templates.uniform import UniformState
 
@@ -35,6 +37,7 @@ class Comparison(Template):
         target: The wires of T.
         support: The wires of S.
         ancillas: The estimation wires, in |0…0⟩.
+        coefficients: As for `PhaseSeparator`.
 
     >>> import numpy as np
     >>> import pennylane as qml
@@ -50,26 +53,32 @@ class Comparison(Template):
 
     def __init__(
         self,
-        cost: Problem | Cost,
+        cost: Problem | Cost | LinearCost,
         scale: float,
         target: WiresLike,
         support: WiresLike,
         ancillas: WiresLike,
+        *,
+        coefficients: Tensor = None,
     ) -> None:
-        require_cost(cost, support)
+        cost_settings(cost, support, coefficients)
+        data, settings = cost_settings(cost, target, coefficients)
         whole_number("The number of ancillas", len(Wires(ancillas)), 1)
         super().__init__(
+            *data,
             wires=_distinct(target, support, ancillas),
-            cost=require_cost(cost, target),
+            **settings,
             scale=real_number("scale", scale, 0, above=True),
         )
 
     @staticmethod
-    def compute_decomposition(wires: Wires, cost: Cost, scale: float) -> list[Operator]:
+    def compute_decomposition(
+        wires: Wires, cost: Any, scale: float, coefficients: Tensor = None
+    ) -> list[Operator]:
         size, positions, cost = 2 * cost.size, np.arange(cost.size), cost.varying
         difference = cost.placed(positions, size) + cost.placed(positions + cost.size, size) * -1.0
         with qml.QueuingManager.stop_recording():
-            unitary = PhaseSeparator(1 / scale, difference, wires[:size])
+            unitary = PhaseSeparator(1 / scale, difference, wires[:size], coefficients=coefficients)
         return [qml.QuantumPhaseEstimation(unitary, estimation_wires=wires[size:])]
 
 
@@ -109,6 +118,7 @@ class Tournament(Template):
         preparation: A template on n wires, for every register; Hadamards by default. It is taken
             out of the circuit, and its parameters become this template's.
         start: The bits that the preparation acts on; all zero by default.
+        coefficients: As for `PhaseSeparator`.
 
     >>> import numpy as np
     >>> import pennylane as qml
@@ -123,13 +133,15 @@ class Tournament(Template):
 
     def __init__(
         self,
-        cost: Problem | Cost,
+        cost: Problem | Cost | LinearCost,
         levels: int,
         precision: int,
         scale: float,
         wires: WiresLike,
         preparation: Template | None = None,
         start: ArrayLike | None = None,
+        *,
+        coefficients: Tensor = None,
     ) -> None:
         size = getattr(cost, "size", 1)
         preparation = UniformState(range(size)) if preparation is None else preparation
@@ -138,10 +150,12 @@ class Tournament(Template):
         needed = tournament_qubits(size, levels, precision)
         if len(Wires(wires)) != needed:
             raise InputError(f"This tournament takes {needed:,} wires, not {len(Wires(wires)):,}.")
+        data, settings = cost_settings(cost, preparation.wires, coefficients)
         super().__init__(
             *preparation.data,
+            *data,
             wires=wires,
-            cost=require_cost(cost, preparation.wires),
+            **settings,
             levels=levels,
             precision=precision,
             scale=real_number("scale", scale, 0, above=True),
@@ -153,12 +167,13 @@ class Tournament(Template):
     def compute_decomposition(
         *data: Tensor,
         wires: Wires,
-        cost: Cost,
+        cost: Cost | LinearCost,
         levels: int,
         precision: int,
         scale: float,
         preparation: Blueprint,
         start: tuple[int, ...],
+        coefficients: Tensor = None,
     ) -> list[Operator]:
         size, gates = cost.size, []
         registers = [wires[k * size : (k + 1) * size] for k in range(1 << levels)]
@@ -169,7 +184,9 @@ class Tournament(Template):
         while len(registers) > 1:
             for target, support in zip(registers[::2], registers[1::2], strict=True):
                 ancillas, used = wires[used : used + precision], used + precision
-                gates.append(Comparison(cost, scale, target, support, ancillas))
+                gates.append(
+                    Comparison(cost, scale, target, support, ancillas, coefficients=coefficients)
+                )
                 gates.append(Overwrite(ancillas[0], target, support))
             registers = registers[::2]
         return gates

@@ -2,17 +2,28 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-from functools import singledispatch
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from functools import partial, singledispatch
 
 import numpy as np
 
 from qhybrid.costs.cost import Cost
+from qhybrid.costs.linear import LinearCost
 from qhybrid.costs.moves import Moves
+from qhybrid.costs.objective import linear_objective
 from qhybrid.costs.problem import Problem
 from qhybrid.costs.ranges import sum_by_term
 from qhybrid.costs.terms import MATCH, row_starts
+from qhybrid.errors import InputError
 from qhybrid.support.types import Array, Bits
+
+
+def _no_objective() -> LinearCost:
+    raise InputError(
+        "A window of a tour numbers its cities afresh, and takes no coefficients. Build the model with "
+        "window=None, or on problem.with_coefficients(c)."
+    )
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,6 +40,8 @@ class Window:
     around: Bits
     #: The violation of the constraints that the moves keep, where the cost penalises others.
     kept: Cost | None = None
+    #: Gives the problem's objective on the window's bits, as a function of the coefficients.
+    objective: Callable[[], LinearCost] = field(default_factory=lambda: _no_objective)
 
     def lift(self, bits: Bits) -> Bits:
         """Rows of the window's bits as rows of the problem's."""
@@ -55,7 +68,8 @@ def window_of_bits(problem: Problem, start: Bits, free: Array | None) -> Window:
     cost, violation, kept = problem.cost, problem.violation, problem.partial_violation
     moves = problem.moves(start)
     if free is None:
-        return Window(cost, violation, moves, start, np.arange(problem.size), start, kept)
+        whole = partial(linear_objective, problem)
+        return Window(cost, violation, moves, start, np.arange(problem.size), start, kept, whole)
     return Window(
         _restricted(cost, start, free),
         violation and _restricted(violation, start, free),
@@ -64,11 +78,25 @@ def window_of_bits(problem: Problem, start: Bits, free: Array | None) -> Window:
         free,
         start,
         kept and _restricted(kept, start, free),
+        partial(_restricted_objective, problem, start, free),
     )
 
 
 def _restricted(whole: Cost, bits: Bits, free: Array) -> Cost:
     """The cost as a function of the bits ``free``, with the others fixed as in ``bits``."""
+    cost, is_live = _narrowed(whole, bits, free)
+    fixed = cost.lengths == 0
+    return cost.select(~fixed & is_live, whole.constant + cost.select(fixed)(bits[free]))
+
+
+def _restricted_objective(problem: Problem, bits: Bits, free: Array) -> LinearCost:
+    whole = linear_objective(problem)
+    cost, is_live = _narrowed(whole.fixed, bits, free)
+    return LinearCost(cost, whole.weights.matrix, whole.own).select(is_live)
+
+
+def _narrowed(whole: Cost, bits: Bits, free: Array) -> tuple[Cost, Array]:
+    """Every term on the bits ``free``; and for each, False if it is now a clause that cannot break."""
     terms = whole.terms
     position = np.full(whole.size, -1)
     position[free] = np.arange(len(free))
@@ -80,7 +108,4 @@ def _restricted(whole: Cost, bits: Bits, free: Array) -> Cost:
         offsets=whole.forms(np.where(position >= 0, 0, bits)),
     )
     cost = Cost(len(free), narrowed)
-    unmatchable = (terms.kinds == MATCH) & (cost.form_range()[0] > 0)
-    fixed = cost.lengths == 0
-    constant = whole.constant + cost.select(fixed)(bits[free])
-    return cost.select(~fixed & ~unmatchable, constant)
+    return cost, (terms.kinds != MATCH) | (cost.form_range()[0] <= 0)

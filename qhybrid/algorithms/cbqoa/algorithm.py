@@ -82,10 +82,14 @@ class CBQOA(InRounds):
             point = consensus.WALK if "chances" in layout else walk.random_point(rng)
             return point | schedule.points(self.layers, rng)[0]
 
-        gates = Amplification(walk, window.cost, self.layers, window.start, self.mixer == "local")
+        gates = Amplification(
+            walk, window.cost, window.objective, self.layers, window.start, self.mixer == "local"
+        )
         model = gates.model(
             problem, register, self.alpha, {"time": (), "theta": ()}, initial, schedule
         )
+        are_all_free = window.moves.are_free_flips and len(window.moves) == problem.size
+        model = replace(model, takes_start=are_all_free and layout["window"] is None)
         if self.mixer == "reflection":
             return replace(model, noise_advice=_NOISE_ADVICE if self.layers else None)
         if "chances" not in layout:

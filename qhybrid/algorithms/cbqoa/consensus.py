@@ -12,12 +12,13 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from qhybrid import templates, training
+from qhybrid.algorithms.cbqoa.walk import Preparation, walk_with
 from qhybrid.algorithms.rounds import classical_starts, is_at_bound
 from qhybrid.classical import methods
 from qhybrid.classical.methods import Start
 from qhybrid.costs.moves import flips
 from qhybrid.costs.problem import Problem
-from qhybrid.support.types import Array, Layout, Params, Wires
+from qhybrid.support.types import Array, Layout, Params, Tensor, Wires
 from qhybrid.training.plan import StopReason
 
 if TYPE_CHECKING:
@@ -56,6 +57,10 @@ class FlippingWalk:
         return templates.QuantumWalk(
             params["time"], params["theta"], self._moves, wires, self._gains
         )
+
+    def for_instance(self, coefficients: Tensor, start: Tensor) -> Preparation:
+        """Its chances do not come from the cost."""
+        return walk_with(self._moves, self._gains, 1, start)
 
 
 def search_by_consensus(

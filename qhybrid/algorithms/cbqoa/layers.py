@@ -7,18 +7,21 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import TYPE_CHECKING, cast
 
 import numpy as np
 
 from qhybrid import devices, templates, training
 from qhybrid.algorithms.carried import is_carried
+from qhybrid.algorithms.cbqoa.walk import for_instance
 from qhybrid.algorithms.schedules import Angles, Schedule
 from qhybrid.costs.comparing import for_training
 from qhybrid.costs.cost import Cost
+from qhybrid.costs.linear import LinearCost
 from qhybrid.costs.problem import Problem
 from qhybrid.support.lazy import qml
-from qhybrid.support.types import Bits, Params, Wires
+from qhybrid.support.types import Bits, Params, Tensor, Wires
 
 if TYPE_CHECKING:
     from pennylane.operation import Operator
@@ -38,22 +41,34 @@ class Amplification:
     #: Makes the template U from the parameters and the wires.
     prepare: Callable[[Params, Wires], Operator]
     cost: Cost
+    #: Gives the problem's objective on these bits, as a function of the coefficients.
+    objective: Callable[[], LinearCost]
     layers: int
     start: Bits | None = None
     #: Whether the mixer is the local one, and not the reflection.
     is_local: bool = False
 
-    def __call__(self, params: Params, wires: Wires) -> None:
-        if self.start is not None:
-            qml.BasisState(self.start.astype(int), wires=wires)
-        self.prepare(params, wires)
+    @cached_property
+    def _weighted_cost(self) -> LinearCost:
+        return self.objective().anchored(self.cost).varying
+
+    def __call__(
+        self, params: Params, wires: Wires, coefficients: Tensor = None, start: Tensor = None
+    ) -> None:
+        prepare = for_instance(self.prepare, coefficients, start)
+        # A start that is data has become a part of the walk, which then begins in zeros.
+        bits = self.start if start is None else np.zeros(len(wires), np.uint8)
+        if bits is not None:
+            qml.BasisState(bits.astype(int), wires=wires)
+        prepare(params, wires)
         if self.layers:
             mixer = templates.LocalMixer if self.is_local else templates.ReflectionMixer
             templates.AlternatingLayers(
                 params["gamma"],
                 params["beta"],
-                self.cost.varying,
-                lambda beta: mixer(beta, self.prepare(params, wires), self.start),
+                self.cost.varying if coefficients is None else self._weighted_cost,
+                lambda beta: mixer(beta, prepare(params, wires), bits),
+                coefficients=coefficients,
             )
 
     def model(

@@ -2,18 +2,27 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
+from collections.abc import Callable
+from typing import TYPE_CHECKING, TypeAlias, cast
 
 import numpy as np
 
 from qhybrid import templates, training
+from qhybrid.algorithms.cbqoa.gains import Gains
 from qhybrid.costs.comparing import least_gain
+from qhybrid.costs.moves import Moves
 from qhybrid.costs.problem import Problem
-from qhybrid.support.types import Params, Wires
+from qhybrid.support.lazy import LazyModule
+from qhybrid.support.types import Params, Tensor, Wires
 from qhybrid.windows.window import Window
 
 if TYPE_CHECKING:
     from pennylane.operation import Operator
+
+_walk = LazyModule("qhybrid.templates.walk")
+
+#: Makes a template from the parameters and the wires.
+Preparation: TypeAlias = "Callable[[Params, Wires], Operator]"
 
 # The loss has several minima in the time, so training begins from the best point of a small grid.
 # The middle of each axis comes first.
@@ -43,10 +52,16 @@ class Walk:
         #: A guess at the standard deviation of the cost in |ψ⟩.
         self.spread = _MOVES_MADE[0] * self.typical_gain
         self._acting = window.moves.acting(window.start)
+        self._weighted_gains = Gains(window)
 
     def __call__(self, params: Params, wires: Wires) -> Operator:
         time, theta = params["time"], params["theta"]
         return templates.QuantumWalk(time, theta, self._moves, wires, self._gains, self._steps)
+
+    def for_instance(self, coefficients: Tensor, start: Tensor) -> Preparation:
+        """Its gains are computed once, so a device knows the mixer's walk for the first one."""
+        gains = self._weighted_gains(coefficients, start)
+        return walk_with(self._moves, gains, self._steps, start)
 
     def point(self, moves_made: float, sharpness: float) -> Params:
         """Parameters with which the walk makes about that many moves, as Σ (w_i·t)² estimates."""
@@ -84,6 +99,20 @@ class Walk:
             rtol=2e-3,
             patience=4,
         )
+
+
+def walk_with(moves: Moves, gains: Tensor, steps: int, start: Tensor) -> Preparation:
+    """The walk with those gains, and with a ``start`` that is data unless it is None."""
+    made_first = None if start is None else start[moves.arrays.targets]
+    return lambda params, wires: _walk.walk_from(
+        made_first, params["time"], params["theta"], moves, wires, gains, steps
+    )
+
+
+def for_instance(prepare: Preparation, coefficients: Tensor, start: Tensor) -> Preparation:
+    """A preparation as it is for other numbers. Only a walk depends on them."""
+    depends = coefficients is not None and hasattr(prepare, "for_instance")
+    return cast(Walk, prepare).for_instance(coefficients, start) if depends else prepare
 
 
 def train_walk(

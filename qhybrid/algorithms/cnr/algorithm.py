@@ -12,7 +12,7 @@ import numpy as np
 
 from qhybrid import devices, templates, training
 from qhybrid.algorithms.base import Algorithm
-from qhybrid.algorithms.cbqoa.walk import Walk
+from qhybrid.algorithms.cbqoa.walk import Walk, for_instance
 from qhybrid.algorithms.feasible import uniform_preparation
 from qhybrid.algorithms.rounds import window_of
 from qhybrid.algorithms.settings import ALPHA_HELP, positive, setting, share
@@ -22,7 +22,7 @@ from qhybrid.costs.cost import Cost
 from qhybrid.costs.problem import Problem
 from qhybrid.errors import InputError, QHybridWarning, TooLargeError
 from qhybrid.support.lazy import LazyModule
-from qhybrid.support.types import Bits, Layout, Params, Wires
+from qhybrid.support.types import Bits, Layout, Params, Tensor, Wires
 
 if TYPE_CHECKING:
     from pennylane.operation import Operator
@@ -109,7 +109,7 @@ class CNR(Algorithm):
                 f"{self.levels} levels take over {_MOST_QUBITS:,} qubits. Use fewer levels."
             )
         state = self._input_state(problem, layout)
-        gates = _Gates(problem.cost, self.levels, layout["precision"], layout["scale"], state)
+        gates = _Gates(problem, self.levels, layout["precision"], layout["scale"], state)
         return training.Model(
             problem,
             devices.Circuit(gates, qubits, problem.size),
@@ -156,16 +156,24 @@ class _InputState:
 
 @dataclass(frozen=True, eq=False)
 class _Gates:
-    cost: Cost
+    problem: Problem
     levels: int
     precision: int
     scale: float
     state: _InputState
 
-    def __call__(self, params: Params, wires: Wires) -> None:
-        register = self.state.prepare(params, wires[: self.cost.size])
+    def __call__(self, params: Params, wires: Wires, coefficients: Tensor = None) -> None:
+        prepare = for_instance(self.state.prepare, coefficients, None)
+        register = prepare(params, wires[: self.problem.size])
         templates.Tournament(
-            self.cost, self.levels, self.precision, self.scale, wires, register, self.state.start
+            self.problem,
+            self.levels,
+            self.precision,
+            self.scale,
+            wires,
+            register,
+            self.state.start,
+            coefficients=coefficients,
         )
 
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 from abc import abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import TYPE_CHECKING, cast
 
 import numpy as np
@@ -17,6 +18,7 @@ from qhybrid.algorithms.scope import Scope
 from qhybrid.algorithms.settings import ALPHA_HELP, LAYERS_HELP, setting, share
 from qhybrid.algorithms.starts import start_layout
 from qhybrid.costs.cost import Cost
+from qhybrid.costs.linear import LinearCost
 from qhybrid.costs.moves import Moves, flips
 from qhybrid.costs.problem import Problem
 from qhybrid.support.numbers import root_mean_square
@@ -131,7 +133,11 @@ class Layered(InRounds):
         )
         model = training.Model(
             readout.problem,
-            devices.Circuit(Layers(state, cost, mixer, schedule), cost.size, cost.size),
+            devices.Circuit(
+                Layers(state, cost, mixer, schedule, readout.register.objective),
+                cost.size,
+                cost.size,
+            ),
             readout,
             shapes={name: (self.layers, *shape) for name, shape in each.items()},
             initial=lambda rng: schedule.points(self.layers, rng)[0],
@@ -149,13 +155,22 @@ class Layers:
     cost: Cost
     mixer: Callable[[Tensor, Wires], Operator]
     schedule: Schedule
+    objective: Callable[[], LinearCost]
 
-    def __call__(self, params: Params, wires: Wires) -> None:
+    @cached_property
+    def _weighted_cost(self) -> LinearCost:
+        return self.objective().anchored(self.cost).varying
+
+    def __call__(self, params: Params, wires: Wires, coefficients: Tensor = None) -> None:
         if self.schedule.choice == "fourier":
             params = fourier.as_angles(params, self.schedule.layers)
         self.state(wires)
         templates.AlternatingLayers(
-            params["gamma"], params["beta"], self.cost, lambda beta: self.mixer(beta, wires)
+            params["gamma"],
+            params["beta"],
+            self.cost if coefficients is None else self._weighted_cost,
+            lambda beta: self.mixer(beta, wires),
+            coefficients=coefficients,
         )
 
 

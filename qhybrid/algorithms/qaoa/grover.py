@@ -36,10 +36,11 @@ class GroverQAOA(Layered):
             return schedule.points(self.layers, rng)[0]
 
         schedule = layer_schedule(self.angles, self.layers, training.cost_spread(problem))
-        gates = Amplification(uniform_preparation(problem), problem.cost, self.layers)
-        return gates.model(
-            problem, training.Register.of(problem), self.alpha, {}, initial, schedule
+        register = training.Register.of(problem)
+        gates = Amplification(
+            uniform_preparation(problem), problem.cost, register.objective, self.layers
         )
+        return gates.model(problem, register, self.alpha, {}, initial, schedule)
 
     def special_angles(self) -> tuple[str, ...]:
         return ()

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cache, partial
 
 import numpy as np
 
@@ -11,13 +12,15 @@ from qhybrid.algorithms.base import Algorithm
 from qhybrid.algorithms.qaoa.family import TYPICAL_BETA, typical_gamma
 from qhybrid.algorithms.qaoa.parity_grid import Grid
 from qhybrid.algorithms.settings import ALPHA_HELP, LAYERS_HELP, one_of, setting, share
+from qhybrid.costs.linear import LinearCost
 from qhybrid.costs.moves import flips
+from qhybrid.costs.objective import linear_objective
 from qhybrid.costs.problem import Problem
-from qhybrid.costs.quadratic import as_cut, bits_of_cut
+from qhybrid.costs.quadratic import as_cut, bits_of_cut, by_edge_weights
 from qhybrid.errors import InputError
 from qhybrid.support.limits import require_memory
 from qhybrid.support.notes import ControlNote
-from qhybrid.support.types import Array, Bits, Layout, Params, Wires
+from qhybrid.support.types import Array, Bits, Layout, Params, Tensor, Wires
 
 #: The phase on a broken cycle begins at this many radians.
 _TYPICAL_OMEGA = 0.6
@@ -67,10 +70,22 @@ class ParityQAOA(Algorithm):
         require_memory(need, f"A parity grid of {grid.spins:,} spins", "Use QAOA or QEMC.")
         fields = grid.fields(graph)
 
-        def gates(params: Params, wires: Wires) -> None:
+        weighted_fields = cache(
+            lambda: by_edge_weights(problem, graph, grid.fields).anchored(fields)
+        )
+
+        def objective() -> LinearCost:
+            linear = linear_objective(problem)
+            trees = by_edge_weights(problem, graph, partial(grid.mean_over_trees, uncut=0.0))
+            return trees + linear.constant_on(trees.size, linear.polynomial.constant)
+
+        def gates(params: Params, wires: Wires, coefficients: Tensor = None) -> None:
+            phase = fields if coefficients is None else weighted_fields()
             (templates.UniformState if is_explicit else grid.prepare_valid)(wires)
             for layer in range(self.layers):
-                templates.PhaseSeparator(params["gamma"][layer], fields, wires)
+                templates.PhaseSeparator(
+                    params["gamma"][layer], phase, wires, coefficients=coefficients
+                )
                 if is_explicit:
                     grid.phase_cycles(params["omega"][layer], wires)
                     templates.MoveMixer(params["beta"][layer], wires)
@@ -80,17 +95,15 @@ class ParityQAOA(Algorithm):
                     ):  # the spin that stands for the fields stays put
                         grid.rotate_spin(spin, params["beta"][layer], wires)
 
-        def valid_best(drawn: Bits, counts: Array) -> Bits:
-            bits = _best_reading(problem, grid, drawn)
-            return grid.encoded(np.pad(bits, (0, grid.spins - problem.size)))
-
         def lift(rows: Bits) -> Bits:
             return bits_of_cut(grid.readings(rows)[:, -1], problem.size)
 
         cost = grid.mean_over_trees(graph, float(problem.cost(np.zeros(problem.size))))
         # In the explicit form a string has several readings, so it has no one chance of being optimal.
-        register = training.Register(cost, None, lift, has_one_reading=not is_explicit)
-        readout = training.SampleReadout(problem, register, self.alpha, decoder=valid_best)
+        register = training.Register(cost, None, objective, lift, has_one_reading=not is_explicit)
+        readout = training.SampleReadout(
+            problem, register, self.alpha, decoder=_BestValid(problem, grid)
+        )
         probes = problem.random_bits(np.random.default_rng(0), 16)
         units = {
             "gamma": typical_gamma(problem.cost, probes, flips(problem.size)),
@@ -125,6 +138,21 @@ class ParityQAOA(Algorithm):
             ways = f"each sample is read in {grid.spins} ways"
             run.note(ControlNote(f"{ways}. As many uniform samples, read so, give {value:.10g}"))
         return answer
+
+
+@dataclass(frozen=True)
+class _BestValid:
+    """The decoder: the valid string of the best reading of any sample."""
+
+    problem: Problem
+    grid: Grid
+
+    def __call__(self, drawn: Bits, counts: Array) -> Bits:
+        bits = _best_reading(self.problem, self.grid, drawn)
+        return self.grid.encoded(np.pad(bits, (0, self.grid.spins - self.problem.size)))
+
+    def for_problem(self, problem: Problem) -> _BestValid:
+        return _BestValid(problem, self.grid)
 
 
 def _best_reading(problem: Problem, grid: Grid, rows: Bits) -> Bits:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -11,10 +12,14 @@ from qhybrid.algorithms.qaoa.family import (
     Layered,
 )
 from qhybrid.algorithms.settings import setting
-from qhybrid.costs.builders import tabulated
+from qhybrid.costs.builders import linear_terms, tabulated
+from qhybrid.costs.cost import Cost
+from qhybrid.costs.linear import LinearCost, term_values
+from qhybrid.costs.objective import linear_objective
 from qhybrid.costs.problem import Problem
 from qhybrid.costs.strings import Strings
-from qhybrid.costs.terms import binary, from_binary
+from qhybrid.costs.terms import LOOKUP, binary, from_binary
+from qhybrid.support.limits import require_memory
 from qhybrid.support.types import Bits, Layout
 
 #: A good γ, in units of 1 over the cost's standard deviation: the phases then span about a radian.
@@ -73,8 +78,23 @@ def _index_register(problem: Problem, solutions: Bits, width: int) -> training.R
         tabulated(problem.cost.varying(solutions), width, constant=problem.cost.offset),
         # The list also holds the strings that break a penalised constraint.
         tabulated(~problem.feasible(solutions), width, rest=1.0),
+        partial(_numbered_objective, problem, solutions, width),
         lambda bits: solutions[from_binary(bits)],
         is_whole=problem.moves_reach_all,
         kept=tabulated(np.zeros(len(solutions)), width, rest=1.0),
         numbered=training.Numbered(solutions, training.Register.of(problem)),
     )
+
+
+def _numbered_objective(problem: Problem, solutions: Bits, width: int) -> LinearCost:
+    """A look-up for each coefficient, in the table of what it multiplies. Constants stay apart."""
+    linear = linear_objective(problem)
+    count, varying = len(linear.own), linear.varying
+    need = (8 * count << width) + 16 * len(varying.fixed.lengths) * len(solutions)
+    require_memory(need, f"A table for each of {count:,} coefficients", "Use CBQOA, or a window.")
+    tables = np.zeros((count, 1 << width))
+    tables[:, : len(solutions)] = varying.weights.transpose @ term_values(varying.fixed, solutions)
+    place_values = np.tile(2.0 ** np.arange(width)[::-1], (count, 1))
+    terms = linear_terms(LOOKUP, place_values, 0.0, 1.0, table=tables).terms
+    cost = Cost(width, terms._replace(table_starts=np.arange(count) << width))
+    return LinearCost.of_terms(cost, np.arange(count), linear.own) + linear.constant_on(width)

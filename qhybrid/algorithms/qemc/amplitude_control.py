@@ -105,7 +105,7 @@ class AmplitudeControl(Swinging):
     def __call__(self, signals: Tensor, fraction: Tensor) -> Tensor:
         control = Control(*_START * jnp.power(_GROWTH, fraction))
         places = self._encoding.leaning(signals) / control.wall
-        forces = jax.lax.stop_gradient(self._forces(jnp.clip(control.sharpness * places, -1, 1)))
+        forces = self._forces(jax.lax.stop_gradient(jnp.clip(control.sharpness * places, -1, 1)))
         pushed = control.coupling * forces * places
         return jnp.sum(pushed + confinement(places, control.well, control.wall_stiffness))
 

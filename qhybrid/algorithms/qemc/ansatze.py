@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -13,6 +14,7 @@ from qhybrid.algorithms.qemc.recipe import Traits
 from qhybrid.costs.builders import z_products
 from qhybrid.costs.cost import Cost
 from qhybrid.costs.graph import Graph
+from qhybrid.costs.linear import LinearCost
 from qhybrid.costs.terms import binary
 from qhybrid.errors import InputError
 from qhybrid.support.lazy import qml
@@ -58,14 +60,19 @@ def _on_weights(template: Callable[[Tensor, Wires], object], per_qubit: int = 3)
     return Ansatz(lambda params, wires: template(params["weights"], wires), _weights(per_qubit))
 
 
+def phases_and_turns(
+    cost: Cost | LinearCost, params: Params, wires: Wires, coefficients: Tensor = None
+) -> None:
+    """Layers of a phase and RX."""
+    mixer = partial(templates.MoveMixer, wires=wires)
+    templates.AlternatingLayers(
+        params["gamma"], params["beta"], cost, mixer, coefficients=coefficients
+    )
+
+
 def _alternating(cost: Cost, *, multi_angle: bool) -> Ansatz:
-    """Layers of a phase and RX, with one angle each or with one for every product and qubit."""
-
-    def gates(params: Params, wires: Wires) -> None:
-        templates.AlternatingLayers(
-            params["gamma"], params["beta"], cost, lambda beta: templates.MoveMixer(beta, wires)
-        )
-
+    """With one angle each, or with one for every product and qubit."""
+    gates = partial(phases_and_turns, cost)
     each = (cost.polynomial.coefficients.shape, (cost.size,)) if multi_angle else ((), ())
     return Ansatz(
         gates, lambda layers, _: {"gamma": (layers, *each[0]), "beta": (layers, *each[1])}
@@ -83,10 +90,14 @@ def _differences(graph: Graph, encoding: Encoding) -> Bits:
     return first ^ second
 
 
+def _parity_cost(graph: Graph, encoding: Encoding) -> Cost:
+    products = list(map(np.flatnonzero, _differences(graph, encoding)))
+    return z_products(encoding.qubits, products, graph.weights)
+
+
 def _parity(graph: Graph, encoding: Encoding) -> tuple[Ansatz, Params]:
     """QAOA in which an edge acts on those qubits."""
-    products = list(map(np.flatnonzero, _differences(graph, encoding)))
-    cost = z_products(encoding.qubits, products, graph.weights)
+    cost = _parity_cost(graph, encoding)
     return _alternating(cost, multi_angle=False), {
         "gamma": 1 / (np.linalg.norm(cost.polynomial.coefficients) or 1)
     }
@@ -136,6 +147,11 @@ ANSATZE: dict[str, Callable[[Graph, Encoding], tuple[Ansatz, Params]]] = {
     # Edges that act on the same qubits share an angle, since only the sum of theirs would matter.
     "parity-edges": lambda *given: _with_own_angles(np.unique(_differences(*given), axis=0)),
 }
+
+
+def cost_by_weights(choice: AnsatzChoice) -> Callable[..., Cost] | None:
+    """What makes the cost of `phases_and_turns`, for the ansatz whose gates hold the weights."""
+    return _parity_cost if choice == "parity" else None
 
 
 def resolve_ansatz(choice: AnsatzChoice, graph: Graph, encoding: Encoding) -> tuple[Ansatz, Params]:

@@ -4,15 +4,12 @@ from __future__ import annotations
 
 from typing import Any, ClassVar, NamedTuple
 
-import numpy as np
-
 from qhybrid.algorithms.qemc.encodings import Encoding
 from qhybrid.algorithms.qemc.losses import CutLoss
 from qhybrid.algorithms.qemc.recipe import LARGE_GRAPH, Descent, Recipe, Task, Traits
 from qhybrid.costs.graph import Graph
 from qhybrid.errors import InputError
 from qhybrid.support.lazy import jnp
-from qhybrid.support.numbers import binary_scale
 from qhybrid.support.types import Tensor
 
 
@@ -60,13 +57,16 @@ class Swinging(CutLoss):
         super().__init__(graph, encoding, ones)
         if ones is not None:
             raise InputError(f"The {self.name} loss cannot fix the sides' sizes. Use 'reheated'.")
+
+    def set_graph(self, graph: Graph) -> None:
+        super().set_graph(graph)
         # Each node's force is in units of its own edges, so that hubs settle no sooner than leaves.
         relative, squares = self._relative_weights()
-        norms = np.sqrt(np.where(squares > 0, squares, 1))
+        norms = self._xp.sqrt(self._xp.where(squares > 0, squares, 1))
         self._on_first = relative / norms[self._first]
         self._on_second = relative / norms[self._second]
         #: From the sum of a node's weights times its neighbours' spins to its force.
-        self._force_scales = 1 / (binary_scale(self._weights) * norms)
+        self._force_scales = 1 / (self._scale * norms)
 
     def _forces(self, spins: Tensor) -> Tensor:
         forces = jnp.zeros_like(spins).at[self._first].add(self._on_first * spins[self._second])

@@ -6,6 +6,7 @@ import warnings
 from abc import abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import cache, partial
 from typing import Any, cast
 
 import numpy as np
@@ -14,15 +15,25 @@ from qhybrid import devices, training
 from qhybrid.algorithms.base import Algorithm
 from qhybrid.algorithms.qemc import losses
 from qhybrid.algorithms.qemc.amplitude_control import AmplitudeControl
-from qhybrid.algorithms.qemc.ansatze import ANSATZE, Ansatz, AnsatzChoice, resolve_ansatz, traits_of
+from qhybrid.algorithms.qemc.ansatze import (
+    ANSATZE,
+    Ansatz,
+    AnsatzChoice,
+    cost_by_weights,
+    phases_and_turns,
+    resolve_ansatz,
+    traits_of,
+)
 from qhybrid.algorithms.qemc.bifurcation import Bifurcation
 from qhybrid.algorithms.qemc.encodings import Encoding
 from qhybrid.algorithms.qemc.readout import NodeReadout
 from qhybrid.algorithms.qemc.recipe import Task, Traits, initial_range
 from qhybrid.algorithms.qemc.reheats import Reheated
 from qhybrid.algorithms.settings import LAYERS_HELP, one_of, setting
+from qhybrid.costs.cost import Cost
+from qhybrid.costs.graph import Graph
 from qhybrid.costs.problem import Problem
-from qhybrid.costs.quadratic import as_cut
+from qhybrid.costs.quadratic import as_cut, by_edge_weights
 from qhybrid.costs.revision import replaceable
 from qhybrid.errors import InputError, QHybridWarning
 from qhybrid.support.checks import whole_number
@@ -63,6 +74,27 @@ def training_plan(
 
 def check_side(name: str, value: object) -> int | str:
     return "search" if value == "search" else whole_number("side (or 'search')", value, 1)
+
+
+def _after_hadamards(gates: Callable[..., object], params: Params, wires: Wires) -> None:
+    for wire in wires:
+        qml.Hadamard([wire])
+    gates(params, wires)
+
+
+def _with_weights(
+    problem: Problem, graph: Graph, make: Callable[[Graph], Cost], plain: Callable[..., None]
+) -> Callable[..., None]:
+    """The ``plain`` gates, which also take coefficients for the cost that ``make`` gives."""
+    cost = cache(lambda: by_edge_weights(problem, graph, make).anchored(make(graph)))
+
+    def gates(params: Params, wires: Wires, coefficients: Tensor = None) -> None:
+        if coefficients is None:
+            return plain(params, wires)
+        layers = partial(phases_and_turns, cost(), coefficients=coefficients)
+        return _after_hadamards(layers, params, wires)
+
+    return gates
 
 
 @replaceable
@@ -119,10 +151,9 @@ class Compressed(Algorithm):
             k: tuple(shape) for k, shape in ansatz.shapes(layout["layers"], encoding.qubits).items()
         }
 
-        def gates(params: Params, wires: Wires) -> None:
-            for wire in wires:
-                qml.Hadamard([wire])
-            ansatz.gates(params, wires)
+        gates: Callable[..., None] = partial(_after_hadamards, ansatz.gates)
+        if make := cost_by_weights(self.ansatz):
+            gates = _with_weights(problem, graph, partial(make, encoding=encoding), gates)
 
         def initial(rng: np.random.Generator) -> Params:
             most = initial_range(encoding.nodes)

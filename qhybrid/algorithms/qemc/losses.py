@@ -10,10 +10,11 @@ from typing import Any
 
 import numpy as np
 
+from qhybrid.algorithms.qemc.critical import critical_confinement
 from qhybrid.algorithms.qemc.encodings import Encoding
 from qhybrid.algorithms.qemc.recipe import Descent, Recipe, Traits
-from qhybrid.classical.roundings import lowest_eigenpair
 from qhybrid.costs.graph import Graph
+from qhybrid.support.copies import uncached_copy
 from qhybrid.support.lazy import jnp
 from qhybrid.support.numbers import binary_scale
 from qhybrid.support.types import Tensor
@@ -32,9 +33,8 @@ class CutLoss(ABC):
         return cls(*given, *([side] if cls.has_side else []))
 
     def __init__(self, graph: Graph, encoding: Encoding, ones: int | None) -> None:
-        self._graph, self._encoding, self._ones = graph, encoding, ones
-        self._first, self._second = np.ascontiguousarray(graph.ends.T, dtype=np.int32)
-        self._weights = graph.weights
+        self._encoding, self._ones, self._scale = encoding, ones, binary_scale(graph.weights)
+        self.set_graph(graph)
 
     @abstractmethod
     def __call__(self, signals: Tensor, fraction: Tensor) -> Tensor: ...
@@ -48,18 +48,26 @@ class CutLoss(ABC):
         """About the size of the loss."""
         return float(np.abs(self._weights).sum()) or 1.0
 
+    def on_graph(self, graph: Graph) -> CutLoss:
+        """The same loss with other edges, whose weights JAX may trace."""
+        other = uncached_copy(self)
+        other.set_graph(graph)
+        return other
+
+    def set_graph(self, graph: Graph) -> None:
+        self._graph, self._weights = graph, graph.weights
+        self._first, self._second = np.ascontiguousarray(graph.ends.T, dtype=np.int32)
+        self._xp: Any = np if isinstance(graph.weights, np.ndarray) else jnp
+
     @cached_property
-    def _critical(self) -> float:
-        """λ, where −λ is the lowest eigenvalue of the weight matrix. It just holds all spins at 0."""
-        return -lowest_eigenpair(self._graph.adjacency())[0]
+    def _critical(self) -> Tensor:
+        return critical_confinement(self._graph)
 
     def _relative_weights(self) -> tuple[Tensor, Tensor]:
         """The weights, scaled so that no square overflows, and each node's sum of their squares."""
-        relative = self._weights / binary_scale(self._weights)
-        graph = self._graph
-        return relative, np.bincount(
-            graph.ends.ravel(), np.repeat(relative**2, 2), len(graph.labels)
-        )
+        relative, xp, graph = self._weights / self._scale, self._xp, self._graph
+        nodes = {"minlength" if xp is np else "length": len(graph.labels)}
+        return relative, xp.bincount(graph.ends.ravel(), xp.repeat(relative**2, 2), **nodes)
 
     def _soft_cut(self, spins: Tensor) -> Tensor:
         """Σ w_ij·s_i·s_j, and where the sides' sizes are fixed, a pull towards them."""
@@ -89,10 +97,10 @@ class Threshold(CutLoss):
         height = self._height
         gap, excess = jnp.abs(first - second), first + second - height
         apart = (gap - height) ** 2 + excess**2
-        if (self._weights >= 0).all():
+        if self._xp is np and (self._weights >= 0).all():
             return jnp.sum(self._weights * apart)
         # A negative edge wants both ends at 0 or both at 1/B, and pays as much when it is cut.
-        return jnp.sum(np.abs(self._weights) * jnp.where(self._weights >= 0, apart, 2 * gap**2))
+        return jnp.sum(self._weights * jnp.where(self._weights >= 0, apart, -2 * gap**2))
 
     def margins(self, signals: Tensor) -> Tensor:
         return signals - self._height / 2
@@ -124,8 +132,9 @@ class Correlation(CutLoss):
 
     def __call__(self, signals: Tensor, fraction: Tensor) -> Tensor:
         spins = jnp.tanh(self._encoding.leaning(signals))
-        sizes = np.abs(self._weights)
-        nu = sizes.sum() / 2 + (len(spins) - 1) / 4 * sizes.sum() / max(len(sizes), 1)
+        sizes = abs(self._weights)
+        edges = self._xp.maximum(self._xp.count_nonzero(sizes), 1)
+        nu = sizes.sum() / 2 + (len(spins) - 1) / 4 * sizes.sum() / edges
         return self._soft_cut(spins) + nu / 2 * jnp.mean(spins**2) ** 2
 
 

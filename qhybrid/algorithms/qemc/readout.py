@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from functools import cached_property
 from typing import TYPE_CHECKING, ClassVar
 
@@ -14,8 +15,11 @@ from qhybrid.algorithms.qemc.losses import CutLoss
 from qhybrid.classical.roundings import highest
 from qhybrid.costs.comparing import for_training
 from qhybrid.costs.graph import Graph
+from qhybrid.costs.objective import objective_of
 from qhybrid.costs.problem import Problem
-from qhybrid.costs.quadratic import bits_of_cut
+from qhybrid.costs.quadratic import as_linear_cut, bits_of_cut
+from qhybrid.support.affine import Affine
+from qhybrid.support.copies import uncached_copy
 from qhybrid.support.lazy import jax, jnp
 from qhybrid.support.types import Array, Bits, SparseMatrix, Tensor
 
@@ -44,6 +48,20 @@ class NodeReadout:
 
     @property
     def loss(self) -> NodeReadout:
+        return self
+
+    def weighted_loss(self, coefficients: Tensor) -> tuple[NodeReadout, float]:
+        edges, weights = self._linear_cut
+        other = uncached_copy(self)
+        other.cut_loss = self.cut_loss.on_graph(replace(edges, weights=weights(coefficients)))
+        return other, 0.0
+
+    @cached_property
+    def _linear_cut(self) -> tuple[Graph, Affine]:
+        return as_linear_cut(objective_of(self.problem).whole, self.graph)
+
+    def for_instance(self, coefficients: Array, start: Bits | None) -> NodeReadout:
+        """A node's side follows from its signal alone."""
         return self
 
     def on(self, *, is_noiseless: bool) -> NodeReadout:

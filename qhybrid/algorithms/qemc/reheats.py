@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from qhybrid.algorithms.qemc.critical import critical_confinement
 from qhybrid.algorithms.qemc.encodings import Encoding
 from qhybrid.algorithms.qemc.losses import Annealed
-from qhybrid.classical.roundings import lowest_eigenpair
 from qhybrid.costs.graph import Graph
 from qhybrid.support.lazy import jnp
 from qhybrid.support.types import Array, Tensor
@@ -67,9 +67,9 @@ class Reheated(Annealed):
         It grows as the sum of the node's squared weights to a power between 1/2, which suits random
         signs, and 1, which suits equal ones.
         """
-        _, squares = self._relative_weights()
-        sizes = np.where(squares > 0, squares**0.75, 1.0)
+        (_, squares), xp = self._relative_weights(), self._xp
+        sizes = xp.where(squares > 0, squares, 1.0) ** 0.75
         scaled = replace(
-            self._graph, weights=self._weights / np.sqrt(sizes[self._first] * sizes[self._second])
+            self._graph, weights=self._weights / xp.sqrt(sizes[self._first] * sizes[self._second])
         )
-        return -lowest_eigenpair(scaled.adjacency())[0] * sizes * (squares > 0)
+        return critical_confinement(scaled) * sizes * (squares > 0)

@@ -7,12 +7,11 @@ and others, *SWAP-less Implementation of Quantum Algorithms*.
 from collections.abc import Sequence
 
 import numpy as np
-import pennylane as qml
 
 from qhybrid.costs.cost import Cost
 from qhybrid.costs.quadratic import is_quadratic
 from qhybrid.devices.lean.gate import Gate, Workspace, cx, rz
-from qhybrid.support.types import Tensor
+from qhybrid.templates.phase_terms import PhaseTerms
 
 #: With a smaller share of all pairs, a router's swaps take fewer gates.
 _LEAST_DENSITY = 0.15
@@ -29,14 +28,10 @@ def is_dense(cost: Cost) -> bool:
 
 
 def phase_on_line(
-    gamma: Tensor, cost: Cost, wires: Sequence[int], workspace: Workspace
+    phase: PhaseTerms, wires: Sequence[int], workspace: Workspace
 ) -> tuple[list[Gate], list[int]]:
     """The gates, and the wire that each bit ends on. The line is the wires in rising order."""
-    is_shared = not qml.math.ndim(gamma)
-    angles = {
-        frozenset(bits): 2 * coefficient * workspace.shared(gamma if is_shared else gamma[number])
-        for number, (bits, coefficient) in enumerate(cost.polynomial.products())
-    }
+    angles = {frozenset(bits): angle for bits, angle in phase.rotations(workspace.shared)}
     line = sorted(wires)
     held = [frozenset([bit]) for bit in np.argsort(wires).tolist()]
     gates = [

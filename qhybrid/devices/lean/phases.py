@@ -14,39 +14,32 @@ from qhybrid.devices.lean.gate import Gate, Workspace
 from qhybrid.devices.lean.parities import z_rotations
 from qhybrid.devices.lean.thresholds import Threshold
 from qhybrid.errors import TooLargeError
-from qhybrid.support.types import Tensor
-from qhybrid.templates.phase import long_clauses
+from qhybrid.templates.phase_terms import PhaseTerms, long_clauses
 
 
-def phase_separator(
-    gamma: Tensor, cost: Cost, wires: Sequence[int], workspace: Workspace
-) -> list[Gate]:
+def phase_separator(phase: PhaseTerms, wires: Sequence[int], workspace: Workspace) -> list[Gate]:
     """exp(−iγH_f); or with one γ for each product of Z, those rotations."""
-    if qml.math.ndim(gamma):
-        gammas = [gamma[k] for k in range(len(cost.polynomial.coefficients))]
-        return _products(cost, wires, gammas, workspace)
+    if qml.math.ndim(phase.gamma):
+        return _products(phase, wires, workspace)
+
+    cost = phase.structure
     is_long, patterns = long_clauses(cost)
     is_left, gates = ~is_long, []
-    for weight, pattern in patterns:
-        gates += phase_on_pattern(
-            gamma * weight, [(wires[bit], value) for bit, value in pattern], workspace
-        )
+    for term, pattern in patterns.items():
+        placed = [(wires[bit], value) for bit, value in pattern]
+        gates += phase_on_pattern(phase.angle_of([term]), placed, workspace)
     for (bits, threshold), terms in _thresholds(cost, len(workspace.work)).items():
         is_left[terms] = False
-        kinds, weights = cost.terms.kinds[terms], cost.terms.weights[terms]
-        step, slope = (gamma * float(weights[kinds == kind].sum()) for kind in (POSITIVE, EXCESS))
+        kinds = cost.terms.kinds[terms]
+        step, slope = (phase.angle_of(np.compress(kinds == k, terms)) for k in (POSITIVE, EXCESS))
         gates += threshold.phase(step, slope, [wires[bit] for bit in bits], workspace.work)
-    rest = cost if is_left.all() else cost.select(is_left)
-    return _products(rest, wires, [gamma] * len(rest.polynomial.coefficients), workspace) + gates
+    return _products(phase.select(is_left), wires, workspace) + gates
 
 
-def _products(
-    cost: Cost, wires: Sequence[int], gammas: list[Tensor], workspace: Workspace
-) -> list[Gate]:
-    terms = list(cost.polynomial.products())
-    products = [tuple(wires[bit] for bit in bits) for bits, _ in terms]
-    angles = [2 * c * workspace.shared(gamma) for (_, c), gamma in zip(terms, gammas, strict=True)]
-    return z_rotations(products, angles, workspace.order)
+def _products(phase: PhaseTerms, wires: Sequence[int], workspace: Workspace) -> list[Gate]:
+    rotations = phase.rotations(workspace.shared)
+    products = [tuple(wires[bit] for bit in bits) for bits, _ in rotations]
+    return z_rotations(products, [angle for _, angle in rotations], workspace.order)
 
 
 def _thresholds(cost: Cost, work_wires: int) -> dict[tuple[tuple[int, ...], Threshold], list[int]]:

@@ -1,6 +1,7 @@
 """From PennyLane operations to lean gates. A new construction is one more case in `_of_block`."""
 
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 
 import numpy as np
 import pennylane as qml
@@ -12,6 +13,7 @@ from qhybrid.circuit.nodes import Block
 from qhybrid.circuit.parser import block_of
 from qhybrid.circuit.rotations import PHASES, UNOBSERVABLE
 from qhybrid.costs.builders import tabulated
+from qhybrid.costs.cost import Cost
 from qhybrid.devices.lean import controls, line, moves, phases, states, tournament
 from qhybrid.devices.lean.gate import (
     BARRIER,
@@ -29,6 +31,7 @@ from qhybrid.devices.lean.parities import z_rotations
 from qhybrid.errors import InputError, TooLargeError
 from qhybrid.support.types import Wires
 from qhybrid.templates.circulant import cycle_eigenvalues
+from qhybrid.templates.phase_terms import PhaseTerms
 from qhybrid.templates.walk import walk_sequence
 
 _MOST_QUBITS = 1000
@@ -118,18 +121,10 @@ class _Synthesis:
     def _of_block(self, block: Block | None, labels: Wires, wires: list[int]) -> list[Gate] | None:
         workspace = self._workspace
         match block:
-            case nodes.CostPhase(_, gamma, cost) if workspace.order == LINE and line.is_dense(cost):
-                gates, ends = line.phase_on_line(gamma, cost, wires, workspace)
-                self._places.update(zip(labels, ends, strict=True))
-                return gates
-            case nodes.CostPhase(_, gamma, cost):
-                # Every second phase runs backwards, from where routing left the wires of the last.
-                self._phases += 1
-                if self._phases % 2:
-                    return phases.phase_separator(gamma, cost, wires, workspace)
-                return inverse(phases.phase_separator(-gamma, cost, wires, workspace))
-            case nodes.Walk(_, time, theta, listed, gains, steps):
-                sequence = walk_sequence(time, theta, listed, gains, steps)
+            case nodes.CostPhase(_, gamma, cost, coefficients):
+                return self._of_phase(PhaseTerms(gamma, cost, coefficients), labels, wires)
+            case nodes.Walk(_, time, theta, listed, gains, steps, start):
+                sequence = walk_sequence(time, theta, listed, gains, steps, start)
                 return [gate for pair in sequence for gate in moves.evolve(*pair, wires, workspace)]
             case nodes.MoveMix(_, beta, listed):
                 betas = (beta[k] if qml.math.ndim(beta) else beta for k in range(len(listed)))
@@ -148,18 +143,32 @@ class _Synthesis:
                 return states.uniform_state(ones, strings, wires, workspace)
             case nodes.CirculantMix(_, beta, count, "cycle") if count == 1 << len(wires):
                 eigenvalues = tabulated(cycle_eigenvalues(count), len(wires))
-                diagonal = phases.phase_separator(beta, eigenvalues, wires[::-1], workspace)
+                diagonal = phases.phase_separator(
+                    PhaseTerms(beta, eigenvalues), wires[::-1], workspace
+                )
                 return conjugated(tournament.fourier_transform(wires), diagonal)
             case nodes.Knockout() if len(wires) > _MOST_QUBITS:
                 raise TooLargeError(
                     f"A tournament of {len(wires):,} qubits has too many gates to list; the limit is "
                     f"{_MOST_QUBITS:,} qubits. Use fewer levels."
                 )
-            case nodes.Comparator(_, cost, scale):
+            case nodes.Comparator(_, Cost() as cost, scale):
                 return tournament.comparison(cost, scale, wires)
             case nodes.Replacement():
                 return tournament.overwrite(wires)
         return None
+
+    def _of_phase(self, phase: PhaseTerms, labels: Wires, wires: list[int]) -> list[Gate]:
+        workspace = self._workspace
+        if workspace.order == LINE and line.is_dense(phase.structure):
+            gates, ends = line.phase_on_line(phase, wires, workspace)
+            self._places.update(zip(labels, ends, strict=True))
+            return gates
+        # Every second phase runs backwards, from where routing left the wires of the last.
+        self._phases += 1
+        if self._phases % 2:
+            return phases.phase_separator(phase, wires, workspace)
+        return inverse(phases.phase_separator(replace(phase, gamma=-phase.gamma), wires, workspace))
 
 
 def _as_unitary(op: Operator) -> Operator:

@@ -9,10 +9,9 @@ import numpy as np
 import pennylane as qml
 from pennylane.operation import Operator
 
-from qhybrid.devices.outcomes import Derivatives, Distribution, Loss, Outcome
+from qhybrid.devices.outcomes import Derivatives, Distribution, Outcome
 from qhybrid.devices.runners.base import PlacedCircuit, Runner
 from qhybrid.simulator.bridge import compiled_with_vjp
-from qhybrid.simulator.spaces import full_space
 from qhybrid.support.types import Params, Tensor
 
 
@@ -23,7 +22,6 @@ class BackpropRunner(Runner):
 
     def __init__(self, placed: PlacedCircuit) -> None:
         super().__init__(placed)
-        self._space = full_space(self.circuit.measured)
         self._compiled = compiled_with_vjp(self._probabilities)
 
     def _probabilities(self, params: Params) -> list[Tensor]:
@@ -46,8 +44,8 @@ class BackpropRunner(Runner):
     def differentiate(self, params: Params) -> tuple[Outcome, Callable[[Derivatives], Params]]:
         self.backend.spend(len(self.circuit.bases), track=self.device)
         rows, vjp = self._compiled(params)
-        outcome = [Distribution(self._space, np.abs(row)) for row in rows]
+        outcome = [Distribution(self.output_space, np.abs(row)) for row in rows]
         return outcome, lambda derivatives: vjp([derivatives(*pair) for pair in enumerate(outcome)])
 
-    def traced_loss(self, loss: Loss, params: Params, fraction: Tensor) -> Tensor:
-        return loss.traced(self._space, self._probabilities(params), fraction)
+    def traced_output(self, params: Params) -> list[Tensor]:
+        return self._probabilities(params)

@@ -11,12 +11,15 @@ from pennylane.devices import Device, ExecutionConfig
 from pennylane.operation import Operator
 
 from qhybrid.costs.cost import Cost
+from qhybrid.costs.linear import LinearCost
 from qhybrid.devices.backend import Backend
 from qhybrid.devices.circuit import Circuit
 from qhybrid.devices.metric import metric_of
 from qhybrid.devices.outcomes import Derivatives, Evaluation, Loss, Outcome
 from qhybrid.devices.placement import Placement
 from qhybrid.errors import InputError
+from qhybrid.simulator.spaces import Space, full_space
+from qhybrid.simulator.tables import tables_of
 from qhybrid.support.types import Array, Bits, Params, Tensor
 
 #: Circuits are sent at most this many at a time, which bounds the memory of their results.
@@ -126,9 +129,22 @@ class Runner(ABC):
     def differentiate(self, params: Params) -> tuple[Outcome, Callable[[Derivatives], Params]]:
         """The outcome, and a function from a loss's derivatives there to its gradient."""
 
+    @property
+    def output_space(self) -> Space:
+        return full_space(self.circuit.measured)
+
     @abstractmethod
+    def traced_output(self, params: Params) -> list[Tensor]:
+        """The probabilities on `output_space` in each basis, for JAX to compile and differentiate."""
+
     def traced_loss(self, loss: Loss, params: Params, fraction: Tensor) -> Tensor:
-        """The loss as a function that JAX can compile and differentiate."""
+        """The same for a loss."""
+        return loss.traced(self.output_space, self.traced_output(params), fraction)
+
+    def traced_means(self, cost: LinearCost, params: Params) -> Tensor:
+        """The same for the mean of what each of the cost's coefficients multiplies."""
+        (probabilities,) = self.traced_output(params)
+        return tables_of(self.output_space, cost).plain_transposed(probabilities)
 
 
 def require_offered(backend: Backend, device: Device) -> list[str]:

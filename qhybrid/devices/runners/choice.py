@@ -1,17 +1,22 @@
 """Which runner suits a device, and the gradient method that was asked for."""
 
 from qhybrid.devices.opening import MIXED
-from qhybrid.devices.outcomes import Loss
+from qhybrid.devices.outcomes import Loss, WeightedLoss
 from qhybrid.devices.runners.backprop import BackpropRunner
 from qhybrid.devices.runners.base import PlacedCircuit, Runner, require_offered
 from qhybrid.devices.runners.gate_by_gate import GateRunner
 from qhybrid.devices.runners.simulator import SimulatorRunner
+from qhybrid.devices.runners.weighted import WeightedRunner
 
 
 def choose_runner(placed: PlacedCircuit, loss: Loss) -> Runner:
     backend = placed.backend
     if backend.applies_templates or backend.name == MIXED:
-        runner = SimulatorRunner(placed, loss)
+        runner = (
+            WeightedRunner(placed, loss)
+            if isinstance(loss, WeightedLoss)
+            else SimulatorRunner(placed, loss)
+        )
         if runner.takes_over():
             return runner
     offered = require_offered(backend, placed.placement.device)

@@ -24,7 +24,7 @@ from qhybrid.circuit.decomposition import is_elementary
 from qhybrid.circuit.rotations import ROTATIONS
 from qhybrid.circuit.shifts import fewest_shifted_gates, is_shifted
 from qhybrid.devices.opening import drawing
-from qhybrid.devices.outcomes import Derivatives, Distribution, Loss, Outcome
+from qhybrid.devices.outcomes import Derivatives, Distribution, Outcome
 from qhybrid.devices.runners.base import CIRCUITS_AT_ONCE, PlacedCircuit, Runner
 from qhybrid.errors import InputError
 from qhybrid.simulator.bridge import HostFunction, without_twin
@@ -211,7 +211,7 @@ class GateRunner(Runner):
             len(trained)
         )
 
-    def traced_loss(self, loss: Loss, params: Params, fraction: Tensor) -> Tensor:
+    def traced_output(self, params: Params) -> list[Tensor]:
         count = self.circuit.measured
         require_memory(
             64 << count, f"A loss over 2^{count} strings", "Use qhybrid.solve with shots."
@@ -243,7 +243,7 @@ class GateRunner(Runner):
         function = HostFunction.of(
             (len(self.circuit.bases), space.size), probabilities, gradient, no_twin
         )
-        return loss.traced(space, list(function(jnp.asarray(flat))), fraction)
+        return list(function(jnp.asarray(flat)))
 
 
 def _shifted(gates: list[Operator], trained: list[int]) -> Iterator[list[Operator]]:

@@ -21,6 +21,7 @@ from qhybrid.circuit.flat_data import FlatData
 from qhybrid.circuit.nodes import ParsedCircuit
 from qhybrid.circuit.parser import parse_unless_matrix
 from qhybrid.costs.cost import Cost
+from qhybrid.costs.linear import LinearCost, correlated_weights
 from qhybrid.costs.products import correlated
 from qhybrid.devices.outcomes import (
     Derivatives,
@@ -36,18 +37,23 @@ from qhybrid.errors import TooLargeError
 from qhybrid.simulator.bridge import HostFunction, ValueAndVjp, on_parameters
 from qhybrid.simulator.choice import choose_method
 from qhybrid.simulator.method import Means, Method, Output, Refusal, read_samples, samples_of
+from qhybrid.simulator.spaces import Space
+from qhybrid.simulator.tables import Tables
 from qhybrid.simulator.thresholds import WIDEST_QUICK_TRAJECTORY, noisy_state_suits, state_fits
+from qhybrid.support.affine import Affine
 from qhybrid.support.types import Array, Bits, Params, Tensor
 
 #: The draws of a sampled walk behind a step of training, whose errors average out; and behind a figure.
-_DRAWS_PER_STEP, _DRAWS = 2**10, 2**15
+_DRAWS_PER_STEP, DRAWS = 2**10, 2**15
 #: The samples behind one estimate of how far CVaR lies below the mean: as many as take about so many
 #: seconds, within these bounds.
 _TAIL_SECONDS = 0.05
 _FEWEST_TAIL_SAMPLES = 32
 _MOST_TAIL_SAMPLES = 512
 #: The step to each side for that distance's gradient, as a share of a parameter's typical size.
-_PERTURBATION = 0.3
+PERTURBATION = 0.3
+#: Each set of coefficients that is decoded brings a cost of its own.
+_MOST_KEPT_COSTS = 8
 
 
 class SimulatorRunner(Runner):
@@ -161,7 +167,7 @@ class SimulatorRunner(Runner):
     def measure(self, params: Params) -> Outcome:
         if self.backend.shots:
             return self.sample(params, self.backend.shots)
-        return self._run(self._data_of_output(params), _DRAWS, self._spend())[0]
+        return self._run(self._data_of_output(params), DRAWS, self._spend())[0]
 
     def measure_all(self, points: Sequence[Params]) -> Iterable[Outcome]:
         if self.backend.shots:
@@ -229,6 +235,8 @@ class SimulatorRunner(Runner):
         if circuit is not None and self._options.is_noisy:
             return self._choose_means(circuit, cost)
         if cost.varying not in self._by_cost:
+            if len(self._by_cost) >= _MOST_KEPT_COSTS:
+                del self._by_cost[next(iter(self._by_cost))]
             self._by_cost[cost.varying] = self._choose_means(self._at(self.example)[0], cost)
         return self._by_cost[cost.varying]
 
@@ -274,7 +282,7 @@ class SimulatorRunner(Runner):
         def evaluate(data: Array) -> ValueAndVjp:
             if method.has_kernels and (found := method.cvar(data, self._cost, self._alpha)):
                 return found
-            outcome, vjp = self._run(data, _DRAWS, seed)
+            outcome, vjp = self._run(data, DRAWS, seed)
             at = loss.evaluate(outcome, 1.0)
             return at.loss, lambda: vjp(at.derivatives)
 
@@ -286,7 +294,45 @@ class SimulatorRunner(Runner):
         if not (self._loss and method.has_kernels):
             return through_jax(data)
         # CVaR has kernels of its own, so neither a state nor a cost table passes through JAX.
-        return HostFunction.scalar(evaluate, partial(through_jax, plain=True))(data)
+        function = HostFunction.scalar(evaluate, partial(through_jax, plain=True))
+        return method.in_batches(function, self._cost, self._alpha)(data)
+
+    @property
+    def output_space(self) -> Space:
+        return self._output.space
+
+    def traced_output(self, params: Params) -> list[Tensor]:
+        if not self._output.has_state:
+            raise TooLargeError(
+                f"The state of {self.circuit.qubits:,} qubits does not fit {self.backend.name}, so its "
+                "probabilities cannot be traced. Use model.term_means or model.loss."
+            )
+        return self._output.probabilities(self._data(params, jnp))
+
+    def traced_means(self, cost: LinearCost, params: Params) -> Tensor:
+        method = self._output
+        if method.has_state and not method.has_kernels:
+            return super().traced_means(cost, params)
+        data = self._data(params, jnp)
+        if method.has_state:
+            return method.term_means(data, cost)
+        if method:
+            return self._means_of_draws(cost, self.backend.next_seed())(data)
+        means = self._means_of(cost.typical, self._data.circuit).require()(data)
+        constants = cost.polynomial.constant.matrix.toarray()[0]
+        return Affine(correlated_weights(cost).transpose, constants)(means)
+
+    def _means_of_draws(self, cost: LinearCost, seed: int) -> HostFunction:
+        def means(data: Array) -> Array:
+            (output,), _ = self._run(data, DRAWS, seed)
+            return Tables(output.space, cost).transposed(output.probabilities)
+
+        def gradient(data: Array, weights: Array) -> tuple[float, Array]:
+            (output,), vjp = self._run(data, DRAWS, seed)
+            costs = Tables(output.space, cost)(weights)
+            return float(costs @ output.probabilities), vjp(lambda *_: costs)
+
+        return HostFunction.of(cost.own.shape, means, gradient)
 
     @property
     def _cost(self) -> Cost:
@@ -309,36 +355,56 @@ class SimulatorRunner(Runner):
         affordable = self.samples_within(_TAIL_SECONDS)
         return int(np.clip(affordable, _FEWEST_TAIL_SAMPLES, _MOST_TAIL_SAMPLES))
 
+    def _cost_at(self, params: Params) -> Cost:
+        return self._cost
+
+    def _angles(self, params: Params) -> Params:
+        """The parameters that the model itself has."""
+        return params
+
     def _seeds(self, params: Params) -> list[int]:
         """Each point has its own, or training would fit the noise of one set of samples."""
-        arrays = (np.asarray(params[name], float) for name in sorted(params))
+        arrays = (np.asarray(params[name], float) for name in sorted(self._angles(params)))
         return [*self.backend.seeds, *(zlib.crc32(array.tobytes()) for array in arrays)]
 
-    def _tail(self, params: Params, seeds: Sequence[int] | None = None) -> float:
+    def _tail(
+        self, params: Params, seeds: Sequence[int] | None = None, cost: Cost | None = None
+    ) -> float:
         """How far CVaR lies below the mean."""
         if self._alpha == 1:
             return 0.0
-        rng = np.random.default_rng(seeds or self._seeds(params))
-        drawn = self.draw(params, self._tail_samples, rng)
-        costs = np.sort(self._cost(drawn))
-        shares = np.clip(self._alpha * len(costs) - np.arange(len(costs)), 0, 1)
-        return float(costs.mean() - shares @ costs / shares.sum())
+        drawn = self._tail_draws(params, seeds or self._seeds(params))
+        costs = np.sort((cost or self._cost_at(params))(drawn))
+        return float(costs.mean() - tail_shares(len(costs), self._alpha) @ costs)
+
+    def _tail_draws(self, params: Params, seeds: Sequence[int]) -> Bits:
+        return self.draw(params, self._tail_samples, np.random.default_rng(seeds))
 
     def _tail_and_vjp(self, params: Params) -> tuple[float, Callable[[], Params]]:
         return self._tail(params), lambda: self._tail_and_gradient(params)[1]
 
     def _tail_and_gradient(self, params: Params) -> tuple[float, Params]:
         seeds = self._seeds(params)
-        arrays = {name: np.asarray(value, float) for name, value in sorted(params.items())}
+        arrays = {
+            name: np.asarray(value, float) for name, value in sorted(self._angles(params).items())
+        }
         rng = np.random.default_rng([*seeds, 1])
         count = sum(array.size for array in arrays.values())
-        size = _PERTURBATION / np.sqrt(max(count / 2, 1))
+        size = PERTURBATION / np.sqrt(max(count / 2, 1))
         shifts = {
             name: size * np.mean(self.example[name]) * rng.choice([-1, 1], array.shape)
             for name, array in arrays.items()
         }
         above, below = (
-            self._tail({name: arrays[name] + sign * shifts[name] for name in arrays}, seeds)
+            self._tail(
+                params | {name: arrays[name] + sign * shifts[name] for name in arrays}, seeds
+            )
             for sign in (1, -1)
         )
         return (above + below) / 2, {name: (above - below) / (2 * shifts[name]) for name in shifts}
+
+
+def tail_shares(count: int, alpha: float) -> Array:
+    """The weight in CVaR of each of that many samples, in the order of their costs."""
+    shares = np.clip(alpha * count - np.arange(count), 0, 1)
+    return shares / shares.sum()

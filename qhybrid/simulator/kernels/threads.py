@@ -5,9 +5,10 @@ its fallback layer aborts the process when two callers enter at once, as JAX's t
 """
 
 import os
+import threading
 from collections import deque
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import ThreadPoolExecutor, wait
 from functools import cache
 from typing import Any
 
@@ -19,6 +20,10 @@ GRAIN = 2**16
 #: parts need no memory of their own.
 SHARES = 8
 _GRAINS_PER_SHARE = 8
+
+
+#: Says of a thread whether it is doing a part. Work within that part then stays on it.
+_local = threading.local()
 
 
 def thread_count() -> int:
@@ -61,8 +66,22 @@ def in_parts(
                 return
             results[part] = work(count * part // parts, count * (part + 1) // parts)
 
-    others = [_pool(os.getpid()).submit(take_parts) for _ in range(1, min(threads, parts))]
-    take_parts()
+    def share() -> None:
+        _local.has_part = True
+        try:
+            take_parts()
+        finally:
+            _local.has_part = False
+
+    if getattr(_local, "has_part", False):
+        take_parts()
+        return results
+    others = [_pool(os.getpid()).submit(share) for _ in range(1, min(threads, parts))]
+    try:
+        share()
+    finally:  # after an error too, no thread may go on writing to the caller's arrays
+        waiting.clear()
+        wait(others)
     for other in others:
         other.result()
     return results

@@ -19,7 +19,7 @@ from qhybrid.simulator.statevector.rules import Rules, needs, words_of
 from qhybrid.simulator.statevector.steps.amplification import Amplified
 from qhybrid.simulator.statevector.steps.real import RealLayers
 from qhybrid.simulator.statevector.steps.sources import CopyAxis
-from qhybrid.simulator.thresholds import bytes_per_state
+from qhybrid.simulator.thresholds import WEIGHTED_BYTES_PER_STATE, bytes_per_state
 from qhybrid.support.limits import require_memory
 
 #: The origins and the moves of a circuit that stays on the strings which those reach.
@@ -31,8 +31,11 @@ def lower(circuit: ParsedCircuit, itemsize: int) -> Program:
     qubits, listed = circuit.qubits, listed_needs(circuit)
     space = full_space(qubits) if listed is None else _reachable(qubits, listed)
     count = f"2^{qubits}" if space.size == 1 << qubits else f"{space.size:,}"
+    each = bytes_per_state(itemsize, reflects=any(map(reflects, circuit.nodes)))
+    if any(getattr(node, "coefficients", None) is not None for node in circuit.nodes):
+        each += WEIGHTED_BYTES_PER_STATE
     require_memory(
-        space.size * bytes_per_state(itemsize, reflects=any(map(reflects, circuit.nodes))),
+        space.size * each,
         f"Simulating {count} states on {qubits} qubits",
         "Use fewer qubits, CBQOA with a window, or QEMC for a cut.",
         space.size,

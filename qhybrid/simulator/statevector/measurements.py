@@ -8,13 +8,16 @@ import jax.numpy as jnp
 import numpy as np
 import pennylane as qml
 from pennylane.measurements import ExpectationMP, MeasurementProcess, ProbabilityMP, VarianceMP
+from pennylane.operation import Operator
 
+from qhybrid.circuit.hamiltonians import is_trained_z_sum, z_sum
 from qhybrid.costs.builders import z_products
 from qhybrid.costs.cost import Cost
 from qhybrid.simulator import observables
 from qhybrid.simulator.spaces import FullSpace
 from qhybrid.simulator.statevector.pauli_means import PauliMeans, is_pauli_mean
 from qhybrid.simulator.statevector.simulation import Simulation
+from qhybrid.simulator.tables import WeightedCost
 from qhybrid.simulator.thresholds import NARROW_STATE, state_fits
 from qhybrid.support.limits import require_memory
 from qhybrid.support.types import Tensor
@@ -78,6 +81,13 @@ class Readout:
         if not others and isinstance(first, ExpectationMP) and is_diagonal(first):
             cost = diagonal_cost(first.obs.pauli_rep, simulation.wires)
             return [simulation.mean(self._data, cost.varying) + cost.offset]
+        weighted = {
+            place: self._weighted_mean(m.obs)
+            for place, m in enumerate(measurements)
+            if isinstance(m, ExpectationMP)
+            and simulation.has_final_state
+            and is_trained_z_sum(m.obs)
+        }
         paulis = [place for place, m in enumerate(measurements) if is_pauli_mean(m)]
         found = {}
         if paulis and is_read_whole(simulation, measurements):
@@ -85,7 +95,15 @@ class Readout:
             found = dict(
                 zip(paulis, means(self._spread(self._state, simulation.wires)), strict=True)
             )
+        found |= weighted
         return [found[k] if k in found else self._exact(m) for k, m in enumerate(measurements)]
+
+    def _weighted_mean(self, observable: Operator) -> Tensor:
+        """Its weights join the data, unless a phase has put them there."""
+        simulation = self._simulation
+        cost, weights = z_sum(observable, simulation.wires)
+        slots = simulation.table.slots(weights)
+        return simulation.mean(simulation.table.flat(), WeightedCost(cost, slots))
 
     def _exact(self, measurement: MeasurementProcess) -> Tensor:
         wires = measurement.wires or self._wires

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any
 
 import jax
@@ -11,7 +12,9 @@ import numpy as np
 from numpy.typing import DTypeLike
 
 from qhybrid.simulator.buffers import aligned
+from qhybrid.simulator.kernels.threads import over_slices
 from qhybrid.simulator.spaces import Space
+from qhybrid.simulator.tables import WeightedTable
 from qhybrid.support.types import Array, Tensor
 
 
@@ -24,8 +27,31 @@ class Pass:
     gradient: Any = None
     axes: dict[Program, Tensor] = field(default_factory=dict)
     #: What a step noted on the way forward, to spare a pass on the way back.
-    notes: dict[Step, Any] = field(default_factory=dict)
+    notes: dict[object, Any] = field(default_factory=dict)
     axis_costates: dict[Program, Array] = field(default_factory=dict)
+    _tables: dict[WeightedTable, Array] = field(default_factory=dict)
+    _by_table: dict[WeightedTable, Array] = field(default_factory=dict)
+
+    def table(self, weighted: WeightedTable) -> Array:
+        """The costs at this run's coefficients, computed once."""
+        if weighted not in self._tables:
+            self._tables[weighted] = weighted.tables(self.data[..., weighted.coefficients.index])
+        return self._tables[weighted]
+
+    def by_table(self, weighted: WeightedTable) -> Array:
+        """Where a loss and the phases collect the derivatives by those costs."""
+        if weighted not in self._by_table:
+            table = self.table(weighted)
+            self._by_table[weighted] = aligned(table.size, float).reshape(table.shape)
+            over_slices(np.copyto, (self._by_table[weighted].ravel(),), 0.0)
+        return self._by_table[weighted]
+
+    def settled_gradient(self) -> Array:
+        """With the derivatives by the tables taken back to their coefficients."""
+        while self._by_table:
+            weighted, by_table = self._by_table.popitem()
+            self.gradient[..., weighted.coefficients.index] += weighted.tables.transposed(by_table)
+        return self.gradient
 
     def axis(self, program: Program) -> Array:
         """The state of a sub-program, computed once."""
@@ -53,6 +79,8 @@ class Step:
 
     #: The sub-programs whose states it needs.
     axes: tuple[Program, ...] = ()
+    #: Whether it changes no probability, and may be left out at the end.
+    is_phase = False
 
     def forward(self, run: Pass, state: Array, layer: int) -> None:
         """Apply the step in place."""
@@ -78,6 +106,13 @@ class Program:
     def axes(self) -> list[Program]:
         return list(dict.fromkeys(axis for step in self.steps for axis in step.axes))
 
+    @cached_property
+    def without_last_phases(self) -> Program:
+        steps = self.steps
+        while steps[-1].is_phase:
+            steps = steps[:-1]
+        return Program(self.space, steps)
+
     def forward(self, run: Pass, state: Array | None = None) -> Array:
         """The final state, written to ``state`` if that is given."""
         state = aligned(self.space.size, run.dtype) if state is None else state
@@ -94,7 +129,7 @@ class Program:
             step.backward(run, state, costate, 0)
         for axis in self.axes:
             axis.backward(run, run.axis(axis), run.axis_costate(axis))
-        return run.gradient
+        return run.settled_gradient()
 
     def plain(self, data: Tensor, dtype: DTypeLike) -> Tensor:
         """The final state in plain JAX."""

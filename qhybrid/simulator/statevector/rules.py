@@ -4,21 +4,28 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 
 from qhybrid.circuit import nodes
-from qhybrid.circuit.angles import Angles, Slots, fixed
+from qhybrid.circuit.angles import Angles, ProductAngles, Slots, fixed
 from qhybrid.circuit.nodes import PLUS, Block, Origin
 from qhybrid.circuit.parser import rotations_in
 from qhybrid.costs import reach
 from qhybrid.costs.builders import hamming_distance
 from qhybrid.costs.cost import Cost
+from qhybrid.costs.linear import LinearCost, structure_of
 from qhybrid.costs.moves import Moves, swaps
 from qhybrid.costs.terms import from_binary
 from qhybrid.simulator.spaces import FullSpace, Space
 from qhybrid.simulator.statevector.program import Program, Repeat, Step
-from qhybrid.simulator.statevector.steps.diagonal import Phase, TermPhases, WalshPhases
+from qhybrid.simulator.statevector.steps.diagonal import (
+    Phase,
+    TermPhases,
+    WalshPhases,
+    WeightedPhase,
+)
 from qhybrid.simulator.statevector.steps.entangling import Entangling
 from qhybrid.simulator.statevector.steps.fourier import Circulant, Fourier
 from qhybrid.simulator.statevector.steps.mirrored import Mirrored
@@ -28,6 +35,7 @@ from qhybrid.simulator.statevector.steps.pauli_gates import Gates, PauliGate
 from qhybrid.simulator.statevector.steps.sources import Given, Product
 from qhybrid.simulator.statevector.steps.swept import SweptLayers
 from qhybrid.simulator.statevector.steps.tree import Tree, TreeState
+from qhybrid.simulator.tables import WeightedCost
 from qhybrid.support.types import Array
 from qhybrid.templates.rotation_tree import angle_scales
 
@@ -75,8 +83,8 @@ class Rules:
     def steps(self, block: Block) -> list[Step]:
         count, qubits = self.space.qubits, block.qubits
         match block:
-            case nodes.CostPhase(_, gamma, cost):
-                return self._phase(block, gamma, cost)
+            case nodes.CostPhase(_, gamma, cost, coefficients):
+                return self._phase(block, gamma, cost, coefficients)
             case nodes.Walk() | nodes.MoveMix():
                 moves = block.moves.placed(qubits)
                 if _is_framed(block):
@@ -153,15 +161,26 @@ class Rules:
             positions = reach.locate(space.words, words)
         return Given(space.size, positions, len(words) ** -0.5)
 
-    def _phase(self, block: Block, gamma: Slots, cost: Cost) -> list[Step]:
+    def _phase(
+        self, block: Block, gamma: Slots, cost: Cost | LinearCost, coefficients: Any = None
+    ) -> list[Step]:
         count = self.space.qubits
         if gamma.index.ndim == 0:
             placed = cost if block.spans(count) else cost.placed(block.qubits, count)
-            return [Phase(self.space.spectrum(part), gamma) for part in _phase_parts(placed)]
+            return [
+                Phase(self.space.spectrum(part), gamma)
+                if isinstance(part, Cost)
+                else WeightedPhase(WeightedCost(part, coefficients).on(self.space), gamma)
+                for part in _phase_parts(placed)
+            ]
+
+        polynomial = structure_of(cost).polynomial
         masks = np.zeros((gamma.index.size, count), dtype=np.uint8)
-        for row, (bits, _) in enumerate(cost.polynomial.products()):
+        for row, (bits, _) in enumerate(polynomial.products()):
             masks[row, block.qubits[bits]] = 1
-        angles = gamma * cost.polynomial.coefficients
+        angles: Angles = gamma * polynomial.coefficients
+        if isinstance(cost, LinearCost):
+            angles = ProductAngles(gamma, cost, coefficients)
         if isinstance(self.space, FullSpace) and len(masks) > count:
             return [WalshPhases(count, from_binary(masks), angles)]
         return [TermPhases(self.space.words, reach.pack(masks), angles)]
@@ -169,12 +188,13 @@ class Rules:
     def _layers(self, block: nodes.Layers) -> list[Step]:
         layers = len(block.gamma.index)
         mixer = self.steps(replace(block.mixer, beta=block.mixer.beta.by_layer()))
-        phase = self._phase(block, block.gamma.by_layer(), block.cost)
+        phase = self._phase(block, block.gamma.by_layer(), block.cost, block.coefficients)
         if not _is_framed(block.mixer):
             return [Repeat(layers, (*phase, *mixer))]
         # An X layer's fixed RZ commute with the phase, and cancel between layers.
         steps = (*phase, *mixer[1:-1])
-        repeat = SweptLayers if [type(step) for step in steps] == [Phase, YLayer] else Repeat
+        is_swept = isinstance(steps[0], Phase) and [type(step) for step in steps[1:]] == [YLayer]
+        repeat = SweptLayers if is_swept else Repeat
         return [mixer[0], repeat(layers, steps), mixer[-1]]
 
 
@@ -194,11 +214,12 @@ def _is_framed(block: Block) -> bool:
     return False
 
 
-def _phase_parts(cost: Cost) -> list[Cost]:
+def _phase_parts(cost: Cost | LinearCost) -> list[Cost | LinearCost]:
     """The cost; or its constant apart from the rest, where a sum of the two would lose digits."""
-    if abs(cost.offset) <= _LARGEST_MERGED_OFFSET * np.ptp(cost.varying.bounds):
+    typical = structure_of(cost)
+    if abs(typical.offset) <= _LARGEST_MERGED_OFFSET * np.ptp(typical.varying.bounds):
         return [cost]
-    return [cost.varying, cost.select(cost.lengths == 0, cost.constant)]
+    return [cost.varying, cost.select(typical.lengths == 0, typical.constant)]
 
 
 def x_layer(count: int, qubits: Array, angles: Angles, scale: float) -> list[Step]:

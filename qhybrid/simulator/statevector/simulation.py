@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from functools import cached_property
+from dataclasses import replace
+from functools import cached_property, partial
 from typing import Any
 
 import jax
@@ -14,19 +15,21 @@ from pennylane.wires import Wires
 from qhybrid.circuit.angles import fixed
 from qhybrid.circuit.nodes import ParsedCircuit
 from qhybrid.costs.cost import Cost
-from qhybrid.simulator.bridge import HostFunction, ValueAndVjp, compiled_with_vjp
+from qhybrid.costs.linear import LinearCost
+from qhybrid.simulator.bridge import Batch, HostFunction, ValueAndVjp, compiled_with_vjp
 from qhybrid.simulator.buffers import aligned
 from qhybrid.simulator.kernels import readout
 from qhybrid.simulator.kernels.threads import over_slices
 from qhybrid.simulator.method import Method, Options, draw
 from qhybrid.simulator.spaces import Space, full_space
 from qhybrid.simulator.spectrum import Spectrum
+from qhybrid.simulator.statevector.batches import Batches
 from qhybrid.simulator.statevector.lowering import lower
 from qhybrid.simulator.statevector.program import Pass, Program, Step
 from qhybrid.simulator.statevector.steps.amplification import Amplified
-from qhybrid.simulator.statevector.steps.diagonal import Phase
 from qhybrid.simulator.statevector.steps.mirrored import Mirrored
 from qhybrid.simulator.statevector.steps.one_qubit import YLayer, ZLayer
+from qhybrid.simulator.tables import WeightedCost, tables_of
 from qhybrid.support.types import Array, Bits, Tensor
 
 
@@ -70,7 +73,10 @@ class Simulation(Method):
         if isinstance(data, np.ndarray):
             return self.program.forward(self._start(data))
         passes = self._forward, self._backward, self._plain_state
-        return HostFunction((self.space.size,), *passes, self._jax_dtype)(data)
+        function = HostFunction((self.space.size,), *passes, self._jax_dtype)
+        return replace(
+            function, batch=partial(Batches(self.program, self.options.dtype).states, function)
+        )(data)
 
     def sample(self, data: Tensor, shots: int, rng: np.random.Generator) -> Bits:
         return self.space.bits(draw(np.asarray(self.probabilities(data)[0]), shots, rng))
@@ -125,22 +131,64 @@ class Simulation(Method):
                 return step.cvar(self._start(data), self.space.spectrum(cost), alpha)
         return self._mean(data, self.space.spectrum(cost)) if alpha == 1 else None
 
-    def mean(self, data: Tensor, cost: Cost) -> Tensor:
+    def mean(self, data: Tensor, cost: Cost | WeightedCost) -> Tensor:
         """The mean cost, for any data. Neither a state nor a table passes through JAX."""
 
         def through_jax(data: Tensor) -> Tensor:
-            return (self.probabilities(data, plain=True)[0] * spectrum.costs).sum()
+            return (self.probabilities(data, plain=True)[0] * self.costs(data, cost)).sum()
 
-        spectrum = self.space.spectrum(cost)
         if not self.options.compiled:
             return through_jax(data)
-        return HostFunction.scalar(lambda data: self._mean(data, spectrum), through_jax)(data)
+        if isinstance(cost, WeightedCost):
+            return self.weighted_cvar(cost, 1.0, through_jax)(data)
+        spectrum = self.space.spectrum(cost)
+        function = HostFunction.scalar(lambda data: self._mean(data, spectrum), through_jax)
+        return self.in_batches(function, cost, 1.0)(data)
+
+    def costs(self, data: Tensor, cost: Cost | WeightedCost) -> Tensor:
+        """Its table, in plain JAX if the data bear on it."""
+        return (
+            self.space.spectrum(cost).costs
+            if isinstance(cost, Cost)
+            else cost.on(self.space).plain(data)
+        )
+
+    def weighted_cvar(
+        self, cost: WeightedCost, alpha: float, plain: Callable[[Tensor], Tensor]
+    ) -> Callable[[Tensor], Tensor]:
+        """CVaR by the kernels, with its gradient by the coefficients too. ``plain`` is its twin."""
+        return HostFunction.of_batch((), self._batches.cvar(cost.on(self.space), alpha), plain)
+
+    def in_batches(self, function: HostFunction, cost: Cost, alpha: float) -> HostFunction:
+        """The same function of one instance, which is that CVaR, with a quick way through a batch."""
+        batches, spectrum = self._batches, self.space.spectrum(cost)
+
+        def batch() -> Batch:
+            is_small = batches.is_interpreted
+            return batches.cvar(spectrum, alpha) if is_small else batches.one_by_one(function)
+
+        return replace(function, batch=batch)
+
+    def term_means(self, data: Tensor, cost: LinearCost) -> Tensor:
+        """The mean of what each coefficient multiplies, with no state or table passing through JAX."""
+        tables = tables_of(self.space, cost)
+
+        def through_jax(data: Tensor) -> Tensor:
+            return tables.plain_transposed(self.probabilities(data, plain=True)[0])
+
+        return HostFunction.of_batch(cost.own.shape, self._batches.term_means(tables), through_jax)(
+            data
+        )
+
+    @cached_property
+    def _batches(self) -> Batches:
+        return Batches(self.program.without_last_phases, self.options.dtype)
 
     def _mean(self, data: Array, spectrum: Spectrum) -> ValueAndVjp:
-        program, copies = _without_last_phases(self.program), 1
+        program, copies = self.program.without_last_phases, 1
         first, *later = program.steps
         if isinstance(first, Mirrored) and not later and spectrum.half:
-            program, spectrum, copies = _without_last_phases(first.half), spectrum.half, 2
+            program, spectrum, copies = first.half.without_last_phases, spectrum.half, 2
         run = self._start(data)
         state = program.forward(run)
 
@@ -174,14 +222,6 @@ class Simulation(Method):
         costate = aligned(len(final), final.dtype)
         np.conjugate(cotangent, out=costate)  # JAX pairs cotangents without conjugating
         gradient[:] = self.gradient(data, final, costate)
-
-
-def _without_last_phases(program: Program) -> Program:
-    """They change no probability."""
-    steps = program.steps
-    while isinstance(steps[-1], ZLayer | Phase):
-        steps = steps[:-1]
-    return Program(program.space, steps)
 
 
 class Backpropagation(Method):

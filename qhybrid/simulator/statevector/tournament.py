@@ -20,9 +20,12 @@ import numpy as np
 
 from qhybrid.circuit.nodes import Knockout, ParsedCircuit
 from qhybrid.costs.cost import Cost
+from qhybrid.costs.linear import LinearCost
+from qhybrid.simulator.bridge import HostFunction
 from qhybrid.simulator.method import Options
 from qhybrid.simulator.spaces import Space
 from qhybrid.simulator.statevector.simulation import Simulation
+from qhybrid.simulator.tables import WeightedCost, tables_of
 from qhybrid.support.limits import require_memory
 from qhybrid.support.types import Array, Tensor
 
@@ -34,40 +37,63 @@ class TournamentSimulation(Simulation):
 
     def __init__(self, circuit: ParsedCircuit, options: Options, tournament: Knockout) -> None:
         super().__init__(circuit, options)
+        self._tournament = tournament
         self._rounds, readings = tournament.levels, 1 << tournament.precision
-        spectrum = self.space.spectrum(tournament.cost.varying)
-        costs = spectrum.floors if spectrum.exact else spectrum.costs
-        self._levels: Array = spectrum.levels if spectrum.exact else np.arange(len(costs))
+        cost = tournament.cost.varying
+        #: Only JAX follows coefficients through the comparisons.
+        self.has_kernels = isinstance(cost, Cost)
+        self._levels: Array = np.arange(self.space.size)
+        costs = self._levels
+        if isinstance(cost, Cost):
+            spectrum = self.space.spectrum(cost)
+            costs = spectrum.floors if spectrum.exact else spectrum.costs
+            self._levels = spectrum.levels if spectrum.exact else self._levels
         require_memory(
-            16 * len(costs) * readings,
+            (16 if self.has_kernels else 64) * len(costs) * readings,
             f"Comparing {len(costs):,} costs with {tournament.precision} ancillas",
             "Use a lower precision or a smaller problem.",
         )
-        odd = np.arange(1, readings, 2)
-        self._weights = -4 * (readings - odd) / readings**2 / np.tan(np.pi * odd / readings)
-        phases = np.outer(costs - costs.min(), odd / tournament.scale)
-        self._cosines, self._sines = np.cos(phases), np.sin(phases)
 
-    def _advantage(self, weights: Tensor) -> Tensor:
+        self._odd = odd = np.arange(1, readings, 2)
+        self._weights = -4 * (readings - odd) / readings**2 / np.tan(np.pi * odd / readings)
+        self._waves = self._waves_of(costs) if self.has_kernels else ()
+
+    def _waves_of(self, costs: Tensor) -> tuple[Tensor, ...]:
+        """The cosines and the sines, for each cost and frequency."""
+        xp = costs.__array_namespace__()
+        phases = xp.outer(costs - costs.min(), self._odd / self._tournament.scale)
+        return xp.cos(phases), xp.sin(phases)
+
+    def _advantage(self, weights: Tensor, waves: tuple[Tensor, ...] = ()) -> Tensor:
         """A·weights."""
+        cosines, sines = waves or self._waves
         mass: Tensor
         if isinstance(weights, np.ndarray):
-            mass = np.bincount(self._levels, weights, len(self._sines))
+            mass = np.bincount(self._levels, weights, len(sines))
         else:
-            mass = jnp.zeros(len(self._sines)).at[self._levels].add(weights)
-        by_cosine, by_sine = (
-            self._weights * (mass @ table) for table in (self._cosines, self._sines)
-        )
-        return (self._sines @ by_cosine - self._cosines @ by_sine)[self._levels]
+            mass = jnp.zeros(len(sines)).at[self._levels].add(weights)
+        by_cosine, by_sine = (self._weights * (mass @ table) for table in (cosines, sines))
+        return (sines @ by_cosine - cosines @ by_sine)[self._levels]
 
-    def _level(self, probabilities: Tensor) -> Tensor:
-        return probabilities * (1 + self._advantage(probabilities))
+    def _level(self, probabilities: Tensor, waves: tuple[Tensor, ...] = ()) -> Tensor:
+        return probabilities * (1 + self._advantage(probabilities, waves))
 
     def probabilities(self, data: Tensor, *, plain: bool = False) -> list[Tensor]:
-        if isinstance(data, np.ndarray) and self.options.compiled and not plain:
+        if (
+            isinstance(data, np.ndarray)
+            and self.options.compiled
+            and self.has_kernels
+            and not plain
+        ):
             return self.output(data)[1]
         first = super().probabilities(data, plain=plain)[0].astype(float)
-        return [jnp.abs(jax.lax.fori_loop(0, self._rounds, lambda _, p: self._level(p), first))]
+        cost, waves = self._tournament.cost.varying, self._waves
+        if not isinstance(cost, Cost):
+            weighted = WeightedCost(cost, self._tournament.coefficients)
+            waves = self._waves_of(self.costs(jnp.asarray(data), weighted))
+        return [
+            jnp.abs(jax.lax.fori_loop(0, self._rounds, lambda _, p: self._level(p, waves), first))
+        ]
 
     def output(
         self, data: Array, *unused: object
@@ -87,8 +113,19 @@ class TournamentSimulation(Simulation):
         # Rounding may leave a hopeless string below zero.
         return space, [np.abs(stages[-1])], vjp
 
-    def mean(self, data: Tensor, cost: Cost) -> Tensor:
-        return (self.probabilities(data)[0] * self.space.spectrum(cost).costs).sum()
+    def mean(self, data: Tensor, cost: Cost | WeightedCost) -> Tensor:
+        return (self.probabilities(data)[0] * self.costs(data, cost)).sum()
+
+    def weighted_cvar(
+        self, cost: WeightedCost, alpha: float, plain: Callable[[Tensor], Tensor]
+    ) -> Callable[[Tensor], Tensor]:
+        return plain
+
+    def in_batches(self, function: HostFunction, cost: Cost, alpha: float) -> HostFunction:
+        return function
+
+    def term_means(self, data: Tensor, cost: LinearCost) -> Tensor:
+        return tables_of(self.space, cost).plain_transposed(self.probabilities(data)[0])
 
     def cvar(self, data: Array, cost: Cost, alpha: float) -> None:
         return None

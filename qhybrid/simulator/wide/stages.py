@@ -43,7 +43,7 @@ class Stages(NamedTuple):
 def stages_of(circuit: LayeredCircuit, data: Array) -> tuple[Stages, Callable[[Stages], Array]]:
     """Also the function from the derivatives by them to the gradient, which uses both up."""
     size = len(data)
-    data = np.concatenate([data, *(walk(data, 0)[::-1] for walk in reversed(circuit.walks))])
+    data = np.concatenate([data, *(angles(data, 0)[::-1] for angles in circuit.derived[::-1])])
     mixers, to_angles = (_superoperators if circuit.matrices else _unitaries)(circuit, data)
     phases = np.zeros((circuit.depth, len(circuit.terms.lengths)))
     np.add.at(phases, circuit.phases, circuit.phase_angles(data, 0))
@@ -53,9 +53,9 @@ def stages_of(circuit: LayeredCircuit, data: Array) -> tuple[Stages, Callable[[S
         circuit.rotation_angles.vjp(data, 0, to_angles(derivatives.mixers, gradient), gradient)
         circuit.phase_angles.vjp(data, 0, derivatives.phases[circuit.phases], gradient)
         by_angle = gradient[size:][::-1]
-        for walk in circuit.walks:
-            of_walk, by_angle = np.split(by_angle, [len(walk.gains)])
-            walk.vjp(data, 0, of_walk, gradient)
+        for angles in circuit.derived:
+            by_these, by_angle = np.split(by_angle, [angles.count])
+            angles.vjp(data, 0, by_these, gradient)
         return gradient[:size]
 
     return Stages(mixers, phases), vjp

@@ -13,14 +13,17 @@ from typing import cast
 
 import numpy as np
 
-from qhybrid.circuit.angles import DataTable, WalkAngles
+from qhybrid.circuit.angles import DataTable, Slots, WalkAngles
 from qhybrid.circuit.nodes import PLUS, Block, Layers, ParsedCircuit, Reflection, Walk
 from qhybrid.costs import reach
 from qhybrid.costs.cost import Cost
+from qhybrid.costs.kernels import term_changes
+from qhybrid.costs.linear import term_values
 from qhybrid.costs.terms import row_entries, row_owners
 from qhybrid.simulator.method import Method
 from qhybrid.simulator.spaces import Space
 from qhybrid.simulator.statevector.kernels import levels
+from qhybrid.simulator.tables import Tables, WeightedCost
 from qhybrid.simulator.wide.kernels import flips
 from qhybrid.support.limits import require_memory
 from qhybrid.support.types import Array, Bits
@@ -56,8 +59,13 @@ class FlippedSpace(Space):
         """For each bit, the sum of the values of the strings in which it is flipped."""
         return np.bincount(self._flipped, values[row_owners(self._starts)], self.qubits)
 
-    def _costs(self, cost: Cost) -> Array:
+    def costs(self, cost: Cost) -> Array:
         return cost(self._start) + self.changes(cost)
+
+    def term_sums(self, cost: Cost, values: Array) -> Array:
+        at_start, rows = (self._start, cost.forms(self._start)), (self._starts, self._flipped)
+        changes = term_changes(cost.terms, cost.incidence, *at_start, rows, values)
+        return term_values(cost, self._start[None])[:, 0] * values.sum() + changes
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,11 +75,13 @@ class SampledWalk(Method):
     targets: Array
     angles: WalkAngles
     #: The layers' cost, and the slots of their angles; None and none for the walk alone.
-    cost: Cost | None
+    cost: Cost | WeightedCost | None
     gamma: Array
     beta: Array
     #: Only the samples of the walk alone are exact.
     is_exact: bool = False
+    #: The slots that say which moves are made before the walk, if those are data.
+    made_first: Slots | None = None
 
     @property
     def read(self) -> range:
@@ -85,7 +95,7 @@ class SampledWalk(Method):
             self._draws(data, count, np.random.default_rng(seed)),
             np.full(count, 1 / count),
         )
-        costs = np.zeros(count) if self.cost is None else space.changes(self.cost)
+        costs = np.zeros(count) if self.cost is None else space.changes(self._cost_at(data))
         layers = costs, mass, data[self.gamma], data[self.beta]
         factors = levels.amplify(*layers)
         gains = np.abs(factors) ** 2
@@ -95,9 +105,12 @@ class SampledWalk(Method):
             by_gamma, by_beta = np.empty((2, len(self.gamma)))
             weights = 2 * derivatives * mass * factors.conj()
             gradient = np.zeros(len(data))
-            by_mass = (
-                levels.unamplify(*layers, factors, weights, by_gamma, by_beta) + derivatives * gains
-            )
+            by_cost = np.zeros(count) if isinstance(self.cost, WeightedCost) else None
+            by_mass = levels.unamplify(*layers, factors, weights, by_gamma, by_beta, by_cost)
+            by_mass += derivatives * gains
+            if isinstance(self.cost, WeightedCost) and by_cost is not None:
+                by_coefficient = Tables(space, self.cost.cost).transposed(by_cost)
+                self.cost.coefficients.vjp(data, 0, by_coefficient, gradient)
             # Making a move raises the derivative of a string's log-probability by 4/sin 2φ.
             made = space.sums((by_mass - by_mass.mean()) / count)[self.targets]
             sines = np.sin(2 * self.angles(data, 0))
@@ -113,10 +126,9 @@ class SampledWalk(Method):
         data = np.asarray(data, float)
         if self.cost is None:
             return self._draws(data, count, rng).bits(np.arange(count))
+        cost = self._cost_at(data)
         size = int(np.clip(_DRAWS_PER_SAMPLE * count, _FEWEST_DRAWS, _MOST_DRAWS))
-        costs, counts = np.unique(
-            self._draws(data, size, rng).changes(self.cost), return_counts=True
-        )
+        costs, counts = np.unique(self._draws(data, size, rng).changes(cost), return_counts=True)
         gammas = data[self.gamma]
         factors = np.ones(len(costs), complex)
         shifts = []
@@ -128,7 +140,7 @@ class SampledWalk(Method):
         kept = list[Bits]()
         while (missing := count - sum(map(len, kept))) > 0:
             space = self._draws(data, min(int(1.1 * bound * missing) + 16, size), rng)
-            costs, which = np.unique(space.changes(self.cost), return_inverse=True)
+            costs, which = np.unique(space.changes(cost), return_inverse=True)
             factors = np.ones(len(costs), complex)
             for gamma, shift in zip(gammas, shifts, strict=True):
                 factors = factors * np.exp(-1j * gamma * costs) + shift
@@ -142,26 +154,37 @@ class SampledWalk(Method):
         chances = np.sin(self.angles(data, 0)) ** 2
         require_memory(40 * count * chances.sum(), "Sampling the walk", "Use a shorter time.")
         starts, moves = flips.draw(chances, count, rng)
-        return FlippedSpace(self.start, starts, self.targets[moves])
+        start = self.start.copy()
+        if self.made_first is not None:
+            start[self.targets] ^= self.made_first(data, 0) > 0.5
+        return FlippedSpace(start, starts, self.targets[moves])
+
+    def _cost_at(self, data: Array) -> Cost:
+        if isinstance(self.cost, WeightedCost):
+            return self.cost.cost.at(self.cost.coefficients(data, 0))
+        return cast(Cost, self.cost)
 
 
 def as_walk(circuit: ParsedCircuit) -> SampledWalk | None:
     """A basis state, a walk of free flips, and perhaps layers that reflect about them; or None."""
+    cost: Cost | WeightedCost | None
     match circuit.nodes:
         case [Walk() as walk]:
             cost, gamma, beta = None, np.empty(0, int), np.empty(0, int)
-        case [Walk() as walk, Layers(_, angles, cost, Reflection() as mixer)] if (
+        case [Walk() as walk, Layers(_, angles, given, Reflection() as mixer, weights)] if (
             angles.index.ndim == 1
             and mixer.start == circuit.origin.states
             and _is_same(walk, mixer.preparation, circuit.table)
         ):
             gamma, beta = angles.index, mixer.beta.index
+            cost = given if isinstance(given, Cost) else WeightedCost(given, weights)
         case _:
             return None
     start = np.array(circuit.origin.states, np.uint8)
     if not (walk.spans(circuit.qubits) and walk.moves.are_free_flips) or PLUS in start:
         return None
-    return SampledWalk(start, walk.moves.arrays.targets, walk.angles, cost, gamma, beta)
+    targets, angles = walk.moves.arrays.targets, replace(walk.angles, start=None)
+    return SampledWalk(start, targets, angles, cost, gamma, beta, made_first=walk.start)
 
 
 def _is_same(walk: Walk, other: Block, table: DataTable) -> bool:

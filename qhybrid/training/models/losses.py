@@ -2,14 +2,17 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import partial
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 
 from qhybrid.costs.cost import Cost
+from qhybrid.costs.linear import LinearCost
 from qhybrid.devices.outcomes import Distribution, Evaluation, Outcome
 from qhybrid.simulator.spaces import Space
+from qhybrid.simulator.tables import tables_of
 from qhybrid.support.checks import real_number
 from qhybrid.support.types import Array, Tensor
 
@@ -95,3 +98,46 @@ class CustomLoss:
             np.pad(probabilities, (0, size - len(probabilities))),
         )
         return float(value), np.array(derivatives[: len(costs)])
+
+
+@dataclass(frozen=True, eq=False)
+class WeightedCustomLoss:
+    """The user's loss, of the costs under some coefficients. Only `Model.loss` asks for it."""
+
+    linear: LinearCost
+    coefficients: Tensor
+    own: LossFunction
+
+    def function(self, costs: Tensor, probabilities: Tensor) -> Tensor:
+        return self.own(costs, probabilities)
+
+    def derivatives(self, costs: Array, probabilities: Array) -> tuple[float, Array, Array]:
+        value, derivatives = jax.value_and_grad(self.own, (0, 1))(costs, probabilities)
+        return float(value), np.array(derivatives[0], float), np.array(derivatives[1], float)
+
+    def evaluate(self, outcome: Outcome, fraction: float) -> Evaluation:
+        return CustomLoss(self.linear.at(self.coefficients), self.own).evaluate(outcome, fraction)
+
+    def traced(self, space: Space, probabilities: Sequence[Tensor], fraction: Tensor) -> Tensor:
+        return self.own(tables_of(space, self.linear).plain(self.coefficients), probabilities[0])
+
+
+class WeightedCVaR(WeightedCustomLoss):
+    def __init__(self, linear: LinearCost, coefficients: Tensor, alpha: float) -> None:
+        super().__init__(linear, coefficients, partial(cvar, alpha=alpha))
+        self.alpha = alpha
+
+    @property
+    def cost(self) -> Cost:
+        """One with every term, by which the methods of simulation are chosen."""
+        return self.linear.typical
+
+    def derivatives(self, costs: Array, probabilities: Array) -> tuple[float, Array, Array]:
+        order = np.argsort(costs)
+        reached = np.minimum(
+            np.cumsum(probabilities[order]), self.alpha if self.alpha < 1 else np.inf
+        )
+        shares = np.empty(len(costs))
+        shares[order] = np.diff(reached, prepend=0) / self.alpha
+        boundary = costs[order[np.searchsorted(reached[:-1], reached[-1])]]
+        return float(shares @ costs), shares, np.minimum(costs - boundary, 0) / self.alpha

@@ -14,23 +14,25 @@ import numpy as np
 import pennylane as qml
 
 from qhybrid.costs.cost import Cost
+from qhybrid.costs.objective import objective_of, reweighted
 from qhybrid.costs.problem import Problem
 from qhybrid.costs.products import correlated
 from qhybrid.devices import export
 from qhybrid.devices.backend import Backend
-from qhybrid.devices.circuit import Circuit, Gates
+from qhybrid.devices.circuit import COEFFICIENTS, START, Circuit, Gates, takes_coefficients
 from qhybrid.devices.drivers.base import Routing
 from qhybrid.devices.export import Resources
 from qhybrid.devices.opening import OWN
+from qhybrid.devices.outcomes import Loss
 from qhybrid.devices.placement import Placement
 from qhybrid.devices.runners.base import PlacedCircuit, Runner
 from qhybrid.devices.runners.choice import choose_runner
 from qhybrid.errors import InputError
 from qhybrid.foreign.jax import double_precision
-from qhybrid.simulator.frameworks import ArrayFunction, call
 from qhybrid.support.checks import real_number, unknown, whole_number
-from qhybrid.support.tensors import flattened, value_of
+from qhybrid.support.tensors import flattened, is_trained, known_value, value_of
 from qhybrid.support.types import Array, Bits, Layout, Params, Solution, Tensor
+from qhybrid.training.models.instances import InstanceCheck, in_framework
 from qhybrid.training.models.losses import LossFunction
 from qhybrid.training.models.parameters import (
     as_floats,
@@ -80,6 +82,8 @@ class Model:
     varies: tuple[str, ...] = ()
     #: What to try if a chip's noise drowns the circuit, besides making it smaller.
     noise_advice: str | None = None
+    #: Whether its gates take the keyword ``start``.
+    takes_start: bool = False
 
     @classmethod
     def from_gates(
@@ -98,7 +102,8 @@ class Model:
 
         Args:
             gates: A function of a dict of parameters and the wires, which applies PennyLane
-                operations. To run on every device, it must compute with ``qml.math`` only.
+                operations. To run on every device, it must compute with ``qml.math`` only. If it has
+                a keyword ``coefficients=None``, the model takes coefficients and passes them on.
             initial: The initial parameters, or a function from a NumPy generator to them.
             alpha: The loss is the mean of this share of the lowest costs (CVaR). An infeasible
                 string costs more than every feasible one.
@@ -145,8 +150,11 @@ class Model:
 
     @cached_property
     def qnode(self) -> qml.QNode:
-        """A ``qml.QNode`` from parameters to the probabilities of the measured wires."""
-        return self.backend.qnode(self.circuit, self.placement)
+        """A ``qml.QNode`` from parameters to the probabilities of the measured wires.
+
+        It also takes the keywords ``coefficients`` and ``start``, as `loss` does.
+        """
+        return self.backend.qnode(self.circuit, self.placement, self._instance)
 
     def init(self, seed: int = 0) -> Params:
         """Initial parameters: a dict of named arrays. Other seeds vary around the point of seed 0.
@@ -164,34 +172,86 @@ class Model:
             )
         return {name: jnp.asarray(value, float) for name, value in initial.items()}
 
-    def loss(self, params: Params, fraction: Tensor = 1.0) -> Tensor:
+    def loss(
+        self,
+        params: Params,
+        fraction: Tensor = 1.0,
+        *,
+        coefficients: Tensor = None,
+        start: Tensor = None,
+    ) -> Tensor:
         """The loss, which JAX, autograd and Torch can differentiate.
 
         Args:
             params: A dict, or one vector as `flatten` gives it.
             fraction: The share of the training that is done, for a loss that follows a schedule.
+            coefficients: Numbers in place of ``problem.coefficients``, which may be traced and
+                batched. The start, any penalty's weight and the units stay those of ``problem``.
+            start: For `CBQOA` with free flips: a row of bits in place of its start, which may be traced.
 
         >>> import qhybrid as qh
         >>> model = qh.QAOA(layers=1).build(qh.generators.regular_graph(6))
-        >>> round(float(model.loss({"gamma": [0.0], "beta": [0.0]})), 6)
-        -4.5
+        >>> params = {"gamma": [0.0], "beta": [0.0]}
+        >>> [round(float(model.loss(params, coefficients=c)), 6) for c in (None, [2] * 9)]
+        [-4.5, -9.0]
         """
-        named = as_named(params, self.shapes)
-        if not any(map(is_foreign, named.values())):
-            return self._jax_loss(named, fraction)
+        return self._in_any_framework(
+            self._loss, self._values(params, coefficients, start), fraction
+        )
 
-        def compute(*arrays: Tensor) -> list[Tensor]:
-            return [self._compiled_loss(dict(zip(named, arrays, strict=True)), fraction)]
+    def term_means(
+        self, params: Params, coefficients: Tensor = None, *, start: Tensor = None
+    ) -> Tensor:
+        """The mean of each of ``problem.terms`` over the circuit's output: a soft solution.
 
-        return call(ArrayFunction(compute, lambda: None), list(named.values()))[0][()]
+        For a cut, it is the chance that each edge is cut. Times any coefficients, it is the mean value
+        under them, less the problem's constant. It takes the arguments of `loss`, and is differentiated
+        like it. Like the loss, it is an estimate for `CBQOA`'s reflection beyond a state vector.
 
-    def _jax_loss(self, params: Params, fraction: Tensor) -> Tensor:
-        loss = self.runner.traced_loss(self.readout.loss, self.checked(params, jnp), fraction)
-        return loss + self.readout.offset if self.readout.offset else loss
+        >>> import qhybrid as qh
+        >>> model = qh.QAOA(layers=1).build(qh.MaxCut([("a", "b", 8), ("b", "c", 1)]))
+        >>> model.term_means({"gamma": [0.0], "beta": [0.0]}).round(6).tolist()
+        [0.5, 0.5]
+        """
+        if not isinstance(self.readout, SampleReadout):
+            raise InputError(
+                "This circuit's samples are not solutions, so the terms have no means. Use "
+                "model.decode for a solution, or model.qnode for the probabilities behind it."
+            )
+        return self._in_any_framework(self._term_means, self._values(params, coefficients, start))
+
+    def _values(self, params: Params, coefficients: Tensor, start: Tensor) -> Params:
+        """The parameters, and with them any data of an instance."""
+        return as_named(params, self.shapes) | self._instance(coefficients, start)
+
+    def _loss(self, values: Params, fraction: Tensor) -> Tensor:
+        runner, given = self._running(values)
+        loss, offset = self.readout.loss, self.readout.offset
+        if COEFFICIENTS not in values:
+            value = runner.traced_loss(loss, given, fraction)
+            return value + offset if offset else value
+        loss, offset = self.readout.weighted_loss(values[COEFFICIENTS])
+        return runner.traced_loss(loss, given, fraction) + offset
+
+    def _term_means(self, values: Params) -> Tensor:
+        runner, given = self._running(values)
+        means = runner.traced_means(cast(SampleReadout, self.readout).objective, given)
+        return -means if self.problem.maximise else means
+
+    def _in_any_framework(
+        self, function: Callable[..., Tensor], values: Params, *others: Tensor
+    ) -> Tensor:
+        if not any(map(is_foreign, values.values())):
+            return function(
+                {name: jnp.asarray(value, float) for name, value in values.items()}, *others
+            )
+        if function not in self._compiled:
+            self._compiled[function] = jax.jit(function)
+        return in_framework(self._compiled[function], values, *others)
 
     @cached_property
-    def _compiled_loss(self) -> Callable[[Params, Tensor], Tensor]:
-        return jax.jit(self._jax_loss)
+    def _compiled(self) -> dict[Callable[..., Tensor], Callable[..., Tensor]]:
+        return {}
 
     def metric(self, params: Params) -> Tensor:
         """The Fubini-Study metric of the state: a square matrix, in the order of `flatten`.
@@ -234,12 +294,15 @@ class Model:
         """
         return as_named(vector, self.shapes)
 
-    def distribution(self, params: Params) -> tuple[Bits, Array]:
+    def distribution(
+        self, params: Params, *, coefficients: Tensor = None, start: Tensor = None
+    ) -> tuple[Bits, Tensor]:
         """The measured strings that can occur, as rows of bits, and their probabilities.
 
         On ``qhybrid.qubit`` these are the feasible states alone, so this works where the 2^n
         probabilities of ``qnode`` would not fit. With shots, or beyond a state vector,
-        they are the bitstrings that were sampled.
+        they are the bitstrings that were sampled. It takes the arguments of `loss`. If one of
+        them is traced, the strings whose probability is 0 stay in.
 
         >>> import qhybrid as qh
         >>> model = qh.QAOA(layers=1).build(qh.generators.regular_graph(6))
@@ -247,22 +310,40 @@ class Model:
         >>> bits.shape, probabilities.shape
         ((64, 6), (64,))
         """
-        space, probabilities, *_ = self.runner.sample(self.checked(params), _DRAWS)[-1]
+        values = self._values(params, coefficients, start)
+        runner, given = self._running(values)
+        if any(is_trained(leaf) for leaf in jax.tree.leaves(values)):
+            probabilities = self._in_any_framework(self._probabilities, values)
+            return runner.output_space.bits(np.arange(len(probabilities))), probabilities
+        space, probabilities, *_ = runner.sample(_as_numpy(given), _DRAWS)[-1]
         support = np.flatnonzero(probabilities)
         return space.bits(support), probabilities[support]
 
-    def decode(self, params: Params, *, samples: int = 1024, seed: int = 0) -> Solution:
+    def _probabilities(self, values: Params) -> Tensor:
+        runner, given = self._running(values)
+        return runner.traced_output(given)[-1]
+
+    def decode(
+        self,
+        params: Params,
+        *,
+        samples: int = 1024,
+        seed: int = 0,
+        coefficients: Tensor = None,
+        start: Tensor = None,
+    ) -> Solution:
         """A solution: the best of that many ``samples`` (or of the shots), or the algorithm's decoding.
 
         Beyond a state vector, QAOA's may also be rounded from its correlations. It is None if no
-        sample was feasible.
+        sample was feasible. ``coefficients`` and ``start`` are as for `loss`, but cannot be traced.
 
         >>> import qhybrid as qh
         >>> model = qh.QAOA(layers=1).build(qh.generators.regular_graph(6))
         >>> solution = model.decode(model.init(), samples=100)
         """
         rng = np.random.default_rng(whole_number("seed", seed))
-        bits = self.read(self.checked(params), whole_number("samples", samples, 1), rng).bits
+        values = _as_numpy(self._values(params, coefficients, start))
+        bits = self.read(values, whole_number("samples", samples, 1), rng).bits
         return None if bits is None else self.problem.decode(bits)
 
     def resources(self, params: Params, work_wires: int = 0) -> Resources:
@@ -308,10 +389,42 @@ class Model:
     @cached_property
     def runner(self) -> Runner:
         """Runs ``qnode`` and differentiates it, in the way that suits its device."""
-        example = self.example
-        self.placement.settle(self.circuit, example)
+        return self._new_runner({}, self.readout.loss)
+
+    def _new_runner(self, data: Params, loss: Loss) -> Runner:
+        self.placement.settle(self.circuit, self.example)
+        example = self.example | data
         placed = PlacedCircuit(self.backend, self.circuit, self.qnode, self.placement, example)
-        return choose_runner(placed, self.readout.loss)
+        return choose_runner(placed, loss)
+
+    def _running(self, values: Params) -> tuple[Runner, Params]:
+        """The runner for parameters that may hold an instance's data, and what it is to be given."""
+        if COEFFICIENTS not in values or not takes_coefficients(self.circuit.gates):
+            return self.runner, {
+                name: value for name, value in values.items() if name != COEFFICIENTS
+            }
+        has_start = START in values
+        if has_start not in self._instance_runners:
+            example = objective_of(self.problem).linear.example
+            data = {COEFFICIENTS: example} | (
+                {START: np.zeros(self.problem.size)} if has_start else {}
+            )
+            loss, _ = self.readout.weighted_loss(example)
+            self._instance_runners[has_start] = self._new_runner(data, loss)
+        return self._instance_runners[has_start], values
+
+    @cached_property
+    def _instance_runners(self) -> dict[bool, Runner]:
+        return {}
+
+    @cached_property
+    def _instance(self) -> InstanceCheck:
+        # A circuit whose samples are no solutions may leave the coefficients to its loss.
+        needs_gates = isinstance(self.readout, SampleReadout)
+        is_ready = takes_coefficients(self.circuit.gates) or not needs_gates
+        options = getattr(self.placement.device, "options", None)
+        watches = jax.default_backend() == "cpu" and getattr(options, "compiled", True)
+        return InstanceCheck(self.problem, is_ready, self.takes_start, watches)
 
     def on(self, backend: Backend) -> Model:
         """The same model on a device, which is opened now so that a refusal costs nothing."""
@@ -350,10 +463,14 @@ class Model:
 
     def read(self, params: Params, samples: int, rng: np.random.Generator) -> Reading:
         """Run the circuit once, and read a solution from it."""
-        runner, readout = self.runner, self.readout
+        (runner, given), readout, problem = self._running(params), self.readout, self.problem
+        if COEFFICIENTS in params:
+            start = params[START].astype(np.uint8) if START in params else None
+            readout = readout.for_instance(params[COEFFICIENTS], start)
+            problem = reweighted(problem, params[COEFFICIENTS])
         if runner.rounds_means and isinstance(readout, SampleReadout):
-            return read_without_state(self.problem, runner, readout, params, samples, rng)
-        outcome = runner.sample(params, samples)
+            return read_without_state(problem, runner, readout, given, samples, rng)
+        outcome = runner.sample(given, samples)
         return replace(readout.read(outcome, samples, rng), is_exact=outcome[-1].is_exact)
 
     def figures(self, params: Params) -> Reading:
@@ -392,6 +509,16 @@ class Model:
         if self.remake is None:
             return Model, tuple(getattr(self, entry.name) for entry in fields(self))
         return _remade, (self.remake, self.backend)
+
+
+def _as_numpy(values: Params) -> Params:
+    known = {name: known_value(value) for name, value in values.items()}
+    if any(value is None for value in known.values()):
+        raise InputError(
+            "A solution is made of labels, which jit and vmap cannot trace. Call decode outside them; "
+            "model.term_means gives a soft solution within them."
+        )
+    return {name: np.asarray(value, float) for name, value in known.items()}
 
 
 def _remade(remake: Callable[[], Model], backend: Backend) -> Model:

@@ -4,13 +4,15 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cached_property
-from typing import ClassVar, NamedTuple, Protocol
+from functools import cached_property, partial
+from typing import Any, ClassVar, NamedTuple, Protocol
 
 import numpy as np
 
 from qhybrid.costs.comparing import for_training
 from qhybrid.costs.cost import Cost
+from qhybrid.costs.linear import LinearCost
+from qhybrid.costs.objective import linear_objective, reweighted
 from qhybrid.costs.problem import Problem
 from qhybrid.costs.products import correlated
 from qhybrid.costs.terms import as_bits
@@ -19,9 +21,15 @@ from qhybrid.errors import InputError, TooLargeError
 from qhybrid.simulator import method
 from qhybrid.support.limits import require_memory
 from qhybrid.support.numbers import root_mean_square
-from qhybrid.support.types import Array, Bits, Counts, Record
+from qhybrid.support.types import Array, Bits, Counts, Record, Tensor
 from qhybrid.training.models.figures import Figures, figures_of
-from qhybrid.training.models.losses import CustomLoss, CVaR, LossFunction
+from qhybrid.training.models.losses import (
+    CustomLoss,
+    CVaR,
+    LossFunction,
+    WeightedCustomLoss,
+    WeightedCVaR,
+)
 from qhybrid.training.models.rounding import rounded
 from qhybrid.windows.window import Window
 
@@ -80,6 +88,12 @@ class Readout(Protocol):
     def offset(self) -> float:
         """The constant that ``loss`` lacks."""
 
+    def weighted_loss(self, coefficients: Tensor) -> tuple[Loss, Tensor]:
+        """Those two under other coefficients, which JAX may trace."""
+
+    def for_instance(self, coefficients: Array, start: Bits | None) -> Readout:
+        """The same for reading a solution under other coefficients, and perhaps from another start."""
+
     def on(self, *, is_noiseless: bool) -> Readout:
         """The same for a device that is known to add no noise, or for another."""
 
@@ -101,6 +115,8 @@ class Register:
     cost: Cost
     #: At least 1 on infeasible strings, and 0 on the others.
     violation: Cost | None
+    #: Gives the problem's objective on these bits, as a function of the coefficients.
+    objective: Callable[[], LinearCost]
     #: Turns rows of measured bits into rows of the problem's.
     lift: Callable[[Bits], Bits] = np.asarray
     #: Whether the circuit searches the whole problem, so that its optimum is the problem's.
@@ -120,13 +136,15 @@ class Register:
 
     @classmethod
     def of(cls, problem: Problem) -> Register:
-        return cls(problem.cost, problem.violation, kept=problem.partial_violation)
+        objective = partial(linear_objective, problem)
+        return cls(problem.cost, problem.violation, objective, kept=problem.partial_violation)
 
     @classmethod
     def of_window(cls, window: Window, *, is_whole: bool = False) -> Register:
         return cls(
             window.cost,
             window.violation,
+            window.objective,
             window.lift,
             is_whole,
             window.around,
@@ -219,6 +237,40 @@ class SampleReadout:
     @cached_property
     def offset(self) -> float:
         return 0.0 if self.loss_function else for_training(self.problem, self.trained_cost)[1]
+
+    def weighted_loss(self, coefficients: Tensor) -> tuple[Loss, Tensor]:
+        cost = self._weighted_cost
+        if self.loss_function is not None:
+            return WeightedCustomLoss(cost, coefficients, self.loss_function), 0.0
+        return WeightedCVaR(cost.varying, coefficients, self.alpha), cost.offset(coefficients)[0]
+
+    def for_instance(self, coefficients: Array, start: Bits | None) -> SampleReadout:
+        problem, register = reweighted(self.problem, coefficients), self.register
+        decoder: Any = self.decoder
+        return replace(
+            self,
+            problem=problem,
+            register=replace(
+                register,
+                cost=self._weighted_register.at(coefficients),
+                start=register.start if start is None else start,
+            ),
+            penalised=self.penalised and self._weighted_cost.at(coefficients),
+            decoder=decoder.for_problem(problem) if hasattr(decoder, "for_problem") else decoder,
+        )
+
+    @cached_property
+    def objective(self) -> LinearCost:
+        """That of the register."""
+        return self.register.objective()
+
+    @cached_property
+    def _weighted_cost(self) -> LinearCost:
+        return self.objective.anchored(self.trained_cost)
+
+    @cached_property
+    def _weighted_register(self) -> LinearCost:
+        return self.objective.anchored(self.register.cost)
 
     @cached_property
     def _ranking(self) -> Cost:

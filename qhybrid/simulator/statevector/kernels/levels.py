@@ -38,6 +38,7 @@ def unamplify(
     weights: Array,
     by_gamma: Array,
     by_beta: Array,
+    by_cost: Array | None = None,
 ) -> Array:
     """The backward pass where dL = Re Σ weights·dg. It uses up both arrays, and returns dL/dmass."""
     cosines, sines, by_mass = np.empty(len(costs)), np.empty(len(costs)), np.zeros(len(costs))
@@ -55,6 +56,8 @@ def unamplify(
             factor, total_weight = factors[i] + mean, weights[i] + weight * mass[i]
             by_mass[i] += (weight * factor).real
             derivative += costs[i] * (total_weight * factor).imag
+            if by_cost is not None:
+                by_cost[i] += gamma[layer] * (total_weight * factor).imag
             factors[i] = factor * complex(cosines[i], sines[i])
             weights[i] = total_weight * complex(cosines[i], -sines[i])
         by_gamma[layer] = derivative

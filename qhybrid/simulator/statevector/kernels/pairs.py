@@ -32,13 +32,13 @@ def _unmix(pairs: Array, x: Array, y: Array, angle: float) -> float:
 
 
 @njit(nogil=True)
-def _mix_all(pairs: Array, starts: Array, x: Array, angles: Array) -> None:
+def mix_all(pairs: Array, starts: Array, x: Array, angles: Array) -> None:
     for move in range(len(angles)):
         _mix(pairs[starts[move] : starts[move + 1]], x, angles[move])
 
 
 @njit(nogil=True)
-def _unmix_all(pairs: Array, starts: Array, x: Array, y: Array, angles: Array) -> Array:
+def unmix_all(pairs: Array, starts: Array, x: Array, y: Array, angles: Array) -> Array:
     derivatives = np.empty(len(angles))
     for move in range(len(angles) - 1, -1, -1):
         derivatives[move] = _unmix(pairs[starts[move] : starts[move + 1]], x, y, angles[move])
@@ -53,7 +53,7 @@ def mix(state: Array, pairs: Array, starts: Array, angles: Array) -> None:
     """Apply each move in turn, in place. Move k owns ``pairs[starts[k]:starts[k + 1]]``."""
     x = state.view(state.real.dtype)
     if not _worth_threads(pairs, angles):
-        _mix_all(pairs, starts, x, angles)
+        mix_all(pairs, starts, x, angles)
         return
     for move, angle in enumerate(angles):
         over_slices(_mix, (pairs[starts[move] : starts[move + 1]],), x, angle)
@@ -63,7 +63,7 @@ def unmix(state: Array, costate: Array, pairs: Array, starts: Array, angles: Arr
     """The backward step of ``mix``."""
     x, y = state.view(state.real.dtype), costate.view(state.real.dtype)
     if not _worth_threads(pairs, angles):
-        return _unmix_all(pairs, starts, x, y, angles)
+        return unmix_all(pairs, starts, x, y, angles)
     derivatives = np.empty(len(angles))
     for move in reversed(range(len(angles))):
         of_move = pairs[starts[move] : starts[move + 1]]

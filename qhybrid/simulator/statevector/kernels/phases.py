@@ -66,6 +66,13 @@ def cross(state: Array, costate: Array, derivatives: Array) -> None:
         derivatives[i] = costate[i].real * state[i].imag - costate[i].imag * state[i].real
 
 
+@njit(nogil=True, fastmath=True)
+def add_by_cost(state: Array, costate: Array, gamma: float, by_cost: Array) -> None:
+    """Add the derivative by each string's cost, on either side of its phase exp(−iγ·cost)."""
+    for i in range(len(state)):
+        by_cost[i] += gamma * (costate[i].real * state[i].imag - costate[i].imag * state[i].real)
+
+
 @njit(nogil=True)
 def signs_of_product(words: Array, mask: Array, signs: Array) -> None:
     """The value of one product of Z on each packed string."""

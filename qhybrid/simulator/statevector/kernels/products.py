@@ -57,7 +57,7 @@ def _contract(costate: Array, high: Array, low: Array, of_high: Array) -> Array:
 
 
 @njit(nogil=True)
-def _unouter(costate: Array, factors: Array, out: Array) -> None:
+def unouter(costate: Array, factors: Array, out: Array) -> None:
     """The costate of each factor, from that of their product."""
     for qubit in range(len(factors)):
         rest = outer(factors[qubit + 1 :])
@@ -78,8 +78,8 @@ def unprepare(costate: Array, factors: Array) -> Array:
     of_low = sum(
         in_parts(lambda a, b: _contract(rows[a:b], high[a:b], low, of_high[a:b]), *rows.shape)
     )
-    _unouter(of_high, factors[:half], out[:half])
-    _unouter(of_low, factors[half:], out[half:])
+    unouter(of_high, factors[:half], out[:half])
+    unouter(of_low, factors[half:], out[half:])
     return out
 
 

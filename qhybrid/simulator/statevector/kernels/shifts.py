@@ -35,15 +35,23 @@ class Shift(NamedTuple):
     #: For each level, in the state's type: its phase or the inverse, and its cost times 1 − i.
     factors: Array
     weights: Array
+    #: Unless it is empty, the backward step adds the derivative by each string's cost to it.
+    by_cost: Array
 
 
 def shift_of(
-    gamma: float, costs: Array, levels: Array | None, dtype: DTypeLike, undo: bool
+    gamma: float,
+    costs: Array,
+    levels: Array | None,
+    dtype: DTypeLike,
+    undo: bool,
+    by_cost: Array | None = None,
 ) -> Shift:
     listed = costs[:0] if levels is None else costs
     factors, weights = np.exp((1j if undo else -1j) * gamma * listed), (1 - 1j) * listed
     levels = np.empty(0, np.uint16) if levels is None else levels
-    return Shift(gamma, costs, levels, factors.astype(dtype), weights.astype(dtype))
+    by_cost = np.empty(0) if by_cost is None else by_cost
+    return Shift(gamma, costs, levels, factors.astype(dtype), weights.astype(dtype), by_cost)
 
 
 @njit(forceinline=True)
@@ -81,6 +89,12 @@ def _by_series(x: Array, y: Array, shift: Shift, costs: Array) -> float:
 
 
 @njit(nogil=True)
+def _add_by_cost(x: Array, y: Array, shift: Shift, first: int) -> None:
+    state, costate = x.view(shift.factors.dtype), y.view(shift.factors.dtype)
+    phases.add_by_cost(state, costate, shift.gamma, shift.by_cost[first >> 1 :])
+
+
+@njit(nogil=True)
 def _rows_of(table: Array, first: int, count: int, row: int, pitch: int) -> Array:
     """In one stretch. A loop that only copies has many rows on their way from memory at once."""
     rows = np.empty(count * row, table.dtype)
@@ -101,12 +115,17 @@ def shift_rows(x: Array, y: Array, shift: Shift, first: int, row: int, pitch: in
     place = first >> 1, len(x) // row, row >> 1, pitch >> 1
     if len(shift.levels):
         return _by_level(x, y, shift, _rows_of(shift.levels, *place))
+    for number in range(len(x) // row if len(shift.by_cost) else 0):
+        here = slice(number * row, (number + 1) * row)
+        _add_by_cost(x[here], y[here], shift, first + number * pitch)
     return _by_series(x, y, shift, _rows_of(shift.costs, *place))
 
 
 @njit(nogil=True)
 def shift_stretch(x: Array, y: Array, shift: Shift, first: int, last: int) -> float:
     """The same on the reals ``first:last`` of a whole state."""
+    if len(shift.by_cost):
+        _add_by_cost(x[first:last], y[first:last], shift, first)
     if len(shift.levels) == 0:
         return _by_series(x[first:last], y[first:last], shift, shift.costs[first >> 1 : last >> 1])
     # Levels are looked up a register at a time. The series takes what is left over.

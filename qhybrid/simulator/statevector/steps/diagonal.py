@@ -3,7 +3,6 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 
@@ -14,6 +13,7 @@ from qhybrid.simulator.spectrum import Spectrum
 from qhybrid.simulator.statevector.kernels import phases, shifts
 from qhybrid.simulator.statevector.program import Pass, Step
 from qhybrid.simulator.statevector.steps.one_qubit import plain_layer
+from qhybrid.simulator.tables import WeightedTable, plain_z_sum
 from qhybrid.support.types import Array, Tensor
 
 
@@ -23,6 +23,7 @@ class Phase(Step):
 
     spectrum: Spectrum
     gamma: Angles
+    is_phase = True
 
     def shift(self, run: Pass, layer: int, *, undo: bool) -> shifts.Shift:
         """One layer's phase, as the kernels take it."""
@@ -40,6 +41,23 @@ class Phase(Step):
 
     def plain(self, run: Pass, state: Tensor, layer: Tensor) -> Tensor:
         return state * jnp.exp(-1j * self.gamma(run.data, layer) * self.spectrum.costs)
+
+
+@dataclass(frozen=True, eq=False)
+class WeightedPhase(Phase):
+    """The same where the coefficients are data. Its backward step gives the derivatives by the costs."""
+
+    spectrum: WeightedTable  # type: ignore[assignment]
+
+    def shift(self, run: Pass, layer: int, *, undo: bool) -> shifts.Shift:
+        gamma, by_cost = (
+            float(self.gamma(run.data, layer)),
+            run.by_table(self.spectrum) if undo else None,
+        )
+        return shifts.shift_of(gamma, run.table(self.spectrum), None, run.dtype, undo, by_cost)
+
+    def plain(self, run: Pass, state: Tensor, layer: Tensor) -> Tensor:
+        return state * jnp.exp(-1j * self.gamma(run.data, layer) * self.spectrum.plain(run.data))
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,17 +90,8 @@ class TermPhases(Step):
         over_slices(phases.unshift, (state, costate, self._total(run, layer)), 1.0)
 
     def plain(self, run: Pass, state: Tensor, layer: Tensor) -> Tensor:
-        words = self.words.view(np.uint32)  # JAX may have no 64-bit integers
-
-        def add(total: Tensor, term: tuple[Tensor, Tensor]) -> tuple[Tensor, None]:
-            odd = jax.lax.population_count(words & term[0]).sum(axis=1) % 2
-            return total + jnp.where(odd, -term[1], term[1]), None
-
-        angles = self.angles(run.data, layer)
-        zero = jnp.zeros(len(words), angles.dtype)
-        return state * jnp.exp(
-            -1j * jax.lax.scan(add, zero, (self.masks.view(np.uint32), angles))[0]
-        )
+        total = plain_z_sum(self.words, self.masks, self.angles(run.data, layer))
+        return state * jnp.exp(-1j * total)
 
 
 @dataclass(frozen=True, eq=False)

@@ -6,7 +6,7 @@ one amplitude. On the half in which qubit 0 is zero, X on that qubit acts as X o
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -36,7 +36,7 @@ class Mirrored(Step):
         match whole.steps:
             case (
                 SweptLayers(
-                    layers, (Phase(spectrum, gamma), YLayer() as mixer), Product() as start
+                    layers, (Phase(spectrum) as phase, YLayer() as mixer), Product() as start
                 ),
                 ZLayer(),
             ) if len(mixer.qubits) == count > mirror.FEWEST_QUBITS and spectrum.half:
@@ -45,7 +45,7 @@ class Mirrored(Step):
                 factors[0] *= abs(start.factors[0, 0])  # qubit 0's two RZ cancel
                 order = np.argsort(mixer.qubits)
                 layer = (
-                    Phase(spectrum.half, gamma),
+                    replace(phase, spectrum=spectrum.half),
                     YLayer(count - 1, rest, Picked(mixer.angles, count, order[1:]), mixer.scale),
                     FirstQubitTurn(Picked(mixer.angles, count, order[:1]), mixer.scale),
                 )

@@ -89,6 +89,8 @@ class FewRY(YLayer):
 class ZLayer(_Layer):
     """RZ gates."""
 
+    is_phase = True
+
     def forward(self, run: Pass, state: Array, layer: int) -> None:
         products.twist(state, self.by_qubit(run, layer))
 
