@@ -208,9 +208,7 @@ def test_methods_are_made_in_one_file():
 
 
 def test_gradients_reach_jax_in_one_file():
-    hands_over = places(
-        TREES, lambda node: is_call(node, "custom_jvp", "custom_vjp", "defjvp")
-    )
+    hands_over = places(TREES, lambda node: is_call(node, "custom_jvp", "custom_vjp", "defjvp"))
     assert hands_over == ["qhybrid.simulator.bridge"]
 
 

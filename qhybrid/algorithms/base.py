@@ -135,7 +135,8 @@ class Algorithm(ABC):
         model = self.model(problem, layout)
         if not isinstance(model, training.Model):
             raise InputError(f"{type(self).__name__}.model must return a Model, not {model!r}.")
-        return replace(model, layout=layout, remake=partial(self.labelled_model, problem, layout))
+        remake = partial(self.labelled_model, problem, layout)
+        return replace(model, layout=layout, remake=remake, is_part=model.problem is not problem)
 
     def run_one_circuit(self, problem: Problem, run: training.Run) -> Layout:
         """Train and sample one model: that of the user's saved result, if there is one."""

@@ -155,17 +155,14 @@ class LinearCost(ByContent):
         return kept
 
     @cached_property
-    def by_anchor(self) -> tuple[LinearCost, Affine]:
-        """With only the products of Z that its ``anchor`` has; and the map to the others' weights."""
+    def by_anchor(self) -> LinearCost:
+        """With only the products of Z that its ``anchor`` has."""
         products, weights, _ = self.polynomial
         listed = [tuple(bits) for bits, _ in products.products()]
         own = (self.anchor or self.typical).spin_terms()
         is_kept = np.array([bits in own for bits in listed], bool)
-        kept, rest = (
-            Affine(weights.matrix[rows], weights.shift[rows]) for rows in (is_kept, ~is_kept)
-        )
-        terms = product_terms(self.size, list(compress(listed, is_kept)), kept.shift)
-        return LinearCost(Cost(self.size, terms), kept.matrix, self.own), rest
+        terms = product_terms(self.size, list(compress(listed, is_kept)), weights.shift[is_kept])
+        return LinearCost(Cost(self.size, terms), weights.matrix[is_kept], self.own)
 
 
 def _with_weights(cost: Cost, weights: Array, constant: float = 0.0) -> Cost:

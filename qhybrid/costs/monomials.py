@@ -9,7 +9,7 @@ import numpy as np
 from qhybrid.costs.matrix import checked_labels
 from qhybrid.costs.terms import ragged
 from qhybrid.errors import InputError
-from qhybrid.support.checks import finite_array, whole_number
+from qhybrid.support.checks import finite_array, require_untraced, whole_number
 from qhybrid.support.lazy import sparse
 from qhybrid.support.limits import require_memory, require_variables
 from qhybrid.support.types import Array, SparseMatrix
@@ -48,6 +48,7 @@ def z_monomials(hamiltonian: Any) -> dict[tuple[Hashable, ...], Any]:
     sentence = getattr(hamiltonian, "pauli_rep", None)
     if sentence is None or any(set(word.values()) - {"Z"} for word in sentence):
         raise InputError(f"A cost must be a sum of products of Z, which {hamiltonian!r} is not.")
+    require_untraced("A Hamiltonian's weights", list(sentence.values()))
     if any(complex(coefficient).imag for coefficient in sentence.values()):
         raise InputError("A cost must be real, but the Hamiltonian has a complex coefficient.")
     return {tuple(word): complex(coefficient).real for word, coefficient in sentence.items()}

@@ -10,7 +10,7 @@ from qhybrid.costs.builders import broken_clauses
 from qhybrid.costs.problem import Problem
 from qhybrid.costs.solutions import values_by_label
 from qhybrid.errors import InputError
-from qhybrid.support.checks import finite_array, whole_number
+from qhybrid.support.checks import finite_array, require_untraced, whole_number
 from qhybrid.support.limits import require_variables
 from qhybrid.support.types import Bits, Solution
 
@@ -46,6 +46,7 @@ class MaxSAT(Problem):
         if not isinstance(clauses, Iterable):
             raise InputError(f"clauses must be lists of literals, not {clauses!r}.")
         self.clauses = tuple(_literals(clause, "A clause") for clause in clauses)
+        require_untraced("weights", weights)
         listed = [1.0] * len(self.clauses) if weights is None else list(weights)
         if len(listed) != len(self.clauses):
             raise InputError(f"There are {len(self.clauses)} clauses but {len(listed)} weights.")

@@ -15,7 +15,7 @@ from qhybrid.costs.comparing import is_in_space
 from qhybrid.costs.compiled import kernels
 from qhybrid.costs.content import digest
 from qhybrid.costs.cost import Cost
-from qhybrid.costs.forms import Form, combined, substituted, variables_of
+from qhybrid.costs.forms import Form, combined, form_of, substituted, variables_of
 from qhybrid.costs.moves import Moves
 from qhybrid.costs.problem import Problem
 from qhybrid.costs.solutions import values_by_label
@@ -29,7 +29,7 @@ from qhybrid.programs.dicts import from_dicts
 from qhybrid.programs.grids import blaming_the_grid
 from qhybrid.programs.linear import LinearProgram
 from qhybrid.programs.mixers import PENALTY, Mixers
-from qhybrid.programs.model import Program, infeasible, listed
+from qhybrid.programs.model import Program, from_entries, infeasible, listed
 from qhybrid.programs.nonlinear import Nonlinear, TooWideError
 from qhybrid.programs.presolve import Reduced, reduce
 from qhybrid.programs.reformulation import Reformulation, reformulated
@@ -130,7 +130,7 @@ class IntegerProgram(Problem):
 
     def set_up(self, changes: Reformulation, reduced: Reduced, mixers: Mixers) -> None:
         """Make the cost, with a penalty for each constraint that the moves do not keep."""
-        for cached in ("_first", "content_hash"):
+        for cached in ("_first", "_unsettled", "content_hash"):
             vars(self).pop(cached, None)
         self._changes = changes
         self._reduced = reduced
@@ -190,22 +190,39 @@ class IntegerProgram(Problem):
     def value(self, solution: Solution) -> float:
         return self.model.objective(self._all_values(solution))
 
+    def unsettled_in(self, form: Form) -> list[Hashable]:
+        """The variables of a polynomial whose values depend on the objective as well as the bits."""
+        read = variables_of(self._in_core(form)) & self._unsettled
+        return [self.model.names[column] for column in sorted(read)]
+
     def over_bits(self, form: Form) -> Form:
-        """A polynomial in the model's variables, as one in the bits."""
-        changes = self._changes
-        unsettled = {slack.column for slack in self._reduced.slacks}
-        unsettled |= {k for k, how in changes.treatments.items() if how == AT_BEST_VALUE}
-        unsettled |= {auxiliary.column for auxiliary in self.model.auxiliaries}
-        for column, pieces, sign in changes.steps:
-            if column not in unsettled:
+        """A polynomial in the model's variables, of which none is unsettled, as one in the bits."""
+        return self._reduced.over_bits(self._in_core(form))
+
+    def set_objective(self, model: Program) -> None:
+        """For a copy: keep the bits and the moves, under an objective with no unsettled variable."""
+        size, self.model = self.size, model
+        form = self.over_bits(form_of(model.offset, model.linear, model.quadratic))
+        pairs = [(*bits, weight) for bits, weight in form.items() if len(bits) == 2]
+        reduced = replace(
+            self._reduced,
+            linear=np.array([form.get((bit,), 0.0) for bit in range(size)]),
+            quadratic=from_entries(pairs, size, size),
+            offset=form.get((), 0.0),
+        )
+        self.set_up(self._changes, reduced, self.mixers)
+
+    def _in_core(self, form: Form) -> Form:
+        for column, pieces, sign in self._changes.steps:
+            if column not in self._unsettled:
                 form = substituted(form, {column: combined((sign, pieces[0]))})
-        if read := sorted(variables_of(form) & unsettled):
-            raise InputError(
-                f"No qubit holds {listed(self.model.names[k] for k in read)}, whose best value depends "
-                "on the objective's numbers. So those cannot be data of a circuit. Build a model of "
-                "problem.with_coefficients(c) instead."
-            )
-        return self._reduced.over_bits(form)
+        return substituted(form, self._reduced.defined_slacks)
+
+    @cached_property
+    def _unsettled(self) -> set[int]:
+        columns = {slack.column for slack in self._reduced.slacks}
+        columns |= {k for k, how in self._changes.treatments.items() if how == AT_BEST_VALUE}
+        return columns | {auxiliary.column for auxiliary in self.model.auxiliaries}
 
     def linear_program(self, *, with_objective: bool) -> LinearProgram:
         """The same problem for HiGHS. Its first variables are the bits."""

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from dataclasses import replace
 from functools import cached_property
 from typing import Any
@@ -11,12 +11,12 @@ import numpy as np
 
 from qhybrid.costs.content import digest
 from qhybrid.costs.cost import Cost
-from qhybrid.costs.forms import Form, form_of, substituted, without
+from qhybrid.costs.forms import Form, form_of, substituted, variables_of, without
 from qhybrid.costs.objective import Term, copy_to_change
 from qhybrid.errors import InputError
 from qhybrid.problems.objectives import Rebuilt, products_of_bits
 from qhybrid.problems.program import IntegerProgram
-from qhybrid.programs.model import Program, from_entries
+from qhybrid.programs.model import Program, from_entries, listed
 from qhybrid.support.types import Array, Record
 
 
@@ -47,7 +47,17 @@ class _Model(Rebuilt, of=IntegerProgram):
     def keys(self) -> list[Any]:
         return self.terms
 
+    @cached_property
+    def _unsettled(self) -> list[Hashable]:
+        columns = variables_of(dict.fromkeys(self._columns, 1.0))
+        return [name for k in sorted(columns) for name in self.problem.unsettled_in({(k,): 1.0})]
+
     def functions(self) -> tuple[Cost, Array]:
+        if names := self._unsettled:
+            raise InputError(
+                f"No qubit holds {listed(names)}, whose best value depends on the objective's numbers. "
+                "So those cannot be data of a circuit. Build a model of problem.with_coefficients(c)."
+            )
         spins = self._spins(constant=-1.0, slope=2.0)
         forms = [self.problem.over_bits(substituted({key: 1.0}, spins)) for key in self._columns]
         owners = np.repeat(np.arange(len(forms)), list(map(len, forms)))
@@ -56,7 +66,7 @@ class _Model(Rebuilt, of=IntegerProgram):
         return products_of_bits(self.cost.size, products, weights), owners
 
     def _made(self, terms: Sequence[Term], coefficients: Array) -> Any:
-        """Other numbers may call for other bits, so the constraints are made anew as well."""
+        """The bits stay, unless other terms or another best value of a variable may call for others."""
         model, other = self.problem.model, copy_to_change(self.problem)
         column = {name: number for number, name in enumerate(model.names)}
         keys = [tuple(column[name] for name in term) for term in terms]
@@ -68,9 +78,12 @@ class _Model(Rebuilt, of=IntegerProgram):
                     "cannot change its sign. Write the model anew."
                 )
         changed = _with_objective(model, substituted(form, self._spins(constant=-1.0, slope=2.0)))
-        IntegerProgram.__init__(
-            other, changed, maximise=other.maximise, resolution=other.resolution
-        )
+        if self._unsettled or not set(keys) <= set(self._columns):
+            IntegerProgram.__init__(
+                other, changed, maximise=other.maximise, resolution=other.resolution
+            )
+        else:
+            other.set_objective(changed)
         other.given_objective = form
         return other
 

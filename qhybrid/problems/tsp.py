@@ -23,6 +23,7 @@ from qhybrid.costs.places import (
 from qhybrid.costs.problem import Problem
 from qhybrid.costs.terms import as_bits, binary, from_binary
 from qhybrid.errors import InputError
+from qhybrid.support.checks import require_untraced
 from qhybrid.support.limits import require_memory
 from qhybrid.support.types import Array, Bits, MatrixLike, Solution, Tensor
 
@@ -74,6 +75,7 @@ class TSP(Problem):
     window_qubits = 25  # six cut legs
 
     def __init__(self, distances: MatrixLike, *, labels: Iterable[Hashable] | None = None) -> None:
+        require_untraced("distances", distances)
         require_room_for_cities(max(getattr(distances, "shape", ()), default=0))
         self.distances, names = dense_matrix(
             "A distance matrix", _without_diagonal(distances), labels

@@ -1,10 +1,12 @@
 """From a model's variables to bits: bounds, fixed variables, slack columns and binary digits."""
 
+from collections import Counter
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
-from qhybrid.costs.forms import Form, collected, substituted, variables_of
+from qhybrid.costs.forms import Form, collected, combined, substituted, variables_of
 from qhybrid.errors import InputError
 from qhybrid.programs.bounds import WIDEST_RANGE, with_bounds_from_rows, with_single_rows_as_bounds
 from qhybrid.programs.model import Program, Rows, listed, tidy_matrix
@@ -61,6 +63,21 @@ class Reduced:
                 (bit,): weight for bit, weight in digits
             }
         return collected((set(key), value) for key, value in substituted(form, spelled).items())
+
+    @cached_property
+    def defined_slacks(self) -> dict[int, Form]:
+        """Those that are the only slack of an equation, each as a form in that row's other variables."""
+        rows, counts = self.program.rows, Counter(slack.row for slack in self.slacks)
+        forms = {}
+        for slack in self.slacks:
+            if counts[slack.row] == 1 and rows.low[slack.row] == rows.high[slack.row]:
+                others = dict(
+                    zip(*(part.tolist() for part in rows.entries(slack.row)), strict=True)
+                )
+                form: Form = {(k,): -c for k, c in others.items() if k != slack.column}
+                form[()] = rows.low[slack.row]
+                forms[slack.column] = combined((1 / slack.coefficient, form))
+        return forms
 
     def values(self, bits: Bits, given: Array | None = None) -> Array:
         """All variables. Those that are not NaN in ``given`` keep their values.

@@ -15,7 +15,7 @@ QUICK_STATE = 20
 #: A message of depth p has 4^p entries. A state is as quick with this many more qubits than 2p.
 MESSAGE_OVERHEAD = 12
 #: Up to this many, a batch is quicker in the interpreter than through the steps' tiles and mirrors.
-MOST_INTERPRETED_STATES = 2**14
+MOST_INTERPRETED_STATES = 2**16
 #: What an amplitude takes besides, where the coefficients are data: tables and derivatives by them.
 WEIGHTED_BYTES_PER_STATE = 32
 

@@ -13,6 +13,7 @@ from qhybrid.algorithms.base import Algorithm
 from qhybrid.costs.problem import Problem
 from qhybrid.errors import QHybridWarning
 from qhybrid.solving.job import make_job
+from qhybrid.support.checks import without_coefficients
 from qhybrid.support.locking import holding_lock
 from qhybrid.support.types import Record
 from qhybrid.training.request import Request
@@ -90,6 +91,7 @@ class Estimate:
     notes: tuple[str, ...] = ()
 
 
+@without_coefficients
 def estimate(
     problem: Problem, algorithm: Algorithm | str | None = None, **options: Any
 ) -> Estimate:

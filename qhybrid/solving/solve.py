@@ -16,6 +16,7 @@ from qhybrid.solving.job import make_job
 from qhybrid.solving.outcome import result_of
 from qhybrid.solving.rescue import rescue
 from qhybrid.solving.result import Result
+from qhybrid.support.checks import without_coefficients
 from qhybrid.support.limits import available_memory, planning_for
 from qhybrid.support.locking import holding_lock
 from qhybrid.support.types import FilePath, Params, Progress
@@ -26,6 +27,7 @@ if TYPE_CHECKING:
     from pennylane.devices import Device
 
 
+@without_coefficients
 def solve(
     problem: Problem,
     algorithm: Algorithm | str | None = None,

@@ -37,7 +37,7 @@ from qhybrid.studies.controls import (
     run_control,
 )
 from qhybrid.studies.metrics import approximation_ratio
-from qhybrid.support.checks import real_number, unknown, whole_number
+from qhybrid.support.checks import real_number, unknown, whole_number, without_coefficients
 from qhybrid.support.limits import limiting_states
 from qhybrid.support.notebooks import html_table
 from qhybrid.support.types import Progress, Record
@@ -85,6 +85,7 @@ class _Rows(list[Row]):
         return html_table(used, ([getattr(row, name) for name in used] for row in rounded))
 
 
+@without_coefficients
 def compare(
     problem: Problem,
     algorithms: Iterable[Algorithm | str] | None = None,

@@ -2,9 +2,10 @@
 
 import difflib
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
+from functools import wraps
 from numbers import Integral, Real
-from typing import Any, TypeVar
+from typing import Any, ParamSpec, TypeVar
 
 import numpy as np
 
@@ -12,6 +13,7 @@ from qhybrid.errors import InputError
 from qhybrid.support.types import Array
 
 T = TypeVar("T")
+P = ParamSpec("P")
 
 
 def unknown(what: str, name: object, known: Iterable[str]) -> InputError:
@@ -84,6 +86,8 @@ def _is_traced(values: Any) -> bool:
         return any(map(_is_traced, values.values() if isinstance(values, Mapping) else values))
     if isinstance(values, np.ndarray):
         return values.dtype == object and _is_traced(values.tolist())
+    if isinstance(values, int | float):
+        return False
     is_wrapped = any(kind.__name__ in ("Tracer", "Box") for kind in type(values).__mro__)
     return is_wrapped or getattr(values, "requires_grad", False) is True
 
@@ -96,6 +100,22 @@ def require_coefficient_shape(shape: tuple[int, ...], count: int) -> None:
             f"coefficients must have the shape ({count},), with one number for each of problem.terms, "
             f"not {tuple(shape)}.{advice}"
         )
+
+
+def without_coefficients(search: Callable[P, T]) -> Callable[P, T]:
+    """For a function that searches. It explains the keyword that only a model's functions take."""
+
+    @wraps(search)
+    def checked(*arguments: P.args, **options: P.kwargs) -> T:
+        if "coefficients" in options:
+            raise InputError(
+                f"{search.__name__} searches in rounds and chooses by the numbers, so it takes no "
+                "coefficients. Give it problem.with_coefficients(c). To differentiate or batch by them, "
+                "call algorithm.build(problem).loss(params, coefficients=c)."
+            )
+        return search(*arguments, **options)
+
+    return checked
 
 
 def work_wire_count(value: object) -> int | str:

@@ -57,7 +57,7 @@ def in_one_framework(arrays: Params) -> Params:
     """Where autograd or Torch has some of them, JAX's become NumPy's, which mix with those."""
     if not any(is_recorded(array) or is_torch(array) for array in arrays.values()):
         return arrays
-    return {k: np.asarray(v) if isinstance(v, jax.Array) else v for k, v in arrays.items()}
+    return {k: np.array(v) if isinstance(v, jax.Array) else v for k, v in arrays.items()}
 
 
 def real_vector(name: str, values: Tensor) -> Tensor:

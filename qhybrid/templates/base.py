@@ -22,7 +22,7 @@ from qhybrid.costs.terms import as_bits
 from qhybrid.errors import InputError, QHybridWarning
 from qhybrid.foreign.pennylane import fresh_copy
 from qhybrid.support.checks import require_coefficient_shape
-from qhybrid.support.tensors import known_value, real_vector
+from qhybrid.support.tensors import real_vector
 from qhybrid.support.types import Record, Tensor, WiresLike
 
 NAMED_DATA = "named_data"
@@ -231,13 +231,12 @@ def cost_settings(
     coefficients = real_vector("coefficients", coefficients)
     require_coefficient_shape(qml.math.shape(coefficients), len(cost.own))
     if multi_angle and cost.anchor is not None:
-        cost, without_angles = cost.by_anchor
-        known = known_value(coefficients)
-        if (count := len(without_angles.shift)) and (known is None or without_angles(known).any()):
+        whole, cost = cost, cost.by_anchor
+        if count := len(whole.polynomial.weights.shift) - len(cost.fixed.lengths):
             warnings.warn(
-                f"{count} products of Z have no γ, since their weights are 0 in the problem itself. They "
-                "get no phase. To give them angles, use a problem whose coefficients are not 0 and do not "
-                "cancel.",
+                f"Some products of Z have no γ ({count} of them), since their weights are 0 in the "
+                "problem itself. They get no phase. To give them angles, use a problem whose "
+                "coefficients are not 0 and do not cancel.",
                 QHybridWarning,
                 stacklevel=3,
             )

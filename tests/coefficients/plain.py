@@ -5,6 +5,7 @@ from dataclasses import replace
 from math import prod
 
 import numpy as np
+import pytest
 
 import qhybrid as qh
 
@@ -73,3 +74,8 @@ def differences(function, point, step=1e-6):
     """The gradient of a function of one vector, by central differences."""
     shifts = step * np.eye(len(point))
     return np.array([function(point + h) - function(point - h) for h in shifts]) / (2 * step)
+
+
+def near(number, **tolerances):
+    """``pytest.approx`` of a number in any framework."""
+    return pytest.approx(float(number), **tolerances)

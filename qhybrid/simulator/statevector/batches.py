@@ -28,8 +28,9 @@ from qhybrid.support.types import Array
 
 #: The amplitudes of a chunk. Its kernels then take far longer than the Python around them.
 _CHUNK = 2**16
-#: An instance takes at least about as long as this many passes over its state.
-_PASSES = 64
+#: Threads hand the interpreter lock to and fro between a chunk's kernels. So they pay only for a batch
+#: with a quarter of the amplitudes that one pass needs to be worth sharing.
+_PASSES = 4
 #: For each amplitude: states, costates, tables and their derivatives.
 _MOST_BYTES = 128
 
@@ -144,8 +145,10 @@ class Batches:
                 returned[rows] = np.nan if found is None else found
 
         # The kernels share a large state among the threads themselves, with the memory of one.
-        have_room = thread_count() * self._size * _MOST_BYTES <= planned_memory() // 4
-        if self._size < 2 * GRAIN or (have_room and count >= 2 * thread_count()):
+        need = thread_count() * self._size * _MOST_BYTES
+        if self._size < 2 * GRAIN or (
+            count >= 2 * thread_count() and need <= planned_memory() // 4
+        ):
             in_parts(work, count, _PASSES * self._size, SHARES)
         else:
             work(0, count)

@@ -30,12 +30,18 @@ class InstanceCheck:
     problem: Problem
     takes_coefficients: bool
     takes_start: bool
+    is_part: bool
     #: Whether a traced NaN may be looked for as the program runs, which takes a call to the host.
     watches: bool
 
     def __call__(self, coefficients: Tensor, start: Tensor) -> Params:
         if coefficients is None and start is None:
             return {}
+        if self.is_part:
+            raise InputError(
+                "This circuit is one of a search in rounds, on a problem that the search derived from "
+                "yours. Call solve on problem.with_coefficients(c), or build QAOA or CBQOA instead."
+            )
         if start is not None and not self.takes_start:
             raise InputError(
                 "A start is data only for CBQOA on a whole problem whose bits all flip freely. "

@@ -34,11 +34,19 @@ def cvar(values: Tensor, probabilities: Tensor, alpha: float) -> Tensor:
     )
     if alpha == 1:
         return jnp.sum(values * probabilities)
+    are_traced = isinstance(values, jax.core.Tracer)
     order = values.argsort()  # fixed values are sorted now, not at each step
     values, probabilities = jnp.asarray(values[order]), jnp.asarray(probabilities)[order]
     # The boundary value, less the mean shortfall below it over α.
     boundary = values[jnp.sum(jnp.cumsum(probabilities[:-1]) < alpha)]
-    return boundary + jnp.sum(probabilities * jnp.minimum(values - boundary, 0)) / alpha
+    is_above = values >= boundary
+    if (
+        are_traced
+    ):  # values that tie with the boundary share its derivative, as their probabilities do
+        tied = jax.lax.stop_gradient((values == boundary) * (probabilities + np.finfo("f4").tiny))
+        fixed = jax.lax.stop_gradient(boundary)
+        boundary = fixed + jnp.sum(tied * (values - fixed)) / tied.sum()
+    return boundary + jnp.sum(probabilities * jnp.where(is_above, 0, values - boundary)) / alpha
 
 
 @dataclass(frozen=True)

@@ -84,6 +84,8 @@ class Model:
     noise_advice: str | None = None
     #: Whether its gates take the keyword ``start``.
     takes_start: bool = False
+    #: Whether its ``problem`` is one that a search derived from the user's, with numbers of its own.
+    is_part: bool = False
 
     @classmethod
     def from_gates(
@@ -424,7 +426,7 @@ class Model:
         is_ready = takes_coefficients(self.circuit.gates) or not needs_gates
         options = getattr(self.placement.device, "options", None)
         watches = jax.default_backend() == "cpu" and getattr(options, "compiled", True)
-        return InstanceCheck(self.problem, is_ready, self.takes_start, watches)
+        return InstanceCheck(self.problem, is_ready, self.takes_start, self.is_part, watches)
 
     def on(self, backend: Backend) -> Model:
         """The same model on a device, which is opened now so that a refusal costs nothing."""
