@@ -53,6 +53,8 @@ nav:
       - tutorials/10_portfolio.md
       - tutorials/11_your_own.md
       - tutorials/12_study.md
+      - tutorials/13_learned_angles.md
+      - tutorials/14_predict_then_optimise.md
   - How-to guides:
       - algorithms.md
       - models.md
@@ -60,6 +62,7 @@ nav:
       - devices.md
       - hardware.md
       - studies.md
+      - differentiable.md
       - extending.md
       - development.md
   - Explanation:

@@ -20,7 +20,7 @@ from benchmarks.common import median_seconds, print_table, quick_mode
 
 LAYERS, BATCH = 3, 64
 TARGETS = {8: 3, 12: 8, 16: 10}
-#: It takes minutes to compile beyond this, and gigabytes to run.
+#: It compiles a gate at a time, and a gradient keeps a state for each gate and instance.
 WIDEST_ON_DEFAULT_QUBIT = 8
 
 Loss = Callable[[Any, Any], Any]
@@ -128,12 +128,22 @@ def against_peers(widths: list[int], budget: float, *, with_default: bool) -> It
 
 def against_angles(qubits: int, budget: float) -> Iterator[list[Any]]:
     """The two take turns, since a machine's speed drifts."""
-    for fields in (False, True):
-        problem = dense(qubits, fields=fields)
-        model = qh.QAOA(layers=LAYERS).build(problem)
+    cut, glass = dense(qubits, fields=False), dense(qubits, fields=True)
+    cases = {
+        "QAOA": (cut, qh.QAOA(layers=LAYERS)),
+        "QAOA with fields": (glass, qh.QAOA(layers=LAYERS)),
+        # By angles alone, these two have shortcuts that fixed numbers allow.
+        "QAOA, weights of ±1": (
+            cut.with_coefficients(np.sign(cut.coefficients)),
+            qh.QAOA(layers=LAYERS),
+        ),
+        "CBQOA with fields": (glass, qh.CBQOA(layers=LAYERS, window=None)),
+    }
+    for name, (problem, algorithm) in cases.items():
+        model = algorithm.build(problem)
         given = model.init(), jnp.asarray(problem.coefficients)
         by_angles = jax.jit(jax.grad(lambda params, _, model=model: model.loss(params)))
-        by_both = jax.jit(jax.grad(ours(problem), (0, 1)))
+        by_both = jax.jit(jax.grad(ours(problem, algorithm), (0, 1)))
         require_same(by_both(*given)[0], by_angles(*given))
         turns = [
             [
@@ -143,7 +153,7 @@ def against_angles(qubits: int, budget: float) -> Iterator[list[Any]]:
             for _ in range(5)
         ]
         angles, both = 1e3 * np.median(turns, axis=0)
-        yield [qubits, "yes" if fields else "no", angles, both, both / angles]
+        yield [name, qubits, angles, both, both / angles]
 
 
 def compiling(cases: list[tuple[int, int]]) -> Iterator[list[Any]]:
@@ -211,7 +221,7 @@ def main() -> None:
         against_peers([8] if quick else list(TARGETS), budget, with_default=not quick),
     )
     print_table(
-        ["qubits", "fields", "by angles, ms", "by both, ms", "ratio (at most 1.5)"],
+        ["circuit", "qubits", "by angles, ms", "by both, ms", "ratio (QAOA: at most 1.5)"],
         against_angles(14 if quick else 20, budget),
     )
     print_table(

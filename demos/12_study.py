@@ -55,4 +55,4 @@ qh.plots.study(qh.run_study(study, "study"))
 # same for every setting, and guessing comes close.
 #
 # `workers=4` spreads a study over processes, and `scheduler=` over a cluster: see
-# [Comparisons and studies](../studies.md).
+# [Comparisons and studies](../studies.md). Next, [learn angles across graphs](13_learned_angles.md).
