@@ -94,8 +94,8 @@ net = descend(lambda net, batch: jax.vmap(loss, (None, 0))(net, batch).mean(), n
 # %% [markdown]
 # ## New graphs
 #
-# The last 20 graphs judge it, beside the two built-in rules that need no training either. *Full training*
-# takes 300 steps on each of those graphs alone, from the tree's angles.
+# The last 20 graphs judge it, beside the two built-in rules that need no training either. *Full
+# training* takes 300 steps on each of those graphs alone, from the tree's angles.
 
 # %%
 new_problems, new_rows = problems[380:], rows[380:]
@@ -136,5 +136,5 @@ plt.show()
 # is ahead of the tree's angles, which ignore the many triangles of these small graphs. It has learned
 # only this family, so expect less on graphs of another size or kind.
 #
-# [Differentiable problems](../differentiable.md) has the details. Next, differentiate by the problem's own
-# numbers, to [train a predictor on its decisions](14_predict_then_optimise.md).
+# [Differentiable problems](../differentiable.md) has the details. Next, differentiate by the problem's
+# own numbers, to [train a predictor on its decisions](14_predict_then_optimise.md).

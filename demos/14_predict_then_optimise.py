@@ -51,7 +51,7 @@ def coefficients(returns):
 # *soft* solution: the mean of each term over the circuit's samples. Times the true coefficients, that is
 # the true mean cost of choosing by the predicted ones.
 #
-# The control has no circuit. It weighs all 56 portfolios by a Gibbs distribution of their predicted costs.
+# The control has no circuit. It is a Gibbs distribution over the predicted costs of all 56 portfolios.
 
 # %%
 model = qh.CBQOA(layers=3).build(problem)

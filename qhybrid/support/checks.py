@@ -14,6 +14,8 @@ from qhybrid.support.types import Array
 
 T = TypeVar("T")
 P = ParamSpec("P")
+#: Names the function whose stored identity a wrapper keeps, since it changes no result.
+SAME_AS = "_qhybrid_same_as"
 
 
 def unknown(what: str, name: object, known: Iterable[str]) -> InputError:
@@ -115,6 +117,7 @@ def without_coefficients(search: Callable[P, T]) -> Callable[P, T]:
             )
         return search(*arguments, **options)
 
+    vars(checked)[SAME_AS] = search
     return checked
 
 

@@ -20,6 +20,7 @@ import numpy as np
 from qhybrid.errors import InputError
 from qhybrid.foreign.pennylane import parts_of_operator
 from qhybrid.foreign.qiskit import is_remote_backend
+from qhybrid.support.checks import SAME_AS
 from qhybrid.support.files import plain
 
 T = TypeVar("T")
@@ -181,7 +182,7 @@ class _Hasher:
         if isinstance(value, type):
             return _class_parts(value)
         if isinstance(value, FunctionType):
-            return _function_parts(value)
+            return _function_parts(vars(value).get(SAME_AS, value))
         if isinstance(value, CodeType):
             return [value.co_code, value.co_consts, value.co_names, value.co_varnames]
         if isinstance(value, MethodType):

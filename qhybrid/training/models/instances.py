@@ -101,3 +101,13 @@ def in_framework(compiled: Callable[..., Tensor], values: Params, *others: Tenso
         return [compiled(rest | dict(zip(foreign, arrays, strict=True)), *others)]
 
     return call(ArrayFunction(compute, lambda: None), list(foreign.values()))[0][()]
+
+
+def as_numpy(values: Params) -> Params:
+    known = {name: known_value(value) for name, value in values.items()}
+    if any(value is None for value in known.values()):
+        raise InputError(
+            "A solution is made of labels, which jit and vmap cannot trace. Call decode outside them; "
+            "model.term_means gives a soft solution within them."
+        )
+    return {name: np.asarray(value, float) for name, value in known.items()}

@@ -30,9 +30,9 @@ from qhybrid.devices.runners.choice import choose_runner
 from qhybrid.errors import InputError
 from qhybrid.foreign.jax import double_precision
 from qhybrid.support.checks import real_number, unknown, whole_number
-from qhybrid.support.tensors import flattened, is_trained, known_value, value_of
+from qhybrid.support.tensors import flattened, is_trained, value_of
 from qhybrid.support.types import Array, Bits, Layout, Params, Solution, Tensor
-from qhybrid.training.models.instances import InstanceCheck, in_framework
+from qhybrid.training.models.instances import InstanceCheck, as_numpy, in_framework
 from qhybrid.training.models.losses import LossFunction
 from qhybrid.training.models.parameters import (
     as_floats,
@@ -317,7 +317,7 @@ class Model:
         if any(is_trained(leaf) for leaf in jax.tree.leaves(values)):
             probabilities = self._in_any_framework(self._probabilities, values)
             return runner.output_space.bits(np.arange(len(probabilities))), probabilities
-        space, probabilities, *_ = runner.sample(_as_numpy(given), _DRAWS)[-1]
+        space, probabilities, *_ = runner.sample(as_numpy(given), _DRAWS)[-1]
         support = np.flatnonzero(probabilities)
         return space.bits(support), probabilities[support]
 
@@ -344,7 +344,7 @@ class Model:
         >>> solution = model.decode(model.init(), samples=100)
         """
         rng = np.random.default_rng(whole_number("seed", seed))
-        values = _as_numpy(self._values(params, coefficients, start))
+        values = as_numpy(self._values(params, coefficients, start))
         bits = self.read(values, whole_number("samples", samples, 1), rng).bits
         return None if bits is None else self.problem.decode(bits)
 
@@ -511,16 +511,6 @@ class Model:
         if self.remake is None:
             return Model, tuple(getattr(self, entry.name) for entry in fields(self))
         return _remade, (self.remake, self.backend)
-
-
-def _as_numpy(values: Params) -> Params:
-    known = {name: known_value(value) for name, value in values.items()}
-    if any(value is None for value in known.values()):
-        raise InputError(
-            "A solution is made of labels, which jit and vmap cannot trace. Call decode outside them; "
-            "model.term_means gives a soft solution within them."
-        )
-    return {name: np.asarray(value, float) for name, value in known.items()}
 
 
 def _remade(remake: Callable[[], Model], backend: Backend) -> Model:
