@@ -287,3 +287,9 @@ def test_a_qemc_loss_follows_weights_that_were_zero():
     assert model.loss(model.init(), 0.2, coefficients=problem.coefficients) == near(
         other.loss(model.init(), 0.2)
     )
+    direction = np.random.default_rng(0).normal(size=105)
+
+    def loss(step):
+        return model.loss(model.init(), 0.2, coefficients=problem.coefficients + step * direction)
+
+    assert jax.grad(loss)(0.0) == near((loss(1e-6) - loss(-1e-6)) / 2e-6, rel=1e-5)

@@ -40,9 +40,8 @@ def cvar(values: Tensor, probabilities: Tensor, alpha: float) -> Tensor:
     # The boundary value, less the mean shortfall below it over α.
     boundary = values[jnp.sum(jnp.cumsum(probabilities[:-1]) < alpha)]
     is_above = values >= boundary
-    if (
-        are_traced
-    ):  # values that tie with the boundary share its derivative, as their probabilities do
+    if are_traced:
+        # Values that tie with the boundary share its derivative, as their probabilities do.
         tied = jax.lax.stop_gradient((values == boundary) * (probabilities + np.finfo("f4").tiny))
         fixed = jax.lax.stop_gradient(boundary)
         boundary = fixed + jnp.sum(tied * (values - fixed)) / tied.sum()
