@@ -197,6 +197,7 @@ def test_no_method_is_selected_by_catching_a_refusal():
 def test_methods_are_made_in_one_file():
     methods = (
         "Simulation",
+        "ArraySimulation",
         "TournamentSimulation",
         "Backpropagation",
         "ClosedForm",

@@ -161,7 +161,9 @@ class InRounds(Algorithm):
     def scope(self, problem: Problem, run: training.Run) -> Scope:
         """The width and the rounds that suit the more limited of the run's two devices."""
         both = run.device, run.sample_device
-        device = min(both, key=lambda device: (device.is_own, device.width or np.inf))
+        device = min(
+            both, key=lambda device: (device.is_own, device.width or np.inf, device.card_width or 0)
+        )
         scope = choose_scope(problem, device, self.window, self.rounds, is_dense=self.is_dense)
         if self.window != "auto":
             return scope

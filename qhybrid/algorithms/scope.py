@@ -127,6 +127,6 @@ def _auto_width(
         width = problem.size if simulates_whole(problem, rounds) else default_width(problem)
         return min(width, device.width or problem.size)
     limits = [limit for limit in (device.width, device.quick_width) if limit]
-    if problem.size <= min(limits, default=_MOST_DENSE_QUBITS):
+    if problem.size <= min(limits, default=device.card_width or _MOST_DENSE_QUBITS):
         return None
     return min([*limits, _WINDOW_ON_GATES])

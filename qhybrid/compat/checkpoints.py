@@ -24,6 +24,9 @@ def upgraded_checkpoint(content: Record, problem: Problem) -> Record:
         decided |= {"sends_together": False, "window": None}
     if "memory" not in decided and (shown := _memory_shown(content, problem)) is not None:
         decided["memory"] = shown
+    if "lightning.gpu" in content["settings"]["devices"]:
+        # Before a run asked for the card's memory, it took the widths of any other simulator.
+        decided.setdefault("card widths", {"exact": None, "sampled": None})
     for entry in filter(None, [*content["finished"], content["unfinished"]]):
         # Version 3 added the count of lost circuits, and version 5 that of jobs.
         entry["spent"] = [*entry["spent"], 0, 0][:4]

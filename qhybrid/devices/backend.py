@@ -14,7 +14,7 @@ from pennylane.devices import Device
 from pennylane.tape import QuantumScript
 
 from qhybrid.costs.content import digest
-from qhybrid.devices import opening
+from qhybrid.devices import opening, room
 from qhybrid.devices.circuit import Circuit
 from qhybrid.devices.drivers import driver_for
 from qhybrid.devices.drivers.base import Bill, Routing, Workload
@@ -136,6 +136,11 @@ class Backend:
         wires = self._options.get("wires") if self._given is None else self._given.wires
         return wires if wires is None or isinstance(wires, int) else len(wires)
 
+    def widest_on_the_card(self) -> int | None:
+        """For ``lightning.gpu``: the most qubits that it has room for, if that is known."""
+        dtype = getattr(self._given, "c_dtype", self._options.get("c_dtype"))
+        return room.widest_on_the_card(dtype, is_exact=self.shots is None)
+
     def _capacity(self, qubits: int) -> int | None:
         """The most wires that a circuit can have, if that is known."""
         limits = [self.width, self.driver.capacity(self._any_device(qubits))]
@@ -154,6 +159,9 @@ class Backend:
             raise opening.too_wide(self.name, capacity, qubits + work, work)
         device = self._device(qubits + work)
         wires = opening.wires_of(device, self.name, qubits + work)
+        room.require_room_on(
+            device, self.name, qubits + work, 0 if self.shots else circuit.measured
+        )
         device = with_readout_noise(device, wires[: circuit.measured], has_shots=bool(self.shots))
         return Placement(
             device,

@@ -9,10 +9,10 @@ import pennylane as qml
 from pennylane.devices import Device
 from pennylane.measurements import MeasurementProcess
 
+from qhybrid.devices.room import require_room
 from qhybrid.errors import InputError, TooLargeError
 from qhybrid.simulator.device import QubitDevice
 from qhybrid.support.checks import unknown
-from qhybrid.support.limits import require_memory
 from qhybrid.support.secrets import scrubbed
 from qhybrid.support.types import Record, Wires
 
@@ -26,15 +26,6 @@ _INSTALL = {
     "lightning.gpu": "pip install pennylane-lightning-gpu",
     "lightning.kokkos": "pip install pennylane-lightning-kokkos",
     "lightning.tensor": "pip install pennylane-lightning-tensor",
-}
-#: Local simulators that hold a dense state: its amplitudes are 2^(factor · qubits).
-_DENSE = {
-    "default.qubit": 1,
-    "reference.qubit": 1,
-    "lightning.qubit": 1,
-    "lightning.kokkos": 1,
-    "braket.local.qubit": 1,
-    "default.mixed": 2,
 }
 _UNUSABLE = {
     "default.tensor": "gives neither samples nor probabilities, and an answer is read from those",
@@ -71,19 +62,9 @@ def require_installed(name: str) -> None:
     raise unknown("device", name, known)
 
 
-def require_room(name: str, qubits: int) -> None:
-    """Refuse a circuit that a local simulator could not hold, before the simulator allocates."""
-    if name in _DENSE:
-        require_memory(
-            6 * 16 << _DENSE[name] * qubits,  # its state, a few copies, and the observable
-            f"A circuit of {qubits:,} qubits on {name}",
-            "Use fewer qubits, CBQOA with a window, or the device qhybrid.qubit.",
-        )
-
-
 def create(name: str, qubits: int, settings: Record) -> Device:
     """The named device, for a circuit of ``qubits``."""
-    require_room(name, qubits)
+    require_room(name, qubits, settings.get("c_dtype"))
     try:
         return QubitDevice(**settings) if name == OWN else qml.device(name, **settings)
     except InputError:
@@ -96,7 +77,6 @@ def create(name: str, qubits: int, settings: Record) -> Device:
 def wires_of(device: Device, name: str, qubits: int) -> Wires:
     """The first ``qubits`` of the device's own labels."""
     if device.wires is None:
-        require_room(name, qubits)
         return qml.wires.Wires(range(qubits))
     if len(device.wires) < qubits:
         raise too_wide(name, len(device.wires), qubits)

@@ -1,20 +1,21 @@
 """What running a circuit gives, and what a device needs to know of a loss to differentiate it."""
 
+from __future__ import annotations
+
 from collections.abc import Callable, Sequence
-from typing import NamedTuple, NoReturn, Protocol, runtime_checkable
+from typing import TYPE_CHECKING, NamedTuple, NoReturn, Protocol, runtime_checkable
 
 import numpy as np
 
-from qhybrid.costs.compiled import kernels
 from qhybrid.costs.cost import Cost
 from qhybrid.costs.linear import LinearCost
-from qhybrid.costs.products import Products
 from qhybrid.costs.reach import pack
+from qhybrid.simulator.host_output import HostOutput
 from qhybrid.simulator.spaces import ListedSpace, Space
-from qhybrid.support.limits import require_memory
 from qhybrid.support.types import Array, Bits, Counts, Tensor
 
-_ENTRIES_AT_ONCE = 2**22
+if TYPE_CHECKING:
+    from qhybrid.simulator.arrays.output import DeviceOutput
 
 
 def as_counts(rows: Bits, times: Array) -> Counts:
@@ -33,9 +34,18 @@ class Distribution(NamedTuple):
     shots: int | None = None
     #: False if the method gave an estimate, apart from the chance in drawing samples.
     is_exact: bool = True
+    #: Where the probabilities are an array on one of JAX's devices.
+    on_device: DeviceOutput | None = None
 
     @classmethod
-    def of_samples(cls, samples: Bits, *, is_exact: bool = True) -> "Distribution":
+    def of(cls, space: Space, output: Array | DeviceOutput, *, is_exact: bool) -> Distribution:
+        """Of what a method's ``output`` gives for one basis."""
+        if isinstance(output, np.ndarray):
+            return cls(space, output, None, is_exact)
+        return cls(space, output.probabilities, None, is_exact, output)
+
+    @classmethod
+    def of_samples(cls, samples: Bits, *, is_exact: bool = True) -> Distribution:
         """The distinct strings among rows of bits, and their frequencies."""
         packed = pack(samples)
         # NumPy sorts numbers far faster than rows, even rows of one number.
@@ -45,7 +55,7 @@ class Distribution(NamedTuple):
         return cls(space, counts / len(samples), len(samples), is_exact)
 
     @classmethod
-    def of_counts(cls, counts: Counts) -> "Distribution":
+    def of_counts(cls, counts: Counts) -> Distribution:
         return cls.of_samples(np.repeat(*as_rows(counts), axis=0))
 
     def drawn(self) -> tuple[Bits, Array]:
@@ -58,32 +68,10 @@ class Distribution(NamedTuple):
         """The same by strings; None if the probabilities are exact."""
         return None if self.shots is None else as_counts(*self.drawn())
 
-    def means(self, products: Products) -> Array:
-        """The mean of each product of Z."""
-        size, qubits = self.space.size, self.space.qubits
-        # The penalty of an inequality on n bits has 2^n products, and one transform gives them all.
-        if len(products.lengths) > qubits**2 and qubits << qubits < size * len(products.bits):
-            return self._means_by_transform(products)
-        return self._means_by_string(products)
-
-    def _means_by_transform(self, products: Products) -> Array:
-        qubits = self.space.qubits
-        require_memory(24 << qubits, f"The means of {qubits} qubits", "Use fewer qubits.")
-        place_values = 1 << np.arange(qubits)[::-1]
-        table = np.bincount(self.space.numbers(place_values), self.probabilities, 1 << qubits)
-        kernels.walsh_hadamard(table[None, :])
-        return table[np.add.reduceat(place_values[products.bits], products.starts[:-1])]
-
-    def _means_by_string(self, products: Products) -> Array:
-        means = np.zeros(len(products.lengths))
-        size = self.space.size
-        step = _ENTRIES_AT_ONCE // max(len(products.bits), self.space.qubits) + 1
-        for first in range(0, size, step):
-            rows = np.arange(first, min(first + step, size))
-            bits = self.space.bits(rows).T[products.bits]
-            are_odd = np.bitwise_xor.reduceat(bits, products.starts[:-1])
-            means += self.probabilities[rows].sum() - 2 * (are_odd @ self.probabilities[rows])
-        return means
+    @property
+    def values(self) -> HostOutput | DeviceOutput:
+        """What reads figures and samples from the probabilities, wherever those are."""
+        return self.on_device or HostOutput(self.space, self.probabilities)
 
 
 #: One distribution for each basis.
@@ -135,6 +123,15 @@ class TailLoss(Loss, Protocol):
 
     @property
     def alpha(self) -> float: ...
+
+
+@runtime_checkable
+class CostLoss(Loss, Protocol):
+    """The user's own function of the strings' costs and probabilities."""
+
+    cost: Cost
+
+    def function(self, costs: Tensor, probabilities: Tensor) -> Tensor: ...
 
 
 @runtime_checkable

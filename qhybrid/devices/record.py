@@ -1,7 +1,5 @@
 """What a result records of a device: all that shapes its output, and no credential."""
 
-from dataclasses import astuple
-
 import numpy as np
 from pennylane.devices import Device
 
@@ -54,8 +52,13 @@ def _settings(device: Device) -> Record:
         name.lstrip("_"): getattr(device, name, None) for name in _SETTINGS[known.__name__]
     }
     if "options" in found:
-        compiled, dtype, approximate = astuple(device.options)
-        found = {"c_dtype": dtype, "plain_jax": not compiled, "approximate": approximate}
+        options = device.options
+        found = {
+            "c_dtype": options.dtype,
+            "plain_jax": not options.compiled,
+            "approximate": options.approximate,
+        }
+        found["shards"] = len(options.shards) or None
     if found.get("c_dtype") is np.complex128:
         del found["c_dtype"]
     if "device" in found:  # Braket's holds a connection

@@ -52,3 +52,8 @@ def reseeded(device: Any, seed: int) -> Iterator[None]:
             source.state = state
         if key is not None:
             device._prng_key = key
+
+
+def is_spread_over_ranks(device: Any) -> bool:
+    """Whether ``lightning.gpu`` was opened with ``mpi=True``, so that no one card holds its state."""
+    return bool(getattr(device, "_mpi", False))

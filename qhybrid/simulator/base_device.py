@@ -117,7 +117,8 @@ class Simulator(Device):
         """The result of one circuit. Its samples come from ``rng``, or from the device's own."""
         wires = self._wires_of(circuit)
         if not circuit.shots:
-            return together(self._exact(circuit, wires))
+            with jax.default_matmul_precision("highest"):  # a card would otherwise round to TF32
+                return together(self._exact(circuit, wires))
         results = tuple(map(together, self._with_shots(circuit, wires, rng or self._rng)))
         return results if circuit.shots.has_partitioned_shots else results[0]
 

@@ -8,7 +8,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from math import prod
 from typing import Any, NamedTuple, NoReturn
 
@@ -201,6 +201,8 @@ class HostFunction:
     dtype: Any = None
     #: Makes its passes for a batch, where there is a quicker way than one instance after the other.
     batch: Callable[[], Batch] | None = None
+    #: For a number: the least batch that is better run on an accelerator, and what makes it there.
+    offload: tuple[int, Callable[[], DeviceScalar]] | None = None
 
     @classmethod
     def of(
@@ -281,26 +283,30 @@ class HostFunction:
             self.forward(out := np.empty(self.shape, dtype), data)
             return out[()]
         output = jax.ShapeDtypeStruct(self.shape, dtype)
-        function = jax.custom_jvp(
-            lambda data: on_host(self.forward, [output], data, fill_rows=self._fill_values)[0]
-        )
+
+        def value_of(data: Tensor) -> Tensor:
+            return on_host(self.forward, [output], data, fill_rows=self._fill_values)[0]
+
+        def both_of(data: Tensor) -> tuple[Tensor, ...]:
+            return tuple(on_host(self._fill_both, [output, data], data, fill_rows=self._fill_rows))
+
+        if self.offload is not None:
+            least, make = self.offload
+            return _with_gradient(
+                _by_batch_size(value_of, lambda rows: make().in_chunks(make().value, rows), least),
+                _by_batch_size(both_of, lambda rows: make().in_chunks(make().both, rows), least),
+                jax.value_and_grad(self.plain),
+            )(data)
+        if self.backward is not None and not self.shape:
+            return _with_gradient(value_of, both_of, jax.value_and_grad(self.plain))(data)
+        function = jax.custom_jvp(value_of)
 
         def jvp(primals: Sequence[Tensor], tangents: Sequence[Tensor]) -> tuple[Tensor, Tensor]:
             (data,), (tangent,) = primals, tangents
             if self.backward is None:
                 return jax.jvp(self.plain, (data,), (tangent,))
-            if self.shape:
-                value = function(data)
-                return value, _linear.bind(data, value, tangent, jvp=self._jvp, vjp=self._vjp)
-            # A number and its gradient take one call, so nothing but the data passes through JAX.
-            both = _differentiated_as(
-                lambda data: tuple(
-                    on_host(self._fill_both, [output, data], data, fill_rows=self._fill_rows)
-                ),
-                jax.value_and_grad(self.plain),
-            )
-            value, gradient = both(data)
-            return value, jnp.sum(gradient * tangent)
+            value = function(data)
+            return value, _linear.bind(data, value, tangent, jvp=self._jvp, vjp=self._vjp)
 
         function.defjvp(jvp)
         return function(data)
@@ -327,6 +333,72 @@ class HostFunction:
             )[0],
             lambda data, _, cotangent: jax.vjp(self.plain, data)[1](cotangent)[0],
         )(data, value, cotangent)
+
+
+def _with_gradient(
+    value: Callable[[Tensor], Tensor],
+    both: Callable[[Tensor], Any],
+    plain_both: Callable[[Tensor], Any],
+) -> Callable[[Tensor], Tensor]:
+    """A number and its gradient take one call, so nothing but the data passes through JAX."""
+
+    def jvp(primals: Sequence[Tensor], tangents: Sequence[Tensor]) -> tuple[Tensor, Tensor]:
+        number, gradient = _differentiated_as(both, plain_both)(*primals)
+        return number, jnp.sum(gradient * tangents[0])
+
+    function = jax.custom_jvp(value)
+    function.defjvp(jvp)
+    return function
+
+
+def _by_batch_size(
+    single: Callable[[Tensor], Any], of_rows: Callable[[Tensor], Any], least: int
+) -> Callable[[Tensor], Any]:
+    """``single``, which a ``vmap`` over at least that many instances replaces by ``of_rows``."""
+    function = jax.custom_batching.custom_vmap(single)
+
+    @function.def_vmap
+    def batched(size: int, _: object, rows: Tensor) -> tuple[Any, Any]:
+        found = of_rows(rows) if size >= least else jax.vmap(single)(rows)
+        return found, jax.tree.map(lambda _: True, found)
+
+    return function
+
+
+class DeviceScalar(NamedTuple):
+    """A number that is computed in JAX, and that has a quicker gradient than JAX would find."""
+
+    value: Callable[[Tensor], Tensor]
+    both: Callable[[Tensor], tuple[Tensor, Tensor]]
+    #: The most instances of a batch that run at once, which bounds its memory.
+    chunk: int
+
+    def in_chunks(self, function: Callable[[Tensor], Any], rows: Tensor) -> Any:
+        return jax.lax.map(function, rows, batch_size=self.chunk if self.chunk > 1 else None)
+
+    def __call__(self, data: Tensor) -> Tensor:
+        value, both = (
+            _by_batch_size(function, partial(self.in_chunks, function), self.chunk + 1)
+            for function in (self.value, self.both)
+        )
+        return _with_gradient(value, both, self.both)(data)
+
+
+def with_adjoint(
+    forward: Callable[[Tensor], Tensor], backward: Callable[[Tensor, Tensor, Tensor], Tensor]
+) -> Callable[[Tensor], Tensor]:
+    """A JAX function whose reverse mode is ``backward(data, value, cotangent)``, which is in JAX too."""
+
+    def along(data: Tensor, value: Tensor, tangent: Tensor) -> Tensor:
+        return jax.jvp(forward, (data,), (tangent,))[1]
+
+    def jvp(primals: Sequence[Tensor], tangents: Sequence[Tensor]) -> tuple[Tensor, Tensor]:
+        value = function(*primals)
+        return value, _linear.bind(*primals, value, *tangents, jvp=along, vjp=backward)
+
+    function = jax.custom_jvp(forward)
+    function.defjvp(jvp)
+    return function
 
 
 def on_parameters(

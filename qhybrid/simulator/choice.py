@@ -6,8 +6,9 @@ reason, and if none is left, the refusal gives all of them. The numbers are in `
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -25,8 +26,8 @@ from qhybrid.circuit.parser import reflects
 from qhybrid.costs.cost import Cost
 from qhybrid.costs.products import Products, correlated
 from qhybrid.costs.terms import binary
-from qhybrid.errors import TooLargeError
-from qhybrid.simulator import thresholds
+from qhybrid.errors import InputError, TooLargeError
+from qhybrid.simulator import accelerators, thresholds
 from qhybrid.simulator.bridge import HostFunction, without_twin
 from qhybrid.simulator.method import (
     Function,
@@ -40,7 +41,7 @@ from qhybrid.simulator.method import (
     Samples,
     State,
 )
-from qhybrid.simulator.statevector.lowering import listed_needs
+from qhybrid.simulator.statevector.lowering import listed_needs, space_of
 from qhybrid.simulator.statevector.simulation import Backpropagation, Simulation
 from qhybrid.simulator.statevector.tournament import TournamentSimulation
 from qhybrid.support.lazy import LazyModule
@@ -48,6 +49,7 @@ from qhybrid.support.limits import needs_memory, planned_memory
 from qhybrid.support.types import Array
 
 # Most runs need none of these, and they bring many kernels.
+_arrays = LazyModule("qhybrid.simulator.arrays.simulation")
 _closed_form = LazyModule("qhybrid.simulator.wide.closed_form")
 _light_cones = LazyModule("qhybrid.simulator.wide.light_cones")
 _messages = LazyModule("qhybrid.simulator.wide.messages")
@@ -116,9 +118,19 @@ class _Choice:
             self._has_state = thresholds.density_fits(count)
             return
         doubled = any(map(reflects, circuit.nodes))
-        fits = thresholds.state_fits(count, options.itemsize, reflects=doubled)
-        self._has_state = fits or listed_needs(circuit) is not None
+        fits = options.compiled and thresholds.state_fits(count, options.itemsize, reflects=doubled)
         self._bytes = thresholds.bytes_per_state(options.itemsize, reflects=doubled) << count
+        self._room: Callable[[], float] = planned_memory
+        fits_card = False
+        if options.offloads or not options.compiled:
+            on_card = _arrays.bytes_per_state(circuit, options.itemsize) << count
+            room = partial(accelerators.memory_of_each, accelerators.cards_of(()))
+            fits_card = count <= thresholds.NARROW_STATE or on_card <= room()
+            if not options.compiled:
+                self._bytes, self._room = on_card, room
+        # Shards are asked for by name, so they are used, or refuse by themselves.
+        has_room = fits or fits_card or bool(options.shards)
+        self._has_state = has_room or listed_needs(circuit) is not None
 
     def state(self, query: State) -> Method:
         if not self._has_state:
@@ -134,11 +146,21 @@ class _Choice:
     def output(self, query: Output) -> Method:
         is_plain = (query.measured, query.bases) == (self._count, "Z")
         if self._has_state:
-            if is_plain and query.mean_of and self._are_means_quicker(query.mean_of):
+            if (
+                is_plain
+                and query.mean_of
+                and not self._options.shards
+                and self._are_means_quicker(query.mean_of)
+            ):
                 return self.means(Means(correlated(query.mean_of)[0]))
             simulation = self._simulation(query.bases)
-            by_jax = query.by_jax or not self._options.compiled or query.measured < self._count
-            by_jax = by_jax or not simulation.has_kernels
+            by_twin = not (self._options.compiled or simulation.is_on_device)
+            by_jax = (
+                query.by_jax
+                or by_twin
+                or query.measured < self._count
+                or not simulation.has_kernels
+            )
             return Backpropagation(simulation, query.measured) if by_jax else simulation
         if is_plain and (walk := _walk.as_walk(self._circuit)):
             return self._sampled(walk)
@@ -215,10 +237,21 @@ class _Choice:
             return _density.DensitySampler(circuit, query.qubits)
         return _trajectories.Trajectories(circuit.nodes, count)
 
-    def _simulation(self, bases: str = "Z") -> Simulation:
-        if tournament := self._circuit.tournament:
-            return TournamentSimulation(self._circuit, self._options, tournament)
-        return Simulation(self._circuit, self._options, bases)
+    def _simulation(self, bases: str = "Z") -> Any:
+        circuit, options = self._circuit, self._options
+        if tournament := circuit.tournament:
+            if options.shards:
+                raise InputError("A tournament cannot be split into shards. Leave shards out.")
+            return TournamentSimulation(circuit, options, tournament)
+        if options.compiled and not options.offloads:
+            return Simulation(circuit, options, bases)
+        on_device = _arrays.ArraySimulation(circuit, options, bases)
+        if not options.compiled:
+            return on_device
+        is_large = space_of(circuit).size >= thresholds.FEWEST_OFFLOADED_AMPLITUDES
+        if is_large and on_device.fits:
+            return on_device
+        return Simulation(circuit, options, bases, None if is_large else on_device)
 
     def _density_means(self, positions: Array) -> HostFunction:
         return _density.Density(self._circuit.with_misreadings(), self._count, positions).means
@@ -322,7 +355,7 @@ class _Choice:
             first = f"{count:,} noisy qubits do not fit a density matrix."
             has_samples = thresholds.trajectories_fit(count) and not has_shots
         else:
-            need = needs_memory(self._bytes, planned_memory())
+            need = needs_memory(self._bytes, self._room())
             first = f"{count:,} qubits do not fit a state vector, which {need}."
             has_samples = not self._reasons and bool(self._layers(0))
         shots = "Give shots, if samples will do." if has_samples else ""

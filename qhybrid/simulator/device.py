@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 from typing import Any
 
-import jax
 import numpy as np
 import pennylane as qml
 from pennylane.devices import ExecutionConfig
@@ -15,11 +14,12 @@ from qhybrid.circuit.decomposition import has_matrix_gates
 from qhybrid.circuit.nodes import ParsedCircuit
 from qhybrid.circuit.parser import parse
 from qhybrid.errors import InputError
+from qhybrid.simulator.accelerators import checked_shards, has_accelerator
 from qhybrid.simulator.base_device import BY_ADJOINT, Simulator
 from qhybrid.simulator.choice import choose_method
 from qhybrid.simulator.fallback import by_pennylane, needs_pennylane
 from qhybrid.simulator.frameworks import Vjp
-from qhybrid.simulator.method import Options, State
+from qhybrid.simulator.method import OffloadingOptions, Options, ShardedOptions, State
 from qhybrid.simulator.observables import is_applied_here
 from qhybrid.simulator.preprocessing import to_applied_operations
 from qhybrid.simulator.statevector.linearised import is_covered, linearised
@@ -48,9 +48,10 @@ class QubitDevice(Simulator):
             ``"global"`` takes one from ``numpy.random``, and None from the system.
         precision: 64 or 32, the bits of each real number of the state. A state that passes through
             JAX is never wider than JAX's own setting allows.
-        kernels: ``"compiled"`` for the threaded CPU kernels with adjoint gradients, ``"jax"`` for
-            plain JAX. ``"auto"`` takes plain JAX where JAX has an accelerator.
+        kernels: ``"compiled"`` for the threaded CPU kernels, or ``"jax"`` for array kernels on JAX's
+            default device. ``"auto"`` takes those only for large states or batches on an accelerator.
         approximate: Whether to give an estimate where no exact method fits, rather than refuse.
+        shards: Split the state among that many of JAX's devices, or among a list of them.
     """
 
     name = "qhybrid.qubit"
@@ -63,16 +64,27 @@ class QubitDevice(Simulator):
         precision: int = 64,
         kernels: str = "auto",
         approximate: bool = False,  # noqa: FBT001, FBT002 (released so)
+        *,
+        shards: int | Sequence[Any] | None = None,
     ) -> None:
         super().__init__(wires, shots, seed)
         if precision not in (32, 64):
             raise InputError(f"precision must be 32 or 64, not {precision!r}.")
-        on_cpu = jax.default_backend() == "cpu"
-        compiled = choose("kernels", kernels, {"auto": on_cpu, "compiled": True, "jax": False})
+        kernels = choose("kernels", kernels, {name: name for name in ("auto", "compiled", "jax")})
+        if shards is not None and kernels == "compiled":
+            raise InputError(
+                "Shards are JAX's devices, which the compiled kernels do not use. Leave one out."
+            )
         if approximate not in (True, False):
             raise InputError(f"approximate must be True or False, not {approximate!r}.")
         dtype = np.complex128 if precision == 64 else np.complex64
-        self.options = Options(compiled, dtype, bool(approximate))
+        settings = kernels != "jax" and shards is None, dtype, bool(approximate)
+        if shards is not None:
+            self.options = ShardedOptions(*settings, checked_shards(shards))
+        else:
+            self.options = (
+                OffloadingOptions if kernels == "auto" and has_accelerator() else Options
+            )(*settings)
 
     def preprocess_transforms(self, execution_config: ExecutionConfig | None = None) -> Any:
         pipeline = qml.CompilePipeline()
@@ -111,6 +123,8 @@ class QubitDevice(Simulator):
         parsed = parse(circuit.operations, active, _measured_wires(measurements, active))
         if parsed.tournament or not (method := choose_method(parsed, State(), self.options)):
             return None
+        if method.is_on_device:
+            return None
         simulation, table = method.require(), parsed.table
         # A decomposition may have computed new angles from them.
         if {id(entry) for entry in table.entries if is_recorded(entry)} != set(map(id, followed)):
@@ -129,6 +143,11 @@ class QubitDevice(Simulator):
     def _execute(self, circuit: QuantumScript, rng: np.random.Generator | None = None) -> Tensor:
         if not needs_pennylane(circuit):
             return super()._execute(circuit, rng)
+        if self.options.shards:
+            raise InputError(
+                "A circuit with a matrix gate, a classical shadow, or backpropagation by autograd or "
+                "Torch runs on PennyLane's own routines, and cannot be split. Leave shards out."
+            )
         with qml.QueuingManager.stop_recording():
             return by_pennylane(circuit, self._wires_of(circuit), rng or self._rng)
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass
 from math import inf
 from typing import Any, ClassVar, NamedTuple
@@ -28,6 +29,14 @@ class Options:
     dtype: DTypeLike = np.complex128
     approximate: bool = False
     is_noisy: ClassVar[bool] = False
+    # A device object's identity is stored, and holds its options. So the two below are no fields here.
+    #: Whether large states go to an accelerator, although the others take the compiled kernels.
+    offloads: ClassVar[bool] = False
+
+    @property
+    def shards(self) -> tuple[int, ...]:
+        """The numbers of JAX's devices that a state is split among, if any were named."""
+        return ()
 
     @property
     def itemsize(self) -> int:
@@ -36,6 +45,19 @@ class Options:
 
 class NoisyOptions(Options):
     is_noisy = True
+
+
+class OffloadingOptions(Options):
+    offloads = True
+
+
+@dataclass(frozen=True)
+class ShardedOptions(Options):
+    cards: tuple[int, ...] = ()
+
+    @property
+    def shards(self) -> tuple[int, ...]:
+        return self.cards
 
 
 class State(NamedTuple):
@@ -99,6 +121,13 @@ class Method:
     has_kernels = False
     #: For `Output`: whether the loss has to come from `Means` and `Samples` instead.
     by_means = False
+    #: Whether its arrays lie on one of JAX's devices; and where it runs, in words.
+    is_on_device = False
+    place = "the compiled kernels"
+
+    def at_its_place(self) -> AbstractContextManager[Any]:
+        """Within it, JAX computes where this method's arrays lie."""
+        return nullcontext()
 
     def require(self) -> Any:
         """The method itself, for a caller that cannot do without one."""

@@ -19,6 +19,15 @@ MOST_INTERPRETED_STATES = 2**16
 #: What an amplitude takes besides, where the coefficients are data: tables and derivatives by them.
 WEIGHTED_BYTES_PER_STATE = 32
 
+# The state vector on JAX's own devices. Tests hold the bound to XLA's plan for a CPU; no card was asked.
+
+#: Compiling takes seconds. A run on the processor takes longer only from about this many amplitudes, in
+#: one state or in a batch.
+FEWEST_OFFLOADED_AMPLITUDES = 2**22
+#: What XLA plans for a gradient, at most: copies of the state, more for each state that is reflected
+#: about, bytes of tables, and copies of the words of a listed space.
+ARRAY_STATES, ARRAY_STATES_PER_AXIS, ARRAY_TABLE_BYTES, ARRAY_COPIES_OF_A_STRING = 5, 6, 32, 6
+
 # Methods without a state.
 #: The closed formula sums 3^k/2 summands for a product of k bits.
 LONGEST_CLOSED_PRODUCT = 8

@@ -9,6 +9,7 @@ from contextlib import ExitStack, suppress
 from typing import Any, NamedTuple
 
 from qhybrid.errors import InputError
+from qhybrid.studies.cards import card_settings, take_a_card
 from qhybrid.studies.performing import perform, run_record
 from qhybrid.studies.tasks import Task
 from qhybrid.support.lazy import LazyModule
@@ -35,8 +36,11 @@ def in_processes(tasks: list[Task], workers: int, receiver: Receiver) -> None:
     """A process that dies breaks its pool. The runs that may have done it are then tried alone."""
     share = str(max(loky.cpu_count() // workers, 1))
     threads = {name: os.environ.get(name, share) for name in _THREAD_VARIABLES}
+    cards = card_settings(tasks, workers)
     while tasks:
-        pool = loky.ProcessPoolExecutor(workers, timeout=30, env=threads)
+        pool = loky.ProcessPoolExecutor(
+            workers, timeout=30, env=threads, initializer=take_a_card, initargs=(cards,)
+        )
         futures = {pool.submit(perform, task): task for task in tasks}
         try:
             for future in as_completed(list(futures)):

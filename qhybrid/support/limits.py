@@ -56,6 +56,11 @@ def available_memory() -> float:
     process = psutil.Process()
     in_containers = (cap - process.memory_info().rss for cap in _container_limits())
     room = min([psutil.virtual_memory().available, *in_containers, *_room_under_ulimit(process)])
+    return capped(room)
+
+
+def capped(room: float) -> float:
+    """That many bytes, or the user's cap if it is lower."""
     setting = os.environ.get("QHYBRID_MEMORY_GIB")
     try:
         return min(room, float(setting) * _GIB) if setting else room

@@ -6,7 +6,9 @@ from typing import Self
 
 from qhybrid.devices.backend import Backend
 from qhybrid.devices.opening import MIXED
+from qhybrid.devices.room import LIGHTNING_GPU
 from qhybrid.simulator.thresholds import NARROW_DENSITY, NARROW_TRAJECTORY
+from qhybrid.support.types import Record
 from qhybrid.training.request import Request
 
 
@@ -24,12 +26,23 @@ class DeviceSummary:
     is_own: bool
     #: The width beyond which training on it is very slow, if that is below a state vector's.
     quick_width: int | None = None
+    #: For ``lightning.gpu``: the most qubits that its card has room for, if that is known.
+    card_width: int | None = None
 
     @classmethod
-    def of(cls, backend: Backend) -> Self:
+    def of(cls, backend: Backend, decided: Record | None = None) -> Self:
+        """``decided`` keeps the card's width, so that a run resumes on another card as it began."""
         quick = NARROW_DENSITY if backend.shots is None else NARROW_TRAJECTORY
         limit = quick if backend.name == MIXED else None
-        return cls(backend.name, backend.shots, backend.width, backend.applies_templates, limit)
+        card = None
+        if backend.name == LIGHTNING_GPU:
+            widths = ({} if decided is None else decided).setdefault("card widths", {})
+            card = widths.setdefault(
+                "sampled" if backend.shots else "exact", backend.widest_on_the_card()
+            )
+        return cls(
+            backend.name, backend.shots, backend.width, backend.applies_templates, limit, card
+        )
 
 
 def open_devices(request: Request) -> tuple[Backend, Backend]:

@@ -151,7 +151,7 @@ class ControlReadout(NodeReadout):
         (output,) = outcome
         is_exact = output.shots is None
         if is_exact:
-            signals = output.probabilities[: self.nodes]
+            signals = output.values.on_host()[: self.nodes]
         else:
             signals = output.probabilities @ self._members(0, output)
         leanings = self.encoding.leaning(signals)

@@ -103,9 +103,8 @@ class NodeReadout:
                 [output.probabilities for output in outcome], fraction
             )
             decoded = self.decode(np.asarray(margins))
-            return devices.Evaluation(
-                float(value), lambda basis, _: np.asarray(exact[basis]), *decoded
-            )
+            by_basis = exact if outcome[0].on_device else list(map(np.asarray, exact))
+            return devices.Evaluation(float(value), lambda basis, _: by_basis[basis], *decoded)
 
         summand = np.log1p if self.encoding.geometric else None
         sums = sum(

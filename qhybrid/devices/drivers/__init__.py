@@ -5,9 +5,10 @@ from pennylane.devices import Device
 from qhybrid.devices.drivers.base import Driver, SimulatorDriver
 from qhybrid.devices.drivers.braket import BraketDriver
 from qhybrid.devices.drivers.mixed import ChipModelDriver, MixedDriver
+from qhybrid.devices.drivers.own import CompiledDriver, has_compiled_kernels
 from qhybrid.devices.drivers.qiskit_local import QiskitLocalDriver
 from qhybrid.devices.drivers.qiskit_runtime import QiskitRuntimeDriver
-from qhybrid.devices.opening import IBM, MIXED
+from qhybrid.devices.opening import IBM, MIXED, OWN
 from qhybrid.foreign.qiskit import has_transpiler_options
 from qhybrid.support.types import Record
 
@@ -25,6 +26,8 @@ def driver_for(name: str, device: Device | None, options: Record | None = None) 
     if name == MIXED:
         backend = getattr(device, "backend", (options or {}).get("backend"))
         return MixedDriver() if backend is None else ChipModelDriver()
+    if name == OWN and has_compiled_kernels(device, options or {}):
+        return CompiledDriver()
     if has_transpiler_options(device):  # the plugin's base class has no short name
         return QiskitRuntimeDriver()
     return next((kind for prefix, kind in _DRIVERS.items() if name.startswith(prefix)), Driver)()

@@ -46,6 +46,8 @@ class Runner(ABC):
     by_means = False
     #: Whether samples are too dear to be all that an answer is read from.
     rounds_means = False
+    #: Where our simulator holds the circuit's state or means, in words; None if it had no choice.
+    place: str | None = None
 
     def __init__(self, placed: PlacedCircuit) -> None:
         self.backend, self.circuit, self.qnode, self.placement, self.example = placed
@@ -161,7 +163,7 @@ def require_offered(backend: Backend, device: Device) -> list[str]:
 
 def _offers(backend: Backend, device: Device, method: str) -> bool:
     if backend.applies_templates:
-        return method == "backprop" or bool(device.options.compiled)
+        return True
     # Other plugins' adjoint methods do not take the sparse observable that ours needs.
     # Nor can it follow the gates that a noise model adds.
     is_known = backend.name.startswith(("default.qubit", "lightning."))

@@ -10,15 +10,22 @@ from qhybrid.devices.runners.weighted import WeightedRunner
 
 
 def choose_runner(placed: PlacedCircuit, loss: Loss) -> Runner:
+    if not (placed.backend.applies_templates or placed.backend.name == MIXED):
+        return _general_runner(placed)
+    own = (
+        WeightedRunner(placed, loss)
+        if isinstance(loss, WeightedLoss)
+        else SimulatorRunner(placed, loss)
+    )
+    if own.takes_over():
+        return own
+    runner = _general_runner(placed)
+    runner.place = own.place
+    return runner
+
+
+def _general_runner(placed: PlacedCircuit) -> Runner:
     backend = placed.backend
-    if backend.applies_templates or backend.name == MIXED:
-        runner = (
-            WeightedRunner(placed, loss)
-            if isinstance(loss, WeightedLoss)
-            else SimulatorRunner(placed, loss)
-        )
-        if runner.takes_over():
-            return runner
     offered = require_offered(backend, placed.placement.device)
     method = offered[0] if offered and backend.gradient in ("auto", "spsa") else backend.gradient
     # On our own device, only a circuit with a matrix gate is left to ask for the adjoint method.

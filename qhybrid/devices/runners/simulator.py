@@ -24,6 +24,7 @@ from qhybrid.costs.cost import Cost
 from qhybrid.costs.linear import LinearCost, correlated_weights
 from qhybrid.costs.products import correlated
 from qhybrid.devices.outcomes import (
+    CostLoss,
     Derivatives,
     Distribution,
     Evaluation,
@@ -116,10 +117,16 @@ class SimulatorRunner(Runner):
             fits = by_gates and state_fits(width, self._options.itemsize, reflects=True)
             is_left = fits or self._data.circuit is None
         if is_left:
+            if self._may_leave_kernels:
+                has_matrix = self._data.circuit is None
+                self.place = "PennyLane's own routines" if has_matrix else self._output.place
             return False
         only_mean = self._loss and self._alpha == 1 and not by_gates and asked != "backprop"
         method = self._choose_output(self._loss.cost if self._loss and only_mean else None)
-        self.by_means = method.by_means
+        self.by_means, self.place = (
+            method.by_means,
+            method.place if self._may_leave_kernels else None,
+        )
         if not self.by_means:
             self._output = method
             if by_gates and (method.has_state or not method or asked == "parameter-shift"):
@@ -130,6 +137,10 @@ class SimulatorRunner(Runner):
         self.rounds_means = not has_samples
         self.gradient = self._gradient_name(method)
         return True
+
+    @property
+    def _may_leave_kernels(self) -> bool:
+        return not self._options.is_noisy and (self._options.offloads or not self._options.compiled)
 
     def _gradient_name(self, method: Method) -> str:
         asked, shots = self.backend.gradient, self.backend.shots
@@ -199,7 +210,7 @@ class SimulatorRunner(Runner):
         self, data: Array, draws: int, seed: int | None
     ) -> tuple[Outcome, Callable[[Derivatives], Array]]:
         space, rows, vjp = self._output.output(data, draws, seed)
-        outcome = [Distribution(space, row, None, self._output.is_exact) for row in rows]
+        outcome = [Distribution.of(space, row, is_exact=self._output.is_exact) for row in rows]
         return outcome, lambda derivatives: vjp([derivatives(*pair) for pair in enumerate(outcome)])
 
     # Means and samples without a state. These count no circuit.
@@ -246,7 +257,18 @@ class SimulatorRunner(Runner):
 
     # Losses.
 
+    @property
+    def _is_tail_on_device(self) -> bool:
+        """Whether a loss and its gradient are one compiled program, which gives back only those."""
+        return bool(self._loss and not self.by_means and self._output.is_on_device)
+
     def losses(self, loss: Loss, points: Sequence[Params], fraction: float) -> Iterator[Evaluation]:
+        if self._is_tail_on_device:
+            for point in points:
+                self._spend()
+                value = self._output.cvar_alone(self._data(point), self._cost, self._alpha)
+                yield Evaluation(value, no_derivatives)
+            return
         is_mean = self._loss and self._alpha == 1 and self._output.has_kernels
         if self.backend.shots or not (self.by_means or is_mean):
             yield from super().losses(loss, points, fraction)
@@ -260,6 +282,10 @@ class SimulatorRunner(Runner):
     def loss_and_gradient(
         self, loss: Loss, params: Params, fraction: float
     ) -> tuple[Evaluation, Params]:
+        if self._is_tail_on_device:
+            self._spend()
+            value, vjp = self._output.cvar(self._data(params), self._cost, self._alpha)
+            return Evaluation(value, no_derivatives), self._data.vjp(params, vjp())
         if not self.by_means:
             return super().loss_and_gradient(loss, params, fraction)
         self.backend.spend(1, track=self.device)
@@ -291,6 +317,8 @@ class SimulatorRunner(Runner):
 
         if not method.has_state:
             return HostFunction.scalar(evaluate)(data)
+        if isinstance(loss, CostLoss) and method.is_on_device:
+            return loss.function(method.costs(data, loss.cost), method.probabilities(data)[0])
         if not (self._loss and method.has_kernels):
             return through_jax(data)
         # CVaR has kernels of its own, so neither a state nor a cost table passes through JAX.

@@ -55,7 +55,9 @@ class WeightedRunner(SimulatorRunner):
             seed = self.backend.next_seed()  # one, as JAX needs purity
             return HostFunction.scalar(lambda data: self._of_draws(given, data, seed))(data)
         if not (self._loss and method.has_kernels):
-            return loss.traced(method.space, method.probabilities(data), fraction)
+            if not method.is_on_device:
+                return loss.traced(method.space, method.probabilities(data), fraction)
+            return given.function(method.costs(data, self._weighted), method.probabilities(data)[0])
 
         def through_jax(data: Tensor) -> Tensor:
             probabilities = method.probabilities(data, plain=True)[0]

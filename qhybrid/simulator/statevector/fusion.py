@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import cmath
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass, field
 from functools import lru_cache
 from math import pi, prod
+from typing import NamedTuple
 
 import numpy as np
 
@@ -36,19 +36,22 @@ _MOST_LISTED_QUBITS = 62
 Pattern = tuple[int, int, int]
 
 
-@dataclass
-class _Block:
+class Run(NamedTuple):
     kind: str
-    gates: list[PauliGate] = field(default_factory=list)
+    gates: list[PauliGate]
 
 
 def steps_of(rotations: Iterable[Rotation], space: Space) -> list[Step]:
     """On a listed space, the gates must be ones that `kept_moves` accepts."""
-    gates = [PauliGate.of(rotation, space.qubits) for rotation in rotations]
     if isinstance(space, FullSpace) and space.qubits < FEWEST_QUBITS:
-        return [Gates(gates)]
-    blocks = _blocks(gates if isinstance(space, FullSpace) else list(_paired(gates)), space)
-    return [step for block in blocks for step in _steps(block, space)]
+        return [Gates([PauliGate.of(rotation, space.qubits) for rotation in rotations])]
+    return [step for block in runs_of(rotations, space) for step in _steps(block, space)]
+
+
+def runs_of(rotations: Iterable[Rotation], space: Space) -> list[Run]:
+    """The same gates, gathered by their kinds."""
+    gates = [PauliGate.of(rotation, space.qubits) for rotation in rotations]
+    return _blocks(gates if isinstance(space, FullSpace) else list(_paired(gates)), space)
 
 
 def kept_moves(rotations: Iterable[Rotation], qubits: int) -> Moves | None:
@@ -59,7 +62,7 @@ def kept_moves(rotations: Iterable[Rotation], qubits: int) -> Moves | None:
     mixing = [gate for gate in _paired(gates) if gate.flips]
     if not all(gate.signs == _EXCHANGE for gate in mixing):
         return None
-    return _swaps(sorted({gate.flips for gate in mixing}), qubits)
+    return swaps_of(sorted({gate.flips for gate in mixing}), qubits)
 
 
 #: In place of its signs, this marks a gate that stands for a rotation about XX + YY.
@@ -90,9 +93,9 @@ def _kind(gate: PauliGate) -> str:
     return "cnot" if gate == flip and (gate.flips | gate.controls).bit_count() == 2 else "other"
 
 
-def _blocks(gates: Sequence[PauliGate], space: Space) -> list[_Block]:
+def _blocks(gates: Sequence[PauliGate], space: Space) -> list[Run]:
     """Each gate joins the earliest block of its kind that no gate on its qubits comes after."""
-    blocks = list[_Block]()
+    blocks = list[Run]()
     latest = [-1] * space.qubits
     for gate in gates:
         kind = _kind(gate)
@@ -101,17 +104,17 @@ def _blocks(gates: Sequence[PauliGate], space: Space) -> list[_Block]:
         first = max(max((latest[qubit] for qubit in qubits), default=0) + (kind in ("x", "y")), 0)
         place = next((k for k in range(first, len(blocks)) if blocks[k].kind == kind), len(blocks))
         if place == len(blocks):
-            blocks.append(_Block(kind))
+            blocks.append(Run(kind, []))
         blocks[place].gates.append(gate)
         for qubit in qubits:
             latest[qubit] = place
     return blocks
 
 
-def _steps(block: _Block, space: Space) -> list[Step]:
+def _steps(block: Run, space: Space) -> list[Step]:
     gates, count = block.gates, space.qubits
     if block.kind == "exchange":
-        moves = _swaps([gate.flips for gate in gates], count)
+        moves = swaps_of([gate.flips for gate in gates], count)
         return [Exchange(*space.pairs(moves), _angles(gates) * -2)]
     if block.kind == "diagonal":
         return _diagonal(gates, space)
@@ -136,12 +139,7 @@ def _diagonal(gates: list[PauliGate], space: Space) -> list[Step]:
     if is_full and are_single and len(set(signs)) == len(signs):
         qubits = np.array([_qubits(sign, space.qubits)[0] for sign in signs])
         return [ZLayer(space.qubits, qubits, _angles(gates), 2)]
-    # A gate's own phase is one more rotation, about the identity under its controls.
-    gates = gates + [
-        gate._replace(signs=0, angle=fixed(-cmath.phase(gate.phase)))
-        for gate in gates
-        if gate.phase != 1
-    ]
+    gates = with_own_phases(gates)
     patterns = tuple((gate.signs, gate.controls, gate.values) for gate in gates)
     angles = _angles(gates)
     has_one_angle = not np.ptp(angles.index) and not angles.offset.any()
@@ -149,6 +147,14 @@ def _diagonal(gates: list[PauliGate], space: Space) -> list[Step]:
         spectrum = _spectrum(space, patterns, tuple(angles.scale))
         return [Phase(spectrum, Slots(angles.index[0]))]
     return [FactoredDiagonal.of(*_factors(space, patterns), angles)]
+
+
+def with_own_phases(gates: list[PauliGate]) -> list[PauliGate]:
+    """A diagonal gate's own phase is one more rotation, about the identity under its controls."""
+    phased = (gate for gate in gates if gate.phase != 1)
+    return gates + [
+        gate._replace(signs=0, angle=fixed(-cmath.phase(gate.phase))) for gate in phased
+    ]
 
 
 @lru_cache(maxsize=4)
@@ -190,5 +196,5 @@ def _qubits(mask: int, count: int) -> list[int]:
     return [qubit for qubit in range(count) if mask >> (count - 1 - qubit) & 1]
 
 
-def _swaps(masks: Sequence[int], count: int) -> Moves:
+def swaps_of(masks: Sequence[int], count: int) -> Moves:
     return Moves.swaps(np.array([_qubits(mask, count) for mask in masks], int).reshape(-1, 2))

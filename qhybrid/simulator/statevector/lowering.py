@@ -28,8 +28,7 @@ Needs = tuple[Origin | Moves, ...]
 
 def lower(circuit: ParsedCircuit, itemsize: int) -> Program:
     """``itemsize`` is the bytes of an amplitude."""
-    qubits, listed = circuit.qubits, listed_needs(circuit)
-    space = full_space(qubits) if listed is None else _reachable(qubits, listed)
+    qubits, space = circuit.qubits, space_of(circuit)
     count = f"2^{qubits}" if space.size == 1 << qubits else f"{space.size:,}"
     each = bytes_per_state(itemsize, reflects=any(map(reflects, circuit.nodes)))
     if any(getattr(node, "coefficients", None) is not None for node in circuit.nodes):
@@ -41,6 +40,11 @@ def lower(circuit: ParsedCircuit, itemsize: int) -> Program:
         space.size,
     )
     return _program(space, circuit.origin, tuple(circuit.nodes))
+
+
+def space_of(circuit: ParsedCircuit) -> Space:
+    listed = listed_needs(circuit)
+    return full_space(circuit.qubits) if listed is None else _reachable(circuit.qubits, listed)
 
 
 def listed_needs(circuit: ParsedCircuit) -> Needs | None:

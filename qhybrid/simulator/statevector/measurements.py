@@ -37,7 +37,7 @@ def is_diagonal(measurement: MeasurementProcess) -> bool:
 def is_read_whole(simulation: Simulation, measurements: Sequence[MeasurementProcess]) -> bool:
     """Whether they are best taken, by kernels, from a state over all strings of the simulated wires."""
     space = simulation.space
-    if not (simulation.options.compiled and simulation.has_final_state):
+    if simulation.is_on_device or not (simulation.options.compiled and simulation.has_final_state):
         return False
     if isinstance(space, FullSpace):
         return True
@@ -111,7 +111,7 @@ class Readout:
             if isinstance(measurement, ProbabilityMP):
                 return self._spread(self._probabilities, wires)
             cost = diagonal_cost(measurement.obs.pauli_rep, self._simulation.wires)
-            costs = self._space.spectrum(cost.varying).costs
+            costs = self._simulation.costs(self._data, cost.varying)
             mean = (self._probabilities * costs).sum()
             if isinstance(measurement, ExpectationMP):
                 return mean + cost.offset

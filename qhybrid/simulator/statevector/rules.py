@@ -55,7 +55,7 @@ def needs(block: Block | None) -> list[Origin | Moves] | None:
         case nodes.LocalMix(preparation=inner) | nodes.Layers(mixer=inner):
             return needs(inner)
         case nodes.Reflection():
-            origin, preparation = _axis(block)
+            origin, preparation = axis_of(block)
             more = needs(preparation)
             return [origin, *more] if origin.is_listed and more is not None else None
     return None
@@ -93,7 +93,7 @@ class Rules:
                     return []
                 return [Exchange(*self.space.pairs(moves), block.angles, block.steps)]
             case nodes.Reflection(_, beta):
-                if (axis := _axis(block)) not in self.axes:
+                if (axis := axis_of(block)) not in self.axes:
                     self.axes[axis] = Program(self.space, tuple(self.first_steps(*axis)))
                 return [Reflect(self.axes[axis], beta)]
             case nodes.LocalMix(_, beta, walk, start):
@@ -171,7 +171,7 @@ class Rules:
                 Phase(self.space.spectrum(part), gamma)
                 if isinstance(part, Cost)
                 else WeightedPhase(WeightedCost(part, coefficients).on(self.space), gamma)
-                for part in _phase_parts(placed)
+                for part in phase_parts(placed)
             ]
 
         polynomial = structure_of(cost).polynomial
@@ -198,7 +198,7 @@ class Rules:
         return [mixer[0], repeat(layers, steps), mixer[-1]]
 
 
-def _axis(reflection: nodes.Reflection) -> tuple[Origin, Block | None]:
+def axis_of(reflection: nodes.Reflection) -> tuple[Origin, Block | None]:
     """What prepares the state that it reflects about."""
     if isinstance(reflection.preparation, nodes.Uniform):
         return reflection.preparation.origin, None
@@ -214,7 +214,7 @@ def _is_framed(block: Block) -> bool:
     return False
 
 
-def _phase_parts(cost: Cost | LinearCost) -> list[Cost | LinearCost]:
+def phase_parts(cost: Cost | LinearCost) -> list[Cost | LinearCost]:
     """The cost; or its constant apart from the rest, where a sum of the two would lose digits."""
     typical = structure_of(cost)
     if abs(typical.offset) <= _LARGEST_MERGED_OFFSET * np.ptp(typical.varying.bounds):

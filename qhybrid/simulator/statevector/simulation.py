@@ -30,6 +30,7 @@ from qhybrid.simulator.statevector.steps.amplification import Amplified
 from qhybrid.simulator.statevector.steps.mirrored import Mirrored
 from qhybrid.simulator.statevector.steps.one_qubit import YLayer, ZLayer
 from qhybrid.simulator.tables import WeightedCost, tables_of
+from qhybrid.simulator.thresholds import FEWEST_OFFLOADED_AMPLITUDES
 from qhybrid.support.types import Array, Bits, Tensor
 
 
@@ -45,9 +46,15 @@ class Simulation(Method):
     #: Whether ``state`` is the one that is measured.
     has_final_state = True
 
-    def __init__(self, circuit: ParsedCircuit, options: Options, bases: str = "Z") -> None:
+    def __init__(
+        self, circuit: ParsedCircuit, options: Options, bases: str = "Z", on_device: Any = None
+    ) -> None:
+        """``on_device`` is the same circuit on an accelerator, which then takes the large batches."""
+        self._on_device = on_device
         self._circuit = circuit
         self.options = options
+        if not options.compiled:
+            self.place = "JAX's default device"
         #: Every qubit is measured in each of these.
         self.bases = bases
         self.table = circuit.table
@@ -157,7 +164,8 @@ class Simulation(Method):
         self, cost: WeightedCost, alpha: float, plain: Callable[[Tensor], Tensor]
     ) -> Callable[[Tensor], Tensor]:
         """CVaR by the kernels, with its gradient by the coefficients too. ``plain`` is its twin."""
-        return HostFunction.of_batch((), self._batches.cvar(cost.on(self.space), alpha), plain)
+        function = HostFunction.of_batch((), self._batches.cvar(cost.on(self.space), alpha), plain)
+        return self._with_offload(function, cost, alpha)
 
     def in_batches(self, function: HostFunction, cost: Cost, alpha: float) -> HostFunction:
         """The same function of one instance, which is that CVaR, with a quick way through a batch."""
@@ -167,7 +175,17 @@ class Simulation(Method):
             is_small = batches.is_interpreted
             return batches.cvar(spectrum, alpha) if is_small else batches.one_by_one(function)
 
-        return replace(function, batch=batch)
+        return self._with_offload(replace(function, batch=batch), cost, alpha)
+
+    def _with_offload(
+        self, function: HostFunction, cost: Cost | WeightedCost, alpha: float
+    ) -> HostFunction:
+        if self._on_device is None:
+            return function
+        least = -(-FEWEST_OFFLOADED_AMPLITUDES // self.space.size)
+        return replace(
+            function, offload=(least, partial(self._on_device.cvar_function, cost, alpha))
+        )
 
     def term_means(self, data: Tensor, cost: LinearCost) -> Tensor:
         """The mean of what each coefficient multiplies, with no state or table passing through JAX."""
@@ -229,8 +247,8 @@ class Backpropagation(Method):
 
     has_state = True
 
-    def __init__(self, simulation: Simulation, measured: int) -> None:
-        self._simulation = simulation.require()
+    def __init__(self, simulation: Any, measured: int) -> None:
+        self._simulation, self.place = simulation.require(), simulation.place
         ancillas = simulation.space.qubits - measured
         self.space = full_space(measured) if ancillas else simulation.space
         place_values = np.pad(1 << np.arange(measured)[::-1], (0, ancillas))
@@ -244,4 +262,11 @@ class Backpropagation(Method):
         return [jax.ops.segment_sum(each, self._numbers, self.space.size) for each in found]
 
     def output(self, data: Array, *_: object) -> tuple[Space, list[Array], Callable[..., Array]]:
-        return self.space, *self._compiled(data)
+        with self._simulation.at_its_place():
+            values, vjp = self._compiled(data)
+
+        def vjp_there(cotangents: Sequence[Array]) -> Array:
+            with self._simulation.at_its_place():
+                return vjp(cotangents)
+
+        return self.space, values, vjp_there

@@ -34,21 +34,12 @@ def figures_of(output: Distribution, cost: Cost, violation: Cost | None) -> Figu
     """``cost`` holds the penalty. ``violation`` is None if every string of the space is feasible."""
     if output.shots is not None:
         return _of_samples(output, cost, violation)
-    spectrum = output.space.spectrum(cost.varying)
-    levels, mass = spectrum.histogram(output.probabilities)
-    mean = float(levels @ mass / mass.sum()) + cost.offset
-    if violation is None:
-        chance = float(output.probabilities[spectrum.lowest()].sum())
-        lowest = float(spectrum.floors[0]) + cost.offset
-        return Figures(mean, None, 1.0, mean, None, lowest, min(chance, 1.0))
-    is_feasible = output.space.spectrum(violation).costs < 0.5
-    chances = output.probabilities[is_feasible]
-    share = min(float(chances.sum()), 1.0)
+    mean, share, of_feasible, lowest, chance = output.values.summary(cost.varying, violation)
+    mean, share = mean + cost.offset, 1.0 if violation is None else min(share, 1.0)
     if share < _ROUNDING:
         return Figures(mean, None, share)
-    costs = spectrum.costs[is_feasible]
-    of_feasible = float(costs @ chances / chances.sum()) + cost.offset
-    return Figures(mean, None, share, of_feasible, None, *_lowest(cost, costs, chances))
+    of_feasible = mean if violation is None else of_feasible + cost.offset
+    return Figures(mean, None, share, of_feasible, None, lowest + cost.offset, min(chance, 1.0))
 
 
 def _of_samples(output: Distribution, cost: Cost, violation: Cost | None) -> Figures:

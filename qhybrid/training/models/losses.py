@@ -77,25 +77,28 @@ class CVaR:
 
 class CustomLoss:
     def __init__(self, cost: Cost, function: LossFunction) -> None:
-        self._cost, self._function = cost, function
+        self.cost, self.function = cost, function
         self._compiled = jax.jit(jax.value_and_grad(function, argnums=1))
 
     def evaluate(self, outcome: Outcome, fraction: float) -> Evaluation:
         (measured,) = outcome
-        costs = measured.space.spectrum(self._cost).costs
+        costs = measured.values.costs(self.cost)
+        if measured.on_device:  # no other circuit's derivatives are asked for
+            value, on_device = self._compiled(costs, measured.probabilities)
+            return Evaluation(float(value), lambda *_: on_device)
         value, at_measured = self._value_and_derivatives(costs, measured.probabilities)
 
         def derivatives(basis: int, other: Distribution) -> Array:
             if other.space is measured.space:
                 return at_measured
             # A shifted circuit draws other strings. Here they had the probability 0.
-            joined = np.concatenate([costs, other.space.spectrum(self._cost).costs])
+            joined = np.concatenate([costs, other.space.spectrum(self.cost).costs])
             return self._value_and_derivatives(joined, measured.probabilities)[1][len(costs) :]
 
         return Evaluation(value, derivatives)
 
     def traced(self, space: Space, probabilities: Sequence[Tensor], fraction: Tensor) -> Tensor:
-        return self._function(space.spectrum(self._cost).costs, probabilities[0])
+        return self.function(space.spectrum(self.cost).costs, probabilities[0])
 
     def _value_and_derivatives(self, costs: Array, probabilities: Array) -> tuple[float, Array]:
         """Padded to a power of two, so that each new number of distinct samples compiles nothing."""

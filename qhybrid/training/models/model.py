@@ -317,7 +317,8 @@ class Model:
         if any(is_trained(leaf) for leaf in jax.tree.leaves(values)):
             probabilities = self._in_any_framework(self._probabilities, values)
             return runner.output_space.bits(np.arange(len(probabilities))), probabilities
-        space, probabilities, *_ = runner.sample(as_numpy(given), _DRAWS)[-1]
+        output = runner.sample(as_numpy(given), _DRAWS)[-1]
+        space, probabilities = output.space, output.values.on_host()
         support = np.flatnonzero(probabilities)
         return space.bits(support), probabilities[support]
 

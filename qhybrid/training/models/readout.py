@@ -18,7 +18,6 @@ from qhybrid.costs.products import correlated
 from qhybrid.costs.terms import as_bits
 from qhybrid.devices.outcomes import Distribution, Loss, Outcome, as_counts
 from qhybrid.errors import InputError, TooLargeError
-from qhybrid.simulator import method
 from qhybrid.support.limits import require_memory
 from qhybrid.support.numbers import root_mean_square
 from qhybrid.support.types import Array, Bits, Counts, Record, Tensor
@@ -329,11 +328,10 @@ class SampleReadout:
 
         Where the cost itself holds a penalty, the strings that pay it stay in unless ``feasible_only``.
         """
-        space, probabilities = output[:2]
         is_strict = feasible_only and not self.is_surely_feasible
-        if (left_out := self.register.violation if is_strict else self._straying) is not None:
-            probabilities = probabilities * (space.spectrum(left_out).costs < 0.5)
-        return space.spectrum(cost).histogram(probabilities)
+        return output.values.histogram(
+            cost, self.register.violation if is_strict else self._straying
+        )
 
     def _choose(
         self, drawn: Bits, counts: Array, feasible: Array, rng: np.random.Generator
@@ -353,13 +351,13 @@ class SampleReadout:
         is_comparable = self.register.is_whole and self.register.has_one_reading
         if not is_comparable or (is_listed and not self.problem.moves_reach_all):
             return None, None
-        lowest = output.space.spectrum(self._ranking.varying).lowest()
-        best = output.space.bits(lowest[:1])
+        position, chance = output.values.lowest(self._ranking.varying)
+        best = output.space.bits(np.array([position]))
         if not self.register.feasible(best)[0]:
             return None, None
         problem = self.problem
         bits = self.register.lift(best)[0]
-        chance = min(float(output.probabilities[lowest].sum()), 1.0)
+        chance = min(chance, 1.0)
         if not is_listed:
             return bits, chance
         # The circuit may have seen only one component, or have had moves of its own.
@@ -380,7 +378,7 @@ def _samples(output: Distribution, samples: int, rng: np.random.Generator) -> tu
     if output.shots is not None:
         return output.drawn()
     require_memory(32 * samples, f"Drawing {samples:,} samples", "Ask for fewer.")
-    draws = method.draw(output.probabilities, samples, rng)
+    draws = output.values.draw(samples, rng)
     positions, counts = np.unique(draws, return_counts=True)
     return output.space.bits(positions), counts
 

@@ -55,7 +55,7 @@ class Reader:
                 model.backend.spend(1, track=runner.device)
                 return {"means": runner.means(params, cost), "is_exact": is_exact}
             output = runner.measure(params)[-1]
-            means = output.means(correlated(cost)[0])
+            means = output.values.means(correlated(cost)[0])
             return {"means": means, "counts": output.counts(), "is_exact": output.is_exact}
 
         found = self._measured(model, work)
@@ -75,5 +75,6 @@ class Reader:
 
     def _measured(self, model: Model, work: Callable[[], Record]) -> Record:
         found = self.parts.journal.once(work)
+        self.parts.tally.note_place(model)
         self.parts.tally.note_if_estimated(model, is_exact=found.get("is_exact", True))
         return found

@@ -85,9 +85,9 @@ class Run:
         #: The user's options.
         self.request: Request = parts.request
         #: The device that trains.
-        self.device: DeviceSummary = DeviceSummary.of(parts.backend)
+        self.device: DeviceSummary = DeviceSummary.of(parts.backend, parts.journal.decided)
         #: The device that is sampled, which may be the same.
-        self.sample_device: DeviceSummary = DeviceSummary.of(parts.sampler)
+        self.sample_device: DeviceSummary = DeviceSummary.of(parts.sampler, parts.journal.decided)
 
     @property
     def best(self) -> Answer | None:

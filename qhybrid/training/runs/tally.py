@@ -62,6 +62,10 @@ class Tally:
     def counts_of(self, model: Model, params: Params) -> Counts | None:
         return self._counts.get(_circuit_key(model, params))
 
+    def note_place(self, model: Model) -> None:
+        if model.backend.applies_templates and model.runner.place:
+            self.note(f"circuits were simulated on {model.runner.place}")
+
     def note_if_estimated(self, model: Model, *, is_exact: bool) -> None:
         """Record it if an outcome was an estimate, or if another package's simulator truncates."""
         placement = model.placement

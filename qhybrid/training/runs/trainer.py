@@ -121,6 +121,7 @@ class Trainer:
         """The model's loss, with its runner's gradient or with SPSA."""
         backend = self.parts.backend
         runner = model.runner
+        self.parts.tally.note_place(model)
         self.parts.tally.note_if_estimated(model, is_exact=runner.is_loss_exact)
         by_spsa = backend.gradient == "spsa"
         if backend.gradient == "auto" and backend.shots is not None:

@@ -46,7 +46,9 @@ class Diagonal(Step):
         self.angles.vjp(run.data, layer, derivatives, run.gradient)
 
     def plain(self, run: Pass, state: Tensor, layer: Tensor) -> Tensor:
-        total = (self.angles(run.data, layer) * self.high) @ self.low.T
+        total = jnp.matmul(
+            self.angles(run.data, layer) * self.high, self.low.T, precision="highest"
+        )
         return state * jnp.exp(-1j * total.ravel())
 
 
@@ -99,9 +101,9 @@ class Permutation(Step):
     """CNOTs, each as the masks of its control and its target."""
 
     def __init__(self, cnots: Sequence[tuple[int, int]], qubits: int) -> None:
-        self._sources = _sources(cnots, qubits)
+        self._sources = sources_of(cnots, qubits)
         #: Where each amplitude goes, which is where it comes from under the inverse.
-        self.targets = _sources(cnots[::-1], qubits)
+        self.targets = sources_of(cnots[::-1], qubits)
 
     def forward(self, run: Pass, state: Array, layer: int) -> None:
         _permute(state, *self._sources)
@@ -115,7 +117,7 @@ class Permutation(Step):
         return state[(high[:, None] ^ low).ravel()]
 
 
-def _sources(cnots: Sequence[tuple[int, int]], qubits: int) -> list[Array]:
+def sources_of(cnots: Sequence[tuple[int, int]], qubits: int) -> list[Array]:
     """CNOTs are linear over bits: an amplitude's source is the xor of entries of two short tables."""
     rows, low = 1 << qubits // 2, qubits - qubits // 2
     sources = np.concatenate([np.arange(rows) << low, np.arange(1 << low)])

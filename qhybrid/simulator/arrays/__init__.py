@@ -1,0 +1,1 @@
+"""The state vector in plain JAX, for accelerators: tables made on the device, and adjoint gradients."""
