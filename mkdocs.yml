@@ -60,6 +60,7 @@ nav:
       - models.md
       - results.md
       - devices.md
+      - gpus.md
       - hardware.md
       - studies.md
       - differentiable.md

@@ -76,7 +76,7 @@ def test_the_qnodes_for_a_fake_chip_run_and_extrapolation_brings_the_mean_closer
     assert abs(names["mitigated"](0.7) - exact) < 0.6 * abs(names["predicted"](0.7) - exact)
 
 
-@pytest.mark.parametrize("page", ["hardware.md", "devices.md"])
+@pytest.mark.parametrize("page", ["hardware.md", "gpus.md"])
 def test_the_commands_for_real_chips_and_gpus_parse(page):
     listed, parsers = sh_commands(page), get_command(app).commands
     assert listed
