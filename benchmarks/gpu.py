@@ -80,7 +80,7 @@ def labs(length: int) -> qh.Problem:
 
 
 @dataclass(frozen=True)
-class LabsFigure(qh.Algorithm):
+class LabsFigure(qh.Algorithm, listed=False):
     """QOKit's circuit. Its loss is the chance of the optimum, or else the mean merit factor."""
 
     name = "labs-figure"

@@ -25,7 +25,7 @@ def glass(nodes, seed=1):
 
 
 @dataclass(frozen=True)
-class OwnLoss(qh.Algorithm):
+class OwnLoss(qh.Algorithm, listed=False):
     """Eight layers under a loss that has no kernel."""
 
     name = "own-loss"
