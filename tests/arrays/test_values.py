@@ -44,6 +44,8 @@ def test_a_run_is_that_of_the_compiled_kernels_and_says_where_it_ran(name):
         for kernels in ("jax", "compiled")
     )
     assert_same_run(found, wanted)
+    # A stage that gains nothing leaves no trace in the parameters.
+    assert_close(*([step.loss for step in result.history] for result in (found, wanted)), 1e-6)
     assert any(note.startswith("circuits were simulated on JAX's") for note in found.notes)
     assert not any("simulated on" in note for note in wanted.notes)
 
